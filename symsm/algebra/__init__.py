@@ -1,0 +1,1 @@
+"""Floor 1: exact input, number fields, Erlang mixtures and rational functions. Knows no queue."""

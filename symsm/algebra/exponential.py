@@ -1,0 +1,99 @@
+"""Exponential polynomials Σ P(x) exp(−rates · x) in one or more variables."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+from symsm.algebra.fields import ExactField, Value
+from symsm.algebra.mixture import Erlangs
+
+Rates = tuple[Value, ...]
+
+
+def levels(weights: Sequence[Value]) -> list[Value]:
+    """g with Σ weights[n−1] P(Erlang(n, r) > t) = e^(−rt) Σ g[k] (rt)^k / k!."""
+    return list(itertools.accumulate(reversed(weights)))[::-1]
+
+
+def weights_of(heights: Sequence[Value]) -> list[Value]:
+    """The inverse of `levels`."""
+    return [height - following for height, following in itertools.pairwise([*heights, 0])]
+
+
+class ExponentialPolynomial:
+    def __init__(self, numbers: ExactField, variables: int) -> None:
+        self.numbers, self.variables = numbers, variables
+        self._modes: dict[Hashable, tuple[Rates, Any]] = {}
+
+    @classmethod
+    def one(cls, numbers: ExactField, variables: int) -> "ExponentialPolynomial":
+        result = cls(numbers, variables)
+        result._add(
+            (0 * numbers.one,) * variables, numbers.polynomial({(0,) * variables: numbers.one}, variables)
+        )
+        return result
+
+    @classmethod
+    def survival(
+        cls, numbers: ExactField, erlangs: Erlangs, form: Sequence[Value]
+    ) -> "ExponentialPolynomial":
+        """P(Z > form · x) for a mixture of Erlangs Z."""
+        variables = len(form)
+        units = [tuple(int(i == j) for j in range(variables)) for i in range(variables)]
+        argument = numbers.polynomial(
+            {unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables
+        )
+        result = cls(numbers, variables)
+        for scale, weights in erlangs:
+            numbers.spend(math.comb(len(weights) + len(argument), len(argument)), "expanding a distribution")
+            parts = [
+                argument**k * (height / math.factorial(k) / scale**k)
+                for k, height in enumerate(levels(weights))
+            ]
+            while len(parts) > 1:
+                parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]
+            result._add(tuple(numbers.reduce(c / scale) for c in form), parts[0])
+        return result
+
+    def _add(self, rates: Rates, polynomial: Any) -> None:
+        key = tuple(map(self.numbers.key, rates))
+        if key in self._modes:
+            polynomial = polynomial + self._modes[key][1]
+        if len(polynomial):
+            self._modes[key] = rates, polynomial
+        else:
+            self._modes.pop(key, None)
+
+    def __add__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
+        result = ExponentialPolynomial(self.numbers, self.variables)
+        result._modes = dict(self._modes)
+        for rates, polynomial in other._modes.values():
+            result._add(rates, polynomial)
+        return result
+
+    def __sub__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
+        negated = ExponentialPolynomial(self.numbers, self.variables)
+        negated._modes = {key: (rates, -polynomial) for key, (rates, polynomial) in other._modes.items()}
+        return self + negated
+
+    def __mul__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
+        numbers = self.numbers
+        pairs = len(self._modes) * len(other._modes)
+        numbers.spend(
+            8 * pairs + numbers.product_steps(self._size(), other._size()), "multiplying distributions"
+        )
+        result = ExponentialPolynomial(numbers, self.variables)
+        for rates, polynomial in self._modes.values():
+            for others, factor in other._modes.values():
+                summed = tuple(numbers.reduce(x + y) for x, y in zip(rates, others, strict=True))
+                result._add(summed, polynomial * factor)
+        return result
+
+    def _size(self) -> int:
+        return sum(len(polynomial) for _, polynomial in self._modes.values())
+
+    def modes(self) -> Iterator[tuple[Rates, dict[tuple[int, ...], Value]]]:
+        self.numbers.spend(12 * self._size(), "collecting terms")
+        for rates, polynomial in self._modes.values():
+            yield rates, {tuple(map(int, powers)): c for powers, c in polynomial.terms()}

@@ -1,0 +1,175 @@
+"""The numbers that a derivation runs on.
+
+One derivation serves rational, symbolic and floating-point parameters. It uses + − × / on the
+values and asks its field for everything else.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_mpoly_ctx, fmpz
+
+from symsm import limits, progress
+from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.errors import LimitError
+
+Value = Any
+
+
+class Budget:
+    """Counts steps before they are taken, so that a refusal is quick and the same on every machine."""
+
+    def __init__(self, steps: float = limits.STEPS) -> None:
+        self.steps, self.spent = steps, 0.0
+
+    def spend(self, steps: float, activity: str) -> None:
+        self.spent += steps
+        if self.spent > self.steps:
+            raise LimitError(
+                f"this model is past the limit of {int(self.steps):,} steps for an exact derivation "
+                f"(reached while {activity}); symsm.simulate still works for it with numeric parameters"
+            )
+        progress.announce(activity)
+
+
+class Field(ABC):
+    one: Value
+    step_cost: float = 1
+
+    def __init__(self) -> None:
+        self.budget = Budget()
+
+    def spend(self, steps: float, activity: str) -> None:
+        self.budget.spend(steps * self.step_cost, activity)
+
+    @abstractmethod
+    def sign(self, value: Value) -> int: ...
+
+    @abstractmethod
+    def key(self, value: Value) -> Hashable:
+        """Equal keys mean equal reduced values."""
+
+    @abstractmethod
+    def estimate(self, value: Value) -> Any:
+        """A comparable number that only guides the order of work."""
+
+    @abstractmethod
+    def total(self, values: Sequence[Value]) -> Value: ...
+
+    @abstractmethod
+    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[Value]) -> list[Value]:
+        """An integer matrix times a vector of values."""
+
+    def reduce(self, value: Value) -> Value:
+        """The canonical form of a value."""
+        return value
+
+    def positive(self, value: Value) -> Value:
+        """The canonical form of a value that is positive by construction."""
+        return value
+
+    def negative_binomial(self, weight: Value, needed: int, count: int, p: Value, q: Value) -> list[Value]:
+        """weight × C(needed − 1 + j, j) p^needed q^j for j < count."""
+        terms = [weight * p**needed]
+        for j in range(1, count):
+            terms.append(terms[-1] * (q * (needed - 1 + j) / j))
+        return terms
+
+    def run_out(self, states: dict[tuple[int, int], Value], p: Value, q: Value) -> dict[int, Value]:
+        """Each step uses a stage of the first run with weight p, or of the second with weight q.
+
+        From weighted states (first's stages, second's stages), gives the weight with which the
+        first runs out, by the stages that the second has left.
+        """
+        parts: dict[int, list[Value]] = {}
+        for (first, second), weight in states.items():
+            for used, term in enumerate(self.negative_binomial(weight, first, second, p, q)):
+                parts.setdefault(second - used, []).append(term)
+        return {left: self.total(terms) for left, terms in parts.items()}
+
+
+class ExactField(Field):
+    @abstractmethod
+    def number(self, expression: sympy.Expr) -> Value: ...
+
+    @abstractmethod
+    def expression(self, value: Value) -> sympy.Expr: ...
+
+    @abstractmethod
+    def vanishes(self, value: Value) -> bool: ...
+
+    @abstractmethod
+    def polynomial(self, terms: dict[tuple[int, ...], Value], variables: int) -> Any:
+        """A polynomial over this field, with + − × and ``terms()``."""
+
+    def product_steps(self, terms: int, other_terms: int) -> float:
+        """The cost of multiplying two of those polynomials."""
+        return terms * other_terms
+
+    def conditions(self, values: Sequence[Value] = ()) -> tuple[sympy.Basic, ...]:
+        """What the derivation has assumed so far, and what keeps `values` finite."""
+        return ()
+
+    def run_out(self, states: dict[tuple[int, int], Value], p: Value, q: Value) -> dict[int, Value]:
+        if len(states) <= 3:
+            return super().run_out(states, p, q)
+        # With the powers pulled out, what remains is integers: one product a state, not one a term.
+        scaled = [weight * p**first * q**second for (first, second), weight in states.items()]
+        lefts = range(1, max(second for _, second in states) + 1)
+        rows = [[math.comb(m - 1 + n - left, m - 1) if n >= left else 0 for m, n in states] for left in lefts]
+        return {left: part / q**left for left, part in zip(lefts, self.combine(rows, scaled), strict=True)}
+
+
+class Rationals(ExactField):
+    one = fmpq(1)
+
+    def number(self, expression: sympy.Expr) -> fmpq:
+        return to_fmpq(expression)
+
+    def expression(self, value: fmpq) -> sympy.Expr:
+        return to_rational(value)
+
+    def sign(self, value: fmpq) -> int:
+        return 1 if value > 0 else -1 if value else 0
+
+    def vanishes(self, value: fmpq) -> bool:
+        return not value
+
+    def key(self, value: fmpq) -> Hashable:
+        return int(value.p), int(value.q)
+
+    def estimate(self, value: fmpq) -> fmpq:
+        return value
+
+    def total(self, values: Sequence[fmpq]) -> fmpq:
+        if len(values) <= 8:
+            return sum(values[1:], values[0]) if values else fmpq(0)
+        half = len(values) // 2
+        return self.total(values[:half]) + self.total(values[half:])
+
+    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[fmpq]) -> list[fmpq]:
+        # One common denominator costs one large gcd a row, where a plain sum costs one a term.
+        common = fmpz(1)
+        for value in values:
+            common = common.lcm(value.q)
+        numerators = [value.p * (common // value.q) for value in values]
+        return [fmpq(sum(n * c for c, n in zip(row, numerators, strict=True) if c), common) for row in rows]
+
+    def run_out(self, states: dict[tuple[int, int], fmpq], p: fmpq, q: fmpq) -> dict[int, fmpq]:
+        bits = max(p.height_bits(), q.height_bits()) * max(map(sum, states))
+        if bits > limits.RESULT_BITS:
+            raise LimitError(
+                f"the exact result would hold integers of about {bits * 3 // 10:,} digits, past the limit of "
+                f"{limits.RESULT_BITS * 3 // 10:,}; give the parameters fewer digits"
+            )
+        return super().run_out(states, p, q)
+
+    def polynomial(self, terms: dict[tuple[int, ...], fmpq], variables: int) -> Any:
+        return fmpq_mpoly_ctx.get(("x", variables), "lex").from_dict(terms)
+
+    def product_steps(self, terms: int, other_terms: int) -> float:
+        # FLINT multiplies dense polynomials in nearly linear time.
+        return min(terms, other_terms, 400) * max(terms, other_terms) / 20

@@ -1,0 +1,143 @@
+"""What users pass in, as exact SymPy values."""
+
+import numbers
+from collections.abc import Collection, Iterable, Mapping, Set
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symsm import limits
+from symsm.algebra.parsing import from_decimal, height, parse
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import nodes
+from symsm.errors import InputError, LimitError
+
+_NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}
+
+
+def exact(value: Any, what: str) -> sympy.Expr:
+    """A finite exact expression. A float means the decimal that prints as it."""
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be a number, not the bool {value}")
+    if isinstance(value, str):
+        value = parse(value, what)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return exact(value[()], what)
+    if isinstance(value, sympy.Expr) and not value.is_Matrix:
+        if value.is_Rational:
+            return value
+        parts = list(nodes(value))
+        if any(part in _NOT_FINITE for part in parts if part.is_Atom):
+            raise InputError(f"{what} must be finite, not {brief(value)}")
+        floats = {part: _from_sympy_float(part, what) for part in parts if part.is_Float}
+        return value.xreplace(floats) if floats else value
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, float | np.floating | Decimal):
+        return from_decimal(Decimal(str(value)), what)
+    if isinstance(value, mpmath.mpf):
+        if not mpmath.isfinite(value) or (value and abs(mpmath.mag(value)) > 3 * limits.NUMBER_DIGITS):
+            raise InputError(f"{what} must be finite and of ordinary size, not {value}")
+        return sympy.Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+    raise InputError(f"{what} must be a real number, a SymPy expression or text, not {brief(value)}")
+
+
+def _from_sympy_float(number: sympy.Float, what: str) -> sympy.Rational:
+    is_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
+    return from_decimal(Decimal(repr(float(number)) if is_double else str(number)), what)
+
+
+def _degree(expression: sympy.Expr) -> float:
+    if expression.is_Add:
+        return max(map(_degree, expression.args))
+    if expression.is_Pow and expression.exp.is_Rational:
+        return _degree(expression.base) * abs(float(expression.exp))
+    if expression.is_Mul:
+        return sum(map(_degree, expression.args))
+    return 0 if expression.is_Rational else 1
+
+
+def parameter(value: Any, what: str, *, zero_allowed: bool = False) -> sympy.Expr:
+    """An exact value that is positive, or may be so for some values of its symbols."""
+    expression = exact(value, what)
+    if height(expression) > 7 * limits.NUMBER_DIGITS:
+        raise LimitError(f"{what} is {brief(expression)}, past the limit of {limits.NUMBER_DIGITS} digits")
+    if expression.is_Rational:
+        sign = expression.p
+    else:
+        if _degree(expression) > limits.PARAMETER_DEGREE:
+            raise LimitError(
+                f"{what} is {brief(expression)}, past the limit of degree {limits.PARAMETER_DEGREE}"
+            )
+        if expression.is_extended_real is False:
+            raise InputError(f"{what} must be real, not {brief(expression)}")
+        expanded = expression if expression.is_Symbol else sympy.expand(expression)
+        if expanded.is_zero:
+            expression = sympy.S.Zero
+        sign = 0 if expanded.is_zero else -1 if expanded.is_nonpositive else 1
+    if sign < 0 or (sign == 0 and not zero_allowed):
+        shown = value if isinstance(value, float | str) else expression
+        demand = "must not be negative" if zero_allowed else "must be positive"
+        raise InputError(f"{what} {demand}, but is {brief(shown)}")
+    return expression
+
+
+def rounded(number: sympy.Expr) -> sympy.Rational:
+    """A rational as it is, and any other constant to 40 digits: more than a float can show."""
+    return number if number.is_Rational else sympy.Rational(str(number.evalf(40)))
+
+
+def rational(value: Any, what: str) -> Fraction:
+    number = exact(value, what)
+    if not number.is_Rational:
+        raise InputError(f"{what} must be a rational number, not {brief(number)}")
+    return Fraction(number.p, number.q)
+
+
+def whole(value: Any, what: str, least: int, most: int | None = None) -> int:
+    """A whole number; one above `most` is past a limit, not wrong."""
+    number = exact(value, what)
+    if not number.is_Integer or number < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {brief(value)}")
+    if most is not None and number > most:
+        raise LimitError(f"{what} is {brief(number)}, past the limit of {most}")
+    return int(number)
+
+
+def sequence(values: Any, what: str) -> list[Any]:
+    if isinstance(values, sympy.MatrixBase):
+        return list(values.tolist() if what == "loadings" else values)
+    is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
+    if is_scalar or isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Collection):
+        raise InputError(f"{what} must be a list or tuple, not {brief(values)}")
+    if len(values) > limits.LOADINGS:
+        raise LimitError(f"{what} has {len(values)} entries, past the limit of {limits.LOADINGS}")
+    return list(values)
+
+
+def check_names(given: Iterable[str], known: Collection[str], *, complete: bool) -> None:
+    """Refuse an unknown name and, if `complete`, a missing one."""
+    given = list(given)
+    listing = f"the symbols are {', '.join(known)}" if known else "there are no free symbols"
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"unknown name {', '.join(unknown)}: {listing}")
+    if complete and (missing := [name for name in known if name not in given]):
+        raise InputError(f"no value for {', '.join(missing)}: {listing}")
+
+
+def bind(
+    values: Mapping[str, Any], symbols: Mapping[str, sympy.Symbol], *, complete: bool
+) -> dict[sympy.Symbol, sympy.Expr]:
+    """Find each keyword's symbol by name."""
+    check_names(values, symbols, complete=complete)
+    bound = {symbols[name]: exact(value, name) for name, value in values.items()}
+    for symbol, value in bound.items():
+        if symbol.is_nonnegative and value.is_negative:
+            raise InputError(f"{symbol.name} must not be negative, but is {brief(values[symbol.name])}")
+        if complete and not value.is_number:
+            raise InputError(f"{symbol.name} must be a number, not {brief(value)}")
+    return bound

@@ -1,0 +1,162 @@
+"""Mixtures of sums of independent Erlang variables: the one form that every service law takes.
+
+A component is a tuple of stage counts over a tuple of scales (mean stage lengths, 1/rate).
+Its transform is Π (1 + scale·s)^(−count). Weights add up to 1 and may be negative.
+"""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from symsm.algebra.fields import ExactField, Field, Value
+
+Counts = tuple[int, ...]
+States = dict[Counts, Value]
+# Per scale, the weights of Erlang(1), Erlang(2), … with that scale.
+Erlangs = list[tuple[Value, list[Value]]]
+
+
+class Tally:
+    """Collects weighted states, merging the equal ones."""
+
+    def __init__(self, numbers: Field) -> None:
+        self._numbers = numbers
+        self._parts: dict[Counts, list[Value]] = {}
+
+    def add(self, states: States, places: Sequence[int | None], width: int) -> None:
+        """Add states whose i-th count goes to slot places[i], or nowhere if that is None."""
+        unchanged = list(places) == list(range(width))
+        for counts, weight in states.items():
+            if not unchanged:
+                moved = [0] * width
+                for place, count in zip(places, counts, strict=True):
+                    if place is not None:
+                        moved[place] += count
+                counts = tuple(moved)
+            self._parts.setdefault(counts, []).append(weight)
+
+    def states(self) -> States:
+        total = self._numbers.total
+        return {
+            counts: parts[0] if len(parts) == 1 else total(parts) for counts, parts in self._parts.items()
+        }
+
+
+def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tuple[Counts, list[int | None]]:
+    """Put keys in a fixed order with repeats merged and None dropped: (their ranks, each key's slot)."""
+    ranked = [None if key is None else ranks.setdefault(key, len(ranks)) for key in keys]
+    order = sorted({rank for rank in ranked if rank is not None})
+    return tuple(order), [None if rank is None else order.index(rank) for rank in ranked]
+
+
+@dataclass
+class Mixture:
+    numbers: Field
+    _ranks: dict[Hashable, int] = field(default_factory=dict)
+    _groups: dict[Counts, tuple[tuple[Value, ...], Tally]] = field(default_factory=dict)
+    _totals: list[tuple[tuple[Value, ...], States]] | None = None
+
+    def add(self, scales: Sequence[Value], states: States) -> "Mixture":
+        """Equal scales merge here, so no later step meets 0/0."""
+        order, places = arrange([self.numbers.key(scale) for scale in scales], self._ranks)
+        if order not in self._groups:
+            distinct = tuple(scales[places.index(slot)] for slot in range(len(order)))
+            self._groups[order] = distinct, Tally(self.numbers)
+        self._groups[order][1].add(states, places, len(order))
+        self._totals = None
+        return self
+
+    @property
+    def groups(self) -> list[tuple[tuple[Value, ...], States]]:
+        if self._totals is None:
+            self._totals = [(scales, tally.states()) for scales, tally in self._groups.values()]
+        return self._totals
+
+    def plus(self, scales: Sequence[Value], counts: Counts) -> "Mixture":
+        """The law of this variable plus an independent sum of Erlangs."""
+        result = Mixture(self.numbers)
+        for own, states in self.groups:
+            result.add((*own, *scales), {(*mine, *counts): weight for mine, weight in states.items()})
+        return result
+
+    def moment_steps(self, order: int) -> int:
+        return sum(math.comb(order + len(scales) - 1, order) * len(states) for scales, states in self.groups)
+
+    def moment(self, order: int) -> Value:
+        """E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
+        terms = []
+        for scales, states in self.groups:
+            splits = list(_compositions(order, len(scales)))
+            self.numbers.spend(len(splits) * (len(states) + 4) / 2, "summing moments")
+            rows = [[_rising_product(counts, split) for counts in states] for split in splits]
+            for split, term in zip(splits, self.numbers.combine(rows, list(states.values())), strict=True):
+                factors = [scale**power for scale, power in zip(scales, split, strict=True) if power]
+                terms.append(math.prod(factors, start=term))
+        return self.numbers.total(terms)
+
+    def erlangs(self) -> Erlangs:
+        """Partial fractions: the same law as a signed mixture of single Erlangs.
+
+        Stages A and B of scales x and y obey AB = x/(x − y)·A + y/(y − x)·B. That is a race
+        between the two runs, with those two weights in place of probabilities.
+        """
+        numbers = self.numbers
+        assert isinstance(numbers, ExactField)
+        current = self
+        for width in range(max(len(scales) for scales, _ in self.groups), 1, -1):
+            following = Mixture(numbers, self._ranks)
+            for scales, states in current.groups:
+                if len(scales) < width:
+                    following.add(scales, states)
+                    continue
+                x, y, *rest = scales
+                keep_x, keep_y = numbers.reduce(x / (x - y)), numbers.reduce(y / (y - x))
+                numbers.spend(race_steps(states, 0, 1), "taking partial fractions")
+                for first, scale, p, q in ((0, y, keep_y, keep_x), (1, x, keep_x, keep_y)):
+                    outcome = {
+                        (left, *others): weight
+                        for others, pairs in by_rest(states, first, 1 - first).items()
+                        for left, weight in numbers.run_out(pairs, p, q).items()
+                    }
+                    following.add((scale, *rest), outcome)
+            current = following
+        result = []
+        for scales, states in current.groups:
+            weights = {counts[0]: w for counts, w in states.items() if counts and not numbers.vanishes(w)}
+            if weights:
+                result.append((scales[0], [weights.get(n + 1, 0 * numbers.one) for n in range(max(weights))]))
+        return result
+
+
+def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:
+    mixture = Mixture(numbers)
+    for scale, weights in erlangs:
+        mixture.add((scale,), {(count,): weight for count, weight in enumerate(weights, 1) if weight != 0})
+    return mixture
+
+
+def by_rest(states: States, first: int, second: int) -> dict[Counts, dict[tuple[int, int], Value]]:
+    """Group states by their counts in all other slots."""
+    grouped: dict[Counts, dict[tuple[int, int], Value]] = {}
+    for counts, weight in states.items():
+        rest = tuple(count for slot, count in enumerate(counts) if slot not in (first, second))
+        grouped.setdefault(rest, {})[counts[first], counts[second]] = weight
+    return grouped
+
+
+def race_steps(states: Iterable[Counts], first: int, second: int) -> float:
+    return sum(6 + (counts[first] + counts[second]) / 2 for counts in states)
+
+
+def _compositions(total: int, parts: int) -> Iterator[Counts]:
+    for chosen in itertools.combinations_with_replacement(range(parts), total):
+        yield tuple(map(chosen.count, range(parts)))
+
+
+def _rising_product(counts: Counts, split: Counts) -> int:
+    result = math.factorial(sum(split))
+    for count, power in zip(counts, split, strict=True):
+        if power:
+            result *= math.comb(count + power - 1, power)
+    return result

@@ -1,0 +1,186 @@
+"""Rational functions in FLINT, kept partly factored.
+
+A derived formula is a sum of products of a few small polynomials to high powers. Keeping those
+powers apart, and expanding only what the terms of a sum do not share, avoids every polynomial gcd.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_mpoly_ctx
+
+from symsm import limits
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import tree_size
+from symsm.errors import InputError, LimitError
+
+_SMALL_TERMS = 24
+
+
+def to_fmpq(number: Any) -> fmpq:
+    return fmpq(int(number.numerator), int(number.denominator))
+
+
+def to_rational(number: fmpq) -> sympy.Rational:
+    if number.q == 1:
+        return sympy.Integer(int(number.p))
+    return sympy.Rational.from_coprime_ints(int(number.p), int(number.q))
+
+
+def square_root(value: sympy.Expr) -> sympy.Expr:
+    """SymPy would try to factor a long number, and to settle the sign of a long formula, first."""
+    if value.is_Rational:
+        if value.p.bit_length() + value.q.bit_length() < 400:
+            return sympy.sqrt(value)
+    elif tree_size(value) < 400:
+        return sympy.sqrt(value)
+    return sympy.Pow(value, sympy.S.Half, evaluate=False)
+
+
+def _is_arithmetic(node: sympy.Basic) -> bool:
+    return bool(node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer))
+
+
+@dataclass(frozen=True)
+class Product:
+    """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""
+
+    polynomial: Any
+    powers: dict[int, int]
+
+
+class FunctionRing:
+    """Rational functions of the symbols, and of anything else non-rational, in some expressions."""
+
+    def __init__(self, expressions: Iterable[sympy.Expr]) -> None:
+        found, seen, stack = set(), set(), list(expressions)
+        while stack:
+            node = stack.pop()
+            if id(node) in seen or node.is_Rational:
+                continue
+            seen.add(id(node))
+            if _is_arithmetic(node):
+                stack.extend(node.args)
+            else:
+                found.add(node)
+        self.generators = sorted(found, key=sympy.default_sort_key)
+        # Generators such as sqrt(2) obey relations that a polynomial ring does not know.
+        self.is_free = all(generator.is_Symbol for generator in self.generators)
+        self._context = fmpq_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
+        self._one = self._context.constant(1)
+        self._factors: list[Any] = []
+        self._index: dict[str, int] = {}
+        self._converted = {
+            generator: Product(self._one, {self._intern(variable): 1})
+            for generator, variable in zip(self.generators, self._context.gens(), strict=False)
+        }
+
+    def _intern(self, polynomial: Any) -> int:
+        index = self._index.setdefault(str(polynomial), len(self._factors))
+        if index == len(self._factors):
+            self._factors.append(polynomial)
+        return index
+
+    def convert(self, expression: sympy.Expr) -> Product:
+        if expression.is_Rational:
+            return Product(self._context.constant(to_fmpq(expression)), {})
+        if expression not in self._converted:
+            self._converted[expression] = self._convert(expression)
+        return self._converted[expression]
+
+    def _convert(self, node: sympy.Expr) -> Product:
+        if node.is_Add:
+            result = self._sum([self.convert(term) for term in node.args])
+            return self.factor(result) if len(result.polynomial) <= _SMALL_TERMS else result
+        if node.is_Mul:
+            polynomial = self._one
+            powers: dict[int, int] = {}
+            for part in map(self.convert, node.args):
+                polynomial = self._times(polynomial, part.polynomial)
+                for index, power in part.powers.items():
+                    powers[index] = powers.get(index, 0) + power
+            return Product(polynomial, powers)
+        base, exponent = self.factor(self.convert(node.base)), int(node.exp)
+        if base.polynomial.is_zero():
+            if exponent < 0:
+                raise InputError(f"the denominator {brief(node.base)} is zero")
+            return base
+        constant = self._context.constant(base.polynomial.leading_coefficient() ** exponent)
+        return Product(constant, {index: power * exponent for index, power in base.powers.items()})
+
+    def _times(self, left: Any, right: Any) -> Any:
+        if len(left) * len(right) > 400 * limits.POLYNOMIAL_TERMS:
+            raise _too_large()
+        product = left * right
+        if len(product) > limits.POLYNOMIAL_TERMS:
+            raise _too_large()
+        return product
+
+    def _power(self, index: int, power: int) -> Any:
+        factor = self._factors[index]
+        if power > 1 and len(factor) > 1:
+            dense = math.prod(int(degree) * power + 1 for degree in factor.degrees())
+            terms = min(math.comb(len(factor) + power - 1, len(factor) - 1), dense)
+            if terms > limits.POLYNOMIAL_TERMS or power > 10 * limits.SHAPE:
+                raise _too_large()
+        return factor**power
+
+    def _sum(self, terms: list[Product]) -> Product:
+        # Neighbours in this order share most factors, so pairwise sums expand little.
+        indices = sorted({index for term in terms for index in term.powers}, reverse=True)
+        terms.sort(key=lambda term: [term.powers.get(index, 0) for index in indices])
+        while len(terms) > 1:
+            pairs = [self._add(x, y) for x, y in zip(terms[::2], terms[1::2], strict=False)]
+            terms = pairs + terms[2 * len(pairs) :]
+        return terms[0]
+
+    def _add(self, x: Product, y: Product) -> Product:
+        left, right, shared = x.polynomial, y.polynomial, {}
+        for index in x.powers.keys() | y.powers.keys():
+            in_x, in_y = x.powers.get(index, 0), y.powers.get(index, 0)
+            shared[index] = min(in_x, in_y)
+            if in_x > in_y:
+                left = self._times(left, self._power(index, in_x - in_y))
+            elif in_y > in_x:
+                right = self._times(right, self._power(index, in_y - in_x))
+        return Product(left + right, shared)
+
+    def factor(self, value: Product) -> Product:
+        """The same function as a constant times powers of irreducibles: a canonical form."""
+        if value.polynomial.is_zero():
+            return Product(value.polynomial, {})
+        polynomial, powers = value.polynomial, dict(value.powers)
+        if not polynomial.is_constant():
+            constant, factors = polynomial.factor()
+            polynomial = self._context.constant(constant)
+            for factor, power in factors:
+                index = self._intern(factor)
+                powers[index] = powers.get(index, 0) + int(power)
+        return Product(polynomial, {index: power for index, power in sorted(powers.items()) if power})
+
+    def canonical(self, expression: sympy.Expr) -> tuple[sympy.Rational, tuple[tuple[int, int], ...]]:
+        """(constant, ((factor, power), …)), equal exactly when the functions are."""
+        value = self.factor(self.convert(expression))
+        if value.polynomial.is_zero():
+            return sympy.S.Zero, ()
+        return to_rational(value.polynomial.leading_coefficient()), tuple(value.powers.items())
+
+    def factor_expression(self, index: int) -> sympy.Expr:
+        return self.polynomial_expression(self._factors[index])
+
+    def polynomial_expression(self, polynomial: Any) -> sympy.Expr:
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n)
+                )
+                for powers, c in polynomial.terms()
+            )
+        )
+
+
+def _too_large() -> LimitError:
+    return LimitError(f"the expanded polynomial would pass the limit of {limits.POLYNOMIAL_TERMS:,} terms")

@@ -1,0 +1,208 @@
+"""The field of formulas: SymPy expressions, with the signs that a derivation has learned or assumed.
+
+Weights stay unexpanded, which keeps results compact. Only the few values that are compared are
+factored, so a sign belongs to an irreducible polynomial and is settled once.
+"""
+
+import random
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import sympy
+from flint import fmpq
+from sympy.polys.rings import PolyRing
+
+from symsm.algebra.fields import ExactField
+from symsm.algebra.points import find_point
+from symsm.algebra.rational_functions import FunctionRing, to_fmpq
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import nodes, substitute, value_at
+from symsm.errors import InputError
+
+
+def sides(difference: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """(x, y) with difference = x − y and no minus sign on either."""
+    terms = sympy.Add.make_args(difference)
+    negative = [term for term in terms if term.could_extract_minus_sign()]
+    return sympy.Add(*(term for term in terms if term not in negative)), -sympy.Add(*negative)
+
+
+@cache
+def _polynomial_ring(variables: int) -> PolyRing:
+    return PolyRing([f"x{i}" for i in range(variables)], sympy.EXRAW)
+
+
+class Formulas(ExactField):
+    one = sympy.S.One
+    step_cost = 12
+
+    def __init__(self, parameters: Sequence[sympy.Expr], near: Mapping[sympy.Symbol, sympy.Expr]) -> None:
+        super().__init__()
+        # Parts such as sqrt(2) hide behind symbols, or SymPy would fold them into new radicals.
+        self._hidden = {
+            part: sympy.Dummy(positive=True) if part.is_positive else sympy.Dummy(real=True)
+            for part in FunctionRing(parameters).generators
+            if not part.is_Symbol
+        }
+        self._shown = {dummy: part for part, dummy in self._hidden.items()}
+        self._ring = FunctionRing(map(self.number, parameters))
+        self._near = dict(near)
+        self._assumed: list[sympy.Basic] = []
+        # The sign of a product of irreducibles, by their indices.
+        self._signs: dict[frozenset[int], int] = {}
+        self._factors: dict[int, sympy.Expr] = {}
+        self._reduced: dict[Hashable, sympy.Expr] = {}
+        rng = random.Random(0)
+        self._generic = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in self._ring.generators}
+        self._guide = self._generic | {x: to_fmpq(value) for x, value in near.items() if value.is_Rational}
+
+    def number(self, expression: sympy.Expr) -> sympy.Expr:
+        return expression.xreplace(self._hidden) if self._hidden else expression
+
+    def expression(self, value: sympy.Expr) -> sympy.Expr:
+        return substitute(value, self._shown)
+
+    def key(self, value: sympy.Expr) -> Hashable:
+        return value
+
+    def estimate(self, value: sympy.Expr) -> fmpq:
+        try:
+            return value_at(value, self._guide)
+        except ZeroDivisionError:
+            return fmpq(0)
+
+    def total(self, values: Sequence[sympy.Expr]) -> sympy.Expr:
+        return sympy.Add(*values)
+
+    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        return [sympy.Add(*(c * value for c, value in zip(row, values, strict=True) if c)) for row in rows]
+
+    def polynomial(self, terms: dict[tuple[int, ...], sympy.Expr], variables: int) -> Any:
+        return _polynomial_ring(variables).from_dict(terms)
+
+    def vanishes(self, value: sympy.Expr) -> bool:
+        return not value_at(value, self._generic) and self._ring.convert(value).polynomial.is_zero()
+
+    def _factor(self, index: int) -> sympy.Expr:
+        """An irreducible as a formula. Its sign is noted if it is evident, or given by `near`."""
+        if index not in self._factors:
+            self._factors[index] = self._ring.factor_expression(index)
+            shown = sympy.expand(self.expression(self._factors[index]))
+            if shown.is_positive or shown.is_negative:
+                self._signs[frozenset([index])] = 1 if shown.is_positive else -1
+            elif self._hidden and (shown.is_zero or (shown.is_number and shown.equals(0))):
+                self._signs[frozenset([index])] = 0
+            elif shown.is_number:
+                raise InputError(
+                    f"cannot tell whether {brief(shown)} is zero; write the parameters more simply"
+                )
+        return self._factors[index]
+
+    def _known_sign(self, index: int) -> int | None:
+        self._factor(index)
+        return self._signs.get(frozenset([index]))
+
+    def _split_sign(self, value: sympy.Expr) -> tuple[int, frozenset[int]]:
+        """(sign, factors): the value has that sign times the sign of those factors' product."""
+        constant, powers = self._ring.canonical(value)
+        sign, unknown = (constant.p > 0) - (constant.p < 0), set()
+        for index, power in powers:
+            known = self._known_sign(index)
+            if known is not None:
+                sign *= known ** abs(power)
+            elif power % 2:
+                unknown.add(index)
+        if frozenset(unknown) in self._signs:
+            return sign * self._signs[frozenset(unknown)], frozenset()
+        return sign, frozenset(unknown if sign else ())
+
+    def _relation(self, factors: frozenset[int], sign: int) -> sympy.Basic:
+        product = sympy.Mul(*(self.expression(self._factor(index)) for index in sorted(factors)))
+        return sympy.Gt(*sides(sign * product), evaluate=False)
+
+    def _assume(self, factors: frozenset[int], sign: int) -> None:
+        self._signs[factors] = sign
+        self._assumed.append(self._relation(factors, sign))
+
+    def _consult_near(self, value: sympy.Expr) -> None:
+        for index in sorted(self._split_sign(value)[1]):
+            there = self.expression(self._factor(index)).xreplace(self._near)
+            if there.is_positive or there.is_negative:
+                self._assume(frozenset([index]), 1 if there.is_positive else -1)
+            elif there.is_zero:
+                left, right = map(brief, sides(self.expression(self._factor(index))))
+                raise InputError(
+                    f"the point `near` has {left} = {right}, so it does not say which is larger; "
+                    "move it a little, or write the tie into the loadings"
+                )
+
+    def require_positive(self, value: sympy.Expr) -> None:
+        """Make value > 0 a condition, unless its sign is already settled."""
+        sign, unknown = self._split_sign(value)
+        if unknown:
+            self._assume(unknown, sign)
+
+    def prefer_positive(self, value: sympy.Expr) -> None:
+        """Settle an open sign as positive, or as negative if the conditions so far leave no room."""
+        self._consult_near(value)
+        sign, unknown = self._split_sign(value)
+        if unknown:
+            wanted = [*self._assumed, self._relation(unknown, sign)]
+            symbols = sorted(set().union(*(relation.free_symbols for relation in wanted)), key=str)
+            self._assume(unknown, sign if find_point(wanted, symbols) is not None else -sign)
+
+    def sign(self, value: sympy.Expr) -> int:
+        self._consult_near(value)
+        sign, unknown = self._split_sign(value)
+        if unknown:
+            relation = self._relation(unknown, 1)
+            names = sorted(x.name for x in relation.free_symbols if x not in self._near)
+            raise InputError(
+                f"cannot settle whether {brief(relation, 200)}, and the formula depends on it; give a sample "
+                f"point with near= (or --near) that has a value for {', '.join(names)}"
+            )
+        return sign
+
+    def positive(self, value: sympy.Expr) -> sympy.Expr:
+        sign, unknown = self._split_sign(value)
+        if unknown:
+            self._signs[unknown] = sign
+        return self.reduce(value)
+
+    def reduce(self, value: sympy.Expr) -> sympy.Expr:
+        key = constant, powers = self._ring.canonical(value)
+        if key not in self._reduced:
+            factors = []
+            for index, power in powers:
+                known = self._known_sign(index)
+                turn = -1 if known == -1 else 1
+                constant *= turn ** abs(power)
+                factors.append((turn * self._factor(index) if known != 0 else sympy.S.Zero) ** power)
+            self._reduced[key] = self._same_as_earlier(sympy.Mul(constant, *factors))
+        return self._reduced[key]
+
+    def _same_as_earlier(self, value: sympy.Expr) -> sympy.Expr:
+        """Hidden radicals can make two values equal that differ as rational functions."""
+        if self._hidden:
+            point = {x: self._generic[x] for x in self._ring.generators if x not in self._shown}
+            for earlier in set(self._reduced.values()):
+                gap = self.expression(value - earlier)
+                point |= {x: fmpq(7, 11) for x in gap.free_symbols if x not in point}
+                try:
+                    close = abs(value_at(gap, point)) <= abs(value_at(self.expression(value), point)) / 10**40
+                except ArithmeticError:
+                    close = True
+                if close and self._split_sign(value - earlier)[0] == 0:
+                    return earlier
+        return value
+
+    def conditions(self, values: Sequence[sympy.Expr] = ()) -> tuple[sympy.Basic, ...]:
+        denominators = {node.base for node in nodes(*values) if node.is_Pow and node.exp.is_negative}
+        factors = {index for base in denominators for index, _ in self._ring.canonical(base)[1]}
+        formulas = {index: self.expression(self._factor(index)) for index in sorted(factors)}
+        signed = set().union(*self._signs)
+        apart = [
+            sympy.Ne(*sides(formula), evaluate=False) for i, formula in formulas.items() if i not in signed
+        ]
+        return (*self._assumed, *sorted(apart, key=str))

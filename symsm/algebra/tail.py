@@ -1,0 +1,137 @@
+"""A survival function in closed form: Erlang terms, and sums over the roots of polynomials."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy
+from flint import fmpq_poly, fmpz_poly
+
+from symsm.algebra.exponential import levels, weights_of
+from symsm.algebra.fields import ExactField, Rationals, Value
+from symsm.algebra.mixture import Erlangs
+from symsm.algebra.rational_functions import to_fmpq, to_rational
+
+Kind = Literal["cdf", "sf", "pdf"]
+
+
+@dataclass(frozen=True)
+class RootTerms:
+    """Σ over the roots z of an irreducible polynomial of e^(zt) Σ_k numerators[k](z) t^k / denominator(z)."""
+
+    polynomial: fmpz_poly
+    numerators: list[fmpq_poly]
+    denominator: fmpq_poly
+
+    def density_numerators(self) -> list[fmpq_poly]:
+        z, following = fmpq_poly([0, 1]), [*self.numerators[1:], fmpq_poly()]
+        return [-(z * own + (k + 1) * following[k]) for k, own in enumerate(self.numerators)]
+
+
+@dataclass(frozen=True)
+class Tail:
+    """P(Z > t) for t ≥ 0. `start` is its value at 0 and `start_density` the density there."""
+
+    numbers: ExactField
+    erlangs: Erlangs
+    start: Value
+    start_density: Value
+    roots: Sequence[RootTerms] = ()
+
+    def coefficients(self, scale: Value, weights: list[Value], density: bool) -> list[Value]:
+        """The polynomial in t that multiplies e^(−t/scale)."""
+        power, result = 1 / scale if density else scale**0, []
+        for k, height in enumerate(weights if density else levels(weights)):
+            result.append(height * power)
+            power = power / (scale * (k + 1))
+        return result
+
+    def expression(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
+        numbers, density = self.numbers, kind == "pdf"
+        sign, base = (-1, 1) if kind == "cdf" else (1, 0)
+        if x == 0:
+            return base + sign * numbers.expression(self.start_density if density else self.start)
+        terms = [sympy.Integer(base)]
+        for scale, weights in self.erlangs:
+            decay = sympy.exp(-numbers.expression(1 / scale) * x)
+            terms.append(sympy.Mul(sign, self._polynomial(scale, weights, density, x), decay))
+        terms += [sign * _root_sum(roots, density, x) for roots in self.roots]
+        return sympy.Add(*terms)
+
+    def _polynomial(self, scale: Value, weights: list[Value], density: bool, x: sympy.Expr) -> sympy.Expr:
+        show = self.numbers.expression
+        if isinstance(self.numbers, Rationals):
+            if x.is_Rational:
+                return to_rational(fmpq_poly(self.coefficients(scale, weights, density))(to_fmpq(x)))
+        elif not density and _terms(levels(weights)) > _terms(weights):
+            # Grouping by Erlang writes each long weight once; grouping by power would repeat it.
+            powers = [(x / show(scale)) ** k / math.factorial(k) for k in range(len(weights))]
+            return sympy.Add(*(show(weight) * sympy.Add(*powers[:n]) for n, weight in enumerate(weights, 1)))
+        return sympy.Add(*(show(c) * x**k for k, c in enumerate(self.coefficients(scale, weights, density))))
+
+
+def _terms(values: Sequence[sympy.Expr]) -> int:
+    return sum(len(sympy.Add.make_args(value)) for value in values)
+
+
+def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
+    z = sympy.Dummy("z") if any(symbol.name == "z" for symbol in x.free_symbols) else sympy.Symbol("z")
+
+    def written(polynomial: fmpq_poly) -> sympy.Expr:
+        return sympy.Add(*(to_rational(c) * z**k for k, c in enumerate(polynomial.coeffs())))
+
+    numerators = roots.density_numerators() if density else roots.numerators
+    numerator = sympy.Add(*(written(part) * x**k for k, part in enumerate(numerators)))
+    polynomial = sympy.PurePoly([int(c) for c in reversed(roots.polynomial.coeffs())], z)
+    return sympy.RootSum.new(
+        polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator))
+    )
+
+
+def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:
+    """The survival function whose Laplace transform is this proper fraction."""
+    shared = numerator.gcd(denominator)
+    numerator, denominator = numerator // shared, denominator // shared
+    degree = denominator.degree()
+    start = numerator[degree - 1] / denominator[degree]
+    slope = (numerator * fmpq_poly([0, 1]) - start * denominator)[degree - 1] / denominator[degree]
+    erlangs, sums = [], []
+    for factor, multiplicity in denominator.numer().factor()[1]:
+        terms = _residues(numerator, denominator, factor, multiplicity)
+        if factor.degree() > 1:
+            sums.append(terms)
+            continue
+        root = -fmpq_poly(factor)[0] / factor[1]
+        values = [part(root) / terms.denominator(root) for part in terms.numerators]
+        heights = [value * math.factorial(k) / (-root) ** k for k, value in enumerate(values)]
+        erlangs.append((-1 / root, weights_of(heights)))
+    return Tail(Rationals(), erlangs, start, -slope, sums)
+
+
+def _residues(
+    numerator: fmpq_poly, denominator: fmpq_poly, factor: fmpz_poly, multiplicity: int
+) -> RootTerms:
+    """Divide the Taylor series at a root z of `factor`, with no inverse taken modulo the factor."""
+    modulus = fmpq_poly(factor)
+
+    def taylor(polynomial: fmpq_poly, first: int) -> list[fmpq_poly]:
+        series = []
+        for order in range(first + multiplicity):
+            series.append(polynomial)
+            polynomial = polynomial.derivative() / (order + 1)
+        return [term % modulus for term in series[first:]]
+
+    top, bottom = taylor(numerator, 0), taylor(denominator, multiplicity)
+    powers = [fmpq_poly([1])]
+    for _ in range(multiplicity):
+        powers.append(powers[-1] * bottom[0] % modulus)
+    # The j-th coefficient of top / bottom is scaled[j] / bottom[0]^(j + 1).
+    scaled: list[fmpq_poly] = []
+    for j in range(multiplicity):
+        carried = sum((bottom[i] * scaled[j - i] * powers[i - 1] for i in range(1, j + 1)), fmpq_poly())
+        scaled.append((top[j] * powers[j] - carried) % modulus)
+    numerators = [scaled[-1 - k] * powers[k] % modulus / math.factorial(k) for k in range(multiplicity)]
+    unit = fmpq_poly(powers[-1].numer())[powers[-1].degree()] / powers[-1].leading_coefficient()
+    unit /= powers[-1].numer().content()
+    return RootTerms(factor, [part * unit for part in numerators], powers[-1] * unit)

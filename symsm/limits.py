@@ -1,0 +1,27 @@
+"""Every size limit, in one place. docs/limits.md explains them."""
+
+SHAPE = 1000
+SHAPE_FOR_CDF = 200
+SHAPE_WITH_SYMBOLS = 40
+SERVERS = 500
+LOADINGS = 100_000
+MOMENT_ORDER = 200
+
+# Elementary steps of one derivation; a step is about a microsecond of small-fraction arithmetic.
+STEPS = 3_000_000
+RESULT_BITS = 1_000_000
+QUEUE_DEGREE = 400
+POLYNOMIAL_TERMS = 5_000_000
+PRINTED_CHARACTERS = 5_000_000
+
+TEXT_LENGTH = 2000
+NUMBER_DIGITS = 1200
+PARAMETER_DEGREE = 12
+
+DIGITS = 10_000
+VERIFY_DIGITS = 300
+WORKING_BITS = 2**18
+
+JOBS = 200_000_000
+FILE_BYTES = 10_000_000
+CASES = 100_000
