@@ -1,0 +1,1 @@
+"""Floor 2: from loadings to probability laws."""
