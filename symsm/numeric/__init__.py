@@ -1,0 +1,1 @@
+"""Floor 2: from laws to floats and certified digits."""

@@ -1,0 +1,70 @@
+"""Float arrays that carry a first-order bound on their rounding error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+
+def unit_roundoff(dtype: Any) -> float:
+    return float(np.finfo(dtype).eps) / 2
+
+
+@dataclass(frozen=True)
+class Bounded:
+    value: Any
+    # The relative error, in units of the roundoff of the value's type.
+    units: Any
+
+    def __add__(self, other: Any) -> "Bounded":
+        other = _bounded(other)
+        total = self.value + other.value
+        error = abs(self.value) * self.units + abs(other.value) * other.units
+        return Bounded(total, error / np.maximum(abs(total), 1e-290) + 1)
+
+    def __neg__(self) -> "Bounded":
+        return Bounded(-self.value, self.units)
+
+    def __sub__(self, other: Any) -> "Bounded":
+        return self + -_bounded(other)
+
+    def __rsub__(self, other: Any) -> "Bounded":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Bounded":
+        if isinstance(other, int) and other == 1:
+            return self
+        other = _bounded(other)
+        return Bounded(self.value * other.value, self.units + (other.units + 1))
+
+    def __truediv__(self, other: Any) -> "Bounded":
+        other = _bounded(other)
+        return Bounded(self.value / other.value, self.units + (other.units + 1))
+
+    def __pow__(self, exponent: Any) -> "Bounded":
+        return Bounded(self.value**exponent, abs(exponent) * self.units + 2)
+
+
+def _bounded(value: Any) -> Bounded:
+    return value if isinstance(value, Bounded) else Bounded(float(value), int(abs(value) > 2**53))
+
+
+def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Any], dtype: Any) -> Bounded:
+    """A parameter's formula on arrays. Each input is one rounding away from the decimal that it means."""
+    if expression.is_Symbol:
+        return Bounded(arrays[expression.name], 1)
+    if expression.is_number:
+        return Bounded(dtype(str(expression.evalf(40))), 1)
+    if expression.is_Add or expression.is_Mul:
+        first, *others = (bounded_value(part, arrays, dtype) for part in expression.args)
+        for other in others:
+            first = first + other if expression.is_Add else first * other
+        return first
+    if expression.is_Pow and expression.exp.is_Rational and expression.exp.q <= 2:
+        return bounded_value(expression.base, arrays, dtype) ** float(expression.exp)
+    # Any other function gets a value but no bound, which sends its points to exact arithmetic.
+    symbols = list(expression.free_symbols)
+    function = sympy.lambdify(symbols, expression, ["scipy", "numpy"], dummify=True)
+    return Bounded(function(*(arrays[symbol.name].astype(float) for symbol in symbols)), np.inf)

@@ -1,0 +1,48 @@
+"""The field of float arrays: one derivation for many parameter sets at once."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from symsm.algebra.fields import Budget, Field
+
+
+class MixedSigns(Exception):
+    """The parameter sets disagree on a comparison; each sign needs a derivation of its own."""
+
+    def __init__(self, signs: Any) -> None:
+        self.signs = signs
+
+
+class Floats(Field):
+    def __init__(self, dtype: Any, steps: int) -> None:
+        self.one, self.budget = dtype(1), Budget(steps)
+        self._dtype = dtype
+
+    def sign(self, value: Any) -> int:
+        low = value.min()
+        if low > 0:
+            return 1
+        high = value.max()
+        if high < 0:
+            return -1
+        if low == high == 0:
+            return 0
+        raise MixedSigns((value > 0).astype(np.int8) - (value < 0))
+
+    def key(self, value: Any) -> Hashable:
+        # Nothing merges: only partial fractions need that, and floats never take them.
+        return object()
+
+    def estimate(self, value: Any) -> float:
+        return float(value.flat[0])
+
+    def total(self, values: Sequence[Any]) -> Any:
+        return sum(values[1:], values[0])
+
+    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[Any]) -> list[Any]:
+        matrix = np.array(rows, dtype=self._dtype)
+        if len({value.shape for value in values}) > 1:
+            values = np.broadcast_arrays(*values)
+        return list(matrix @ np.array(values))

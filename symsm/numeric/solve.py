@@ -1,0 +1,72 @@
+"""Certified roots of increasing functions, and quantiles from them."""
+
+from collections.abc import Callable
+
+from flint import arb, fmpq
+
+from symsm.errors import PrecisionError
+from symsm.numeric.balls import Certified, certify, precisions, to_fmpq_exactly, working
+from symsm.numeric.curve import Curve, Side
+
+# A positive, monotone function of an exact x > 0, to a given number of bits.
+Monotone = Callable[[fmpq, int], arb]
+
+_LARGEST_LOG = 2.0**17
+
+
+def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: int) -> arb:
+    """A ball of relative radius about 2^−bits round the x at which the function meets the target.
+
+    Secant steps on log–log scale, inside a bracket whose two signs are certified.
+    """
+
+    def excess(y: arb) -> tuple[fmpq, arb]:
+        x = to_fmpq_exactly(y.exp())
+        for accuracy in precisions(bits + 32):
+            value = function(x, accuracy - 32)
+            with working(accuracy):
+                ratio = (value / target).log()
+            if ratio.rel_accuracy_bits() > 8:
+                break
+        return x, (ratio if rising else -ratio).mid()
+
+    with working(bits + 24):
+        tolerance, y = arb(2) ** -bits, arb(guess).log().mid()
+        ends: dict[bool, tuple[arb, fmpq]] = {}
+        history: list[tuple[arb, arb]] = []
+        steps = [arb(0.125)]
+        while abs(y) < _LARGEST_LOG:
+            x, value = excess(y)
+            ends[value > 0] = y, x
+            history.append((y, value))
+            direction = -1 if value > 0 else 1
+            if len(ends) == 1:
+                step = 2 * abs(steps[-1]) * direction
+            else:
+                width = abs(ends[True][0] - ends[False][0])
+                if width < 2 * tolerance:
+                    return arb(ends[False][1]).union(arb(ends[True][1]))
+                old_y, old_value = history[-2]
+                step = (value * (old_y - y) / (value - old_value)).mid()
+                if abs(step) < tolerance and abs(steps[-2]) > tolerance:
+                    step = tolerance * direction
+                elif not (tolerance < step * direction < width and abs(step) < abs(steps[-2]) / 2):
+                    step = width * direction / 2
+            steps.append(step.mid())
+            y = (y + step).mid()
+    raise PrecisionError("the root lies outside the range 1e-56000 … 1e+56000 that symsm searches")
+
+
+def quantile(curve: Curve, upper_tail: fmpq, mean: fmpq, digits: int) -> Certified:
+    """The least x with P(Z > x) ≤ upper_tail, for 0 < upper_tail ≤ 1."""
+    if upper_tail >= curve.start:
+        return Certified("0")
+    side: Side = "sf" if 2 * upper_tail < curve.start else "rise"
+    target = upper_tail if side == "sf" else curve.start - upper_tail
+
+    def function(x: fmpq, accuracy: int) -> arb:
+        return curve.ball(side, x, accuracy)
+
+    return certify(
+        lambda bits: crossing(function, target, side == "rise", mean / curve.start, bits - 12), digits
+    )

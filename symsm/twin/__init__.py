@@ -1,0 +1,1 @@
+"""Floor 3: the NumPy twins of distributions and queues."""
