@@ -1,0 +1,50 @@
+"""The largest arrival rate that meets a target for the sojourn time."""
+
+from typing import Any
+
+from flint import arb, fmpq
+
+from symsm.algebra.inputs import rational
+from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.strings import brief
+from symsm.derive.service import ServiceLaw
+from symsm.derive.waiting import QueueLaw
+from symsm.errors import InputError
+from symsm.numeric.balls import Certified, certify, digit_count
+from symsm.numeric.curve import Curve, Side
+from symsm.numeric.evaluate import evaluate, sign
+from symsm.numeric.solve import crossing
+
+
+def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, digits: Any) -> Certified:
+    count = digit_count(digits)
+    deadline, share = to_fmpq(rational(sojourn, "sojourn")), to_fmpq(rational(probability, "probability"))
+    if deadline <= 0:
+        raise InputError(f"sojourn must be positive, but is {brief(sojourn)}")
+    if not 0 < share < 1:
+        raise InputError(f"probability must lie strictly between 0 and 1, not {brief(probability)}")
+    if not service.parameters.is_rational:
+        raise InputError("max_arrival_rate needs rational parameters; substitute values with model.subs(...)")
+    mean = to_fmpq(service.moment(1))
+    if not mean:
+        raise InputError("jobs take no time in this model, so every arrival rate meets the target")
+    alone = service.tail.expression("cdf", to_rational(deadline))
+    if sign(alone - to_rational(share)) <= 0:
+        raise InputError(
+            f"even an empty queue misses the target: a job that never waits is done within {brief(sojourn)} "
+            f"with probability {evaluate(alone, 12)}, below {brief(probability)}"
+        )
+    side: Side = "sf" if 2 * share > 1 else "cdf"
+
+    # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
+    def chance(odds: fmpq, accuracy: int) -> arb:
+        law = QueueLaw(service, to_rational(odds / (1 + odds) / mean), sojourn=True)
+        return Curve(law.tail).ball(side, deadline, accuracy)
+
+    def rate(bits: int) -> arb:
+        odds = crossing(chance, 1 - share if side == "sf" else share, side == "sf", fmpq(1), bits - 12)
+        ball = 1 / (1 + 1 / odds) / mean
+        # Widened downwards, so that the number returned is itself on the safe side.
+        return ball.union(ball.lower() - 4 * ball.rad())
+
+    return certify(rate, count)

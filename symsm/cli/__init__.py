@@ -1,0 +1,1 @@
+"""Floor 5: arguments in, text out."""

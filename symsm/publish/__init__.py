@@ -1,0 +1,1 @@
+"""Floor 4: summaries, documents, tables and plots."""

@@ -1,0 +1,83 @@
+"""Users' text as LaTeX that prints that text and does nothing else."""
+
+import re
+import unicodedata
+
+GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "  # noqa: SIM905
+        "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        strict=True,
+    )
+)
+_MATH = {
+    **{letter: f"\\{name}" for letter, name in GREEK.items()},
+    **{digit: f"{{}}_{n}" for n, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{digit: f"{{}}^{n}" for n, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{sign: f"{{{sign}}}" for sign in "<>|"},
+    **{"≤": r"{\le}", "≥": r"{\ge}", "≠": r"{\ne}", "≈": r"{\approx}", "±": r"{\pm}", "×": r"{\times}"},
+    **{
+        "−": "{-}",
+        "∫": r"{\textstyle\int}",
+        "∞": r"\infty",
+        "µ": r"\mu",
+        "→": r"{\to}",
+        "·": r"{\cdot}",
+        "\\": r"\backslash",
+    },
+}
+_TEXT = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}"},
+    **{'"': "''", "–": "--", "—": "---", "…": "...", "’": "'", "‘": "{`}", "“": "``", "”": "''"},
+}
+# Accents and letters that pdflatex's default fonts can set.
+_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327\u030b\u0307")
+_LETTERS = set("ßøØæÆœŒłŁıĞğ£€°§")
+
+
+def _character(character: str) -> str:
+    if character in _TEXT:
+        return _TEXT[character]
+    if character.isspace():
+        return " "
+    letter, *accents = unicodedata.normalize("NFD", character)
+    is_latin = (
+        " " <= letter <= "~" and len(accents) <= 1 and set(accents) <= _ACCENTS and character < "\u0180"
+    )
+    return character if is_latin or character in _LETTERS else f"{{[}}U+{ord(character):04X}{{]}}"
+
+
+def _runs(text: str) -> list[str]:
+    """Text and mathematics by turns."""
+    parts = re.split(
+        f"([{re.escape(''.join(_MATH))}]+)", unicodedata.normalize("NFC", text).replace("--", "-\0-")
+    )
+    return [
+        " ".join(map(_MATH.__getitem__, part))
+        if i % 2
+        else "{}".join("".join(map(_character, p)) for p in part.split("\0"))
+        for i, part in enumerate(parts)
+    ]
+
+
+def in_text(text: str) -> str:
+    return "".join(f"${run}$" if i % 2 else run for i, run in enumerate(_runs(text)))
+
+
+def in_math(text: str) -> str:
+    return "".join(run if i % 2 else rf"\text{{{run}}}" for i, run in enumerate(_runs(text)) if run)
+
+
+def symbol_name(name: str) -> str:
+    """lambda1 and lambda_1 become λ₁; a name of any other shape is set as text."""
+    spelled = "".join(GREEK.get(character, character) for character in unicodedata.normalize("NFKC", name))
+    match = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?", spelled)
+    if match is None:
+        return f"{{{in_math(name)}}}"
+    head, index = match[1], match[2] or match[3]
+    head = f"\\{head}" if head in GREEK.values() else head if len(head) == 1 else rf"\mathit{{{head}}}"
+    if index and not index.isdigit() and len(index) > 1:
+        index = rf"\mathrm{{{index}}}"
+    return f"{head}_{{{index}}}" if index else head
