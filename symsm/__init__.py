@@ -8,6 +8,10 @@
 
 from symsm import symbols
 from symsm.algebra.identities import identical, simplify
+from symsm.checks.lemma import lemma1
+from symsm.checks.report import Check, Report
+from symsm.checks.simulation import simulate
+from symsm.checks.verify import verify
 from symsm.display import latex
 from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError

@@ -25,15 +25,16 @@ class Quantity(NamedTuple):
     latex: str
     text: str
     compute: Callable[[], sympy.Expr]
+    recipe: tuple[str, str] | None = None
 
 
 def decimal(value: sympy.Expr) -> str | None:
-    """15 certified digits of a number that is not whole."""
+    """A number that is not whole as "≈ " and 15 certified digits, or as "= " and all that it has."""
     if (value.is_Integer and abs(value) < 10**15) or symbols_in(value):
         return None
     text = str(evaluate(value))
     is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
-    return text.rstrip("0") if is_exact else text
+    return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
 
 
 def setting_of(parameters: Parameters, arrival_rate: sympy.Expr | None = None) -> Setting:
@@ -47,7 +48,7 @@ def gather(quantities: Sequence[Quantity], setting: Setting | None = None) -> Sh
     sheet, errors = Sheet(setting), []
     for quantity in quantities:
         try:
-            sheet.results.append(Result(quantity.latex, quantity.text, quantity.compute()))
+            sheet.results.append(Result(quantity.latex, quantity.text, quantity.compute(), quantity.recipe))
         except SymsmError as error:
             errors.append(error)
             sheet.notes.append(f"{quantity.text} is left out: {error}.")

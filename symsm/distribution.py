@@ -15,6 +15,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import symbols_in
 from symsm.derive.waiting import Law, QueueLaw
+from symsm.display import Displayable, Quantity, gather, glances
 from symsm.errors import InputError
 from symsm.numeric.balls import digit_count
 from symsm.numeric.curve import Curve
@@ -22,7 +23,6 @@ from symsm.numeric.evaluate import evaluate, sign
 from symsm.numeric.solve import quantile
 from symsm.symbols import s, t
 from symsm.twin.distribution import DistributionTwin
-from symsm.display import Displayable, Quantity, gather, glances
 from symsm.typeset.sheet import Sheet
 
 if TYPE_CHECKING:

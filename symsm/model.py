@@ -15,11 +15,11 @@ from symsm.capacity import largest_arrival_rate
 from symsm.derive import dependence
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
+from symsm.display import Displayable, glances, setting_of
 from symsm.distribution import Distribution
 from symsm.errors import InputError
 from symsm.queue import Queue
 from symsm.symbols import nu
-from symsm.display import Displayable, glances, setting_of
 from symsm.typeset.sheet import Sheet
 
 

@@ -11,11 +11,11 @@ from symsm.algebra.inputs import parameter
 from symsm.algebra.strings import brief, plain
 from symsm.derive.parameters import Parameters
 from symsm.derive.waiting import QueueLaw
+from symsm.display import Displayable, Quantity, gather, glances, setting_of
 from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError, UnstableQueueError
 from symsm.numeric.evaluate import evaluate, sign
 from symsm.twin.queue import QueueTwin
-from symsm.display import Displayable, Quantity, gather, glances, setting_of
 from symsm.typeset.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -36,12 +36,13 @@ class Queue(Displayable):
     def __init__(self, model: "SplitMerge", arrival_rate: Any) -> None:
         self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate")
         self._wait = QueueLaw(model._law, self._arrival_rate, sojourn=False)
-        if not self._wait.symbols and sign(self._arrival_rate * _mean_bound(model._parameters) - 1) >= 0:
+        self._is_proved_stable = not self._wait.symbols
+        if self._is_proved_stable and sign(self._arrival_rate * _mean_bound(model._parameters) - 1) >= 0:
             try:
                 self._require_stable()
             except LimitError:
                 # Simulation still works. Every exact result meets the same limit, and says so.
-                return
+                self._is_proved_stable = False
 
     def _require_stable(self) -> None:
         load = self._wait.utilization
@@ -154,16 +155,33 @@ class Queue(Displayable):
         """
         return QueueTwin(self, self._wait, self._wait.symbols)
 
-    def _quantities(self) -> list[Quantity]:
+    def _quantities(self, mark: str = "") -> list[Quantity]:
+        """`mark` is a subscript that tells this queue's results from another's."""
+        low, tag = (rf"_{{\mathrm{{{mark}}}}}", f"_{mark}") if mark else ("", "")
+        completion = self._model.completion_time
+        mean = Quantity(rf"\mathbb{{E}}[M{low}]", f"E[M{tag}]", completion.mean)
+        second = Quantity(rf"\mathbb{{E}}[M{low}^2]", f"E[M{tag}^2]", lambda: completion.moment(2))
+        load = Quantity(rf"\rho{low}", f"rho{tag}", self.utilization)
+        wait = Quantity(rf"\mathbb{{E}}[W{low}]", f"E[W{tag}]", self.waiting_time.mean)
+        sojourn = Quantity(rf"\mathbb{{E}}[T{low}]", f"E[T{tag}]", self.sojourn_time.mean)
+        symbols = self._model._law.symbols
+        if not symbols or {"nu", "rho"} & symbols.keys():
+            return [mean, second, load, wait, sojourn]
         return [
-            Quantity(r"\rho", "rho", self.utilization),
-            Quantity(r"\mathbb{E}[W]", "E[W]", self.waiting_time.mean),
-            Quantity(r"\mathbb{E}[T]", "E[T]", self.sojourn_time.mean),
+            mean,
+            second,
+            load._replace(recipe=(rf"\nu \, {mean.latex}", f"nu*{mean.text}")),
+            wait._replace(
+                recipe=(
+                    rf"\frac{{\nu \, {second.latex}}}{{2 (1 - {load.latex})}}",
+                    f"nu*{second.text}/(2*(1 - {load.text}))",
+                )
+            ),
+            sojourn._replace(recipe=(f"{wait.latex} + {mean.latex}", f"{wait.text} + {mean.text}")),
         ]
 
     def _sheet(self) -> Sheet:
-        quantities = [*self._model.completion_time._quantities()[1:], *self._quantities()]
-        sheet = gather(quantities, setting_of(self._model._parameters, self._arrival_rate))
+        sheet = gather(self._quantities(), setting_of(self._model._parameters, self._arrival_rate))
         sheet.conditions = self.conditions
         return sheet
 

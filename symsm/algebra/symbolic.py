@@ -119,7 +119,10 @@ class Formulas(ExactField):
 
     def _relation(self, factors: frozenset[int], sign: int) -> sympy.Basic:
         product = sympy.Mul(*(self.expression(self._factor(index)) for index in sorted(factors)))
-        return sympy.Gt(*sides(sign * product), evaluate=False)
+        larger, smaller = sides(sign * product)
+        if larger.is_number:
+            return sympy.Lt(smaller, larger, evaluate=False)
+        return sympy.Gt(larger, smaller, evaluate=False)
 
     def _assume(self, factors: frozenset[int], sign: int) -> None:
         self._signs[factors] = sign

@@ -42,14 +42,14 @@ def queue_moment(service_moment: Callable[[int], Any], arrival_rate: Any, order:
 class QueueLaw:
     def __init__(self, service: ServiceLaw, arrival_rate: sympy.Expr, sojourn: bool) -> None:
         self.service, self.arrival_rate, self.sojourn = service, arrival_rate, sojourn
-        self._is_rational = service.parameters.is_rational and bool(arrival_rate.is_Rational)
+        self.is_rational = service.parameters.is_rational and bool(arrival_rate.is_Rational)
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
         return symbols_in(*self.service.symbols.values(), self.arrival_rate)
 
     def at(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "QueueLaw":
-        if self._is_rational:
+        if self.is_rational:
             return self
         rate = parameter(self.arrival_rate.xreplace(values), f"the arrival rate ({brief(self.arrival_rate)})")
         return QueueLaw(self.service.at(values), rounded(rate), self.sojourn)
@@ -60,7 +60,7 @@ class QueueLaw:
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
-        if self._is_rational:
+        if self.is_rational:
             return ()
         own = [] if self.arrival_rate.is_positive else [sympy.Gt(self.arrival_rate, 0, evaluate=False)]
         if symbols_in(self.utilization):
@@ -70,7 +70,7 @@ class QueueLaw:
     def moment(self, order: int) -> sympy.Expr:
         if order == 0:
             return sympy.S.One
-        if not self._is_rational:
+        if not self.is_rational:
             return queue_moment(self.service.moment, self.arrival_rate, order, self.sojourn)
         moments = {n: to_fmpq(self.service.moment(n)) for n in range(1, order + 2)}
         return to_rational(queue_moment(moments.__getitem__, to_fmpq(self.arrival_rate), order, self.sojourn))
@@ -81,7 +81,7 @@ class QueueLaw:
         denominator = z - self.arrival_rate + self.arrival_rate * service
         if z.is_negative and denominator.is_nonnegative:
             raise diverges(z)
-        if self._is_rational and not z.is_number and self._is_small():
+        if self.is_rational and not z.is_number and self._is_small():
             # Reduced, the fraction has no 0/0 at z = 0.
             top, bottom = (
                 sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self._transform
@@ -105,7 +105,7 @@ class QueueLaw:
 
     @cached_property
     def tail(self) -> Tail:
-        if not self._is_rational:
+        if not self.is_rational:
             entries = [*self.service.parameters.entries, self.arrival_rate]
             culprits = list(symbols_in(*entries)) or [
                 brief(entry) for entry in entries if not entry.is_Rational

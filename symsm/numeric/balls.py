@@ -4,13 +4,13 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from decimal import Decimal
 from typing import Any
 
 import mpmath
-from flint import acb, arb, ctx, fmpq, fmpz, fmpz_poly
+from flint import arb, ctx, fmpq, fmpz
 
-from symsm import limits, progress
+from symsm import limits
 from symsm.algebra.inputs import whole
 from symsm.errors import PrecisionError
 
@@ -42,14 +42,6 @@ def digit_count(digits: Any) -> int:
 
 def bits_for(digits: int) -> int:
     return max(math.ceil(digits * math.log2(10)), 53) + 24
-
-
-@lru_cache(maxsize=64)
-def roots(coefficients: tuple[int, ...], bits: int) -> list[acb]:
-    """Every root of a square-free polynomial; real ones have an imaginary part of exactly 0."""
-    progress.announce(f"isolating the roots of a polynomial of degree {len(coefficients) - 1}")
-    with working(bits):
-        return [root for root, _ in fmpz_poly(list(coefficients)).complex_roots()]
 
 
 def to_fmpq_exactly(point: arb) -> fmpq:
@@ -114,8 +106,6 @@ class Certified(mpmath.mpf):
         return f"mpf({self._text!r})"
 
     def __format__(self, specification: str) -> str:
-        from decimal import Decimal
-
         return format(Decimal(self._text), specification) if specification else self._text
 
 

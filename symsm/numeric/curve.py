@@ -6,8 +6,9 @@ from typing import Any, Literal
 from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from symsm.algebra.tail import Tail
-from symsm.numeric.balls import precisions, roots, working
+from symsm.numeric.balls import precisions, working
 from symsm.numeric.evaluate import Evaluator
+from symsm.numeric.roots import roots
 
 # "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
 Side = Literal["cdf", "sf", "pdf", "rise"]

@@ -14,7 +14,8 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
 from symsm.errors import InputError
-from symsm.numeric.balls import Certified, certify, digit_count, roots
+from symsm.numeric.balls import Certified, certify, digit_count
+from symsm.numeric.roots import roots
 
 _FUNCTIONS = {
     getattr(sympy, name): name
@@ -207,8 +208,12 @@ def evaluate(expr: Any, digits: int = 15, **values: Any) -> Certified:
     expression, symbols = _prepared(
         expr if isinstance(expr, sympy.Expr) and expr.is_commutative else exact(expr, "the expression")
     )
-    evaluator = Evaluator(bind(values, symbols, complete=True))
-    return certify(lambda _: evaluator(expression), count)
+    return certified(expression, bind(values, symbols, complete=True), count)
+
+
+def certified(expression: sympy.Expr, point: Mapping[sympy.Symbol, sympy.Expr], digits: int) -> Certified:
+    evaluator = Evaluator(point)
+    return certify(lambda _: evaluator(expression), digits)
 
 
 def sign(constant: sympy.Expr) -> int:

@@ -118,9 +118,9 @@ def blocks(sheet: Sheet, decimal: Decimal | None = None) -> list[Block]:
     draft, latex = Draft(sheet, break_integers=True), Latex()
     results = []
     for result, formula in zip(sheet.results, draft.formulas, strict=True):
-        pieces = _pieces(formula, latex)
+        pieces = [result.recipe[0]] if result.recipe else _pieces(formula, latex)
         if decimal is not None and (rounded := decimal(result.value)) is not None:
-            pieces.append(rf"\approx {scientific(rounded)}")
+            pieces.append(scientific(rounded).replace("≈", r"\approx"))
         results.append((result.latex or "", _broken("=" if result.latex else "", pieces)))
     definitions = [
         (latex.base(name), _broken("=", latex.pieces(summands(value)))) for name, value in draft.definitions
@@ -131,8 +131,8 @@ def blocks(sheet: Sheet, decimal: Decimal | None = None) -> list[Block]:
 
     conditions = [("", [f"{side(c.lhs)} {_RELATIONS[c.rel_op]} {side(c.rhs)}"]) for c in sheet.conditions]
     parts = [
-        ("", _setting(sheet.setting, draft, latex) if sheet.setting else [], True),
-        ("with independent factors, gives" if sheet.setting else "", results, False),
+        ("The model", _setting(sheet.setting, draft, latex) if sheet.setting else [], True),
+        ("with independent factors, has" if sheet.setting else "", results, False),
         ("where", definitions, True),
         ("provided that", conditions, True),
     ]
@@ -164,7 +164,7 @@ def for_paper(page: Sequence[Block]) -> str:
                 r"\end{align*}",
             ]
     if max(len(rows) for _, rows in page) > _ROWS_THAT_STAY_TOGETHER:
-        lines = [r"\begingroup\allowdisplaybreaks", *lines, r"\endgroup"]
+        lines = [r"\begingroup\allowdisplaybreaks\addtolength{\jot}{2pt}", *lines, r"\endgroup"]
     return "\n".join(lines)
 
 

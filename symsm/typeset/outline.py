@@ -8,7 +8,7 @@ import sympy
 from symsm.algebra.strings import chunks, integer_text
 from symsm.algebra.trees import nodes, symbols_in
 from symsm.typeset.names import Names, usage
-from symsm.typeset.printers import Latex, has_fraction
+from symsm.typeset.printers import Latex, has_fraction, spread
 from symsm.typeset.reader import Reader
 from symsm.typeset.series import IndexedSum, grouped
 from symsm.typeset.terms import (
@@ -58,8 +58,8 @@ class Outline:
         self.names = names = Names([*symbols_in(*expressions), *bound])
         self._latex, self._break_integers = Latex(), break_integers
         read = Reader(expressions, names)
-        drafts = [grouped(e, read, names) or (_top_level(read(e)), None) for e in displayed]
-        asides = [_top_level(read(e)) for e in inline]
+        drafts = [grouped(e, read, names) or (spread(read(e)), None) for e in displayed]
+        asides = [spread(read(e)) for e in inline]
         self._uses = usage([*(term for term, _ in drafts), *asides], names.definitions)
         self._finished: dict[Base, Term] = {}
         self._named: dict[Base, Name] = {}
@@ -67,7 +67,7 @@ class Outline:
         self.formulas = [Formula(term if indexed else self._lines(term), indexed) for term, indexed in drafts]
         self.inline = [self._short(term, _ROOM / 2) for term in asides]
         for name in earlier:
-            names.define(name, self._lines(_top_level(names.definitions[name])))
+            names.define(name, self._lines(spread(names.definitions[name])))
         used = usage([*(formula.term for formula in self.formulas), *self.inline], names.definitions)
         degrees = {name for formula in self.formulas if formula.indexed for name in formula.indexed.degrees}
         order = ["Delta", "mu", "kappa", *(names.letter(letter) for letter in "rnzACQN")]
@@ -103,7 +103,7 @@ class Outline:
         if isinstance(base, Exponential):
             return Exponential(self._short(base.argument, _ROOM / 3))
         if isinstance(base, OverRoots):
-            polynomial = single(self.names.new("Q", self._lines(_top_level(base.polynomial))))
+            polynomial = single(self.names.new("Q", self._lines(spread(base.polynomial))))
             return OverRoots(base.variable, polynomial, self._fitted(self._finish(base.body), _ROOM - 80))
         if isinstance(base, Other):
             room = 0.7 * _ROOM / max(len(base.parts), 2)
@@ -169,10 +169,3 @@ class Outline:
             ]
             self._named[number] = self.names.new("N", added(parts))
         return self._named[number]
-
-
-def _top_level(term: Term) -> Term:
-    """A number times a sum reads better multiplied out, where it has the lines to itself."""
-    if len(term.powers) == 1 and isinstance(term.powers[0][0], Sum) and term.powers[0][1] == 1:
-        return added(scaled(part, term.number) for part in term.powers[0][0].terms)
-    return term

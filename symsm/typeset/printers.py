@@ -10,7 +10,19 @@ from sympy.printing.latex import LatexPrinter
 
 from symsm.algebra.strings import integer_text, plain
 from symsm.typeset.escape import GREEK, symbol_name
-from symsm.typeset.terms import Base, Exponential, Name, Other, OverRoots, Sum, Term, summands
+from symsm.typeset.terms import (
+    Base,
+    Exponential,
+    Name,
+    Other,
+    OverRoots,
+    Sum,
+    Term,
+    added,
+    product,
+    single,
+    summands,
+)
 
 Powers = list[tuple[Base, sympy.Rational]]
 
@@ -33,6 +45,19 @@ def has_fraction(base: Base) -> bool:
     return any(
         t.number.q != 1 or any(n < 0 or has_fraction(inner) for inner, n in t.powers) for t in base.terms
     )
+
+
+def spread(term: Term) -> Term:
+    """A sum that has lines to itself reads better with its factor multiplied in, unless it is a plain polynomial."""
+    for base, exponent in term.powers:
+        if isinstance(base, Sum) and exponent == 1:
+            factor = product([term, single(base, -1)])
+            is_plain = not any(
+                has_fraction(other) or isinstance(other, Exponential) for other, _ in factor.powers
+            )
+            if not factor.powers or (is_plain and has_fraction(base)):
+                return added(product([factor, part]) for part in base.terms)
+    return term
 
 
 class Printer(ABC):

@@ -8,6 +8,7 @@ import sympy
 from symsm.algebra.identities import NotExponentialPolynomial, modes
 from symsm.algebra.trees import nodes, tree_size
 from symsm.typeset.names import Names
+from symsm.typeset.printers import spread
 from symsm.typeset.reader import Reader
 from symsm.typeset.terms import Exponential, Name, Term, added, power, product, scaled, single, summands
 
@@ -110,7 +111,7 @@ def _levels(
     for k, value in enumerate(values):
         step = value - values[k + 1] if k + 1 < len(values) else value
         if value.is_Add and tree_size(step) < tree_size(value):
-            names.define(levels[k], added([single(levels[k + 1]), *summands(read(step))]))
+            names.define(levels[k], added([single(levels[k + 1]), *summands(spread(read(step)))]))
         else:
             names.define(levels[k], read(value))
     return levels

@@ -14,6 +14,8 @@ class Result:
     latex: str | None
     text: str
     value: sympy.Expr
+    # (LaTeX, text) to print in place of the value, in terms of earlier results.
+    recipe: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Draft:
         # A condition on a result, such as ρ < 1, refers to it by name.
         self.labels = {result.value: result for result in sheet.results if not result.value.is_Atom}
         small = list(dict.fromkeys(x for x in (*entries, *sides) if x in entries or x not in self.labels))
-        values = [result.value for result in sheet.results]
+        values = [sympy.S.Zero if result.recipe else result.value for result in sheet.results]
         outline = Outline(values, small, break_integers=break_integers)
         self.formulas: list[Formula] = outline.formulas
         self.definitions = outline.definitions

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import sympy
 
-from symsm.algebra.strings import plain
 from symsm.typeset.printers import Text
 from symsm.typeset.series import IndexedSum
 from symsm.typeset.sheet import Draft, Setting, Sheet
@@ -24,8 +23,8 @@ def equation(left: str, pieces: Sequence[str], decimal: str | None = None) -> li
     if decimal is None:
         return lines
     if len(lines) == 1 and len(lines[0]) + len(decimal) < _COLUMNS:
-        return [f"{lines[0]} ≈ {decimal}"]
-    return [f"  {left} ≈ {decimal}", lines[0].replace(left, " " * len(left), 1), *lines[1:]]
+        return [f"{lines[0]} {decimal}"]
+    return [f"  {left} {decimal}", lines[0].replace(left, " " * len(left), 1), *lines[1:]]
 
 
 def _indexed(series: IndexedSum, text: Text) -> list[str]:
@@ -53,7 +52,11 @@ def _setting(setting: Setting, draft: Draft, text: Text) -> list[str]:
     else:
         job = f"number {setting.wait_for} in rising order of {listed}"
     lines.append(f"  M = {job}")
-    return lines + ([] if setting.arrival_rate is None else [f"  arrival rate {plain(setting.arrival_rate)}"])
+    return lines + (
+        []
+        if setting.arrival_rate is None
+        else [f"  arrival rate nu = {text(draft.small[setting.arrival_rate])}".removesuffix(" = nu")]
+    )
 
 
 def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None]) -> str:
@@ -61,7 +64,9 @@ def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None]) -> str:
     results, definitions = [], []
     for result, formula in zip(sheet.results, draft.formulas, strict=True):
         pieces = _indexed(formula.indexed, text) if formula.indexed else text.pieces(summands(formula.term))
-        results += equation(result.text, pieces, decimal(result.value))
+        results += equation(
+            result.text, [result.recipe[1]] if result.recipe else pieces, decimal(result.value)
+        )
     for name, value in draft.definitions:
         rounded = None if value.powers else decimal(expression_of(value))
         definitions += equation(text.base(name), text.pieces(summands(value)), rounded)

@@ -1,0 +1,69 @@
+"""Lemma 1 of the paper, written as it is printed there."""
+
+from math import factorial
+from typing import Any
+
+import sympy
+
+from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
+from symsm.model import SplitMerge
+
+
+def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
+    """(E[M], E[M²]) by the paper's Lemma 1, which symsm's own derivation never uses.
+
+    With μ = (a − c)/(d − b) and κ = λ₁ + λ₂μ,
+
+        E[M] = aα₁/λ₁ + bα₂/λ₂ + (d − b) λ₁^α₁/(α₁ − 1)! Σ_k (α₂ − k) μ^k λ₂^(k−1)/k! × (α₁ + k − 1)!/κ^(α₁+k).
+
+    It needs a > c and d > b; servers in the other order are exchanged first.
+
+    >>> lemma1(SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]))
+    (19/16, 57/32)
+    """
+    if not isinstance(model, SplitMerge):
+        raise InputError(f"lemma1 takes a SplitMerge, not {brief(model)}")
+    if not (model._parameters.is_two_by_two and model.wait_for == 2):
+        raise InputError("Lemma 1 is about the later of two servers on two factors")
+    first, second = model.loadings
+    numbers = model._law.numbers
+    signs = [numbers.sign(numbers.number(x) - numbers.number(y)) for x, y in zip(first, second, strict=True)]
+    if signs[0] * signs[1] >= 0:
+        raise InputError("Lemma 1 needs a > c and d > b, but here one server is never the faster")
+    values = [*model.rates, *((*first, *second) if signs[0] > 0 else (*second, *first))]
+    if not model._parameters.is_rational:
+        mean, second_moment = (sympy.Add(*terms) for terms in _terms(*model.shapes, *values))
+        return mean, second_moment
+    mean, second_moment = (to_rational(sum(terms)) for terms in _terms(*model.shapes, *map(to_fmpq, values)))
+    return mean, second_moment
+
+
+def _terms(*parameters: Any) -> tuple[list[Any], list[Any]]:
+    alpha1, alpha2, lambda1, lambda2, a, b, c, d = parameters
+    mu = (a - c) / (d - b)
+    kappa = lambda1 + lambda2 * mu
+    lead = lambda1**alpha1 / factorial(alpha1 - 1)
+
+    def series(weights: list[int], lambda2_shift: int, kappa_shift: int) -> Any:
+        terms = [
+            mu**k
+            * lambda2 ** (k - lambda2_shift)
+            / kappa ** (alpha1 + k + kappa_shift)
+            * (weight * factorial(alpha1 + k - 1 + kappa_shift) // factorial(k))
+            for k, weight in enumerate(weights)
+        ]
+        return lead * (sympy.Add(*terms) if isinstance(lead, sympy.Expr) else sum(terms))
+
+    remaining = [alpha2 - k for k in range(alpha2)]
+    s_k = [sum(j + 1 for j in range(max(0, k - 1), alpha2)) for k in range(alpha2 + 1)]
+    mean = [a * alpha1 / lambda1, b * alpha2 / lambda2, (d - b) * series(remaining, 1, 0)]
+    second_moment = [
+        a**2 * alpha1 * (alpha1 + 1) / lambda1**2,
+        b**2 * alpha2 * (alpha2 + 1) / lambda2**2,
+        2 * a * b * alpha1 * alpha2 / (lambda1 * lambda2),
+        2 * (d**2 - b**2) * series(s_k, 2, 0),
+        2 * (d * c - a * b) * series(remaining, 1, 1),
+    ]
+    return mean, second_moment

@@ -1,0 +1,66 @@
+"""The queue itself, run on draws of the latent factors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symsm import limits
+from symsm.algebra.inputs import whole
+from symsm.algebra.strings import brief
+from symsm.errors import InputError, UnstableQueueError
+from symsm.numeric.sampling import generator
+from symsm.queue import Queue
+
+# Restarting the running sum this often keeps its rounding error small.
+_BLOCK = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One entry for each job, in order of arrival."""
+
+    waiting_times: NDArray[np.float64]
+    sojourn_times: NDArray[np.float64]
+
+
+def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
+    """Run the queue from empty for `jobs` arrivals. `rng` is a seed or a NumPy ``Generator``.
+
+    Lindley's recursion W′ = max(0, W + M − A) is a running sum less its running minimum. No exact
+    law is needed, so this works for models past the limits. Successive waits are correlated.
+
+    >>> from symsm import SplitMerge
+    >>> run = simulate(SplitMerge([1], [5], [[1]]).queue(3), jobs=400_000, rng=1)
+    >>> round(float(run.waiting_times.mean()), 1)
+    0.3
+    """
+    if not isinstance(queue, Queue):
+        raise InputError(f"simulate takes a queue, such as model.queue(arrival_rate), not {brief(queue)}")
+    if names := queue._wait.symbols:
+        raise InputError(
+            f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)"
+        )
+    count, source = whole(jobs, "jobs", 1, limits.JOBS), generator(rng)
+    rate = float(queue.arrival_rate)
+    times = queue.model.completion_time.lambdify().rvs(count, source)
+    if not queue._is_proved_stable:
+        _require_stable(rate, queue.model.completion_time.lambdify().rvs(20_000, 0))
+    waits, carried = np.empty(count), 0.0
+    for start in range(0, count, _BLOCK):
+        service = times[start : start + _BLOCK]
+        walk = np.cumsum(service - source.standard_exponential(len(service)) / rate)
+        following = walk - np.minimum(np.minimum.accumulate(walk), -carried)
+        waits[start], waits[start + 1 : start + _BLOCK], carried = carried, following[:-1], following[-1]
+    times += waits
+    return Simulation(waits, times)
+
+
+def _require_stable(rate: float, times: NDArray[np.float64]) -> None:
+    """For a model whose exact mean is out of reach, refuse only what is unstable beyond doubt."""
+    if rate * (times.mean() - 5 * times.std() / np.sqrt(len(times))) >= 1:
+        raise UnstableQueueError(
+            f"the queue is unstable at arrival rate {rate:g}: by sampling, ρ ≈ {rate * times.mean():.3g}, and the "
+            f"largest stable rate is about {1 / times.mean():.3g}"
+        )
