@@ -1,0 +1,117 @@
+"""From the bytes of a file to rows of text: encodings, delimiters, and where the header is."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from symsm import limits
+from symsm.algebra.strings import brief
+from symsm.cases.header import MODEL_COLUMNS, recognised
+from symsm.errors import InputError, LimitError
+
+# A row's number as an editor or spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# Western first; the others only win if they turn Greek headings into known columns.
+_CODE_PAGES = ("cp1252", "cp1253", "cp932", "gbk", "cp949", "cp950", "latin-1")
+_ROWS_ABOVE_HEADER = 100
+
+
+@dataclass
+class Grid:
+    header: Row
+    rows: list[Row]
+    notes: list[str] = field(default_factory=list)
+
+
+def contents(source: Any) -> bytes | str:
+    """What a path, "-" or an open file holds, refused quickly if that is too much."""
+    try:
+        if source == "-":
+            source = getattr(sys.stdin, "buffer", sys.stdin)
+        if isinstance(source, str | os.PathLike):
+            with open(source, "rb") as file:
+                data = file.read(limits.FILE_BYTES + 1)
+        elif hasattr(source, "read"):
+            data = source.read(limits.FILE_BYTES + 1)
+        else:
+            raise InputError(f"the cases must be a path or an open file, not {brief(source)}")
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+    except UnicodeError as error:
+        raise InputError(f"cannot decode the open file ({error}); open it in binary mode") from None
+    if len(data) > limits.FILE_BYTES:
+        raise LimitError(f"the file is past the limit of {limits.FILE_BYTES // 10**6} MB")
+    return data
+
+
+def best_header(rows: Iterable[Row]) -> tuple[int, Row]:
+    """(how many columns it names, the row) for the first of the likeliest header rows."""
+    filled = (row for row in rows if any(cell.strip() for cell in row[1]))
+    scored = [(recognised(row[1]), row) for row in itertools.islice(filled, _ROWS_ABOVE_HEADER)]
+    return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
+
+
+def no_header() -> InputError:
+    return InputError(f"found no header row; it must name the columns {', '.join(MODEL_COLUMNS)}")
+
+
+def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
+    """Each text that the bytes may be, with the code page if that is a guess."""
+    known = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if known is None and b"\0" in data[:200].rstrip(b"\0"):
+        known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        yield data.decode(known or "utf-8"), None
+    except LookupError:
+        raise InputError(f"unknown encoding {brief(encoding)}") from None
+    except UnicodeError as error:
+        if known:
+            raise InputError(f"the file is not {known} text: {error}") from None
+        for page in _CODE_PAGES:
+            try:
+                yield data.removeprefix(codecs.BOM_UTF8).decode(page), page
+            except UnicodeError:
+                continue
+
+
+def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line and any(cell.count(delimiter) >= len(MODEL_COLUMNS) for cell in cells):
+                raise InputError(f"row {line}: a quotation mark opens a cell that swallows the rows below it")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"row {line}: {error}; is a quotation mark left open?") from None
+
+
+def delimited(data: bytes | str, encoding: str | None) -> Grid:
+    options = []
+    for text, page in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
+        text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+        if not text.strip():
+            raise InputError("the file is empty")
+        for delimiter in ",;\t| ":
+            options.append((*best_header(_rows(text[:200_000], delimiter, False)), text, delimiter, page))
+    score, header, text, delimiter, page = max(options, key=lambda option: option[0])
+    if score < 3:
+        raise no_header()
+    notes = [f"The file is not UTF-8; it was read as {page}. If labels look wrong, name its encoding."] if page else []
+    return Grid(header, [row for row in _rows(text, delimiter, True) if row[0] > header[0]], notes)

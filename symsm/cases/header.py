@@ -1,0 +1,64 @@
+"""The columns of a case file, and the ways in which people spell them."""
+
+import re
+import unicodedata
+
+from symsm.typeset.escape import GREEK
+
+MODEL_COLUMNS = ("alpha1", "lambda1", "alpha2", "lambda2", "a", "b", "c", "d")
+PARAMETER_COLUMNS = (*MODEL_COLUMNS, "nu")
+RESULT_COLUMNS = (
+    "corr",
+    "mean",
+    "second_moment",
+    "utilization",
+    "wait",
+    "wait_independent",
+    "gap_percent",
+    "sojourn",
+    "sojourn_p99",
+)
+_SPELLINGS = {
+    **{name.replace("_", ""): name for name in ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS)},
+    "arrivalrate": "nu",
+    "correlation": "corr",
+    "corr(x,y)": "corr",
+    "e[m]": "mean",
+    "e[m2]": "second_moment",
+    "rho": "utilization",
+    "utilisation": "utilization",
+    "e[w]": "wait",
+    "e[wind]": "wait_independent",
+    "gap%": "gap_percent",
+    "gap(%)": "gap_percent",
+    "e[t]": "sojourn",
+}
+
+
+def column_name(heading: str) -> str | None:
+    """The column that a heading stands for, whatever its case, spacing or alphabet."""
+    letters = unicodedata.normalize("NFKC", heading[:200]).lower()
+    spelled = "".join(GREEK.get(letter, letter) for letter in letters if unicodedata.category(letter) != "Cf")
+    return _SPELLINGS.get(re.sub(r"""[\s_\-.$\\{}^#"']""", "", spelled))
+
+
+def recognised(row: list[str]) -> int:
+    return len({column_name(heading) for heading in row[:1000]} - {None})
+
+
+# How a typeset table heads each column.
+HEADINGS = {
+    "case": r"\text{Case}",
+    **{f"{letter}{j}": rf"\{letter}_{j}" for letter in ("alpha", "lambda") for j in (1, 2)},
+    **{letter: letter for letter in "abcd"},
+    "nu": r"\nu",
+    "corr": r"\mathrm{Corr}",
+    "mean": r"\mathbb{E}[M]",
+    "second_moment": r"\mathbb{E}[M^2]",
+    "utilization": r"\rho",
+    "wait": r"\mathbb{E}[W]",
+    "wait_independent": r"\mathbb{E}[W_{\mathrm{ind}}]",
+    "gap_percent": r"\text{Gap}\ (\%)",
+    "sojourn": r"\mathbb{E}[T]",
+    "sojourn_p99": r"T_{0.99}",
+}

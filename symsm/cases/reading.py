@@ -1,0 +1,115 @@
+"""A file of cases: one model in each row, with any results that it claims."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symsm import limits
+from symsm.algebra.inputs import parameter, whole
+from symsm.algebra.strings import brief
+from symsm.cases.grid import Grid, Row, contents, delimited
+from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.numerals import Convention
+from symsm.cases.workbook import workbook
+from symsm.errors import InputError, LimitError
+
+
+@dataclass(frozen=True)
+class Case:
+    row: int
+    label: str
+    parameters: dict[str, sympy.Expr]
+    # The text of each result column that the file has.
+    claims: dict[str, str]
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    cases: list[Case]
+    columns: list[str]
+    convention: Convention
+    notes: list[str]
+
+
+def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
+    data = contents(source)
+    if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
+    grid = (
+        workbook(data, sheet)
+        if isinstance(data, bytes) and data.startswith(b"PK\x03\x04")
+        else delimited(data, encoding)
+    )
+    positions = _positions(grid, ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS * with_claims))
+    rows = _data_rows(grid)
+    numeric = [position for name, position in positions.items() if name != "case"]
+    convention = Convention(cells[position] for _, cells in rows for position in numeric)
+    cases = []
+    for count, (number, cells) in enumerate(rows, 1):
+        texts = {name: cells[position] for name, position in positions.items()}
+        parameters = {
+            name: _parameter(name, texts[name], f"row {number}, column {name}", convention)
+            for name in PARAMETER_COLUMNS
+            if name in texts
+        }
+        claims = {name: text for name, text in texts.items() if name in RESULT_COLUMNS}
+        cases.append(Case(number, texts.get("case", "").strip() or str(count), parameters, claims))
+    return CaseFile(cases, list(positions), convention, grid.notes)
+
+
+def _positions(grid: Grid, wanted: tuple[str, ...]) -> dict[str, int]:
+    number, headings = grid.header
+    positions: dict[str, int] = {}
+    ignored = []
+    for position, heading in enumerate(headings):
+        name = column_name(heading)
+        if name is None or name not in wanted:
+            if heading.strip() or any(
+                cell.strip() for _, cells in grid.rows for cell in cells[position : position + 1]
+            ):
+                ignored.append(brief(heading.strip()) if heading.strip() else f"column {position + 1} (no heading)")
+        elif positions.setdefault(name, position) != position:
+            raise InputError(
+                f"row {number}: columns {positions[name] + 1} and {position + 1} are both {name}; keep only one"
+            )
+    if missing := [name for name in MODEL_COLUMNS if name not in positions]:
+        others = f" (not recognised: {', '.join(ignored)})" if ignored else ""
+        raise InputError(f"row {number}: the header has no column {', '.join(missing)}{others}")
+    if ignored:
+        grid.notes.append(f"Ignored columns: {', '.join(ignored)}.")
+    return positions
+
+
+def _data_rows(grid: Grid) -> list[Row]:
+    headings = grid.header[1]
+    filled = [(number, cells, [cell for cell in cells if cell.strip()]) for number, cells in grid.rows]
+    last = max((number for number, _, texts in filled if len(texts) > 1), default=0)
+    rows = []
+    for number, cells, texts in filled:
+        if not texts or cells == headings:
+            continue
+        is_comment = texts[0].lstrip().startswith("#") and len(texts) < len(MODEL_COLUMNS)
+        if is_comment or number > last > 0:
+            grid.notes.append(f"Row {number} was skipped as a remark: {brief(texts[0])}.")
+        elif any(cell.strip() for cell in cells[len(headings) :]):
+            raise InputError(
+                f"row {number}, column {len(headings) + 1}: the row has more cells than the header's {len(headings)}; "
+                "a decimal comma or a label may need quotation marks"
+            )
+        else:
+            rows.append((number, cells + [""] * (len(headings) - len(cells))))
+    if not rows:
+        raise InputError(f"there are no cases below the header in row {grid.header[0]}")
+    if len(rows) > limits.CASES:
+        raise LimitError(f"the file has {len(rows):,} cases, past the limit of {limits.CASES:,}")
+    return rows
+
+
+def _parameter(name: str, text: str, where: str, convention: Convention) -> sympy.Expr:
+    numeral = convention.read(text, where)
+    value = numeral.value / 100 if numeral.is_percentage else numeral.value
+    if name.startswith("alpha"):
+        return sympy.Integer(whole(value, f"{where}: the shape", 1, limits.SHAPE))
+    is_loading = name in ("a", "b", "c", "d")
+    return parameter(value, f"{where}: the {'loading' if is_loading else 'rate'}", zero_allowed=is_loading)

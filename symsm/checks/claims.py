@@ -1,0 +1,122 @@
+"""Judge a printed table, each cell at the precision at which it was printed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symsm.algebra.strings import plain
+from symsm.cases.header import RESULT_COLUMNS
+from symsm.cases.numerals import Convention, Numeral, tidy
+from symsm.cases.reading import Case, read_cases
+from symsm.cases.results import UNDEFINED, UNSTABLE, Exact, Outcome, each_case, outcomes, require_arrivals
+from symsm.errors import InputError
+from symsm.typeset.tables import Cell, as_text
+
+_NO_CLAIM = {"", "-", "--", "—", "n/a", "na"}
+_WORDS = {**dict.fromkeys([UNSTABLE, "inf", "infinite", "infinity", "∞"], UNSTABLE), UNDEFINED: UNDEFINED}
+
+Claim = Numeral | str
+
+
+@dataclass(frozen=True)
+class WrongCell:
+    """`correct` is written at the precision of `claimed`."""
+
+    row: int
+    case: str
+    column: str
+    claimed: str
+    correct: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The result of ``check``: how many cells were `checked`, the `wrong` ones, and `notes` on the file.
+
+    >>> print(Audit(checked=4, wrong=(), notes=()))
+    All 4 cells agree.
+    """
+
+    checked: int
+    wrong: tuple[WrongCell, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every claimed cell agrees."""
+        return not self.wrong
+
+    def __str__(self) -> str:
+        if self.ok:
+            return f"All {self.checked:,} cells agree." if self.checked > 1 else "The one cell agrees."
+        header = list(map(Cell, ("case", "column", "claimed", "correct")))
+        rows = [list(map(Cell, (cell.case, cell.column, cell.claimed, cell.correct))) for cell in self.wrong]
+        return f"{as_text(header, rows)}\n\nWrong cells: {len(self.wrong):,} of {self.checked:,}."
+
+
+def read_claim(text: str, where: str, convention: Convention) -> Claim | None:
+    word = tidy(text).lower()
+    return None if word in _NO_CLAIM else _WORDS.get(word) or convention.read(text, where)
+
+
+def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
+    """(whether they agree, the correct value written like the claim)."""
+    if isinstance(outcome, str):
+        return claim == outcome, outcome
+    if isinstance(claim, str):
+        return False, str(outcome.significant(6))
+    shift = 2 if claim.is_percentage and not is_in_percent else 0
+    if claim.last_digit is None:
+        correct = plain(outcome.value) if isinstance(outcome, Exact) else f"≈{outcome.significant(15)}"
+        return outcome.side_of(claim.value) == 0, correct
+    value, half = claim.value / 10**shift, sympy.Integer(10) ** (claim.last_digit - shift) / 2
+    agrees = outcome.side_of(value - half) >= 0 >= outcome.side_of(value + half)
+    places = -claim.last_digit
+    correct = outcome.fixed(places + shift)
+    if shift:
+        correct = Exact(100 * sympy.Rational(correct)).fixed(places)
+    return agrees, correct + "%" * claim.is_percentage
+
+
+def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None) -> Audit:
+    """Check the result columns of a CSV or .xlsx file of cases, given as a path or an open file.
+
+    A decimal agrees if |claimed − true| is at most half a unit of its last digit, and a fraction
+    if it is equal. Empty cells claim nothing; a file that claims nothing at all is an error.
+
+    >>> import io
+    >>> claims = io.StringIO("alpha1,lambda1,alpha2,lambda2,a,b,c,d,mean,corr\\n2,2,2,2,.75,.25,.25,.75,1.18,3/5")
+    >>> check(claims).wrong
+    (WrongCell(row=2, case='1', column='mean', claimed='1.18', correct='1.19'),)
+    """
+    file = read_cases(claims, with_claims=True, encoding=encoding, sheet=sheet)
+    # Every cell is read before any is judged, so that a typing error shows at once.
+    read = {
+        case.row: {
+            name: claim
+            for name, text in case.claims.items()
+            if (claim := read_claim(text, f"row {case.row}, column {name}", file.convention)) is not None
+        }
+        for case in file.cases
+    }
+    checked = sum(map(len, read.values()))
+    if not checked:
+        hint = " ".join(file.notes)
+        raise InputError(f"there is nothing to check: no cell claims {', '.join(RESULT_COLUMNS)}. {hint}".strip())
+    require_arrivals(file.columns, sorted({name for own in read.values() for name in own}))
+
+    def wrong_cells(case: Case) -> list[WrongCell]:
+        found = outcomes(case, list(read[case.row]))
+        verdicts = {name: judge(claim, found[name], name == "gap_percent") for name, claim in read[case.row].items()}
+        return [
+            WrongCell(case.row, case.label, name, str(case.claims[name].strip()), correct)
+            for name, (agrees, correct) in verdicts.items()
+            if not agrees
+        ]
+
+    wrong = tuple(cell for cells in each_case(file.cases, wrong_cells) for cell in cells)
+    notes = [*file.notes, *file.convention.notes]
+    if empty := sum(len(case.claims) for case in file.cases) - checked:
+        notes.append(f"Empty result cells, not checked: {empty:,}.")
+    return Audit(checked, wrong, tuple(notes))

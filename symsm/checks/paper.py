@@ -1,0 +1,156 @@
+"""The paper's Tables 1–4, recomputed from their parameters and set against the printed values."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from symsm import progress
+from symsm.algebra.inputs import exact
+from symsm.cases.header import HEADINGS, PARAMETER_COLUMNS
+from symsm.cases.numerals import Convention
+from symsm.cases.reading import Case
+from symsm.cases.results import Exact, Outcome, model_of, outcomes
+from symsm.checks import printed
+from symsm.checks.case import as_mpf
+from symsm.checks.claims import judge
+from symsm.checks.lemma import lemma1
+from symsm.checks.quadrature import LatentFactors, tail_integrals
+from symsm.typeset.tables import Cell, as_latex, as_text, number_cell
+
+_WAITS = ("corr", "wait", "wait_independent", "gap_percent")
+_FAMILY = Cell("(a, c)", "(a, c)")
+
+
+@dataclass(frozen=True)
+class Entry:
+    printed: str
+    recomputed: str
+    agrees: bool
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    title: str
+    header: list[Cell]
+    # Each row's parameters, and its results.
+    rows: list[tuple[list[Cell], list[Entry]]]
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [entry for _, entries in self.rows for entry in entries]
+
+    def text(self) -> str:
+        rows = []
+        for given, entries in self.rows:
+            marked = (entry.recomputed + ("  " if entry.agrees else " *") for entry in entries)
+            rows.append([*given, Cell("printed"), *(Cell(f"{entry.printed}  ") for entry in entries)])
+            rows.append([*[Cell("")] * len(given), Cell("recomputed"), *map(Cell, marked)])
+        split = len(self.rows[0][0])
+        header = [*self.header[:split], Cell(""), *self.header[split:]]
+        return f"{self.title}\n\n{as_text(header, rows)}"
+
+    def latex(self) -> str:
+        def cell(entry: Entry) -> Cell:
+            value = number_cell(entry.recomputed).math
+            return Cell("", value if entry.agrees else rf"{value}\,({number_cell(entry.printed).math})")
+
+        rows = [[*given, *map(cell, entries)] for given, entries in self.rows]
+        note = (
+            ""
+            if all(e.agrees for e in self.entries)
+            else "\n\\par\\smallskip\\noindent{\\small In parentheses: the printed value, where it differs.}"
+        )
+        return f"% {self.title.encode('ascii', 'ignore').decode()}\n{as_latex(self.header, rows)}{note}"
+
+
+def _lines(block: str) -> Iterator[list[str]]:
+    return (line.split() for line in block.strip().splitlines())
+
+
+def _case(values: Sequence[object]) -> Case:
+    return Case(0, "", {name: exact(value, name) for name, value in zip(PARAMETER_COLUMNS, values, strict=False)}, {})
+
+
+def _family(a: str, c: str, *arrival_rate: str) -> Case:
+    return _case([2, 2, 2, 2, a, f"1 - {a}", c, f"1 - {c}", *arrival_rate])
+
+
+def _pair(*values: str) -> Cell:
+    return Cell(f"({', '.join(values)})", f"({', '.join(values)})")
+
+
+def _entry(text: str, outcome: Outcome) -> Entry:
+    agrees, correct = judge(Convention([]).read(text, "the printed table"), outcome, True)
+    return Entry(text, correct, agrees)
+
+
+def _entries(case: Case, columns: Sequence[str], texts: Sequence[str]) -> list[Entry]:
+    return [_entry(text, outcome) for text, outcome in zip(texts, outcomes(case, columns).values(), strict=True)]
+
+
+def _headings(*columns: str) -> list[Cell]:
+    return [Cell(name, HEADINGS[name]) for name in columns]
+
+
+def _integrated(case: Case) -> list[sympy.Expr]:
+    """E[M] and E[M²] as tail integrals of Theorem 1, both integrals by quadrature."""
+    model = model_of(case)
+    scales = [[load / rate for load, rate in zip(row, model.rates, strict=True)] for row in model.loadings]
+    factors = LatentFactors(model.shapes, scales, model.wait_for, 15)
+    with progress.listening(None):
+        moments = tail_integrals(factors.mp, lambda t: 1 - factors.cdf(t), factors.mp.one, factors.finest)[:2]
+    return [exact(as_mpf(moment), "a moment") for moment in moments]
+
+
+def _table_1() -> Reproduction:
+    rows = []
+    for a, c, corr, *moments, bound in _lines(printed.TABLE_1):
+        progress.announce(f"Table 1 by quadrature, a = {a}")
+        case = _family(a, c)
+        pairs = list(zip(lemma1(model_of(case)), _integrated(case), strict=True))
+        values = [Exact(value) for pair in pairs for value in pair]
+        error = max(abs(closed - integrated) for closed, integrated in pairs)
+        last = Entry(f"<{bound}", str(Exact(error).significant(1)), bool(error < sympy.Rational(bound)))
+        rows.append(([_pair(a, c)], [*_entries(case, ["corr"], [corr]), *map(_entry, moments, values), last]))
+    moments_header = [
+        Cell(f"{name} {route}", rf"{HEADINGS[name]}_{{\mathrm{{{route}}}}}")
+        for name in ("mean", "second_moment")
+        for route in ("CF", "Q")
+    ]
+    header = [_FAMILY, *_headings("corr"), *moments_header, Cell("error", r"\text{Error}")]
+    return Reproduction("Table 1: Lemma 1 (CF) against quadrature (Q)", header, rows)
+
+
+def _table_2() -> Reproduction:
+    rate = printed.TABLE_2_ARRIVAL_RATE
+    rows = [([_pair(a, c)], _entries(_family(a, c, rate), _WAITS, texts)) for a, c, *texts in _lines(printed.TABLE_2)]
+    return Reproduction(f"Table 2: the symmetric family at nu = {rate}", [_FAMILY, *_headings(*_WAITS)], rows)
+
+
+def _table_3() -> Reproduction:
+    rates, rows = printed.TABLE_3_ARRIVAL_RATES, []
+    for a, c, corr, *gaps in _lines(printed.TABLE_3):
+        entries = _entries(_family(a, c), ["corr"], [corr])
+        for rate, gap in zip(rates, gaps, strict=True):
+            entries += _entries(_family(a, c, rate), ["gap_percent"], [gap])
+        rows.append(([_pair(a, c)], entries))
+    header = [_FAMILY, *_headings("corr"), *(Cell(f"nu = {rate}", rf"\nu = {rate}") for rate in rates)]
+    return Reproduction("Table 3: the gap in per cent at three arrival rates", header, rows)
+
+
+def _table_4() -> Reproduction:
+    rows = [
+        (
+            [Cell(label), _pair(*v[:4]), _pair(*v[4:8]), number_cell(v[8])],
+            _entries(_case(v[:9]), _WAITS, v[9:]),
+        )
+        for label, *v in _lines(printed.TABLE_4)
+    ]
+    factors = Cell("(α1, λ1, α2, λ2)", r"(\alpha_1, \lambda_1, \alpha_2, \lambda_2)")
+    header = [*_headings("case"), factors, _pair(*"abcd"), *_headings("nu", *_WAITS)]
+    return Reproduction("Table 4: asymmetric cases", header, rows)
+
+
+def reproduce() -> list[Reproduction]:
+    return [_table_1(), _table_2(), _table_3(), _table_4()]
