@@ -6,17 +6,59 @@
 513/596
 """
 
-from symsm import symbols
-from symsm.algebra.identities import identical, simplify
-from symsm.checks.lemma import lemma1
-from symsm.checks.report import Check, Report
-from symsm.checks.simulation import simulate
-from symsm.checks.verify import verify
-from symsm.display import latex
-from symsm.distribution import Distribution
-from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
-from symsm.model import SplitMerge
-from symsm.numeric.evaluate import evaluate
-from symsm.queue import Queue
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from symsm.algebra.identities import identical, simplify
+    from symsm.checks.claims import Audit, check
+    from symsm.checks.lemma import lemma1
+    from symsm.checks.report import Check, Report
+    from symsm.checks.simulation import simulate
+    from symsm.checks.verify import verify
+    from symsm.display import latex
+    from symsm.distribution import Distribution
+    from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
+    from symsm.model import SplitMerge
+    from symsm.numeric.evaluate import evaluate
+    from symsm.publish.plots import plot
+    from symsm.publish.table import Table, table
+    from symsm.queue import Queue
 
 __version__ = "0.1.0"
+__all__ = [
+    "Audit", "Check", "Distribution", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
+    "SplitMerge", "SymsmError", "Table", "UnstableQueueError", "check", "evaluate", "identical", "latex",
+    "lemma1", "plot", "simplify", "simulate", "table", "verify",
+]  # fmt: skip
+
+# Names load on first use, so the command line starts, and can be interrupted, before SymPy is in.
+_HOMES = {
+    "algebra.identities": ("identical", "simplify"),
+    "checks.claims": ("Audit", "check"),
+    "checks.lemma": ("lemma1",),
+    "checks.report": ("Check", "Report"),
+    "checks.simulation": ("simulate",),
+    "checks.verify": ("verify",),
+    "display": ("latex",),
+    "distribution": ("Distribution",),
+    "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),
+    "model": ("SplitMerge",),
+    "numeric.evaluate": ("evaluate",),
+    "publish.plots": ("plot",),
+    "publish.table": ("Table", "table"),
+    "queue": ("Queue",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "symbols":
+            return import_module("symsm.symbols")
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(f"symsm.{home}"), name))
+        raise AttributeError(f"module 'symsm' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "symbols", "__version__"]

@@ -38,9 +38,7 @@ def decimal(value: sympy.Expr) -> str | None:
 
 
 def setting_of(parameters: Parameters, arrival_rate: sympy.Expr | None = None) -> Setting:
-    return Setting(
-        parameters.shapes, parameters.rates, parameters.loadings, parameters.wait_for, arrival_rate
-    )
+    return Setting(parameters.shapes, parameters.rates, parameters.loadings, parameters.wait_for, arrival_rate)
 
 
 def gather(quantities: Sequence[Quantity], setting: Setting | None = None) -> Sheet:

@@ -48,11 +48,7 @@ class Distribution(Displayable):
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         # Only public names go into a pickle, so it outlives any change inside.
         owner, member, index = self._origin
-        return (
-            (getattr, (owner, member))
-            if index is None
-            else (operator.getitem, (_Member(owner, member), index))
-        )
+        return (getattr, (owner, member)) if index is None else (operator.getitem, (_Member(owner, member), index))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Distribution) and self._origin == other._origin

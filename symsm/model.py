@@ -137,9 +137,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((2, 3)).subtask_times[0].mean()
         2*a/lambda1 + 3*b/lambda2
         """
-        letters = (
-            ["X", "Y"] if len(self.loadings) == 2 else [f"X_{{{i + 1}}}" for i in range(len(self.loadings))]
-        )
+        letters = ["X", "Y"] if len(self.loadings) == 2 else [f"X_{{{i + 1}}}" for i in range(len(self.loadings))]
         return tuple(
             Distribution(self, ServiceLaw(self._parameters.server(i)), letter, self, "subtask_times", i)
             for i, letter in enumerate(letters)
@@ -148,9 +146,7 @@ class SplitMerge(Displayable):
     def _server(self, index: Any) -> int:
         number = whole(index, "a server's index", 0)
         if number >= len(self.loadings):
-            raise InputError(
-                f"there is no server {number}: the indices run from 0 to {len(self.loadings) - 1}"
-            )
+            raise InputError(f"there is no server {number}: the indices run from 0 to {len(self.loadings) - 1}")
         return number
 
     def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
@@ -177,9 +173,7 @@ class SplitMerge(Displayable):
         (exp(-2)/3, 0)
         """
         if not self._parameters.is_two_by_two:
-            raise InputError(
-                f"joint_pdf needs 2 servers on 2 factors, not {len(self.loadings)} on {len(self.shapes)}"
-            )
+            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {len(self.loadings)} on {len(self.shapes)}")
         point = exact(x, "x"), exact(y, "y")
         symbols_in(*point, *self._law.symbols.values())
         return dependence.joint_density(self._parameters, *point)

@@ -142,7 +142,7 @@ class Queue(Displayable):
             benchmark = self._model.independent().queue(self._arrival_rate)
         except UnstableQueueError as error:
             raise UnstableQueueError(
-                f"only the independence benchmark is unstable, so the gap is infinite; with independent subtasks {error}"
+                f"only the independence benchmark is unstable; with independent subtasks {error}"
             ) from None
         return benchmark.waiting_time.mean() / wait - 1
 

@@ -29,28 +29,19 @@ class ExponentialPolynomial:
     @classmethod
     def one(cls, numbers: ExactField, variables: int) -> "ExponentialPolynomial":
         result = cls(numbers, variables)
-        result._add(
-            (0 * numbers.one,) * variables, numbers.polynomial({(0,) * variables: numbers.one}, variables)
-        )
+        result._add((0 * numbers.one,) * variables, numbers.polynomial({(0,) * variables: numbers.one}, variables))
         return result
 
     @classmethod
-    def survival(
-        cls, numbers: ExactField, erlangs: Erlangs, form: Sequence[Value]
-    ) -> "ExponentialPolynomial":
+    def survival(cls, numbers: ExactField, erlangs: Erlangs, form: Sequence[Value]) -> "ExponentialPolynomial":
         """P(Z > form · x) for a mixture of Erlangs Z."""
         variables = len(form)
         units = [tuple(int(i == j) for j in range(variables)) for i in range(variables)]
-        argument = numbers.polynomial(
-            {unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables
-        )
+        argument = numbers.polynomial({unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables)
         result = cls(numbers, variables)
         for scale, weights in erlangs:
             numbers.spend(math.comb(len(weights) + len(argument), len(argument)), "expanding a distribution")
-            parts = [
-                argument**k * (height / math.factorial(k) / scale**k)
-                for k, height in enumerate(levels(weights))
-            ]
+            parts = [argument**k * (height / math.factorial(k) / scale**k) for k, height in enumerate(levels(weights))]
             while len(parts) > 1:
                 parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]
             result._add(tuple(numbers.reduce(c / scale) for c in form), parts[0])
@@ -80,9 +71,7 @@ class ExponentialPolynomial:
     def __mul__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
         numbers = self.numbers
         pairs = len(self._modes) * len(other._modes)
-        numbers.spend(
-            8 * pairs + numbers.product_steps(self._size(), other._size()), "multiplying distributions"
-        )
+        numbers.spend(8 * pairs + numbers.product_steps(self._size(), other._size()), "multiplying distributions")
         result = ExponentialPolynomial(numbers, self.variables)
         for rates, polynomial in self._modes.values():
             for others, factor in other._modes.values():

@@ -41,6 +41,8 @@ class Field(ABC):
 
     def __init__(self) -> None:
         self.budget = Budget()
+        # What the derivation did, in order, for whoever writes it up.
+        self.steps: list[Any] = []
 
     def spend(self, steps: float, activity: str) -> None:
         self.budget.spend(steps * self.step_cost, activity)

@@ -63,9 +63,7 @@ def modes(expression: sympy.Expr, variable: sympy.Symbol | None = None) -> dict[
             ((e, k), c), n = next(iter(parts[0].items())), int(node.exp)
             return {(n * e, n * k): c**n}
         if not 0 < node.exp <= limits.SHAPE:
-            raise NotExponentialPolynomial(
-                f"{brief(node)} is not a rational function or an exponential polynomial"
-            )
+            raise NotExponentialPolynomial(f"{brief(node)} is not a rational function or an exponential polynomial")
         return product([parts[0]] * int(node.exp))
 
     return split(expression)
@@ -100,9 +98,7 @@ def simplify(expr: Any) -> sympy.Expr:
     expression = exact(expr, "the expression")
     symbols_in(expression)
     ring, terms = _by_exponent(expression)
-    parts = [
-        _factored(ring, c) * sympy.exp(_factored(ring, e)) if e != 0 else _factored(ring, c) for e, c in terms
-    ]
+    parts = [_factored(ring, c) * sympy.exp(_factored(ring, e)) if e != 0 else _factored(ring, c) for e, c in terms]
     return parts[0] if len(parts) == 1 else sympy.Add(*parts)
 
 
@@ -127,9 +123,7 @@ def identical(x: Any, y: Any) -> bool:
         exponent = sympy.expand(sympy.radsimp(_factored(ring, e)))
         regrouped[exponent] = regrouped.get(exponent, 0) + c
     ring = FunctionRing(regrouped.values())
-    if all(
-        sympy.expand(ring.polynomial_expression(ring.convert(c).polynomial)) == 0 for c in regrouped.values()
-    ):
+    if all(sympy.expand(ring.polynomial_expression(ring.convert(c).polynomial)) == 0 for c in regrouped.values()):
         return True
     try:
         witness = substitute(left - right, find_point([], list(symbols.values())) or {})

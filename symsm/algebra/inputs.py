@@ -70,9 +70,7 @@ def parameter(value: Any, what: str, *, zero_allowed: bool = False) -> sympy.Exp
         sign = expression.p
     else:
         if _degree(expression) > limits.PARAMETER_DEGREE:
-            raise LimitError(
-                f"{what} is {brief(expression)}, past the limit of degree {limits.PARAMETER_DEGREE}"
-            )
+            raise LimitError(f"{what} is {brief(expression)}, past the limit of degree {limits.PARAMETER_DEGREE}")
         if expression.is_extended_real is False:
             raise InputError(f"{what} must be real, not {brief(expression)}")
         expanded = expression if expression.is_Symbol else sympy.expand(expression)

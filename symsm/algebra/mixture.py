@@ -38,9 +38,7 @@ class Tally:
 
     def states(self) -> States:
         total = self._numbers.total
-        return {
-            counts: parts[0] if len(parts) == 1 else total(parts) for counts, parts in self._parts.items()
-        }
+        return {counts: parts[0] if len(parts) == 1 else total(parts) for counts, parts in self._parts.items()}
 
 
 def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tuple[Counts, list[int | None]]:

@@ -73,9 +73,7 @@ def parse(text: str, what: str) -> sympy.Expr:
                 if height(result) > 2 * _BITS:
                     raise too_large
                 return result
-            case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if (
-                str(leaves[name]) in _FUNCTIONS
-            ):
+            case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if str(leaves[name]) in _FUNCTIONS:
                 return _FUNCTIONS[str(leaves[name])](build(inner))
         raise unreadable
 

@@ -52,10 +52,7 @@ def find_point(
         if not worst:
             return best
         spread = 10 ** rng.uniform(-3, 0.7)
-        trial = {
-            x: _draw(x, float(value), spread, rng) if rng.random() < 0.6 else value
-            for x, value in best.items()
-        }
+        trial = {x: _draw(x, float(value), spread, rng) if rng.random() < 0.6 else value for x, value in best.items()}
         if all(1e-30 < abs(value) < 1e30 for value in trial.values()):
             violation = _violation(conditions, trial)
             if violation < worst:

@@ -174,9 +174,7 @@ class FunctionRing:
     def polynomial_expression(self, polynomial: Any) -> sympy.Expr:
         return sympy.Add(
             *(
-                sympy.Mul(
-                    to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n)
-                )
+                sympy.Mul(to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n))
                 for powers, c in polynomial.terms()
             )
         )

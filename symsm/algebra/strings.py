@@ -36,9 +36,7 @@ class _SourcePrinter(PlainPrinter):
         digits = integer_text(number)
         if len(digits) <= _READABLE_DIGITS:
             return digits
-        return (
-            "(" + " + ".join(f"{part}*10**{shift}" for part, shift in chunks(digits, _READABLE_DIGITS)) + ")"
-        )
+        return "(" + " + ".join(f"{part}*10**{shift}" for part, shift in chunks(digits, _READABLE_DIGITS)) + ")"
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         name = symbol.name

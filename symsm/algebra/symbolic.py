@@ -94,9 +94,7 @@ class Formulas(ExactField):
             elif self._hidden and (shown.is_zero or (shown.is_number and shown.equals(0))):
                 self._signs[frozenset([index])] = 0
             elif shown.is_number:
-                raise InputError(
-                    f"cannot tell whether {brief(shown)} is zero; write the parameters more simply"
-                )
+                raise InputError(f"cannot tell whether {brief(shown)} is zero; write the parameters more simply")
         return self._factors[index]
 
     def _known_sign(self, index: int) -> int | None:
@@ -205,7 +203,5 @@ class Formulas(ExactField):
         factors = {index for base in denominators for index, _ in self._ring.canonical(base)[1]}
         formulas = {index: self.expression(self._factor(index)) for index in sorted(factors)}
         signed = set().union(*self._signs)
-        apart = [
-            sympy.Ne(*sides(formula), evaluate=False) for i, formula in formulas.items() if i not in signed
-        ]
+        apart = [sympy.Ne(*sides(formula), evaluate=False) for i, formula in formulas.items() if i not in signed]
         return (*self._assumed, *sorted(apart, key=str))

@@ -84,9 +84,7 @@ def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
     numerators = roots.density_numerators() if density else roots.numerators
     numerator = sympy.Add(*(written(part) * x**k for k, part in enumerate(numerators)))
     polynomial = sympy.PurePoly([int(c) for c in reversed(roots.polynomial.coeffs())], z)
-    return sympy.RootSum.new(
-        polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator))
-    )
+    return sympy.RootSum.new(polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator)))
 
 
 def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:
@@ -109,9 +107,7 @@ def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:
     return Tail(Rationals(), erlangs, start, -slope, sums)
 
 
-def _residues(
-    numerator: fmpq_poly, denominator: fmpq_poly, factor: fmpz_poly, multiplicity: int
-) -> RootTerms:
+def _residues(numerator: fmpq_poly, denominator: fmpq_poly, factor: fmpz_poly, multiplicity: int) -> RootTerms:
     """Divide the Taylor series at a root z of `factor`, with no inverse taken modulo the factor."""
     modulus = fmpq_poly(factor)
 

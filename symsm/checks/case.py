@@ -12,7 +12,7 @@ import sympy
 from symsm import progress
 from symsm.algebra.inputs import exact
 from symsm.algebra.strings import plain
-from symsm.checks.report import Check
+from symsm.checks.report import Check, verdict_of
 from symsm.distribution import Distribution
 from symsm.errors import LimitError, PrecisionError
 from symsm.model import SplitMerge
@@ -85,33 +85,23 @@ class Case:
         values = ", ".join(f"{symbol.name} = {plain(value)}" for symbol, value in self.point.items())
         return f"{method}, at {values}" if values else method
 
-    def value(
-        self, formula: sympy.Expr, time: sympy.Rational | None = None, digits: int | None = None
-    ) -> Any:
+    def value(self, formula: sympy.Expr, time: sympy.Rational | None = None, digits: int | None = None) -> Any:
         return certified(formula, self.point | {self.time: time}, digits or self.digits + 5)
 
-    def compared(
-        self, name: str, method: str, derived: Any, reference: Any, digits: int | None = None
-    ) -> Check:
+    def compared(self, name: str, method: str, derived: Any, reference: Any, digits: int | None = None) -> Check:
         digits = digits or self.digits
         agrees = relative_error(derived, reference) <= sympy.Rational(1, 10**digits)
-        verdict = "passed" if agrees else "failed"
-        return Check(
-            self.named(name), self.located(method), verdict, as_mpf(derived), as_mpf(reference), digits
-        )  # type: ignore[arg-type]
+        verdict = verdict_of(agrees)
+        return Check(self.named(name), self.located(method), verdict, as_mpf(derived), as_mpf(reference), digits)
 
     def twin_check(self, name: str, twin_of: Distribution, formulas_of: Distribution, scale: float) -> Check:
         """The worst of the twin's values, from both its small-array and its large-array routes."""
         twin, x = twin_of.lambdify(), np.geomspace(scale / 8, scale * 8, 161)
-        values = {
-            symbol.name: value for symbol, value in self.point.items() if symbol.name in twin_of._symbols
-        }
+        values = {symbol.name: value for symbol, value in self.point.items() if symbol.name in twin_of._symbols}
         pairs = [(twin.mean(**values), self.value(formulas_of.mean(), digits=17))]
         for kind in ("cdf", "sf", "pdf"):
             formula, function = getattr(formulas_of, kind)(self.time), getattr(twin, kind)
-            for time, *found in zip(
-                x[::40], function(x[::40], **values), function(x, **values)[::40], strict=True
-            ):
+            for time, *found in zip(x[::40], function(x[::40], **values), function(x, **values)[::40], strict=True):
                 true = self.value(formula, sympy.Rational(float(time)), 17)
                 pairs += [(value, true) for value in found if true > 1e-300]
         floats = [(mpmath.mp.make_mpf(mpmath.libmp.from_float(float(value))), true) for value, true in pairs]
@@ -123,9 +113,7 @@ class Case:
 def relative_error(value: Any, reference: Any) -> sympy.Expr:
     if not mpmath.isfinite(as_mpf(value)):
         return sympy.oo
-    x, y = (
-        sympy.Rational(*map(int, mpmath.libmp.to_rational(number._mpf_))) for number in (value, reference)
-    )
+    x, y = (sympy.Rational(*map(int, mpmath.libmp.to_rational(number._mpf_))) for number in (value, reference))
     return abs(x - y) / abs(y) if y else sympy.oo if x else sympy.S.Zero
 
 

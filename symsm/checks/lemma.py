@@ -36,7 +36,9 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     if not model._parameters.is_rational:
         mean, second_moment = (sympy.Add(*terms) for terms in _terms(*model.shapes, *values))
         return mean, second_moment
-    mean, second_moment = (to_rational(sum(terms)) for terms in _terms(*model.shapes, *map(to_fmpq, values)))
+    mean, second_moment = (
+        to_rational(sum(terms[1:], terms[0])) for terms in _terms(*model.shapes, *map(to_fmpq, values))
+    )
     return mean, second_moment
 
 

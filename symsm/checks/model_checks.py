@@ -13,7 +13,7 @@ from symsm.algebra.strings import plain
 from symsm.checks.case import DRAWS, Case, NotApplicable, attempted, to_rational_near
 from symsm.checks.lemma import lemma1
 from symsm.checks.quadrature import LatentFactors, tail_integrals
-from symsm.checks.report import Check
+from symsm.checks.report import Check, verdict_of
 from symsm.errors import InputError
 from symsm.model import SplitMerge
 
@@ -29,8 +29,8 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
     method = f"exact identity in {symbols}" if symbols else "exact equality"
     for order, (name, reference) in enumerate(zip(("E[M]", "E[M²]"), references, strict=True), 1):
         derived = model.completion_time.moment(order)
-        verdict = "passed" if identical(derived, reference) else "failed"
-        yield Check(f"{name} against Lemma 1", method, verdict, derived, reference)  # type: ignore[arg-type]
+        verdict = verdict_of(identical(derived, reference))
+        yield Check(f"{name} against Lemma 1", method, verdict, derived, reference)
 
 
 def point_checks(case: Case) -> Iterator[Check]:
@@ -41,9 +41,7 @@ def point_checks(case: Case) -> Iterator[Check]:
     ]
     factors = cache(lambda: LatentFactors(model.shapes, scales, model.wait_for, case.digits))
     yield from attempted(case.named("G_M by quadrature"), lambda: _cdf_checks(case, factors()))
-    yield from attempted(
-        case.named("the tail integrals of Corollary 1"), lambda: _moment_checks(case, factors())
-    )
+    yield from attempted(case.named("the tail integrals of Corollary 1"), lambda: _moment_checks(case, factors()))
     yield from attempted(case.named("the density"), lambda: _density_checks(case))
     yield from attempted(case.named("G_M by sampling"), lambda: _sampling_checks(case))
     yield from attempted(case.named("the NumPy twin of M"), lambda: _twin_checks(case))
@@ -53,9 +51,7 @@ def _cdf_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
     model, dimension = case.model, factors.dimension()
     formula = model.completion_time.cdf(case.time)
     if dimension > 2 or (dimension == 2 and (len(model.loadings) > 6 or case.digits > 50)):
-        raise NotApplicable(
-            "quadrature covers one nested integral, and two for up to 6 servers and 50 digits"
-        )
+        raise NotApplicable("quadrature covers one nested integral, and two for up to 6 servers and 50 digits")
     if model._parameters.is_two_by_two and model.wait_for == 2 and dimension:
         method = "mpmath quadrature of Theorem 1"
     else:
@@ -81,7 +77,7 @@ def _moment_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
         source, curve = "the derived G_M", case.numeric.completion_time._curve
 
         def survival(t: Any) -> Any:
-            return mp.mpf(curve.ball("sf", arb(tuple(map(int, t.man_exp))), mp.prec + 20).mid().man_exp())
+            return mp.mpf(curve.ball("sf", arb((int(t.man), t.exp)), mp.prec + 20).mid().man_exp())
 
     references = tail_integrals(mp, survival, mp.mpf(unit.p) / unit.q, factors.finest)
     derived = completion.mean(), completion.moment(2), completion.laplace(1 / unit)
@@ -95,12 +91,8 @@ def _density_checks(case: Case) -> Iterator[Check]:
     completion, time = case.model.completion_time, case.times[1]
     step, mp = time / 10 ** (case.digits // 2 + 8), mpmath.MPContext()
     mp.dps = 2 * case.digits + 20
-    before, after = (
-        mp.mpf(case.value(completion.cdf(case.time), x, mp.dps)) for x in (time - step, time + step)
-    )
-    density, survival = (
-        case.value(function(case.time), time) for function in (completion.pdf, completion.sf)
-    )
+    before, after = (mp.mpf(case.value(completion.cdf(case.time), x, mp.dps)) for x in (time - step, time + step))
+    density, survival = (case.value(function(case.time), time) for function in (completion.pdf, completion.sf))
     slope = (after - before) * step.q / (2 * step.p)
     yield case.compared(f"the density at {float(time):g}", "central difference of G_M", density, slope)
     yield case.compared(f"P(M > {float(time):g})", "1 − G_M", survival, 1 - (before + after) / 2)
@@ -113,9 +105,9 @@ def _sampling_checks(case: Case) -> Iterator[Check]:
     def compared(name: str, derived: Any, sample: Any) -> Check:
         size = sample.max() or 1
         mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(DRAWS)
-        verdict = "passed" if abs(float(derived) - mean) <= _STANDARD_ERRORS * error else "failed"
+        verdict = verdict_of(abs(float(derived) - mean) <= _STANDARD_ERRORS * error)
         shown = float(f"{float(derived):.6g}"), float(f"{mean:.6g}")
-        return Check(case.named(f"{name} by sampling"), case.located(method), verdict, *shown)  # type: ignore[arg-type]
+        return Check(case.named(f"{name} by sampling"), case.located(method), verdict, *shown)
 
     yield compared("E[M]", case.value(completion.mean(), digits=15), draws)
     time = case.times[1]

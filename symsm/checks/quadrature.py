@@ -44,9 +44,7 @@ def _rule(mp: Any) -> tuple[Sequence[Real], list[list[Real]]]:
         pairs = zip(nodes, polynomials[n], polynomials[n - 1], strict=True)
         polynomials.append([((2 * n + 1) * x * p - n * q) / (n + 1) for x, p, q in pairs])
     orders = 0, count // 2 - 2, count // 2 - 1, count - 2, count - 1
-    return nodes, [
-        [(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders
-    ]
+    return nodes, [[(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders]
 
 
 def integrate(mp: Any, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
@@ -151,9 +149,7 @@ class LatentFactors:
         if not factors:
             return mp.one if slack[servers[0]] >= 0 else mp.zero
         j, shape = factors[0], self._shapes[factors[0]]
-        bounds = sorted(
-            slack[i] / scales[i][j] if scales[i][j] else mp.inf * (slack[i] or 1) for i in servers
-        )
+        bounds = sorted(slack[i] / scales[i][j] if scales[i][j] else mp.inf * (slack[i] or 1) for i in servers)
         limit = bounds[late]
         if limit <= 0:
             return mp.zero
@@ -177,9 +173,7 @@ class LatentFactors:
         )
         steepest = max(scales[i][j] / scales[i][k] for i in servers for k in factors if scales[i][k])
         layers = [
-            u
-            for x, y in itertools.pairwise(points)
-            for u in (*graded(x, y, 1 / steepest), *graded(y, x, 1 / steepest))
+            u for x, y in itertools.pairwise(points) for u in (*graded(x, y, 1 / steepest), *graded(y, x, 1 / steepest))
         ]
         # Integrating the shortfall lets far tails, where it is tiny, converge without halving.
         return self._erlang_cdf(shape, limit) - integrate(mp, integrand, sorted(points + layers))
@@ -196,9 +190,7 @@ class LatentFactors:
                 corner = [self.mp.fdot(row, (slack[i] for i in tight)) for row in inverse]
                 if min(corner) < -tiny * max(corner):
                     continue
-                loads = [
-                    (self.mp.fdot((self._scales[i][j] for j in axes), corner), slack[i]) for i in members
-                ]
+                loads = [(self.mp.fdot((self._scales[i][j] for j in axes), corner), slack[i]) for i in members]
                 over = sum(load - room > tiny * (load + abs(room)) for load, room in loads)
                 touching = sum(load - room >= -tiny * (load + abs(room)) for load, room in loads)
                 if over <= late < touching + len(servers) - len(members):
@@ -224,9 +216,7 @@ class LatentFactors:
         return maps
 
 
-def tail_integrals(
-    mp: Any, survival: Callable[[Real], Real], unit: Real, finest: Real
-) -> tuple[Real, Real, Real]:
+def tail_integrals(mp: Any, survival: Callable[[Real], Real], unit: Real, finest: Real) -> tuple[Real, Real, Real]:
     """E[M] = ∫ S, E[M²] = 2 ∫ t S and E[e^(−M/unit)] = 1 − ∫ e^(−t/unit) S / unit, for `unit` near the mean."""
     values = cache(lambda x: survival(x * unit))
     points = [mp.zero, *reversed(graded(mp.zero, mp.one, finest / unit)), mp.one]
@@ -237,9 +227,7 @@ def tail_integrals(
     for number, weight in enumerate((lambda x: 1, lambda x: 2 * x, lambda x: mp.exp(-x)), 1):
         total = mp.zero
         for piece in itertools.pairwise(points):
-            progress.announce(
-                f"tail integral {number} of 3, up to {float(piece[1]):g} of {float(points[-1]):g} means"
-            )
+            progress.announce(f"tail integral {number} of 3, up to {float(piece[1]):g} of {float(points[-1]):g} means")
             total += integrate(mp, lambda x, weight=weight: weight(x) * values(x), piece)  # type: ignore[misc]
         results.append(total)
     return results[0] * unit, results[1] * unit**2, 1 - results[2]

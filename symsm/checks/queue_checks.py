@@ -7,7 +7,7 @@ import sympy
 from symsm.checks.case import Case, NotApplicable, attempted, short
 from symsm.checks.inversion import inverted_tail
 from symsm.checks.lemma import lemma1
-from symsm.checks.report import Check
+from symsm.checks.report import Check, verdict_of
 from symsm.errors import InputError, UnstableQueueError
 from symsm.numeric.evaluate import certified, sign
 from symsm.queue import Queue
@@ -48,29 +48,21 @@ def _tail_checks(case: Case, queue: Queue, numeric: Queue) -> Iterator[Check]:
         distribution = getattr(numeric, member)
         for time in (scale / 2, 3 * scale):
             derived = case.value(distribution.sf(time))
-            reference = inverted_tail(
-                transform, s, numeric.arrival_rate, load, letter == "T", time, case.digits
-            )
+            reference = inverted_tail(transform, s, numeric.arrival_rate, load, letter == "T", time, case.digits)
             yield case.compared(f"P({letter} > {float(time):g})", method, derived, reference)
-        yield case.twin_check(
-            f"the NumPy twin of {letter}", getattr(queue, member), distribution, float(scale)
-        )
+        yield case.twin_check(f"the NumPy twin of {letter}", getattr(queue, member), distribution, float(scale))
 
 
 def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
     model = case.numeric
     if not model._parameters.waits_for_all:
-        raise NotApplicable(
-            "it holds only when a job waits for every server; for the first to finish it reverses"
-        )
+        raise NotApplicable("it holds only when a job waits for every server; for the first to finish it reverses")
     dependent, independent = model.completion_time, model.independent().completion_time
 
     def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
-        verdict = "passed" if sign(larger - smaller) >= 0 else "failed"
-        method = case.located(
-            "exact inequality at these parameter values only; the reference is the benchmark's"
-        )
-        return Check(case.named(f"Proposition 1: {name}"), method, verdict, smaller, larger)  # type: ignore[arg-type]
+        verdict = verdict_of(sign(larger - smaller) >= 0)
+        method = case.located("exact inequality at these parameter values only; the reference is the benchmark's")
+        return Check(case.named(f"Proposition 1: {name}"), method, verdict, smaller, larger)
 
     for order, power in enumerate(("", "²", "³"), 1):
         yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", dependent.moment(order), independent.moment(order))
@@ -78,9 +70,7 @@ def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
         benchmark = model.independent().queue(numeric.arrival_rate)
     except UnstableQueueError:
         name = case.named("Proposition 1: E[W] ≤ E[W_ind]")
-        yield Check(
-            name, "only the independence benchmark is unstable at this arrival rate", "not applicable"
-        )
+        yield Check(name, "only the independence benchmark is unstable at this arrival rate", "not applicable")
     else:
         yield at_most("E[W] ≤ E[W_ind]", numeric.waiting_time.mean(), benchmark.waiting_time.mean())
 
@@ -94,6 +84,6 @@ def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
             f"certified sign of the difference on a grid of {len(grid)} times from {float(grid[0]):g} to "
             f"{float(grid[-1]):g}, not a proof for all t; shown at t = {float(time):g}"
         ),
-        "passed" if gaps[time] >= 0 else "failed",
+        verdict_of(gaps[time] >= 0),
         *(case.value(distribution.cdf(time), digits=15) for distribution in (dependent, independent)),
     )

@@ -17,6 +17,10 @@ from symsm.typeset.sheet import Sheet
 Verdict = Literal["passed", "failed", "not applicable", "inconclusive"]
 
 
+def verdict_of(holds: Any) -> Verdict:
+    return "passed" if holds else "failed"
+
+
 @dataclass(frozen=True)
 class Check:
     """One comparison of symsm's `derived` value with a `reference` found by `method`.
@@ -38,9 +42,7 @@ class Check:
     def _shown(self, value: Any) -> str:
         if not isinstance(value, sympy.Expr):
             return str(
-                mpmath.nstr(value, self.digits or 6, strip_zeros=False)
-                if isinstance(value, mpmath.mpf)
-                else value
+                mpmath.nstr(value, self.digits or 6, strip_zeros=False) if isinstance(value, mpmath.mpf) else value
             )
         if tree_size(value) < 60:
             return plain(value)
@@ -79,7 +81,7 @@ class Report(Displayable):
     def _tally(self) -> str:
         verdicts = [check.verdict for check in self.checks]
         kinds = ("passed", "failed", "inconclusive", "not applicable")
-        return ", ".join(f"{verdicts.count(kind)} {kind}" for kind in kinds if kind in verdicts)  # type: ignore[arg-type]
+        return ", ".join(f"{verdicts.count(kind)} {kind}" for kind in kinds if kind in verdicts)
 
     def _conclusion(self) -> str:
         return f"{'Verified' if self.ok else 'NOT VERIFIED'}: {self._tally()}."

@@ -39,9 +39,7 @@ def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     if not isinstance(queue, Queue):
         raise InputError(f"simulate takes a queue, such as model.queue(arrival_rate), not {brief(queue)}")
     if names := queue._wait.symbols:
-        raise InputError(
-            f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)"
-        )
+        raise InputError(f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)")
     count, source = whole(jobs, "jobs", 1, limits.JOBS), generator(rng)
     rate = float(queue.arrival_rate)
     times = queue.model.completion_time.lambdify().rvs(count, source)

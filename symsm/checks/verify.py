@@ -38,9 +38,7 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30) -> Report:
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
     for number, point in enumerate(_points(model, queue), 1):
         if point is None:
-            checks.append(
-                Check(f"point {number}", "no point that meets the conditions was found", "inconclusive")
-            )
+            checks.append(Check(f"point {number}", "no point that meets the conditions was found", "inconclusive"))
             continue
         case = Case(model, point, count, number)
         # If only the arrival rate is a symbol, the model is the same at every point.

@@ -5,28 +5,23 @@ import math
 import sympy
 
 from symsm.algebra.identities import identical
+from symsm.algebra.rational_functions import square_root
 from symsm.derive.parameters import Parameters
 from symsm.errors import InputError
 
 
 def covariance(parameters: Parameters, i: int, j: int) -> sympy.Expr:
-    factors = zip(
-        parameters.shapes, parameters.rates, parameters.loadings[i], parameters.loadings[j], strict=True
-    )
+    factors = zip(parameters.shapes, parameters.rates, parameters.loadings[i], parameters.loadings[j], strict=True)
     return sympy.Add(*(x * y * shape / rate**2 for shape, rate, x, y in factors))
 
 
 def correlation(parameters: Parameters, i: int, j: int) -> sympy.Expr:
     for server in (i, j):
         if not any(parameters.loadings[server]):
-            raise InputError(
-                f"the correlation is undefined: every loading of the server at index {server} is zero"
-            )
+            raise InputError(f"the correlation is undefined: every loading of the server at index {server} is zero")
     if i == j:
         return sympy.S.One
-    return covariance(parameters, i, j) / sympy.sqrt(
-        covariance(parameters, i, i) * covariance(parameters, j, j)
-    )
+    return covariance(parameters, i, j) / square_root(covariance(parameters, i, i) * covariance(parameters, j, j))
 
 
 def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:

@@ -61,9 +61,7 @@ def conditioned(
     mixture = Mixture(numbers)
     for rank in range(place, len(servers) + 1):
         for cone, states in Race(numbers, keep_earlier=True).cones(shared, counts, servers, rank):
-            _integrate(
-                mixture, _gain(numbers, cone, private, place), cone, states, cone.contenders[0] in private
-            )
+            _integrate(mixture, _gain(numbers, cone, private, place), cone, states, cone.contenders[0] in private)
     return mixture
 
 
@@ -73,9 +71,7 @@ def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: i
     one = ExponentialPolynomial.one(numbers, 1 + len(cone.columns))
 
     def unfinished(server: int) -> ExponentialPolynomial:
-        head_start = [
-            numbers.reduce(column.get(leader, zero) - column.get(server, zero)) for column in cone.columns
-        ]
+        head_start = [numbers.reduce(column.get(leader, zero) - column.get(server, zero)) for column in cone.columns]
         return ExponentialPolynomial.survival(numbers, private.get(server, []), [numbers.one, *head_start])
 
     groups: list[Group] = [(1, lambda _, server=server: unfinished(server)) for server in cone.earlier]  # type: ignore[misc]
@@ -83,9 +79,7 @@ def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: i
     return (one - unfinished(leader)) * _counts(one, groups, wanted, wanted == place - 1)[wanted]
 
 
-def _integrate(
-    mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool
-) -> None:
+def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool) -> None:
     """A term uⁿ e^(−σu) turns an Erlang(m) factor into Erlang(m + n) at 1 + σ times its rate."""
     numbers = gain.numbers
     loaded = [column.get(cone.contenders[0]) for column in cone.columns]
@@ -93,9 +87,7 @@ def _integrate(
         numbers.spend(6 * len(terms) * len(states), "integrating over the shared factors")
         shrinks = [numbers.positive(1 / (1 + tilt)) for tilt in tilts]
         scales = [
-            numbers.positive(load * shrink)
-            for load, shrink in zip(loaded, shrinks, strict=True)
-            if load is not None
+            numbers.positive(load * shrink) for load, shrink in zip(loaded, shrinks, strict=True) if load is not None
         ]
         parts: dict[tuple[int, Counts], list[Value]] = {}
         for (power, *powers), coefficient in terms.items():
@@ -104,9 +96,7 @@ def _integrate(
                     math.perm(m + n - 1, n) * shrink ** (m + n)
                     for m, n, shrink in zip(counts, powers, shrinks, strict=True)
                 ]
-                stages = tuple(
-                    m + n for m, n, load in zip(counts, powers, loaded, strict=True) if load is not None
-                )
+                stages = tuple(m + n for m, n, load in zip(counts, powers, loaded, strict=True) if load is not None)
                 parts.setdefault((power, stages), []).append(math.prod(factors, start=coefficient * weight))
         for (power, stages), values in parts.items():
             value = numbers.total(values)

@@ -24,18 +24,14 @@ class Parameters:
 
     @classmethod
     def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any, near: Any) -> "Parameters":
-        counts = [
-            whole(n, f"shape {j}", 1, limits.SHAPE) for j, n in enumerate(sequence(shapes, "shapes"), 1)
-        ]
+        counts = [whole(n, f"shape {j}", 1, limits.SHAPE) for j, n in enumerate(sequence(shapes, "shapes"), 1)]
         if not counts:
             raise InputError("shapes is empty; give one shape for each factor")
         if rates is None:
             rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(counts) + 1)]
         rates = sequence(rates, "rates")
         if len(rates) != len(counts):
-            raise InputError(
-                f"there are {len(counts)} shapes but {len(rates)} rates; each factor needs one of each"
-            )
+            raise InputError(f"there are {len(counts)} shapes but {len(rates)} rates; each factor needs one of each")
         rows = _rows(loadings, len(counts))
         needed = len(rows) if wait_for is None else whole(wait_for, "wait_for", 1)
         if needed > len(rows):
@@ -51,9 +47,7 @@ class Parameters:
             raise InputError(f"near must be a dict from names to numbers, not {brief(near)}")
         named = {str(getattr(name, "name", name)): value for name, value in near.items()}
         check_names(named, symbols, complete=False)
-        point = bind(
-            named, {name: symbol for name, symbol in symbols.items() if name in named}, complete=True
-        )
+        point = bind(named, {name: symbol for name, symbol in symbols.items() if name in named}, complete=True)
         try:
             self.substituted(point)
         except InputError as error:
@@ -112,8 +106,7 @@ class Parameters:
             return self
         _check_size(len(self.loadings), len(copies))
         loadings = tuple(
-            tuple(row[j] if owner == i else sympy.S.Zero for owner, j in copies)
-            for i, row in enumerate(self.loadings)
+            tuple(row[j] if owner == i else sympy.S.Zero for owner, j in copies) for i, row in enumerate(self.loadings)
         )
         shapes, rates = (tuple(values[j] for _, j in copies) for values in (self.shapes, self.rates))
         return replace(self, shapes=shapes, rates=rates, loadings=loadings)._near_pruned()
@@ -134,9 +127,7 @@ def _check_size(servers: int, factors: int) -> None:
 def _rows(loadings: Any, factors: int) -> tuple[tuple[sympy.Expr, ...], ...]:
     if loadings is None:
         if factors != 2:
-            raise InputError(
-                f"loadings are needed: they default to [[a, b], [c, d]] for 2 factors, not {factors}"
-            )
+            raise InputError(f"loadings are needed: they default to [[a, b], [c, d]] for 2 factors, not {factors}")
         return (paper.a, paper.b), (paper.c, paper.d)
     given = sequence(loadings, "loadings")
     if not given:
@@ -145,9 +136,7 @@ def _rows(loadings: Any, factors: int) -> tuple[tuple[sympy.Expr, ...], ...]:
     rows = [sequence(row, f"row {i} of the loadings") for i, row in enumerate(given, 1)]
     for i, row in enumerate(rows, 1):
         if len(row) != factors:
-            raise InputError(
-                f"row {i} of the loadings has {len(row)} entries, but there are {factors} shapes"
-            )
+            raise InputError(f"row {i} of the loadings has {len(row)} entries, but there are {factors} shapes")
     return tuple(
         tuple(parameter(entry, _loading_name(i, j), zero_allowed=True) for j, entry in enumerate(row, 1))
         for i, row in enumerate(rows, 1)

@@ -11,12 +11,19 @@ import heapq
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 from symsm.algebra.fields import Field, Value
 from symsm.algebra.mixture import Counts, Mixture, States, Tally, arrange, by_rest, race_steps
 
 # By server; a server that is absent has no load.
 Column = dict[int, Value]
+
+
+class Step(NamedTuple):
+    rule: Literal["idle", "common", "independent", "conditioned", "race"]
+    servers: Sequence[int]
+    chances: tuple[Value, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,9 +79,7 @@ class Race:
 
     def _signs(self, cone: Cone, i: int, j: int) -> list[int]:
         return [
-            self._numbers.sign(column[i] - column[j])
-            if i in column and j in column
-            else (i in column) - (j in column)
+            self._numbers.sign(column[i] - column[j]) if i in column and j in column else (i in column) - (j in column)
             for column in cone.columns
         ]
 
@@ -85,21 +90,16 @@ class Race:
         while len(cone.contenders) > 1:
             servers, place = cone.contenders, cone.place
             self._numbers.spend(3 * len(servers) * len(cone.columns), "comparing servers")
-            guides = [
-                {i: self._numbers.estimate(column[i]) for i in servers if i in column}
-                for column in cone.columns
-            ]
+            guides = [{i: self._numbers.estimate(column[i]) for i in servers if i in column} for column in cone.columns]
             pivot = sorted(servers, key=lambda i: sum(guide.get(i, 0) for guide in guides))[place - 1]
-            before, after, crossing = [], [], []
+            before: list[int] = []
+            after: list[int] = []
+            crossing: list[int] = []
             for other in servers:
                 if other != pivot:
                     signs = set(self._signs(cone, other, pivot)) - {0} or {1 if other > pivot else -1}
                     (crossing if len(signs) == 2 else after if 1 in signs else before).append(other)
-            early = (
-                before + [pivot] * (len(after) > len(servers) - place)
-                if len(after) >= len(servers) - place
-                else []
-            )
+            early = before + [pivot] * (len(after) > len(servers) - place) if len(after) >= len(servers) - place else []
             late = after + [pivot] * (len(before) >= place) if len(before) >= place - 1 else []
             if not early and not late:
                 rival = max(crossing, key=lambda i: max(g.get(i, 0) - g.get(pivot, 0) for g in guides))
@@ -118,11 +118,10 @@ class Race:
         ahead, behind = self._lead(first, i, j), self._lead(second, j, i)
         gap = numbers.positive(ahead + behind)
         p, q = numbers.positive(behind / gap), numbers.positive(ahead / gap)
+        numbers.steps.append(Step("race", cone.pair, (p, q)))
         shared: Column = {}
         for server in (i, *(first.keys() | second.keys()) - {i, j}):
-            parts = [
-                chance * column[server] for chance, column in ((p, first), (q, second)) if server in column
-            ]
+            parts = [chance * column[server] for chance, column in ((p, first), (q, second)) if server in column]
             shared[server] = numbers.positive(sum(parts[1:], parts[0]))
         shared[j] = shared[i]
         rest = tuple(column for slot, column in enumerate(cone.columns) if slot not in (u, v))
@@ -139,9 +138,7 @@ class Race:
             self._push(replace(cone, columns=(shared, cone.columns[kept], *rest)), outcome)
 
 
-def race(
-    numbers: Field, columns: Sequence[Column], counts: Counts, servers: Sequence[int], place: int
-) -> Mixture:
+def race(numbers: Field, columns: Sequence[Column], counts: Counts, servers: Sequence[int], place: int) -> Mixture:
     """The time at which the place-th server finishes, as a mixture with positive weights."""
     mixture = Mixture(numbers)
     for cone, states in Race(numbers).cones(columns, counts, servers, place):

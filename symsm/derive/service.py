@@ -38,9 +38,7 @@ class ServiceLaw:
 
     def _check_shapes(self, limit: int, purpose: str, advice: str) -> None:
         used = [any(column) for column in zip(*self.parameters.loadings, strict=True)]
-        largest = max(
-            (n for n, is_used in zip(self.parameters.shapes, used, strict=True) if is_used), default=0
-        )
+        largest = max((n for n, is_used in zip(self.parameters.shapes, used, strict=True) if is_used), default=0)
         if largest > limit:
             raise LimitError(f"shape {largest} is past the limit of {limit} {purpose}; {advice}")
 
@@ -67,9 +65,7 @@ class ServiceLaw:
         factors = []
         for j, (shape, rate) in enumerate(zip(parameters.shapes, parameters.rates, strict=True)):
             loads = {i: numbers.number(row[j]) for i, row in enumerate(parameters.loadings) if row[j] != 0}
-            factors.append(
-                ({i: numbers.positive(load / numbers.number(rate)) for i, load in loads.items()}, shape)
-            )
+            factors.append(({i: numbers.positive(load / numbers.number(rate)) for i, load in loads.items()}, shape))
         numbers.budget = Budget()
         try:
             return completion(numbers, factors, range(len(parameters.loadings)), parameters.wait_for)
@@ -104,9 +100,7 @@ class ServiceLaw:
     def conditions(self) -> tuple[sympy.Basic, ...]:
         if self.parameters.is_rational:
             return ()
-        return self.numbers.conditions(
-            [value for scale, weights in self.erlangs for value in (1 / scale, *weights)]
-        )
+        return self.numbers.conditions([value for scale, weights in self.erlangs for value in (1 / scale, *weights)])
 
     def moment(self, order: int) -> sympy.Expr:
         if order not in self._moments:

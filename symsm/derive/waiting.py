@@ -83,9 +83,7 @@ class QueueLaw:
             raise diverges(z)
         if self.is_rational and not z.is_number and self._is_small():
             # Reduced, the fraction has no 0/0 at z = 0.
-            top, bottom = (
-                sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self._transform
-            )
+            top, bottom = (sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self._transform)
             return top.as_expr(z) / bottom.as_expr(z)
         return (1 - self.utilization) * z * (service if self.sojourn else 1) / denominator
 
@@ -107,9 +105,7 @@ class QueueLaw:
     def tail(self) -> Tail:
         if not self.is_rational:
             entries = [*self.service.parameters.entries, self.arrival_rate]
-            culprits = list(symbols_in(*entries)) or [
-                brief(entry) for entry in entries if not entry.is_Rational
-            ]
+            culprits = list(symbols_in(*entries)) or [brief(entry) for entry in entries if not entry.is_Rational]
             raise InputError(
                 f"the distribution of the {'sojourn' if self.sojourn else 'waiting'} time is a sum over the roots "
                 f"of a polynomial, which needs rational parameters, not {', '.join(culprits)}; substitute values "

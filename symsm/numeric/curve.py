@@ -64,9 +64,7 @@ class Curve:
         for bits in precisions(max(accuracy + 32, self._last_bits // 2)):
             with working(bits):
                 value = self._ball(side, arb(x))
-                if value.rel_accuracy_bits() >= accuracy or (
-                    negligible is not None and abs(value) < negligible
-                ):
+                if value.rel_accuracy_bits() >= accuracy or (negligible is not None and abs(value) < negligible):
                     self._last_bits = bits
                     return value
         raise AssertionError("precisions() raises at the cap")

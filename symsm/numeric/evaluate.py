@@ -18,8 +18,7 @@ from symsm.numeric.balls import Certified, certify, digit_count
 from symsm.numeric.roots import roots
 
 _FUNCTIONS = {
-    getattr(sympy, name): name
-    for name in ("log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf", "gamma")
+    getattr(sympy, name): name for name in ("log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf", "gamma")
 }
 _CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {sympy.pi: arb.pi, sympy.E: arb.const_e}
 # Below this precision a ball round zero is more often cancellation than a zero, and proofs are slow.
@@ -78,14 +77,8 @@ class Evaluator:
             raise InputError(f"no piece of {brief(node)} applies at these values")
         if node in _CONSTANTS:
             return _CONSTANTS[node]()
-        if not (
-            node.is_Add
-            or node.is_Mul
-            or node.func in (sympy.exp, sympy.Abs, sympy.Max, sympy.Min, *_FUNCTIONS)
-        ):
-            raise InputError(
-                f"cannot certify the digits of {brief(node)}: it is not a real function that symsm knows"
-            )
+        if not (node.is_Add or node.is_Mul or node.func in (sympy.exp, sympy.Abs, sympy.Max, sympy.Min, *_FUNCTIONS)):
+            raise InputError(f"cannot certify the digits of {brief(node)}: it is not a real function that symsm knows")
         parts = [self._value(part, balls) for part in node.args]
         if node.is_Add or node.is_Mul:
             parts.sort(key=lambda part: not isinstance(part, fmpq))
@@ -129,12 +122,7 @@ class Evaluator:
             return base ** int(exponent.p)
         if isinstance(base, acb) or base < 0:
             raise InputError(f"{brief(node)} is not real at these values")
-        if (
-            isinstance(base, fmpq)
-            and isinstance(exponent, fmpq)
-            and exponent.q < 100
-            and abs(exponent.p) < 100
-        ):
+        if isinstance(base, fmpq) and isinstance(exponent, fmpq) and exponent.q < 100 and abs(exponent.p) < 100:
             root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
             if root ** int(exponent.q) == base:
                 return root ** int(exponent.p)

@@ -17,6 +17,7 @@ class MixedSigns(Exception):
 
 class Floats(Field):
     def __init__(self, dtype: Any, steps: int) -> None:
+        super().__init__()
         self.one, self.budget = dtype(1), Budget(steps)
         self._dtype = dtype
 

@@ -67,10 +67,9 @@ class FloatCurve:
         self._cells = np.zeros((len(_CELL_NODES), 0))
 
     def __call__(self, x: NDArray[np.generic]) -> Array:
-        result = np.empty(x.shape)
         if x.size <= _FEW_POINTS:
-            result.flat = [self._at(value) for value in x.astype(float).ravel().tolist()]
-            return result
+            return np.array([self._at(value) for value in x.astype(float).ravel().tolist()]).reshape(x.shape)
+        result = np.empty(x.shape)
         source, target = x.reshape(-1), result.reshape(-1)
         with self._lock, np.errstate(under="ignore"):
             for start in range(0, x.size, BLOCK):
@@ -164,9 +163,7 @@ class FloatCurve:
         if not error < _TOLERANCE / 2:
             return None
         mantissa, power = map(int, values[1].mid().man_exp())
-        return _Panel(
-            depth, logs, sign * mantissa / 2 ** mantissa.bit_length(), power + mantissa.bit_length()
-        )
+        return _Panel(depth, logs, sign * mantissa / 2 ** mantissa.bit_length(), power + mantissa.bit_length())
 
 
 def _cells(panels: list[_Panel]) -> Array:

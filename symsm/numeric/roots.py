@@ -29,7 +29,8 @@ def roots(coefficients: tuple[int, ...], bits: int) -> list[acb]:
         if found is not None:
             return found
     with working(bits):
-        return [root for root, _ in fmpz_poly(list(coefficients)).complex_roots()]
+        with_multiplicities: Any = fmpz_poly(list(coefficients)).complex_roots()
+        return [root for root, _ in with_multiplicities]
 
 
 class _Isolator:
@@ -56,9 +57,7 @@ class _Isolator:
     def _aberth(self, logs: list[float]) -> list[acb] | None:
         degree = self._degree
         unit = arb((1, round((logs[0] - logs[-1]) / degree)))
-        z = np.exp2(_moduli(logs) - round((logs[0] - logs[-1]) / degree)) * np.exp(
-            2.399963j * np.arange(1, degree + 1)
-        )
+        z = np.exp2(_moduli(logs) - round((logs[0] - logs[-1]) / degree)) * np.exp(2.399963j * np.arange(1, degree + 1))
         moving = set(range(degree))
         for _ in range(10 * degree):
             progress.announce(f"isolating roots: {degree - len(moving)} of {degree} found")

@@ -14,9 +14,7 @@ def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be None, a seed of at least 0 or a NumPy Generator, not {brief(rng)}"
-        ) from None
+        raise InputError(f"rng must be None, a seed of at least 0 or a NumPy Generator, not {brief(rng)}") from None
 
 
 def draw_completions(
@@ -33,14 +31,9 @@ def draw_completions(
             times = matrix @ factors
         else:
             times = np.array(
-                [
-                    sum(np.broadcast_to(s, count)[part] * u for s, u in zip(row, factors, strict=True))
-                    for row in scales
-                ]
+                [sum(np.broadcast_to(s, count)[part] * u for s, u in zip(row, factors, strict=True)) for row in scales]
             )
         result[part] = (
-            reduce(np.maximum, times)
-            if place == len(scales)
-            else np.partition(times, place - 1, 0)[place - 1]
+            reduce(np.maximum, times) if place == len(scales) else np.partition(times, place - 1, 0)[place - 1]
         )
     return result

@@ -51,8 +51,7 @@ def series(mixture: Mixture, side: Side, x: Any, stages: int, noise: Any) -> Bou
     for start in range(0, len(order), width):
         points = order[start : start + width]
         lengths, weights = (
-            np.array([np.broadcast_to(v, x.shape)[points] for v in part])
-            for part in (scales, starts.values())
+            np.array([np.broadcast_to(v, x.shape)[points] for v in part]) for part in (scales, starts.values())
         )
         move = (fastest[points] / lengths)[scale_of]
         stay = ((lengths - fastest[points]) / lengths)[scale_of]
@@ -63,13 +62,9 @@ def series(mixture: Mixture, side: Side, x: Any, stages: int, noise: Any) -> Bou
             chance[last] = move[last]
         else:
             chance[slice(1, None) if side == "sf" else 0] = 1
-        total, terms = _summed(
-            chance, move, stay, np.array(successor), list(starts), weights, expected[points]
-        )
+        total, terms = _summed(chance, move, stay, np.array(successor), list(starts), weights, expected[points])
         value[points] = total / fastest[points] if side == "pdf" else np.minimum(total, 1)
-        roundings = (
-            (expected[points] + stages) * np.broadcast_to(noise, x.shape)[points] + 4 * terms + 5 * stages
-        )
+        roundings = (expected[points] + stages) * np.broadcast_to(noise, x.shape)[points] + 4 * terms + 5 * stages
         units[points] = np.where((total > _SMALLEST) | (x[points] == 0), roundings, np.inf)
     return Bounded(value, units)
 
@@ -83,10 +78,7 @@ def _summed(
         steps += 1
         poisson *= mean / steps
         # Past the mean, the remaining terms are below a geometric series.
-        if (
-            steps > largest
-            and (poisson / (1 - mean / (steps + 1)) <= 1e-17 * np.maximum(total, _SMALLEST)).all()
-        ):
+        if steps > largest and (poisson / (1 - mean / (steps + 1)) <= 1e-17 * np.maximum(total, _SMALLEST)).all():
             return total, steps
         moved = chance[successor]
         moved *= move

@@ -67,6 +67,4 @@ def quantile(curve: Curve, upper_tail: fmpq, mean: fmpq, digits: int) -> Certifi
     def function(x: fmpq, accuracy: int) -> arb:
         return curve.ball(side, x, accuracy)
 
-    return certify(
-        lambda bits: crossing(function, target, side == "rise", mean / curve.start, bits - 12), digits
-    )
+    return certify(lambda bits: crossing(function, target, side == "rise", mean / curve.start, bits - 12), digits)

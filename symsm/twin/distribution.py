@@ -161,10 +161,7 @@ class DistributionTwin(Twin):
         else:
             parameters, arrays = self._law.parameters, settings.floats(settings.spread(shape), np.float64)
         scales = [
-            [
-                bounded_value(x / rate, arrays, np.float64).value
-                for x, rate in zip(row, parameters.rates, strict=True)
-            ]
+            [bounded_value(x / rate, arrays, np.float64).value for x, rate in zip(row, parameters.rates, strict=True)]
             for row in parameters.loadings
         ]
         draws = draw_completions(parameters.shapes, scales, parameters.wait_for, math.prod(shape), source)
@@ -184,9 +181,7 @@ class DistributionTwin(Twin):
 
         settings = self._settings(values)
         if settings.shape:
-            raise InputError(
-                f"to_scipy takes one number for each symbol, not arrays of shape {settings.shape}"
-            )
+            raise InputError(f"to_scipy takes one number for each symbol, not arrays of shape {settings.shape}")
         return frozen(self, values, has_atom=self._fixed(settings, 0).start < 1)
 
     def _of_moments(self, settings: Settings, formula: Any) -> Any:
@@ -246,7 +241,7 @@ class DistributionTwin(Twin):
                 start[positions] = to_float(self._fixed(settings, index).start)
         upper, rise = (q.copy(), start - q) if is_upper else (1 - q, q - (1 - start))
 
-        def exact_upper(i: int) -> Any:
+        def exact_upper(i: Any) -> Any:
             return to_fmpq(rational(q[i], "q") if is_upper else 1 - rational(q[i], "q"))
 
         # Where a difference cancels, take it exactly, from the decimal that q means.
@@ -260,9 +255,7 @@ class DistributionTwin(Twin):
         for side, target, chosen in sides:
             chosen = chosen & np.isnan(result)
             guess = means[chosen] / start[chosen]
-            result[chosen] = newton.invert(
-                partial(self._values, settings), side, target[chosen], guess, sets[chosen]
-            )
+            result[chosen] = newton.invert(partial(self._values, settings), side, target[chosen], guess, sets[chosen])
         for i in np.flatnonzero(np.isnan(result)):
             result[i] = self._fixed(settings, sets[i]).quantile(exact_upper(i))
         return result

@@ -53,9 +53,7 @@ class Settings:
                 _check_range(allowed[name], arrays[name])
         self.shape = joint_shape({name: array.shape for name, array in arrays.items()})
         self.size = math.prod(self.shape)
-        self._arrays = {
-            name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()
-        }
+        self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
         if self.size > 1:
             self._check_entries()
 
@@ -69,7 +67,7 @@ class Settings:
             with np.errstate(all="ignore"):
                 value = np.broadcast_to(bounded_value(entry, arrays, np.float64).value, self.size)
             valid = (value > 0 if entry in strict else value >= 0) & (value < np.inf)
-            for index in np.flatnonzero(~valid):
+            for index in np.flatnonzero(~valid).tolist():
                 self.law.at(dict(self.point(index)))
 
     def point(self, index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
@@ -84,9 +82,7 @@ class Settings:
         scalars = {name: dtype(str(rounded(value).evalf(40))) for name, value in self.scalars.items()}
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
-        return scalars | {
-            name: array[which].astype(str).astype(dtype) for name, array in self._arrays.items()
-        }
+        return scalars | {name: array[which].astype(str).astype(dtype) for name, array in self._arrays.items()}
 
     def spread(self, shape: tuple[int, ...]) -> Any:
         """The number of the parameter set at each element of a result of this shape, flattened."""

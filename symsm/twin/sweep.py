@@ -52,9 +52,7 @@ class _Batch:
         columns, counts, noises = [], [], [0]
         for j, shape in enumerate(parameters.shapes):
             rate = bounded_value(parameters.rates[j], arrays, dtype)
-            loads = {
-                i: bounded_value(row[j], arrays, dtype) for i, row in enumerate(parameters.loadings) if row[j]
-            }
+            loads = {i: bounded_value(row[j], arrays, dtype) for i, row in enumerate(parameters.loadings) if row[j]}
             if loads:
                 noises.append(rate.units + _noise(list(loads.values()), parameters.waits_for_all))
             column = {i: load.value / rate.value for i, load in loads.items() if numbers.sign(load.value)}
@@ -63,9 +61,7 @@ class _Batch:
         self.mixture: Mixture = race(numbers, columns, tuple(counts), servers, parameters.wait_for)
         self.stages = sum(counts)
         # Each race on the way to a cone rounds its loads about four times.
-        self.noise = (
-            reduce(np.maximum, noises) + 1 + 4 * (len(self.mixture.groups) - 1).bit_length() * len(counts) / 2
-        )
+        self.noise = reduce(np.maximum, noises) + 1 + 4 * (len(self.mixture.groups) - 1).bit_length() * len(counts) / 2
         self.moment = cache(self._moment)
 
     def _moment(self, order: int) -> Bounded:
@@ -116,9 +112,7 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Law
                 load = moment(1) * rate
                 if np.max(load.value) >= 1:
                     unstable = load.value * (1 - 2 * load.units * unit_roundoff(dtype)) > 1
-                    result = Bounded(
-                        np.where(unstable, value, result.value), np.where(unstable, 0, result.units)
-                    )
+                    result = Bounded(np.where(unstable, value, result.value), np.where(unstable, 0, result.units))
         return result
 
     # About as many arrays as stages are alive at once.
@@ -127,17 +121,13 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Law
     try:
         for dtype in _TYPES if settings.size > 1 else ():
             for start in range(0, settings.size if pending is None else len(pending), block):
-                which = (
-                    slice(start, min(start + block, settings.size))
-                    if pending is None
-                    else pending[start:][:block]
-                )
+                which = slice(start, min(start + block, settings.size)) if pending is None else pending[start:][:block]
                 with np.errstate(all="raise"):
                     _attempt(compute, which, dtype, out, halve=dtype is _TYPES[-1])
             pending = np.flatnonzero(np.isnan(out))
     except (LimitError, OverflowError):
         pass  # Too much work or range for floats; the exact route below decides.
-    for index in np.flatnonzero(np.isnan(out)):
+    for index in np.flatnonzero(np.isnan(out)).tolist():
         out[index] = _exact_statistic(wanted, law_at(index))
     return out.reshape(settings.shape)[()]
 

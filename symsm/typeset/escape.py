@@ -42,18 +42,14 @@ def _character(character: str) -> str:
         return _TEXT[character]
     if character.isspace():
         return " "
-    letter, *accents = unicodedata.normalize("NFD", character)
-    is_latin = (
-        " " <= letter <= "~" and len(accents) <= 1 and set(accents) <= _ACCENTS and character < "\u0180"
-    )
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    is_latin = " " <= letter <= "~" and len(accents) <= 1 and set(accents) <= _ACCENTS and character < "\u0180"
     return character if is_latin or character in _LETTERS else f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def _runs(text: str) -> list[str]:
     """Text and mathematics by turns."""
-    parts = re.split(
-        f"([{re.escape(''.join(_MATH))}]+)", unicodedata.normalize("NFC", text).replace("--", "-\0-")
-    )
+    parts = re.split(f"([{re.escape(''.join(_MATH))}]+)", unicodedata.normalize("NFC", text).replace("--", "-\0-"))
     return [
         " ".join(map(_MATH.__getitem__, part))
         if i % 2

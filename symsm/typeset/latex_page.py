@@ -25,7 +25,7 @@ _ROWS_THAT_STAY_TOGETHER = 8
 _ROWS_AN_ENVIRONMENT = 120
 
 
-def _broken(lead: str, pieces: Sequence[str]) -> list[str]:
+def broken(lead: str, pieces: Sequence[str]) -> list[str]:
     """`lead` and the pieces, on as few lines as fit."""
     lines = [f"{lead} {pieces[0]}".lstrip()]
     used = width(lines[0])
@@ -38,7 +38,7 @@ def _broken(lead: str, pieces: Sequence[str]) -> list[str]:
     return lines
 
 
-def _rows(entries: Sequence[tuple[str, list[str]]], end: str, pack: bool) -> list[str]:
+def rows_of(entries: Sequence[tuple[str, list[str]]], end: str, pack: bool) -> list[str]:
     """Entries (left side, lines) with commas between them; short ones may share a row."""
     rows: list[str] = []
     room = 0.0
@@ -60,9 +60,7 @@ def _rows(entries: Sequence[tuple[str, list[str]]], end: str, pack: bool) -> lis
 def _indexed(series: IndexedSum, latex: Latex) -> str:
     r, n, c, i, k = map(symbol_name, series.letters)
     x = latex.base(series.variable)
-    lead = (
-        "" if series.constant.number == 0 else latex(series.constant) + (" - " if series.sign < 0 else " + ")
-    )
+    lead = "" if series.constant.number == 0 else latex(series.constant) + (" - " if series.sign < 0 else " + ")
     return (
         rf"{lead}\sum_{{{i}={series.first}}}^{{{series.last}}} e^{{-{r}_{{{i}}} {x}}} "
         rf"\sum_{{{k}=0}}^{{{n}_{{{i}}}}} {c}_{{{i},{k}}} \frac{{({r}_{{{i}}} {x})^{{{k}}}}}{{{k}!}}"
@@ -76,7 +74,7 @@ def _pieces(formula: Formula, latex: Latex) -> list[str]:
 def _setting(setting: Setting, draft: Draft, latex: Latex) -> list[tuple[str, list[str]]]:
     factors, servers = setting.factors, [latex.base(name) for name in setting.servers]
     entries = [
-        (server, _broken("=", latex.pieces(draft.load(row, factors))))
+        (server, broken("=", latex.pieces(draft.load(row, factors))))
         for server, row in zip(servers, setting.loadings, strict=True)
     ]
     listed = ", ".join(servers if len(servers) <= 3 else [servers[0], r"\dots", servers[-1]])
@@ -89,10 +87,7 @@ def _setting(setting: Setting, draft: Draft, latex: Latex) -> list[tuple[str, li
         entries.append(
             (latex.base(factor), [rf"\sim \mathrm{{Erlang}}\left({shape}, {latex(draft.small[rate])}\right)"])
         )
-    if (
-        setting.arrival_rate is not None
-        and str(setting.arrival_rate.is_Symbol and setting.arrival_rate) != "nu"
-    ):
+    if setting.arrival_rate is not None and str(setting.arrival_rate.is_Symbol and setting.arrival_rate) != "nu":
         entries.append((r"\nu", [f"= {latex(draft.small[setting.arrival_rate])}"]))
     return entries
 
@@ -106,40 +101,46 @@ def decimal_block(left: str | None, decimal: str) -> Block:
     """A rounded number; a long one runs on in groups of ten digits."""
     digits, times, scale = scientific(decimal).partition(r" \times")
     pieces = (
-        [digits]
-        if len(digits) <= 40
-        else [rf"{group}\," for group in re.findall(r"^.*?\.\d{1,10}|\d{1,10}", digits)]
+        [digits] if len(digits) <= 40 else [rf"{group}\," for group in re.findall(r"^.*?\.\d{1,10}|\d{1,10}", digits)]
     )
-    lines = _broken(r"\approx" if left else "", pieces + [times + scale] * bool(times))
-    return "", _rows([(left or "", lines)], "", False)
+    lines = broken(r"\approx" if left else "", pieces + [times + scale] * bool(times))
+    return "", rows_of([(left or "", lines)], "", False)
+
+
+class Entries:
+    """Each part of a sheet as (left side, lines), all against one "where" list."""
+
+    def __init__(self, sheet: Sheet, decimal: Decimal | None) -> None:
+        draft, latex = Draft(sheet, break_integers=True), Latex()
+        self.setting = _setting(sheet.setting, draft, latex) if sheet.setting else []
+        self.results = []
+        for result, formula in zip(sheet.results, draft.formulas, strict=True):
+            pieces = [result.recipe[0]] if result.recipe else _pieces(formula, latex)
+            if decimal is not None and (rounded := decimal(result.value)) is not None:
+                pieces.append(scientific(rounded).replace("≈", r"\approx"))
+            self.results.append((result.latex or "", broken("=" if result.latex else "", pieces)))
+        self.definitions = [
+            (latex.base(name), broken("=", latex.pieces(summands(value)))) for name, value in draft.definitions
+        ]
+
+        def side(value: sympy.Expr) -> str:
+            return latex(draft.small[value]) if value in draft.small else str(draft.labels[value].latex)
+
+        self.conditions = [("", [f"{side(c.lhs)} {_RELATIONS[c.rel_op]} {side(c.rhs)}"]) for c in sheet.conditions]
 
 
 def blocks(sheet: Sheet, decimal: Decimal | None = None) -> list[Block]:
-    draft, latex = Draft(sheet, break_integers=True), Latex()
-    results = []
-    for result, formula in zip(sheet.results, draft.formulas, strict=True):
-        pieces = [result.recipe[0]] if result.recipe else _pieces(formula, latex)
-        if decimal is not None and (rounded := decimal(result.value)) is not None:
-            pieces.append(scientific(rounded).replace("≈", r"\approx"))
-        results.append((result.latex or "", _broken("=" if result.latex else "", pieces)))
-    definitions = [
-        (latex.base(name), _broken("=", latex.pieces(summands(value)))) for name, value in draft.definitions
-    ]
-
-    def side(value: sympy.Expr) -> str:
-        return latex(draft.small[value]) if value in draft.small else str(draft.labels[value].latex)
-
-    conditions = [("", [f"{side(c.lhs)} {_RELATIONS[c.rel_op]} {side(c.rhs)}"]) for c in sheet.conditions]
+    own = Entries(sheet, decimal)
     parts = [
-        ("The model", _setting(sheet.setting, draft, latex) if sheet.setting else [], True),
-        ("with independent factors, has" if sheet.setting else "", results, False),
-        ("where", definitions, True),
-        ("provided that", conditions, True),
+        ("The model", own.setting, True),
+        ("with independent factors, has" if sheet.setting else "", own.results, False),
+        ("where", own.definitions, True),
+        ("provided that", own.conditions, True),
     ]
     parts = [part for part in parts if part[1]]
     last = "." if len(parts) > 1 else ""
     page = [
-        (heading, _rows(entries, last if number == len(parts) else ",", pack))
+        (heading, rows_of(entries, last if number == len(parts) else ",", pack))
         for number, (heading, entries, pack) in enumerate(parts, 1)
     ]
     if sheet.notes:

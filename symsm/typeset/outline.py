@@ -52,9 +52,7 @@ class Outline:
         break_integers: bool = True,
     ) -> None:
         expressions = [*displayed, *inline]
-        bound = [
-            x.name for node in nodes(*expressions) if isinstance(node, sympy.Lambda) for x in node.variables
-        ]
+        bound = [x.name for node in nodes(*expressions) if isinstance(node, sympy.Lambda) for x in node.variables]
         self.names = names = Names([*symbols_in(*expressions), *bound])
         self._latex, self._break_integers = Latex(), break_integers
         read = Reader(expressions, names)
@@ -97,9 +95,7 @@ class Outline:
     def _rebuilt(self, base: Base) -> Base:
         if isinstance(base, Sum):
             terms = [self._finish(term) for term in base.terms]
-            return Sum(
-                tuple(Term(t.number, tuple((self._unnested(x), n) for x, n in t.powers)) for t in terms)
-            )
+            return Sum(tuple(Term(t.number, tuple((self._unnested(x), n) for x, n in t.powers)) for t in terms))
         if isinstance(base, Exponential):
             return Exponential(self._short(base.argument, _ROOM / 3))
         if isinstance(base, OverRoots):
@@ -140,13 +136,9 @@ class Outline:
                 rest = Term(term.number * longest if is_below else term.number / longest, term.powers)
                 term = product([rest, power(name, -1) if is_below else name])
             elif (
-                widest is not None
-                and self._width(widest) > 40
-                and (isinstance(widest, Sum) or term != single(widest))
+                widest is not None and self._width(widest) > 40 and (isinstance(widest, Sum) or term != single(widest))
             ):
-                term = Term(
-                    term.number, tuple((self._name(x) if x is widest else x, n) for x, n in term.powers)
-                )
+                term = Term(term.number, tuple((self._name(x) if x is widest else x, n) for x, n in term.powers))
             elif len(term.powers) > 2:
                 half = len(term.powers) // 2 + 1
                 packed = self._name(Sum((Term(sympy.S.One, term.powers[:half]),)))
@@ -164,8 +156,6 @@ class Outline:
         """An integer too long for a line, as a sum of blocks of digits times powers of ten."""
         if number not in self._named:
             blocks = chunks(integer_text(number), _DIGITS_A_LINE)
-            parts = [
-                scaled(power(single(sympy.Integer(10)), shift), sympy.Integer(part)) for part, shift in blocks
-            ]
+            parts = [scaled(power(single(sympy.Integer(10)), shift), sympy.Integer(part)) for part, shift in blocks]
             self._named[number] = self.names.new("N", added(parts))
         return self._named[number]

@@ -42,9 +42,7 @@ def base_order(base: Base) -> tuple[Any, ...]:
 def has_fraction(base: Base) -> bool:
     if not isinstance(base, Sum):
         return isinstance(base, OverRoots)
-    return any(
-        t.number.q != 1 or any(n < 0 or has_fraction(inner) for inner, n in t.powers) for t in base.terms
-    )
+    return any(t.number.q != 1 or any(n < 0 or has_fraction(inner) for inner, n in t.powers) for t in base.terms)
 
 
 def spread(term: Term) -> Term:
@@ -52,9 +50,7 @@ def spread(term: Term) -> Term:
     for base, exponent in term.powers:
         if isinstance(base, Sum) and exponent == 1:
             factor = product([term, single(base, -1)])
-            is_plain = not any(
-                has_fraction(other) or isinstance(other, Exponential) for other, _ in factor.powers
-            )
+            is_plain = not any(has_fraction(other) or isinstance(other, Exponential) for other, _ in factor.powers)
             if not factor.powers or (is_plain and has_fraction(base)):
                 return added(product([factor, part]) for part in base.terms)
     return term
@@ -102,27 +98,17 @@ class Text(Printer):
         if isinstance(base, OverRoots):
             return f"sum({self(base.body)} over the roots {base.variable} of {self(base.polynomial)})"
         if isinstance(base, Other):
-            return plain(
-                base.template.xreplace({slot: sympy.Symbol(f"({self(part)})") for slot, part in base.parts})
-            )
+            return plain(base.template.xreplace({slot: sympy.Symbol(f"({self(part)})") for slot, part in base.parts}))
         return plain(base)
 
     def _factor(self, base: Base, exponent: sympy.Rational) -> str:
         text = self.base(base)
         if exponent == sympy.S.Half:
             return f"sqrt{text}" if isinstance(base, Sum) else f"sqrt({text})"
-        return (
-            text
-            if exponent == 1
-            else f"{text}**{exponent}"
-            if exponent.is_Integer
-            else f"{text}**({exponent})"
-        )
+        return text if exponent == 1 else f"{text}**{exponent}" if exponent.is_Integer else f"{text}**({exponent})"
 
     def _product(self, numerator: int, denominator: int, above: Powers, below: Powers) -> str:
-        top = [integer_text(numerator)] * (numerator != 1 or not above) + [
-            self._factor(*pair) for pair in above
-        ]
+        top = [integer_text(numerator)] * (numerator != 1 or not above) + [self._factor(*pair) for pair in above]
         bottom = [integer_text(denominator)] * (denominator != 1) + [self._factor(*pair) for pair in below]
         if not bottom:
             return "*".join(top)

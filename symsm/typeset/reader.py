@@ -10,7 +10,7 @@ import sympy
 from symsm.algebra.identities import simplify
 from symsm.algebra.trees import nodes, symbols_in
 from symsm.typeset.names import Names
-from symsm.typeset.printers import base_order
+from symsm.typeset.printers import base_order, spread
 from symsm.typeset.terms import (
     ONE,
     Base,
@@ -58,10 +58,7 @@ class Reader:
         return polynomial in self._polynomials or -polynomial in self._polynomials
 
     def _adopt_paper_notation(self, symbols: dict[str, sympy.Symbol]) -> None:
-        if (
-            not {"a", "b", "c", "d"} <= symbols.keys()
-            or {"Delta", "mu", "kappa", "Δ", "μ", "κ"} & symbols.keys()
-        ):
+        if not {"a", "b", "c", "d"} <= symbols.keys() or {"Delta", "mu", "kappa", "Δ", "μ", "κ"} & symbols.keys():
             return
         a, b, c, d = (symbols[name] for name in "abcd")
 
@@ -101,7 +98,7 @@ class Reader:
             return power(self(node.base), int(node.exp))
         if node.is_Pow and node.exp.is_Rational:
             is_atom = node.base.is_Symbol or (node.base.is_Integer and 0 < node.base < 10**20)
-            return single(node.base if is_atom else Sum(summands(self(node.base))), node.exp)
+            return single(node.base if is_atom else Sum(summands(spread(self(node.base)))), node.exp)
         if isinstance(node, sympy.exp):
             return single(Exponential(self(node.exp)))
         if isinstance(node, sympy.RootSum):
@@ -158,11 +155,7 @@ class Reader:
         if not all(map(self._is_simple, bases)):
             return None
         factored = simplify(self._names.spelled_out(expression_of(added(terms))))
-        sums = [
-            base
-            for base in (factor.as_base_exp()[0] for factor in sympy.Mul.make_args(factored))
-            if base.is_Add
-        ]
+        sums = [base for base in (factor.as_base_exp()[0] for factor in sympy.Mul.make_args(factored)) if base.is_Add]
         return self(factored) if all(map(self._occurs, sums)) else None
 
     def _is_simple(self, base: Base) -> bool:
@@ -186,19 +179,13 @@ class Reader:
         """If the terms are a first one times powers of one ratio z, that term times a polynomial in z."""
         bases = sorted({base for own in exponents for base in own}, key=lambda x: self._rank(x, exponents))
         steps = [[own.get(base, 0) - exponents[0].get(base, 0) for base in bases] for own in exponents]
-        if (
-            len(terms) < 3
-            or not all(sympy.S(n).is_Integer for step in steps for n in step)
-            or not any(steps[1])
-        ):
+        if len(terms) < 3 or not all(sympy.S(n).is_Integer for step in steps for n in step) or not any(steps[1]):
             return None
         lead = next(i for i, n in enumerate(steps[1]) if n)
         unit = math.gcd(*map(int, steps[1])) * (1 if steps[1][lead] > 0 else -1)
         direction = [n // unit for n in steps[1]]
         places = [step[lead] // direction[lead] for step in steps]
-        on_line = all(
-            step == [place * n for n in direction] for step, place in zip(steps, places, strict=True)
-        )
+        on_line = all(step == [place * n for n in direction] for step, place in zip(steps, places, strict=True))
         if not on_line or sum(map(bool, direction)) < 2 or len(set(places)) < len(places):
             return None
         if any(isinstance(base, Exponential) or base in self._names.variables for base in bases):
@@ -214,10 +201,7 @@ class Reader:
         if frozenset(ratio.powers) not in self._ratios:
             self._ratios[frozenset(ratio.powers)] = single(self._names.new("z", ratio))
         z = self._ratios[frozenset(ratio.powers)]
-        parts = [
-            scaled(power(z, int(place - min(places))), t.number)
-            for place, t in zip(places, terms, strict=True)
-        ]
+        parts = [scaled(power(z, int(place - min(places))), t.number) for place, t in zip(places, terms, strict=True)]
         return product([Term(sympy.S.One, first.powers), self.sum(parts)])
 
     def _rank(self, base: Base, exponents: list[dict[Base, Any]]) -> tuple[Any, ...]:

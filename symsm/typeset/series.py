@@ -13,7 +13,7 @@ from symsm.typeset.reader import Reader
 from symsm.typeset.terms import Exponential, Name, Term, added, power, product, scaled, single, summands
 
 _MOST_WRITTEN_OUT = 9
-_LONGEST_INLINE = 450
+_LONGEST_INLINE = 220
 
 
 @dataclass(frozen=True)
@@ -105,13 +105,14 @@ def _levels(
     values = []
     for k in range(len(levels)):
         unit = sign * math.factorial(k) / rate**k
-        values.append(
-            sympy.Add(*(part * unit for part in sympy.Add.make_args(coefficients.get(k, sympy.S.Zero))))
-        )
+        values.append(sympy.Add(*(part * unit for part in sympy.Add.make_args(coefficients.get(k, sympy.S.Zero)))))
     for k, value in enumerate(values):
         step = value - values[k + 1] if k + 1 < len(values) else value
         if value.is_Add and tree_size(step) < tree_size(value):
-            names.define(levels[k], added([single(levels[k + 1]), *summands(spread(read(step)))]))
+            parts = summands(spread(read(step)))
+            names.define(
+                levels[k], added([single(levels[k + 1]), *(parts if len(parts) <= 2 else summands(read(step)))])
+            )
         else:
             names.define(levels[k], read(value))
     return levels

@@ -31,20 +31,12 @@ class Setting:
     @property
     def factors(self) -> list[Name]:
         count = len(self.shapes)
-        return (
-            [Name(letter) for letter in "UV"[:count]]
-            if count <= 2
-            else [Name("U", (j + 1,)) for j in range(count)]
-        )
+        return [Name(letter) for letter in "UV"[:count]] if count <= 2 else [Name("U", (j + 1,)) for j in range(count)]
 
     @property
     def servers(self) -> list[Name]:
         count = len(self.loadings)
-        return (
-            [Name(letter) for letter in "XY"[:count]]
-            if count <= 2
-            else [Name("X", (i + 1,)) for i in range(count)]
-        )
+        return [Name(letter) for letter in "XY"[:count]] if count <= 2 else [Name("X", (i + 1,)) for i in range(count)]
 
 
 @dataclass

@@ -83,11 +83,7 @@ def added(terms: Iterable[Term]) -> Term:
 
 def summands(term: Term) -> tuple[Term, ...]:
     """The terms of a bare sum or its negative; otherwise the term alone."""
-    if (
-        len(term.powers) == 1
-        and isinstance(term.powers[0][0], Sum)
-        and term.powers[0][1] == abs(term.number) == 1
-    ):
+    if len(term.powers) == 1 and isinstance(term.powers[0][0], Sum) and term.powers[0][1] == abs(term.number) == 1:
         return tuple(scaled(part, term.number) for part in term.powers[0][0].terms)
     return (term,)
 

@@ -1,5 +1,6 @@
 """A sheet as text for a terminal."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 
 import sympy
@@ -29,9 +30,7 @@ def equation(left: str, pieces: Sequence[str], decimal: str | None = None) -> li
 
 def _indexed(series: IndexedSum, text: Text) -> list[str]:
     (r, n, c, i, k), x = series.letters, series.variable.name
-    lead = (
-        "" if series.constant.number == 0 else text(series.constant) + (" - " if series.sign < 0 else " + ")
-    )
+    lead = "" if series.constant.number == 0 else text(series.constant) + (" - " if series.sign < 0 else " + ")
     return [
         f"{lead}sum of {c}[{i},{k}]*({r}[{i}]*{x})**{k}/{k}!*exp(-{r}[{i}]*{x})",
         f"over {i} = {series.first}..{series.last} and {k} = 0..{n}[{i}]",
@@ -59,14 +58,12 @@ def _setting(setting: Setting, draft: Draft, text: Text) -> list[str]:
     )
 
 
-def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None]) -> str:
+def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None], extra: Sequence[str] = ()) -> str:
     draft, text = Draft(sheet, break_integers=False), Text()
     results, definitions = [], []
     for result, formula in zip(sheet.results, draft.formulas, strict=True):
         pieces = _indexed(formula.indexed, text) if formula.indexed else text.pieces(summands(formula.term))
-        results += equation(
-            result.text, [result.recipe[1]] if result.recipe else pieces, decimal(result.value)
-        )
+        results += equation(result.text, [result.recipe[1]] if result.recipe else pieces, decimal(result.value))
     for name, value in draft.definitions:
         rounded = None if value.powers else decimal(expression_of(value))
         definitions += equation(text.base(name), text.pieces(summands(value)), rounded)
@@ -79,6 +76,11 @@ def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None]) -> str:
         "Results": results,
         "where": definitions,
         "Conditions": [f"  {side(c.lhs)} {_RELATIONS[c.rel_op]} {side(c.rhs)}" for c in sheet.conditions],
-        "Notes": [f"  {note}" for note in sheet.notes],
     }
-    return "\n\n".join("\n".join([heading, *lines]) for heading, lines in sections.items() if lines)
+    paragraphs = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
+    notes = [indented(textwrap.fill(note, _COLUMNS - 2)) for note in sheet.notes]
+    return "\n\n".join([*paragraphs, *extra, *(["\n".join(["Notes", *notes])] if notes else [])])
+
+
+def indented(text: str) -> str:
+    return textwrap.indent(text, "  ")

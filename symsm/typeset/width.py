@@ -54,11 +54,7 @@ def width(latex: str) -> float:
         if token in _WIDTHS or token in _INVISIBLE:
             return _WIDTHS.get(token, 0.0)
         if token.startswith("\\"):
-            return (
-                7.5
-                if len(token) < 8 and token[1:] not in ("max", "min", "log", "exp", "sin", "cos")
-                else 24.0
-            )
+            return 7.5 if len(token) < 8 and token[1:] not in ("max", "min", "log", "exp", "sin", "cos") else 24.0
         return 10.0 if token.isupper() else 6.6
 
     total = 0.0

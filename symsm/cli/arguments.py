@@ -1,0 +1,109 @@
+"""The command line's grammar and help. It imports nothing heavy, so that --help is quick."""
+
+import argparse
+import re
+from typing import Any
+
+import symsm
+
+_EXAMPLE = "--shapes 2 2 --rates 2 2 --loadings 0.75,0.25 0.25,0.75 --arrival-rate 0.45"
+_FILES = """\
+A case file is CSV or .xlsx with the columns case (optional), alpha1, lambda1,
+alpha2, lambda2, a, b, c, d and nu. The result columns are corr, mean,
+second_moment, utilization, wait, wait_independent, gap_percent, sojourn and
+sojourn_p99."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        # Let "-1/2" and "-0.1,1" through as values, so that the error names them.
+        self._negative_number_matcher = re.compile(r"^-[0-9.]")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    model = parser.add_argument_group("the model (values may be decimals, fractions or formulas such as 1-a)")
+    model.add_argument("--shapes", nargs="+", required=True, metavar="N", help="the Erlang shape of each factor")
+    model.add_argument(
+        "--rates", nargs="+", metavar="RATE", help="the rate of each factor (default: lambda1 lambda2 ...)"
+    )
+    model.add_argument(
+        "--loadings",
+        nargs="+",
+        metavar="ROW",
+        help="a comma-separated row for each server (default: a,b c,d)",
+    )
+    model.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
+    model.add_argument("--near", nargs="+", metavar="NAME=VALUE", help="a sample point that orders symbolic loadings")
+    model.add_argument("--arrival-rate", metavar="RATE", help="make it a queue with Poisson arrivals at this rate")
+
+
+def _add_file(parser: argparse.ArgumentParser, name: str) -> None:
+    parser.add_argument("file", metavar=name, help="a CSV or .xlsx file, or - for standard input")
+    parser.add_argument("--encoding", metavar="NAME", help="the encoding of a file that is not Unicode, such as cp1251")
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if several hold cases")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="symsm",
+        description="Exact formulas for split-merge queues with dependent subtasks.",
+        epilog="Exit status: 0 done, 1 a check failed, 2 bad input.\nStart with: symsm derive --shapes 2 2",
+    )
+    top.add_argument("--version", action="version", version=f"symsm {symsm.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str, more: str = "") -> argparse.ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}." + (f"\n\n{more}" if more else "")
+        return commands.add_parser(
+            name, help=summary, description=description, epilog=f"example:\n  symsm {name} {example}"
+        )
+
+    derive = command("derive", "print the exact distribution and moments, and the queue's results", _EXAMPLE)
+    _add_model(derive)
+    derive.add_argument(
+        "--format",
+        choices=["text", "latex", "json", "document"],
+        default="text",
+        help="document is a complete .tex file with the steps and the checks (default: text)",
+    )
+    derive.add_argument("--output", metavar="FILE", help="write here instead of to standard output")
+
+    verify = command("verify", "check the formulas by independent routes", f"{_EXAMPLE} --digits 50")
+    _add_model(verify)
+    verify.add_argument("--digits", default="30", metavar="N", help="significant digits that must agree (default: 30)")
+
+    plot = command("plot", "plot the model beside its independence benchmark", f"{_EXAMPLE} --output queue.pdf")
+    _add_model(plot)
+    plot.add_argument("--output", required=True, metavar="FILE", help="a .pdf, .svg or .png file")
+    plot.add_argument(
+        "--kind", nargs="+", choices=["cdf", "sojourn", "wait"], help="the panels (default: all that apply)"
+    )
+
+    table = command(
+        "table",
+        "compute results for each case in a file",
+        "cases.csv --columns wait gap_percent --format latex",
+        _FILES,
+    )
+    _add_file(table, "CASES")
+    table.add_argument(
+        "--columns",
+        nargs="+",
+        metavar="NAME",
+        help="results or parameters to show (default: all but sojourn_p99)",
+    )
+    table.add_argument("--format", choices=["text", "latex", "markdown", "csv"], default="text", help="(default: text)")
+    precision = table.add_mutually_exclusive_group()
+    precision.add_argument("--digits", metavar="N", help="significant digits, correctly rounded (default: 6)")
+    precision.add_argument("--decimals", metavar="N", help="decimal places, correctly rounded")
+    precision.add_argument("--exact", action="store_true", help="fractions and radicals")
+    table.add_argument("--output", metavar="FILE", help="write here instead of to standard output")
+
+    rule = "A decimal agrees within half a unit of its last digit; a fraction must be equal."
+    check = command("check", "find the wrong cells in a table of claimed results", "claims.csv", f"{rule}\n\n{_FILES}")
+    _add_file(check, "CLAIMS")
+
+    paper = command("paper", "recompute the paper's Tables 1-4 and mark the differences", "--output tables")
+    paper.add_argument("--output", metavar="DIR", help="also write table1.tex ... table4.tex in this folder")
+    return top

@@ -1,0 +1,85 @@
+"""Where results and progress go."""
+
+import os
+import secrets
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from symsm import progress
+from symsm.errors import InputError
+
+_QUIET_SECONDS = 0.5
+
+
+def check_destination(path: str | None) -> None:
+    """Refuse a hopeless destination before the work, not after."""
+    if path is None or path == "-":
+        return
+    if not path or Path(path).is_dir():
+        raise InputError(f"cannot write {path!r}: it is a folder")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+
+
+def replace_file(path: str | Path, data: bytes) -> None:
+    """Whatever happens, the file holds either what it held before or all of `data`."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
+            return
+        target = Path(path).resolve()
+        draft = target.with_name(f".symsm-{secrets.token_hex(6)}")
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def deliver(text: str, path: str | None = None) -> None:
+    if path is None or path == "-":
+        print(text, flush=True)
+    else:
+        replace_file(path, f"{text}\n".encode())
+
+
+def remark(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"symsm: {note}", file=sys.stderr)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """On a terminal, a status line for work that lasts; it is gone before anything is printed."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.status import Status
+    from rich.text import Text
+
+    status, due, is_shown = Status("", console=Console(stderr=True)), time.monotonic() + _QUIET_SECONDS, False
+    with ExitStack() as stack:
+
+        def show(activity: str) -> None:
+            nonlocal due, is_shown
+            if time.monotonic() >= due or not is_shown:
+                status.update(Text(activity))
+            if time.monotonic() >= due:
+                if not is_shown:
+                    stack.enter_context(status)
+                due, is_shown = time.monotonic() + 0.1, True
+
+        with progress.listening(show):
+            yield

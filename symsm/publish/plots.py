@@ -1,0 +1,142 @@
+"""Plots of a model beside its independence benchmark, legible at column width and in grey."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symsm.algebra.strings import brief
+from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
+from symsm.model import SplitMerge
+from symsm.queue import Queue
+
+FILE_TYPES = ("pdf", "svg", "png")
+_PANEL_INCHES = 3.4, 2.3
+_STYLES = {
+    "dependent": {"color": "#12355b", "linestyle": "-", "linewidth": 1.5},
+    "independent": {"color": "#d9730d", "linestyle": "--", "linewidth": 1.5},
+}
+_LOWEST_TAIL = 1e-6
+
+
+def _matplotlib() -> Any:
+    try:
+        import matplotlib
+    except ImportError:
+        raise SymsmError(
+            'plots need Matplotlib: run `pip install matplotlib`, or `pip install ".[plot]"` in symsm\'s folder'
+        ) from None
+    return matplotlib
+
+
+def _both(ax: Any, model: SplitMerge, draw: Callable[[SplitMerge, dict[str, Any]], None]) -> None:
+    draw(model, {"label": "dependent", **_STYLES["dependent"]})
+    try:
+        draw(model.independent(), {"label": "independent", **_STYLES["independent"]})
+    except (UnstableQueueError, LimitError) as error:
+        reason = "unstable" if isinstance(error, UnstableQueueError) else "past the size limit"
+        ax.plot([], [], linestyle="none", label=f"independent: {reason}")
+
+
+def _cdf(ax: Any, model: SplitMerge, _: Queue | None) -> None:
+    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+        twin = one.completion_time.lambdify()
+        ends.append(twin.ppf(0.999))
+        x = np.linspace(0, 1.5 * ends[0] if len(ends) == 1 else max(ends), 400)
+        ax.plot(x, twin.cdf(x), **style)
+
+    ends: list[float] = []
+    _both(ax, model, draw)
+    ax.set(xlabel="time $t$", ylabel=r"$P(M \leq t)$", xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
+
+
+def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
+    if queue is None:
+        raise InputError("the sojourn plot needs an arrival rate: pass model.queue(rate), or --arrival-rate")
+    x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
+
+    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+        ax.plot(x, one.queue(queue.arrival_rate).sojourn_time.lambdify().sf(x), **style)
+
+    _both(ax, model, draw)
+    ax.set(xlabel="time $t$", ylabel="$P(T > t)$", yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
+
+
+def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
+    mean = model.completion_time.mean()
+    marked = float(queue.utilization()) if queue else 0.0
+
+    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+        ratio = one.completion_time.mean() / mean
+        # Loads are the dependent model's, so both curves see the same arrival rate.
+        own = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
+        residual = float(one.completion_time.moment(2) / one.completion_time.mean() / 2)
+        ax.plot(own / float(ratio), residual * own / (1 - own), **style)
+        if one is model:
+            highest = max(0.9, (1 + marked) / 2)
+            ax.set_ylim(0, residual * highest / (1 - highest))
+
+    _both(ax, model, draw)
+    if queue:
+        ax.plot(
+            marked,
+            float(queue.waiting_time.mean()),
+            "o",
+            color=_STYLES["dependent"]["color"],
+            markersize=4,
+            label=rf"$\nu$ = {float(queue.arrival_rate):.4g}",
+        )
+    ax.set(xlabel=r"load $\rho = \nu\,E[M]$ of the dependent model", ylabel="mean wait $E[W]$", xlim=(0, 1))
+
+
+KINDS = {"cdf": (_cdf, "lower right"), "sojourn": (_sojourn, "lower left"), "wait": (_wait, "upper left")}
+
+
+def plot(model_or_queue: SplitMerge | Queue, kind: str = "cdf", ax: Any = None) -> Any:
+    """Draw the model beside its independence benchmark on a Matplotlib axis, and return the axis.
+
+    `kind` is "cdf" for P(M ≤ t), "sojourn" for P(T > t) on a log scale (it needs a queue), or
+    "wait" for E[W] against the load ρ = ν E[M]. Without `ax`, a new figure of column width is made.
+
+    >>> from matplotlib.figure import Figure
+    >>> model = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]])
+    >>> [line.get_label() for line in plot(model, "cdf", Figure().subplots()).lines]
+    ['dependent', 'independent']
+    """
+    _matplotlib()
+    queue = model_or_queue if isinstance(model_or_queue, Queue) else None
+    model = queue.model if queue else model_or_queue
+    if not isinstance(model, SplitMerge):
+        raise InputError(f"plot takes a SplitMerge or a Queue, not {brief(model_or_queue)}")
+    if kind not in KINDS:
+        raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
+    if names := (queue._wait if queue else model._law).symbols:
+        raise InputError(f"a plot needs numbers, but {', '.join(names)} have no values")
+    if model.completion_time.mean() == 0:
+        raise InputError("there is nothing to plot: jobs take no time in this model")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
+    draw, corner = KINDS[kind]
+    draw(ax, model, queue)
+    ax.legend(frameon=False, loc=corner)
+    ax.grid(color="0.9", linewidth=0.5)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def figure_bytes(subject: SplitMerge | Queue, kinds: list[str], file_type: str) -> bytes:
+    """The panels one above the other, as the contents of a file."""
+    matplotlib = _matplotlib()
+    from matplotlib.figure import Figure
+
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"font.size": 8.5, "pdf.fonttype": 42, "svg.hashsalt": "symsm"}):
+        figure = Figure(figsize=(_PANEL_INCHES[0], _PANEL_INCHES[1] * len(kinds)), layout="constrained")
+        for kind, (ax,) in zip(kinds, figure.subplots(len(kinds), squeeze=False), strict=True):
+            plot(subject, kind, ax)
+        output = io.BytesIO()
+        figure.savefig(output, format=file_type, dpi=300)
+    return output.getvalue()
