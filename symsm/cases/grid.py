@@ -70,9 +70,9 @@ def no_header() -> InputError:
 
 
 def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
-    """Each text that the bytes may be, with the code page if that is a guess."""
+    """Each text that the bytes may be, with a remark if that is a guess."""
     known = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if known is None and b"\0" in data[:200].rstrip(b"\0"):
+    if known is None and data[:200].count(0) > len(data[:200]) / 5:
         known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         yield data.decode(known or "utf-8"), None
@@ -81,9 +81,13 @@ def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | No
     except UnicodeError as error:
         if known:
             raise InputError(f"the file is not {known} text: {error}") from None
+        patched = data.decode("utf-8", "replace")
+        if sum(character > "\x7f" for character in patched) > 3 * patched.count("\ufffd"):
+            yield patched, "The file is UTF-8 with some damaged bytes, which are shown as \ufffd."
         for page in _CODE_PAGES:
+            remark = f"The file is not UTF-8; it was read as {page}. If labels look wrong, use --encoding."
             try:
-                yield data.removeprefix(codecs.BOM_UTF8).decode(page), page
+                yield data.removeprefix(codecs.BOM_UTF8).decode(page), remark
             except UnicodeError:
                 continue
 
@@ -104,14 +108,14 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
 
 def delimited(data: bytes | str, encoding: str | None) -> Grid:
     options = []
-    for text, page in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
+    for text, remark in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
         text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
         if not text.strip():
             raise InputError("the file is empty")
         for delimiter in ",;\t| ":
-            options.append((*best_header(_rows(text[:200_000], delimiter, False)), text, delimiter, page))
-    score, header, text, delimiter, page = max(options, key=lambda option: option[0])
+            options.append((*best_header(_rows(text[:200_000], delimiter, False)), text, delimiter, remark))
+    score, header, text, delimiter, remark = max(options, key=lambda option: option[0])
     if score < 3:
         raise no_header()
-    notes = [f"The file is not UTF-8; it was read as {page}. If labels look wrong, name its encoding."] if page else []
-    return Grid(header, [row for row in _rows(text, delimiter, True) if row[0] > header[0]], notes)
+    rows = [row for row in _rows(text, delimiter, True) if row[0] > header[0]]
+    return Grid(header, rows, [remark] if remark else [])

@@ -1,5 +1,6 @@
 """A file of cases: one model in each row, with any results that it claims."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS,
 from symsm.cases.numerals import Convention
 from symsm.cases.workbook import workbook
 from symsm.errors import InputError, LimitError
+
+_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
             for name in PARAMETER_COLUMNS
             if name in texts
         }
-        claims = {name: text for name, text in texts.items() if name in RESULT_COLUMNS}
+        claims = {name: texts[name] for name in RESULT_COLUMNS if name in texts}
         cases.append(Case(number, texts.get("case", "").strip() or str(count), parameters, claims))
     return CaseFile(cases, list(positions), convention, grid.notes)
 
@@ -85,13 +88,15 @@ def _data_rows(grid: Grid) -> list[Row]:
     headings = grid.header[1]
     filled = [(number, cells, [cell for cell in cells if cell.strip()]) for number, cells in grid.rows]
     last = max((number for number, _, texts in filled if len(texts) > 1), default=0)
-    rows = []
+    rows: list[Row] = []
     for number, cells, texts in filled:
         if not texts or cells == headings:
             continue
         is_comment = texts[0].lstrip().startswith("#") and len(texts) < len(MODEL_COLUMNS)
-        if is_comment or number > last > 0:
-            grid.notes.append(f"Row {number} was skipped as a remark: {brief(texts[0])}.")
+        is_total = number == last and texts[0].strip(" :").lower() in _SUMMARY_LABELS and bool(rows)
+        is_units = number == filled[0][0] and len(texts) > 1 and not any(map(_is_numeric, texts))
+        if is_comment or is_total or is_units or number > last > 0:
+            grid.notes.append(f"Row {number} is not a case and was skipped; it starts with {brief(texts[0])}.")
         elif any(cell.strip() for cell in cells[len(headings) :]):
             raise InputError(
                 f"row {number}, column {len(headings) + 1}: the row has more cells than the header's {len(headings)}; "
@@ -104,6 +109,10 @@ def _data_rows(grid: Grid) -> list[Row]:
     if len(rows) > limits.CASES:
         raise LimitError(f"the file has {len(rows):,} cases, past the limit of {limits.CASES:,}")
     return rows
+
+
+def _is_numeric(text: str) -> bool:
+    return any(map(str.isdigit, text)) and not re.search(r"/\s*[^\W\d]", text)
 
 
 def _parameter(name: str, text: str, where: str, convention: Convention) -> sympy.Expr:

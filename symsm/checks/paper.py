@@ -51,17 +51,14 @@ class Reproduction:
         return f"{self.title}\n\n{as_text(header, rows)}"
 
     def latex(self) -> str:
-        def cell(entry: Entry) -> Cell:
-            value = number_cell(entry.recomputed).math
-            return Cell("", value if entry.agrees else rf"{value}\,({number_cell(entry.printed).math})")
-
-        rows = [[*given, *map(cell, entries)] for given, entries in self.rows]
-        note = (
-            ""
-            if all(e.agrees for e in self.entries)
-            else "\n\\par\\smallskip\\noindent{\\small In parentheses: the printed value, where it differs.}"
-        )
-        return f"% {self.title.encode('ascii', 'ignore').decode()}\n{as_latex(self.header, rows)}{note}"
+        rows = []
+        for given, entries in self.rows:
+            rows.append([*given, *(number_cell(entry.recomputed) for entry in entries)])
+            if not all(entry.agrees for entry in entries):
+                originals = (Cell("") if entry.agrees else _pair(entry.printed) for entry in entries)
+                rows.append([*[Cell("")] * len(given), *originals])
+        note = r"\par\smallskip\noindent{\small In parentheses: the printed value, where it differs.}"
+        return "\n".join([f"% {self.title}", as_latex(self.header, rows), *[note] * (len(rows) > len(self.rows))])
 
 
 def _lines(block: str) -> Iterator[list[str]]:

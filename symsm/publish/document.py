@@ -119,7 +119,7 @@ class _Writer:
                 rf"stages of the second with probability \[ {w} = \binom{{{m} - 1 + j}}{{j}} {self.p}^{{{m}}} "
                 rf"{self.q}^{{j}}. \] By then both servers have worked through the same ${m} + j$ stages, and what is "
                 "left of the second factor decides which of them is later. The same holds with the factors "
-                "exchanged. Here"
+                "exchanged. In this first race the two probabilities are"
             )
         return f"{opening}\n{self._display([p, q], True)}"
 
@@ -168,12 +168,16 @@ class _Writer:
         ]
         if "G_{M}(t)" in self._own:
             text.append(
-                r"A component has the Laplace transform $\prod_j (\theta_j / (\theta_j + s))^{n_j}$. Partial fractions, "
+                r"A component has the Laplace transform $\prod_j (\theta_j / (\theta_j + s))^{n_j}$. "
+                "Partial fractions, "
                 "with equal rates merged first, write it as a sum over single Erlang laws, and so\n"
                 + self._display(["G_{M}(t)"])
             )
         if correlation := [left for left in self._own if "Corr" in left]:
-            text.append("The factors are independent, so their variances add, and\n" + self._display(correlation))
+            text.append(
+                "The factors are independent, so their variances add, and the subtasks have correlation\n"
+                + self._display(correlation)
+            )
         rest = [left for left in self._own if left not in (*moments, *correlation, "G_{M}(t)")]
         if own := [left for left in rest if "ind" not in left and "gap" not in left]:
             text.append(
@@ -193,14 +197,14 @@ class _Writer:
             )
         if self._entries.definitions:
             text.append("The abbreviations are\n" + for_paper([("", rows_of(self._entries.definitions, ".", True))]))
-        return text + [in_text(note) for note in self._summary.sheet.notes if not note.startswith("The subscript")]
+        return text + [in_text(note, subscripts=True) for note in self._summary.sheet.notes]
 
 
 def _checks(report: Any) -> list[str]:
     items = []
     for check in report.checks:
-        title, how, *values = (in_text(line.strip()) for line in check._lines())
-        items.append(r"\\ ".join([rf"\item \textbf{{{title}}}", how, *values]))
+        title, how, *values = (in_text(line.strip(), subscripts=True) for line in check._lines())
+        items.append(r"\\ ".join([rf"\item[$\bullet$] \textbf{{{title}}}", how, *values]))
     return [
         r"\section{Checks}",
         f"Each check sets a derived value against a reference, by the method shown. {in_text(report._conclusion())}",

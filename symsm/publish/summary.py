@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -41,7 +42,7 @@ class Summary:
         completion.mean()
         quantities = completion._quantities()
         if len(model.loadings) == 2 and all(map(any, model.loadings)):
-            quantities.append(Quantity(r"\mathrm{Corr}(X,Y)", "Corr(X,Y)", model.correlation))
+            quantities.append(Quantity(r"\mathrm{Corr}", "Corr(X,Y)", model.correlation))
         conditions = list(completion.conditions)
         self.benchmark = self._benchmark() if queue else None
         if queue:
@@ -67,7 +68,6 @@ class Summary:
         except LimitError as error:
             self._notes.append(f"The independence benchmark is left out: {error}.")
         else:
-            self._notes.append("The subscript ind marks the benchmark with independent subtasks.")
             return benchmark
         return None
 
@@ -94,13 +94,16 @@ class Summary:
 
     def text(self) -> str:
         comparison = ["Queue\n" + text_page.indented(tables.as_text(*self._comparison))] if self._comparison else []
-        return text_page.as_text(self.sheet, decimal, comparison)
+        legend = ["The subscript ind marks the benchmark with independent subtasks."] * bool(self.benchmark)
+        return text_page.as_text(replace(self.sheet, notes=[*legend, *self.sheet.notes]), decimal, comparison)
 
     def comparison_latex(self) -> str:
         return tables.as_array(*self._comparison) if self._comparison else ""
 
     def latex(self) -> str:
-        return f"{for_paper(blocks(self.sheet, decimal))}\n{self.comparison_latex()}".rstrip()
+        # The correlation is about the subtasks, and would push the paper's own results onto a second page.
+        sheet = replace(self.sheet, results=[r for r in self.sheet.results if r.text != "Corr(X,Y)"])
+        return f"{for_paper(blocks(sheet, decimal))}\n{self.comparison_latex()}".rstrip()
 
     def json(self) -> str:
         model, notes = self.model, list(self.sheet.notes)

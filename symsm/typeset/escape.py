@@ -47,23 +47,29 @@ def _character(character: str) -> str:
     return character if is_latin or character in _LETTERS else f"{{[}}U+{ord(character):04X}{{]}}"
 
 
-def _runs(text: str) -> list[str]:
-    """Text and mathematics by turns."""
-    parts = re.split(f"([{re.escape(''.join(_MATH))}]+)", unicodedata.normalize("NFC", text).replace("--", "-\0-"))
-    return [
-        " ".join(map(_MATH.__getitem__, part))
-        if i % 2
-        else "{}".join("".join(map(_character, p)) for p in part.split("\0"))
-        for i, part in enumerate(parts)
-    ]
+def _runs(text: str, subscripts: bool) -> list[str]:
+    """Text and mathematics by turns. `subscripts` is for symsm's own words, where G_M means one."""
+    signs = f"[{re.escape(''.join(_MATH))}]"
+    pattern = rf"((?:{signs}|\b[A-Z]_(?:M|ind))+)" if subscripts else f"({signs}+)"
+
+    def words(part: str) -> str:
+        # TeX would join two hyphens into a dash.
+        return "{}".join("".join(map(_character, piece)) for piece in re.split(r"(?<=-)(?=-)", part))
+
+    def mathematics(part: str) -> str:
+        tokens = re.findall(r"[A-Z]_(?:M|ind)|.", part)
+        return " ".join(_MATH.get(token) or token.replace("ind", r"{\mathrm{ind}}") for token in tokens)
+
+    parts = re.split(pattern, unicodedata.normalize("NFC", text))
+    return [mathematics(part) if i % 2 else words(part) for i, part in enumerate(parts)]
 
 
-def in_text(text: str) -> str:
-    return "".join(f"${run}$" if i % 2 else run for i, run in enumerate(_runs(text)))
+def in_text(text: str, *, subscripts: bool = False) -> str:
+    return "".join(f"${run}$" if i % 2 else run for i, run in enumerate(_runs(text, subscripts)))
 
 
-def in_math(text: str) -> str:
-    return "".join(run if i % 2 else rf"\text{{{run}}}" for i, run in enumerate(_runs(text)) if run)
+def in_math(text: str, *, subscripts: bool = False) -> str:
+    return "".join(run if i % 2 else rf"\text{{{run}}}" for i, run in enumerate(_runs(text, subscripts)) if run)
 
 
 def symbol_name(name: str) -> str:

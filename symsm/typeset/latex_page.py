@@ -151,7 +151,16 @@ def blocks(sheet: Sheet, decimal: Decimal | None = None) -> list[Block]:
 def _wrapped(note: str) -> list[str]:
     # Capitals and digits are wider than running text.
     length = 76 if sum(c.islower() or c == " " for c in note) > 0.8 * len(note) else 60
-    return [r"\quad " * note.startswith(" ") + in_math(line) for line in textwrap.wrap(note.strip(), length)]
+    return [
+        r"\quad " * note.startswith(" ") + in_math(line, subscripts=True)
+        for line in textwrap.wrap(note.strip(), length)
+    ]
+
+
+def _stacked(rows: Sequence[str]) -> str:
+    """Fractions on neighbouring rows would nearly touch without the extra space."""
+    ends = [r" \\[3pt]" if r"\frac" in row else r" \\" for row in rows[:-1]]
+    return "\n".join(row + end for row, end in zip(rows, [*ends, ""], strict=True))
 
 
 def for_paper(page: Sequence[Block]) -> str:
@@ -161,14 +170,14 @@ def for_paper(page: Sequence[Block]) -> str:
         for start in range(0, len(rows), _ROWS_AN_ENVIRONMENT):
             lines += [
                 r"\begin{align*}",
-                " \\\\\n".join(rows[start : start + _ROWS_AN_ENVIRONMENT]),
+                _stacked(rows[start : start + _ROWS_AN_ENVIRONMENT]),
                 r"\end{align*}",
             ]
     if max(len(rows) for _, rows in page) > _ROWS_THAT_STAY_TOGETHER:
-        lines = [r"\begingroup\allowdisplaybreaks\addtolength{\jot}{2pt}", *lines, r"\endgroup"]
+        lines = [r"\begingroup\allowdisplaybreaks", *lines, r"\endgroup"]
     return "\n".join(lines)
 
 
 def for_notebook(page: Sequence[Block]) -> str:
     rows = [row for heading, own in page for row in ([rf"&\text{{{heading}}}"] if heading else []) + own]
-    return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+    return "$$\\begin{aligned}\n" + _stacked(rows) + "\n\\end{aligned}$$"

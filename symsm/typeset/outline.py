@@ -88,7 +88,7 @@ class Outline:
         finished = self._finished[base].powers[0][0]
         if isinstance(finished, Sum):
             is_repeated = self._uses[base] > 1 and self._width(finished) > _WORTH_A_NAME
-            if is_repeated or (exponent < 0 and has_fraction(finished) and len(finished.terms) > 2):
+            if is_repeated or (exponent < 0 and has_fraction(finished)):
                 finished = self._name(finished)
         return single(finished, exponent)
 

@@ -15,8 +15,9 @@ from symsm.typeset.width import LINE, width
 
 _ROWS_A_PAGE = 40
 _WIDEST_LABEL = 130.0
-# \small is 10.95/12 of the size that `width` assumes.
-_SMALL, _PADDING = 0.92, 8.0
+_PADDING = 8.0
+# Against the 12pt that `width` assumes.
+_SIZES = {"small": 0.92, "footnotesize": 0.85}
 
 
 class Cell(NamedTuple):
@@ -79,45 +80,48 @@ def as_csv(header: Sequence[Cell], rows: Rows) -> str:
     return output.getvalue().removesuffix("\n")
 
 
-def _latex(cell: Cell) -> str:
-    return in_text(printable(cell.text)) if cell.math is None else f"${cell.math}$"
+def _latex(cell: Cell, wrapped: bool) -> str:
+    if cell.math is None:
+        return r"\raggedright " * wrapped + in_text(printable(cell.text))
+    return rf"\raggedright ${re.sub('[0-9]{10}', _may_break, cell.math)}$" if wrapped else f"${cell.math}$"
+
+
+def _may_break(digits: re.Match[str]) -> str:
+    return digits.group() + r"\allowbreak "
+
+
+def _layout(widths: Sequence[float], scale: float) -> tuple[list[float | None], list[list[int]]]:
+    """Each column's width if its cells must wrap, and the columns after the first, by table."""
+    sizes = [scale * size for size in widths]
+    most = [_WIDEST_LABEL] + [LINE - min(sizes[0], _WIDEST_LABEL) - _PADDING] * (len(sizes) - 1)
+    parts: list[list[int]] = [[]]
+    for column in range(1, len(sizes)):
+        if parts[-1] and sum(min(sizes[i], most[i]) + _PADDING for i in (0, *parts[-1], column)) > LINE + _PADDING:
+            parts.append([])
+        parts[-1].append(column)
+    return [limit if size > limit else None for size, limit in zip(sizes, most, strict=True)], parts
 
 
 def as_latex(header: Sequence[Cell], rows: Rows) -> str:
     """Columns that do not fit the page go to a further table below, with the first column repeated."""
-    sizes = [
-        _PADDING + _SMALL * max(width(cell.math or in_math(cell.text).replace(" ", "i")) for cell in column)
+    widths = [
+        max(width(cell.math or in_math(cell.text).replace(" ", "i")) for cell in column)
         for column in zip(header, *rows, strict=True)
     ]
-    first = "l" if sizes[0] <= _WIDEST_LABEL else f"p{{{_WIDEST_LABEL:.0f}pt}}"
-    parts: list[list[int]] = [[]]
-    for column in range(1, len(sizes)):
-        if parts[-1] and min(sizes[0], _WIDEST_LABEL) + sum(sizes[i] for i in (*parts[-1], column)) > LINE:
-            parts.append([])
-        parts[-1].append(column)
+    size = min(_SIZES, key=lambda name: len(_layout(widths, _SIZES[name])[1]))
+    wraps, parts = _layout(widths, _SIZES[size])
     is_long = len(rows) > _ROWS_A_PAGE
     environment = "longtable" if is_long else "tabular"
-    lines = [
-        f"% Needs amssymb, booktabs{' and longtable' * is_long}.",
-        r"\begingroup\small\setlength{\tabcolsep}{4pt}",
-    ]
+    lines = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."]
+    lines.append(rf"\begingroup\{size}\setlength{{\tabcolsep}}{{4pt}}")
     for number, part in enumerate(parts):
-        heading, *body = (
-            " & ".join([(r"\raggedright " if first != "l" else "") + _latex(row[0]), *(_latex(row[i]) for i in part)])
-            + r" \\"
-            for row in (header, *rows)
-        )
-        lines += [r"\par\medskip"] * bool(number) + [
-            rf"\noindent\begin{{{environment}}}{{@{{}}{first}{'r' * len(part)}@{{}}}}"
-        ]
-        lines += [
-            r"\toprule",
-            heading,
-            r"\midrule" + r"\endhead" * is_long,
-            *body,
-            r"\bottomrule",
-            rf"\end{{{environment}}}",
-        ]
+        columns = [0, *part]
+        layout = "".join(f"p{{{wraps[i]:.0f}pt}}" if wraps[i] else "r" if i else "l" for i in columns)
+        end = r" \tabularnewline" if wraps[columns[-1]] else r" \\"
+        heading, *body = (" & ".join(_latex(row[i], bool(wraps[i])) for i in columns) + end for row in (header, *rows))
+        lines += [r"\par\medskip"] * bool(number) + [rf"\noindent\begin{{{environment}}}{{@{{}}{layout}@{{}}}}"]
+        lines += [r"\toprule", heading, r"\midrule" + r"\endhead" * is_long, *body, r"\bottomrule"]
+        lines.append(rf"\end{{{environment}}}")
     return "\n".join([*lines, r"\endgroup"])
 
 

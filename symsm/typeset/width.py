@@ -11,7 +11,8 @@ _INVISIBLE = {r"\mathbb", r"\mathrm", r"\mathit", r"\text", r"\operatorname", r"
 _WIDTHS = {
     **dict.fromkeys("+-", 14.6),
     **dict.fromkeys(["=", "<", ">", r"\le", r"\ge", r"\ne", r"\sim", r"\approx"], 16.0),
-    **dict.fromkeys("()[]|,.;!'", 5.3),
+    **dict.fromkeys("[]|,;!'", 5.3),
+    **{"(": 4.7, ")": 4.7, ".": 3.4},
     **dict.fromkeys("mwMW", 13.0),
     **{
         r"\left": 4.8,
