@@ -1,0 +1,106 @@
+"""The NumPy twins and certified digits beside plain lambdify and mpmath."""
+
+import tracemalloc
+
+import mpmath
+import numpy as np
+import sympy
+from measure import best, example, heading, ratio, require, row, seconds, timed, worst_error
+
+import symsm
+from symsm.symbols import nu, t
+
+_POINTS = 10**6
+
+
+def _cdf(shape: int) -> None:
+    M = example(shape).completion_time
+    formula, twin, x = M.cdf(), M.lambdify(), np.linspace(0.01, 3 * float(M.mean()), _POINTS)
+    own_setup, _ = timed(lambda: twin.cdf(x))
+    other_setup, plain = timed(lambda: sympy.lambdify(t, formula, "numpy", cse=True))
+    other_setup += timed(lambda: plain(x))[0]
+    own, other, floor = best(lambda: twin.cdf(x), lambda: plain(x), lambda: (np.exp(x), np.exp(x), np.exp(x)))
+    sample = np.unique(np.geomspace(1, _POINTS, 300).astype(int) - 1)
+    truth = [symsm.evaluate(formula, 17, t=sympy.Rational(x[i])) for i in sample]
+    errors = worst_error(twin.cdf(x)[sample], truth), worst_error(plain(x[sample]), truth)
+    first = f"{seconds(own_setup)} / {seconds(other_setup)}"
+    row((shape, shape), seconds(own), errors[0], seconds(other), errors[1], ratio(other, own), ratio(own, floor), first)
+
+
+def _wait() -> None:
+    model, rng = symsm.SplitMerge((5, 5)), np.random.default_rng(0)
+    ranges = {
+        "a": (0.7, 1.2),
+        "b": (0.05, 0.4),
+        "c": (0.05, 0.4),
+        "d": (0.7, 1.2),
+        "lambda1": (4, 6),
+        "lambda2": (4, 6),
+    }
+    values = {name: rng.uniform(*limits, _POINTS) for name, limits in (ranges | {"nu": (0.05, 0.3)}).items()}
+    mean, second = symsm.lemma1(model)
+    formula, twin = nu * second / (2 * (1 - nu * mean)), model.queue().lambdify().waiting_time
+    truth = [symsm.evaluate(formula, 17, **{name: v[i] for name, v in values.items()}) for i in range(200)]
+    for cse in (False, True):
+        plain = sympy.lambdify(sympy.symbols(list(values), positive=True), formula, "numpy", cse=cse)
+        own, other = best(lambda: twin.mean(**values), lambda plain=plain: plain(*values.values()))
+        errors = worst_error(twin.mean(**values)[:200], truth), worst_error(plain(*values.values())[:200], truth)
+        name = f"E[W] at 1e6 parameter sets, (5, 5); lambdify of Lemma 1{' with cse' * cse}"
+        row(name, seconds(own), errors[0], seconds(other), errors[1], ratio(other, own))
+
+
+def _fifty_digits() -> None:
+    def quadrature() -> mpmath.mpf:
+        l1, l2, a, b, c, d = map(mpmath.mpf, ("2.2", "1.8", "0.95", "0.2", "0.4", "0.9"))
+
+        def integrand(u: mpmath.mpf) -> mpmath.mpf:
+            v = l2 * min((1 - a * u) / b, (1 - c * u) / d)
+            return (1 - mpmath.exp(-v) * (1 + v)) * l1**2 * u * mpmath.exp(-l1 * u)
+
+        return mpmath.quad(integrand, [0, (d - b) / (a * d - b * c), 1 / a])
+
+    formula = example(2).completion_time.cdf()
+    with mpmath.workdps(52):
+        own, other = best(lambda: symsm.evaluate(formula, 50, t=1), quadrature)
+        values = symsm.evaluate(formula, 50, t=1), quadrature()
+    with mpmath.workdps(100):
+        errors = [mpmath.nstr(abs(value / quadrature() - 1), 1) for value in values]
+    row(
+        "G_M(1) to 50 digits, (2, 2); mpmath.quad of Theorem 1",
+        seconds(own),
+        errors[0],
+        seconds(other),
+        errors[1],
+        ratio(other, own),
+    )
+
+
+def _scaling() -> None:
+    M = example(5).completion_time
+    twin = M.lambdify()
+    for size in (10**6, 10**7):
+        x = np.linspace(0.01, 3 * float(M.mean()), size)
+        (own,) = best(lambda x=x: twin.cdf(x))
+        tracemalloc.start()
+        require(M.lambdify().cdf(x).size == size, "size")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(f"{size:.0e}", seconds(own), f"{1e9 * own / size:.1f} ns", f"{peak / x.nbytes:.2f}× the input")
+
+
+def run() -> None:
+    columns = "symsm", "its error", "peer", "its error", "symsm is faster by"
+    heading(
+        "cdf at 1e6 points, beside lambdify with cse",
+        "shapes",
+        *columns,
+        "time over 3 exp calls",
+        "first call, with set-up: symsm / peer",
+    )
+    for shape in (2, 5, 20):
+        _cdf(shape)
+    heading("Sweeps and certified digits", "task; peer", *columns)
+    _wait()
+    _fifty_digits()
+    heading("Scaling of cdf at (5, 5)", "points", "time", "a point", "peak extra memory, result included")
+    _scaling()
