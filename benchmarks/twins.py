@@ -50,29 +50,28 @@ def _wait() -> None:
 
 
 def _fifty_digits() -> None:
-    def quadrature() -> mpmath.mpf:
+    def quadrature(time: int) -> mpmath.mpf:
         l1, l2, a, b, c, d = map(mpmath.mpf, ("2.2", "1.8", "0.95", "0.2", "0.4", "0.9"))
+        x = mpmath.mpf(time) / 5
 
         def integrand(u: mpmath.mpf) -> mpmath.mpf:
-            v = l2 * min((1 - a * u) / b, (1 - c * u) / d)
+            v = l2 * min((x - a * u) / b, (x - c * u) / d)
             return (1 - mpmath.exp(-v) * (1 + v)) * l1**2 * u * mpmath.exp(-l1 * u)
 
-        return mpmath.quad(integrand, [0, (d - b) / (a * d - b * c), 1 / a])
+        return mpmath.quad(integrand, [0, (d - b) * x / (a * d - b * c), x / a])
 
-    formula = example(2).completion_time.cdf()
+    def certified(time: int) -> mpmath.mpf:
+        return symsm.evaluate(formula, 50, t=sympy.Rational(time, 5))
+
+    formula, times = example(2).completion_time.cdf(), range(1, 21)
     with mpmath.workdps(52):
-        own, other = best(lambda: symsm.evaluate(formula, 50, t=1), quadrature)
-        values = symsm.evaluate(formula, 50, t=1), quadrature()
+        own, other = best(lambda: list(map(certified, times)), lambda: list(map(quadrature, times)))
+        sides = [list(map(side, times)) for side in (certified, quadrature)]
     with mpmath.workdps(100):
-        errors = [mpmath.nstr(abs(value / quadrature() - 1), 1) for value in values]
-    row(
-        "G_M(1) to 50 digits, (2, 2); mpmath.quad of Theorem 1",
-        seconds(own),
-        errors[0],
-        seconds(other),
-        errors[1],
-        ratio(other, own),
-    )
+        truth = list(map(quadrature, times))
+        errors = [f"{float(max(abs(x / y - 1) for x, y in zip(side, truth, strict=True))):.0e}" for side in sides]
+    name = "G_M(t) to 50 digits, (2, 2), mean of 20 times; mpmath.quad of Theorem 1"
+    row(name, seconds(own / len(times)), errors[0], seconds(other / len(times)), errors[1], ratio(other, own))
 
 
 def _scaling() -> None:

@@ -123,7 +123,7 @@ def identical(x: Any, y: Any) -> bool:
         exponent = sympy.expand(sympy.radsimp(_factored(ring, e)))
         regrouped[exponent] = regrouped.get(exponent, 0) + c
     ring = FunctionRing(regrouped.values())
-    if all(sympy.expand(ring.polynomial_expression(ring.convert(c).polynomial)) == 0 for c in regrouped.values()):
+    if all(any(sympy.expand(part) == 0 for part in ring.numerator_factors(c)) for c in regrouped.values()):
         return True
     try:
         witness = substitute(left - right, find_point([], list(symbols.values())) or {})

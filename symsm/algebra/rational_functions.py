@@ -168,14 +168,15 @@ class FunctionRing:
             return sympy.S.Zero, ()
         return to_rational(value.polynomial.leading_coefficient()), tuple(value.powers.items())
 
-    def factor_expression(self, index: int) -> sympy.Expr:
-        return self.polynomial_expression(self._factors[index])
+    def numerator_factors(self, expression: sympy.Expr) -> list[sympy.Expr]:
+        constant, powers = self.canonical(expression)
+        return [constant, *(self.factor_expression(index) for index, power in powers if power > 0)]
 
-    def polynomial_expression(self, polynomial: Any) -> sympy.Expr:
+    def factor_expression(self, index: int) -> sympy.Expr:
         return sympy.Add(
             *(
                 sympy.Mul(to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n))
-                for powers, c in polynomial.terms()
+                for powers, c in self._factors[index].terms()
             )
         )
 

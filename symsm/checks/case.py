@@ -14,7 +14,7 @@ from symsm.algebra.inputs import exact
 from symsm.algebra.strings import plain
 from symsm.checks.report import Check, verdict_of
 from symsm.distribution import Distribution
-from symsm.errors import LimitError, PrecisionError
+from symsm.errors import InputError, LimitError, PrecisionError
 from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified
 from symsm.symbols import t
@@ -33,7 +33,7 @@ def attempted(name: str, run: Callable[[], Iterator[Check]]) -> Iterator[Check]:
         yield from run()
     except (NotApplicable, LimitError) as reason:
         yield Check(name, str(reason), "not applicable")
-    except PrecisionError as reason:
+    except (PrecisionError, InputError) as reason:
         yield Check(name, str(reason), "inconclusive")
 
 

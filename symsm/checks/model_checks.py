@@ -77,7 +77,8 @@ def _moment_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
         source, curve = "the derived G_M", case.numeric.completion_time._curve
 
         def survival(t: Any) -> Any:
-            return mp.mpf(curve.ball("sf", arb((int(t.man), t.exp)), mp.prec + 20).mid().man_exp())
+            ball = curve.ball("sf", arb((int(t.man), t.exp)), mp.prec + 20)
+            return mp.ldexp(*map(int, ball.mid().man_exp()))
 
     references = tail_integrals(mp, survival, mp.mpf(unit.p) / unit.q, factors.finest)
     derived = completion.mean(), completion.moment(2), completion.laplace(1 / unit)

@@ -111,7 +111,7 @@ class Entries:
     """Each part of a sheet as (left side, lines), all against one "where" list."""
 
     def __init__(self, sheet: Sheet, decimal: Decimal | None) -> None:
-        draft, latex = Draft(sheet, break_integers=True), Latex()
+        draft, latex = Draft(sheet, for_text=False), Latex()
         self.setting = _setting(sheet.setting, draft, latex) if sheet.setting else []
         self.results = []
         for result, formula in zip(sheet.results, draft.formulas, strict=True):

@@ -8,7 +8,7 @@ import sympy
 from symsm.algebra.strings import chunks, integer_text
 from symsm.algebra.trees import nodes, symbols_in
 from symsm.typeset.names import Names, usage
-from symsm.typeset.printers import Latex, has_fraction, spread
+from symsm.typeset.printers import Latex, Text, has_fraction, spread
 from symsm.typeset.reader import Reader
 from symsm.typeset.series import IndexedSum, grouped
 from symsm.typeset.terms import (
@@ -31,6 +31,7 @@ from symsm.typeset.width import LINE, width
 # What is left of a line beside a left-hand side of up to LEFT_SIDE, a relation and a sign.
 LEFT_SIDE = 62.0
 _ROOM = LINE - LEFT_SIDE - 42
+_COLUMNS = 78
 _WORTH_A_NAME = 48.0
 _DIGITS_A_LINE = 48
 
@@ -49,12 +50,12 @@ class Outline:
         displayed: Sequence[sympy.Expr],
         inline: Sequence[sympy.Expr] = (),
         *,
-        break_integers: bool = True,
+        for_text: bool = False,
     ) -> None:
         expressions = [*displayed, *inline]
         bound = [x.name for node in nodes(*expressions) if isinstance(node, sympy.Lambda) for x in node.variables]
         self.names = names = Names([*symbols_in(*expressions), *bound])
-        self._latex, self._break_integers = Latex(), break_integers
+        self._latex, self._text, self._for_text = Latex(), Text(), for_text
         read = Reader(expressions, names)
         drafts = [grouped(e, read, names) or (spread(read(e)), None) for e in displayed]
         asides = [spread(read(e)) for e in inline]
@@ -129,7 +130,7 @@ class Outline:
             bases = [x for x, _ in term.powers if isinstance(x, Sum | Exponential | OverRoots)]
             widest = max(bases, key=self._width, default=None)
             longest = max(abs(term.number.p), term.number.q)
-            digits_width = 1.77 * longest.bit_length() if self._break_integers else 0
+            digits_width = 1.77 * longest.bit_length() if not self._for_text else 0
             if digits_width > max(60, self._width(widest) if widest else 0):
                 name = single(self._integer(longest))
                 is_below = longest == term.number.q
@@ -148,8 +149,9 @@ class Outline:
         return term
 
     def _term_width(self, term: Term) -> float:
-        if not self._break_integers:
-            term = Term(sympy.S.One, term.powers)
+        if self._for_text:
+            # A terminal wraps a long integer by itself.
+            return len(self._text.magnitude(Term(sympy.S.One, term.powers))) * _ROOM / _COLUMNS
         return width(self._latex.magnitude(term))
 
     def _integer(self, number: int) -> Name:

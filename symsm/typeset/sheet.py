@@ -50,7 +50,7 @@ class Sheet:
 class Draft:
     """A sheet with every formula in it outlined against one "where" list."""
 
-    def __init__(self, sheet: Sheet, *, break_integers: bool) -> None:
+    def __init__(self, sheet: Sheet, *, for_text: bool) -> None:
         setting = sheet.setting
         entries = [] if setting is None else [*setting.rates, *(x for row in setting.loadings for x in row)]
         entries += [] if setting is None or setting.arrival_rate is None else [setting.arrival_rate]
@@ -59,7 +59,7 @@ class Draft:
         self.labels = {result.value: result for result in sheet.results if not result.value.is_Atom}
         small = list(dict.fromkeys(x for x in (*entries, *sides) if x in entries or x not in self.labels))
         values = [sympy.S.Zero if result.recipe else result.value for result in sheet.results]
-        outline = Outline(values, small, break_integers=break_integers)
+        outline = Outline(values, small, for_text=for_text)
         self.formulas: list[Formula] = outline.formulas
         self.definitions = outline.definitions
         self.small: dict[sympy.Expr, Term] = dict(zip(small, outline.inline, strict=True))

@@ -59,7 +59,7 @@ def _setting(setting: Setting, draft: Draft, text: Text) -> list[str]:
 
 
 def as_text(sheet: Sheet, decimal: Callable[[sympy.Expr], str | None], extra: Sequence[str] = ()) -> str:
-    draft, text = Draft(sheet, break_integers=False), Text()
+    draft, text = Draft(sheet, for_text=True), Text()
     results, definitions = [], []
     for result, formula in zip(sheet.results, draft.formulas, strict=True):
         pieces = _indexed(formula.indexed, text) if formula.indexed else text.pieces(summands(formula.term))

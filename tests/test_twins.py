@@ -1,0 +1,209 @@
+import csv
+import pickle
+
+import numpy as np
+import pytest
+import scipy.stats
+import sympy
+from examples import DATA, R, baseline, models, skewed
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from symsm import InputError, SplitMerge, evaluate
+
+KINDS = ("cdf", "sf", "pdf")
+NAMES = ("lambda1", "lambda2", "a", "b", "c", "d")
+HARD_POINTS = list(csv.DictReader((DATA / "hard_points.csv").read_text().splitlines()))
+
+
+def close(values, truth):
+    truth = np.array(truth, dtype=float)
+    counted = truth > 1e-300
+    assert_allclose(np.asarray(values)[counted], truth[counted], rtol=1e-12, atol=0)
+    assert (np.asarray(values)[~counted] <= 1.1e-300).all() and (np.asarray(values) >= 0).all()
+
+
+def every_route(function, x, values):
+    """Point by point, through the tables, and as a sweep."""
+    x = np.asarray(x, dtype=float)
+    yield function(x, **values)
+    yield function(np.tile(x, 200), **values)[: len(x)]
+    if values:
+        yield function(x, **{name: np.full(len(x), value) for name, value in values.items()})
+
+
+def certified(distribution, kind, x):
+    return [evaluate(getattr(distribution, kind)(R(value)), 17) for value in x]
+
+
+@pytest.mark.parametrize("row", HARD_POINTS)
+def test_hard_points(row):
+    twin = SplitMerge((row["alpha1"], row["alpha2"])).completion_time.lambdify()
+    for kind in KINDS:
+        for found in every_route(getattr(twin, kind), [row["t"]] * 2, {name: float(row[name]) for name in NAMES}):
+            close(found, [row[kind]] * 2)
+
+
+@st.composite
+def awkward_values(draw):
+    lambda1, lambda2 = (10 ** draw(st.floats(-6, 6)) for _ in range(2))
+    a, b, c, d = (draw(st.sampled_from([1.0, 0.5, 0.0]) | st.floats(0.01, 2)) for _ in range(4))
+    nudge = 1 + draw(st.sampled_from([0, 1e-15, -1e-12, 1e-6]))
+    tie = draw(st.sampled_from(["none", "rates", "loadings"]))
+    if tie == "rates" and c and d:
+        lambda2 = lambda1 * d / c * nudge
+    a = c * nudge if tie == "loadings" else a
+    return dict(zip(NAMES, (lambda1, lambda2, a or 1.0, b, c, d), strict=True))
+
+
+@given(st.tuples(st.integers(1, 7), st.integers(1, 7)), awkward_values(), st.booleans(), st.sampled_from(KINDS))
+def test_twin_matches_certified_values(shapes, values, is_benchmark, kind):
+    model = SplitMerge(shapes).independent() if is_benchmark else SplitMerge(shapes)
+    exact, twin = model.subs(**values).completion_time, model.completion_time.lambdify()
+    x = float(exact.mean()) * np.array([1e-20, 1e-7, 0.03, 0.6, 1, 2.5, 11, 90])
+    truth = certified(exact, kind, x)
+    for found in every_route(getattr(twin, kind), x, values):
+        close(found, truth)
+    arrays = {name: [value] * 2 for name, value in values.items()}
+    close(twin.moment(3, **arrays), [exact.moment(3)] * 2)
+    close(twin.var(**arrays), [exact.var()] * 2)
+
+
+@given(models(), st.sampled_from(KINDS))
+def test_twin_of_any_model_in_any_time_unit(model, kind):
+    scaled = SplitMerge(model.shapes, [f"{rate}*k" for rate in model.rates], model.loadings, wait_for=model.wait_for)
+    x, twin = np.array([0, 1e-3, 0.7, 4, 60]), scaled.completion_time.lambdify()
+    for k in (1.0, 2.0**-200):
+        truth = np.array(certified(model.completion_time, kind, x), dtype=float) * (k if kind == "pdf" else 1)
+        for found in every_route(getattr(twin, kind), x / k, {"k": k}):
+            close(found, truth)
+    close(twin.mean(k=[1, 2]), [model.completion_time.mean() / k for k in (1, 2)])
+
+
+def test_large_shapes_with_a_near_tie():
+    M = SplitMerge((100, 100), (1, 2), [[1, 0.5], [0.500000000000001, 1]]).completion_time
+    x = [3, 60, 125, 200, 1000]
+    for kind in ("cdf", "sf"):
+        for found in every_route(getattr(M.lambdify(), kind), x, {}):
+            close(found, certified(M, kind, x))
+
+
+def test_moments_at_shapes_of_a_thousand():
+    model = SplitMerge((1000, 1000), (2, 2), [["a", 0.25], [0.25, 0.75]])
+    exact = [model.subs(a=a).completion_time for a in (0.75, 0.66, 0.1)]
+    close(model.completion_time.lambdify().moment(2, a=[0.75, 0.66, 0.1] * 2)[:3], [M.moment(2) for M in exact])
+
+
+def test_one_sweep_crosses_ties_and_orderings():
+    family = SplitMerge((3, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
+    a, x = np.array([0, 0.1, 0.3, 0.5, 0.5, 0.7, 0.999999, 1, 1]), np.array([[0.2], [3.0]])
+    truth = [certified(family.subs(a=value).completion_time, "sf", x[:, 0]) for value in a]
+    close(family.completion_time.lambdify().sf(x, a=a), np.array(truth).T)
+
+
+def test_a_small_loading_that_cancels_is_not_trusted_to_floats():
+    model = SplitMerge([2], [1], [["a"], ["1-a"]], wait_for=1)
+    close(model.completion_time.lambdify().mean(a=[0.999999999999] * 3), [2e-12] * 3)
+
+
+def test_parameters_that_are_other_functions():
+    twin = SplitMerge([1], [sympy.exp(sympy.Symbol("x", real=True))], [[sympy.sqrt(2)]]).completion_time.lambdify()
+    close(twin.sf(1.0, x=[-1, 0, 2]), np.exp(-np.exp([-1, 0, 2]) / np.sqrt(2)))
+
+
+def test_probabilities_are_monotone_and_stay_in_range():
+    twin, x = skewed(5, 5).completion_time.lambdify(), np.linspace(0, 40, 200_001)
+    cdf, sf = twin.cdf(x), twin.sf(x)
+    assert (np.diff(cdf) >= 0).all() and (np.diff(sf) <= 0).all()
+    assert (cdf[0], cdf[-1], sf[0]) == (0, 1, 1)
+
+
+def test_numpy_habits():
+    twin = baseline().completion_time.lambdify()
+    assert isinstance(twin.cdf(1), float) and isinstance(twin.ppf(0.5), float) and isinstance(twin.mean(), float)
+    assert twin.cdf(x=1) == twin.cdf([1])[0] == twin.cdf(np.array([1], dtype=np.uint8))[0]
+    assert twin.pdf([]).shape == (0,) and twin.isf(np.empty((0, 3))).shape == (0, 3)
+    strided = np.arange(1200).reshape(20, 60).T[::2] / 100
+    assert_allclose(twin.sf(strided)[3], twin.sf(strided[3]), rtol=1e-12)
+    for repeats in (1, 100):
+        x = np.tile([np.nan, -np.inf, -1, -0.0, 5e-324, 1e308, np.inf], repeats)
+        assert_array_equal(twin.cdf(x)[:7], [np.nan, 0, 0, 0, 0, 1, 1])
+        assert_array_equal(twin.sf(x)[:7], [np.nan, 1, 1, 1, 1, 0, 0])
+        assert_array_equal(twin.pdf(x)[:7], [np.nan, 0, 0, 0, 0, 0, 0])
+    assert_array_equal(twin.ppf([np.nan, 0, 1]), [np.nan, 0, np.inf])
+    assert pickle.loads(pickle.dumps(twin)).cdf(1) == twin.cdf(1)
+
+
+def test_broadcasting():
+    twin = SplitMerge([2], ["r"], [["a"]]).queue().lambdify()
+    M = SplitMerge([2], ["r"], [["a"]]).completion_time.lambdify()
+    assert M.cdf(np.ones((4, 1, 1)), r=np.ones((3, 1)), a=[1, 2]).shape == (4, 3, 2)
+    assert M.cdf(1, r=[[2]], a=1).shape == M.mean(r=[[2]], a=1).shape == (1, 1)
+    assert M.ppf(0.5, r=[], a=1).shape == M.cdf(1, r=[], a=1).shape == twin.mean_jobs(r=[], a=1, nu=1).shape == (0,)
+    assert_array_equal(M.sf([np.nan, -1, np.inf, 0], r=[1, 2, 3, 4], a=1), [np.nan, 1, 0, 1])
+    assert pickle.loads(pickle.dumps(twin)).utilization(r=2, a=1, nu="1/4") == 0.25
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"r": [1, 0], "a": 0.5}, r"rate 1 \(r\) must be positive"),
+        ({"r": [1, -2], "a": 0.5}, "r must not be negative, but is -2"),
+        ({"r": 1, "a": [0.5, np.nan]}, "a must be finite"),
+        ({"r": 1, "a": [0.5, 1.5]}, r"\(1 - a\) must not be negative"),
+        ({"r": [1j], "a": 0.5}, "r must be a real number"),
+        ({"r": [1, 2], "a": [0.1, 0.2, 0.3]}, "do not broadcast"),
+        ({"r": 1}, "no value for a"),
+        ({"r": 1, "a": 0.5, "e": 1}, "unknown name e"),
+    ],
+)
+def test_an_invalid_parameter_is_named(values, message):
+    with pytest.raises(InputError, match=message):
+        SplitMerge([2], ["r"], [["a"], ["1-a"]]).completion_time.lambdify().cdf(1, **values)
+
+
+def test_a_sweep_through_instability():
+    twin = baseline().queue().lambdify()
+    rates = [0.45, 0.842, 0.8421052, 0.842105263157894, 0.8421052631578948, 2]
+    close(twin.waiting_time.mean(nu=rates)[:4], [baseline().queue(rate).waiting_time.mean() for rate in rates[:4]])
+    for result in (twin.waiting_time.mean(nu=rates), twin.sojourn_time.var(nu=rates), twin.mean_jobs(nu=rates)):
+        assert_array_equal(result[4:], np.inf)
+    assert (twin.sojourn_time.sf(1e9, nu=2), twin.waiting_time.ppf(0.5, nu=2)) == (1, np.inf)
+    assert_array_equal(twin.independence_gap(nu=[0.8, 2]), [np.inf, np.nan])
+    close(twin.independence_gap(nu=[0.45, 0.1]), [baseline().queue(rate).independence_gap() for rate in (0.45, 0.1)])
+
+
+LEVELS = [1e-300, 1e-40, 1e-5, 0.3, 0.465625, 0.4656251, 0.5, 0.534374, 0.9, 0.999999, 1 - 1e-15]
+
+
+@pytest.mark.parametrize("member", ["ppf", "isf"])
+@pytest.mark.parametrize("time", ["M", "W", "T"])
+def test_quantiles(member, time):
+    queue = baseline().queue(0.45)
+    exact = {"M": queue.model.completion_time, "W": queue.waiting_time, "T": queue.sojourn_time}[time]
+    truth = [getattr(exact, member)(q, 17) for q in LEVELS]
+    for found in every_route(getattr(exact.lambdify(), member), LEVELS, {}):
+        close(found, truth)
+
+
+def test_quantiles_in_a_sweep():
+    model, rates = SplitMerge((3, 2), ("r", 1), [[1, 0.5], [0.5, 1]]), [1e-4, 0.5, 0.5000001, 2, 1e4]
+    truth = [[model.subs(r=r).completion_time.isf(q) for r in rates] for q in (1e-200, 0.01, 0.999)]
+    close(model.completion_time.lambdify().isf([[1e-200], [0.01], [0.999]], r=rates), truth)
+    with pytest.raises(InputError, match="not 1.2"):
+        model.completion_time.lambdify().ppf([0.5, 1.2], r=1)
+
+
+def test_draws_and_scipy():
+    twin = skewed(3, 2).completion_time.lambdify()
+    frozen, draws = twin.to_scipy(), twin.rvs(20_000, rng=1)
+    assert_array_equal(draws, twin.rvs(20_000, np.random.default_rng(1)))
+    assert scipy.stats.kstest(draws, frozen.cdf).pvalue > 0.01
+    assert scipy.stats.kstest(1.03 * draws, frozen.cdf).pvalue < 0.01
+    assert (frozen.mean(), frozen.ppf(0.3)) == (twin.mean(), twin.ppf(0.3))
+    swept = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify().rvs((20_000, 2), 1, r=[1, 10])
+    assert_allclose(swept.mean(axis=0), [1, 0.1], rtol=0.03)
+    wait = baseline().queue(0.45).waiting_time.lambdify().to_scipy()
+    assert wait.cdf(0) == 0.465625
+    assert abs((wait.rvs(20_000, random_state=1) == 0).mean() - 0.465625) < 0.015
