@@ -1,8 +1,8 @@
 """Lemma 1 by the Appendix's route, J₁–J₃ and K₁–K₃, with both shapes as symbols."""
 
 import sympy as sp
-from sympy.solvers.simplex import lpmin
 from steps import Delta, Proof, alpha1, alpha2, erlang_density, is_zero, u
+from sympy.solvers.simplex import lpmin
 
 import symsm
 from symsm.symbols import a, b, c, d, lambda1, lambda2, s, t

@@ -40,7 +40,8 @@ class ExponentialPolynomial:
         argument = numbers.polynomial({unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables)
         result = cls(numbers, variables)
         for scale, weights in erlangs:
-            numbers.spend(math.comb(len(weights) + len(argument), len(argument)), "expanding a distribution")
+            terms = math.comb(len(weights) + len(argument), len(argument))
+            numbers.spend(terms * (1 + 3 * numbers.length_steps(weights[0])), "expanding a distribution")
             parts = [argument**k * (height / math.factorial(k) / scale**k) for k, height in enumerate(levels(weights))]
             while len(parts) > 1:
                 parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]

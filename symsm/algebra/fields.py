@@ -18,6 +18,9 @@ from symsm.errors import LimitError
 
 Value = Any
 
+# Up to this length, the cost of a fraction is mostly that of calling FLINT.
+_SHORT_BITS = 2000
+
 
 class Budget:
     """Counts steps before they are taken, so that a refusal is quick and the same on every machine."""
@@ -111,6 +114,10 @@ class ExactField(Field):
         """The cost of multiplying two of those polynomials."""
         return terms * other_terms
 
+    def length_steps(self, value: Value) -> float:
+        """What a value's length adds to the cost of one operation on it."""
+        return 0
+
     def conditions(self, values: Sequence[Value] = ()) -> tuple[sympy.Basic, ...]:
         """What the derivation has assumed so far, and what keeps `values` finite."""
         return ()
@@ -123,6 +130,18 @@ class ExactField(Field):
         lefts = range(1, max(second for _, second in states) + 1)
         rows = [[math.comb(m - 1 + n - left, m - 1) if n >= left else 0 for m, n in states] for left in lefts]
         return {left: part / q**left for left, part in zip(lefts, self.combine(rows, scaled), strict=True)}
+
+
+def _check_length(bits: int) -> None:
+    if bits > limits.RESULT_BITS:
+        raise LimitError(
+            f"the exact result would hold integers past the limit of {limits.RESULT_BITS * 3 // 10:,} digits; give "
+            "the parameters fewer digits, or use symsm.simulate"
+        )
+
+
+def _gcd_steps(bits: int) -> float:
+    return (bits / 1500) ** 1.6 / 2
 
 
 class Rationals(ExactField):
@@ -150,7 +169,9 @@ class Rationals(ExactField):
         if len(values) <= 8:
             return sum(values[1:], values[0]) if values else fmpq(0)
         half = len(values) // 2
-        return self.total(values[:half]) + self.total(values[half:])
+        result = self.total(values[:half]) + self.total(values[half:])
+        _check_length(result.height_bits())
+        return result
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[fmpq]) -> list[fmpq]:
         # One common denominator costs one large gcd a row, where a plain sum costs one a term.
@@ -162,11 +183,12 @@ class Rationals(ExactField):
 
     def run_out(self, states: dict[tuple[int, int], fmpq], p: fmpq, q: fmpq) -> dict[int, fmpq]:
         bits = max(p.height_bits(), q.height_bits()) * max(map(sum, states))
-        if bits > limits.RESULT_BITS:
-            raise LimitError(
-                f"the exact result would hold integers of about {bits * 3 // 10:,} digits, past the limit of "
-                f"{limits.RESULT_BITS * 3 // 10:,}; give the parameters fewer digits"
-            )
+        _check_length(bits)
+        bits += next(iter(states.values())).height_bits()
+        if bits > _SHORT_BITS:
+            lefts = max(second for _, second in states)
+            gcds = 0 if len(states) == 1 else len(states) + lefts
+            self.spend(bits * lefts * (1 + len(states) / 50) / 1500 + gcds * _gcd_steps(bits), "adding long fractions")
         return super().run_out(states, p, q)
 
     def polynomial(self, terms: dict[tuple[int, ...], fmpq], variables: int) -> Any:
@@ -175,3 +197,6 @@ class Rationals(ExactField):
     def product_steps(self, terms: int, other_terms: int) -> float:
         # FLINT multiplies dense polynomials in nearly linear time.
         return min(terms, other_terms, 400) * max(terms, other_terms) / 20
+
+    def length_steps(self, value: fmpq) -> float:
+        return _gcd_steps(value.height_bits())

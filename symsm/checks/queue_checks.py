@@ -60,7 +60,7 @@ def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
     dependent, independent = model.completion_time, model.independent().completion_time
 
     def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
-        verdict = verdict_of(sign(larger - smaller) >= 0)
+        verdict = verdict_of(smaller <= larger if larger.is_Rational else sign(larger - smaller) >= 0)
         method = case.located("exact inequality at these parameter values only; the reference is the benchmark's")
         return Check(case.named(f"Proposition 1: {name}"), method, verdict, smaller, larger)
 
