@@ -81,7 +81,8 @@ proof.equal(
 )
 as_printed = b**2 * EV2 - 2 * b**2 * th_s + a * b * EUV - 2 * a * b * th_u
 proof.equal(
-    r"The slip: the Appendix prints $ab\,\mathbb{E}[UV]$ here, where $2ab\,\mathbb{E}[UV]$ belongs. Its next equation is right.",
+    r"The slip: the Appendix prints $ab\,\mathbb{E}[UV]$ here, where $2ab\,\mathbb{E}[UV]$ belongs. "
+    "Its next equation is right.",
     r"2 K_2 - (\text{as printed})",
     2 * K2 - as_printed,
     a * b * EUV,
@@ -140,7 +141,8 @@ for m, name in ((0, r"\theta"), (1, r"\theta_u")):
 
 S_k = sp.Symbol("S_k")
 proof.holds(
-    r"In $\theta_s$ each term has the factor $j + 1$, and these add up to $S_k = \sum_{j = \max(0, k-1)}^{\alpha_2 - 1} (j + 1)$.",
+    r"In $\theta_s$ each term has the factor $j + 1$, and these add up to "
+    r"$S_k = \sum_{j = \max(0, k-1)}^{\alpha_2 - 1} (j + 1)$.",
     is_zero(summand(0, 1) - stated(j + 1, 0, 1)),
     rf"\[ \theta_s = {sp.latex(sp.Sum(stated(S_k, 0, 1), (k, 0, alpha2)))} \]",
 )

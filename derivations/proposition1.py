@@ -18,7 +18,8 @@ proof.holds(
 f, g, f_copy, g_copy, Ef, Eg, Efg = sp.symbols("f g F G E_f E_g E_fg")
 expectations = {f * g: Efg, f_copy * g_copy: Efg, f * g_copy: Ef * Eg, f_copy * g: Ef * Eg}
 proof.holds(
-    r"Let primes mark an independent copy of one factor. Two falling functions of it have $(f - f')(g - g') \ge 0$, and",
+    r"Let primes mark an independent copy of one factor. "
+    r"Two falling functions of it have $(f - f')(g - g') \ge 0$, and",
     is_zero(sp.expand((f - f_copy) * (g - g_copy)).subs(expectations) - 2 * (Efg - Ef * Eg)),
     r"\[ \mathbb{E}[(f - f')(g - g')] = 2\,\mathrm{Cov}(f, g). \]"
     "\nApplied to $V$ given $U$, and then to $U$, this is the association that the paper cites. "
@@ -29,7 +30,8 @@ r, gap = sp.Symbol("r", positive=True), sp.Symbol("gap", nonnegative=True)
 benchmark_cdf = sp.Symbol("F", nonnegative=True)
 difference = r * t ** (r - 1) * ((1 - benchmark_cdf) - (1 - (benchmark_cdf + gap)))
 proof.holds(
-    r"So the tail integrand of $\mathbb{E}[M_{\mathrm{ind}}^r] - \mathbb{E}[M^r]$ is nowhere negative, for each $r > 0$.",
+    r"So the tail integrand of $\mathbb{E}[M_{\mathrm{ind}}^r] - \mathbb{E}[M^r]$ is nowhere negative, "
+    "for each $r > 0$.",
     difference.is_nonnegative,
 )
 

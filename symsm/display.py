@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from symsm.algebra.inputs import exact
+from symsm.algebra.provenance import conditions_of
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in, tree_size
 from symsm.derive.parameters import Parameters
@@ -96,11 +97,12 @@ def glances(
     return [*options, lambda: Sheet(notes=summary)]
 
 
-def latex(obj: Any, lhs: str | None = None, *, conditions: Sequence[sympy.Basic] = ()) -> str:
+def latex(obj: Any, lhs: str | None = None, *, conditions: Sequence[sympy.Basic] | None = None) -> str:
     r"""Display LaTeX for an expression, model, distribution, queue or report; it needs amsmath and amssymb.
 
     Long formulas break across lines and pages, with repeated parts named in a "where" list. For an
-    expression, `lhs` is LaTeX for the left-hand side and `conditions` are relations to state below it.
+    expression, `lhs` is LaTeX for the left-hand side and `conditions` are relations to state below it:
+    by default, those under which symsm derived it.
 
     >>> from symsm import SplitMerge
     >>> print(latex(SplitMerge([2], ["lambda"], [[1]]).completion_time.mean(), lhs=r"\mathbb{E}[M]"))
@@ -114,6 +116,8 @@ def latex(obj: Any, lhs: str | None = None, *, conditions: Sequence[sympy.Basic]
         return for_paper(blocks(obj._sheet(), decimal))
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
+    if conditions is None:
+        conditions = conditions_of(obj)
     for condition in conditions:
         if not isinstance(condition, sympy.core.relational.Relational):
             raise InputError(f"a condition must be a SymPy relation such as a > c, not {brief(condition)}")

@@ -10,6 +10,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.inputs import exact, rational, whole
+from symsm.algebra.provenance import remember
 from symsm.algebra.rational_functions import square_root, to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
@@ -74,6 +75,12 @@ class Distribution(Displayable):
         """
         return tuple(dict.fromkeys((*self._model.conditions, *self._law.conditions)))
 
+    def _noted(self, formula: sympy.Expr, is_function: bool = False) -> sympy.Expr:
+        law = self._law
+        if not law.symbols:
+            return formula
+        return remember(formula, lambda: law.conditions if is_function else law.moment_conditions)
+
     def _argument(self, value: Any, default: sympy.Symbol, what: str) -> sympy.Expr:
         argument = exact(value, what)
         if argument == default and default.name in self._symbols:
@@ -108,7 +115,7 @@ class Distribution(Displayable):
         >>> Z.cdf(1), Z.cdf(-1)
         (1 - 4*exp(-3), 0)
         """
-        return self._function("cdf", x)
+        return self._noted(self._function("cdf", x), is_function=True)
 
     def sf(self, x: Any = t) -> sympy.Expr:
         """P(Z > x) = 1 − cdf(x).
@@ -117,7 +124,7 @@ class Distribution(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.sf()
         3*exp(-2*t)/5
         """
-        return self._function("sf", x)
+        return self._noted(self._function("sf", x), is_function=True)
 
     def pdf(self, x: Any = t) -> sympy.Expr:
         """d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
@@ -126,7 +133,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.pdf()
         9*t*exp(-3*t)
         """
-        return self._function("pdf", x)
+        return self._noted(self._function("pdf", x), is_function=True)
 
     def laplace(self, z: Any = s) -> sympy.Expr:
         """E[e^(−zZ)].
@@ -136,7 +143,7 @@ class Distribution(Displayable):
         9/16
         """
         argument = self._argument(z, s, "z")
-        return sympy.S.One if argument == 0 else self._law.laplace(argument)
+        return sympy.S.One if argument == 0 else self._noted(self._law.laplace(argument))
 
     def moment(self, order: int) -> sympy.Expr:
         """The raw moment E[Z^order].
@@ -145,7 +152,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.moment(3)
         24/r**3
         """
-        return self._law.moment(whole(order, "the order", 0, limits.MOMENT_ORDER))
+        return self._noted(self._law.moment(whole(order, "the order", 0, limits.MOMENT_ORDER)))
 
     def mean(self) -> sympy.Expr:
         """E[Z].
@@ -163,7 +170,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.var()
         2/9
         """
-        return self.moment(2) - self.mean() ** 2
+        return self._noted(self.moment(2) - self.mean() ** 2)
 
     def std(self) -> sympy.Expr:
         """The square root of the variance.
@@ -172,7 +179,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.std()
         sqrt(2)/3
         """
-        return square_root(self.var())
+        return self._noted(square_root(self.var()))
 
     def ppf(self, q: Any, digits: int = 15) -> mpmath.mpf:
         """The least x with P(Z ≤ x) ≥ q, every digit certified.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symsm.algebra.inputs import parameter
+from symsm.algebra.provenance import remember
 from symsm.algebra.strings import brief, plain
 from symsm.derive.parameters import Parameters
 from symsm.derive.waiting import QueueLaw
@@ -115,7 +116,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue().utilization()
         nu/5
         """
-        return self._wait.utilization
+        return self._model.completion_time._noted(self._wait.utilization)
 
     def mean_jobs(self) -> sympy.Expr:
         """The mean number of jobs waiting or in service, E[N] = ν E[T].
@@ -124,7 +125,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).mean_jobs()
         3/2
         """
-        return self._arrival_rate * self.sojourn_time.mean()
+        return self.sojourn_time._noted(self._arrival_rate * self.sojourn_time.mean())
 
     def independence_gap(self) -> sympy.Expr:
         """(E[W_ind] − E[W]) / E[W]: the relative error of assuming independent subtasks.
@@ -144,7 +145,8 @@ class Queue(Displayable):
             raise UnstableQueueError(
                 f"only the independence benchmark is unstable; with independent subtasks {error}"
             ) from None
-        return benchmark.waiting_time.mean() / wait - 1
+        gap = benchmark.waiting_time.mean() / wait - 1
+        return remember(gap, lambda: tuple(dict.fromkeys((*self.conditions, *benchmark.conditions))))
 
     def lambdify(self) -> QueueTwin:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.

@@ -68,6 +68,16 @@ def test_a_pole_points_to_subs():
         evaluate("1/((sqrt(a) + 1)*(sqrt(a) - 1) - 1)", a=2)
 
 
+def test_a_formula_is_not_evaluated_outside_its_conditions():
+    model, point = SplitMerge((2, 2)), {"b": 0.25, "c": 0.25, "d": 0.75, "lambda1": 2, "lambda2": 2}
+    with pytest.raises(symsm.InputError, match=r"holds where a > c.*model\.subs"):
+        evaluate(model.completion_time.mean(), a=0.1, **point)
+    with pytest.raises(symsm.InputError, match="holds where"):
+        evaluate(model.queue().waiting_time.mean(), a=0.75, nu=1, **point)
+    assert evaluate(model.completion_time.mean(), a=0.25, **point) == 1
+    assert evaluate(model.subtask_times[0].mean(), a=0.125, b=0.25, lambda1=2, lambda2=2) == 0.375
+
+
 def test_the_cap_is_an_error_not_a_guess():
     before = flint.ctx.prec
     with pytest.raises(symsm.PrecisionError, match="262,144 bits"):

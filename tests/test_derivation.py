@@ -166,6 +166,7 @@ def test_simplify_gives_one_reduced_factored_fraction():
     assert sympy.gcd(numerator, denominator) == 1
     assert sympy.cancel(numerator / denominator - mean) == 0
     assert denominator == sympy.factor(denominator)
+    assert str(simplify("a/(b - 1)/(-2)")) == "a/(2*(1 - b))"
     assert simplify("(2*a**2 - 2*b**2)/(a - b)") == sympy.factor(2 * a + 2 * b)
 
 

@@ -87,6 +87,9 @@ def test_notation_conditions_and_length():
         assert part in text
     assert len(text) < 12_000
     assert "a > c" in latex(a - c, conditions=[a > c])
+    M = SplitMerge((2, 2)).completion_time
+    assert "a > c" in latex(M.mean()) and r"\ne" not in latex(M.mean()) and r"\ne" in latex(M.cdf())
+    assert "a > c" in latex(symsm.simplify(M.mean())) and "provided" not in latex(M.mean(), conditions=())
 
 
 def test_a_sum_over_roots_states_its_polynomial():

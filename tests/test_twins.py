@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy
-from examples import DATA, R, baseline, models, skewed
+from examples import DATA, R, baseline, independent, models, skewed
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -172,6 +172,13 @@ def test_a_sweep_through_instability():
     assert (twin.sojourn_time.sf(1e9, nu=2), twin.waiting_time.ppf(0.5, nu=2)) == (1, np.inf)
     assert_array_equal(twin.independence_gap(nu=[0.8, 2]), [np.inf, np.nan])
     close(twin.independence_gap(nu=[0.45, 0.1]), [baseline().queue(rate).independence_gap() for rate in (0.45, 0.1)])
+
+
+def test_a_sweep_over_the_arrival_rate_of_a_large_model():
+    model, rates = independent(64, 2, 2), np.linspace(0.001, 0.4, 200_000)
+    waits = model.queue().lambdify().waiting_time.mean(nu=rates)
+    close(waits[:140_000:9000], [model.queue(rate).waiting_time.mean() for rate in rates[:140_000:9000]])
+    assert waits[-1] == np.inf and (waits > 0).all()
 
 
 LEVELS = [1e-300, 1e-40, 1e-5, 0.3, 0.465625, 0.4656251, 0.5, 0.534374, 0.9, 0.999999, 1 - 1e-15]

@@ -13,7 +13,8 @@ needs_tex = pytest.mark.skipif(shutil.which("pdflatex") is None, reason="pdflate
 
 def compiled(folder, body, packages=""):
     """The number of pages. Fails on an error, an overfull box or a missing character."""
-    preamble = rf"\documentclass[12pt,a4paper]{{article}}\usepackage[margin=1in]{{geometry}}\usepackage{{amsmath,amssymb{packages}}}"
+    preamble = r"\documentclass[12pt,a4paper]{article}\usepackage[margin=1in]{geometry}"
+    preamble += rf"\usepackage{{amsmath,amssymb{packages}}}"
     is_whole = body.startswith(r"\documentclass")
     text = body if is_whole else f"{preamble}\n\\begin{{document}}\n{body}\n\\end{{document}}\n"
     (folder / "page.tex").write_text(text, encoding="utf-8")

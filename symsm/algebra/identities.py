@@ -8,6 +8,7 @@ import sympy
 from symsm import limits
 from symsm.algebra.inputs import exact
 from symsm.algebra.points import find_point
+from symsm.algebra.provenance import conditions_of, remember
 from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
@@ -81,7 +82,15 @@ def _by_exponent(expression: sympy.Expr) -> tuple[FunctionRing, list[tuple[sympy
 
 def _factored(ring: FunctionRing, expression: sympy.Expr) -> sympy.Expr:
     constant, powers = ring.canonical(expression)
-    product = sympy.Mul(*(ring.factor_expression(index) ** power for index, power in powers))
+    factors = {ring.factor_expression(index): power for index, power in powers}
+    mixed = [f for f, power in factors.items() if power % 2 and any(term.could_extract_minus_sign() for term in f.args)]
+    if constant < 0 and mixed and ring.is_free:
+        # Let a difference take the minus sign: 1 − ρ or d − b rather than ρ − 1 or b − d.
+        turned = min(
+            mixed, key=lambda f: (not f.as_coeff_Add()[0] < 0, str(f) != "b - d" if len(f.args) == 2 else True)
+        )
+        constant, factors[-turned] = -constant, factors.pop(turned)
+    product = sympy.Mul(*(factor**power for factor, power in factors.items()))
     # SymPy would spread a number over a lone sum.
     return sympy.Mul(constant, product, evaluate=not (product.is_Add and constant != 1))
 
@@ -99,7 +108,8 @@ def simplify(expr: Any) -> sympy.Expr:
     symbols_in(expression)
     ring, terms = _by_exponent(expression)
     parts = [_factored(ring, c) * sympy.exp(_factored(ring, e)) if e != 0 else _factored(ring, c) for e, c in terms]
-    return parts[0] if len(parts) == 1 else sympy.Add(*parts)
+    result, conditions = parts[0] if len(parts) == 1 else sympy.Add(*parts), conditions_of(expression)
+    return remember(result, lambda: conditions) if conditions else result
 
 
 def identical(x: Any, y: Any) -> bool:

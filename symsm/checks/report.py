@@ -90,13 +90,9 @@ class Report(Displayable):
         return f"<Report: {self._tally()}>"
 
     def __str__(self) -> str:
-        lines = [
-            textwrap.fill(line, 100, subsequent_indent="    ", break_long_words=False)
-            if ":  " not in line and "reference:" not in line
-            else line
-            for check in self.checks
-            for line in check._lines()
-        ]
+        lines = []
+        for title, how, *values in (check._lines() for check in self.checks):
+            lines += [title, textwrap.fill(how, 100, subsequent_indent="    ", break_long_words=False), *values]
         return "\n".join([*lines, "", self._conclusion()])
 
     def _sheet(self) -> Sheet:

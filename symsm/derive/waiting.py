@@ -67,6 +67,8 @@ class QueueLaw:
             own.append(sympy.Lt(self.utilization, 1, evaluate=False))
         return (*self.service.moment_conditions, *own)
 
+    moment_conditions = conditions
+
     def moment(self, order: int) -> sympy.Expr:
         if order == 0:
             return sympy.S.One

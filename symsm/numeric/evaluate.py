@@ -10,6 +10,7 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly
 from symsm import limits
 from symsm.algebra.identities import identical
 from symsm.algebra.inputs import bind, exact
+from symsm.algebra.provenance import Conditions, conditions_of
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
@@ -196,7 +197,22 @@ def evaluate(expr: Any, digits: int = 15, **values: Any) -> Certified:
     expression, symbols = _prepared(
         expr if isinstance(expr, sympy.Expr) and expr.is_commutative else exact(expr, "the expression")
     )
-    return certified(expression, bind(values, symbols, complete=True), count)
+    point = bind(values, symbols, complete=True)
+    if isinstance(expr, sympy.Expr):
+        _require(conditions_of(expr), point)
+    return certified(expression, point, count)
+
+
+def _require(conditions: Conditions, point: Mapping[sympy.Symbol, sympy.Expr]) -> None:
+    """On the boundary of its region a formula is either still right or has a pole, so only beyond it is refused."""
+    for condition in conditions:
+        if condition.rel_op != "!=" and all(symbol in point for symbol in symbols_in(condition).values()):
+            slack = certified(sympy.Add(condition.gts, -condition.lts, evaluate=False), point, 1)
+            if slack < 0:
+                raise InputError(
+                    f"this formula holds where {brief(condition)}, which these values do not meet; "
+                    "use model.subs(...), which derives it anew for them"
+                )
 
 
 def certified(expression: sympy.Expr, point: Mapping[sympy.Symbol, sympy.Expr], digits: int) -> Certified:

@@ -1,7 +1,7 @@
 """A table of results from a file of cases."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy
@@ -30,6 +30,8 @@ class Table:
     columns: tuple[str, ...]
     notes: tuple[str, ...]
     _cells: tuple[tuple[Cell, ...], ...] = field(repr=False)
+    # Parameters that nobody asked for. Only CSV shows them, so that ``check`` can read it back.
+    _unasked: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def rows(self) -> tuple[dict[str, str], ...]:
@@ -40,13 +42,15 @@ class Table:
         """The table as "text", "latex" (booktabs), "markdown" or "csv"."""
         if format not in FORMATS:
             raise InputError(f"unknown format {brief(format)}: the formats are {', '.join(FORMATS)}")
-        return FORMATS[format]([Cell(name, HEADINGS[name]) for name in self.columns], self._cells)
+        shown = [i for i, name in enumerate(self.columns) if format == "csv" or name not in self._unasked]
+        header = [Cell(self.columns[i], HEADINGS[self.columns[i]]) for i in shown]
+        return FORMATS[format](header, [[row[i] for i in shown] for row in self._cells])
 
     def __str__(self) -> str:
         return self.render()
 
     def _repr_markdown_(self) -> str:
-        shown = Table(self.columns, (), self._cells[:50]).render("markdown")
+        shown = replace(self, _cells=self._cells[:50]).render("markdown")
         return shown + (f"\n\n… and {len(self._cells) - 50:,} more rows" if len(self._cells) > 50 else "")
 
 
@@ -82,8 +86,8 @@ def table(
     """Compute `columns` for each case in a CSV or .xlsx file, given as a path or an open file.
 
     Values are correctly rounded to `digits` significant digits (6 by default) or to `decimals`
-    places, or are `exact`. `columns` may name parameters too; the default is the file's
-    parameters and every result but sojourn_p99. An unstable case is marked in its row.
+    places, or are `exact`. `columns` may name parameters too; the default is every result but
+    sojourn_p99, with the file's parameters in CSV. An unstable case is marked in its row.
 
     >>> import io
     >>> cases = io.StringIO("case,alpha1,lambda1,alpha2,lambda2,a,b,c,d,nu\\nbase,2,2,2,2,3/4,1/4,1/4,3/4,0.45")
@@ -119,7 +123,7 @@ def table(
     notes = [*file.notes, *file.convention.notes]
     if exact and "sojourn_p99" in names:
         notes.append("sojourn_p99 has no closed form; it is given to 15 certified digits.")
-    return Table(names, tuple(notes), tuple(each_case(file.cases, row)))
+    return Table(names, tuple(notes), tuple(each_case(file.cases, row)), PARAMETER_COLUMNS if columns is None else ())
 
 
 def _known(name: Any) -> str:

@@ -54,6 +54,7 @@ class Settings:
         self.shape = joint_shape({name: array.shape for name, array in arrays.items()})
         self.size = math.prod(self.shape)
         self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
+        self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
         if self.size > 1:
             self._check_entries()
 

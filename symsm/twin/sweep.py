@@ -6,14 +6,14 @@ The sets that it cannot vouch for are returned to the caller, who takes them in 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from symsm.algebra.mixture import Mixture
-from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.derive.parameters import Parameters
 from symsm.derive.race import race
 from symsm.derive.service import ServiceLaw
@@ -96,15 +96,37 @@ def _attempt(compute: Callable[[Any], Bounded], which: Any, dtype: Any, out: Any
             out[which] = np.where(result.units <= _TOLERANCE / unit_roundoff(dtype), result.value, np.nan)
 
 
+def _both(derive: Callable[[Parameters], Moments], parameters: Parameters) -> list[Moments]:
+    """The moments of a model and of its benchmark, each derived when first asked for."""
+    own, benchmark = cache(lambda: derive(parameters)), cache(lambda: derive(parameters.independent()))
+    return [lambda order: own()(order), lambda order: benchmark()(order)]
+
+
+def _exact_moments(law: Law) -> list[Moments]:
+    def derive(parameters: Parameters) -> Moments:
+        service = law.service if parameters is law.service.parameters else ServiceLaw(parameters)
+        return lambda order: to_fmpq(service.moment(order))
+
+    return _both(derive, law.service.parameters)
+
+
+def _rounded(moment: Moments, dtype: Any, order: int) -> Bounded:
+    value = bounded_value(to_rational(moment(order)), {}, dtype)
+    return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
+
+
 def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Law]) -> Any:
     law, out = settings.law, np.full(settings.size, np.nan)
     parameters = law.service.parameters
 
+    fixed = cache(lambda: _exact_moments(law_at(0)))
+
     def compute(which: Any) -> Bounded:
         arrays = settings.floats(which, dtype)
-        batch = _Batch(parameters, arrays, dtype)
-        benchmark = cache(lambda: _Batch(parameters.independent(), arrays, dtype))
-        moments: list[Moments] = [batch.moment, lambda order: benchmark().moment(order)]
+        if settings.varies_service:
+            moments = _both(lambda own: _Batch(own, arrays, dtype).moment, parameters)
+        else:
+            moments = [partial(_rounded, moment, dtype) for moment in fixed()]
         rate = bounded_value(law.arrival_rate, arrays, dtype) if isinstance(law, QueueLaw) else None
         with np.errstate(divide="ignore", invalid="ignore"):
             result = wanted.formula(moments[0], moments[1], rate)
@@ -133,11 +155,7 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Law
 
 
 def _exact_statistic(wanted: Statistic, law: Law) -> float:
-    benchmark = cache(lambda: ServiceLaw(law.service.parameters.independent()))
-    moments: list[Moments] = [
-        lambda n: to_fmpq(law.service.moment(n)),
-        lambda n: to_fmpq(benchmark().moment(n)),
-    ]
+    moments = _exact_moments(law)
     rate = to_fmpq(law.arrival_rate) if isinstance(law, QueueLaw) else fmpq(0)
     for moment, value in zip(moments, wanted.if_unstable, strict=False):
         if rate * moment(1) >= 1:

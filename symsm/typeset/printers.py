@@ -182,8 +182,10 @@ class Latex(Printer):
         if denominator == 1 and not below:
             return self._row(numerator, above, False)
 
+        has_sum_below = any(isinstance(base, Sum) and len(base.terms) > 2 for base, _ in below)
+
         def stands_beside(base: Base) -> bool:
-            is_long = isinstance(base, Sum) and len(base.terms) > 2 and len(above) > 1
+            is_long = isinstance(base, Sum) and len(base.terms) > 2 and len(above) > 1 and not has_sum_below
             return is_long or has_fraction(base) or isinstance(base, Exponential) or base_order(base)[0] == 9
 
         inside, beside = (
