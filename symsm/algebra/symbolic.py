@@ -17,7 +17,7 @@ from symsm.algebra.fields import ExactField
 from symsm.algebra.points import find_point
 from symsm.algebra.rational_functions import FunctionRing, to_fmpq
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import nodes, substitute, value_at
+from symsm.algebra.trees import leave_signs_open, nodes, substitute, symbols_in, value_at
 from symsm.errors import InputError
 
 
@@ -47,6 +47,7 @@ class Formulas(ExactField):
         }
         self._shown = {dummy: part for part, dummy in self._hidden.items()}
         self._ring = FunctionRing(map(self.number, parameters))
+        self._has_one_symbol = len(symbols_in(*parameters)) == 1
         self._near = dict(near)
         self._assumed: list[sympy.Basic] = []
         # The sign of a product of irreducibles, by their indices.
@@ -55,13 +56,16 @@ class Formulas(ExactField):
         self._reduced: dict[Hashable, sympy.Expr] = {}
         rng = random.Random(0)
         self._generic = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in self._ring.generators}
+        self._witness = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in symbols_in(*parameters).values()}
+        self._sizes: dict[sympy.Expr, fmpq | None] = {}
         self._guide = self._generic | {x: to_fmpq(value) for x, value in near.items() if value.is_Rational}
 
     def number(self, expression: sympy.Expr) -> sympy.Expr:
         return expression.xreplace(self._hidden) if self._hidden else expression
 
     def expression(self, value: sympy.Expr) -> sympy.Expr:
-        return substitute(value, self._shown)
+        shown = substitute(value, self._shown)
+        return leave_signs_open(shown) if self._has_one_symbol else shown
 
     def key(self, value: sympy.Expr) -> Hashable:
         return value
@@ -185,17 +189,20 @@ class Formulas(ExactField):
 
     def _same_as_earlier(self, value: sympy.Expr) -> sympy.Expr:
         """Hidden radicals can make two values equal that differ as rational functions."""
-        if self._hidden:
-            point = {x: self._generic[x] for x in self._ring.generators if x not in self._shown}
-            for earlier in set(self._reduced.values()):
-                gap = self.expression(value - earlier)
-                point |= {x: fmpq(7, 11) for x in gap.free_symbols if x not in point}
-                try:
-                    close = abs(value_at(gap, point)) <= abs(value_at(self.expression(value), point)) / 10**40
-                except ArithmeticError:
-                    close = True
-                if close and self._split_sign(value - earlier)[0] == 0:
-                    return earlier
+        if not self._hidden:
+            return value
+        try:
+            for dummy, part in self._shown.items():
+                self._witness[dummy] = value_at(part, self._witness)
+            size: fmpq | None = value_at(value, self._witness)
+        except ArithmeticError:
+            size = None
+        # Only values that are close at one point are worth the exact test.
+        for earlier, other in self._sizes.items():
+            is_close = size is None or other is None or abs(size - other) * 10**40 <= abs(size)
+            if is_close and self._split_sign(value - earlier)[0] == 0:
+                return earlier
+        self._sizes[value] = size
         return value
 
     def conditions(self, values: Sequence[sympy.Expr] = ()) -> tuple[sympy.Basic, ...]:

@@ -56,6 +56,20 @@ def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy
     return rewriter(lambda node: replacements.get(node, node) if node.is_Symbol else node)(expression)
 
 
+def leave_signs_open(expression: sympy.Expr) -> sympy.Expr:
+    """Record the signs of the nested sums in an expression as unknown, which is always true to say.
+
+    Merely dividing by a formula in one symbol makes SymPy expand it to find its sign, which can take hours.
+    """
+    for node in nodes(expression):
+        if node.is_Add and any(part.is_Add for term in node.args for part in nodes(*term.args)):
+            if node._assumptions is node.default_assumptions:
+                node._assumptions = node.default_assumptions.copy()
+            for fact in ("positive", "negative", "nonpositive", "nonnegative"):
+                node._assumptions.setdefault(f"extended_{fact}", None)
+    return expression
+
+
 def tree_size(expression: sympy.Basic) -> int:
     """About the characters that the expression takes when written out in full."""
     sizes: dict[sympy.Basic, int] = {}

@@ -9,13 +9,21 @@ import sympy
 from symsm.errors import PrecisionError
 
 
+def _power(base: Any, exponent: int) -> Any:
+    """By squaring: mpmath's own complex power expands exactly, which is far slower."""
+    if exponent <= 1:
+        return base if exponent == 1 else 1 / _power(base, -exponent)
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
 def _value(mp: Any, expression: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
     if expression.is_Rational:
         return mp.mpf(expression.p) / expression.q
     if expression not in known:
         parts = [_value(mp, part, known) for part in expression.args]
         if expression.is_Pow:
-            known[expression] = parts[0] ** int(expression.exp)
+            known[expression] = _power(parts[0], int(expression.exp))
         else:
             known[expression] = mp.fsum(parts) if expression.is_Add else mp.fprod(parts)
     return known[expression]
