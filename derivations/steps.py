@@ -49,7 +49,7 @@ class Proof:
 
     def equal(self, words: str, label: str, computed: sp.Expr, stated: sp.Expr) -> None:
         """What SymPy computed equals what the paper states, which is displayed."""
-        self.holds(words, is_zero(computed - stated), rf"\[ {label} = {sp.latex(stated, order='none')} \]")
+        self.holds(words, is_zero(computed - stated), rf"\[ {label} = {sp.latex(stated)} \]")
 
     def closed_form(self, words: str, label: str, computed: sp.Expr, derived: sp.Expr) -> None:
         """For the given shapes, what was computed here is identical to symsm's formula."""

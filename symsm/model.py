@@ -204,9 +204,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.mean()
         3/10
         """
-        queue = Queue(self, arrival_rate)
-        symbols_in(queue.arrival_rate, *self._law.symbols.values())
-        return queue
+        return Queue(self, arrival_rate)
 
     def max_arrival_rate(self, sojourn: Any, probability: Any, digits: int = 15) -> mpmath.mpf:
         """The largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.

@@ -108,6 +108,8 @@ def test_integers_past_pythons_printing_limit():
 @needs_tex
 def test_the_papers_model_fits_one_page(tmp_path, cli):
     assert compiled(tmp_path, cli("derive --shapes 2 2 --format latex")[1]) == 1
+    one_by_one = map(latex, results(SplitMerge((2, 2))), ("G_M(t)", r"\mathbb{E}[M]", r"\mathbb{E}[M^2]"))
+    assert compiled(tmp_path, "\n".join(one_by_one)) == 1
 
 
 @needs_tex

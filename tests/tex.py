@@ -49,6 +49,7 @@ def read_back(latex, renamed):
     """The value of each left-hand side, with the "where" list put back. `renamed` maps labels to letters."""
     formulas = latex.split("provided that")[0].split("factors, has")[-1]
     formulas = re.sub(r"\\(begin|end)\{align\*\}|\\(begingroup|endgroup|allowdisplaybreaks)|where", "", formulas)
+    formulas = formulas.replace("$ and $", ",").replace("$", "")
     for label, letter in renamed.items():
         formulas = formulas.replace(label, letter)
     parts = _PARSER.parse(re.sub(r"(?<=A_\{\d\})\(t\)", "", formulas)).children

@@ -85,7 +85,7 @@ def _setting(setting: Setting, draft: Draft, latex: Latex) -> list[tuple[str, li
     entries.append(("M", [f"= {job}"]))
     for factor, shape, rate in zip(factors, setting.shapes, setting.rates, strict=True):
         entries.append(
-            (latex.base(factor), [rf"\sim \mathrm{{Erlang}}\left({shape}, {latex(draft.small[rate])}\right)"])
+            (latex.base(factor), [rf"\sim \mathrm{{Erlang}}{{\left({shape}, {latex(draft.small[rate])}\right)}}"])
         )
     if setting.arrival_rate is not None and str(setting.arrival_rate.is_Symbol and setting.arrival_rate) != "nu":
         entries.append((r"\nu", [f"= {latex(draft.small[setting.arrival_rate])}"]))
@@ -163,9 +163,19 @@ def _stacked(rows: Sequence[str]) -> str:
     return "\n".join(row + end for row, end in zip(rows, [*ends, ""], strict=True))
 
 
+def _runs_in(rows: Sequence[str]) -> bool:
+    """A short list with at most one fraction reads well inside the sentence."""
+    parts = rows[0].split(r"\qquad")
+    return len(rows) == 1 and rows[0].count(r"\frac") <= 1 and max(map(width, parts)) < LINE / 4
+
+
 def for_paper(page: Sequence[Block]) -> str:
     lines = []
     for heading, rows in page:
+        if heading in ("where", "provided that") and _runs_in(rows):
+            *others, last = (f"${part.replace('&', '').strip(' ,.')}$" for part in rows[0].split(r"\qquad"))
+            lines.append(f"{heading} {', '.join(others)}{' and ' * bool(others)}{last}{rows[0][-1]}")
+            continue
         lines += [heading] if heading else []
         for start in range(0, len(rows), _ROWS_AN_ENVIRONMENT):
             lines += [
