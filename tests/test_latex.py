@@ -92,6 +92,10 @@ def test_notation_conditions_and_length():
     assert "a > c" in latex(symsm.simplify(M.mean())) and "provided" not in latex(M.mean(), conditions=())
 
 
+def test_a_short_formula_needs_no_abbreviations():
+    assert r"1 - (1 + \lambda_{1} t) e^{-\lambda_{1} t}" in latex(SplitMerge([2], loadings=[[1]]).completion_time.cdf())
+
+
 def test_a_sum_over_roots_states_its_polynomial():
     text = latex(baseline().queue(0.45).waiting_time.sf())
     assert (

@@ -1,3 +1,5 @@
+import pickle
+
 import ciw
 import mpmath
 import numpy as np
@@ -87,6 +89,14 @@ def test_the_atom():
     assert (W.cdf(0), W.cdf(-1), W.ppf(idle), queue.sojourn_time.cdf(0)) == (idle, 0, 0, 0)
     assert evaluate(W.cdf(), t=0) == evaluate(idle) and W.pdf(0) == R(9, 20) * idle
     assert agree(W.ppf(idle + R(1, 10**30)), evaluate(R(1, 10**30) / W.pdf(0)), 14)
+
+
+def test_a_sum_over_roots_works_with_sympys_own_methods():
+    queue = baseline().queue(0.45)
+    tail = queue.waiting_time.sf()
+    assert isinstance(tail, sympy.RootSum) and tail.subs(t, 0) == queue.utilization()
+    assert_allclose(float(tail.subs(t, 5)), 0.018844940421610492, rtol=1e-12)
+    assert pickle.loads(pickle.dumps(tail)) == tail
 
 
 def test_a_repeated_root():

@@ -107,6 +107,11 @@ def test_a_small_loading_that_cancels_is_not_trusted_to_floats():
     close(model.completion_time.lambdify().mean(a=[0.999999999999] * 3), [2e-12] * 3)
 
 
+def test_a_standard_deviation_whose_variance_overflows():
+    twin = SplitMerge([4], ["r"], [[1]]).completion_time.lambdify()
+    close(twin.std(r=[1e-200, 1e-200, 1, 1e200]), [2e200, 2e200, 2, 2e-200])
+
+
 def test_parameters_that_are_other_functions():
     twin = SplitMerge([1], [sympy.exp(sympy.Symbol("x", real=True))], [[sympy.sqrt(2)]]).completion_time.lambdify()
     close(twin.sf(1.0, x=[-1, 0, 2]), np.exp(-np.exp([-1, 0, 2]) / np.sqrt(2)))

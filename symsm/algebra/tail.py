@@ -12,6 +12,7 @@ from symsm.algebra.exponential import levels, weights_of
 from symsm.algebra.fields import ExactField, Rationals, Value
 from symsm.algebra.mixture import Erlangs
 from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.root_sums import RootSum
 
 Kind = Literal["cdf", "sf", "pdf"]
 
@@ -84,7 +85,7 @@ def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
     numerators = roots.density_numerators() if density else roots.numerators
     numerator = sympy.Add(*(written(part) * x**k for k, part in enumerate(numerators)))
     polynomial = sympy.PurePoly([int(c) for c in reversed(roots.polynomial.coeffs())], z)
-    return sympy.RootSum.new(polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator)))
+    return RootSum.new(polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator)))
 
 
 def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:

@@ -5,13 +5,13 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import sympy
-from flint import acb, arb, ctx, fmpq, fmpq_poly
+from flint import acb, arb, ctx, fmpq
 
 from symsm import limits
 from symsm.algebra.identities import identical
 from symsm.algebra.inputs import bind, exact
 from symsm.algebra.provenance import Conditions, conditions_of
-from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
 from symsm.errors import InputError
@@ -146,32 +146,14 @@ class Evaluator:
         (z,), body = node.fun.variables, node.fun.expr
         if not all(c.is_Rational for c in node.poly.all_coeffs()):
             raise InputError("a sum over roots needs a polynomial with rational coefficients")
-        polynomial = _polynomial(node.poly)
         values = {symbol: value for symbol, value in self._values.items() if symbol != z}
-        if all(power.exp.xreplace(values) == 0 for power in body.atoms(sympy.exp)):
-            top, bottom = (part.as_poly(z) for part in body.xreplace(values).as_numer_denom())
-            if all(part is not None and (part.domain.is_ZZ or part.domain.is_QQ) for part in (top, bottom)):
-                return _trace(_polynomial(top), _polynomial(bottom), polynomial)
+        is_rational = all(power.exp.xreplace(values) == 0 for power in body.atoms(sympy.exp))
+        if is_rational and (exactly := rational_sum(node.poly, z, body.xreplace(values))) is not None:
+            return exactly
         inner, total = Evaluator(values), acb(0)
-        for root in roots(tuple(map(int, polynomial.numer().coeffs())), ctx.prec):
+        for root in roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())), ctx.prec):
             total += inner._value(body, {z: root})
         return total.real
-
-
-def _polynomial(polynomial: sympy.Poly) -> fmpq_poly:
-    return fmpq_poly([to_fmpq(c) for c in reversed(polynomial.all_coeffs())])
-
-
-def _trace(top: fmpq_poly, bottom: fmpq_poly, modulus: fmpq_poly) -> fmpq:
-    """Σ top(z)/bottom(z) over the roots: the leading residue of top·modulus′/(bottom·modulus)."""
-    slope, degree = modulus.derivative(), modulus.degree()
-    ratio, remainder = divmod(slope, bottom)
-    if remainder != 0:
-        shared, inverse, _ = bottom.xgcd(modulus)
-        if shared.degree() > 0:
-            raise InputError("the sum over roots has a pole at one of them")
-        ratio = slope * inverse / shared[0]
-    return (top * ratio % modulus)[degree - 1] / modulus[degree]
 
 
 @lru_cache(maxsize=8)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from flint import arb, fmpq
 
 from symsm import limits
 from symsm.algebra.inputs import rational, sequence, whole
@@ -12,8 +13,8 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.derive.waiting import QueueLaw, queue_moment
 from symsm.errors import InputError, LimitError
 from symsm.numeric import newton
-from symsm.numeric.balls import to_float
-from symsm.numeric.bounded import bounded_value
+from symsm.numeric.balls import to_float, working
+from symsm.numeric.bounded import Bounded, bounded_value
 from symsm.numeric.curve import Side
 from symsm.numeric.panels import BLOCK, limit_values
 from symsm.numeric.sampling import draw_completions, generator
@@ -31,6 +32,13 @@ def _first(given: Any, name: str, values: dict[str, Any]) -> Any:
     if given is _ABSENT and name not in values:
         raise InputError(f"no value for {name}")
     return values.pop(name) if given is _ABSENT else given
+
+
+def _root(value: Bounded | fmpq) -> Bounded | arb:
+    if isinstance(value, Bounded):
+        return value**0.5
+    with working(128):
+        return arb(value).sqrt()
 
 
 class DistributionTwin(Twin):
@@ -136,7 +144,8 @@ class DistributionTwin(Twin):
         >>> print(twin.std())
         1.0
         """
-        return np.sqrt(self.var(**values))
+        # The root is taken before rounding, since a variance can overflow where its root does not.
+        return self._of_moments(self._settings(values), lambda moment: _root(moment(2) - moment(1) ** 2))
 
     def rvs(self, size: Any = None, rng: Any = None, **values: Any) -> Any:
         """Independent draws: of M from the latent factors, of W and T by inverting the tail.

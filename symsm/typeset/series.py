@@ -60,10 +60,14 @@ def grouped(expression: sympy.Expr, read: Reader, names: Names) -> tuple[Term, I
     def decay(rate: Term) -> Term:
         return single(Exponential(product([Term(sympy.S.NegativeOne), rate, single(x)])))
 
-    if tree_size(expression) < _LONGEST_INLINE and all(c.is_Rational for c in terms.values()):
+    if tree_size(expression) < _LONGEST_INLINE:
         parts = [read(constant)]
         for rate in rates:
-            polynomial = [scaled(power(single(x), k), c) for k, c in sorted(by_rate[rate].items())]
+            polynomial = [
+                product([part, power(single(x), k)])
+                for k, c in sorted(by_rate[rate].items())
+                for part in summands(read(c))
+            ]
             sign = sympy.sign(polynomial[0].number)
             parts.append(product([Term(sign), added(scaled(p, sign) for p in polynomial), decay(read(rate))]))
         return added(parts), None

@@ -1,0 +1,43 @@
+"""Sums over the roots of a polynomial with rational coefficients."""
+
+import sympy
+from flint import fmpq, fmpq_poly
+
+from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.errors import InputError
+
+
+def to_fmpq_poly(polynomial: sympy.Poly) -> fmpq_poly:
+    return fmpq_poly([to_fmpq(c) for c in reversed(polynomial.all_coeffs())])
+
+
+def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> fmpq | None:
+    """Σ body(z) over the roots, if the body is a fraction of polynomials with rational coefficients.
+
+    The sum is the leading coefficient of body × polynomial′, reduced modulo the polynomial.
+    """
+    parts = [part.as_poly(z) for part in body.as_numer_denom()]
+    if not all(part is not None and (part.domain.is_ZZ or part.domain.is_QQ) for part in parts):
+        return None
+    top, bottom, modulus = map(to_fmpq_poly, (*parts, polynomial))
+    slope, degree = modulus.derivative(), modulus.degree()
+    ratio, remainder = divmod(slope, bottom)
+    if remainder != 0:
+        shared, inverse, _ = bottom.xgcd(modulus)
+        if shared.degree() > 0:
+            raise InputError("the sum over roots has a pole at one of them")
+        ratio = slope * inverse / shared[0]
+    return (top * ratio % modulus)[degree - 1] / modulus[degree]
+
+
+class RootSum(sympy.RootSum):
+    """SymPy's own takes minutes to substitute t = 0, and leaves imaginary dust that makes float() fail."""
+
+    @classmethod
+    def _rational_case(cls, poly: sympy.Poly, func: sympy.Lambda) -> sympy.Expr:
+        total = rational_sum(poly, func.variables[0], func.expr)
+        return super()._rational_case(poly, func) if total is None else to_rational(total)
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr:
+        value = super()._eval_evalf(prec)
+        return value if self.free_symbols or self.fun.has(sympy.I) or value.has(RootSum) else sympy.re(value)
