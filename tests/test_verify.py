@@ -49,7 +49,8 @@ def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     report = verify(family.queue(), digits=12)
     assert report.ok and report == verify(family.queue(), digits=12)
     assert report.checks[0].method == "exact identity in a, r"
-    assert any("at point 2" in check.name and "a = " in check.method for check in report.checks)
+    assert any("at point 2" in check.name and "a = " in check.point for check in report.checks)
+    assert str(report).count("a = ") == 2
 
 
 @pytest.mark.parametrize(

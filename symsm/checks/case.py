@@ -1,7 +1,7 @@
 """A model at one rational point, and the ways in which its values are compared."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import sympy
 
 from symsm import progress
 from symsm.algebra.inputs import exact
-from symsm.algebra.strings import plain
 from symsm.checks.report import Check, verdict_of
 from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError, PrecisionError
@@ -78,12 +77,12 @@ class Case:
             raise NotApplicable("jobs take no time in this model")
         return [short(value) for value in np.quantile(self.draws, [0.1, 0.5, 0.95])]
 
-    def named(self, name: str) -> str:
-        return f"{name} at point {self.number}" if self.point else name
-
-    def located(self, method: str) -> str:
-        values = ", ".join(f"{symbol.name} = {plain(value)}" for symbol, value in self.point.items())
-        return f"{method}, at {values}" if values else method
+    def marked(self, checks: Iterable[Check]) -> Iterator[Check]:
+        """The same checks, each saying at which point it ran."""
+        # The points are short decimals, so a float prints them exactly.
+        values = ", ".join(f"{symbol.name} = {float(value):.12g}" for symbol, value in self.point.items())
+        for check in checks:
+            yield replace(check, name=f"{check.name} at point {self.number}", point=values) if values else check
 
     def value(self, formula: sympy.Expr, time: sympy.Rational | None = None, digits: int | None = None) -> Any:
         return certified(formula, self.point | {self.time: time}, digits or self.digits + 5)
@@ -92,7 +91,7 @@ class Case:
         digits = digits or self.digits
         agrees = relative_error(derived, reference) <= sympy.Rational(1, 10**digits)
         verdict = verdict_of(agrees)
-        return Check(self.named(name), self.located(method), verdict, as_mpf(derived), as_mpf(reference), digits)
+        return Check(name, method, verdict, as_mpf(derived), as_mpf(reference), digits)
 
     def twin_check(self, name: str, twin_of: Distribution, formulas_of: Distribution, scale: float) -> Check:
         """The worst of the twin's values, from both its small-array and its large-array routes."""

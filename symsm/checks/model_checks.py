@@ -40,11 +40,11 @@ def point_checks(case: Case) -> Iterator[Check]:
         for row in model.loadings
     ]
     factors = cache(lambda: LatentFactors(model.shapes, scales, model.wait_for, case.digits))
-    yield from attempted(case.named("G_M by quadrature"), lambda: _cdf_checks(case, factors()))
-    yield from attempted(case.named("the tail integrals of Corollary 1"), lambda: _moment_checks(case, factors()))
-    yield from attempted(case.named("the density"), lambda: _density_checks(case))
-    yield from attempted(case.named("G_M by sampling"), lambda: _sampling_checks(case))
-    yield from attempted(case.named("the NumPy twin of M"), lambda: _twin_checks(case))
+    yield from attempted("G_M by quadrature", lambda: _cdf_checks(case, factors()))
+    yield from attempted("the tail integrals of Corollary 1", lambda: _moment_checks(case, factors()))
+    yield from attempted("the density", lambda: _density_checks(case))
+    yield from attempted("G_M by sampling", lambda: _sampling_checks(case))
+    yield from attempted("the NumPy twin of M", lambda: _twin_checks(case))
 
 
 def _cdf_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
@@ -108,7 +108,7 @@ def _sampling_checks(case: Case) -> Iterator[Check]:
         mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(DRAWS)
         verdict = verdict_of(abs(float(derived) - mean) <= _STANDARD_ERRORS * error)
         shown = float(f"{float(derived):.6g}"), float(f"{mean:.6g}")
-        return Check(case.named(f"{name} by sampling"), case.located(method), verdict, *shown)
+        return Check(f"{name} by sampling", method, verdict, *shown)
 
     yield compared("E[M]", case.value(completion.mean(), digits=15), draws)
     time = case.times[1]

@@ -18,9 +18,9 @@ _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
 
 def point_checks(case: Case, queue: Queue) -> Iterator[Check]:
     numeric = case.numeric.queue(queue.arrival_rate.xreplace(case.point))
-    yield from attempted(case.named("E[W] and E[T]"), lambda: _mean_checks(case, queue, numeric))
-    yield from attempted(case.named("the tails of W and T"), lambda: _tail_checks(case, queue, numeric))
-    yield from attempted(case.named("Proposition 1"), lambda: _proposition_checks(case, numeric))
+    yield from attempted("E[W] and E[T]", lambda: _mean_checks(case, queue, numeric))
+    yield from attempted("the tails of W and T", lambda: _tail_checks(case, queue, numeric))
+    yield from attempted("Proposition 1", lambda: _proposition_checks(case, numeric))
 
 
 def _mean_checks(case: Case, queue: Queue, numeric: Queue) -> Iterator[Check]:
@@ -61,15 +61,15 @@ def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
 
     def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
         verdict = verdict_of(smaller <= larger if larger.is_Rational else sign(larger - smaller) >= 0)
-        method = case.located("exact inequality at these parameter values only; the reference is the benchmark's")
-        return Check(case.named(f"Proposition 1: {name}"), method, verdict, smaller, larger)
+        method = "exact inequality at these parameter values only; the reference is the benchmark's"
+        return Check(f"Proposition 1: {name}", method, verdict, smaller, larger)
 
     for order, power in enumerate(("", "²", "³"), 1):
         yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", dependent.moment(order), independent.moment(order))
     try:
         benchmark = model.independent().queue(numeric.arrival_rate)
     except UnstableQueueError:
-        name = case.named("Proposition 1: E[W] ≤ E[W_ind]")
+        name = "Proposition 1: E[W] ≤ E[W_ind]"
         yield Check(name, "only the independence benchmark is unstable at this arrival rate", "not applicable")
     else:
         yield at_most("E[W] ≤ E[W_ind]", numeric.waiting_time.mean(), benchmark.waiting_time.mean())
@@ -79,8 +79,8 @@ def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
     # Both ends of the grid are close calls by nature, so the middle is shown unless one fails.
     time = next((time for time in grid if gaps[time] < 0), case.times[1])
     yield Check(
-        case.named("Proposition 1: G_M(t) ≥ F_ind(t)"),
-        case.located(
+        "Proposition 1: G_M(t) ≥ F_ind(t)",
+        (
             f"certified sign of the difference on a grid of {len(grid)} times from {float(grid[0]):g} to "
             f"{float(grid[-1]):g}, not a proof for all t; shown at t = {float(time):g}"
         ),

@@ -1,7 +1,8 @@
 """What was compared, how, and with what result."""
 
+import itertools
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -26,7 +27,8 @@ class Check:
     """One comparison of symsm's `derived` value with a `reference` found by `method`.
 
     `digits` is how many significant digits had to agree; it is None for an exact or a statistical
-    check. A check that did not run has no values, and its `method` says why.
+    check. A check that did not run has no values, and its `method` says why. `point` gives the
+    values that the symbols took, if any.
 
     >>> Check("E[M]", "by hand", "passed", 1, 1).verdict
     'passed'
@@ -38,6 +40,7 @@ class Check:
     derived: Any = None
     reference: Any = None
     digits: int | None = None
+    point: str = ""
 
     def _shown(self, value: Any) -> str:
         if not isinstance(value, sympy.Expr):
@@ -86,17 +89,25 @@ class Report(Displayable):
     def _conclusion(self) -> str:
         return f"{'Verified' if self.ok else 'NOT VERIFIED'}: {self._tally()}."
 
+    def _entries(self) -> Iterator[list[str]]:
+        """A title and its lines for each check, and for each point before its first check."""
+        numbers = itertools.count(1)
+        for point, checks in itertools.groupby(self.checks, lambda check: check.point):
+            if point:
+                yield [f"Point {next(numbers)}", f"  {point}"]
+            yield from (check._lines() for check in checks)
+
     def __repr__(self) -> str:
         return f"<Report: {self._tally()}>"
 
     def __str__(self) -> str:
         lines = []
-        for title, how, *values in (check._lines() for check in self.checks):
+        for title, how, *values in self._entries():
             lines += [title, textwrap.fill(how, 100, subsequent_indent="    ", break_long_words=False), *values]
         return "\n".join([*lines, "", self._conclusion()])
 
     def _sheet(self) -> Sheet:
-        return Sheet(notes=[self._conclusion(), *(line for check in self.checks for line in check._lines())])
+        return Sheet(notes=[self._conclusion(), *(line for entry in self._entries() for line in entry)])
 
     def _glances(self) -> list[Callable[[], Sheet]]:
         worst_first = sorted(self.checks, key=lambda check: check.verdict not in ("failed", "inconclusive"))

@@ -43,9 +43,9 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30) -> Report:
         case = Case(model, point, count, number)
         # If only the arrival rate is a symbol, the model is the same at every point.
         if number == 1 or model._law.symbols:
-            checks += model_checks.point_checks(case)
+            checks += case.marked(model_checks.point_checks(case))
         if queue:
-            checks += queue_checks.point_checks(case, queue)
+            checks += case.marked(queue_checks.point_checks(case, queue))
     return Report(tuple(checks))
 
 

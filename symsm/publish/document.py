@@ -202,8 +202,8 @@ class _Writer:
 
 def _checks(report: Any) -> list[str]:
     items = []
-    for check in report.checks:
-        title, how, *values = (in_text(line.strip(), subscripts=True) for line in check._lines())
+    for entry in report._entries():
+        title, how, *values = (in_text(line.strip(), subscripts=True) for line in entry)
         items.append(r"\\ ".join([rf"\item[$\bullet$] \textbf{{{title}}}", how, *values]))
     return [
         r"\section{Checks}",
