@@ -199,6 +199,18 @@ def test_quantiles(member, time):
         close(found, truth)
 
 
+@pytest.mark.parametrize("idle", [R(1, 10**6), R(1, 10**20)])
+def test_quantiles_beside_a_tiny_atom(idle):
+    W = SplitMerge([1], [1], [[1]]).queue(1 - idle).waiting_time
+    levels = [float(idle) * factor for factor in (0.5, 1.00001, 1.01, 2, 10, 1e5)]
+    close(W.lambdify().ppf(levels), [W.ppf(q, 17) for q in levels])
+
+
+def test_a_variance_that_cancels_near_the_smallest_floats():
+    model, rates = SplitMerge((300, 300), ("r", "r"), [[0.95, 0.2], [0.4, 0.9]]), [1e148, 3e148, 1e150]
+    close(model.completion_time.lambdify().var(r=rates), [model.subs(r=r).completion_time.var() for r in rates])
+
+
 def test_quantiles_in_a_sweep():
     model, rates = SplitMerge((3, 2), ("r", 1), [[1, 0.5], [0.5, 1]]), [1e-4, 0.5, 0.5000001, 2, 1e4]
     truth = [[model.subs(r=r).completion_time.isf(q) for r in rates] for q in (1e-200, 0.01, 0.999)]

@@ -22,7 +22,8 @@ class Bounded:
         other = _bounded(other)
         total = self.value + other.value
         error = abs(self.value) * self.units + abs(other.value) * other.units
-        return Bounded(total, error / np.maximum(abs(total), 1e-290) + 1)
+        # A sum of exactly 0 gets a huge relative error; any other, however small, is its own measure.
+        return Bounded(total, error / np.where(total == 0, 1e-290, abs(total)) + 1)
 
     def __neg__(self) -> "Bounded":
         return Bounded(-self.value, self.units)

@@ -244,11 +244,17 @@ class DistributionTwin(Twin):
         return result.reshape(shape)[()]
 
     def _solved(self, settings: Settings, q: Any, is_upper: bool, sets: Any, means: Any) -> Any:
-        start = (means > 0).astype(float)
-        if isinstance(self._law, QueueLaw) and not self._law.sojourn:
-            for index, positions in by_set(sets):
-                start[positions] = to_float(self._fixed(settings, index).start)
-        upper, rise = (q.copy(), start - q) if is_upper else (1 - q, q - (1 - start))
+        has_atom = isinstance(self._law, QueueLaw) and not self._law.sojourn
+
+        def exact_start(i: Any) -> fmpq:
+            return self._fixed(settings, sets[i]).start if has_atom else fmpq(int(means[i] > 0))
+
+        # P(Z > 0) and P(Z = 0) are rounded apart: in heavy traffic, 1 less the first has few right digits.
+        start, atom = (means > 0).astype(float), (means == 0).astype(float)
+        for _, positions in by_set(sets) if has_atom else ():
+            exact = exact_start(positions[0])
+            start[positions], atom[positions] = to_float(exact), to_float(1 - exact)
+        upper, rise = (q.copy(), start - q) if is_upper else (1 - q, q - atom)
 
         def exact_upper(i: Any) -> Any:
             return to_fmpq(rational(q[i], "q") if is_upper else 1 - rational(q[i], "q"))
@@ -257,8 +263,7 @@ class DistributionTwin(Twin):
         for i in np.flatnonzero(upper < 1e-3) if not is_upper else ():
             upper[i] = to_float(exact_upper(i))
         for i in np.flatnonzero((np.abs(rise) < 1e-3 * q) & (means < math.inf)):
-            exact_start = self._fixed(settings, sets[i]).start if 0 < start[i] < 1 else int(start[i])
-            rise[i] = to_float(exact_start - exact_upper(i))
+            rise[i] = to_float(exact_start(i) - exact_upper(i))
         result = np.where(rise <= 0, 0.0, np.where((upper == 0) | (means == math.inf), math.inf, math.nan))
         sides: list[tuple[Side, Any, Any]] = [("sf", upper, upper < rise), ("rise", rise, upper >= rise)]
         for side, target, chosen in sides:
