@@ -9,7 +9,7 @@ import mpmath
 import sympy
 
 from symsm.algebra.inputs import bind, exact, whole
-from symsm.algebra.strings import plain
+from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import symbols_in
 from symsm.capacity import largest_arrival_rate
 from symsm.derive import dependence
@@ -57,11 +57,11 @@ class SplitMerge(Displayable):
             )
         self.__dict__["_law"] = ServiceLaw(Parameters.checked(shapes, rates, loadings, wait_for, near))
 
-    def _with(self, parameters: Parameters) -> "SplitMerge":
-        if parameters == self._parameters:
+    def _with(self, law: ServiceLaw) -> "SplitMerge":
+        if law.parameters == self._parameters:
             return self
         model = object.__new__(SplitMerge)
-        model.__dict__["_law"] = ServiceLaw(parameters)
+        model.__dict__["_law"] = law
         return model
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -184,7 +184,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
         4/3
         """
-        return self._with(self._parameters.substituted(bind(values, self._law.symbols, complete=False)))
+        return self._with(ServiceLaw(self._parameters.substituted(bind(values, self._law.symbols, complete=False))))
 
     def independent(self) -> "SplitMerge":
         """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
@@ -196,7 +196,7 @@ class SplitMerge(Displayable):
 
     @cached_property
     def _independent(self) -> "SplitMerge":
-        return self._with(self._parameters.independent())
+        return self._with(self._law.benchmark)
 
     def queue(self, arrival_rate: Any = nu) -> Queue:
         """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
@@ -219,3 +219,12 @@ class SplitMerge(Displayable):
 
     def _glances(self) -> list[Callable[[], Sheet]]:
         return glances(self, self._parameters, "A split-merge model", setting_of(self._parameters))
+
+
+def model_and_queue(subject: Any, caller: str) -> tuple[SplitMerge, Queue | None]:
+    """For a function that takes either."""
+    if isinstance(subject, Queue):
+        return subject.model, subject
+    if isinstance(subject, SplitMerge):
+        return subject, None
+    raise InputError(f"{caller} takes a SplitMerge or a Queue, not {brief(subject)}")

@@ -59,7 +59,7 @@ def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy
 def leave_signs_open(expression: sympy.Expr) -> sympy.Expr:
     """Record the signs of the nested sums in an expression as unknown, which is always true to say.
 
-    Merely dividing by a formula in one symbol makes SymPy expand it to find its sign, which can take hours.
+    Merely dividing by a formula in one symbol makes SymPy expand it to find its sign, which can take minutes.
     """
     for node in nodes(expression):
         if node.is_Add and any(part.is_Add for term in node.args for part in nodes(*term.args)):

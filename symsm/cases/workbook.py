@@ -112,9 +112,9 @@ def workbook(data: bytes, sheet: str | None) -> Grid:
     header = scored[found[0]][1]
     notes = [f"Only the sheet {found[0]!r} holds cases."] if len(scored) > 1 else []
     rows = [row for row in sheets[found[0]] if row[0] > header[0]]
+    names = list(map(column_name, header[1]))
     for number, cells in rows:
-        for position, (heading, cell) in enumerate(zip(header[1], cells, strict=False)):
-            name = column_name(heading)
+        for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
             if not isinstance(cell, Number) or cell.held is None or name in RESULT_COLUMNS:
                 continue
             if cell.is_general:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import mpmath
@@ -33,15 +32,18 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
         yield Check(f"{name} against Lemma 1", method, verdict, derived, reference)
 
 
-def point_checks(case: Case) -> Iterator[Check]:
-    model = case.numeric
+def latent_factors(model: SplitMerge, digits: int) -> LatentFactors:
     scales = [
-        [to_rational_near(load / rate, case.digits) for load, rate in zip(row, model.rates, strict=True)]
+        [to_rational_near(load / rate, digits) for load, rate in zip(row, model.rates, strict=True)]
         for row in model.loadings
     ]
-    factors = cache(lambda: LatentFactors(model.shapes, scales, model.wait_for, case.digits))
-    yield from attempted("G_M by quadrature", lambda: _cdf_checks(case, factors()))
-    yield from attempted("the tail integrals of Corollary 1", lambda: _moment_checks(case, factors()))
+    return LatentFactors(model.shapes, scales, model.wait_for, digits)
+
+
+def point_checks(case: Case) -> Iterator[Check]:
+    factors = latent_factors(case.numeric, case.digits)
+    yield from attempted("G_M by quadrature", lambda: _cdf_checks(case, factors))
+    yield from attempted("the tail integrals of Corollary 1", lambda: _moment_checks(case, factors))
     yield from attempted("the density", lambda: _density_checks(case))
     yield from attempted("G_M by sampling", lambda: _sampling_checks(case))
     yield from attempted("the NumPy twin of M", lambda: _twin_checks(case))

@@ -15,7 +15,8 @@ from symsm.checks import printed
 from symsm.checks.case import as_mpf
 from symsm.checks.claims import judge
 from symsm.checks.lemma import lemma1
-from symsm.checks.quadrature import LatentFactors, tail_integrals
+from symsm.checks.model_checks import latent_factors
+from symsm.checks.quadrature import tail_integrals
 from symsm.typeset.tables import Cell, as_latex, as_text, number_cell
 
 _WAITS = ("corr", "wait", "wait_independent", "gap_percent")
@@ -92,9 +93,7 @@ def _headings(*columns: str) -> list[Cell]:
 
 def _integrated(case: Case) -> list[sympy.Expr]:
     """E[M] and E[M²] as tail integrals of Theorem 1, both integrals by quadrature."""
-    model = model_of(case)
-    scales = [[load / rate for load, rate in zip(row, model.rates, strict=True)] for row in model.loadings]
-    factors = LatentFactors(model.shapes, scales, model.wait_for, 15)
+    factors = latent_factors(model_of(case), 15)
     with progress.listening(None):
         moments = tail_integrals(factors.mp, lambda t: 1 - factors.cdf(t), factors.mp.one, factors.finest)[:2]
     return [exact(as_mpf(moment), "a moment") for moment in moments]

@@ -5,12 +5,10 @@ import sympy
 from symsm import limits
 from symsm.algebra.inputs import whole
 from symsm.algebra.points import Point, find_point
-from symsm.algebra.strings import brief
 from symsm.checks import model_checks, queue_checks
 from symsm.checks.case import Case, attempted
 from symsm.checks.report import Check, Report
-from symsm.errors import InputError
-from symsm.model import SplitMerge
+from symsm.model import SplitMerge, model_and_queue
 from symsm.queue import Queue
 
 _POINTS = 2
@@ -29,10 +27,7 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30) -> Report:
     (True, 'E[M] against Lemma 1')
     """
     count = whole(digits, "digits", 1, limits.VERIFY_DIGITS)
-    queue = model_or_queue if isinstance(model_or_queue, Queue) else None
-    model = queue.model if queue else model_or_queue
-    if not isinstance(model, SplitMerge):
-        raise InputError(f"verify takes a SplitMerge or a Queue, not {brief(model_or_queue)}")
+    model, queue = model_and_queue(model_or_queue, "verify")
     # A model that cannot be derived is an error, not a list of checks that do not apply.
     model.completion_time.mean()
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))

@@ -73,9 +73,8 @@ class Race:
         self._pending[key][1].add(states, places, len(order))
 
     def _lead(self, column: Column, i: int, j: int) -> Value:
-        if i in column and j in column:
-            return column[i] - column[j]
-        return column[i] if i in column else -column[j] if j in column else 0 * self._numbers.one
+        """How far i is ahead of j, on a column where it is."""
+        return column[i] - column[j] if j in column else column[i]
 
     def _signs(self, cone: Cone, i: int, j: int) -> list[int]:
         return [

@@ -31,6 +31,12 @@ class ServiceLaw:
     def symbols(self) -> dict[str, sympy.Symbol]:
         return self.parameters.symbols
 
+    @cached_property
+    def benchmark(self) -> "ServiceLaw":
+        """The law with independent subtasks."""
+        parameters = self.parameters.independent()
+        return self if parameters is self.parameters else ServiceLaw(parameters)
+
     def at(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "ServiceLaw":
         """The law at a point, with irrational parameters rounded for floating-point use."""
         parameters = self.parameters.substituted(values).rounded()
@@ -83,18 +89,17 @@ class ServiceLaw:
     @property
     def ordering(self) -> tuple[sympy.Basic, ...]:
         """The inequalities that the derivation assumed."""
-        return () if self.parameters.is_rational else self._derived()[0].conditions()
+        if self.parameters.is_rational:
+            return ()
+        _ = self.mixture  # They are only known once it has run.
+        return self.numbers.conditions()
 
-    @property
+    @cached_property
     def moment_conditions(self) -> tuple[sympy.Basic, ...]:
         """The ordering, and what keeps the moments and the transform finite."""
         if self.parameters.is_rational:
             return ()
-        numbers, mixture = self._derived()
-        return numbers.conditions([weight for _, states in mixture.groups for weight in states.values()])
-
-    def _derived(self) -> tuple[ExactField, Mixture]:
-        return self.numbers, self.mixture
+        return self.numbers.conditions([weight for _, states in self.mixture.groups for weight in states.values()])
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:

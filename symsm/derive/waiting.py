@@ -58,7 +58,7 @@ class QueueLaw:
     def utilization(self) -> sympy.Expr:
         return self.arrival_rate * self.service.moment(1)
 
-    @property
+    @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
         if self.is_rational:
             return ()
@@ -67,7 +67,9 @@ class QueueLaw:
             own.append(sympy.Lt(self.utilization, 1, evaluate=False))
         return (*self.service.moment_conditions, *own)
 
-    moment_conditions = conditions
+    @property
+    def moment_conditions(self) -> tuple[sympy.Basic, ...]:
+        return self.conditions
 
     def moment(self, order: int) -> sympy.Expr:
         if order == 0:

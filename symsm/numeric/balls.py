@@ -12,6 +12,7 @@ from flint import arb, ctx, fmpq, fmpz
 
 from symsm import limits
 from symsm.algebra.inputs import whole
+from symsm.algebra.strings import integer_text
 from symsm.errors import PrecisionError
 
 # FLINT keeps one precision for the whole process.
@@ -75,7 +76,7 @@ def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
 
 
 def _written(number: int, exponent: int) -> str:
-    digits, sign = str(fmpz(abs(number))), "-" * (number < 0)
+    digits, sign = integer_text(abs(number)), "-" * (number < 0)
     point = len(digits) + exponent
     if not -5 < point <= len(digits):
         return f"{sign}{digits[0]}{'.' * (len(digits) > 1)}{digits[1:]}e{point - 1:+d}"

@@ -51,6 +51,10 @@ def _servers(indices: Sequence[int]) -> str:
     return f"server {numbers[0]}" if len(numbers) == 1 else f"servers {', '.join(numbers[:-1])} and {numbers[-1]}"
 
 
+def _set(entries: Sequence[tuple[str, list[str]]], end: str = ".", pack: bool = True) -> str:
+    return for_paper([("", rows_of(entries, end, pack))])
+
+
 class _Writer:
     """Every formula of the document shares one list of abbreviations."""
 
@@ -86,20 +90,16 @@ class _Writer:
         self._own = [str(result.latex) for result in own]
 
     def _display(self, lefts: Sequence[str], pack: bool = False) -> str:
-        return for_paper([("", rows_of([(left, self._by_left[left]) for left in lefts], ".", pack))])
+        return _set([(left, self._by_left[left]) for left in lefts], pack=pack)
 
     def model(self) -> list[str]:
         text = [
             r"\section{The model}",
             "A job splits into one subtask for each server. The subtask times are sums of independent latent "
-            "factors, and the job is done at time $M$:"
-            + "\n"
-            + for_paper([("", rows_of(self._entries.setting, ".", True))]),
+            "factors, and the job is done at time $M$:" + "\n" + _set(self._entries.setting),
         ]
         if self._entries.conditions:
-            text.append(
-                "The formulas below hold where\n" + for_paper([("", rows_of(self._entries.conditions, ".", True))])
-            )
+            text.append("The formulas below hold where\n" + _set(self._entries.conditions))
         if self._entries.definitions:
             text.append("Abbreviations are defined at the end of the section on results.")
         return text
@@ -153,7 +153,7 @@ class _Writer:
         return [
             *text,
             f"So $M$ is distributed as $M_i$ with weight ${self.w}_i$, where\n"
-            + for_paper([("", rows_of(listed, ",", True))])
+            + _set(listed, end=",")
             + f"\nwith rates and weights\n{self._display(values, True)}",
         ]
 
@@ -196,7 +196,7 @@ class _Writer:
                 f"denominator. Every digit shown is certified.\n{comparison}"
             )
         if self._entries.definitions:
-            text.append("The abbreviations are\n" + for_paper([("", rows_of(self._entries.definitions, ".", True))]))
+            text.append("The abbreviations are\n" + _set(self._entries.definitions))
         return text + [in_text(note, subscripts=True) for note in self._summary.sheet.notes]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from symsm.algebra.strings import brief
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
-from symsm.model import SplitMerge
+from symsm.model import SplitMerge, model_and_queue
 from symsm.queue import Queue
 
 FILE_TYPES = ("pdf", "svg", "png")
@@ -105,10 +105,7 @@ def plot(model_or_queue: SplitMerge | Queue, kind: str = "cdf", ax: Any = None) 
     ['dependent', 'independent']
     """
     _matplotlib()
-    queue = model_or_queue if isinstance(model_or_queue, Queue) else None
-    model = queue.model if queue else model_or_queue
-    if not isinstance(model, SplitMerge):
-        raise InputError(f"plot takes a SplitMerge or a Queue, not {brief(model_or_queue)}")
+    model, queue = model_and_queue(model_or_queue, "plot")
     if kind not in KINDS:
         raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
     if names := (queue._wait if queue else model._law).symbols:

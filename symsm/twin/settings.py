@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symsm.algebra.inputs import bind, check_names, exact, rounded
+from symsm.algebra.inputs import bind, check_names, exact
 from symsm.algebra.strings import brief
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import InputError
@@ -80,7 +80,7 @@ class Settings:
 
     def floats(self, which: Any, dtype: Any) -> dict[str, Any]:
         """Some parameter sets, each value rounded once from the decimal that it means."""
-        scalars = {name: dtype(str(rounded(value).evalf(40))) for name, value in self.scalars.items()}
+        scalars = {name: bounded_value(value, {}, dtype).value for name, value in self.scalars.items()}
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
         return scalars | {name: array[which].astype(str).astype(dtype) for name, array in self._arrays.items()}

@@ -96,18 +96,15 @@ def _attempt(compute: Callable[[Any], Bounded], which: Any, dtype: Any, out: Any
             out[which] = np.where(result.units <= _TOLERANCE / unit_roundoff(dtype), result.value, np.nan)
 
 
-def _both(derive: Callable[[Parameters], Moments], parameters: Parameters) -> list[Moments]:
-    """The moments of a model and of its benchmark, each derived when first asked for."""
-    own, benchmark = cache(lambda: derive(parameters)), cache(lambda: derive(parameters.independent()))
-    return [lambda order: own()(order), lambda order: benchmark()(order)]
+def _float_moments(parameters: Parameters, arrays: dict[str, Any], dtype: Any) -> list[Moments]:
+    """The moments of a model and of its benchmark, which is derived only if asked for."""
+    benchmark = cache(lambda: _Batch(parameters.independent(), arrays, dtype))
+    return [_Batch(parameters, arrays, dtype).moment, lambda order: benchmark().moment(order)]
 
 
 def _exact_moments(law: Law) -> list[Moments]:
-    def derive(parameters: Parameters) -> Moments:
-        service = law.service if parameters is law.service.parameters else ServiceLaw(parameters)
-        return lambda order: to_fmpq(service.moment(order))
-
-    return _both(derive, law.service.parameters)
+    service = law.service
+    return [lambda order: to_fmpq(service.moment(order)), lambda order: to_fmpq(service.benchmark.moment(order))]
 
 
 def _rounded(moment: Moments, dtype: Any, order: int) -> Bounded:
@@ -119,14 +116,12 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Law
     law, out = settings.law, np.full(settings.size, np.nan)
     parameters = law.service.parameters
 
-    fixed = cache(lambda: _exact_moments(law_at(0)))
-
     def compute(which: Any) -> Bounded:
         arrays = settings.floats(which, dtype)
         if settings.varies_service:
-            moments = _both(lambda own: _Batch(own, arrays, dtype).moment, parameters)
+            moments = _float_moments(parameters, arrays, dtype)
         else:
-            moments = [partial(_rounded, moment, dtype) for moment in fixed()]
+            moments = [partial(_rounded, moment, dtype) for moment in _exact_moments(law_at(0))]
         rate = bounded_value(law.arrival_rate, arrays, dtype) if isinstance(law, QueueLaw) else None
         with np.errstate(divide="ignore", invalid="ignore"):
             result = wanted.formula(moments[0], moments[1], rate)

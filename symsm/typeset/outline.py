@@ -60,7 +60,7 @@ class Outline:
         drafts = [grouped(e, read, names) or (spread(read(e)), None) for e in displayed]
         asides = [spread(read(e)) for e in inline]
         self._uses = usage([*(term for term, _ in drafts), *asides], names.definitions)
-        self._finished: dict[Base, Term] = {}
+        self._finished: dict[Base, Base] = {}
         self._named: dict[Base, Name] = {}
         earlier = [name for name in names.definitions if name in self._uses]
         self.formulas = [Formula(term if indexed else self._lines(term), indexed) for term, indexed in drafts]
@@ -85,8 +85,8 @@ class Outline:
 
     def _base(self, base: Base, exponent: sympy.Rational) -> Term:
         if base not in self._finished:
-            self._finished[base] = single(self._rebuilt(base))
-        finished = self._finished[base].powers[0][0]
+            self._finished[base] = self._rebuilt(base)
+        finished = self._finished[base]
         if isinstance(finished, Sum):
             is_repeated = self._uses[base] > 1 and self._width(finished) > _WORTH_A_NAME
             if is_repeated or (exponent < 0 and has_fraction(finished)):
