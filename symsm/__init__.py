@@ -9,8 +9,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from symsm import hooks
+
 if TYPE_CHECKING:
-    from symsm.algebra.identities import identical, simplify
     from symsm.checks.claims import Audit, check
     from symsm.checks.lemma import lemma1
     from symsm.checks.report import Check, Report
@@ -19,22 +20,24 @@ if TYPE_CHECKING:
     from symsm.display import latex
     from symsm.distribution import Distribution
     from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
+    from symsm.expressions import identical, simplify
+    from symsm.formula import Formula
+    from symsm.limits import raised_limits
     from symsm.model import SplitMerge
     from symsm.numeric.evaluate import evaluate
     from symsm.publish.plots import plot
     from symsm.publish.table import Table, table
     from symsm.queue import Queue
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
-    "Audit", "Check", "Distribution", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
+    "Audit", "Check", "Distribution", "Formula", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
     "SplitMerge", "SymsmError", "Table", "UnstableQueueError", "check", "evaluate", "identical", "latex",
-    "lemma1", "plot", "simplify", "simulate", "table", "verify",
+    "lemma1", "plot", "raised_limits", "simplify", "simulate", "table", "verify",
 ]  # fmt: skip
 
 # Names load on first use, so the command line starts, and can be interrupted, before SymPy is in.
 _HOMES = {
-    "algebra.identities": ("identical", "simplify"),
     "checks.claims": ("Audit", "check"),
     "checks.lemma": ("lemma1",),
     "checks.report": ("Check", "Report"),
@@ -43,12 +46,21 @@ _HOMES = {
     "display": ("latex",),
     "distribution": ("Distribution",),
     "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),
+    "expressions": ("identical", "simplify"),
+    "formula": ("Formula",),
+    "limits": ("raised_limits",),
     "model": ("SplitMerge",),
     "numeric.evaluate": ("evaluate",),
     "publish.plots": ("plot",),
     "publish.table": ("Table", "table"),
     "queue": ("Queue",),
 }
+
+hooks.provide("text", lambda: import_module("symsm.display").text)
+hooks.provide("left side", lambda: import_module("symsm.display").left_side)
+hooks.provide("notebook", lambda: import_module("symsm.display").notebook)
+hooks.provide("evalf", lambda: import_module("symsm.numeric.evaluate").as_float)
+hooks.provide("exported", lambda: lambda name: getattr(import_module("symsm"), name))
 
 if not TYPE_CHECKING:
 

@@ -4,14 +4,15 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from symsm.algebra.inputs import rational
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
+from symsm.curves import curve_of
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError
+from symsm.inputs.values import rational
 from symsm.numeric.balls import Certified, certify, digit_count
-from symsm.numeric.curve import Curve, Side
+from symsm.numeric.curve import Side
 from symsm.numeric.evaluate import evaluate, sign
 from symsm.numeric.solve import crossing
 
@@ -23,6 +24,8 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, di
         raise InputError(f"sojourn must be positive, but is {brief(sojourn)}")
     if not 0 < share < 1:
         raise InputError(f"probability must lie strictly between 0 and 1, not {brief(probability)}")
+    if not service.parameters.is_whole and not service.symbols:
+        QueueLaw(service, to_rational(share), sojourn=True).require_rational()
     if not service.parameters.is_rational:
         raise InputError("max_arrival_rate needs rational parameters; substitute values with model.subs(...)")
     mean = to_fmpq(service.moment(1))
@@ -39,7 +42,7 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, di
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
     def chance(odds: fmpq, accuracy: int) -> arb:
         law = QueueLaw(service, to_rational(odds / (1 + odds) / mean), sojourn=True)
-        return Curve(law.tail).ball(side, deadline, accuracy)
+        return curve_of(law).ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:
         odds = crossing(chance, 1 - share if side == "sf" else share, side == "sf", fmpq(1), bits - 12)

@@ -1,126 +1,108 @@
-"""LaTeX for a manuscript and for Jupyter, from any of symsm's objects."""
+"""LaTeX for a manuscript, text, and what Jupyter shows, from any of symsm's objects."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import sympy
 
-from symsm.algebra.inputs import exact
-from symsm.algebra.provenance import conditions_of
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import symbols_in, tree_size
-from symsm.derive.parameters import Parameters
+from symsm.checks.report import Report
+from symsm.distribution import Distribution
 from symsm.errors import InputError, SymsmError
+from symsm.formula import Formula
+from symsm.inputs.origins import origin
+from symsm.inputs.values import formula_value
+from symsm.jobs import Jobs
+from symsm.model import SplitMerge
 from symsm.numeric.balls import Certified
-from symsm.numeric.evaluate import evaluate
-from symsm.typeset.latex_page import blocks, decimal_block, for_notebook, for_paper
-from symsm.typeset.sheet import Result, Setting, Sheet
+from symsm.publish import pages, reports
+from symsm.queue import Queue
+from symsm.typeset.page import Page
+from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
+from symsm.typeset.width import layout_named
 
-_NOTEBOOK_ROWS = 32
-_NOTEBOOK_SIZE = 20_000
-
-
-class Quantity(NamedTuple):
-    latex: str
-    text: str
-    compute: Callable[[], sympy.Expr]
-    recipe: tuple[str, str] | None = None
+_NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
+_HINT = "symsm.latex prints its formulas in full."
 
 
-def decimal(value: sympy.Expr) -> str | None:
-    """A number that is not whole as "≈ " and 15 certified digits, or as "= " and all that it has."""
-    if (value.is_Integer and abs(value) < 10**15) or symbols_in(value):
-        return None
-    text = str(evaluate(value))
-    is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
-    return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
+def _as_formula(obj: Any, conditions: Sequence[sympy.Basic] | None) -> Formula:
+    formula = obj
+    if not isinstance(obj, Formula):
+        value = formula_value(obj, "the expression")
+        formula = (origin(value) if isinstance(obj, sympy.Expr) else None) or Formula("", value)
+    if conditions is None:
+        return formula
+    for condition in conditions:
+        if not isinstance(condition, sympy.core.relational.Relational):
+            raise InputError(f"a condition must be a SymPy relation such as a > c, not {brief(condition)}")
+    return Formula(formula.label, formula.rhs, formula.where, conditions, formula.argument, lambda: formula.expr)
 
 
-def setting_of(parameters: Parameters, arrival_rate: sympy.Expr | None = None) -> Setting:
-    return Setting(parameters.shapes, parameters.rates, parameters.loadings, parameters.wait_for, arrival_rate)
+def latex(
+    obj: Any,
+    lhs: str | None = None,
+    *,
+    conditions: Sequence[sympy.Basic] | None = None,
+    layout: str = "article",
+    label: str | None = None,
+    names: dict[str, str] | None = None,
+    digits: int | None = None,
+) -> str:
+    r"""LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
 
+    It needs amsmath and amssymb. Lines are broken to fit `layout`: "article", "twocolumn", "slide", or a
+    width such as "252pt". `label` numbers the results, `names` gives LaTeX for any symbol, and `digits`
+    are those of the decimals beside exact numbers. For one formula, `lhs` is LaTeX for its left side, and
+    `conditions` replaces the relations under which symsm derived it.
 
-def gather(quantities: Sequence[Quantity], setting: Setting | None = None) -> Sheet:
-    """The results that can be had; a note says why each other one cannot. An error if there is none."""
-    sheet, errors = Sheet(setting), []
-    for quantity in quantities:
-        try:
-            sheet.results.append(Result(quantity.latex, quantity.text, quantity.compute(), quantity.recipe))
-        except SymsmError as error:
-            errors.append(error)
-            sheet.notes.append(f"{quantity.text} is left out: {error}.")
-    if errors and not sheet.results:
-        raise errors[-1]
-    return sheet
-
-
-class Displayable(ABC):
-    @abstractmethod
-    def _sheet(self) -> Sheet: ...
-
-    @abstractmethod
-    def _glances(self) -> list[Callable[[], Sheet]]:
-        """Sheets for a notebook, fullest first. The last is short and cannot fail."""
-
-    def _repr_latex_(self) -> str:
-        *fuller, shortest = self._glances()
-        for glance in fuller:
-            try:
-                sheet = glance()
-            except SymsmError:
-                continue
-            if sum(tree_size(result.value) for result in sheet.results) < _NOTEBOOK_SIZE:
-                page = blocks(sheet, decimal)
-                if sum(len(rows) for _, rows in page) <= _NOTEBOOK_ROWS:
-                    return for_notebook(page)
-        return for_notebook(blocks(shortest()))
-
-
-def glances(
-    subject: Displayable, parameters: Parameters, what: str, setting: Setting | None
-) -> list[Callable[[], Sheet]]:
-    """Showing an object must be quick, so only a small model is derived for it."""
-    servers, factors = len(parameters.loadings), len(parameters.shapes)
-    hint = "symsm.latex prints its formulas in full."
-    size = f"{what}: {servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
-    summary = [f"{size}, waiting for {parameters.wait_for}.", hint]
-
-    def without_functions() -> Sheet:
-        sheet = subject._sheet()
-        return replace(sheet, results=[r for r in sheet.results if not r.text.endswith("(t)")], notes=[hint])
-
-    is_small = sum(parameters.shapes) <= 16 and servers * factors <= (16 if parameters.is_rational else 8)
-    options: list[Callable[[], Sheet]] = [subject._sheet, without_functions] if is_small else []
-    options += [lambda: Sheet(setting, notes=[hint])] if setting and servers + factors <= 16 else []
-    return [*options, lambda: Sheet(notes=summary)]
-
-
-def latex(obj: Any, lhs: str | None = None, *, conditions: Sequence[sympy.Basic] | None = None) -> str:
-    r"""Display LaTeX for an expression, model, distribution, queue or report; it needs amsmath and amssymb.
-
-    Long formulas break across lines and pages, with repeated parts named in a "where" list. For an
-    expression, `lhs` is LaTeX for the left-hand side and `conditions` are relations to state below it:
-    by default, those under which symsm derived it.
-
-    >>> from symsm import SplitMerge
     >>> print(latex(SplitMerge([2], ["lambda"], [[1]]).completion_time.mean(), lhs=r"\mathbb{E}[M]"))
     \begin{align*}
     \mathbb{E}[M] &= \frac{2}{\lambda}
     \end{align*}
     """
-    if isinstance(obj, Displayable):
-        if lhs is not None or conditions:
-            raise InputError(f"lhs and conditions go with an expression; a {type(obj).__name__} has its own")
-        return for_paper(blocks(obj._sheet(), decimal))
+    size = layout_named(layout)
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
-    if conditions is None:
-        conditions = conditions_of(obj)
-    for condition in conditions:
-        if not isinstance(condition, sympy.core.relational.Relational):
-            raise InputError(f"a condition must be a SymPy relation such as a > c, not {brief(condition)}")
+    is_whole = isinstance(obj, SplitMerge | Queue | Distribution | Jobs | Report | list | tuple)
+    if is_whole and (lhs is not None or conditions):
+        raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
+    if isinstance(obj, Report):
+        return reports.as_latex(obj, size)
     if isinstance(obj, Certified):
-        return for_paper([decimal_block(lhs, str(obj))])
-    return for_paper(blocks(Sheet(None, [Result(lhs, "", exact(obj, "the expression"))], conditions)))
+        return number_alone(lhs, str(obj), size, label)
+    if isinstance(obj, list | tuple):
+        if not obj:
+            raise InputError("the list of formulas is empty")
+        page = pages.of_formulas([_as_formula(each, None) for each in obj], digits)
+    elif is_whole:
+        page = pages.of_object(obj, digits)
+    else:
+        page = pages.of_formulas(
+            [_as_formula(obj, conditions)], digits, with_decimals=isinstance(obj, Formula) or digits is not None
+        )
+    page.names, page.lhs = names, lhs
+    return LatexPage(page, size, label).fragment()
+
+
+def text(formula: Formula) -> str:
+    return as_text(Page([formula]))
+
+
+def left_side(formula: Formula) -> str:
+    return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
+
+
+def notebook(obj: Any) -> str:
+    """The fullest page that is short. Showing an object must be quick, so only a small model is derived for it."""
+    if isinstance(obj, Formula):
+        return for_notebook(pages.of_formulas([obj], None))
+    if isinstance(obj, Report):
+        return for_notebook(Page(notes=reports.glance(obj)))
+    for make in pages.glances(obj, _HINT):
+        try:
+            shown = for_notebook(make())
+        except SymsmError:
+            continue
+        if len(shown) <= _NOTEBOOK_CHARACTERS and shown.count("\n") <= _NOTEBOOK_ROWS:
+            return shown
+    return for_notebook(Page(notes=[_HINT]))

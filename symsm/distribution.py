@@ -1,36 +1,32 @@
 """The exact distribution of a time."""
 
 import operator
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
+from typing import Any
 
 import mpmath
 import sympy
 
 from symsm import limits
-from symsm.algebra.inputs import exact, rational, whole
-from symsm.algebra.provenance import remember
-from symsm.algebra.rational_functions import square_root, to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
-from symsm.algebra.trees import symbols_in
-from symsm.derive.waiting import Law, QueueLaw
-from symsm.display import Displayable, Quantity, gather, glances
+from symsm.algebra.trees import power, symbols_in
+from symsm.curves import curve_of, quantile_of
+from symsm.derive.drafting import composed, function_label
+from symsm.derive.waiting import Law
 from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.inputs.values import exact, probability, whole
+from symsm.members import Exact, WithFormulas
 from symsm.numeric.balls import digit_count
 from symsm.numeric.curve import Curve
-from symsm.numeric.evaluate import evaluate, sign
-from symsm.numeric.solve import quantile
+from symsm.numeric.evaluate import sign
 from symsm.symbols import s, t
 from symsm.twin.distribution import DistributionTwin
-from symsm.typeset.sheet import Sheet
-
-if TYPE_CHECKING:
-    from symsm.model import SplitMerge
 
 
-class Distribution(Displayable):
+class Distribution(WithFormulas):
     """The law of a time Z ≥ 0, with the method names of ``scipy.stats``. Models and queues make these.
 
     >>> from symsm import SplitMerge
@@ -39,12 +35,12 @@ class Distribution(Displayable):
     (19/16, 12*t*exp(-8*t/3) + (-8*t**2 - 8*t + 1)*exp(-4*t))
     """
 
-    def __init__(
-        self, model: "SplitMerge", law: Law, letter: str, owner: Any, member: str, index: int | None = None
-    ) -> None:
-        self._model, self._law, self._letter = model, law, letter
-        self._origin = owner, member, index
-        self._formulas: dict[Kind, sympy.Expr] = {}
+    exact_members = ("cdf", "sf", "pdf", "laplace", "moment", "mean", "var", "std")
+
+    def __init__(self, law: Law, whole_job: Law, owner: Any, member: str, index: int | None = None) -> None:
+        """`whole_job` is the law of M in the same model. The rest says where this object is found."""
+        self.law, self._whole_job, self._origin = law, whole_job.service, (owner, member, index)
+        self._in_time = cache(lambda kind: law.function(kind, t))
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         # Only public names go into a pickle, so it outlives any change inside.
@@ -62,8 +58,9 @@ class Distribution(Displayable):
         return f"{owner!r}.{member}" + ("" if index is None else f"[{index}]")
 
     @cached_property
-    def _symbols(self) -> dict[str, sympy.Symbol]:
-        return dict(sorted((self._model._law.symbols | self._law.symbols).items()))
+    def symbols(self) -> Mapping[str, sympy.Symbol]:
+        """Those of the whole model, by name."""
+        return dict(sorted((self._whole_job.symbols | self.law.symbols).items()))
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -73,39 +70,87 @@ class Distribution(Displayable):
         >>> SplitMerge((1, 1)).completion_time.conditions
         (a > c, d > b, Ne(a*lambda2, b*lambda1), Ne(c*lambda2, d*lambda1))
         """
-        return tuple(dict.fromkeys((*self._model.conditions, *self._law.conditions)))
-
-    def _noted(self, formula: sympy.Expr, is_function: bool = False) -> sympy.Expr:
-        law = self._law
-        if not law.symbols:
-            return formula
-        return remember(formula, lambda: law.conditions if is_function else law.moment_conditions)
+        return tuple(dict.fromkeys((*self._whole_job.ordering, *self.law.conditions)))
 
     def _argument(self, value: Any, default: sympy.Symbol, what: str) -> sympy.Expr:
         argument = exact(value, what)
-        if argument == default and default.name in self._symbols:
+        if argument == default and default.name in self.symbols:
             raise InputError(f"the model has a parameter named {default.name}; pass another symbol as {what}")
-        symbols_in(argument, *self._symbols.values())
-        if argument.is_extended_real is False and what == "x":
+        symbols_in(argument, *self.symbols.values())
+        if what == "x" and argument.is_extended_real is False:
             raise InputError(f"x must be real, not {brief(argument)}")
         return argument
 
-    def _function(self, kind: Kind, value: Any) -> sympy.Expr:
-        below = sympy.Integer(kind == "sf")
+    def _function(self, kind: Kind, value: Any) -> Exact:
+        law, below = self.law, sympy.Integer(kind == "sf")
+        label = function_label(law.subject, kind)
+
+        def constant(number: sympy.Expr, x: sympy.Expr) -> Exact:
+            return Exact((kind, x), lambda: number, lambda: Formula(label, number, argument=x), False)
+
         if isinstance(value, float | sympy.Number | mpmath.mpf) and abs(value) == sympy.oo:
-            return below if value < 0 else sympy.Integer(kind == "cdf")
+            return constant(below, -sympy.oo) if value < 0 else constant(sympy.Integer(kind == "cdf"), sympy.oo)
         x = self._argument(value, t, "x")
-        if x == t:
-            if kind not in self._formulas:
-                self._formulas[kind] = self._law.tail.expression(kind, x)
-            return self._formulas[kind]
-        if x.is_number:
-            side = sign(x)
-            return below if side < 0 else self._law.tail.expression(kind, x if side else sympy.S.Zero)
-        if x.is_negative:
-            return below
-        formula = self._law.tail.expression(kind, x)
-        return formula if x.is_nonnegative else sympy.Piecewise((formula, x >= 0), (below, True))
+        side = sign(x) if x.is_number else -1 if x.is_negative else 1
+        if side < 0:
+            return constant(below, x)
+        x = x if side else sympy.S.Zero
+
+        def cut_off(formula: sympy.Expr) -> sympy.Expr:
+            return formula if x.is_number or x.is_nonnegative else sympy.Piecewise((formula, x >= 0), (below, True))
+
+        def formula() -> Formula:
+            own = law.function_formula(kind, x)
+            return Formula(label, cut_off(own.rhs), own.where, own.stated, x)
+
+        expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
+        return Exact((kind, x), expression, formula, bool(law.symbols))
+
+    def _cdf(self, x: Any) -> Exact:
+        return self._function("cdf", x)
+
+    def _sf(self, x: Any) -> Exact:
+        return self._function("sf", x)
+
+    def _pdf(self, x: Any) -> Exact:
+        return self._function("pdf", x)
+
+    def _laplace(self, value: Any) -> Exact:
+        z = self._argument(value, s, "z")
+        expression = partial(self.law.laplace, z) if z != 0 else lambda: sympy.S.One
+        is_guarded = bool(self.law.symbols) or not z.is_nonnegative
+        return Exact(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
+
+    def _moment(self, order: Any) -> Exact:
+        n = whole(order, "the order", 0, limits.MOMENT_ORDER)
+        return Exact(
+            ("moment", n), partial(self.law.moment, n), partial(self.law.moment_formula, n), bool(self.law.symbols)
+        )
+
+    def _mean(self) -> Exact:
+        return self._moment(1)
+
+    def _var(self) -> Exact:
+        law = self.law
+
+        def expression() -> sympy.Expr:
+            return law.moment(2) - power(law.moment(1), 2)
+
+        def formula() -> Formula:
+            parts = [law.moment_formula(n) for n in (1, 2)]
+            is_plain = not law.service.prefers_quadrature and not any(part.where and part.symbols for part in parts)
+            return composed(f"Var[{law.subject}]", parts, lambda m1, m2: m2 - m1**2, expression if is_plain else None)
+
+        return Exact(("var",), expression, formula, bool(law.symbols))
+
+    def _std(self) -> Exact:
+        variance = self._var()
+
+        def formula() -> Formula:
+            own = variance.formula()
+            return Formula(f"SD[{self.law.subject}]", power(own.rhs, sympy.S.Half), own.where, own.stated)
+
+        return Exact(("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols))
 
     def cdf(self, x: Any = t) -> sympy.Expr:
         """P(Z ≤ x); for the completion time, G_M(x).
@@ -115,7 +160,7 @@ class Distribution(Displayable):
         >>> Z.cdf(1), Z.cdf(-1)
         (1 - 4*exp(-3), 0)
         """
-        return self._noted(self._function("cdf", x), is_function=True)
+        return self._value(self._cdf(x))
 
     def sf(self, x: Any = t) -> sympy.Expr:
         """P(Z > x) = 1 − cdf(x).
@@ -124,7 +169,7 @@ class Distribution(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.sf()
         3*exp(-2*t)/5
         """
-        return self._noted(self._function("sf", x), is_function=True)
+        return self._value(self._sf(x))
 
     def pdf(self, x: Any = t) -> sympy.Expr:
         """d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
@@ -133,7 +178,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.pdf()
         9*t*exp(-3*t)
         """
-        return self._noted(self._function("pdf", x), is_function=True)
+        return self._value(self._pdf(x))
 
     def laplace(self, z: Any = s) -> sympy.Expr:
         """E[e^(−zZ)].
@@ -142,8 +187,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.laplace(1)
         9/16
         """
-        argument = self._argument(z, s, "z")
-        return sympy.S.One if argument == 0 else self._noted(self._law.laplace(argument))
+        return self._value(self._laplace(z))
 
     def moment(self, order: int) -> sympy.Expr:
         """The raw moment E[Z^order].
@@ -152,7 +196,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.moment(3)
         24/r**3
         """
-        return self._noted(self._law.moment(whole(order, "the order", 0, limits.MOMENT_ORDER)))
+        return self._value(self._moment(order))
 
     def mean(self) -> sympy.Expr:
         """E[Z].
@@ -170,7 +214,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.var()
         2/9
         """
-        return self._noted(self.moment(2) - self.mean() ** 2)
+        return self._value(self._var())
 
     def std(self) -> sympy.Expr:
         """The square root of the variance.
@@ -179,7 +223,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], [3], [[1]]).completion_time.std()
         sqrt(2)/3
         """
-        return self._noted(square_root(self.var()))
+        return self._value(self._std())
 
     def ppf(self, q: Any, digits: int = 15) -> mpmath.mpf:
         """The least x with P(Z ≤ x) ≥ q, every digit certified.
@@ -188,7 +232,7 @@ class Distribution(Displayable):
         >>> SplitMerge([1], [1], [[1]]).completion_time.ppf(0.5, digits=20)
         mpf('0.69314718055994530942')
         """
-        return self._quantile(1 - _probability(q), digits)
+        return self._quantile(1 - probability(q), digits)
 
     def isf(self, q: Any, digits: int = 15) -> mpmath.mpf:
         """The least x with P(Z > x) ≤ q, every digit certified.
@@ -197,24 +241,22 @@ class Distribution(Displayable):
         >>> SplitMerge([1], [1], [[1]]).completion_time.isf("1e-1000")
         mpf('2302.58509299405')
         """
-        return self._quantile(_probability(q), digits)
+        return self._quantile(probability(q), digits)
 
     @cached_property
-    def _curve(self) -> Curve:
-        if self._law.symbols:
+    def curve(self) -> Curve:
+        if self.law.symbols:
             raise InputError(
-                f"a quantile is a number, but {', '.join(self._law.symbols)} have no values; "
+                f"a quantile is a number, but {', '.join(self.law.symbols)} have no values; "
                 "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
             )
-        return Curve(self._law.tail)
+        return curve_of(self.law)
 
     def _quantile(self, upper_tail: Any, digits: int) -> mpmath.mpf:
-        count, curve = digit_count(digits), self._curve
-        if upper_tail == 0 and curve.start > 0:
+        count = digit_count(digits)
+        if upper_tail == 0 and self.curve.start > 0:
             return mpmath.inf
-        mean = self.mean()
-        guess = mean if mean.is_Rational else exact(evaluate(mean), "the mean")
-        return quantile(curve, upper_tail, to_fmpq(guess), count)
+        return quantile_of(self.law, self.curve, upper_tail, count)
 
     def lambdify(self) -> DistributionTwin:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
@@ -223,26 +265,7 @@ class Distribution(Displayable):
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.lambdify().mean(r=[1, 2, 4])
         array([2. , 1. , 0.5])
         """
-        return DistributionTwin(self, self._law, self._symbols)
-
-    def _quantities(self) -> list[Quantity]:
-        name, plain_name = self._letter, self._letter.replace("{", "").replace("}", "")
-        return [
-            Quantity(f"G_{{{name}}}(t)", f"G_{plain_name}(t)", self.cdf),
-            Quantity(rf"\mathbb{{E}}[{name}]", f"E[{plain_name}]", self.mean),
-            Quantity(rf"\mathbb{{E}}[{name}^2]", f"E[{plain_name}^2]", lambda: self.moment(2)),
-        ]
-
-    def _sheet(self) -> Sheet:
-        quantities, owner = self._quantities(), self._origin[0]
-        if self._law.symbols and isinstance(self._law, QueueLaw):
-            quantities = [Quantity(r"\rho", "rho", owner.utilization), *quantities[1:]]
-        sheet = gather(quantities)
-        sheet.conditions = self.conditions
-        return sheet
-
-    def _glances(self) -> list[Callable[[], Sheet]]:
-        return glances(self, self._law.service.parameters, f"The distribution of {self._letter[0]}", None)
+        return DistributionTwin(self, self.law, self.symbols)
 
 
 class _Member:
@@ -256,10 +279,3 @@ class _Member:
 
     def __getitem__(self, index: int) -> Any:
         return getattr(*self._arguments)[index]
-
-
-def _probability(q: Any) -> Any:
-    value = rational(q, "q")
-    if not 0 <= value <= 1:
-        raise InputError(f"q must be a probability from 0 to 1, not {brief(q)}")
-    return to_fmpq(value)

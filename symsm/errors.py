@@ -15,7 +15,7 @@ class InputError(SymsmError, ValueError):
     >>> from symsm import SplitMerge
     >>> SplitMerge(shapes=(0, 2))
     Traceback (most recent call last):
-    symsm.errors.InputError: shape 1 must be a whole number of at least 1, not 0
+    symsm.errors.InputError: shape 1 must be positive, but is 0
     """
 
 

@@ -1,16 +1,27 @@
 """Every size limit, in one place. docs/limits.md explains them."""
 
+import math
+import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from symsm.errors import InputError
+
 SHAPE = 1000
-SHAPE_FOR_CDF = 200
-SHAPE_WITH_SYMBOLS = 40
-SERVERS = 500
+SMALLEST_SHAPE = "0.01"
+SERVERS = 1000
 LOADINGS = 100_000
 MOMENT_ORDER = 200
 
-# Elementary steps of one derivation; a step is about a microsecond of small-fraction arithmetic.
+# The limits on work, which `raised_limits` multiplies. A step is about a microsecond of small-fraction arithmetic.
 STEPS = 3_000_000
+SHAPE_FOR_CDF = 200
+SHAPE_WITH_SYMBOLS = 40
 RESULT_BITS = 1_000_000
 QUEUE_DEGREE = 400
+JOBS_BY_RECURRENCE = 40
+SERIES_TERMS = 60_000
 POLYNOMIAL_TERMS = 5_000_000
 PRINTED_CHARACTERS = 5_000_000
 
@@ -25,3 +36,30 @@ WORKING_BITS = 2**18
 JOBS = 200_000_000
 FILE_BYTES = 10_000_000
 CASES = 100_000
+
+WAY_ON = "symsm.raised_limits(10), or --raise-limits 10, allows ten times as much"
+
+_factor: ContextVar[float] = ContextVar("factor", default=1)
+
+
+def allowed(limit: int) -> int:
+    """A limit on work as it stands in this thread."""
+    return int(limit * _factor.get())
+
+
+@contextmanager
+def raised_limits(factor: float) -> Iterator[None]:
+    """Multiply the limits on work by `factor` inside a ``with`` block, for this thread.
+
+    >>> import symsm
+    >>> with symsm.raised_limits(2):
+    ...     print(symsm.SplitMerge([60], ["r"], [[1]]).completion_time.mean())
+    60/r
+    """
+    if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 1 <= float(factor) < math.inf:
+        raise InputError(f"the factor that raises the limits must be a number of at least 1, not {factor!r}")
+    token = _factor.set(float(factor))
+    try:
+        yield
+    finally:
+        _factor.reset(token)

@@ -1,34 +1,38 @@
 """The split-merge model: the object that users start from."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import mpmath
 import sympy
 
-from symsm.algebra.inputs import bind, exact, whole
 from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import symbols_in
 from symsm.capacity import largest_arrival_rate
 from symsm.derive import dependence
-from symsm.derive.parameters import Parameters
+from symsm.derive.deciding import deciding_formulas
+from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.service import ServiceLaw
-from symsm.display import Displayable, glances, setting_of
 from symsm.distribution import Distribution
 from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.inputs.values import bind, exact
+from symsm.members import Exact, WithFormulas
 from symsm.queue import Queue
 from symsm.symbols import nu
-from symsm.typeset.sheet import Sheet
+from symsm.twin.model import ModelTwin
+
+# With more entries than this, the matrix of like servers is neither shown nor stored.
+_LARGE_MATRIX = 2500
 
 
-class SplitMerge(Displayable):
+class SplitMerge(WithFormulas):
     """A job that splits into dependent subtasks and ends when `wait_for` of them are done.
 
-    Factor j is Erlang(shapes[j], rates[j]), independent of the others, and server i takes
-    Σ_j loadings[i][j] × factor j. The defaults give the paper's model, X = aU + bV and
-    Y = cU + dV with M = max(X, Y). Nothing is derived until a result is asked for.
+    Factor j is Gamma(shapes[j], rates[j]), which is Erlang at a whole shape. It is independent
+    of the others, and server i takes Σ_j loadings[i][j] × factor j. The defaults give the paper's model,
+    X = aU + bV and Y = cU + dV with M = max(X, Y). Nothing is derived until a result is asked for.
 
     Formulas with symbolic loadings depend on how the servers compare. Two servers on two factors
     assume a > c and d > b where the signs are open; otherwise `near` gives a sample point.
@@ -39,7 +43,8 @@ class SplitMerge(Displayable):
     19/16
     """
 
-    _law: ServiceLaw
+    exact_members = ("covariance", "correlation", "joint_pdf", "deciding_probabilities")
+    law: ServiceLaw
 
     def __init__(
         self,
@@ -55,14 +60,22 @@ class SplitMerge(Displayable):
             raise InputError(
                 f"unknown keyword {', '.join(unknown)}: SplitMerge takes shapes, rates, loadings, wait_for and near"
             )
-        self.__dict__["_law"] = ServiceLaw(Parameters.checked(shapes, rates, loadings, wait_for, near))
+        self.__dict__["law"] = ServiceLaw(Parameters.checked(shapes, rates, loadings, wait_for, near))
 
-    def _with(self, law: ServiceLaw) -> "SplitMerge":
-        if law.parameters == self._parameters:
-            return self
+    @classmethod
+    def _of(cls, law: ServiceLaw) -> "SplitMerge":
         model = object.__new__(SplitMerge)
-        model.__dict__["_law"] = law
+        model.__dict__["law"] = law
         return model
+
+    @classmethod
+    def homogeneous(cls, servers: int, shapes: Any, rates: Any = None, *, wait_for: int | None = None) -> "SplitMerge":
+        """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
+
+        >>> SplitMerge.homogeneous(4, [1], [1], wait_for=3).completion_time.mean()
+        13/12
+        """
+        return cls._of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
@@ -71,46 +84,59 @@ class SplitMerge(Displayable):
         self.__setattr__(name, None)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SplitMerge) and self._parameters == other._parameters
+        return isinstance(other, SplitMerge) and self.parameters == other.parameters
 
     def __hash__(self) -> int:
-        return hash(self._parameters)
+        return hash(self.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only public names go into a pickle, so it outlives any change inside.
-        rebuild = partial(SplitMerge, wait_for=self.wait_for, near=dict(self._parameters.near) or None)
+        if self._is_large and (like := self.parameters.like_servers):
+            return partial(SplitMerge.homogeneous, wait_for=self.wait_for), (self.parameters.servers, *like)
+        rebuild = partial(SplitMerge, wait_for=self.wait_for, near=dict(self.parameters.near) or None)
         return rebuild, (self.shapes, self.rates, self.loadings)
 
+    @property
+    def _is_large(self) -> bool:
+        return self.parameters.servers * len(self.shapes) > _LARGE_MATRIX
+
     def __repr__(self) -> str:
-        parameters = self._parameters
-        parts = [f"shapes={self.shapes}", f"rates={plain(self.rates)}", f"loadings={plain(self.loadings)}"]
-        parts += [] if parameters.waits_for_all else [f"wait_for={self.wait_for}"]
+        parameters = self.parameters
+        waiting = [] if parameters.waits_for_all else [f"wait_for={self.wait_for}"]
+        if self._is_large and (like := parameters.like_servers):
+            return f"SplitMerge.homogeneous({', '.join([str(parameters.servers), *map(plain, like), *waiting])})"
+        parts = [
+            f"shapes={plain(self.shapes)}",
+            f"rates={plain(self.rates)}",
+            f"loadings={plain(self.loadings)}",
+            *waiting,
+        ]
         parts += [f"near={plain(dict(parameters.near))}"] if parameters.near else []
         return f"SplitMerge({', '.join(parts)})"
 
     @property
-    def _parameters(self) -> Parameters:
-        return self._law.parameters
+    def parameters(self) -> Parameters:
+        return self.law.parameters
 
     @property
-    def shapes(self) -> tuple[int, ...]:
-        """The number of stages of each factor."""
-        return self._parameters.shapes
+    def shapes(self) -> tuple[Shape, ...]:
+        """The shape of each factor: an int if it is whole, and otherwise exactly as given."""
+        return self.parameters.shapes
 
     @property
     def rates(self) -> tuple[sympy.Expr, ...]:
         """The stage rate of each factor, exactly."""
-        return self._parameters.rates
+        return self.parameters.rates
 
     @property
     def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
         """One row for each server, exactly."""
-        return self._parameters.loadings
+        return self.parameters.loadings
 
     @property
     def wait_for(self) -> int:
         """How many subtasks end a job."""
-        return self._parameters.wait_for
+        return self.parameters.wait_for
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -119,7 +145,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((1, 1), near={"a": 1, "b": 2, "c": 2, "d": 1}).conditions
         (c > a, b > d)
         """
-        return self._law.ordering
+        return self.law.ordering
 
     @cached_property
     def completion_time(self) -> Distribution:
@@ -128,7 +154,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]], wait_for=1).completion_time.sf()
         exp(-3*t)
         """
-        return Distribution(self, self._law, "M", self, "completion_time")
+        return Distribution(self.law, self.law, self, "completion_time")
 
     @cached_property
     def subtask_times(self) -> tuple[Distribution, ...]:
@@ -137,17 +163,34 @@ class SplitMerge(Displayable):
         >>> SplitMerge((2, 3)).subtask_times[0].mean()
         2*a/lambda1 + 3*b/lambda2
         """
-        letters = ["X", "Y"] if len(self.loadings) == 2 else [f"X_{{{i + 1}}}" for i in range(len(self.loadings))]
-        return tuple(
-            Distribution(self, ServiceLaw(self._parameters.server(i)), letter, self, "subtask_times", i)
-            for i, letter in enumerate(letters)
-        )
+        servers = range(self.parameters.servers)
+        return tuple(Distribution(self.law.subtask(i), self.law, self, "subtask_times", i) for i in servers)
 
-    def _server(self, index: Any) -> int:
-        number = whole(index, "a server's index", 0)
-        if number >= len(self.loadings):
-            raise InputError(f"there is no server {number}: the indices run from 0 to {len(self.loadings) - 1}")
-        return number
+    def _of_two_servers(self, value: Any, formula: Any, *indices: Any) -> Exact:
+        i, j = map(self.parameters.checked_server, indices)
+        return Exact((value, i, j), partial(value, self.parameters, i, j), partial(formula, self.law, i, j))
+
+    def _covariance(self, i: Any, j: Any) -> Exact:
+        return self._of_two_servers(dependence.covariance, dependence.covariance_formula, i, j)
+
+    def _correlation(self, i: Any, j: Any) -> Exact:
+        return self._of_two_servers(dependence.correlation, dependence.correlation_formula, i, j)
+
+    def _joint_pdf(self, x: Any, y: Any) -> Exact:
+        parameters = self.parameters
+        if not parameters.is_two_by_two:
+            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {parameters.servers} on {len(self.shapes)}")
+        point = exact(x, "x"), exact(y, "y")
+        symbols_in(*point, *self.law.symbols.values())
+        value = partial(dependence.joint_density, parameters, *point)
+        return Exact(("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False)
+
+    @cached_property
+    def _deciding(self) -> tuple[Formula, ...]:
+        return deciding_formulas(self.law)
+
+    def _formula(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        return self._deciding if name == "deciding_probabilities" else super()._formula(name, arguments)
 
     def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
         """Cov(X_i, X_j) = Σ_k loadings[i][k] loadings[j][k] shapes[k] / rates[k]².
@@ -155,7 +198,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((2, 3)).covariance()
         2*a*c/lambda1**2 + 3*b*d/lambda2**2
         """
-        return dependence.covariance(self._parameters, self._server(i), self._server(j))
+        return self._value(self._covariance(i, j))
 
     def correlation(self, i: int = 0, j: int = 1) -> sympy.Expr:
         """Cov(X_i, X_j) / √(Var X_i · Var X_j).
@@ -163,7 +206,7 @@ class SplitMerge(Displayable):
         >>> SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).correlation()
         3/5
         """
-        return dependence.correlation(self._parameters, self._server(i), self._server(j))
+        return self._value(self._correlation(i, j))
 
     def joint_pdf(self, x: Any, y: Any) -> sympy.Expr:
         """f(x, y) = f_U(u) f_V(v) / |Δ| with u = (dx − by)/Δ and v = (ay − cx)/Δ; 0 off that wedge.
@@ -172,11 +215,18 @@ class SplitMerge(Displayable):
         >>> model.joint_pdf(3, 3), model.joint_pdf(1, 3)
         (exp(-2)/3, 0)
         """
-        if not self._parameters.is_two_by_two:
-            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {len(self.loadings)} on {len(self.shapes)}")
-        point = exact(x, "x"), exact(y, "y")
-        symbols_in(*point, *self._law.symbols.values())
-        return dependence.joint_density(self._parameters, *point)
+        return self._value(self._joint_pdf(x, y))
+
+    def deciding_probabilities(self) -> tuple[sympy.Expr, ...]:
+        """For each server, the probability that its subtask ends the job. Servers that tie share it equally.
+
+        For the paper's model, P(Y > X) = I_p(α₁, α₂) with p = λ₁(d − b) / (λ₁(d − b) + λ₂(a − c)).
+
+        >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]]).deciding_probabilities()
+        (2/3, 1/3)
+        """
+        results = (Exact(("deciding", i), lambda f=f: f.expr, lambda f=f: f) for i, f in enumerate(self._deciding))  # type: ignore[misc]
+        return tuple(map(self._value, results))
 
     def subs(self, /, **values: Any) -> "SplitMerge":
         """The model at these values, derived anew, so ties and other orderings come out right.
@@ -184,7 +234,8 @@ class SplitMerge(Displayable):
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
         4/3
         """
-        return self._with(ServiceLaw(self._parameters.substituted(bind(values, self._law.symbols, complete=False))))
+        parameters = self.parameters.substituted(bind(values, self.law.symbols, complete=False))
+        return self if parameters == self.parameters else self._of(ServiceLaw(parameters))
 
     def independent(self) -> "SplitMerge":
         """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
@@ -192,11 +243,12 @@ class SplitMerge(Displayable):
         >>> SplitMerge([1], [1], [[1], [1]]).independent().completion_time.mean()
         3/2
         """
-        return self._independent
+        return self if self.benchmark == self else self.benchmark
 
     @cached_property
-    def _independent(self) -> "SplitMerge":
-        return self._with(self._law.benchmark)
+    def benchmark(self) -> "SplitMerge":
+        """Like `independent`, but its results are always marked as the benchmark's."""
+        return self._of(self.law.benchmark)
 
     def queue(self, arrival_rate: Any = nu) -> Queue:
         """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
@@ -212,13 +264,16 @@ class SplitMerge(Displayable):
         >>> SplitMerge([1], [5], [[1]]).max_arrival_rate(sojourn=1, probability=0.95)
         mpf('2.00426772644601')
         """
-        return largest_arrival_rate(self._law, sojourn, probability, digits)
+        return largest_arrival_rate(self.law, sojourn, probability, digits)
 
-    def _sheet(self) -> Sheet:
-        return replace(self.completion_time._sheet(), setting=setting_of(self._parameters))
+    def lambdify(self) -> ModelTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
 
-    def _glances(self) -> list[Callable[[], Sheet]]:
-        return glances(self, self._parameters, "A split-merge model", setting_of(self._parameters))
+        >>> SplitMerge((1, 1), (1, "r"), [[1, 0], [0, 1]]).lambdify().deciding_probabilities(r=[1, 3])
+        array([[0.5 , 0.75],
+               [0.5 , 0.25]])
+        """
+        return ModelTwin(self, self.law, self.law.symbols)
 
 
 def model_and_queue(subject: Any, caller: str) -> tuple[SplitMerge, Queue | None]:

@@ -7,10 +7,10 @@ from contextvars import ContextVar
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
-def announce(activity: str) -> None:
+def announce(activity: str, share_of_limit: float = 0) -> None:
     listener = _listener.get()
     if listener is not None:
-        listener(activity)
+        listener(f"{activity} ({share_of_limit:.0%} of the limit on steps)" if share_of_limit >= 0.01 else activity)
 
 
 @contextmanager

@@ -1,29 +1,23 @@
 """The M/G/1 queue that a model makes with Poisson arrivals."""
 
-from collections.abc import Callable
 from functools import cached_property
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
-from symsm.algebra.inputs import parameter
-from symsm.algebra.provenance import remember
-from symsm.algebra.strings import brief, plain
-from symsm.derive.parameters import Parameters
+from symsm.algebra.strings import plain
 from symsm.derive.waiting import QueueLaw
-from symsm.display import Displayable, Quantity, gather, glances, setting_of
 from symsm.distribution import Distribution
-from symsm.errors import InputError, LimitError, UnstableQueueError
-from symsm.numeric.evaluate import evaluate, sign
+from symsm.errors import InputError, UnstableQueueError
+from symsm.inputs.values import parameter
+from symsm.jobs import Jobs
+from symsm.members import Exact, WithFormulas
+from symsm.stability import require_stable
 from symsm.twin.queue import QueueTwin
-from symsm.typeset.sheet import Sheet
-
-if TYPE_CHECKING:
-    from symsm.model import SplitMerge
 
 
-class Queue(Displayable):
+class Queue(WithFormulas):
     """Jobs arrive at rate ν and are served one at a time, in order. Made by ``model.queue(rate)``.
 
     The mean wait is E[W] = ν E[M²] / (2 (1 − ρ)), and E[T] = E[W] + E[M].
@@ -34,33 +28,18 @@ class Queue(Displayable):
     (513/596, mpf('7.24850997575493'))
     """
 
-    def __init__(self, model: "SplitMerge", arrival_rate: Any) -> None:
-        self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate")
-        self._wait = QueueLaw(model._law, self._arrival_rate, sojourn=False)
-        self._is_proved_stable = not self._wait.symbols
-        if self._is_proved_stable and sign(self._arrival_rate * _mean_bound(model._parameters) - 1) >= 0:
-            try:
-                self._require_stable()
-            except LimitError:
-                # Simulation still works. Every exact result meets the same limit, and says so.
-                self._is_proved_stable = False
+    exact_members = ("utilization", "mean_jobs", "independence_gap")
 
-    def _require_stable(self) -> None:
-        load = self._wait.utilization
-        if sign(load - 1) >= 0:
-            raise UnstableQueueError(
-                f"the queue is unstable at arrival rate {_quoted(self._arrival_rate)}: ρ = {_quoted(load)} is not "
-                f"below 1; the largest stable rate is just under 1/E[M] = {_quoted(self._arrival_rate / load)}"
-            )
+    def __init__(self, model: Any, arrival_rate: Any) -> None:
+        self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate", zero_allowed=True)
+        self.law = QueueLaw(model.law, self._arrival_rate, sojourn=False)
+        self.is_proved_stable = require_stable(self.law)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return methodcaller("queue", self._arrival_rate), (self._model,)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Queue) and (self.model, self.arrival_rate) == (
-            other.model,
-            other.arrival_rate,
-        )
+        return isinstance(other, Queue) and (self.model, self.arrival_rate) == (other.model, other.arrival_rate)
 
     def __hash__(self) -> int:
         return hash((self._model, self._arrival_rate))
@@ -69,7 +48,7 @@ class Queue(Displayable):
         return f"{self._model!r}.queue({plain(self._arrival_rate)})"
 
     @property
-    def model(self) -> "SplitMerge":
+    def model(self) -> Any:
         """The model that gives the service time M."""
         return self._model
 
@@ -86,7 +65,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue().conditions
         (nu/5 < 1,)
         """
-        return self._wait.conditions
+        return self.law.conditions
 
     @cached_property
     def waiting_time(self) -> Distribution:
@@ -96,7 +75,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.cdf(0)
         2/5
         """
-        return Distribution(self._model, self._wait, "W", self, "waiting_time")
+        return Distribution(self.law, self.law, self, "waiting_time")
 
     @cached_property
     def sojourn_time(self) -> Distribution:
@@ -106,8 +85,37 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).sojourn_time.sf()
         exp(-2*t)
         """
-        law = QueueLaw(self._model._law, self._arrival_rate, sojourn=True)
-        return Distribution(self._model, law, "T", self, "sojourn_time")
+        return Distribution(self.law.with_service, self.law, self, "sojourn_time")
+
+    @cached_property
+    def jobs(self) -> Jobs:
+        """N, the number of jobs waiting or in service.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(0)
+        2/5
+        """
+        return Jobs(self.law.with_service, self)
+
+    def _utilization(self) -> Exact:
+        law = self.law
+        return Exact(("utilization",), lambda: law.utilization, lambda: law.utilization_formula, bool(law.symbols))
+
+    def _mean_jobs(self) -> Exact:
+        return Exact(("mean_jobs",), self.jobs.law.mean, self.jobs.law.mean_formula, bool(self.law.symbols))
+
+    def _independence_gap(self) -> Exact:
+        if self._arrival_rate == 0 or self.law.service.takes_no_time:
+            raise InputError("the independence gap is undefined: no job waits, so E[W] is 0")
+        self.law.require_room()
+        try:
+            require_stable(self.law.benchmark)
+            self.law.benchmark.require_room()
+        except UnstableQueueError as error:
+            raise UnstableQueueError(
+                f"only the independence benchmark is unstable; with independent subtasks {error}"
+            ) from None
+        return Exact(("independence_gap",), self.law.gap, self.law.gap_formula, bool(self.law.symbols))
 
     def utilization(self) -> sympy.Expr:
         """ρ = ν E[M].
@@ -116,7 +124,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue().utilization()
         nu/5
         """
-        return self._model.completion_time._noted(self._wait.utilization)
+        return self._value(self._utilization())
 
     def mean_jobs(self) -> sympy.Expr:
         """The mean number of jobs waiting or in service, E[N] = ν E[T].
@@ -125,7 +133,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue(3).mean_jobs()
         3/2
         """
-        return self.sojourn_time._noted(self._arrival_rate * self.sojourn_time.mean())
+        return self._value(self._mean_jobs())
 
     def independence_gap(self) -> sympy.Expr:
         """(E[W_ind] − E[W]) / E[W]: the relative error of assuming independent subtasks.
@@ -136,17 +144,7 @@ class Queue(Displayable):
         >>> SplitMerge([1], [1], [[1], [1]]).queue(0.5).independence_gap()
         5/2
         """
-        wait = self.waiting_time.mean()
-        if wait == 0:
-            raise InputError("the independence gap is undefined: jobs take no time, so E[W] is 0")
-        try:
-            benchmark = self._model.independent().queue(self._arrival_rate)
-        except UnstableQueueError as error:
-            raise UnstableQueueError(
-                f"only the independence benchmark is unstable; with independent subtasks {error}"
-            ) from None
-        gap = benchmark.waiting_time.mean() / wait - 1
-        return remember(gap, lambda: tuple(dict.fromkeys((*self.conditions, *benchmark.conditions))))
+        return self._value(self._independence_gap())
 
     def lambdify(self) -> QueueTwin:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
@@ -155,51 +153,4 @@ class Queue(Displayable):
         >>> SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=[1, 2])
         array([0.2, 0.4])
         """
-        return QueueTwin(self, self._wait, self._wait.symbols)
-
-    def _quantities(self, mark: str = "") -> list[Quantity]:
-        """`mark` is a subscript that tells this queue's results from another's."""
-        low, tag = (rf"_{{\mathrm{{{mark}}}}}", f"_{mark}") if mark else ("", "")
-        completion = self._model.completion_time
-        mean = Quantity(rf"\mathbb{{E}}[M{low}]", f"E[M{tag}]", completion.mean)
-        second = Quantity(rf"\mathbb{{E}}[M{low}^2]", f"E[M{tag}^2]", lambda: completion.moment(2))
-        load = Quantity(rf"\rho{low}", f"rho{tag}", self.utilization)
-        wait = Quantity(rf"\mathbb{{E}}[W{low}]", f"E[W{tag}]", self.waiting_time.mean)
-        sojourn = Quantity(rf"\mathbb{{E}}[T{low}]", f"E[T{tag}]", self.sojourn_time.mean)
-        symbols = self._model._law.symbols
-        if not symbols or {"nu", "rho"} & symbols.keys():
-            return [mean, second, load, wait, sojourn]
-        return [
-            mean,
-            second,
-            load._replace(recipe=(rf"\nu \, {mean.latex}", f"nu*{mean.text}")),
-            wait._replace(
-                recipe=(
-                    rf"\frac{{\nu \, {second.latex}}}{{2 (1 - {load.latex})}}",
-                    f"nu*{second.text}/(2*(1 - {load.text}))",
-                )
-            ),
-            sojourn._replace(recipe=(f"{wait.latex} + {mean.latex}", f"{wait.text} + {mean.text}")),
-        ]
-
-    def _sheet(self) -> Sheet:
-        sheet = gather(self._quantities(), setting_of(self._model._parameters, self._arrival_rate))
-        sheet.conditions = self.conditions
-        return sheet
-
-    def _glances(self) -> list[Callable[[], Sheet]]:
-        parameters = self._model._parameters
-        return glances(self, parameters, "A split-merge queue", setting_of(parameters, self._arrival_rate))
-
-
-def _mean_bound(parameters: Parameters) -> sympy.Expr:
-    """At least E[M], without a derivation: the mean of a server with every factor's largest loading."""
-    columns = zip(parameters.shapes, parameters.rates, zip(*parameters.loadings, strict=True), strict=True)
-    return sympy.Add(*(shape * max(column) / rate for shape, rate, column in columns))
-
-
-def _quoted(number: sympy.Expr) -> str:
-    written = brief(number)
-    if number.is_Integer and len(written) <= 20:
-        return written
-    return f"{written} ≈ {evaluate(number, 6)}" if len(written) <= 20 else str(evaluate(number, 12))
+        return QueueTwin(self, self.law, self.law.symbols)

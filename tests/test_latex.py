@@ -9,13 +9,13 @@ import pytest
 import sympy
 from examples import BASELINE_FLAGS, R, baseline, dense, independent, models, skewed
 from hypothesis import given
+from symsm.typeset.outline import Outline
+from symsm.typeset.terms import expression_of
 from tex import compiled, needs_tex, read_back
 
 import symsm
 from symsm import SplitMerge, identical, latex
 from symsm.symbols import a, c
-from symsm.typeset.outline import Outline
-from symsm.typeset.terms import expression_of
 
 SHAPES = list(itertools.product(range(1, 9), repeat=2))
 KATEX = Path("/usr/share/javascript/katex/katex.min.js")

@@ -1,1 +1,1 @@
-"""Floor 1: exact input, number fields, Erlang mixtures and rational functions. Knows no queue."""
+"""Floor 1: polynomials, rational functions, mixtures and identities. Knows no queue and no user."""

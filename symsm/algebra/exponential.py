@@ -57,17 +57,28 @@ class ExponentialPolynomial:
         else:
             self._modes.pop(key, None)
 
-    def __add__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
+    def add(self, other: "ExponentialPolynomial", times: int) -> "ExponentialPolynomial":
+        """Add a multiple of another in place."""
+        for rates, polynomial in other._modes.values():
+            self._add(rates, polynomial if times == 1 else polynomial * times)
+        return self
+
+    def _copy(self) -> "ExponentialPolynomial":
         result = ExponentialPolynomial(self.numbers, self.variables)
         result._modes = dict(self._modes)
-        for rates, polynomial in other._modes.values():
-            result._add(rates, polynomial)
         return result
 
+    def __add__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
+        return self._copy().add(other, 1)
+
     def __sub__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
-        negated = ExponentialPolynomial(self.numbers, self.variables)
-        negated._modes = {key: (rates, -polynomial) for key, (rates, polynomial) in other._modes.items()}
-        return self + negated
+        return self._copy().add(other, -1)
+
+    def __pow__(self, exponent: int) -> "ExponentialPolynomial":
+        result = self
+        for _ in range(exponent - 1):
+            result = result * self
+        return result
 
     def __mul__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
         numbers = self.numbers

@@ -4,13 +4,14 @@ One derivation serves rational, symbolic and floating-point parameters. It uses 
 values and asks its field for everything else.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import sympy
-from flint import fmpq, fmpq_mpoly_ctx, fmpz
+from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly, fmpz
 
 from symsm import limits, progress
 from symsm.algebra.rational_functions import to_fmpq, to_rational
@@ -25,17 +26,17 @@ _SHORT_BITS = 2000
 class Budget:
     """Counts steps before they are taken, so that a refusal is quick and the same on every machine."""
 
-    def __init__(self, steps: float = limits.STEPS) -> None:
-        self.steps, self.spent = steps, 0.0
+    def __init__(self, steps: float | None = None) -> None:
+        self.steps, self.spent = steps or limits.allowed(limits.STEPS), 0.0
 
     def spend(self, steps: float, activity: str) -> None:
         self.spent += steps
         if self.spent > self.steps:
             raise LimitError(
                 f"this model is past the limit of {int(self.steps):,} steps for an exact derivation "
-                f"(reached while {activity}); symsm.simulate still works for it with numeric parameters"
+                f"(reached while {activity}); {limits.WAY_ON}, and symsm.simulate works for any numeric model"
             )
-        progress.announce(activity)
+        progress.announce(activity, self.spent / self.steps)
 
 
 class Field(ABC):
@@ -47,11 +48,21 @@ class Field(ABC):
         # What the derivation did, in order, for whoever writes it up.
         self.steps: list[Any] = []
 
+    def fork(self) -> Self:
+        """A copy with a fresh budget. Further work runs on one, so a finished derivation never changes."""
+        field = copy.copy(self)
+        field.budget, field.steps = Budget(), list(self.steps)
+        return field
+
     def spend(self, steps: float, activity: str) -> None:
         self.budget.spend(steps * self.step_cost, activity)
 
     @abstractmethod
     def sign(self, value: Value) -> int: ...
+
+    def lean(self, value: Value) -> int:
+        """A sign that only steers the work, and so becomes no condition."""
+        return self.sign(value)
 
     @abstractmethod
     def key(self, value: Value) -> Hashable:
@@ -68,13 +79,24 @@ class Field(ABC):
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[Value]) -> list[Value]:
         """An integer matrix times a vector of values."""
 
-    def reduce(self, value: Value) -> Value:
-        """The canonical form of a value."""
+    def reduce(self, value: Value, letter: str | None = None) -> Value:
+        """The canonical form of a value. A field of formulas may name it with `letter`."""
         return value
 
-    def positive(self, value: Value) -> Value:
-        """The canonical form of a value that is positive by construction."""
+    def positive(self, value: Value, letter: str | None = None) -> Value:
+        """The same for a value that is positive by construction."""
         return value
+
+    def shares(self, first: Value, second: Value, letters: str) -> tuple[Value, Value]:
+        """Each of two values over their sum."""
+        total = first + second
+        return first / total, second / total
+
+    def power(self, value: Value, exponent: int) -> Value:
+        return value**exponent
+
+    @abstractmethod
+    def polynomial_at(self, coefficients: Sequence[int], value: Value) -> Value: ...
 
     def negative_binomial(self, weight: Value, needed: int, count: int, p: Value, q: Value) -> list[Value]:
         """weight × C(needed − 1 + j, j) p^needed q^j for j < count."""
@@ -118,8 +140,22 @@ class ExactField(Field):
         """What a value's length adds to the cost of one operation on it."""
         return 0
 
-    def conditions(self, values: Sequence[Value] = ()) -> tuple[sympy.Basic, ...]:
-        """What the derivation has assumed so far, and what keeps `values` finite."""
+    def written(self, value: Value) -> sympy.Expr:
+        """A value in terms of the quantities that `definitions` names."""
+        return self.expression(value)
+
+    @property
+    def definitions(self) -> dict[sympy.Symbol, sympy.Expr]:
+        return {}
+
+    @property
+    def settled(self) -> set[sympy.Expr]:
+        """The irreducible polynomials that are known not to vanish."""
+        return set()
+
+    @property
+    def assumed(self) -> tuple[sympy.Basic, ...]:
+        """The inequalities that the derivation has relied on so far."""
         return ()
 
     def run_out(self, states: dict[tuple[int, int], Value], p: Value, q: Value) -> dict[int, Value]:
@@ -132,11 +168,11 @@ class ExactField(Field):
         return {left: part / q**left for left, part in zip(lefts, self.combine(rows, scaled), strict=True)}
 
 
-def _check_length(bits: int) -> None:
-    if bits > limits.RESULT_BITS:
+def check_length(bits: int) -> None:
+    if bits > (most := limits.allowed(limits.RESULT_BITS)):
         raise LimitError(
-            f"the exact result would hold integers past the limit of {limits.RESULT_BITS * 3 // 10:,} digits; give "
-            "the parameters fewer digits, or use symsm.simulate"
+            f"the exact result would hold integers past the limit of {most * 3 // 10:,} digits; give "
+            f"the parameters fewer digits, or use symsm.simulate; {limits.WAY_ON}"
         )
 
 
@@ -162,15 +198,18 @@ class Rationals(ExactField):
     def key(self, value: fmpq) -> Hashable:
         return int(value.p), int(value.q)
 
+    def polynomial_at(self, coefficients: Sequence[int], value: fmpq) -> fmpq:
+        return fmpq_poly(coefficients)(value)
+
     def estimate(self, value: fmpq) -> fmpq:
         return value
 
     def total(self, values: Sequence[fmpq]) -> fmpq:
         if len(values) <= 8:
-            return sum(values[1:], values[0]) if values else fmpq(0)
+            return sum(values, fmpq(0))
         half = len(values) // 2
         result = self.total(values[:half]) + self.total(values[half:])
-        _check_length(result.height_bits())
+        check_length(result.height_bits())
         return result
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[fmpq]) -> list[fmpq]:
@@ -183,7 +222,7 @@ class Rationals(ExactField):
 
     def run_out(self, states: dict[tuple[int, int], fmpq], p: fmpq, q: fmpq) -> dict[int, fmpq]:
         bits = max(p.height_bits(), q.height_bits()) * max(map(sum, states))
-        _check_length(bits)
+        check_length(bits)
         bits += next(iter(states.values())).height_bits()
         if bits > _SHORT_BITS:
             lefts = max(second for _, second in states)

@@ -5,17 +5,17 @@ from typing import Any
 
 import sympy
 
-from symsm import limits
-from symsm.algebra.inputs import exact
+from symsm import hooks, limits
 from symsm.algebra.points import find_point
-from symsm.algebra.provenance import conditions_of, remember
 from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import substitute, symbols_in
+from symsm.algebra.trees import effort, substitute, symbols_in, tree_size
 from symsm.errors import InputError, LimitError
 
 Mode = tuple[sympy.Expr, int]
 _PLAIN: Mode = (sympy.S.Zero, 0)
+# Looking for a shorter form is worth a few milliseconds at most.
+FEW_SYMBOLS, _FEW_TERMS, _FEW_CHARACTERS = 3, 200, 20_000
 
 
 class NotExponentialPolynomial(InputError):
@@ -80,48 +80,53 @@ def _by_exponent(expression: sympy.Expr) -> tuple[FunctionRing, list[tuple[sympy
     return ring, [(exponent, sympy.Add(*parts)) for exponent, parts in groups.values()]
 
 
-def _factored(ring: FunctionRing, expression: sympy.Expr) -> sympy.Expr:
+def _reversed_order(factor: sympy.Expr) -> list[int]:
+    """Later letters first: of a − c and b − d, the second is turned."""
+    return [-ord(character) for character in str(factor)]
+
+
+def factored(ring: FunctionRing, expression: sympy.Expr) -> sympy.Expr:
     constant, powers = ring.canonical(expression)
     factors = {ring.factor_expression(index): power for index, power in powers}
     mixed = [f for f, power in factors.items() if power % 2 and any(term.could_extract_minus_sign() for term in f.args)]
     if constant < 0 and mixed and ring.is_free:
         # Let a difference take the minus sign: 1 − ρ or d − b rather than ρ − 1 or b − d.
-        turned = min(
-            mixed, key=lambda f: (not f.as_coeff_Add()[0] < 0, str(f) != "b - d" if len(f.args) == 2 else True)
-        )
+        turned = min(mixed, key=lambda f: (not f.as_coeff_Add()[0] < 0, len(f.args), _reversed_order(f)))
         constant, factors[-turned] = -constant, factors.pop(turned)
     product = sympy.Mul(*(factor**power for factor, power in factors.items()))
     # SymPy would spread a number over a lone sum.
     return sympy.Mul(constant, product, evaluate=not (product.is_Add and constant != 1))
 
 
-def simplify(expr: Any) -> sympy.Expr:
-    """A rational function as one reduced, factored fraction P/Q.
-
-    In an exponential polynomial Σ c exp(e), each c and e is simplified.
-
-    >>> from symsm import SplitMerge
-    >>> simplify(SplitMerge((1, 1), loadings=[[1, 0], [0, 1]]).completion_time.mean())
-    (lambda1**2 + lambda1*lambda2 + lambda2**2)/(lambda1*lambda2*(lambda1 + lambda2))
-    """
-    expression = exact(expr, "the expression")
+def reduced(expression: sympy.Expr) -> sympy.Expr:
+    """A rational function as one factored fraction; in Σ c exp(e), each c and e as one."""
     symbols_in(expression)
     ring, terms = _by_exponent(expression)
-    parts = [_factored(ring, c) * sympy.exp(_factored(ring, e)) if e != 0 else _factored(ring, c) for e, c in terms]
-    result, conditions = parts[0] if len(parts) == 1 else sympy.Add(*parts), conditions_of(expression)
-    return remember(result, lambda: conditions) if conditions else result
+    parts = [factored(ring, c) * sympy.exp(factored(ring, e)) if e != 0 else factored(ring, c) for e, c in terms]
+    return parts[0] if len(parts) == 1 else sympy.Add(*parts)
 
 
-def identical(x: Any, y: Any) -> bool:
-    """Whether x = y for all values of the symbols, decided exactly.
+def short_fraction(expression: sympy.Expr) -> sympy.Expr | None:
+    """A rational function of a few symbols in lowest terms, if finding that is quick."""
+    if expression.is_Rational:
+        return expression
+    ring = FunctionRing([expression], most_terms=_FEW_TERMS)
+    if not ring.is_free or len(ring.generators) > FEW_SYMBOLS or tree_size(expression) > _FEW_CHARACTERS:
+        return None
+    try:
+        top, bottom = ring.fraction(expression)
+        forms = [sympy.Mul(*sympy.Mul.make_args(factored(ring, expression)))]
+    except LimitError:
+        return None
+    return min([ring.expression(top), *forms] if bottom.is_one() else forms, key=_effort_over_one_denominator)
 
-    Both are rational functions, or sums Σ c exp(e) of them. Exponentials with different
-    exponents are linearly independent, so x − y is zero only if every c is.
 
-    >>> identical("(a**2 - b**2)/(a - b)", "a + b"), identical("a", "a + 1e-25")
-    (True, False)
-    """
-    left, right = exact(x, "the first expression"), exact(y, "the second expression")
+def _effort_over_one_denominator(expression: sympy.Expr) -> float:
+    return effort(expression.primitive()[1] if expression.is_Add else expression)
+
+
+def equal(left: sympy.Expr, right: sympy.Expr) -> bool:
+    """Whether two rational functions, or exponential polynomials, are equal for all values of their symbols."""
     symbols = symbols_in(left, right)
     ring, terms = _by_exponent(left - right)
     remainders = [(e, c) for e, c in terms if not ring.convert(c).polynomial.is_zero()]
@@ -130,7 +135,7 @@ def identical(x: Any, y: Any) -> bool:
     # With radicals and the like the ring may miss a relation: prove either answer another way.
     regrouped: dict[sympy.Expr, sympy.Expr] = {}
     for e, c in remainders:
-        exponent = sympy.expand(sympy.radsimp(_factored(ring, e)))
+        exponent = sympy.expand(sympy.radsimp(factored(ring, e)))
         regrouped[exponent] = regrouped.get(exponent, 0) + c
     ring = FunctionRing(regrouped.values())
     if all(any(sympy.expand(part) == 0 for part in ring.numerator_factors(c)) for c in regrouped.values()):
@@ -145,3 +150,10 @@ def identical(x: Any, y: Any) -> bool:
         f"cannot decide whether {brief(left)} equals {brief(right)}: "
         "identical compares rational functions and exponential polynomials"
     )
+
+
+def __getattr__(name: str) -> Any:
+    # Released pickles look for these two functions here.
+    if name in ("identical", "simplify"):
+        return hooks.ask("exported", name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,14 +7,19 @@ Its transform is Π (1 + scale·s)^(−count). Weights add up to 1 and may be ne
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from symsm.algebra.fields import ExactField, Field, Value
+from flint import fmpq, fmpq_poly
+
+from symsm.algebra.fields import ExactField, Field, Rationals, Value, check_length
 
 Counts = tuple[int, ...]
 States = dict[Counts, Value]
 # Per scale, the weights of Erlang(1), Erlang(2), … with that scale.
 Erlangs = list[tuple[Value, list[Value]]]
+
+# With more scales than this, expanding round each pole beats splitting them pair by pair.
+_MANY_SCALES = 8
 
 
 class Tally:
@@ -45,7 +50,8 @@ def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tupl
     """Put keys in a fixed order with repeats merged and None dropped: (their ranks, each key's slot)."""
     ranked = [None if key is None else ranks.setdefault(key, len(ranks)) for key in keys]
     order = sorted({rank for rank in ranked if rank is not None})
-    return tuple(order), [None if rank is None else order.index(rank) for rank in ranked]
+    slots = {rank: slot for slot, rank in enumerate(order)}
+    return tuple(order), [None if rank is None else slots[rank] for rank in ranked]
 
 
 @dataclass
@@ -59,7 +65,8 @@ class Mixture:
         """Equal scales merge here, so no later step meets 0/0."""
         order, places = arrange([self.numbers.key(scale) for scale in scales], self._ranks)
         if order not in self._groups:
-            distinct = tuple(scales[places.index(slot)] for slot in range(len(order)))
+            by_slot = dict(zip(places, scales, strict=True))
+            distinct = tuple(by_slot[slot] for slot in range(len(order)))
             self._groups[order] = distinct, Tally(self.numbers)
         self._groups[order][1].add(states, places, len(order))
         self._totals = None
@@ -71,6 +78,10 @@ class Mixture:
             self._totals = [(scales, tally.states()) for scales, tally in self._groups.values()]
         return self._totals
 
+    def on(self, numbers: Field) -> "Mixture":
+        """The same law, for further work in a fork of its field."""
+        return replace(self, numbers=numbers, _totals=self.groups)
+
     def plus(self, scales: Sequence[Value], counts: Counts) -> "Mixture":
         """The law of this variable plus an independent sum of Erlangs."""
         result = Mixture(self.numbers)
@@ -79,19 +90,23 @@ class Mixture:
         return result
 
     def moment_steps(self, order: int) -> int:
-        return sum(math.comb(order + len(scales) - 1, order) * len(states) for scales, states in self.groups)
+        return sum(min(_ways(order, scales, states)) for scales, states in self.groups)
 
     def moment(self, order: int) -> Value:
         """E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
-        terms = []
+        numbers, terms = self.numbers, []
         for scales, states in self.groups:
+            by_splits, by_cumulants = _ways(order, scales, states)
+            numbers.spend(min(by_splits, by_cumulants), "summing moments")
+            if by_cumulants < by_splits:
+                terms += [weight * _sum_moment(numbers, scales, counts, order) for counts, weight in states.items()]
+                continue
             splits = list(_compositions(order, len(scales)))
-            self.numbers.spend(len(splits) * (len(states) + 4) / 2, "summing moments")
             rows = [[_rising_product(counts, split) for counts in states] for split in splits]
-            for split, term in zip(splits, self.numbers.combine(rows, list(states.values())), strict=True):
+            for split, term in zip(splits, numbers.combine(rows, list(states.values())), strict=True):
                 factors = [scale**power for scale, power in zip(scales, split, strict=True) if power]
                 terms.append(math.prod(factors, start=term))
-        return self.numbers.total(terms)
+        return numbers.total(terms)
 
     def erlangs(self) -> Erlangs:
         """Partial fractions: the same law as a signed mixture of single Erlangs.
@@ -101,15 +116,22 @@ class Mixture:
         """
         numbers = self.numbers
         assert isinstance(numbers, ExactField)
-        current = self
-        for width in range(max(len(scales) for scales, _ in self.groups), 1, -1):
-            following = Mixture(numbers, self._ranks)
+        ranks = dict(self._ranks)
+        current = Mixture(numbers, ranks)
+        for scales, states in self.groups:
+            if len(scales) > _MANY_SCALES and isinstance(numbers, Rationals):
+                for scale, weights in _partial_fractions(numbers, scales, states):
+                    current.add((scale,), weights)
+            else:
+                current.add(scales, states)
+        for width in range(max(len(scales) for scales, _ in current.groups), 1, -1):
+            following = Mixture(numbers, ranks)
             for scales, states in current.groups:
                 if len(scales) < width:
                     following.add(scales, states)
                     continue
                 x, y, *rest = scales
-                keep_x, keep_y = numbers.reduce(x / (x - y)), numbers.reduce(y / (y - x))
+                keep_x, keep_y = numbers.shares(x, -y, "uv")
                 numbers.spend(race_steps(states, 0, 1), "taking partial fractions")
                 for first, scale, p, q in ((0, y, keep_y, keep_x), (1, x, keep_x, keep_y)):
                     outcome = {
@@ -125,6 +147,44 @@ class Mixture:
             if weights:
                 result.append((scales[0], [weights.get(n + 1, 0 * numbers.one) for n in range(max(weights))]))
         return result
+
+
+def _ways(order: int, scales: Sequence[Value], states: States) -> tuple[int, int]:
+    """The steps of a group's moment by splitting the order among the scales, and by cumulants."""
+    by_splits = math.comb(order + len(scales) - 1, order) * (len(states) + 4) // 2 * (1 + len(scales) // 8)
+    return by_splits, 2 * len(states) * order * (len(scales) + order) + 20
+
+
+def _sum_moment(numbers: Field, scales: Sequence[Value], counts: Counts, order: int) -> Value:
+    """E[Zⁿ] of one sum of Erlangs, from its cumulants (r − 1)! Σ count × scale^r."""
+    sums = [numbers.total([n * x**r for x, n in zip(scales, counts, strict=True)]) for r in range(1, order + 1)]
+    moments = [numbers.one]
+    for n in range(1, order + 1):
+        moments.append(numbers.total([sums[r] * moments[n - 1 - r] * math.perm(n - 1, r) for r in range(n)]))
+    return moments[-1]
+
+
+def _partial_fractions(numbers: Rationals, scales: Sequence[fmpq], states: States) -> Iterator[tuple[fmpq, States]]:
+    """With u = 1 + xs, a stage of scale y is x/(x − y) / (1 + uy/(x − y)); the series in u holds x's weights."""
+    bits = max(scale.height_bits() for scale in scales)
+    for counts in states:
+        length = 2 * bits * sum(counts)
+        check_length(length)
+        products = sum(count * len(scales) for count in counts)
+        numbers.spend(products * (4 + length / 1500 * (max(counts) > 1)), "taking partial fractions")
+    for counts, weight in states.items():
+        for x, own in zip(scales, counts, strict=True):
+            top, bottom = weight.p, weight.q
+            series = fmpq_poly([1])
+            for y, count in zip(scales, counts, strict=True):
+                if y is not x:
+                    share = x / (x - y)
+                    top, bottom = top * share.p**count, bottom * share.q**count
+                    if own > 1:
+                        ways = fmpq_poly([math.comb(count - 1 + k, k) for k in range(own)])
+                        series = series.mul_low(ways(fmpq_poly([0, 1 - share])), own)
+            lead = fmpq(top, bottom)
+            yield x, {(own - k,): lead * series[k] for k in range(own)}
 
 
 def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:

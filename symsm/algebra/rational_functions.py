@@ -4,6 +4,7 @@ A derived formula is a sum of products of a few small polynomials to high powers
 powers apart, and expanding only what the terms of a sum do not share, avoids every polynomial gcd.
 """
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import tree_size
+from symsm.algebra.trees import arithmetic_parts, fold
 from symsm.errors import InputError, LimitError
 
 _SMALL_TERMS = 24
@@ -30,20 +31,6 @@ def to_rational(number: fmpq) -> sympy.Rational:
     return sympy.Rational.from_coprime_ints(int(number.p), int(number.q))
 
 
-def square_root(value: sympy.Expr) -> sympy.Expr:
-    """SymPy would try to factor a long number, and to settle the sign of a long formula, first."""
-    if value.is_Rational:
-        if value.p.bit_length() + value.q.bit_length() < 400:
-            return sympy.sqrt(value)
-    elif tree_size(value) < 400:
-        return sympy.sqrt(value)
-    return sympy.Pow(value, sympy.S.Half, evaluate=False)
-
-
-def _is_arithmetic(node: sympy.Basic) -> bool:
-    return bool(node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer))
-
-
 @dataclass(frozen=True)
 class Product:
     """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""
@@ -55,14 +42,15 @@ class Product:
 class FunctionRing:
     """Rational functions of the symbols, and of anything else non-rational, in some expressions."""
 
-    def __init__(self, expressions: Iterable[sympy.Expr]) -> None:
+    def __init__(self, expressions: Iterable[sympy.Expr], most_terms: int | None = None) -> None:
+        self._most_terms = most_terms or limits.allowed(limits.POLYNOMIAL_TERMS)
         found, seen, stack = set(), set(), list(expressions)
         while stack:
             node = stack.pop()
             if id(node) in seen or node.is_Rational:
                 continue
             seen.add(id(node))
-            if _is_arithmetic(node):
+            if arithmetic_parts(node):
                 stack.extend(node.args)
             else:
                 found.add(node)
@@ -84,39 +72,52 @@ class FunctionRing:
             self._factors.append(polynomial)
         return index
 
-    def convert(self, expression: sympy.Expr) -> Product:
-        if expression.is_Rational:
-            return Product(self._context.constant(to_fmpq(expression)), {})
-        if expression not in self._converted:
-            self._converted[expression] = self._convert(expression)
-        return self._converted[expression]
+    def fork(self) -> "FunctionRing":
+        """A copy that can learn new factors without changing this ring."""
+        ring = copy.copy(self)
+        ring._factors, ring._index, ring._converted = list(self._factors), dict(self._index), dict(self._converted)
+        return ring
 
-    def _convert(self, node: sympy.Expr) -> Product:
+    def alias(self, name: sympy.Symbol, expression: sympy.Expr) -> None:
+        self._converted[name] = self.factor(self.convert(expression))
+
+    def convert(self, expression: sympy.Expr) -> Product:
+        return fold(expression, self._convert, self._converted, arithmetic_parts)
+
+    def _convert(self, node: sympy.Expr, parts: list[Product]) -> Product:
+        if node.is_Rational:
+            return Product(self._context.constant(to_fmpq(node)), {})
         if node.is_Add:
-            result = self._sum([self.convert(term) for term in node.args])
+            result = self._sum(parts)
             return self.factor(result) if len(result.polynomial) <= _SMALL_TERMS else result
         if node.is_Mul:
             polynomial = self._one
             powers: dict[int, int] = {}
-            for part in map(self.convert, node.args):
+            for part in parts:
                 polynomial = self._times(polynomial, part.polynomial)
                 for index, power in part.powers.items():
                     powers[index] = powers.get(index, 0) + power
             return Product(polynomial, powers)
-        base, exponent = self.factor(self.convert(node.base)), int(node.exp)
+        base, exponent = self.factor(parts[0]), int(node.exp)
         if base.polynomial.is_zero():
             if exponent < 0:
                 raise InputError(f"the denominator {brief(node.base)} is zero")
             return base
-        constant = self._context.constant(base.polynomial.leading_coefficient() ** exponent)
-        return Product(constant, {index: power * exponent for index, power in base.powers.items()})
+        leading = base.polynomial.leading_coefficient()
+        if (leading.height_bits() - 1) * abs(exponent) > 8 * limits.allowed(limits.RESULT_BITS):
+            raise self._too_large()
+        powers = {index: power * exponent for index, power in base.powers.items()}
+        return Product(self._context.constant(leading**exponent), powers)
+
+    def _too_large(self) -> LimitError:
+        return LimitError(f"the expanded polynomial would pass the limit of {self._most_terms:,} terms")
 
     def _times(self, left: Any, right: Any) -> Any:
-        if len(left) * len(right) > 400 * limits.POLYNOMIAL_TERMS:
-            raise _too_large()
+        if len(left) * len(right) > 400 * self._most_terms:
+            raise self._too_large()
         product = left * right
-        if len(product) > limits.POLYNOMIAL_TERMS:
-            raise _too_large()
+        if len(product) > self._most_terms:
+            raise self._too_large()
         return product
 
     def _power(self, index: int, power: int) -> Any:
@@ -124,8 +125,8 @@ class FunctionRing:
         if power > 1 and len(factor) > 1:
             dense = math.prod(int(degree) * power + 1 for degree in factor.degrees())
             terms = min(math.comb(len(factor) + power - 1, len(factor) - 1), dense)
-            if terms > limits.POLYNOMIAL_TERMS or power > 10 * limits.SHAPE:
-                raise _too_large()
+            if terms > self._most_terms or power > 10 * limits.SHAPE:
+                raise self._too_large()
         return factor**power
 
     def _sum(self, terms: list[Product]) -> Product:
@@ -146,7 +147,10 @@ class FunctionRing:
                 left = self._times(left, self._power(index, in_x - in_y))
             elif in_y > in_x:
                 right = self._times(right, self._power(index, in_y - in_x))
-        return Product(left + right, shared)
+        total = left + right
+        if len(total) > self._most_terms:
+            raise self._too_large()
+        return Product(total, shared)
 
     def factor(self, value: Product) -> Product:
         """The same function as a constant times powers of irreducibles: a canonical form."""
@@ -172,14 +176,24 @@ class FunctionRing:
         constant, powers = self.canonical(expression)
         return [constant, *(self.factor_expression(index) for index, power in powers if power > 0)]
 
+    def fraction(self, expression: sympy.Expr) -> tuple[Any, Any]:
+        """The numerator and the denominator in lowest terms, each expanded."""
+        value = self.factor(self.convert(expression))
+        parts = [value.polynomial, self._one]
+        for index, power in value.powers.items():
+            parts[power < 0] = self._times(parts[power < 0], self._power(index, abs(power)))
+        return parts[0], parts[1]
+
+    def irreducible(self, index: int) -> Any:
+        return self._factors[index]
+
     def factor_expression(self, index: int) -> sympy.Expr:
+        return self.expression(self._factors[index])
+
+    def expression(self, polynomial: Any) -> sympy.Expr:
         return sympy.Add(
             *(
                 sympy.Mul(to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n))
-                for powers, c in self._factors[index].terms()
+                for powers, c in polynomial.terms()
             )
         )
-
-
-def _too_large() -> LimitError:
-    return LimitError(f"the expanded polynomial would pass the limit of {limits.POLYNOMIAL_TERMS:,} terms")

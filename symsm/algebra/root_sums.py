@@ -3,6 +3,7 @@
 import sympy
 from flint import fmpq, fmpq_poly
 
+from symsm import hooks
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.errors import InputError
 
@@ -31,7 +32,7 @@ def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> f
 
 
 class RootSum(sympy.RootSum):
-    """SymPy's own takes minutes to substitute t = 0, and leaves imaginary dust that makes float() fail."""
+    """SymPy's own takes minutes to substitute t = 0 or to find the roots, and leaves imaginary dust."""
 
     @classmethod
     def _rational_case(cls, poly: sympy.Poly, func: sympy.Lambda) -> sympy.Expr:
@@ -39,5 +40,5 @@ class RootSum(sympy.RootSum):
         return super()._rational_case(poly, func) if total is None else to_rational(total)
 
     def _eval_evalf(self, prec: int) -> sympy.Expr:
-        value = super()._eval_evalf(prec)
-        return value if self.free_symbols or self.fun.has(sympy.I) or value.has(RootSum) else sympy.re(value)
+        certified = hooks.ask("evalf", self, prec)
+        return (self if self.free_symbols else super()._eval_evalf(prec)) if certified is None else certified

@@ -27,6 +27,9 @@ class PlainPrinter(StrPrinter):
 
     _print_Integer = _print_Rational
 
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"
+
     def _print_int(self, number: int) -> str:
         return integer_text(number)
 

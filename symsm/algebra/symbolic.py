@@ -1,23 +1,26 @@
 """The field of formulas: SymPy expressions, with the signs that a derivation has learned or assumed.
 
 Weights stay unexpanded, which keeps results compact. Only the few values that are compared are
-factored, so a sign belongs to an irreducible polynomial and is settled once.
+factored, so a sign belongs to an irreducible polynomial and is settled once. Those values also get
+names, in which the rest of the derivation is written.
 """
 
 import random
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import sympy
 from flint import fmpq
 from sympy.polys.rings import PolyRing
 
 from symsm.algebra.fields import ExactField
+from symsm.algebra.letters import Letters
 from symsm.algebra.points import find_point
 from symsm.algebra.rational_functions import FunctionRing, to_fmpq
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import leave_signs_open, nodes, substitute, symbols_in, value_at
+from symsm.algebra.trees import effort, substitute, symbols_in, value_at
 from symsm.errors import InputError
 
 
@@ -25,7 +28,8 @@ def sides(difference: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     """(x, y) with difference = x − y and no minus sign on either."""
     terms = sympy.Add.make_args(difference)
     negative = [term for term in terms if term.could_extract_minus_sign()]
-    return sympy.Add(*(term for term in terms if term not in negative)), -sympy.Add(*negative)
+    positive = [term for term in terms if not term.could_extract_minus_sign()]
+    return sympy.Add(*positive), sympy.Add(*(-term for term in negative))
 
 
 @cache
@@ -37,8 +41,14 @@ class Formulas(ExactField):
     one = sympy.S.One
     step_cost = 12
 
-    def __init__(self, parameters: Sequence[sympy.Expr], near: Mapping[sympy.Symbol, sympy.Expr]) -> None:
+    def __init__(
+        self, parameters: Sequence[sympy.Expr], near: Mapping[sympy.Symbol, sympy.Expr], letters: Letters, tag: str = ""
+    ) -> None:
+        """`tag` starts the index of each name, to keep it apart from those of a related derivation."""
         super().__init__()
+        self._letters, self._tag, self._counts = letters, tag, Counter[str]()
+        self._definitions: dict[sympy.Symbol, sympy.Expr] = {}
+        self._meanings: dict[sympy.Symbol, sympy.Expr] = {}
         # Parts such as sqrt(2) hide behind symbols, or SymPy would fold them into new radicals.
         self._hidden = {
             part: sympy.Dummy(positive=True) if part.is_positive else sympy.Dummy(real=True)
@@ -47,7 +57,7 @@ class Formulas(ExactField):
         }
         self._shown = {dummy: part for part, dummy in self._hidden.items()}
         self._ring = FunctionRing(map(self.number, parameters))
-        self._has_one_symbol = len(symbols_in(*parameters)) == 1
+        self._symbols = list(symbols_in(*parameters).values())
         self._near = dict(near)
         self._assumed: list[sympy.Basic] = []
         # The sign of a product of irreducibles, by their indices.
@@ -56,16 +66,35 @@ class Formulas(ExactField):
         self._reduced: dict[Hashable, sympy.Expr] = {}
         rng = random.Random(0)
         self._generic = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in self._ring.generators}
-        self._witness = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in symbols_in(*parameters).values()}
+        self._witness = {x: fmpq(rng.randrange(2**30, 2**31), 2**31) for x in self._symbols}
+        self._inside: dict[sympy.Expr, fmpq] = {}
         self._sizes: dict[sympy.Expr, fmpq | None] = {}
         self._guide = self._generic | {x: to_fmpq(value) for x, value in near.items() if value.is_Rational}
 
     def number(self, expression: sympy.Expr) -> sympy.Expr:
         return expression.xreplace(self._hidden) if self._hidden else expression
 
+    def fork(self) -> Self:
+        field = super().fork()
+        for name, value in vars(field).items():
+            if isinstance(value, dict | list):
+                setattr(field, name, value.copy())
+        field._ring = self._ring.fork()
+        return field
+
     def expression(self, value: sympy.Expr) -> sympy.Expr:
-        shown = substitute(value, self._shown)
-        return leave_signs_open(shown) if self._has_one_symbol else shown
+        return substitute(value, self._shown | self._meanings)
+
+    def written(self, value: sympy.Expr) -> sympy.Expr:
+        return substitute(value, self._shown)
+
+    @property
+    def definitions(self) -> dict[sympy.Symbol, sympy.Expr]:
+        return {name: self.written(value) for name, value in self._definitions.items()}
+
+    @property
+    def assumed(self) -> tuple[sympy.Basic, ...]:
+        return tuple(self._assumed)
 
     def key(self, value: sympy.Expr) -> Hashable:
         return value
@@ -78,6 +107,9 @@ class Formulas(ExactField):
 
     def total(self, values: Sequence[sympy.Expr]) -> sympy.Expr:
         return sympy.Add(*values)
+
+    def polynomial_at(self, coefficients: Sequence[int], value: sympy.Expr) -> sympy.Expr:
+        return sympy.Add(*(coefficient * value**k for k, coefficient in enumerate(coefficients)))
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
         return [sympy.Add(*(c * value for c, value in zip(row, values, strict=True) if c)) for row in rows]
@@ -92,6 +124,12 @@ class Formulas(ExactField):
         """An irreducible as a formula. Its sign is noted if it is evident, or given by `near`."""
         if index not in self._factors:
             self._factors[index] = self._ring.factor_expression(index)
+            if not self._hidden and all(symbol.is_positive for symbol in self._symbols):
+                signs = {coefficient > 0 for coefficient in self._ring.irreducible(index).coeffs()}
+                if len(signs) == 1:
+                    self._signs[frozenset([index])] = 1 if True in signs else -1
+                if len(signs) == 1 or len(self._factors[index].free_symbols) > 1:
+                    return self._factors[index]
             shown = sympy.expand(self.expression(self._factors[index]))
             if shown.is_positive or shown.is_negative:
                 self._signs[frozenset([index])] = 1 if shown.is_positive else -1
@@ -169,13 +207,34 @@ class Formulas(ExactField):
             )
         return sign
 
-    def positive(self, value: sympy.Expr) -> sympy.Expr:
+    def lean(self, value: sympy.Expr) -> int:
+        sign, unknown = self._split_sign(value)
+        if not unknown:
+            return sign
+        if not self._inside:
+            self._inside = self._point_inside()
+        number = value_at(self.expression(value), self._inside)
+        return (number > 0) - (number < 0)
+
+    def _point_inside(self) -> dict[sympy.Expr, fmpq]:
+        """A point that meets what is assumed, close to `near`, and on no boundary by accident."""
+        fixed = [relation.xreplace(self._near) for relation in self._assumed]
+        free = [symbol for symbol in self._symbols if symbol not in self._near]
+        found = find_point([relation for relation in fixed if relation.is_Relational], free) or {}
+        point = dict.fromkeys(self._symbols, sympy.S.One) | found | self._near
+        return {x: value_at(value, {}) + self._witness[x] / 2**300 for x, value in point.items()}
+
+    def positive(self, value: sympy.Expr, letter: str | None = None) -> sympy.Expr:
         sign, unknown = self._split_sign(value)
         if unknown:
             self._signs[unknown] = sign
-        return self.reduce(value)
+        return self.reduce(value, letter)
 
-    def reduce(self, value: sympy.Expr) -> sympy.Expr:
+    def shares(self, first: sympy.Expr, second: sympy.Expr, letters: str) -> tuple[sympy.Expr, sympy.Expr]:
+        share = self.reduce(first / (first + second), letters[0])
+        return share, self.reduce(1 - share, letters[1])
+
+    def reduce(self, value: sympy.Expr, letter: str | None = None) -> sympy.Expr:
         key = constant, powers = self._ring.canonical(value)
         if key not in self._reduced:
             factors = []
@@ -184,8 +243,20 @@ class Formulas(ExactField):
                 turn = -1 if known == -1 else 1
                 constant *= turn ** abs(power)
                 factors.append((turn * self._factor(index) if known != 0 else sympy.S.Zero) ** power)
-            self._reduced[key] = self._same_as_earlier(sympy.Mul(constant, *factors))
+            canonical = self._same_as_earlier(sympy.Mul(constant, *factors))
+            if canonical not in self._reduced:
+                is_worth_a_name = letter is not None and effort(canonical) > 1 and canonical.free_symbols
+                self._reduced[canonical] = self._named(str(letter), value, canonical) if is_worth_a_name else canonical
+            self._reduced[key] = self._reduced[canonical]
         return self._reduced[key]
+
+    def _named(self, letter: str, value: sympy.Expr, canonical: sympy.Expr) -> sympy.Symbol:
+        self._counts[letter] += 1
+        name = self._letters.symbol(letter, f"{self._tag}{self._counts[letter]}")
+        self._definitions[name], self._meanings[name] = min(canonical, value, key=effort), self.written(canonical)
+        self._ring.alias(name, canonical)
+        self._generic[name], self._guide[name] = value_at(canonical, self._generic), self.estimate(canonical)
+        return name
 
     def _same_as_earlier(self, value: sympy.Expr) -> sympy.Expr:
         """Hidden radicals can make two values equal that differ as rational functions."""
@@ -205,10 +276,6 @@ class Formulas(ExactField):
         self._sizes[value] = size
         return value
 
-    def conditions(self, values: Sequence[sympy.Expr] = ()) -> tuple[sympy.Basic, ...]:
-        denominators = {node.base for node in nodes(*values) if node.is_Pow and node.exp.is_negative}
-        factors = {index for base in denominators for index, _ in self._ring.canonical(base)[1]}
-        formulas = {index: self.expression(self._factor(index)) for index in sorted(factors)}
-        signed = set().union(*self._signs)
-        apart = [sympy.Ne(*sides(formula), evaluate=False) for i, formula in formulas.items() if i not in signed]
-        return (*self._assumed, *sorted(apart, key=str))
+    @property
+    def settled(self) -> set[sympy.Expr]:
+        return {self.expression(self._factors[index]) for indices in self._signs for index in indices}

@@ -1,7 +1,7 @@
 """A survival function in closed form: Erlang terms, and sums over the roots of polynomials."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,11 +10,13 @@ from flint import fmpq_poly, fmpz_poly
 
 from symsm.algebra.exponential import levels, weights_of
 from symsm.algebra.fields import ExactField, Rationals, Value
+from symsm.algebra.identities import short_fraction
 from symsm.algebra.mixture import Erlangs
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.root_sums import RootSum
 
 Kind = Literal["cdf", "sf", "pdf"]
+Show = Callable[[Value], sympy.Expr]
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,40 @@ class Tail:
         return result
 
     def expression(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-        numbers, density = self.numbers, kind == "pdf"
+        """The function in the parameters."""
+        return self._function(kind, x, self.numbers.expression)
+
+    def written(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
+        """The function in the quantities that the derivation named."""
+        return self._function(kind, x, self.numbers.written)
+
+    def collected(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
+        """The function with each coefficient in lowest terms; None if that is not quick to find."""
+        if isinstance(self.numbers, Rationals):
+            return self.expression(kind, x)
+        terms = [sympy.Integer(kind == "cdf")]
+        for scale, weights in self.erlangs:
+            values = [1 / scale, *self.coefficients(scale, weights, kind == "pdf")]
+            rate, *short = (short_fraction(self.numbers.expression(value)) for value in values)
+            if rate is None or None in short:
+                return None
+            polynomial = sympy.Add(*(coefficient * x**k for k, coefficient in enumerate(short)))
+            terms.append(sympy.Mul(-1 if kind == "cdf" else 1, polynomial, sympy.exp(-rate * x)))
+        return sympy.Add(*terms)
+
+    def _function(self, kind: Kind, x: sympy.Expr, show: Show) -> sympy.Expr:
+        density = kind == "pdf"
         sign, base = (-1, 1) if kind == "cdf" else (1, 0)
         if x == 0:
-            return base + sign * numbers.expression(self.start_density if density else self.start)
+            return base + sign * show(self.start_density if density else self.start)
         terms = [sympy.Integer(base)]
         for scale, weights in self.erlangs:
-            decay = sympy.exp(-numbers.expression(1 / scale) * x)
-            terms.append(sympy.Mul(sign, self._polynomial(scale, weights, density, x), decay))
+            decay = sympy.exp(-show(1 / scale) * x)
+            terms.append(sympy.Mul(sign, self._polynomial(scale, weights, density, x, show), decay))
         terms += [sign * _root_sum(roots, density, x) for roots in self.roots]
         return sympy.Add(*terms)
 
-    def _polynomial(self, scale: Value, weights: list[Value], density: bool, x: sympy.Expr) -> sympy.Expr:
-        show = self.numbers.expression
+    def _polynomial(self, scale: Value, weights: list[Value], density: bool, x: sympy.Expr, show: Show) -> sympy.Expr:
         if isinstance(self.numbers, Rationals):
             if x.is_Rational:
                 return to_rational(fmpq_poly(self.coefficients(scale, weights, density))(to_fmpq(x)))

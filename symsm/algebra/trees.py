@@ -1,14 +1,17 @@
-"""Walks over SymPy expressions that visit each shared subexpression once.
+"""Walks over SymPy expressions that visit each shared subexpression once, however deep it lies.
 
 Derived formulas reuse subexpressions heavily, and SymPy's own walks revisit them each time.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import sympy
 from flint import fmpq
 
 from symsm.errors import InputError
+
+_LONG = 400
 
 
 def nodes(*expressions: sympy.Basic) -> Iterator[sympy.Basic]:
@@ -21,67 +24,118 @@ def nodes(*expressions: sympy.Basic) -> Iterator[sympy.Basic]:
             stack.extend(node.args)
 
 
+def fold(
+    expression: sympy.Basic,
+    combine: Callable[[Any, list[Any]], Any],
+    done: dict[Any, Any] | None = None,
+    parts: Callable[[Any], Sequence[Any]] = lambda node: node.args,
+) -> Any:
+    """`combine(node, the values of its parts)`, innermost first. `done` holds the values known so far."""
+    done, stack = {} if done is None else done, [expression]
+    while stack:
+        node = stack[-1]
+        if node not in done:
+            own = parts(node)
+            if waiting := [part for part in own if part not in done]:
+                stack += waiting
+                continue
+            done[node] = combine(node, [done[part] for part in own])
+        stack.pop()
+    return done[expression]
+
+
+def bound_in(*expressions: sympy.Basic) -> set[sympy.Symbol]:
+    binders = (sympy.Lambda, sympy.Sum, sympy.Integral)
+    return {variable for node in nodes(*expressions) if isinstance(node, binders) for variable in node.variables}
+
+
 def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
     """The free symbols by name, in order; two different symbols with one name are refused."""
-    everything = list(nodes(*expressions))
-    bound = {variable for node in everything if isinstance(node, sympy.Lambda) for variable in node.variables}
+    free, bound, seen, stack = [], [], set(), list(expressions)
+    while stack:
+        node = stack.pop()
+        if node.is_Symbol:
+            free.append(node)
+        elif id(node) not in seen:
+            seen.add(id(node))
+            if isinstance(node, sympy.Lambda | sympy.Sum | sympy.Integral):
+                bound.append(node)
+            else:
+                stack.extend(node.args)
+    for node in bound:
+        free += [x for x in symbols_in(*node.args).values() if x not in node.variables]
     found: dict[str, sympy.Symbol] = {}
-    for node in everything:
-        if node.is_Symbol and node not in bound and found.setdefault(node.name, node) != node:
+    for symbol in free:
+        if found.setdefault(symbol.name, symbol) != symbol:
             raise InputError(
-                f"two different symbols are named {node.name}; use one Symbol object for both "
+                f"two different symbols are named {symbol.name}; use one Symbol object for both "
                 "(a name in text, or from symsm.symbols, is the positive symbol)"
             )
     return dict(sorted(found.items()))
 
 
-def rewriter(rule: Callable[[sympy.Basic], sympy.Basic]) -> Callable[[sympy.Basic], sympy.Basic]:
-    """A function that applies `rule` to every node, innermost first. A RootSum is one node."""
-    done: dict[sympy.Basic, sympy.Basic] = {}
-
-    def rewrite(node: sympy.Basic) -> sympy.Basic:
-        if node not in done:
-            old = () if isinstance(node, sympy.RootSum | sympy.CRootOf) else node.args
-            new = tuple(map(rewrite, old))
-            done[node] = rule(node if new == old else node.func(*new))
-        return done[node]
-
-    return rewrite
-
-
 def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy.Basic]) -> sympy.Basic:
-    """Replace symbols, all at once."""
+    """Replace symbols, all at once. A RootSum is left whole."""
     if not replacements:
         return expression
-    return rewriter(lambda node: replacements.get(node, node) if node.is_Symbol else node)(expression)
+
+    def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
+        is_same = all(new is old for new, old in zip(parts, node.args, strict=False))
+        return node if is_same else node.func(*parts)
+
+    return fold(expression, rebuilt, dict(replacements), lambda x: () if isinstance(x, sympy.RootSum) else x.args)
 
 
-def leave_signs_open(expression: sympy.Expr) -> sympy.Expr:
-    """Record the signs of the nested sums in an expression as unknown, which is always true to say.
+def is_long(expression: sympy.Basic) -> bool:
+    """Whether `tree_size` passes a few lines; the answer comes without walking the rest."""
+    room, stack = _LONG, [expression]
+    while stack and room > 0:
+        node = stack.pop()
+        room -= tree_size(node) if node.is_Rational else 3
+        stack.extend(node.args)
+    return room <= 0
 
-    Merely dividing by a formula in one symbol makes SymPy expand it to find its sign, which can take minutes.
-    """
-    for node in nodes(expression):
-        if node.is_Add and any(part.is_Add for term in node.args for part in nodes(*term.args)):
-            if node._assumptions is node.default_assumptions:
-                node._assumptions = node.default_assumptions.copy()
-            for fact in ("positive", "negative", "nonpositive", "nonnegative"):
-                node._assumptions.setdefault(f"extended_{fact}", None)
-    return expression
+
+def power(base: sympy.Expr, exponent: Any) -> sympy.Expr:
+    """SymPy would first factor a long number, or look for the sign of a long sum, which can take minutes."""
+    exponent = sympy.S(exponent)
+    if exponent in (0, 1) or (base.is_Rational and exponent.is_Integer) or not is_long(base):
+        return base**exponent
+    return sympy.Pow(base, exponent, evaluate=False)
+
+
+def product(*factors: sympy.Expr) -> sympy.Expr:
+    """A product that leaves each `power` of a long base as it is."""
+    parts = [part for factor in factors for part in sympy.Mul.make_args(factor)]
+    held = [part for part in parts if part.is_Pow and is_long(part.base)]
+    if not held:
+        return sympy.Mul(*factors)
+    rest = sympy.Mul(*(part for part in parts if not any(part is other for other in held)))
+    return rest if rest == 0 else sympy.Mul(*(() if rest == 1 else sympy.Mul.make_args(rest)), *held, evaluate=False)
 
 
 def tree_size(expression: sympy.Basic) -> int:
     """About the characters that the expression takes when written out in full."""
-    sizes: dict[sympy.Basic, int] = {}
 
-    def size(node: sympy.Basic) -> int:
+    def size(node: sympy.Basic, parts: list[int]) -> int:
+        return 1 + (node.p.bit_length() + node.q.bit_length()) * 3 // 10 if node.is_Rational else 3 + sum(parts)
+
+    return int(size(expression, []) if expression.is_Atom else fold(expression, size))
+
+
+def effort(expression: sympy.Basic) -> float:
+    """How much there is to read: about one for each operation, and one for every three digits of a long number."""
+
+    def count(node: sympy.Basic, parts: list[float]) -> float:
         if node.is_Rational:
-            return 1 + (node.p.bit_length() + node.q.bit_length()) * 3 // 10
-        if node not in sizes:
-            sizes[node] = 3 + sum(map(size, node.args))
-        return sizes[node]
+            return (node.q != 1) + max(node.p.bit_length() + node.q.bit_length() - 12, 0) / 10
+        if node.is_Add or node.is_Mul:
+            return sum(parts) + len(parts) - 1 - (node.is_Mul and node.args[0] == -1)
+        if node.is_Atom or isinstance(node, sympy.Tuple) or (node.is_Pow and node.exp == -1):
+            return sum(parts)
+        return sum(parts) + (5 if isinstance(node, sympy.Sum | sympy.Lambda) else 1)
 
-    return size(expression)
+    return float(fold(expression, count))
 
 
 def value_at(expression: sympy.Expr, known: dict[sympy.Expr, fmpq]) -> fmpq:
@@ -90,22 +144,28 @@ def value_at(expression: sympy.Expr, known: dict[sympy.Expr, fmpq]) -> fmpq:
     `known` holds the symbols' values and collects those of subexpressions. Raises
     ZeroDivisionError at a pole, and ArithmeticError where the value is not real.
     """
-    if expression.is_Rational:
-        return fmpq(expression.p, expression.q)
-    if expression not in known:
-        if expression.is_Add:
-            value = sum((value_at(term, known) for term in expression.args), fmpq(0))
-        elif expression.is_Mul:
-            value = fmpq(1)
-            for factor in expression.args:
-                value *= value_at(factor, known)
-        elif expression.is_Pow and expression.exp.is_Integer:
-            value = value_at(expression.base, known) ** int(expression.exp)
-        else:
-            point = {x: sympy.Rational(int(known[x].p), int(known[x].q)) for x in expression.free_symbols}
-            number = expression.xreplace(point).evalf(60)
-            if not (number.is_Float or number.is_zero):
-                raise ArithmeticError(f"{expression} is not real here")
-            value = value_at(sympy.Rational(number), known)
-        known[expression] = value
-    return known[expression]
+
+    def value(node: sympy.Expr, parts: list[fmpq]) -> fmpq:
+        if node.is_Rational:
+            return fmpq(node.p, node.q)
+        if node.is_Add:
+            return sum(parts[1:], parts[0])
+        if node.is_Mul:
+            result = parts[0]
+            for part in parts[1:]:
+                result = result * part
+            return result
+        if parts:
+            return parts[0] ** int(node.exp)
+        point = {x: sympy.Rational(int(known[x].p), int(known[x].q)) for x in node.free_symbols}
+        number = node.xreplace(point).evalf(60)
+        if not (number.is_Float or number.is_zero):
+            raise ArithmeticError(f"{node} is not real here")
+        return value(sympy.Rational(number), [])
+
+    return fold(expression, value, known, arithmetic_parts)
+
+
+def arithmetic_parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
+    """The operands of a sum, a product or a whole power; none for anything else."""
+    return node.args if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer) else ()

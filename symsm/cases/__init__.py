@@ -1,1 +1,1 @@
-"""Floor 3: files of cases, read as people save them, and the results for each."""
+"""Floor 5: files of cases, read as people save them, and the results for each."""

@@ -13,7 +13,7 @@ from typing import Any
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.header import MODEL_COLUMNS, recognised
+from symsm.cases.header import MODEL_COLUMNS, column_name, recognised
 from symsm.errors import InputError, LimitError
 
 # A row's number as an editor or spreadsheet shows it, and its cells.
@@ -35,12 +35,14 @@ class Grid:
     header: Row
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
+    # Whether every row is known to be a case, and no title, unit or total.
+    is_tidy: bool = False
 
 
 def contents(source: Any) -> bytes | str:
     """What a path, "-" or an open file holds, refused quickly if that is too much."""
     try:
-        if source == "-":
+        if isinstance(source, str) and source == "-":
             source = getattr(sys.stdin, "buffer", sys.stdin)
         if isinstance(source, str | os.PathLike):
             with open(source, "rb") as file:
@@ -48,7 +50,9 @@ def contents(source: Any) -> bytes | str:
         elif hasattr(source, "read"):
             data = source.read(limits.FILE_BYTES + 1)
         else:
-            raise InputError(f"the cases must be a path or an open file, not {brief(source)}")
+            raise InputError(
+                f"the cases must be a path, an open file, a list of dicts, a DataFrame or a model, not {brief(source)}"
+            )
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     except UnicodeError as error:
@@ -118,4 +122,27 @@ def delimited(data: bytes | str, encoding: str | None) -> Grid:
     if score < 3:
         raise no_header()
     rows = [row for row in _rows(text, delimiter, True) if row[0] > header[0]]
-    return Grid(header, rows, [remark] if remark else [])
+    notes = [remark] if remark else []
+    if _has_row_names(header[1], rows, text.split("\n"), delimiter):
+        rows = [(number, cells[1:]) for number, cells in rows]
+        notes.append("Each row has one cell more than the header, so the first was taken as R's row name.")
+    return Grid(header, rows, notes)
+
+
+def _has_row_names(headings: list[str], rows: list[Row], lines: list[str], delimiter: str) -> bool:
+    """R's write.table gives no heading to its first column. A stray cell at the end of each row must not pass for that."""
+    filled = [(number, cells) for number, cells in rows if any(cell.strip() for cell in cells)]
+    names = [cells[0] for _, cells in filled]
+    if not filled or len(set(names)) < len(names) or any(len(cells) != len(headings) + 1 for _, cells in filled):
+        return False
+    if not all(cells[-1].strip() for _, cells in filled):
+        return False
+
+    def is_number(cell: str) -> bool:
+        return bool(re.fullmatch(r"[0-9.,/eE+\- ]*[0-9][0-9.,/eE+\- ]*", cell))
+
+    if column_name(headings[0]) == "case":
+        return not any(is_number(cells[1]) for _, cells in filled)
+    is_quoted = all(lines[number - 1].startswith('"') and not lines[number - 1].endswith('"') for number, _ in filled)
+    is_counting = delimiter != "," and len(names) > 1 and names == [str(n + 1) for n in range(len(names))]
+    return is_quoted or is_counting or not any(map(is_number, names))

@@ -3,21 +3,12 @@
 import re
 import unicodedata
 
-from symsm.typeset.escape import GREEK
+from symsm.algebra.letters import GREEK
+from symsm.results import RESULTS
 
 MODEL_COLUMNS = ("alpha1", "lambda1", "alpha2", "lambda2", "a", "b", "c", "d")
 PARAMETER_COLUMNS = (*MODEL_COLUMNS, "nu")
-RESULT_COLUMNS = (
-    "corr",
-    "mean",
-    "second_moment",
-    "utilization",
-    "wait",
-    "wait_independent",
-    "gap_percent",
-    "sojourn",
-    "sojourn_p99",
-)
+RESULT_COLUMNS = (*(name for name, result in RESULTS.items() if result.argument is None), "deciding_1", "deciding_2")
 _SPELLINGS = {
     **{name.replace("_", ""): name for name in ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS)},
     "arrivalrate": "nu",
@@ -44,21 +35,3 @@ def column_name(heading: str) -> str | None:
 
 def recognised(row: list[str]) -> int:
     return len({column_name(heading) for heading in row[:1000]} - {None})
-
-
-# How a typeset table heads each column.
-HEADINGS = {
-    "case": r"\text{Case}",
-    **{f"{letter}{j}": rf"\{letter}_{j}" for letter in ("alpha", "lambda") for j in (1, 2)},
-    **{letter: letter for letter in "abcd"},
-    "nu": r"\nu",
-    "corr": r"\mathrm{Corr}",
-    "mean": r"\mathbb{E}[M]",
-    "second_moment": r"\mathbb{E}[M^2]",
-    "utilization": r"\rho",
-    "wait": r"\mathbb{E}[W]",
-    "wait_independent": r"\mathbb{E}[W_{\mathrm{ind}}]",
-    "gap_percent": r"\text{Gap}\ (\%)",
-    "sojourn": r"\mathbb{E}[T]",
-    "sojourn_p99": r"T_{0.99}",
-}

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import InvalidOperation
 
 import sympy
 
 from symsm import limits
-from symsm.algebra.parsing import from_decimal, parse
 from symsm.algebra.strings import brief
 from symsm.cases.workbook import Number
 from symsm.errors import InputError, LimitError
+from symsm.inputs.parsing import decimal_of, from_decimal, parse
 
 # NFKC would also turn 10² into 102, so only these are mapped.
 _PLAIN = str.maketrans(
@@ -81,7 +81,7 @@ class Convention:
         ):
             raise InputError(f"{where}: {brief(match.group())} is not a number")
         try:
-            number = Decimal(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction}e{exponent or 0}")
+            number = decimal_of(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction}e{exponent or 0}")
         except InvalidOperation:
             raise LimitError(
                 f"{where}: {brief(match.group())} is past the limit of {limits.NUMBER_DIGITS} digits"

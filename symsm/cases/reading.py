@@ -7,13 +7,14 @@ from typing import Any
 import sympy
 
 from symsm import limits
-from symsm.algebra.inputs import parameter, whole
 from symsm.algebra.strings import brief
 from symsm.cases.grid import Grid, Row, contents, delimited
 from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
 from symsm.cases.numerals import Convention
+from symsm.cases.records import are_records, records
 from symsm.cases.workbook import workbook
 from symsm.errors import InputError, LimitError
+from symsm.inputs.values import parameter, shape
 
 _SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average")
 
@@ -35,17 +36,21 @@ class CaseFile:
     notes: list[str]
 
 
-def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
+def _grid(source: Any, encoding: str | None, sheet: str | None, with_claims: bool) -> Grid:
+    if are_records(source):
+        return records(source)
     data = contents(source)
     if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
-    grid = (
-        workbook(data, sheet)
-        if isinstance(data, bytes) and data.startswith(b"PK\x03\x04")
-        else delimited(data, encoding)
-    )
+    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+        return workbook(data, sheet, with_claims)
+    return delimited(data, encoding)
+
+
+def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
+    grid = _grid(source, encoding, sheet, with_claims)
     positions = _positions(grid, ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS * with_claims))
-    rows = _data_rows(grid)
+    rows = grid.rows if grid.is_tidy else _data_rows(grid)
     numeric = [position for name, position in positions.items() if name != "case"]
     convention = Convention(cells[position] for _, cells in rows for position in numeric)
     cases = []
@@ -64,10 +69,12 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
 def _positions(grid: Grid, wanted: tuple[str, ...]) -> dict[str, int]:
     number, headings = grid.header
     positions: dict[str, int] = {}
-    ignored = []
+    ignored, unused = [], []
     for position, heading in enumerate(headings):
         name = column_name(heading)
-        if name is None or name not in wanted:
+        if name is not None and name not in wanted:
+            unused.append(name)
+        elif name is None:
             if heading.strip() or any(
                 cell.strip() for _, cells in grid.rows for cell in cells[position : position + 1]
             ):
@@ -81,6 +88,8 @@ def _positions(grid: Grid, wanted: tuple[str, ...]) -> dict[str, int]:
         raise InputError(f"row {number}: the header has no column {', '.join(missing)}{others}")
     if ignored:
         grid.notes.append(f"Ignored columns: {', '.join(ignored)}.")
+    if unused:
+        grid.notes.append(f"Results are computed anew; `symsm check` judges the file's own {', '.join(unused)}.")
     return positions
 
 
@@ -119,6 +128,8 @@ def _parameter(name: str, text: str, where: str, convention: Convention) -> symp
     numeral = convention.read(text, where)
     value = numeral.value / 100 if numeral.is_percentage else numeral.value
     if name.startswith("alpha"):
-        return sympy.Integer(whole(value, f"{where}: the shape", 1, limits.SHAPE))
+        return sympy.S(shape(value, f"{where}: the shape"))
     is_loading = name in ("a", "b", "c", "d")
-    return parameter(value, f"{where}: the {'loading' if is_loading else 'rate'}", zero_allowed=is_loading)
+    return parameter(
+        value, f"{where}: the {'loading' if is_loading else 'rate'}", zero_allowed=is_loading or name == "nu"
+    )

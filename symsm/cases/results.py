@@ -2,28 +2,36 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sympy
+from flint import fmpq
 
-from symsm import progress
+from symsm import progress, results
+from symsm.algebra.rational_functions import to_fmpq
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
 from symsm.model import SplitMerge
-from symsm.numeric.balls import Certified, nearest_integer, precisions, working
-from symsm.numeric.evaluate import Evaluator, certified, sign
-from symsm.queue import Queue
+from symsm.numeric.balls import Certified, decimal_text, nearest_integer
+from symsm.numeric.evaluate import certified, sign
+from symsm.numeric.evaluator import Evaluator
+from symsm.numeric.precision import refined
+from symsm.results import Subject
+from symsm.typeset.notation import Notation
+from symsm.typeset.tables import Cell
 
-NEED_ARRIVALS = ("utilization", "wait", "wait_independent", "gap_percent", "sojourn", "sojourn_p99")
 UNSTABLE, UNDEFINED = "unstable", "undefined"
 _Work = TypeVar("_Work")
-_TAIL = sympy.Rational(1, 100)
 
 
 @dataclass(frozen=True)
 class Exact:
     value: sympy.Expr
+
+    @property
+    def is_printable(self) -> bool:
+        """Whether it is made of fractions, radicals and exponentials."""
+        return self.value.is_Rational or self.value.atoms(sympy.Function, sympy.Integral) == self.value.atoms(sympy.exp)
 
     def significant(self, digits: int) -> Certified:
         return certified(self.value, {}, digits)
@@ -34,84 +42,90 @@ class Exact:
 
     def fixed(self, places: int) -> str:
         evaluator = Evaluator({})
-        for bits in precisions(128):
-            with working(bits):
-                if (number := nearest_integer(evaluator(self.value), places)) is not None:
-                    return _fixed(number, places)
-        raise AssertionError("precisions() raises at the cap")
+        return decimal_text(refined(lambda _: nearest_integer(evaluator(self.value), places)), -places, fixed=True)
 
 
 @dataclass(frozen=True)
-class Percentile:
-    """The 99% point of the sojourn time, which has no closed form."""
+class Quantile:
+    """A point of a distribution, which has no closed form."""
 
-    queue: Queue
+    distribution: Any
+    level: sympy.Rational
 
     def significant(self, digits: int) -> Certified:
-        return self.queue.sojourn_time.isf(_TAIL, digits)
+        return self.distribution.ppf(self.level, digits)
 
     def side_of(self, number: sympy.Expr) -> int:
-        return sign(self.queue.sojourn_time.sf(number) - _TAIL) or (0 if number == 0 else -1)
+        curve, tail = self.distribution.curve, 1 - to_fmpq(self.level)
+        if number <= 0 or not curve.start:
+            return 1 if number < 0 or curve.start > tail else 0 if number == 0 else -1
+        x = (
+            to_fmpq(number)
+            if number.is_Rational
+            else fmpq(*sympy.Rational(str(certified(number, {}, 60))).as_numer_denom())
+        )
+        return (
+            1
+            if refined(lambda bits: (b > tail) if not (b := curve.ball("sf", x, bits - 32)).contains(tail) else None)
+            else -1
+        )
 
     def fixed(self, places: int) -> str:
         size = max(len(str(int(self.significant(3)))) + places, 1)
         number = int(sympy.floor(sympy.Rational(str(self.significant(size + 3))) * sympy.Integer(10) ** places))
         halfway = (number + sympy.S.Half) / sympy.Integer(10) ** places
-        return _fixed(number + (self.side_of(halfway) >= 0), places)
+        return decimal_text(number + (self.side_of(halfway) >= 0), -places, fixed=True)
 
 
-Outcome = Exact | Percentile | str
+Outcome = Exact | Quantile | str
 
 
-def _fixed(number: int, places: int) -> str:
-    if places <= 0:
-        return str(number * 10**-places)
-    digits = str(abs(number)).rjust(places + 1, "0")
-    return f"{'-' * (number < 0)}{digits[:-places]}.{digits[-places:]}"
+def heading(name: str, servers: int = 2) -> Cell:
+    """How a table heads a result, a parameter, or the cases' labels."""
+    result = results.find(name, servers)
+    if result is None:
+        return Cell(name, r"\text{Case}" if name == "case" else Notation([name]).latex(name))
+    label = result.heading.replace("X_1", "X").replace("X_2", "Y") if servers == 2 else result.heading
+    return Cell(name, Notation().label(label))
 
 
-def model_of(case: Case) -> SplitMerge:
+def subject_of(case: Case) -> Subject:
     p = case.parameters
-    return SplitMerge((p["alpha1"], p["alpha2"]), (p["lambda1"], p["lambda2"]), [[p["a"], p["b"]], [p["c"], p["d"]]])
+    model = SplitMerge((p["alpha1"], p["alpha2"]), (p["lambda1"], p["lambda2"]), [[p["a"], p["b"]], [p["c"], p["d"]]])
+    return Subject(model, p.get("nu"))
 
 
-def outcomes(case: Case, columns: Sequence[str]) -> dict[str, Outcome]:
-    model, rate = model_of(case), case.parameters.get("nu")
-    queue = cache(lambda: model.queue(rate))
-    formulas: dict[str, Callable[[], sympy.Expr]] = {
-        "corr": model.correlation,
-        "mean": model.completion_time.mean,
-        "second_moment": lambda: model.completion_time.moment(2),
-        "utilization": lambda: rate * model.completion_time.mean(),
-        "wait": lambda: queue().waiting_time.mean(),
-        "wait_independent": lambda: model.independent().queue(rate).waiting_time.mean(),
-        "gap_percent": lambda: 100 * queue().independence_gap(),
-        "sojourn": lambda: queue().sojourn_time.mean(),
-    }
+def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
     found: dict[str, Outcome] = {}
     for name in columns:
+        result = results.find(name, subject.model.parameters.servers)
+        assert result is not None
         try:
-            found[name] = Percentile(queue()) if name == "sojourn_p99" else Exact(formulas[name]())
+            value = result.value(subject)
         except UnstableQueueError:
             found[name] = UNSTABLE
-        except InputError:
-            # The parameters were checked on reading, so this is a ratio with nothing to divide by.
+        except results.Undefined:
             found[name] = UNDEFINED
+        else:
+            found[name] = (
+                Quantile(value.distribution, value.level) if isinstance(value, results.Percentile) else Exact(value)
+            )
     return found
 
 
 def require_arrivals(present: Sequence[str], wanted: Sequence[str]) -> None:
-    if "nu" not in present and (needy := [name for name in wanted if name in (*NEED_ARRIVALS, "nu")]):
+    needy = [name for name in wanted if name == "nu" or getattr(results.find(name), "needs_arrivals", False)]
+    if "nu" not in present and needy:
         raise InputError(f"the header has no column nu, the arrival rate, which {', '.join(needy)} needs")
 
 
 def each_case(cases: Sequence[Case], work: Callable[[Case], _Work]) -> Iterator[_Work]:
-    """Do the work for each case, showing progress and naming the row of any that is past a limit."""
+    """Do the work for each case, showing progress and naming the one at which it fails."""
     for number, case in enumerate(cases, 1):
         progress.announce(f"case {number:,} of {len(cases):,}")
         try:
             with progress.listening(None):
                 result = work(case)
-        except (LimitError, PrecisionError) as error:
-            raise type(error)(f"row {case.row}: {error}") from None
+        except (InputError, LimitError, PrecisionError) as error:
+            raise type(error)(f"{f'row {case.row}' if case.row else f'at {case.label}'}: {error}") from None
         yield result

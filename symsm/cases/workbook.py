@@ -3,21 +3,18 @@
 import io
 import re
 import warnings
-import zipfile
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
-from symsm import limits
 from symsm.cases.grid import Grid, Row, best_header, no_header
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
 
-_UNPACKED_BYTES = 10 * limits.FILE_BYTES
 _MOST_COLUMNS = 200
 # Spreadsheets hold 15 digits, and the General format shows about 10 of them.
-_HELD, _GENERAL = Context(15, ROUND_HALF_UP), Context(10, ROUND_HALF_UP)
-_WIDE = Context(1000, ROUND_HALF_UP)
+_HELD, _GENERAL, _WIDE = (Context(digits, ROUND_HALF_UP, -9999, 9999, 1, 0, [], []) for digits in (15, 10, 1000))
 
 
 class Number(str):
@@ -25,6 +22,7 @@ class Number(str):
 
     held: str | None = None
     is_general = False
+    lacks_style = False
 
 
 def _shown(value: float, number_format: str) -> Number:
@@ -46,7 +44,7 @@ def _shown(value: float, number_format: str) -> Number:
             else exact.limit_denominator(10 ** len(bound) - 1)
         )
     elif digits[3]:
-        rounded = Decimal(f"{Context(places + 1, ROUND_HALF_UP).plus(held * scale):.{places}E}")
+        rounded = Decimal(f"{held * scale:.{places}E}")
     else:
         rounded = _WIDE.quantize(held * scale, Decimal(1).scaleb(-places))
         required = (digits[2] or "").count("0")
@@ -66,16 +64,18 @@ def _text(cell: Any, formula: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
-        return _shown(value, cell.number_format or "General")
+        try:
+            return _shown(value, cell.number_format or "General")
+        except IndexError:
+            number = _shown(value, "General")
+            number.lacks_style = True
+            return number
     return value if isinstance(value, str) else f"(the date {value})"
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _UNPACKED_BYTES:
-            raise LimitError(f"the workbook unpacks to more than the limit of {_UNPACKED_BYTES // 10**6} MB")
     values, formulas = (
         openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag) for flag in (True, False)
     )
@@ -92,11 +92,49 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
     return sheets
 
 
-def workbook(data: bytes, sheet: str | None) -> Grid:
+def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
+    """Each cell of a merged range has the value that it shows. A remark that spans a row stays one cell."""
+    by_number = dict(rows)
+    for left, top, right, bottom in ranges:
+        first = by_number.get(top, [])[left - 1 : left]
+        columns = range(left - 1, min(right, _MOST_COLUMNS) if first and isinstance(first[0], Number) else left)
+        for number in range(top, min(bottom, rows[-1][0]) + 1) if first else ():
+            if (cells := by_number.get(number)) is not None:
+                cells += [""] * (columns.stop - len(cells))
+                cells[columns.start : columns.stop] = first * len(columns)
+
+
+def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -> list[str]:
+    notes, claims, unstyled = [], [], 0
+    for number, cells in rows:
+        for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
+            if not isinstance(cell, Number):
+                continue
+            unstyled += cell.lacks_style
+            where = f"Row {number}, column {name}"
+            if name in RESULT_COLUMNS:
+                if with_claims and "/" in cell:
+                    notes.append(
+                        f"{where}: its format makes {cell.held or 'the value'} the fraction {cell}, which is claimed exactly."
+                    )
+                elif with_claims and cell.held is not None and not cell.is_general:
+                    claims.append(f"{where}: its format makes {cell.held} claim {cell}")
+            elif cell.held is not None and cell.is_general:
+                cells[position] = Number(cell.held)
+            elif cell.held is not None and name in PARAMETER_COLUMNS:
+                notes.append(f"{where}: read as shown, {cell}, though the cell holds {cell.held}.")
+    notes += (
+        [claims[0] + (f", and formats round {len(claims) - 1:,} more claims." if claims[1:] else ".")] if claims else []
+    )
+    return notes + [f"Cells whose style is missing were read in the General format: {unstyled:,}."] * bool(unstyled)
+
+
+def workbook(data: bytes, sheet: str | None, with_claims: bool) -> Grid:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), localcontext(_WIDE):
             warnings.simplefilter("ignore")
-            sheets = _sheets(data)
+            package = Package(data)
+            sheets, merged = _sheets(package.in_usual_form()), package.merged_ranges()
     except LimitError:
         raise
     except Exception as error:  # openpyxl lets many kinds through for a damaged file.
@@ -112,13 +150,5 @@ def workbook(data: bytes, sheet: str | None) -> Grid:
     header = scored[found[0]][1]
     notes = [f"Only the sheet {found[0]!r} holds cases."] if len(scored) > 1 else []
     rows = [row for row in sheets[found[0]] if row[0] > header[0]]
-    names = list(map(column_name, header[1]))
-    for number, cells in rows:
-        for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
-            if not isinstance(cell, Number) or cell.held is None or name in RESULT_COLUMNS:
-                continue
-            if cell.is_general:
-                cells[position] = Number(cell.held)
-            elif name in PARAMETER_COLUMNS:
-                notes.append(f"Row {number}, column {name}: read as shown, {cell}, though the cell holds {cell.held}.")
-    return Grid(header, rows, notes)
+    _fill_merged(rows, [cells for cells in merged.get(found[0], ()) if cells[1] > header[0]])
+    return Grid(header, rows, notes + _format_notes(rows, list(map(column_name, header[1])), with_claims))

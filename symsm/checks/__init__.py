@@ -1,1 +1,1 @@
-"""Floor 4: routes to the same results that share no code with the derivation."""
+"""Floor 5: routes to the same results that share no code with the derivation."""

@@ -1,8 +1,9 @@
 """A model at one rational point, and the ways in which its values are compared."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import mpmath
@@ -10,23 +11,28 @@ import numpy as np
 import sympy
 
 from symsm import progress
-from symsm.algebra.inputs import exact
+from symsm.algebra.trees import symbols_in
+from symsm.checks.description import Description
+from symsm.checks.quadrature import Real, context, real
+from symsm.checks.references import Reference, reference_for
 from symsm.checks.report import Check, verdict_of
-from symsm.distribution import Distribution
+from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError, PrecisionError
+from symsm.formula import Formula
 from symsm.model import SplitMerge
-from symsm.numeric.evaluate import certified
-from symsm.symbols import t
+from symsm.numeric.evaluate import certified, require_conditions
+from symsm.symbols import s, t
 
 DRAWS = 200_000
-_TWIN_DIGITS = 12
+TWIN_DIGITS = 12
+STANDARD_ERRORS = 5
 
 
 class NotApplicable(Exception):
     """A check does not cover this model; the message says why."""
 
 
-def attempted(name: str, run: Callable[[], Iterator[Check]]) -> Iterator[Check]:
+def attempted(name: str, run: Callable[[], Iterable[Check]]) -> Iterator[Check]:
     progress.announce(f"checking {name}")
     try:
         yield from run()
@@ -36,13 +42,39 @@ def attempted(name: str, run: Callable[[], Iterator[Check]]) -> Iterator[Check]:
         yield Check(name, str(reason), "inconclusive")
 
 
-def short(value: float) -> sympy.Rational:
-    return sympy.Rational(f"{value:.3g}")
+def short(value: Any) -> sympy.Rational:
+    return sympy.Rational(f"{float(value):.3g}")
 
 
 def as_mpf(value: Any) -> mpmath.mpf:
-    """A number from a private mpmath context, with every bit kept."""
-    return mpmath.mp.make_mpf(value._mpf_)
+    """A float, or a number from a private mpmath context, with every bit kept."""
+    return mpmath.mp.make_mpf(value._mpf_ if hasattr(value, "_mpf_") else mpmath.libmp.from_float(float(value)))
+
+
+def as_rational(value: Any) -> sympy.Rational:
+    return sympy.Rational(*map(int, mpmath.libmp.to_rational(as_mpf(value)._mpf_)))
+
+
+def relative_error(value: Any, reference: Any) -> sympy.Expr:
+    if not mpmath.isfinite(as_mpf(value)):
+        return sympy.oo
+    x, y = as_rational(value), as_rational(reference)
+    return abs(x - y) / abs(y) if y else sympy.oo if x else sympy.S.Zero
+
+
+def draws_of(model: Description, count: int, seed: int) -> tuple[Any, Any]:
+    """Completion times from the factors themselves, and how many of them each server ended."""
+    rng, times, ended = np.random.default_rng(seed), [], np.zeros(model.servers)
+    width = min(count, max(2**22 // model.servers, 1))
+    for _ in range(count // width):
+        loads = np.zeros((model.servers, width))
+        for shape, column in zip(model.shapes, model.columns, strict=True):
+            factor = rng.gamma(float(shape), size=width)
+            for i, scale in column.items():
+                loads[i] += float(scale) * factor
+        times.append(np.partition(loads, model.place - 1, axis=0)[model.place - 1])
+        ended += ((loads == times[-1]) / (loads == times[-1]).sum(axis=0)).sum(axis=1)
+    return np.concatenate(times), ended
 
 
 @dataclass
@@ -54,28 +86,74 @@ class Case:
     digits: int
     number: int
 
+    def __post_init__(self) -> None:
+        self.mp = context(self.digits + 10)
+        # Each Formula that was checked, with its argument and its reference value, for reading back from LaTeX.
+        self.printed: list[tuple[Formula, dict[sympy.Symbol, Any], Real]] = []
+        self.moment = cache(lambda order: self.mp.mpf(self.reference.tilted(order, 0)))
+        self.benchmark_moment = cache(lambda order: self.mp.mpf(self.benchmark.tilted(order, 0)))
+
     @cached_property
     def values(self) -> dict[str, sympy.Rational]:
-        return {symbol.name: self.point[symbol] for symbol in self.model._law.symbols.values()}
+        return {symbol.name: value for symbol, value in self.point.items()}
 
     @cached_property
     def numeric(self) -> SplitMerge:
-        return self.model.subs(**self.values)
+        return self.model.subs(**{name: self.values[name] for name in self.model.law.symbols})
 
     @cached_property
     def time(self) -> sympy.Symbol:
-        return sympy.Dummy(positive=True) if "t" in (symbol.name for symbol in self.point) else t
+        return sympy.Symbol("time_", positive=True) if "t" in self.values else t
 
     @cached_property
-    def draws(self) -> Any:
-        return self.numeric.completion_time.lambdify().rvs(DRAWS, rng=self.number)
+    def frequency(self) -> sympy.Symbol:
+        return sympy.Symbol("frequency_", positive=True) if "s" in self.values else s
+
+    @cached_property
+    def description(self) -> Description:
+        return Description.of(self.numeric, self.digits)
+
+    @cached_property
+    def sample(self) -> tuple[Any, Any]:
+        return draws_of(self.description, DRAWS if self.description.servers <= 100 else DRAWS // 10, self.number)
 
     @cached_property
     def times(self) -> list[sympy.Rational]:
         """The 10%, 50% and 95% points, from the draws rather than from what is being checked."""
-        if not self.draws.any():
+        if not self.sample[0].any():
             raise NotApplicable("jobs take no time in this model")
-        return [short(value) for value in np.quantile(self.draws, [0.1, 0.5, 0.95])]
+        return [short(max(value, 1e-300)) for value in np.quantile(self.sample[0], [0.1, 0.5, 0.95])]
+
+    def reference_of(self, model: Description) -> Reference:
+        return reference_for(model, self.digits + 2, float(self.times[1] + self.times[2]) / 2)
+
+    @cached_property
+    def _reference(self) -> Reference | LimitError:
+        try:
+            return self.reference_of(self.description)
+        except LimitError as error:
+            return error
+
+    @property
+    def reference(self) -> Reference:
+        if isinstance(self._reference, LimitError):
+            raise NotApplicable(str(self._reference))
+        return self._reference
+
+    @cached_property
+    def benchmark(self) -> Reference:
+        return self.reference_of(self.description.independent())
+
+    @cached_property
+    def checks_itself(self) -> bool:
+        """Whether the derivation took the vertex route too."""
+        if not isinstance(self._reference, VertexSum):
+            return False
+        return any(step.rule == "vertices" for step in self.numeric.law.derivation.mixture.numbers.steps)
+
+    @property
+    def method(self) -> str:
+        return self.reference.method + " (the derivation's own route, coded apart)" * self.checks_itself
 
     def marked(self, checks: Iterable[Check]) -> Iterator[Check]:
         """The same checks, each saying at which point it ran."""
@@ -84,37 +162,47 @@ class Case:
         for check in checks:
             yield replace(check, name=f"{check.name} at point {self.number}", point=values) if values else check
 
-    def value(self, formula: sympy.Expr, time: sympy.Rational | None = None, digits: int | None = None) -> Any:
-        return certified(formula, self.point | {self.time: time}, digits or self.digits + 5)
+    def real(self, number: sympy.Expr) -> Real:
+        return real(self.mp, number) if number.is_Rational else self.mp.mpf(self.value(number))
 
-    def compared(self, name: str, method: str, derived: Any, reference: Any, digits: int | None = None) -> Check:
+    def value(self, result: Any, at: dict[sympy.Symbol, Any] | None = None) -> Any:
+        point = self.point | (at or {})
+        if isinstance(result, Formula):
+            require_conditions(result, point)
+            return certified(result.rhs, point, self.digits + 5, result.where)
+        return certified(sympy.S(result), point, self.digits + 5)
+
+    def both(self, owner: Any, member: str, *arguments: Any, at: dict[sympy.Symbol, Any] | None = None) -> list[Any]:
+        """A result as users get it: from its member, and as a Formula."""
+        formula, values = owner.formula(member, *arguments), []
+        for result in (lambda: getattr(owner, member)(*arguments), lambda: formula):
+            try:
+                values.append(self.value(result(), at))
+            except LimitError:
+                if values or result() is formula:
+                    break
+        if not values:
+            raise NotApplicable("its sums are too long to evaluate")
+        return values
+
+    def exact(
+        self, name: str, method: str, owner: Any, member: tuple[Any, ...], reference: Real, at: Any = None
+    ) -> Check:
+        values, formula = self.both(owner, *member, at=at), owner.formula(*member)
+        if symbols_in(formula.rhs) or formula.rhs.is_Rational:
+            self.printed.append((formula, at or {}, reference))
+        return self.compared(name, method, [(value, reference) for value in values])
+
+    def compared(self, name: str, method: str, pairs: Sequence[tuple[Any, Any]], digits: int | None = None) -> Check:
+        """The worst of some pairs of a derived value and its reference."""
         digits = digits or self.digits
-        agrees = relative_error(derived, reference) <= sympy.Rational(1, 10**digits)
-        verdict = verdict_of(agrees)
+        derived, reference = max(pairs, key=lambda pair: relative_error(*pair))
+        verdict = verdict_of(relative_error(derived, reference) <= sympy.Rational(1, 10**digits))
         return Check(name, method, verdict, as_mpf(derived), as_mpf(reference), digits)
 
-    def twin_check(self, name: str, twin_of: Distribution, formulas_of: Distribution, scale: float) -> Check:
-        """The worst of the twin's values, from both its small-array and its large-array routes."""
-        twin, x = twin_of.lambdify(), np.geomspace(scale / 8, scale * 8, 161)
-        values = {symbol.name: value for symbol, value in self.point.items() if symbol.name in twin_of._symbols}
-        pairs = [(twin.mean(**values), self.value(formulas_of.mean(), digits=17))]
-        for kind in ("cdf", "sf", "pdf"):
-            formula, function = getattr(formulas_of, kind)(self.time), getattr(twin, kind)
-            for time, *found in zip(x[::40], function(x[::40], **values), function(x, **values)[::40], strict=True):
-                true = self.value(formula, sympy.Rational(float(time)), 17)
-                pairs += [(value, true) for value in found if true > 1e-300]
-        floats = [(mpmath.mp.make_mpf(mpmath.libmp.from_float(float(value))), true) for value, true in pairs]
-        worst = max(floats, key=lambda pair: relative_error(*pair))
-        method = "the worst of mean, cdf, sf and pdf at 5 times, against certified values of the formulas"
-        return self.compared(name, method, *worst, _TWIN_DIGITS)
-
-
-def relative_error(value: Any, reference: Any) -> sympy.Expr:
-    if not mpmath.isfinite(as_mpf(value)):
-        return sympy.oo
-    x, y = (sympy.Rational(*map(int, mpmath.libmp.to_rational(number._mpf_))) for number in (value, reference))
-    return abs(x - y) / abs(y) if y else sympy.oo if x else sympy.S.Zero
-
-
-def to_rational_near(number: sympy.Expr, digits: int) -> sympy.Rational:
-    return number if number.is_Rational else exact(certified(number, {}, digits + 20), "a parameter")
+    def sampled(self, name: str, derived: Any, sample: Any, slack: float = 0) -> Check:
+        size = np.abs(sample).max() or 1
+        mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(len(sample))
+        verdict = verdict_of(abs(float(derived) - mean) <= STANDARD_ERRORS * error + slack)
+        method = f"statistical: {len(self.sample[0]):,} seeded draws of the factors, within {STANDARD_ERRORS} standard errors"
+        return Check(f"{name} by sampling", method, verdict, float(f"{float(derived):.6g}"), float(f"{mean:.6g}"))

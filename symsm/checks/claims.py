@@ -6,14 +6,15 @@ from typing import Any
 import sympy
 
 from symsm.algebra.strings import plain
-from symsm.cases.header import RESULT_COLUMNS
 from symsm.cases.numerals import Convention, Numeral, tidy
 from symsm.cases.reading import Case, read_cases
-from symsm.cases.results import UNDEFINED, UNSTABLE, Exact, Outcome, each_case, outcomes, require_arrivals
+from symsm.cases.results import UNDEFINED, UNSTABLE, Exact, Outcome, each_case, outcomes, require_arrivals, subject_of
 from symsm.errors import InputError
 from symsm.typeset.tables import Cell, as_text
 
-_NO_CLAIM = {"", "-", "--", "—", "n/a", "na"}
+_EMPTY = {"", "-", "--", "—"}
+# What spreadsheets, R and pandas write where they have no result.
+_NO_RESULT = {"n/a", "na", "nan", "<na>", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _WORDS = {**dict.fromkeys([UNSTABLE, "inf", "infinite", "infinity", "∞"], UNSTABLE), UNDEFINED: UNDEFINED}
 
 Claim = Numeral | str
@@ -57,7 +58,7 @@ class Audit:
 
 def read_claim(text: str, where: str, convention: Convention) -> Claim | None:
     word = tidy(text).lower()
-    return None if word in _NO_CLAIM else _WORDS.get(word) or convention.read(text, where)
+    return None if word in _EMPTY | _NO_RESULT else _WORDS.get(word) or convention.read(text, where)
 
 
 def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
@@ -68,7 +69,11 @@ def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, st
         return False, str(outcome.significant(6))
     shift = 2 if claim.is_percentage and not is_in_percent else 0
     if claim.last_digit is None:
-        correct = plain(outcome.value) if isinstance(outcome, Exact) else f"≈{outcome.significant(15)}"
+        correct = (
+            plain(outcome.value)
+            if isinstance(outcome, Exact) and outcome.is_printable
+            else f"≈{outcome.significant(15)}"
+        )
         return outcome.side_of(claim.value) == 0, correct
     value, half = claim.value / 10**shift, sympy.Integer(10) ** (claim.last_digit - shift) / 2
     agrees = outcome.side_of(value - half) >= 0 >= outcome.side_of(value + half)
@@ -103,11 +108,13 @@ def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None)
     checked = sum(map(len, read.values()))
     if not checked:
         hint = " ".join(file.notes)
-        raise InputError(f"there is nothing to check: no cell claims {', '.join(RESULT_COLUMNS)}. {hint}".strip())
+        raise InputError(
+            f"there is nothing to check: no cell claims a result such as mean, wait or gap_percent. {hint}".strip()
+        )
     require_arrivals(file.columns, sorted({name for own in read.values() for name in own}))
 
     def wrong_cells(case: Case) -> list[WrongCell]:
-        found = outcomes(case, list(read[case.row]))
+        found = outcomes(subject_of(case), list(read[case.row]))
         verdicts = {name: judge(claim, found[name], name == "gap_percent") for name, claim in read[case.row].items()}
         return [
             WrongCell(case.row, case.label, name, str(case.claims[name].strip()), correct)
@@ -117,6 +124,11 @@ def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None)
 
     wrong = tuple(cell for cells in each_case(file.cases, wrong_cells) for cell in cells)
     notes = [*file.notes, *file.convention.notes]
-    if empty := sum(len(case.claims) for case in file.cases) - checked:
+    cells = [(case.row, name, text.strip()) for case in file.cases for name, text in case.claims.items()]
+    missing = [f"{text} in row {row}, column {name}" for row, name, text in cells if tidy(text).lower() in _NO_RESULT]
+    if missing:
+        more = f" and {len(missing) - 5:,} more" * (len(missing) > 5)
+        notes.append(f"These cells hold no result, and claim nothing: {'; '.join(missing[:5])}{more}.")
+    if empty := len(cells) - checked - len(missing):
         notes.append(f"Empty result cells, not checked: {empty:,}.")
     return Audit(checked, wrong, tuple(notes))

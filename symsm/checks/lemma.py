@@ -8,6 +8,8 @@ import sympy
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.inputs.origins import remember
 from symsm.model import SplitMerge
 
 
@@ -25,20 +27,28 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     """
     if not isinstance(model, SplitMerge):
         raise InputError(f"lemma1 takes a SplitMerge, not {brief(model)}")
-    if not (model._parameters.is_two_by_two and model.wait_for == 2):
+    parameters = model.parameters
+    if not (parameters.is_two_by_two and model.wait_for == 2):
         raise InputError("Lemma 1 is about the later of two servers on two factors")
+    if not all(isinstance(shape, int) for shape in model.shapes):
+        raise InputError("Lemma 1 is about given whole shapes")
     first, second = model.loadings
-    numbers = model._law.numbers
+    numbers = model.law.derivation.numbers.fork()
     signs = [numbers.sign(numbers.number(x) - numbers.number(y)) for x, y in zip(first, second, strict=True)]
     if signs[0] * signs[1] >= 0:
         raise InputError("Lemma 1 needs a > c and d > b, but here one server is never the faster")
     values = [*model.rates, *((*first, *second) if signs[0] > 0 else (*second, *first))]
-    if not model._parameters.is_rational:
-        mean, second_moment = (sympy.Add(*terms) for terms in _terms(*model.shapes, *values))
+    if parameters.is_rational:
+        mean, second_moment = (
+            to_rational(sum(terms[1:], terms[0])) for terms in _terms(*model.shapes, *map(to_fmpq, values))
+        )
         return mean, second_moment
-    mean, second_moment = (
-        to_rational(sum(terms[1:], terms[0])) for terms in _terms(*model.shapes, *map(to_fmpq, values))
-    )
+
+    def guarded(label: str, terms: list[Any]) -> sympy.Expr:
+        value = sympy.Add(*terms)
+        return remember(value, (model, "lemma1", label), lambda: Formula(label, value, stated=model.conditions))
+
+    mean, second_moment = map(guarded, ("E[M]", "E[M^2]"), _terms(*model.shapes, *values))
     return mean, second_moment
 
 

@@ -1,22 +1,26 @@
-"""Checks of the law of M."""
+"""Checks of a model: the law of M, the subtasks, and the independence benchmark."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
-import mpmath
-from flint import arb
+import numpy as np
+import sympy
+from flint import fmpq
 
-from symsm.algebra.identities import identical
-from symsm.algebra.strings import plain
-from symsm.checks.case import DRAWS, Case, NotApplicable, attempted, to_rational_near
+from symsm.checks.beta_integral import BetaIntegral
+from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, as_rational, attempted, short
 from symsm.checks.lemma import lemma1
-from symsm.checks.quadrature import LatentFactors, tail_integrals
+from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
-from symsm.errors import InputError
+from symsm.checks.twin_checks import Expected, twin_check
+from symsm.checks.vertex_sum import VertexSum
+from symsm.errors import InputError, LimitError
+from symsm.expressions import identical
 from symsm.model import SplitMerge
 
-_STANDARD_ERRORS = 5
+_POWERS = {1: "", 2: "²", 3: "³"}
+_SERVERS_TO_CHECK = 3
 
 
 def lemma_checks(model: SplitMerge) -> Iterator[Check]:
@@ -24,100 +28,245 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
         references = lemma1(model)
     except InputError as reason:
         raise NotApplicable(str(reason)) from None
-    symbols = ", ".join(model._law.symbols)
+    symbols, completion = ", ".join(model.law.symbols), model.completion_time
     method = f"exact identity in {symbols}" if symbols else "exact equality"
-    for order, (name, reference) in enumerate(zip(("E[M]", "E[M²]"), references, strict=True), 1):
-        derived = model.completion_time.moment(order)
+    for order, reference in enumerate(references, 1):
+        derived = completion.moment(order)
         verdict = verdict_of(identical(derived, reference))
-        yield Check(f"{name} against Lemma 1", method, verdict, derived, reference)
+        yield Check(f"E[M{_POWERS[order]}] against Lemma 1", method, verdict, derived, reference)
 
 
-def latent_factors(model: SplitMerge, digits: int) -> LatentFactors:
-    scales = [
-        [to_rational_near(load / rate, digits) for load, rate in zip(row, model.rates, strict=True)]
-        for row in model.loadings
+def moment_checks(case: Case, name: str, distribution: Any, moments: list[Real], method: str) -> Iterator[Check]:
+    """Given the reference values of E[Z], E[Z²], …"""
+    variance = moments[1] - moments[0] ** 2
+    yield case.exact(f"E[{name}]", method, distribution, ("mean",), moments[0])
+    for order, moment in enumerate(moments[1:], 2):
+        yield case.exact(f"E[{name}{_POWERS[order]}]", method, distribution, ("moment", order), moment)
+    yield case.exact(f"Var[{name}]", method, distribution, ("var",), variance)
+    yield case.exact(f"SD[{name}]", method, distribution, ("std",), case.mp.sqrt(variance))
+
+
+def twin_moments(case: Case, moments: list[Real]) -> list[Expected]:
+    variance = moments[1] - moments[0] ** 2
+    return [
+        ("mean", (), moments[0]),
+        ("moment", (2,), moments[1]),
+        ("var", (), variance),
+        ("std", (), case.mp.sqrt(variance)),
     ]
-    return LatentFactors(model.shapes, scales, model.wait_for, digits)
 
 
-def point_checks(case: Case) -> Iterator[Check]:
-    factors = latent_factors(case.numeric, case.digits)
-    yield from attempted("G_M by quadrature", lambda: _cdf_checks(case, factors))
-    yield from attempted("the tail integrals of Corollary 1", lambda: _moment_checks(case, factors))
-    yield from attempted("the density", lambda: _density_checks(case))
-    yield from attempted("G_M by sampling", lambda: _sampling_checks(case))
-    yield from attempted("the NumPy twin of M", lambda: _twin_checks(case))
+def function_checks(
+    case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, density: Real, method: str
+) -> Iterator[Check]:
+    at, time = {case.time: x}, f"{float(x):g}"
+    yield case.exact(f"G_{name}({time})", method, distribution, ("cdf", case.time), 1 - tail, at)
+    yield case.exact(f"P({name} > {time})", method, distribution, ("sf", case.time), tail, at)
+    yield case.exact(f"f_{name}({time})", method, distribution, ("pdf", case.time), density, at)
 
 
-def _cdf_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
-    model, dimension = case.model, factors.dimension()
-    formula = model.completion_time.cdf(case.time)
-    if dimension > 2 or (dimension == 2 and (len(model.loadings) > 6 or case.digits > 50)):
-        raise NotApplicable("quadrature covers one nested integral, and two for up to 6 servers and 50 digits")
-    if model._parameters.is_two_by_two and model.wait_for == 2 and dimension:
-        method = "mpmath quadrature of Theorem 1"
-    else:
-        method = (
-            "the Erlang CDF in mpmath",
-            "mpmath quadrature over a latent factor",
-            "mpmath quadrature over two latent factors",
-        )[dimension]
-    for time in case.times if dimension < 2 else case.times[1:2]:
-        reference = factors.cdf(factors.mp.mpf(time.p) / time.q)
-        yield case.compared(f"G_M({float(time):g})", method, case.value(formula, time), reference)
+def quantile_check(case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, method: str) -> Check:
+    """At the reference's own probability, both quantiles must come back to x."""
+    level, digits = as_rational(tail), case.digits + 2
+    found = distribution.ppf(1 - level, digits), distribution.isf(level, digits)
+    return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found])
 
 
-def _moment_checks(case: Case, factors: LatentFactors) -> Iterator[Check]:
-    mp, completion, unit = factors.mp, case.model.completion_time, case.times[1]
-    is_small = len(case.model.loadings) <= 2 and sum(case.model.shapes) <= 16 and factors.spread < 1000
-    if factors.dimension() == 1 and is_small and case.digits <= 60 and case.number == 1:
-        source = "G_M itself by quadrature"
-
-        def survival(t: Any) -> Any:
-            return 1 - factors.cdf(t)
-    else:
-        source, curve = "the derived G_M", case.numeric.completion_time._curve
-
-        def survival(t: Any) -> Any:
-            ball = curve.ball("sf", arb((int(t.man), t.exp)), mp.prec + 20)
-            return mp.ldexp(*map(int, ball.mid().man_exp()))
-
-    references = tail_integrals(mp, survival, mp.mpf(unit.p) / unit.q, factors.finest)
-    derived = completion.mean(), completion.moment(2), completion.laplace(1 / unit)
-    names = "E[M]", "E[M²]", f"the Laplace transform at {plain(1 / unit)}"
-    method = f"mpmath quadrature of the tail integral (Corollary 1), with {source}"
-    for name, formula, reference in zip(names, derived, references, strict=True):
-        yield case.compared(name, method, case.value(formula), reference)
+def twin_functions(x: sympy.Rational, tail: Real, density: Real, *, with_quantiles: bool = True) -> list[Expected]:
+    values: list[Expected] = [("cdf", (float(x),), 1 - tail), ("sf", (float(x),), tail), ("pdf", (float(x),), density)]
+    # Where the tail is flat, rounding the probability to a float moves the quantile too far.
+    is_steep = with_quantiles and float(x) * density > 0.01
+    return values + [("ppf", (float(1 - tail),), float(x)), ("isf", (float(tail),), float(x))] * is_steep
 
 
-def _density_checks(case: Case) -> Iterator[Check]:
-    completion, time = case.model.completion_time, case.times[1]
-    step, mp = time / 10 ** (case.digits // 2 + 8), mpmath.MPContext()
-    mp.dps = 2 * case.digits + 20
-    before, after = (mp.mpf(case.value(completion.cdf(case.time), x, mp.dps)) for x in (time - step, time + step))
-    density, survival = (case.value(function(case.time), time) for function in (completion.pdf, completion.sf))
-    slope = (after - before) * step.q / (2 * step.p)
-    yield case.compared(f"the density at {float(time):g}", "central difference of G_M", density, slope)
-    yield case.compared(f"P(M > {float(time):g})", "1 − G_M", survival, 1 - (before + after) / 2)
+def _has_distribution(case: Case) -> bool:
+    """A formula in symbolic shapes gives the distribution only at whole ones."""
+    return case.description.is_whole or not any(getattr(shape, "free_symbols", ()) for shape in case.model.shapes)
 
 
-def _sampling_checks(case: Case) -> Iterator[Check]:
-    completion, draws = case.model.completion_time, case.draws
-    method = f"statistical: {DRAWS:,} seeded draws of the factors, within {_STANDARD_ERRORS} standard errors"
-
-    def compared(name: str, derived: Any, sample: Any) -> Check:
-        size = sample.max() or 1
-        mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(DRAWS)
-        verdict = verdict_of(abs(float(derived) - mean) <= _STANDARD_ERRORS * error)
-        shown = float(f"{float(derived):.6g}"), float(f"{mean:.6g}")
-        return Check(f"{name} by sampling", method, verdict, *shown)
-
-    yield compared("E[M]", case.value(completion.mean(), digits=15), draws)
-    time = case.times[1]
-    below = (draws <= float(time)).astype(float)
-    yield compared(f"G_M({float(time):g})", case.value(completion.cdf(case.time), time, 15), below)
+def _completion_moments(case: Case) -> Iterator[Check]:
+    completion, frequency = case.model.completion_time, short(1 / (case.times[1] + case.times[2]))
+    yield from moment_checks(case, "M", completion, [case.moment(order) for order in _POWERS], case.method)
+    transform = case.reference.tilted(0, case.real(frequency))
+    yield case.exact(
+        "the transform of M",
+        case.method,
+        completion,
+        ("laplace", case.frequency),
+        transform,
+        {case.frequency: frequency},
+    )
 
 
-def _twin_checks(case: Case) -> Iterator[Check]:
-    completion = case.model.completion_time
-    yield case.twin_check("the NumPy twin of M", completion, completion, float(case.times[1]))
+def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
+    completion, (early, middle, late) = (
+        (case.model if _has_distribution(case) else case.numeric).completion_time,
+        case.times,
+    )
+    tail, density = 1 - case.mp.mpf(case.reference.cdf(case.real(middle))), case.reference.pdf(case.real(middle))
+    yield from function_checks(case, "M", completion, middle, tail, density, case.method)
+    if is_thorough:
+        for x in (early, late):
+            yield case.exact(
+                f"G_M({float(x):g})",
+                case.method,
+                completion,
+                ("cdf", case.time),
+                case.reference.cdf(case.real(x)),
+                {case.time: x},
+            )
+        yield quantile_check(case, "M", case.numeric.completion_time, middle, tail, case.method)
+        expected = [*twin_moments(case, [case.moment(1), case.moment(2)]), *twin_functions(middle, tail, density)]
+        yield twin_check(case, "M", case.model, lambda model: model.completion_time.lambdify(), expected)
+
+
+def _sampling(case: Case) -> Iterator[Check]:
+    completion, draws, x = case.numeric.completion_time, case.sample[0], case.times[1]
+    twin = completion.lambdify()
+    yield case.sampled("E[M]", twin.mean(), draws)
+    yield case.sampled(f"G_M({float(x):g})", twin.cdf(float(x)), (draws <= float(x)).astype(float))
+    own = twin.rvs(len(draws), rng=10**6 + case.number)
+    yield case.sampled("the twin's draws", 0, own - draws)
+
+
+def _product_moment(case: Case, i: int, j: int) -> Real:
+    """E[X_i X_j], from E[U] = α and E[U²] = α(α + 1) for a factor of rate 1."""
+    shapes, rows = case.description.shapes, case.description.matrix
+    pairs = ((k, n) for k, x in enumerate(rows[i]) if x for n, y in enumerate(rows[j]) if y)
+    return sum((rows[i][k] * rows[j][n] * shapes[k] * (shapes[n] + (k == n)) for k, n in pairs), fmpq(0))
+
+
+def _covariance(case: Case, i: int, j: int) -> Real:
+    means = [
+        sum((x * n for x, n in zip(case.description.matrix[k], case.description.shapes, strict=True)), fmpq(0))
+        for k in (i, j)
+    ]
+    return real(case.mp, _product_moment(case, i, j) - means[0] * means[1])
+
+
+def _dependence(case: Case) -> Iterator[Check]:
+    model, method = case.model, "the moments of the factors"
+    other = min(1, case.description.servers - 1)
+    names = ",".join(model.law.cast.server(i) for i in (0, other))
+    covariance, spread = _covariance(case, 0, other), _covariance(case, 0, 0) * _covariance(case, other, other)
+    yield case.exact(f"Cov({names})", method, model, ("covariance", 0, other), covariance)
+    expected: list[Expected] = [("covariance", (0, other), covariance)]
+    if spread:
+        yield case.exact(f"Corr({names})", method, model, ("correlation", 0, other), covariance / case.mp.sqrt(spread))
+        expected.append(("correlation", (0, other), covariance / case.mp.sqrt(spread)))
+    yield twin_check(case, "the covariance and correlation", model, lambda own: own.lambdify(), expected)
+    rows = case.description.matrix
+    if (
+        model.parameters.is_two_by_two
+        and len(rows[0]) == 2
+        and (determinant := rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0])
+    ):
+        # With the factors at their means, the density is theirs over the Jacobian.
+        mp, shapes = case.mp, case.description.shapes
+        x, y = (sympy.Rational(str(row[0] * shapes[0] + row[1] * shapes[1])) for row in rows)
+        density = mp.fprod(
+            mp.exp((n - 1) * mp.log(n) - n - mp.loggamma(n)) for n in (real(mp, shape) for shape in shapes)
+        )
+        yield case.exact(
+            "the joint density",
+            "a change of variables",
+            case.numeric,
+            ("joint_pdf", x, y),
+            density / abs(real(mp, determinant)),
+        )
+
+
+def _subtasks(case: Case) -> Iterator[Check]:
+    servers = [i for i, row in enumerate(case.description.matrix) if any(row)]
+    for i in dict.fromkeys([servers[0], servers[-1]]):
+        own, name = case.description.among([i]), case.model.law.cast.server(i)
+        distribution = (case.model if _has_distribution(case) else case.numeric).subtask_times[i]
+        reference = (
+            VertexSum(own, case.digits) if own.is_whole and math.prod(own.shapes) < 2000 else case.reference_of(own)
+        )
+        x = short(mean := reference.tilted(1, 0))
+        yield case.exact(f"E[{name}]", reference.method, distribution, ("mean",), mean)
+        yield case.exact(
+            f"G_{name}({float(x):g})",
+            reference.method,
+            distribution,
+            ("cdf", case.time),
+            reference.cdf(case.real(x)),
+            {case.time: x},
+        )
+
+
+def _deciding_by_delay(case: Case, server: int) -> Real:
+    """A small delay to a server adds to E[M] just when that server decides."""
+    rows, digits = case.description.matrix, 2 * case.digits + 12
+    tied = [i for i, row in enumerate(rows) if row == rows[server]]
+    delay = min(x for row in rows for x in row if x) / 10 ** (case.digits + 6)
+    before, after = (VertexSum(own, digits) for own in (case.description, case.description.delayed(tied, delay)))
+    return (after.tilted(1, 0) - before.tilted(1, 0)) / real(after.mp, delay) / len(tied)
+
+
+def _deciding(case: Case) -> Iterator[Check]:
+    model, count = case.model, case.description.servers
+    try:
+        results = list(zip(model.deciding_probabilities(), model.formula("deciding_probabilities"), strict=True))  # type: ignore[call-overload]
+    except InputError as reason:
+        raise NotApplicable(str(reason)) from None
+    servers, name = sorted({0, count // 2, count - 1}), "the deciding probabilities"
+    private = [
+        sorted(
+            (n, c[i]) for n, c in zip(case.description.shapes, case.description.columns, strict=True) if list(c) == [i]
+        )
+        for i in range(count)
+    ]
+    shared = [c for c in case.description.columns if len(c) > 1]
+    try:
+        if all(own == private[0] for own in private) and all(
+            len(c) == count and len(set(c.values())) == 1 for c in shared
+        ):
+            method, chances = "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / count)
+        elif isinstance(case.reference, BetaIntegral):
+            method, chances = case.method, {i: case.reference.deciding(i) for i in servers}
+        else:
+            method, chances = (
+                "what a tiny delay to a server adds to the sum over the vertices",
+                {i: _deciding_by_delay(case, i) for i in servers},
+            )
+    except (LimitError, NotApplicable):
+        draws, ended = len(case.sample[0]), case.sample[1]
+        for i in servers:
+            sample = (np.arange(draws) < ended[i]).astype(float)
+            yield case.sampled(
+                f"P({model.law.cast.server(i)} decides)", case.value(results[i][0]), sample, STANDARD_ERRORS**2 / draws
+            )
+        return
+    chances = {
+        i: chance if abs(chance) > case.mp.mpf(10) ** -case.digits else case.mp.zero for i, chance in chances.items()
+    }
+    # These add up to 1, so each is compared on that scale.
+    yield case.compared(
+        name, method, [(1 + case.mp.mpf(case.value(x)), 1 + chances[i]) for i in servers for x in results[i]]
+    )
+    large = {i: chance for i, chance in chances.items() if chance > 10.0 ** (14 - case.digits) or chance > 0.01}
+    if large:
+        yield twin_check(case, name, model, lambda own: own.lambdify(), [("deciding_probabilities", (), large)])
+
+
+def _benchmark(case: Case) -> Iterator[Check]:
+    completion, method, x = case.model.independent().completion_time, case.benchmark.method, case.times[1]
+    yield case.exact("E[M_ind]", method, completion, ("mean",), case.benchmark_moment(1))
+    yield case.exact("E[M_ind²]", method, completion, ("moment", 2), case.benchmark_moment(2))
+    completion = completion if _has_distribution(case) else case.numeric.independent().completion_time
+    if (below := case.benchmark.cdf(case.real(x))) > 1e-4:
+        yield case.exact(f"G_M_ind({float(x):g})", method, completion, ("cdf", case.time), below, {case.time: x})
+
+
+def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
+    yield from attempted("the moments of M", lambda: _completion_moments(case))
+    yield from attempted("the distribution of M", lambda: _completion_functions(case, is_thorough))
+    if is_thorough:
+        yield from attempted("M by sampling", lambda: _sampling(case))
+        yield from attempted("the subtasks", lambda: _subtasks(case) if case.times else ())
+        yield from attempted("the dependence", lambda: _dependence(case) if case.times else ())
+    yield from attempted("the deciding probabilities", lambda: _deciding(case) if case.times else ())
+    if is_thorough or case.description.is_whole:
+        yield from attempted("the independence benchmark", lambda: _benchmark(case))

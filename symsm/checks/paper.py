@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import sympy
 
 from symsm import progress
-from symsm.algebra.inputs import exact
-from symsm.cases.header import HEADINGS, PARAMETER_COLUMNS
+from symsm.cases.header import PARAMETER_COLUMNS
 from symsm.cases.numerals import Convention
 from symsm.cases.reading import Case
-from symsm.cases.results import Exact, Outcome, model_of, outcomes
+from symsm.cases.results import Exact, Outcome, heading, outcomes, subject_of
 from symsm.checks import printed
 from symsm.checks.case import as_mpf
 from symsm.checks.claims import judge
+from symsm.checks.description import Description
 from symsm.checks.lemma import lemma1
-from symsm.checks.model_checks import latent_factors
-from symsm.checks.quadrature import tail_integrals
+from symsm.checks.quadrature import TailQuadrature
+from symsm.checks.theorem import LatentFactors
+from symsm.inputs.values import exact
 from symsm.typeset.tables import Cell, as_latex, as_text, number_cell
 
 _WAITS = ("corr", "wait", "wait_independent", "gap_percent")
@@ -84,18 +85,21 @@ def _entry(text: str, outcome: Outcome) -> Entry:
 
 
 def _entries(case: Case, columns: Sequence[str], texts: Sequence[str]) -> list[Entry]:
-    return [_entry(text, outcome) for text, outcome in zip(texts, outcomes(case, columns).values(), strict=True)]
+    return [
+        _entry(text, outcome) for text, outcome in zip(texts, outcomes(subject_of(case), columns).values(), strict=True)
+    ]
 
 
 def _headings(*columns: str) -> list[Cell]:
-    return [Cell(name, HEADINGS[name]) for name in columns]
+    return [heading(name) for name in columns]
 
 
 def _integrated(case: Case) -> list[sympy.Expr]:
     """E[M] and E[M²] as tail integrals of Theorem 1, both integrals by quadrature."""
-    factors = latent_factors(model_of(case), 15)
+    factors = LatentFactors(Description.of(subject_of(case).model, 15), 15)
     with progress.listening(None):
-        moments = tail_integrals(factors.mp, lambda t: 1 - factors.cdf(t), factors.mp.one, factors.finest)[:2]
+        tail = TailQuadrature(factors.mp, factors.cdf, factors.mp.one, factors.finest)
+        moments = [tail.tilted(order, 0) for order in (1, 2)]
     return [exact(as_mpf(moment), "a moment") for moment in moments]
 
 
@@ -104,13 +108,13 @@ def _table_1() -> Reproduction:
     for a, c, corr, *moments, bound in _lines(printed.TABLE_1):
         progress.announce(f"Table 1 by quadrature, a = {a}")
         case = _family(a, c)
-        pairs = list(zip(lemma1(model_of(case)), _integrated(case), strict=True))
+        pairs = list(zip(lemma1(subject_of(case).model), _integrated(case), strict=True))
         values = [Exact(value) for pair in pairs for value in pair]
         error = max(abs(closed - integrated) for closed, integrated in pairs)
         last = Entry(f"<{bound}", str(Exact(error).significant(1)), bool(error < sympy.Rational(bound)))
         rows.append(([_pair(a, c)], [*_entries(case, ["corr"], [corr]), *map(_entry, moments, values), last]))
     moments_header = [
-        Cell(f"{name} {route}", rf"{HEADINGS[name]}_{{\mathrm{{{route}}}}}")
+        Cell(f"{name} {route}", rf"{heading(name).math}_{{\mathrm{{{route}}}}}")
         for name in ("mean", "second_moment")
         for route in ("CF", "Q")
     ]

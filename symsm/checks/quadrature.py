@@ -1,42 +1,36 @@
-"""P(M ≤ t) by mpmath quadrature over the latent factors, and the tail integrals of Corollary 1.
-
-Condition on a factor and integrate against its density, until one factor is left, whose CDF is
-known. For two servers on two factors that is Theorem 1. Servers that share no remaining factor
-are independent. All integrands are scaled to a size near 1, because the tolerance is absolute.
-"""
+"""Quadrature in mpmath for the checks. Integrands are scaled to a size near 1, because the tolerance is absolute."""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import mpmath
-import sympy
-from flint import fmpq_mat
 from mpmath.calculus.quadrature import GaussLegendre
 
 from symsm import progress
-from symsm.algebra.rational_functions import to_fmpq
 from symsm.errors import PrecisionError
 
 Real = Any
-Indices = tuple[int, ...]
 
 GUARD_DIGITS = 8
 
 
-@lru_cache(maxsize=8)
 def context(digits: int) -> Any:
-    """A private mpmath, so the caller's precision is untouched. It keeps its quadrature nodes."""
+    """A private mpmath, so the caller's precision is untouched. mpmath changes it as it works, so no two share one."""
     private = mpmath.MPContext()
     private.dps = digits + GUARD_DIGITS
     return private
 
 
+def real(mp: Any, fraction: Any) -> Real:
+    return mp.mpf(int(fraction.p)) / int(fraction.q)
+
+
 @lru_cache(maxsize=8)
-def _rule(mp: Any) -> tuple[Sequence[Real], list[list[Real]]]:
-    """Gauss–Legendre nodes, and the weights of the integral and of two pairs of Legendre coefficients."""
+def _bare_rule(dps: int) -> list[list[Any]]:
+    """Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""
+    mp = context(dps - GUARD_DIGITS)
     degree = 4 + sum(mp.dps > digits for digits in (26, 75, 170))
     nodes, weights = zip(*GaussLegendre(mp).calc_nodes(degree, mp.prec), strict=True)
     count, polynomials = len(nodes), [[mp.one] * len(nodes), list(nodes)]
@@ -44,7 +38,8 @@ def _rule(mp: Any) -> tuple[Sequence[Real], list[list[Real]]]:
         pairs = zip(nodes, polynomials[n], polynomials[n - 1], strict=True)
         polynomials.append([((2 * n + 1) * x * p - n * q) / (n + 1) for x, p, q in pairs])
     orders = 0, count // 2 - 2, count // 2 - 1, count - 2, count - 1
-    return nodes, [[(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders]
+    rows = [nodes, *([(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders)]
+    return [[x._mpf_ for x in row] for row in rows]
 
 
 def integrate(mp: Any, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
@@ -53,7 +48,7 @@ def integrate(mp: Any, function: Callable[[Real], Real], points: Sequence[Real])
     The error is read from how fast the Legendre coefficients fall. ``mp.quad`` would run every
     lower degree first, which costs a double integral four times as much.
     """
-    nodes, weights = _rule(mp)
+    nodes, *weights = ([mp.make_mpf(x) for x in row] for row in _bare_rule(mp.dps))
     total, pieces = mp.zero, [(low, high, 0) for low, high in itertools.pairwise(points)]
     while pieces:
         low, high, depth = pieces.pop()
@@ -79,155 +74,42 @@ def graded(start: Real, end: Real, finest: Real) -> list[Real]:
     return points
 
 
-class LatentFactors:
+class TailQuadrature:
+    """Expectations as integrals of the tail (Corollary 1), for a `unit` of time near the median."""
+
     def __init__(
-        self, shapes: Sequence[int], scales: Sequence[Sequence[sympy.Rational]], place: int, digits: int
+        self, mp: Any, cdf: Callable[[Real], Real], unit: Real, finest: Real, *, is_smooth: bool = True
     ) -> None:
-        """scales[i][j] is server i's loading on factor j over the factor's rate."""
-        self.mp = mp = context(digits)
-        self._shapes, self._place, self._exact = shapes, place, scales
-        self._scales = [[mp.mpf(x.p) / x.q for x in row] for row in scales]
-        self._servers, self._factors = tuple(range(len(scales))), tuple(range(len(shapes)))
-        self._groups, self._vertex_maps = cache(self._find_groups), cache(self._find_vertex_maps)
-        self._reciprocals = [1 / mp.factorial(k) for k in range(max(shapes))]
-        sizes = [x for row in self._scales for x in row if x]
-        self.finest, self.spread = (min(sizes), max(sizes) / min(sizes)) if sizes else (mp.one, mp.one)
-
-    def _find_groups(self, servers: Indices, factors: Indices) -> list[tuple[Indices, Indices]]:
-        """Servers linked by these factors, each group with its own factors, the most shared first."""
-        groups: list[tuple[set[int], set[int]]] = []
-        for i in servers:
-            members, used = {i}, {j for j in factors if self._exact[i][j]}
-            for group in [group for group in groups if group[1] & used]:
-                groups.remove(group)
-                members, used = members | group[0], used | group[1]
-            groups.append((members, used))
-        return [
-            (
-                tuple(sorted(members)),
-                tuple(sorted(used, key=lambda j: (-sum(bool(self._exact[i][j]) for i in members), j))),
-            )
-            for members, used in groups
-        ]
-
-    def dimension(self, most: int = 3) -> int:
-        """How deep the integrals nest, counted no further than `most`."""
-
-        def depth(servers: Indices, factors: Indices, left: int) -> int:
-            nested = [group for group in self._groups(servers, factors) if len(group[1]) > 1]
-            return max((1 + depth(own, used[1:], left - 1) for own, used in nested), default=0) if left else 0
-
-        return depth(self._servers, self._factors, most)
-
-    def cdf(self, t: Real) -> Real:
-        return self._chance(
-            self._servers, self._factors, dict.fromkeys(self._servers, t), len(self._servers) - self._place
-        )
-
-    def _chance(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> Real:
-        """P(at most `late` of these servers load more than their slack)."""
-        groups = self._groups(servers, factors)
-        if len(groups) == 1:
-            return self._group_chance(*groups[0], slack, late)
-        exactly = [self.mp.one]
-        for members, used in groups:
-            at_most = [
-                0,
-                *(self._group_chance(members, used, slack, n) for n in range(min(late, len(members)) + 1)),
-            ]
-            own = [y - x for x, y in itertools.pairwise(at_most)]
-            exactly = [
-                sum(exactly[n - m] * own[m] for m in range(len(own)) if 0 <= n - m < len(exactly))
-                for n in range(late + 1)
-            ]
-        return sum(exactly)
-
-    def _group_chance(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> Real:
-        mp, scales = self.mp, self._scales
-        if late >= len(servers):
-            return mp.one
-        if not factors:
-            return mp.one if slack[servers[0]] >= 0 else mp.zero
-        j, shape = factors[0], self._shapes[factors[0]]
-        bounds = sorted(slack[i] / scales[i][j] if scales[i][j] else mp.inf * (slack[i] or 1) for i in servers)
-        limit = bounds[late]
-        if limit <= 0:
-            return mp.zero
-        if len(factors) == 1:
-            return self._erlang_cdf(shape, limit)
-
-        def integrand(u: Real) -> Real:
-            rest = self._chance(servers, factors[1:], {i: slack[i] - scales[i][j] * u for i in servers}, late)
-            return u ** (shape - 1) * mp.exp(-u) * self._reciprocals[shape - 1] * (1 - rest)
-
-        # Past this the density's tail is below the precision (a Bernstein bound).
-        nats = 2.31 * mp.dps
-        limit = min(limit, mp.mpf(shape + nats + math.sqrt(2 * shape * nats)))
-        peak = [shape + n * math.sqrt(shape) for n in (-6, 0, 6)] if shape > 20 else []
-        points = sorted(
-            {
+        """A CDF that starts with a power of t that is not whole is not smooth, and is integrated over log t."""
+        self._mp, self._unit, self._is_smooth = mp, unit, is_smooth
+        self._tail = cache(lambda x: 1 - cdf(x * unit))
+        if is_smooth:
+            self._points = [mp.zero, *reversed(graded(mp.zero, mp.one, finest / unit)), mp.one]
+        else:
+            self._points = [
+                -mp.mpf(2.4 * mp.dps),
+                *(-(mp.mpf(2) ** k) for k in range(5, -1, -1) if 2**k < mp.dps),
                 mp.zero,
-                limit,
-                *(u for u in (*peak, *self._kinks(servers, factors, slack, late)) if 0 < u < limit),
-            }
-        )
-        steepest = max(scales[i][j] / scales[i][k] for i in servers for k in factors if scales[i][k])
-        layers = [
-            u for x, y in itertools.pairwise(points) for u in (*graded(x, y, 1 / steepest), *graded(y, x, 1 / steepest))
-        ]
-        # Integrating the shortfall lets far tails, where it is tiny, converge without halving.
-        return self._erlang_cdf(shape, limit) - integrate(mp, integrand, sorted(points + layers))
+            ]
+        # The failure rate of M does not fall for good, so once its tail is negligible it stays so.
+        while self._tail(self._time(self._points[-1])) > 1e4 * mp.eps and len(self._points) < 400:
+            self._points.append(2 * self._points[-1] if is_smooth else self._points[-1] + 1)
 
-    def _erlang_cdf(self, shape: int, x: Real) -> Real:
-        return 1 - self.mp.exp(-x) * self.mp.polyval(self._reciprocals[shape - 1 :: -1], x)
+    def _time(self, point: Real) -> Real:
+        return point if self._is_smooth else self._mp.exp(point)
 
-    def _kinks(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> list[Real]:
-        """Where the integrand changes formula: the first coordinate of each corner of the region."""
-        kinks, tiny = [], 1e6 * self.mp.eps
-        for members, used in self._groups(servers, factors[1:]):
-            axes = (factors[0], *used)
-            for tight, inverse in self._vertex_maps(members, axes):
-                corner = [self.mp.fdot(row, (slack[i] for i in tight)) for row in inverse]
-                if min(corner) < -tiny * max(corner):
-                    continue
-                loads = [(self.mp.fdot((self._scales[i][j] for j in axes), corner), slack[i]) for i in members]
-                over = sum(load - room > tiny * (load + abs(room)) for load, room in loads)
-                touching = sum(load - room >= -tiny * (load + abs(room)) for load, room in loads)
-                if over <= late < touching + len(servers) - len(members):
-                    kinks.append(corner[0])
-        return kinks
+    def tilted(self, order: int, s: Real) -> Real:
+        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+        mp, rate = self._mp, s * self._unit
 
-    def _find_vertex_maps(self, servers: Indices, axes: Indices) -> list[tuple[Indices, list[list[Real]]]]:
-        """For each set of tight servers and of factors at 0, the matrix from their slacks to that corner."""
-        maps = []
-        for size in range(1, min(len(servers), len(axes)) + 1):
-            for tight in itertools.combinations(servers, size):
-                for others in itertools.combinations(axes[1:], size - 1):
-                    free = (axes[0], *others)
-                    matrix = fmpq_mat([[to_fmpq(self._exact[i][j]) for j in free] for i in tight])
-                    if matrix.det():
-                        rows = dict(zip(free, matrix.inv().tolist(), strict=True))
-                        maps.append(
-                            (
-                                tight,
-                                [[self.mp.mpf(int(x.p)) / int(x.q) for x in rows.get(j, [])] for j in axes],
-                            )
-                        )
-        return maps
+        def integrand(point: Real) -> Real:
+            x = self._time(point)
+            return (
+                (order - rate * x) * x ** (order - self._is_smooth) * (mp.exp(-rate * x) if rate else 1) * self._tail(x)
+            )
 
-
-def tail_integrals(mp: Any, survival: Callable[[Real], Real], unit: Real, finest: Real) -> tuple[Real, Real, Real]:
-    """E[M] = ∫ S, E[M²] = 2 ∫ t S and E[e^(−M/unit)] = 1 − ∫ e^(−t/unit) S / unit, for `unit` near the mean."""
-    values = cache(lambda x: survival(x * unit))
-    points = [mp.zero, *reversed(graded(mp.zero, mp.one, finest / unit)), mp.one]
-    # The failure rate of M rises on average, so once its tail is negligible it stays so.
-    while values(points[-1]) > 1e4 * mp.eps and len(points) < 200:
-        points.append(2 * points[-1])
-    results = []
-    for number, weight in enumerate((lambda x: 1, lambda x: 2 * x, lambda x: mp.exp(-x)), 1):
-        total = mp.zero
-        for piece in itertools.pairwise(points):
-            progress.announce(f"tail integral {number} of 3, up to {float(piece[1]):g} of {float(points[-1]):g} means")
-            total += integrate(mp, lambda x, weight=weight: weight(x) * values(x), piece)  # type: ignore[misc]
-        results.append(total)
-    return results[0] * unit, results[1] * unit**2, 1 - results[2]
+        total = mp.mpf(order == 0)
+        for number, piece in enumerate(itertools.pairwise(self._points), 1):
+            progress.announce(f"tail integral, piece {number} of {len(self._points) - 1}")
+            total += integrate(mp, integrand, piece)
+        return total * self._unit**order

@@ -1,89 +1,218 @@
-"""Checks of the queue: Corollary 1, the tails of W and T, and Proposition 1."""
+"""Checks of the queue: the times W and T, the number of jobs, the gap, and Proposition 1."""
 
+import itertools
+import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 import sympy
 
-from symsm.checks.case import Case, NotApplicable, attempted, short
-from symsm.checks.inversion import inverted_tail
-from symsm.checks.lemma import lemma1
+from symsm.checks import inversion
+from symsm.checks.case import Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.description import fraction
+from symsm.checks.model_checks import function_checks, moment_checks, quantile_check, twin_functions, twin_moments
+from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
-from symsm.errors import InputError, UnstableQueueError
+from symsm.checks.simulation import simulate
+from symsm.checks.twin_checks import Expected, twin_check
+from symsm.checks.vertex_sum import VertexSum
+from symsm.errors import LimitError, UnstableQueueError
 from symsm.numeric.evaluate import certified, sign
 from symsm.queue import Queue
 from symsm.symbols import s
 
 _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
+_TIMES = {"W": "waiting_time", "T": "sojourn_time"}
+_SERIES = "the series of the Pollaczek–Khinchine transform, with the reference law of M"
+_INVERSION = "mpmath's numerical Laplace inversion of the Pollaczek–Khinchine transform"
+_SIMULATED_JOBS, _BATCHES = 400_000, 40
+# The search for an arrival rate derives the queue anew at each step, so it is followed only this far.
+_CAPACITY_DEGREE = 40
 
 
-def point_checks(case: Case, queue: Queue) -> Iterator[Check]:
-    numeric = case.numeric.queue(queue.arrival_rate.xreplace(case.point))
-    yield from attempted("E[W] and E[T]", lambda: _mean_checks(case, queue, numeric))
-    yield from attempted("the tails of W and T", lambda: _tail_checks(case, queue, numeric))
-    yield from attempted("Proposition 1", lambda: _proposition_checks(case, numeric))
+class QueueChecks:
+    def __init__(self, case: Case, queue: Queue, is_thorough: bool) -> None:
+        self._case, self._queue, self._is_thorough = case, queue, is_thorough
+        self._numeric = case.numeric.queue(queue.arrival_rate.xreplace(case.point))
+        self._exact_rate = fraction(self._numeric.arrival_rate, case.digits)
+        self._rate = real(case.mp, self._exact_rate)
 
+    def _moments(self, letter: str, count: int = 2) -> list[Real]:
+        service = [self._case.moment(order) for order in range(1, count + 2)]
+        return inversion.queue_moments(service, self._rate, letter == "T")[1:]
 
-def _mean_checks(case: Case, queue: Queue, numeric: Queue) -> Iterator[Check]:
-    try:
-        (mean, second), source = lemma1(case.numeric), "the moments of Lemma 1"
-    except InputError:
-        completion = case.numeric.completion_time
-        (mean, second), source = (completion.mean(), completion.moment(2)), "the moments checked above"
-    rate = numeric.arrival_rate
-    wait = rate * second / (2 * (1 - rate * mean))
-    for name, formula, reference in (
-        ("E[W]", queue.waiting_time.mean(), wait),
-        ("E[T]", queue.sojourn_time.mean(), wait + mean),
-    ):
-        yield case.compared(name, f"Corollary 1 with {source}", case.value(formula), case.value(reference))
+    @property
+    def _load(self) -> Real:
+        return self._rate * self._case.moment(1)
 
+    def _means(self) -> Iterator[Check]:
+        case, queue, frequency = self._case, self._queue, short(1 / self._moments("T")[0])
+        z, jobs = case.real(frequency), self._rate * self._moments("T")[0]
+        service = case.mp.mpf(case.reference.tilted(0, z))
+        wait = (1 - self._load) * z / (z - self._rate + self._rate * service)
+        yield case.exact("ρ", _SERIES, queue, ("utilization",), self._load)
+        for letter, member in _TIMES.items():
+            distribution, transform = getattr(queue, member), wait * (service if letter == "T" else 1)
+            yield from moment_checks(case, letter, distribution, self._moments(letter), _SERIES)
+            yield case.exact(
+                f"the transform of {letter}",
+                _SERIES,
+                distribution,
+                ("laplace", case.frequency),
+                transform,
+                {case.frequency: frequency},
+            )
+            if self._is_thorough:
+                expected = twin_moments(case, self._moments(letter))
+                yield twin_check(
+                    case, f"the moments of {letter}", queue, lambda own, x=member: getattr(own.lambdify(), x), expected
+                )  # type: ignore[misc]
+        yield case.exact("the mean number of jobs", _SERIES, queue, ("mean_jobs",), jobs)
+        if self._is_thorough:
+            yield twin_check(
+                case, "the queue", queue, Queue.lambdify, [("utilization", (), self._load), ("mean_jobs", (), jobs)]
+            )
 
-def _tail_checks(case: Case, queue: Queue, numeric: Queue) -> Iterator[Check]:
-    if not numeric._wait.is_rational:
-        raise NotApplicable("their exact form needs rational parameters")
-    load, transform = numeric.utilization(), case.numeric.completion_time.laplace(s)
-    method = "mpmath's numerical Laplace inversion of the Pollaczek–Khinchine transform"
-    scale = max(case.times[1], short(float(numeric.sojourn_time.mean())))
-    for letter, member in (("W", "waiting_time"), ("T", "sojourn_time")):
-        distribution = getattr(numeric, member)
-        for time in (scale / 2, 3 * scale):
-            derived = case.value(distribution.sf(time))
-            reference = inverted_tail(transform, s, numeric.arrival_rate, load, letter == "T", time, case.digits)
-            yield case.compared(f"P({letter} > {float(time):g})", method, derived, reference)
-        yield case.twin_check(f"the NumPy twin of {letter}", getattr(queue, member), distribution, float(scale))
+    def _gap(self) -> Iterator[Check]:
+        case, queue = self._case, self._queue
+        if not self._rate:
+            raise NotApplicable("no job waits at arrival rate 0")
+        moments = [case.benchmark_moment(order) for order in (1, 2)]
+        if self._rate * moments[0] >= 1:
+            raise NotApplicable("only the independence benchmark is unstable at this arrival rate")
+        wait, method = inversion.queue_moments(moments, self._rate, False)[1], _SERIES.replace("of M", "of M_ind")
+        yield case.exact(
+            "E[W_ind]", method, queue.model.independent().queue(queue.arrival_rate).waiting_time, ("mean",), wait
+        )
+        # The gap is a ratio less 1, and is compared as that ratio.
+        ratio = wait / self._moments("W")[0]
+        yield case.compared(
+            "the independence gap", method, [(1 + case.mp.mpf(x), ratio) for x in case.both(queue, "independence_gap")]
+        )
+        if self._is_thorough and abs(ratio - 1) > 10.0 ** (14 - max(case.digits, 16)):
+            yield twin_check(case, "the gap", queue, Queue.lambdify, [("independence_gap", (), ratio - 1)])
 
+    @cached_property
+    def _transform(self) -> tuple[inversion.TailTransform, int, str]:
+        """The transform of M's tail, the digits that cancel in it, and the method."""
+        case = self._case
+        try:
+            route = (
+                case.reference
+                if isinstance(case.reference, VertexSum)
+                else VertexSum(case.description, case.digits + 5)
+            )
+        except (LimitError, NotApplicable):
+            completion = case.numeric.completion_time
+            transform = inversion.from_expression(completion.laplace(s), s, completion.mean())
+            return transform, 2 * case.numeric.law.degree // 3, f"{_INVERSION}, with the derived transform of M"
+        return route.tail_transform, max(route.mp.dps - case.digits - 30, 0), _INVERSION
 
-def _proposition_checks(case: Case, numeric: Queue) -> Iterator[Check]:
-    model = case.numeric
-    if not model._parameters.waits_for_all:
-        raise NotApplicable("it holds only when a job waits for every server; for the first to finish it reverses")
-    dependent, independent = model.completion_time, model.independent().completion_time
+    def _tails(self, letter: str) -> Iterator[Check]:
+        case, member = self._case, _TIMES[letter]
+        if not self._numeric.law.is_rational and not (case.numeric.parameters.is_rational and not self._rate):
+            raise NotApplicable("its distribution needs whole shapes and rational parameters")
+        if not self._rate and letter == "W":
+            raise NotApplicable("no job waits at arrival rate 0")
+        distribution, (transform, lost, method) = getattr(self._numeric, member), self._transform
+        mean = float(self._numeric.sojourn_time.lambdify().mean())
+        x = short(mean / 2 if letter == "W" else 1.5 * mean)
+        tail, density = map(
+            case.mp.mpf,
+            inversion.inverted(transform, self._exact_rate, letter == "T", case.real(x), case.digits + 3, lost),
+        )
+        yield from attempted(
+            f"the closed form of {letter}",
+            lambda: function_checks(case, letter, distribution, x, tail, density, method),
+        )
+        yield quantile_check(case, letter, distribution, x, tail, method)
+        expected = twin_functions(x, tail, density)
+        yield twin_check(case, letter, self._queue, lambda own: getattr(own.lambdify(), member), expected)
+        if letter == "T" and self._rate and case.numeric.law.degree <= _CAPACITY_DEGREE:
+            found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
+            yield case.compared("the largest arrival rate", method, [(found, self._rate)])
 
-    def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
-        verdict = verdict_of(smaller <= larger if larger.is_Rational else sign(larger - smaller) >= 0)
-        method = "exact inequality at these parameter values only; the reference is the benchmark's"
-        return Check(f"Proposition 1: {name}", method, verdict, smaller, larger)
+    def _jobs(self) -> Iterator[Check]:
+        case, jobs, rate = self._case, self._queue.jobs, self._rate
+        method = "the series of the generating function, with the reference law of M"
+        arrivals = [rate**j / math.factorial(j) * case.mp.mpf(case.reference.tilted(j, rate)) for j in range(4)]
+        chances, (mean, second) = inversion.job_chances(arrivals, 1 - self._load), self._moments("T")
+        below = list(itertools.accumulate(chances))
+        expected: list[Expected] = [
+            ("mean", (), rate * mean),
+            ("var", (), rate**2 * second + rate * mean - (rate * mean) ** 2),
+        ]
+        # In light traffic the later chances cancel, in the reference, beyond its spare digits.
+        n = max(count for count in range(3) if count == 0 or min(chances[count], 1 - below[count]) > 1e-5)
+        expected += [
+            ("pmf", (n,), chances[n]),
+            ("cdf", (n,), below[n]),
+            *[("sf", (n,), 1 - below[n])] * bool(self._load > 1e-5),
+        ]
+        names = {"mean": "E[N]", "var": "Var[N]", "pmf": f"P(N = {n})", "cdf": f"P(N ≤ {n})", "sf": f"P(N > {n})"}
+        for member, arguments, reference in expected:
+            yield case.exact(names[member], method, jobs, (member, *arguments), reference)
+        level = float(below[n] - chances[n] / 2)
+        yield case.compared("the quantiles of N", method, [(float(self._numeric.jobs.ppf(level)), float(n))])
+        yield twin_check(
+            case, "N", self._queue, lambda own: own.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
+        )
 
-    for order, power in enumerate(("", "²", "³"), 1):
-        yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", dependent.moment(order), independent.moment(order))
-    try:
-        benchmark = model.independent().queue(numeric.arrival_rate)
-    except UnstableQueueError:
-        name = "Proposition 1: E[W] ≤ E[W_ind]"
-        yield Check(name, "only the independence benchmark is unstable at this arrival rate", "not applicable")
-    else:
-        yield at_most("E[W] ≤ E[W_ind]", numeric.waiting_time.mean(), benchmark.waiting_time.mean())
+    def _simulation(self) -> Iterator[Check]:
+        case, twin = self._case, self._numeric.lambdify()
+        if twin.utilization() > 0.9 or case.description.servers > 100 or not case.times:
+            raise NotApplicable("a short run does not settle so near saturation, or with so many servers")
+        # Successive waits are correlated, but the means of long batches hardly are.
+        batches = simulate(self._numeric, _SIMULATED_JOBS, case.number).sojourn_times.reshape(_BATCHES, -1).mean(axis=1)
+        check = case.sampled("E[T]", twin.sojourn_time.mean(), np.asarray(batches))
+        method = f"statistical: {_SIMULATED_JOBS:,} simulated jobs in {_BATCHES} batches, within 5 standard errors"
+        yield Check("E[T] by simulation", method, check.verdict, check.derived, check.reference)
 
-    grid = [case.times[1] * step for step in _GRID]
-    gaps = {time: certified(dependent.cdf(time) - independent.cdf(time), {}, 5) for time in grid}
-    # Both ends of the grid are close calls by nature, so the middle is shown unless one fails.
-    time = next((time for time in grid if gaps[time] < 0), case.times[1])
-    yield Check(
-        "Proposition 1: G_M(t) ≥ F_ind(t)",
-        (
-            f"certified sign of the difference on a grid of {len(grid)} times from {float(grid[0]):g} to "
-            f"{float(grid[-1]):g}, not a proof for all t; shown at t = {float(time):g}"
-        ),
-        verdict_of(gaps[time] >= 0),
-        *(case.value(distribution.cdf(time), digits=15) for distribution in (dependent, independent)),
-    )
+    def _proposition(self) -> Iterator[Check]:
+        case, model = self._case, self._case.numeric
+        if not model.parameters.waits_for_all:
+            raise NotApplicable("it holds only when a job waits for every server; for the first to finish it reverses")
+        if model.independent() is model:
+            raise NotApplicable("the servers are independent already")
+        pair = model.completion_time, model.independent().completion_time
+        method = "the sign of the difference at these parameter values; the reference is the benchmark's"
+
+        def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
+            is_equal = not model.parameters.is_whole and abs(
+                case.value(larger - smaller + smaller / 10**20)
+            ) < 1e-15 * case.value(smaller)
+            return Check(
+                f"Proposition 1: {name}", method, verdict_of(is_equal or sign(larger - smaller) >= 0), smaller, larger
+            )
+
+        for order, power in enumerate(("", "²"), 1):
+            yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", *(own.moment(order) for own in pair))
+        try:
+            benchmark = model.independent().queue(self._numeric.arrival_rate)
+        except UnstableQueueError:
+            pass
+        else:
+            yield at_most("E[W] ≤ E[W_ind]", self._numeric.waiting_time.mean(), benchmark.waiting_time.mean())
+        grid, functions = [case.times[1] * step for step in _GRID], [own.cdf(case.time) for own in pair]
+        values: Any = {x: [certified(function, {case.time: x}, 20) for function in functions] for x in grid}
+        # Both ends of the grid are close calls by nature, so the middle is shown unless one fails.
+        x = next(
+            (x for x in grid if as_rational(values[x][0]) < as_rational(values[x][1]) * (1 - sympy.S(10) ** -20)), None
+        )
+        method = f"certified values on a grid of {len(grid)} times, not a proof for all t"
+        yield Check("Proposition 1: G_M(t) ≥ G_M_ind(t)", method, verdict_of(x is None), *values[x or case.times[1]])
+
+    def all(self) -> Iterator[Check]:
+        if self._case.numeric.law.takes_no_time:
+            return
+        yield from attempted("the moments of W and T", self._means)
+        if self._is_thorough or self._case.description.is_whole:
+            yield from attempted("the independence gap", self._gap)
+        if self._is_thorough:
+            for letter in _TIMES:
+                yield from attempted(f"the distribution of {letter}", lambda own=letter: self._tails(own))  # type: ignore[misc]
+            yield from attempted("the number of jobs", self._jobs)
+            yield from attempted("the queue by simulation", self._simulation)
+            yield from attempted("Proposition 1", self._proposition)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symsm import limits
-from symsm.algebra.inputs import whole
 from symsm.algebra.strings import brief
 from symsm.errors import InputError, UnstableQueueError
+from symsm.inputs.values import whole
 from symsm.numeric.sampling import generator
 from symsm.queue import Queue
 
@@ -25,6 +25,7 @@ class Simulation:
     sojourn_times: NDArray[np.float64]
 
 
+@np.errstate(under="ignore")
 def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     """Run the queue from empty for `jobs` arrivals. `rng` is a seed or a NumPy ``Generator``.
 
@@ -38,13 +39,15 @@ def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     """
     if not isinstance(queue, Queue):
         raise InputError(f"simulate takes a queue, such as model.queue(arrival_rate), not {brief(queue)}")
-    if names := queue._wait.symbols:
+    if names := queue.law.symbols:
         raise InputError(f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)")
     count, source = whole(jobs, "jobs", 1, limits.JOBS), generator(rng)
     rate = float(queue.arrival_rate)
     times = queue.model.completion_time.lambdify().rvs(count, source)
-    if not queue._is_proved_stable:
+    if not queue.is_proved_stable:
         _require_stable(rate, queue.model.completion_time.lambdify().rvs(20_000, 0))
+    if not rate:
+        return Simulation(np.zeros(count), times)
     waits, carried = np.empty(count), 0.0
     for start in range(0, count, _BLOCK):
         service = times[start : start + _BLOCK]

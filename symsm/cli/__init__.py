@@ -1,1 +1,1 @@
-"""Floor 5: arguments in, text out."""
+"""Floor 6: arguments in, text out."""

@@ -7,11 +7,13 @@ from typing import Any
 import symsm
 
 _EXAMPLE = "--shapes 2 2 --rates 2 2 --loadings 0.75,0.25 0.25,0.75 --arrival-rate 0.45"
-_FILES = """\
+_RESULTS = """The results include corr, mean,
+second_moment, variance, utilization, wait, wait_independent, gap_percent,
+sojourn, sojourn_p99 and mean_jobs; an unknown name lists them all."""
+_FILES = f"""\
 A case file is CSV or .xlsx with the columns case (optional), alpha1, lambda1,
-alpha2, lambda2, a, b, c, d and nu. The result columns are corr, mean,
-second_moment, utilization, wait, wait_independent, gap_percent, sojourn and
-sojourn_p99."""
+alpha2, lambda2, a, b, c, d and nu. {_RESULTS}"""
+_FAMILY = "--shapes 2 2 --rates 2 2 --loadings a,1-a 1-a,a"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,9 +23,11 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-[0-9.]")
 
 
-def _add_model(parser: argparse.ArgumentParser) -> None:
+def _add_model(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     model = parser.add_argument_group("the model (values may be decimals, fractions or formulas such as 1-a)")
-    model.add_argument("--shapes", nargs="+", required=True, metavar="N", help="the Erlang shape of each factor")
+    model.add_argument(
+        "--shapes", nargs="+", required=required, metavar="N", help="the shape of each factor: whole, real or a name"
+    )
     model.add_argument(
         "--rates", nargs="+", metavar="RATE", help="the rate of each factor (default: lambda1 lambda2 ...)"
     )
@@ -33,13 +37,33 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         metavar="ROW",
         help="a comma-separated row for each server (default: a,b c,d)",
     )
+    model.add_argument(
+        "--servers", metavar="N", help="N like servers, each with its own first factor; a second is shared"
+    )
     model.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
     model.add_argument("--near", nargs="+", metavar="NAME=VALUE", help="a sample point that orders symbolic loadings")
     model.add_argument("--arrival-rate", metavar="RATE", help="make it a queue with Poisson arrivals at this rate")
+    model.add_argument("--raise-limits", metavar="N", help="multiply the limits on work by N")
 
 
-def _add_file(parser: argparse.ArgumentParser, name: str) -> None:
-    parser.add_argument("file", metavar=name, help="a CSV or .xlsx file, or - for standard input")
+def _add_names(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--names", nargs="+", metavar="NAME=LATEX", help=r"the manuscript's notation, as in lambda1='\mu_1'"
+    )
+
+
+def _add_layout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--layout", metavar="L", help="for LaTeX: article, twocolumn, slide, or a width such as 252pt")
+
+
+def _add_vary(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary", nargs="+", metavar="NAME=VALUES", help="values such as nu=0.25,0.45, or a range such as a=0.55:1:0.05"
+    )
+
+
+def _add_file(parser: argparse.ArgumentParser, name: str, nargs: str | None = None) -> None:
+    parser.add_argument("file", metavar=name, nargs=nargs, help="a CSV or .xlsx file, or - for standard input")
     parser.add_argument("--encoding", metavar="NAME", help="the encoding of a file that is not Unicode, such as cp1251")
     parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if several hold cases")
 
@@ -64,36 +88,56 @@ def parser() -> argparse.ArgumentParser:
     derive.add_argument(
         "--format",
         choices=["text", "latex", "json", "document"],
-        default="text",
-        help="document is a complete .tex file with the steps and the checks (default: text)",
+        help="document is a complete .tex file with a proof and the checks (default: text)",
     )
+    derive.add_argument("--show", nargs="+", metavar="RESULT", help="only these results, such as mean cdf wait")
+    _add_layout(derive)
+    derive.add_argument("--label", metavar="TEXT", help="for LaTeX: number the results, and label them")
+    _add_names(derive)
+    derive.add_argument("--digits", metavar="N", help="of the decimals beside exact numbers (default: 15)")
     derive.add_argument("--output", metavar="FILE", help="write here instead of to standard output")
 
     verify = command("verify", "check the formulas by independent routes", f"{_EXAMPLE} --digits 50")
     _add_model(verify)
     verify.add_argument("--digits", default="30", metavar="N", help="significant digits that must agree (default: 30)")
+    verify.add_argument(
+        "--claims", metavar="FILE", help="judge the displayed formulas of this LaTeX manuscript instead"
+    )
+    _add_names(verify)
+    verify.add_argument("--verbose", action="store_true", help="show both values of every check")
 
-    plot = command("plot", "plot the model beside its independence benchmark", f"{_EXAMPLE} --output queue.pdf")
+    plot = command(
+        "plot",
+        "plot the model beside its independence benchmark, or one result against another",
+        f"{_FAMILY} --vary a=0.55:1:0.01 nu=0.25,0.45 --x corr --y gap_percent --output gap.pdf",
+    )
     _add_model(plot)
     plot.add_argument("--output", required=True, metavar="FILE", help="a .pdf, .svg or .png file")
     plot.add_argument(
         "--kind", nargs="+", choices=["cdf", "sojourn", "wait"], help="the panels (default: all that apply)"
     )
+    _add_vary(plot)
+    plot.add_argument("--x", metavar="NAME", help="with --vary: a result or a symbol (default: the first varied)")
+    plot.add_argument("--y", metavar="NAME", help="with --vary: a result (default: gap_percent, or mean)")
 
     table = command(
         "table",
-        "compute results for each case in a file",
-        "cases.csv --columns wait gap_percent --format latex",
+        "compute results for each case in a file, or for a model whose symbols vary",
+        f"{_FAMILY} --vary a=0.55:1:0.1 nu=0.25,0.45 --across nu --columns corr gap_percent",
         _FILES,
     )
-    _add_file(table, "CASES")
+    _add_file(table, "CASES", "?")
+    _add_model(table, required=False)
+    _add_vary(table)
+    table.add_argument("--across", metavar="NAME", help="spread this varied symbol over the columns")
+    _add_layout(table)
     table.add_argument(
         "--columns",
         nargs="+",
         metavar="NAME",
-        help="results or parameters to show (default: all but sojourn_p99)",
+        help="results or parameters to show (default: the usual ones)",
     )
-    table.add_argument("--format", choices=["text", "latex", "markdown", "csv"], default="text", help="(default: text)")
+    table.add_argument("--format", choices=["text", "latex", "markdown", "csv"], help="(default: text)")
     precision = table.add_mutually_exclusive_group()
     precision.add_argument("--digits", metavar="N", help="significant digits, correctly rounded (default: 6)")
     precision.add_argument("--decimals", metavar="N", help="decimal places, correctly rounded")
@@ -103,6 +147,7 @@ def parser() -> argparse.ArgumentParser:
     rule = "A decimal agrees within half a unit of its last digit; a fraction must be equal."
     check = command("check", "find the wrong cells in a table of claimed results", "claims.csv", f"{rule}\n\n{_FILES}")
     _add_file(check, "CLAIMS")
+    check.add_argument("--raise-limits", metavar="N", help="multiply the limits on work by N")
 
     paper = command("paper", "recompute the paper's Tables 1-4 and mark the differences", "--output tables")
     paper.add_argument("--output", metavar="DIR", help="also write table1.tex ... table4.tex in this folder")

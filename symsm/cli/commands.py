@@ -1,38 +1,85 @@
 """One function for each command; each returns the exit status."""
 
 from argparse import Namespace
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import symsm
 from symsm.checks.paper import reproduce
 from symsm.cli.output import check_destination, deliver, remark, replace_file, showing_progress
 from symsm.errors import InputError
+from symsm.inputs.values import rational
 from symsm.model import SplitMerge
 from symsm.publish.document import document
 from symsm.publish.plots import FILE_TYPES, figure_bytes
 from symsm.publish.summary import Summary
 from symsm.queue import Queue
+from symsm.typeset.width import layout_named
+
+_SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}
+_MODEL_FLAGS = ("shapes", "rates", "loadings", "servers", "wait_for", "near", "arrival_rate", "vary", "across")
+
+
+def _pairs(flag: str, given: Sequence[str] | None, example: str) -> dict[str, str] | None:
+    pairs: dict[str, str] = {}
+    for pair in given or ():
+        name, equals, value = pair.partition("=")
+        if not equals or name.strip() in pairs:
+            raise InputError(f"{flag} takes each name once, as in {example}, not {pair!r}")
+        pairs[name.strip()] = value
+    return pairs or None
+
+
+def _words(given: Sequence[str] | None) -> list[str] | None:
+    return [name for names in given for name in names.split(",") if name] if given else None
 
 
 def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
-    near = {}
-    for pair in options.near or ():
-        name, equals, value = pair.partition("=")
-        if not equals or name.strip() in near:
-            raise InputError(f"--near takes each name once, as in a=0.7, not {pair!r}")
-        near[name.strip()] = value
-    loadings = options.loadings and [row.split(",") for row in options.loadings]
-    model = SplitMerge(options.shapes, options.rates, loadings, wait_for=options.wait_for, near=near or None)
+    for flag in ("shapes", "rates"):
+        if listed := [value for value in getattr(options, flag) or () if "," in value]:
+            spaced = " ".join(_words(getattr(options, flag)) or ())
+            raise InputError(
+                f"--{flag} takes values with spaces between them, as in --{flag} {spaced}, not {listed[0]!r}"
+            )
+    near = _pairs("--near", options.near, "a=0.7")
+    if options.servers is None:
+        loadings = options.loadings and [row.split(",") for row in options.loadings]
+        model = SplitMerge(options.shapes, options.rates, loadings, wait_for=options.wait_for, near=near)
+    elif options.loadings or near:
+        raise InputError("--servers makes like servers, whose loadings are all 1; leave out --loadings and --near")
+    else:
+        model = SplitMerge.homogeneous(options.servers, options.shapes, options.rates, wait_for=options.wait_for)
     return model, None if options.arrival_rate is None else model.queue(options.arrival_rate)
+
+
+def _format(options: Namespace, formats: Collection[str], latex_flags: Sequence[str]) -> str:
+    """Text unless another is asked for, with a hint where the other flags suggest one."""
+    chosen, suggested = options.format or "text", _SUFFIXES.get(Path(options.output or "").suffix.lower())
+    if options.format is None and suggested in formats:
+        remark([f"{options.output} gets plain text; add --format {suggested} if that is what it should hold"])
+    elif chosen not in ("latex", "document") and (idle := [flag for flag in latex_flags if getattr(options, flag)]):
+        remark([f"--{idle[0]} shapes LaTeX only; add --format latex to see it"])
+    return chosen
+
+
+def run(options: Namespace) -> int:
+    factor = getattr(options, "raise_limits", None)
+    with symsm.raised_limits(1 if factor is None else float(rational(factor, "--raise-limits"))):
+        return int(globals()[options.command](options))
 
 
 def derive(options: Namespace) -> int:
     check_destination(options.output)
+    layout, names = layout_named(options.layout or "article"), _pairs("--names", options.names, r"lambda1='\mu_1'")
+    chosen, report = _format(options, ("latex", "json"), ("layout", "label", "names")), None
     with showing_progress():
         model, queue = _subject(options)
-        summary = Summary(model, queue)
-        report = symsm.verify(queue or model) if options.format == "document" else None
-        text = document(summary, report) if report else getattr(summary, options.format)()
+        summary = Summary(model, queue, _words(options.show), options.digits, names)
+        if chosen == "document":
+            report = symsm.verify(queue or model)
+            text = document(summary, report, options.label)
+        else:
+            text = summary.latex(layout, options.label) if chosen == "latex" else getattr(summary, chosen)()
     if report and not report.ok and options.output:
         remark([f"a check failed, so {options.output} was not written", str(report)])
     else:
@@ -41,10 +88,11 @@ def derive(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
+    names = _pairs("--names", options.names, r"lambda1='\mu_1'")
     with showing_progress():
         model, queue = _subject(options)
-        report = symsm.verify(queue or model, options.digits)
-    deliver(str(report))
+        report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names)
+    deliver(report.text(options.verbose))
     return 0 if report.ok else 1
 
 
@@ -53,23 +101,37 @@ def plot(options: Namespace) -> int:
     if file_type not in FILE_TYPES:
         raise InputError(f"cannot tell the file type of {options.output}: end its name with .pdf, .svg or .png")
     check_destination(options.output)
+    vary = _pairs("--vary", options.vary, "a=0.55:1:0.05")
+    if vary and options.kind:
+        raise InputError("--kind chooses among the panels of one model; with --vary, choose --x and --y")
     with showing_progress():
         model, queue = _subject(options)
-        kinds = options.kind or (["cdf", "sojourn", "wait"] if queue else ["cdf", "wait"])
-        data = figure_bytes(queue or model, kinds, file_type)
+        has_sojourn = queue is not None and model.parameters.is_whole
+        kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
+        data = figure_bytes(queue or model, kinds, file_type, vary=vary, x=options.x, y=options.y)
     replace_file(options.output, data)
     return 0
 
 
 def table(options: Namespace) -> int:
     check_destination(options.output)
+    flags = [flag.replace("_", "-") for flag in _MODEL_FLAGS if getattr(options, flag)]
+    if options.file is not None and flags:
+        raise InputError(f"give either a case file or a model, not both {options.file} and --{flags[0]}")
+    if options.file is None and not options.shapes:
+        raise InputError("table needs a case file, or a model such as --shapes 2 2 with --vary")
     paths = [Path(name) for name in (options.file, options.output) if name]
     if len(paths) == 2 and all(path.is_file() for path in paths) and paths[0].samefile(paths[1]):
         raise InputError(f"--output {options.output} is the case file itself; choose another name")
+    layout_named(layout := options.layout or "article")
+    chosen = _format(options, ("latex", "markdown", "csv"), ("layout",))
     with showing_progress():
+        model, queue = _subject(options) if options.file is None else (None, None)
         result = symsm.table(
-            options.file,
-            options.columns and [name for names in options.columns for name in names.split(",")],
+            queue or model or options.file,
+            _words(options.columns),
+            vary=_pairs("--vary", options.vary, "a=0.55:1:0.05"),
+            across=options.across,
             digits=options.digits,
             decimals=options.decimals,
             exact=options.exact,
@@ -77,7 +139,7 @@ def table(options: Namespace) -> int:
             sheet=options.sheet,
         )
     remark(result.notes)
-    deliver(result.render(options.format), options.output)
+    deliver(result.render(chosen, layout), options.output)
     return 0
 
 

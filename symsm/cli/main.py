@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imported here, so that Ctrl-C while SymPy loads is caught too.
         from symsm.cli import commands
 
-        return int(getattr(commands, options.command)(options))
+        return commands.run(options)
     except KeyboardInterrupt:
         print("symsm: interrupted", file=sys.stderr)
         return _INTERRUPTED

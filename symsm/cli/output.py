@@ -23,10 +23,18 @@ def check_destination(path: str | None) -> None:
         raise InputError(f"cannot write {path!r}: it is a folder")
     if not Path(path).parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+    _require_writable(path)
+
+
+def _require_writable(path: str | Path) -> None:
+    # Replacing a file needs only the folder's permission, and root may write to any file.
+    if Path(path).is_file() and not (os.access(path, os.W_OK) and Path(path).stat().st_mode & 0o222):
+        raise InputError(f"cannot write {path}: the file is read-only")
 
 
 def replace_file(path: str | Path, data: bytes) -> None:
     """Whatever happens, the file holds either what it held before or all of `data`."""
+    _require_writable(path)
     try:
         if Path(path).exists() and not Path(path).is_file():
             Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.

@@ -1,1 +1,1 @@
-"""Floor 2: from loadings to probability laws."""
+"""Floor 3: from loadings to probability laws."""

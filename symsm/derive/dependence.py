@@ -1,41 +1,74 @@
 """How two subtasks depend on each other (the paper's Section 2)."""
 
-import math
-
 import sympy
 
-from symsm.algebra.identities import identical
-from symsm.algebra.rational_functions import square_root
+from symsm.algebra.identities import equal
+from symsm.algebra.trees import effort, power, product
+from symsm.derive.drafting import Draft, pruned
 from symsm.derive.parameters import Parameters
+from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError
+from symsm.formula import Formula
 
 
 def covariance(parameters: Parameters, i: int, j: int) -> sympy.Expr:
-    factors = zip(parameters.shapes, parameters.rates, parameters.loadings[i], parameters.loadings[j], strict=True)
-    return sympy.Add(*(x * y * shape / rate**2 for shape, rate, x, y in factors))
+    factors = zip(parameters.shapes, parameters.rates, map(dict, parameters.columns), strict=True)
+    return sympy.Add(*(own[i] * own[j] * shape / rate**2 for shape, rate, own in factors if i in own and j in own))
 
 
 def correlation(parameters: Parameters, i: int, j: int) -> sympy.Expr:
-    for server in (i, j):
-        if not any(parameters.loadings[server]):
+    variances = [covariance(parameters, server, server) for server in (i, j)]
+    for server, variance in zip((i, j), variances, strict=True):
+        if variance == 0:
             raise InputError(f"the correlation is undefined: every loading of the server at index {server} is zero")
     if i == j:
         return sympy.S.One
-    return covariance(parameters, i, j) / square_root(covariance(parameters, i, i) * covariance(parameters, j, j))
+    return product(covariance(parameters, i, j), power(variances[0] * variances[1], -sympy.S.Half))
+
+
+def _pair_formula(law: ServiceLaw, name: str, i: int, j: int, draft: Draft, rhs: sympy.Expr) -> Formula:
+    label = f"{name}({law.cast.server(i)},{law.cast.server(j)})"
+    return Formula(label, rhs, draft.where, pruned(law.derivation.domain.assumed))
+
+
+def covariance_formula(law: ServiceLaw, i: int, j: int) -> Formula:
+    draft, value = Draft(law.cast.letters), covariance(law.parameters, i, j)
+    return _pair_formula(law, "Cov", i, j, draft, min(value, draft.in_lowest_terms(value), key=effort))
+
+
+def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
+    """A factor that the three terms share is cancelled; it is positive, so the root allows that."""
+    draft, value = Draft(law.cast.letters), correlation(law.parameters, i, j)
+    if not value.free_symbols:
+        return _pair_formula(law, "Corr", i, j, draft, value)
+    pairs = (i, j), (i, i), (j, j)
+    rates = {law.parameters.rates[k] for k in law.parameters.used}
+    unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
+    scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]
+    top, first, second = map(draft.in_lowest_terms, scaled)
+    cleared = top / first if equal(first, second) else top / sympy.Pow(first * second, sympy.S.Half, evaluate=False)
+    return _pair_formula(law, "Corr", i, j, draft, min(draft.in_lowest_terms(cleared), value, key=effort))
 
 
 def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
     """f_U(u) f_V(v) / |Δ| at the (u, v) that the loadings map to (x, y)."""
     (a, b), (c, d) = parameters.loadings
     determinant = a * d - b * c
-    if identical(determinant, 0):
+    if equal(determinant, sympy.S.Zero):
         raise InputError("the subtasks have no joint density: the loadings have determinant ad − bc = 0")
     factors = (d * x - b * y) / determinant, (a * y - c * x) / determinant
     density = sympy.Mul(
         1 / abs(determinant),
         *(
-            rate**shape * value ** (shape - 1) * sympy.exp(-rate * value) / math.factorial(shape - 1)
+            rate**shape * value ** (shape - 1) * sympy.exp(-rate * value) / sympy.gamma(shape)
             for shape, rate, value in zip(parameters.shapes, parameters.rates, factors, strict=True)
         ),
     )
     return sympy.Piecewise((density, sympy.And(*(value >= 0 for value in factors))), (0, True))
+
+
+def joint_density_formula(law: ServiceLaw, x: sympy.Expr, y: sympy.Expr) -> Formula:
+    (a, b), (c, d) = law.parameters.loadings
+    invertible = [sympy.Ne(a * d, b * c, evaluate=False)] if (a * d - b * c).free_symbols else []
+    stated = pruned([*law.derivation.domain.assumed, *invertible])
+    return Formula("f_X_Y(#)", joint_density(law.parameters, x, y), stated=stated, argument=sympy.Tuple(x, y))

@@ -29,16 +29,37 @@ def _counts(
     return result
 
 
+def exactly_finished(
+    one: ExponentialPolynomial, tails: Sequence[ExponentialPolynomial], count: int
+) -> ExponentialPolynomial:
+    """P(exactly `count` of these independent servers have finished), counted from the nearer end."""
+    groups: list[Group] = [(1, lambda _, tail=tail: tail) for tail in tails]  # type: ignore[misc]
+    wanted = min(count, len(tails) - count)
+    return _counts(one, groups, wanted, wanted == count)[wanted]
+
+
+def _like_servers(tail: ExponentialPolynomial, servers: int, place: int) -> ExponentialPolynomial:
+    """P(at least m of n are unfinished) = Σ_{j ≥ m} (−1)^(j − m) C(j − 1, m − 1) C(n, j) tail^j."""
+    least = servers - place + 1
+    power, result = tail**least, tail - tail
+    for j in range(least, servers + 1):
+        result.add(power, (-1) ** (j - least) * math.comb(j - 1, least - 1) * math.comb(servers, j))
+        power = power * tail if j < servers else power
+    return result
+
+
 def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int) -> Mixture:
     """The place-th finish among independent groups. For the last, the CDFs simply multiply."""
     one, servers = ExponentialPolynomial.one(numbers, 1), sum(size for size, _ in groups)
-    if place - 1 < servers - place:
+    if servers == len(groups) and all(group is groups[0] for group in groups):
+        survival = _like_servers(groups[0][1](1), servers, place)
+    elif place - 1 < servers - place:
         survival = sum(_counts(one, groups, place - 1, True), one - one)
     else:
         survival = one - sum(_counts(one, groups, servers - place, False), one - one)
     erlangs = []
     for (rate,), terms in survival.modes():
-        scale = numbers.positive(1 / rate)
+        scale = numbers.positive(1 / rate, "m")
         heights = [terms.get((k,), 0) * scale**k * math.factorial(k) for k in range(max(terms)[0] + 1)]
         erlangs.append((scale, weights_of(heights)))
     return from_erlangs(numbers, erlangs)
@@ -74,9 +95,7 @@ def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: i
         head_start = [numbers.reduce(column.get(leader, zero) - column.get(server, zero)) for column in cone.columns]
         return ExponentialPolynomial.survival(numbers, private.get(server, []), [numbers.one, *head_start])
 
-    groups: list[Group] = [(1, lambda _, server=server: unfinished(server)) for server in cone.earlier]  # type: ignore[misc]
-    wanted = min(place - 1, len(groups) - place + 1)
-    return (one - unfinished(leader)) * _counts(one, groups, wanted, wanted == place - 1)[wanted]
+    return (one - unfinished(leader)) * exactly_finished(one, list(map(unfinished, cone.earlier)), place - 1)
 
 
 def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool) -> None:
@@ -85,9 +104,11 @@ def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states
     loaded = [column.get(cone.contenders[0]) for column in cone.columns]
     for (rate, *tilts), terms in gain.modes():
         numbers.spend(6 * len(terms) * len(states), "integrating over the shared factors")
-        shrinks = [numbers.positive(1 / (1 + tilt)) for tilt in tilts]
+        shrinks = [numbers.positive(1 / (1 + tilt), "u") for tilt in tilts]
         scales = [
-            numbers.positive(load * shrink) for load, shrink in zip(loaded, shrinks, strict=True) if load is not None
+            numbers.positive(load * shrink, "m")
+            for load, shrink in zip(loaded, shrinks, strict=True)
+            if load is not None
         ]
         parts: dict[tuple[int, Counts], list[Value]] = {}
         for (power, *powers), coefficient in terms.items():
@@ -104,7 +125,7 @@ def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states
                 mixture.add(scales, {stages: value})
             if rate != 0:
                 # The derivative of τ^k e^(−τ/scale) is a difference of two Erlang densities.
-                scale = numbers.positive(1 / rate)
+                scale = numbers.positive(1 / rate, "m")
                 value = value * scale**power * math.factorial(power)
                 densities = {(power + 1, *stages): -value} | ({(power, *stages): value} if power else {})
                 mixture.add([scale, *scales], densities)

@@ -1,45 +1,55 @@
 """A model's parameters: validated, exact and immutable."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy
 
 from symsm import limits
 from symsm import symbols as paper
-from symsm.algebra.inputs import bind, check_names, parameter, rounded, sequence, whole
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
+from symsm.inputs.values import bind, check_names, parameter, rounded, sequence, shape, whole
+
+# An int, or the expression of a shape that is not whole.
+Shape = Any
+# The servers that use a factor, in order, each with its loading.
+Uses = tuple[tuple[int, sympy.Expr], ...]
 
 
 @dataclass(frozen=True)
 class Parameters:
-    shapes: tuple[int, ...]
+    shapes: tuple[Shape, ...]
     rates: tuple[sympy.Expr, ...]
-    loadings: tuple[tuple[sympy.Expr, ...], ...]
+    columns: tuple[Uses, ...]
+    servers: int
     wait_for: int
     near: tuple[tuple[sympy.Symbol, sympy.Expr], ...] = ()
 
     @classmethod
     def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any, near: Any) -> "Parameters":
-        counts = [whole(n, f"shape {j}", 1, limits.SHAPE) for j, n in enumerate(sequence(shapes, "shapes"), 1)]
-        if not counts:
-            raise InputError("shapes is empty; give one shape for each factor")
-        if rates is None:
-            rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(counts) + 1)]
-        rates = sequence(rates, "rates")
-        if len(rates) != len(counts):
-            raise InputError(f"there are {len(counts)} shapes but {len(rates)} rates; each factor needs one of each")
-        rows = _rows(loadings, len(counts))
-        needed = len(rows) if wait_for is None else whole(wait_for, "wait_for", 1)
-        if needed > len(rows):
-            raise InputError(f"wait_for is {brief(needed)}, but there are only {len(rows)} servers")
-        exact_rates = tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
-        return cls(tuple(counts), exact_rates, rows, needed)._with_near(near)
+        own_shapes, own_rates = _factors(shapes, rates)
+        columns, servers = _columns(loadings, len(own_shapes))
+        return cls(own_shapes, own_rates, columns, servers, _place(wait_for, servers)).with_near(near)
 
-    def _with_near(self, near: Any) -> "Parameters":
+    @classmethod
+    def homogeneous(cls, servers: Any, shapes: Any, rates: Any, wait_for: Any) -> "Parameters":
+        count = whole(servers, "the number of servers", 1, limits.SERVERS)
+        own_shapes, own_rates = _factors(*(x if x is None or np.ndim(x) else [x] for x in (shapes, rates)))
+        if len(own_shapes) > 2:
+            raise InputError(
+                f"like servers have one private and at most one shared factor, not {len(own_shapes)} shapes"
+            )
+        shared = tuple((i, sympy.S.One) for i in range(count))
+        columns = (*((use,) for use in shared), *[shared] * (len(own_shapes) - 1))
+        spread = [values[:1] * count + values[1:] for values in (own_shapes, own_rates)]
+        return cls(spread[0], spread[1], columns, count, _place(wait_for, count))
+
+    def with_near(self, near: Any) -> "Parameters":
         symbols = self.symbols
         if near is None:
             return self
@@ -54,90 +64,180 @@ class Parameters:
             raise InputError(f"the point `near` is not a valid model: {error}") from None
         return replace(self, near=tuple(sorted(point.items(), key=lambda pair: pair[0].name)))
 
-    @property
-    def entries(self) -> list[sympy.Expr]:
-        return [*self.rates, *(loading for row in self.loadings for loading in row)]
+    @cached_property
+    def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
+        rows = [[sympy.S.Zero] * len(self.shapes) for _ in range(self.servers)]
+        for j, column in enumerate(self.columns):
+            for i, loading in column:
+                rows[i][j] = loading
+        return tuple(map(tuple, rows))
 
-    @property
-    def is_rational(self) -> bool:
+    @cached_property
+    def entries(self) -> list[sympy.Expr]:
+        """The rates, and the loadings that are not zero, row by row."""
+        uses = sorted((use for column in self.columns for use in column), key=lambda use: use[0])
+        return [*self.rates, *(loading for _, loading in uses)]
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The factors that some server uses."""
+        return [j for j, column in enumerate(self.columns) if column]
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return all(isinstance(self.shapes[j], int) for j in self.used)
+
+    @cached_property
+    def has_rational_entries(self) -> bool:
         return all(entry.is_Rational for entry in self.entries)
 
     @property
+    def is_rational(self) -> bool:
+        """Whether every moment is a rational number."""
+        return self.has_rational_entries and self.is_whole
+
+    @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
-        return symbols_in(*(entry for entry in self.entries if not entry.is_Rational))
+        shapes = [own for own in self.shapes if not isinstance(own, int)]
+        return symbols_in(*shapes, *(entry for entry in self.entries if not entry.is_Rational))
 
     @property
     def waits_for_all(self) -> bool:
-        return self.wait_for == len(self.loadings)
+        return self.wait_for == self.servers
 
     @property
     def is_two_by_two(self) -> bool:
-        return len(self.shapes) == len(self.loadings) == 2
+        return len(self.shapes) == self.servers == 2
+
+    @property
+    def like_servers(self) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]] | None:
+        """The shapes and rates from which `homogeneous` builds this model, if it does."""
+        parts = [(values[0], *values[self.servers :]) for values in (self.shapes, self.rates)]
+        if len(parts[0]) > 2 or self != Parameters.homogeneous(self.servers, parts[0], parts[1], self.wait_for):
+            return None
+        return parts[0], parts[1]
+
+    def _mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Parameters":
+        def entry(old: sympy.Expr, what: str, zero_allowed: bool = False) -> sympy.Expr:
+            return old if old.is_Rational else parameter(change(old), _Named(what, old), zero_allowed=zero_allowed)
+
+        shapes = tuple(
+            old if isinstance(old, int) else shape(change(old), _Named(f"shape {j}", old))
+            for j, old in enumerate(self.shapes, 1)
+        )
+        rates = tuple(entry(rate, f"rate {j}") for j, rate in enumerate(self.rates, 1))
+        columns = tuple(
+            tuple((i, new) for i, old in column if (new := entry(old, _loading_name(i, j), True)) != 0)
+            for j, column in enumerate(self.columns)
+        )
+        return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
 
     def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Parameters":
-        def entry(old: sympy.Expr, what: str, zero_allowed: bool) -> sympy.Expr:
-            if old.is_Rational:
-                return old
-            return parameter(old.xreplace(values), f"{what} ({brief(old)})", zero_allowed=zero_allowed)
-
-        rates = tuple(entry(rate, f"rate {j}", False) for j, rate in enumerate(self.rates, 1))
-        loadings = tuple(
-            tuple(entry(old, _loading_name(i, j), True) for j, old in enumerate(row, 1))
-            for i, row in enumerate(self.loadings, 1)
-        )
-        return replace(self, rates=rates, loadings=loadings)._near_pruned()
+        return self._mapped(lambda old: old.xreplace(values))
 
     def rounded(self) -> "Parameters":
-        loadings = tuple(tuple(map(rounded, row)) for row in self.loadings)
-        return replace(self, rates=tuple(map(rounded, self.rates)), loadings=loadings)
+        return self if self.is_rational else self._mapped(rounded)
 
-    def _near_pruned(self) -> "Parameters":
-        symbols = self.symbols.values()
-        return replace(self, near=tuple(pair for pair in self.near if pair[0] in symbols))
+    def without_idle_near(self) -> "Parameters":
+        return replace(self, near=tuple(p for p in self.near if p[0] in self.symbols.values())) if self.near else self
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near))
+
+    def checked_server(self, index: Any) -> int:
+        number = whole(index, "a server's index", 0)
+        if number >= self.servers:
+            raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
+        return number
+
+    def idle(self) -> "Parameters":
+        """A model whose jobs take no time."""
+        return replace(self, columns=((),) * len(self.shapes))
 
     def server(self, index: int) -> "Parameters":
         """The model of one subtask alone."""
-        return replace(self, loadings=(self.loadings[index],), wait_for=1)
+        columns = tuple(tuple((0, loading) for i, loading in column if i == index) for column in self.columns)
+        return replace(self, columns=columns, servers=1, wait_for=1)
 
     def independent(self) -> "Parameters":
         """Every server gets its own copy of each factor that it uses."""
-        copies = [(i, j) for i, row in enumerate(self.loadings) for j, entry in enumerate(row) if entry != 0]
-        if len({j for _, j in copies}) == len(copies):
+        if all(len(column) <= 1 for column in self.columns):
             return self
-        _check_size(len(self.loadings), len(copies))
-        loadings = tuple(
-            tuple(row[j] if owner == i else sympy.S.Zero for owner, j in copies) for i, row in enumerate(self.loadings)
-        )
-        shapes, rates = (tuple(values[j] for _, j in copies) for values in (self.shapes, self.rates))
-        return replace(self, shapes=shapes, rates=rates, loadings=loadings)._near_pruned()
+        copies = sorted((i, j, loading) for j, column in enumerate(self.columns) for i, loading in column)
+        shapes, rates = (tuple(values[j] for _, j, _ in copies) for values in (self.shapes, self.rates))
+        columns = tuple(((i, loading),) for i, _, loading in copies)
+        return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
+
+
+class _Named:
+    """An entry's name with its formula, which is printed only if an error needs it."""
+
+    def __init__(self, what: str, formula: sympy.Expr) -> None:
+        self._what, self._formula = what, formula
+
+    def __str__(self) -> str:
+        return f"{self._what} ({brief(self._formula)})"
 
 
 def _loading_name(server: int, factor: int) -> str:
-    return f"the loading of server {server} on factor {factor}"
+    return f"the loading of server {server + 1} on factor {factor + 1}"
 
 
-def _check_size(servers: int, factors: int) -> None:
-    if servers > limits.SERVERS or servers * factors > limits.LOADINGS:
-        raise LimitError(
-            f"{servers} servers on {factors} factors is past the limit of {limits.SERVERS} servers "
-            f"and {limits.LOADINGS:,} loadings"
-        )
+def _place(wait_for: Any, servers: int) -> int:
+    needed = servers if wait_for is None else whole(wait_for, "wait_for", 1)
+    if needed > servers:
+        raise InputError(f"wait_for is {brief(needed)}, but there are only {servers} servers")
+    return needed
 
 
-def _rows(loadings: Any, factors: int) -> tuple[tuple[sympy.Expr, ...], ...]:
+def _factors(shapes: Any, rates: Any) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]]:
+    own = tuple(shape(value, f"shape {j}") for j, value in enumerate(sequence(shapes, "shapes"), 1))
+    if not own:
+        raise InputError("shapes is empty; give one shape for each factor")
+    if rates is None:
+        rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(own) + 1)]
+    rates = sequence(rates, "rates")
+    if len(rates) != len(own):
+        raise InputError(f"there are {len(own)} shapes but {len(rates)} rates; each factor needs one of each")
+    return own, tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
+
+
+def _filled(row: Any, what: str, factors: int) -> list[tuple[int, Any]]:
+    """A row's entries by position, without the plain zeros that make up most of a large matrix."""
+    is_numeric = isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype.kind in "fiu"
+    entries = row if is_numeric else sequence(row, what)
+    if len(entries) != factors:
+        raise InputError(f"{what} has {len(entries)} entries, but there are {factors} shapes")
+    if is_numeric:
+        return [(j, row[j]) for j in np.flatnonzero(row).tolist()]
+    zero = sympy.S.Zero
+    return [(j, x) for j, x in enumerate(entries) if not (x is zero or (type(x) in (int, float) and x == 0))]
+
+
+def _columns(loadings: Any, factors: int) -> tuple[tuple[Uses, ...], int]:
     if loadings is None:
         if factors != 2:
             raise InputError(f"loadings are needed: they default to [[a, b], [c, d]] for 2 factors, not {factors}")
-        return (paper.a, paper.b), (paper.c, paper.d)
+        loadings = (paper.a, paper.b), (paper.c, paper.d)
     given = sequence(loadings, "loadings")
     if not given:
         raise InputError("loadings is empty; give one row for each server")
-    _check_size(len(given), factors)
-    rows = [sequence(row, f"row {i} of the loadings") for i, row in enumerate(given, 1)]
-    for i, row in enumerate(rows, 1):
-        if len(row) != factors:
-            raise InputError(f"row {i} of the loadings has {len(row)} entries, but there are {factors} shapes")
-    return tuple(
-        tuple(parameter(entry, _loading_name(i, j), zero_allowed=True) for j, entry in enumerate(row, 1))
-        for i, row in enumerate(rows, 1)
+    too_many = LimitError(
+        f"{len(given)} servers on {factors} factors is past the limit of {limits.SERVERS} servers "
+        f"and {limits.LOADINGS:,} loadings that are not zero"
     )
+    if len(given) > limits.SERVERS or len(given) * factors > 50 * limits.LOADINGS:
+        raise too_many
+    rows = [_filled(row, f"row {i} of the loadings", factors) for i, row in enumerate(given, 1)]
+    if sum(not (isinstance(entry, str) and entry == "0") for row in rows for _, entry in row) > limits.LOADINGS:
+        raise too_many
+    columns: list[list[tuple[int, sympy.Expr]]] = [[] for _ in range(factors)]
+    for i, row in enumerate(rows):
+        for j, entry in row:
+            if (loading := parameter(entry, _loading_name(i, j), zero_allowed=True)) is not sympy.S.Zero:
+                columns[j].append((i, loading))
+    return tuple(map(tuple, columns)), len(rows)

@@ -21,7 +21,7 @@ Column = dict[int, Value]
 
 
 class Step(NamedTuple):
-    rule: Literal["idle", "common", "independent", "conditioned", "race"]
+    rule: Literal["idle", "common", "independent", "conditioned", "race", "vertices"]
     servers: Sequence[int]
     chances: tuple[Value, ...] = ()
 
@@ -115,13 +115,13 @@ class Race:
         u, v = signs.index(1), signs.index(-1)
         first, second = cone.columns[u], cone.columns[v]
         ahead, behind = self._lead(first, i, j), self._lead(second, j, i)
-        gap = numbers.positive(ahead + behind)
-        p, q = numbers.positive(behind / gap), numbers.positive(ahead / gap)
+        numbers.positive(ahead + behind)
+        p, q = map(numbers.positive, numbers.shares(behind, ahead, "pq"))
         numbers.steps.append(Step("race", cone.pair, (p, q)))
         shared: Column = {}
         for server in (i, *(first.keys() | second.keys()) - {i, j}):
             parts = [chance * column[server] for chance, column in ((p, first), (q, second)) if server in column]
-            shared[server] = numbers.positive(sum(parts[1:], parts[0]))
+            shared[server] = numbers.positive(sum(parts[1:], parts[0]), "m")
         shared[j] = shared[i]
         rest = tuple(column for slot, column in enumerate(cone.columns) if slot not in (u, v))
         numbers.spend((2 + len(rest)) * race_steps(states, u, v), "racing factors")

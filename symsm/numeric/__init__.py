@@ -1,1 +1,1 @@
-"""Floor 2: from laws to floats and certified digits."""
+"""Floor 3: from laws to floats and certified digits."""

@@ -1,40 +1,22 @@
-"""Certified digits: raise the precision of ball arithmetic until every digit asked for is settled."""
+"""Certified digits: numbers that print only what a ball round the true value settles."""
 
+import decimal
 import math
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 import mpmath
-from flint import arb, ctx, fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
 from symsm import limits
-from symsm.algebra.inputs import whole
 from symsm.algebra.strings import integer_text
 from symsm.errors import PrecisionError
+from symsm.inputs.values import whole
+from symsm.numeric.precision import refined, working
 
-# FLINT keeps one precision for the whole process.
-_precision_lock = threading.RLock()
-
-
-@contextmanager
-def working(bits: int) -> Iterator[None]:
-    with _precision_lock, ctx.workprec(bits):
-        yield
-
-
-def precisions(first: int) -> Iterator[int]:
-    """Powers of two from about `first`; going past the cap is an error."""
-    bits = 1 << max(first - 1, 127).bit_length()
-    while bits <= limits.WORKING_BITS:
-        yield bits
-        bits *= 2
-    raise PrecisionError(
-        f"the value is not settled at the cap of {limits.WORKING_BITS:,} bits of working precision; "
-        "it cancels further than that, or is a zero or a pole that symsm cannot prove"
-    )
+_SPECIFICATION = re.compile(r"(?P<layout>.*?)(?:\.(?P<precision>[0-9]+))?(?P<kind>[eEfFgGn%]?)", re.S)
 
 
 def digit_count(digits: Any) -> int:
@@ -59,11 +41,16 @@ def nearest_integer(value: fmpq | arb, power: int) -> int | None:
     return None if size is None else -int(size) if value < 0 else int(size)
 
 
-def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
-    """(n, e) such that the value rounds to n × 10^e, and n has `digits` digits."""
+def _magnitude(value: fmpq | arb) -> int:
+    """The power of ten of the first digit, or one less."""
     size = abs(arb(value)).mid()
     with working(64 + int(abs(size.man_exp()[1])).bit_length()):
-        lowest = int((size.log_base(10) - 0.01).mid().floor().unique_fmpz())  # type: ignore[arg-type]
+        return int((size.log_base(10) - 0.01).mid().floor().unique_fmpz())  # type: ignore[arg-type]
+
+
+def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
+    """(n, e) such that the value rounds to n × 10^e, and n has `digits` digits."""
+    lowest = _magnitude(value)
     for exponent in range(lowest - digits + 1, lowest - digits + 4):
         number = nearest_integer(value, -exponent)
         if number is None and abs(arb(value)) * arb(10) ** -exponent > 10**digits:
@@ -75,30 +62,46 @@ def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
     return None
 
 
-def _written(number: int, exponent: int) -> str:
+def decimal_text(number: int, exponent: int, *, fixed: bool = False) -> str:
+    """number × 10^exponent. Unless it is `fixed`, a very small or large one gets an exponent."""
     digits, sign = integer_text(abs(number)), "-" * (number < 0)
     point = len(digits) + exponent
-    if not -5 < point <= len(digits):
+    if not fixed and not -5 < point <= len(digits):
         return f"{sign}{digits[0]}{'.' * (len(digits) > 1)}{digits[1:]}e{point - 1:+d}"
     if point <= 0:
         return f"{sign}0.{'0' * -point}{digits}"
-    return sign + digits[:point] + (f".{digits[point:]}" if exponent else "")
+    return sign + digits[:point] + (f".{digits[point:]}" if exponent < 0 else "0" * exponent * bool(number))
 
 
 class Certified(mpmath.mpf):
-    """An ``mpf`` that prints as its certified digits, whatever mpmath's global precision is."""
+    """An ``mpf`` that prints as its certified digits, whatever mpmath's global precision is.
 
-    __slots__ = ("_text",)
+    It also keeps how many bits are right, or the fraction that it is, so that a format rounds only once.
+    """
 
-    def __new__(cls, text: str, mantissa: int = 0, exponent: int = 0) -> "Certified":
+    __slots__ = ("_accuracy", "_fraction", "_text")
+
+    def __new__(
+        cls,
+        text: str,
+        mantissa: int = 0,
+        exponent: int = 0,
+        accuracy: int | None = None,
+        fraction: tuple[int, int] | None = None,
+    ) -> "Certified":
         number = object.__new__(cls)
         number._mpf_ = mpmath.libmp.from_man_exp(mantissa, exponent)
-        number._text = text
+        number._text, number._fraction = text, fraction if mantissa else (0, 1)
+        number._accuracy = accuracy or bits_for(len(re.sub(r"\D", "", text.partition("e")[0]).lstrip("0")))
         return number
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def _parts(self) -> tuple[int, int]:
         sign, mantissa, exponent, _ = self._mpf_
-        return Certified, (self._text, int(-mantissa if sign else mantissa), exponent)
+        return int(-mantissa if sign else mantissa), exponent
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Certified, (self._text, *self._parts, self._accuracy, self._fraction)
 
     def __str__(self) -> str:
         return self._text
@@ -106,31 +109,65 @@ class Certified(mpmath.mpf):
     def __repr__(self) -> str:
         return f"mpf({self._text!r})"
 
+    def _bounds(self, digits: int, counts_places: bool) -> list[Decimal]:
+        """Decimals on either side of the true value, with 30 more digits than are needed."""
+        with working(self._accuracy + 4 * digits + 200):
+            middle = arb(self._parts)
+            lowest = _magnitude(middle) if self else 0
+            power = digits + 30 - (min(lowest, 0) if counts_places else lowest)
+            if self._fraction:
+                low = high = fmpq(*self._fraction) * fmpq(10) ** power
+            else:
+                ball = (middle + middle * arb(0, (1, 1 - self._accuracy))) * arb(10) ** power
+                low, high = to_fmpq_exactly(ball.lower()), to_fmpq_exactly(ball.upper())
+        return [Decimal(f"{end}e{-power}") for end in (low.floor(), high.ceil())]
+
     def __format__(self, specification: str) -> str:
-        return format(Decimal(self._text), specification) if specification else self._text
+        match = _SPECIFICATION.fullmatch(specification)
+        assert match is not None
+        context = decimal.Context(decimal.MAX_PREC, decimal.ROUND_HALF_UP, decimal.MIN_EMIN, decimal.MAX_EMAX)
+        with decimal.localcontext(context):
+            shown, counts_places = Decimal(self._text), match["kind"] in ("f", "F", "%")
+            if match["precision"] is None:
+                if not counts_places or int(shown.as_tuple().exponent) <= -2 * (match["kind"] == "%"):
+                    return format(shown, specification) if specification else self._text
+                # Filling up to the decimal point with zeros would claim digits.
+                specification = f"{match['layout']}.0{match['kind']}"
+            if not self:
+                return format(shown, specification)
+            low, high = (format(x, specification) for x in self._bounds(int(match["precision"] or 0), counts_places))
+        if low != high:
+            raise PrecisionError(
+                f"the format {specification!r} asks for more digits of {self._text} than are certified; "
+                "ask for more with digits="
+            )
+        return low
 
 
 def certify(compute: Callable[[int], fmpq | arb], digits: int) -> Certified:
     """The correctly rounded value of `compute(bits)`, which runs at that working precision."""
     needed = bits_for(digits)
-    for bits in precisions(needed + 16):
-        with working(bits):
-            value = compute(bits)
-            if isinstance(value, arb) and value.is_exact() and abs(value.man_exp()[1]) < bits:
-                value = to_fmpq_exactly(value)
-            if isinstance(value, fmpq) and not value:
-                return Certified("0")
-            ball = arb(value)
-            if not ball.is_finite() or ball.rel_accuracy_bits() < needed:
-                continue
-            rounded = _significant(value, digits)
-            # A value that still straddles a rounding boundary is a tie, and either way is right.
-            if rounded is None and ball.rel_accuracy_bits() > 8 * needed + 4096:
-                rounded = _significant(to_fmpq_exactly(ball), digits)
-            if rounded is not None:
-                mantissa, exponent = ball.mid().man_exp()
-                return Certified(_written(*rounded), int(mantissa), int(exponent))
-    raise AssertionError("precisions() raises at the cap")
+
+    def attempt(bits: int) -> Certified | None:
+        value = compute(bits)
+        if isinstance(value, arb) and value.is_exact() and abs(value.man_exp()[1]) < bits:
+            value = to_fmpq_exactly(value)
+        if isinstance(value, fmpq) and not value:
+            return Certified("0")
+        ball = arb(value)
+        if not ball.is_finite() or ball.rel_accuracy_bits() < needed:
+            return None
+        rounded = _significant(value, digits)
+        # A value that still straddles a rounding boundary is a tie, and either way is right.
+        if rounded is None and ball.rel_accuracy_bits() > 8 * needed + 4096:
+            rounded = _significant(to_fmpq_exactly(ball), digits)
+        if rounded is None:
+            return None
+        mantissa, exponent = map(int, ball.mid().man_exp())
+        fraction = (int(value.p), int(value.q)) if isinstance(value, fmpq) else None
+        return Certified(decimal_text(*rounded), mantissa, exponent, min(ball.rel_accuracy_bits(), bits), fraction)
+
+    return refined(attempt, needed + 16)
 
 
 def to_float(value: fmpq | arb) -> float:
@@ -139,4 +176,4 @@ def to_float(value: fmpq | arb) -> float:
     try:
         return int(value.p) / int(value.q)
     except OverflowError:
-        return math.inf
+        return math.inf if value > 0 else -math.inf

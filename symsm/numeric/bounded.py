@@ -57,6 +57,8 @@ def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Any], dtype: Any)
     if expression.is_Symbol:
         return Bounded(arrays[expression.name], 1)
     if expression.is_number:
+        if dtype is np.float64 and expression.is_Rational and max(abs(expression.p), expression.q) < 2**1000:
+            return Bounded(dtype(expression.p / expression.q), 1)
         return Bounded(dtype(str(expression.evalf(40))), 1)
     if expression.is_Add or expression.is_Mul:
         first, *others = (bounded_value(part, arrays, dtype) for part in expression.args)

@@ -1,30 +1,73 @@
-"""A law's closed form as a function of time, in ball arithmetic."""
+"""A law as a function of time, in ball arithmetic."""
 
-from functools import cache, cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
 from typing import Any, Literal
 
+import sympy
 from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
 
-from symsm.algebra.tail import Tail
-from symsm.numeric.balls import precisions, working
-from symsm.numeric.evaluate import Evaluator
+from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.tail import Kind, Tail
+from symsm.numeric.evaluator import Evaluator
+from symsm.numeric.precision import refined
 from symsm.numeric.roots import roots
 
 # "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
 Side = Literal["cdf", "sf", "pdf", "rise"]
 
 
-class Curve:
+class Curve(ABC):
+    def __init__(self, start: fmpq) -> None:
+        """`start` is P(Z > 0)."""
+        self.start, self._last_bits = start, 0
+
+    @abstractmethod
+    def _ball(self, side: Side, x: arb) -> arb: ...
+
+    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+        """The value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+
+        def attempt(bits: int) -> arb | None:
+            value = self._ball(side, arb(x))
+            if (
+                value.is_exact()
+                or value.rel_accuracy_bits() >= accuracy
+                or (negligible is not None and abs(value) < negligible)
+            ):
+                self._last_bits = bits
+                return value
+            return None
+
+        return refined(attempt, max(accuracy + 32, self._last_bits // 2))
+
+
+class IntegralCurve(Curve):
+    """From expressions in `time` for a law whose CDF starts like t^`lowest_power`."""
+
+    def __init__(self, function: Callable[[Kind], sympy.Expr], time: sympy.Symbol, lowest_power: sympy.Expr) -> None:
+        super().__init__(fmpq(1))
+        self._function, self._time, self._lowest_power = cache(function), time, lowest_power
+        self._evaluator = Evaluator({})
+
+    def _ball(self, side: Side, x: arb) -> arb:
+        if x.is_zero():
+            if side != "pdf" or self._lowest_power != 1:
+                return arb.pos_inf() if side == "pdf" and self._lowest_power < 1 else arb(side == "sf")
+            # The density has a limit, and even with a factor of shape 0.01 it is within 2^−80 of it here.
+            x = arb((1, -9000))
+        return arb(self._evaluator(self._function("cdf" if side == "rise" else side), {self._time: x}))
+
+
+class TailCurve(Curve):
+    """From a closed form."""
+
     def __init__(self, tail: Tail) -> None:
+        super().__init__(tail.start if isinstance(tail.start, fmpq) else to_fmpq(tail.start))
         self.tail = tail
         self._evaluator = Evaluator({})
         self._modes = cache(self._rounded_modes)
-        self._last_bits = 0
-
-    @cached_property
-    def start(self) -> fmpq:
-        """P(Z > 0)."""
-        return self._number(self.tail.start)
 
     def _number(self, value: Any) -> Any:
         return value if isinstance(value, fmpq) else self._evaluator(self.tail.numbers.expression(value))
@@ -58,16 +101,6 @@ class Curve:
             for exponent, polynomial in self._modes(side == "pdf", ctx.prec):
                 total += (polynomial(x) * (exponent * x).exp()).real
         return 1 - total if side == "cdf" else self.start - total if side == "rise" else total
-
-    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
-        """The value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
-        for bits in precisions(max(accuracy + 32, self._last_bits // 2)):
-            with working(bits):
-                value = self._ball(side, arb(x))
-                if value.rel_accuracy_bits() >= accuracy or (negligible is not None and abs(value) < negligible):
-                    self._last_bits = bits
-                    return value
-        raise AssertionError("precisions() raises at the cap")
 
 
 def _rounded(polynomial: fmpq_poly) -> acb_poly:

@@ -32,6 +32,20 @@ class Floats(Field):
             return 0
         raise MixedSigns((value > 0).astype(np.int8) - (value < 0))
 
+    def power(self, value: Any, exponent: int) -> Any:
+        """By squaring, which is several times quicker than NumPy's power."""
+        if exponent <= 2:
+            return value if exponent == 1 else value * value
+        half = self.power(value * value, exponent // 2)
+        return half * value if exponent % 2 else half
+
+    def polynomial_at(self, coefficients: Sequence[int], value: Any) -> Any:
+        *lower, result = np.array(coefficients, dtype=self._dtype)
+        for coefficient in reversed(lower):
+            result = result * value
+            result += coefficient
+        return result
+
     def key(self, value: Any) -> Hashable:
         # Nothing merges: only partial fractions need that, and floats never take them.
         return object()

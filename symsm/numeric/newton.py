@@ -35,6 +35,6 @@ def invert(evaluate: Evaluate, side: Side, target: Any, guess: Any, points: Any)
         leap = 2.0 ** min(iteration + 1, 40)
         fallback = np.where(low == 0, x / leap, np.where(high == np.inf, x * leap, np.sqrt(low) * np.sqrt(high)))
         x = np.where((step > low) & (step < high), step, fallback)
-        going = ~done & (x > 0) & (x < np.inf)
+        going = ~done & ~np.isnan(value + density) & (x > 0) & (x < np.inf)
         active, x, low, high = active[going], x[going], low[going], high[going]
     return result

@@ -22,13 +22,14 @@ from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
 from symsm.errors import PrecisionError
-from symsm.numeric.balls import to_float, working
+from symsm.numeric.balls import to_float
 from symsm.numeric.curve import Curve, Side
+from symsm.numeric.precision import working
 
 Array = NDArray[np.float64]
 
 BLOCK = 16384
-_FEW_POINTS = 128
+FEW_POINTS = 128
 _TOLERANCE = 8e-14
 _LARGEST_LOG_RANGE = 32
 _SMALLEST_TABULATED = 2.0**-990
@@ -67,7 +68,7 @@ class FloatCurve:
         self._cells = np.zeros((len(_CELL_NODES), 0))
 
     def __call__(self, x: NDArray[np.generic]) -> Array:
-        if x.size <= _FEW_POINTS:
+        if x.size <= FEW_POINTS:
             return np.array([self._at(value) for value in x.astype(float).ravel().tolist()]).reshape(x.shape)
         result = np.empty(x.shape)
         source, target = x.reshape(-1), result.reshape(-1)

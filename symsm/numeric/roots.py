@@ -14,7 +14,7 @@ import numpy as np
 from flint import acb, acb_poly, arb, fmpz_poly
 
 from symsm import progress
-from symsm.numeric.balls import precisions, working
+from symsm.numeric.precision import refined, working
 
 _LOW_DEGREE = 20
 
@@ -24,7 +24,7 @@ def roots(coefficients: tuple[int, ...], bits: int) -> list[acb]:
     """Every root, to about `bits` bits; a real one has an imaginary part of exactly 0."""
     progress.announce(f"isolating the roots of a polynomial of degree {len(coefficients) - 1}")
     if len(coefficients) - 1 > _LOW_DEGREE and coefficients[0]:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), working(128):
             found = _isolator(coefficients).certified(bits)
         if found is not None:
             return found
@@ -43,16 +43,15 @@ class _Isolator:
 
     def _newton_ratio(self, z: acb, accuracy: int) -> acb:
         """p/p′ at an exact point, with an error below 2^−accuracy |z|."""
-        for bits in precisions(max(self._bits, accuracy)):
-            with working(bits):
-                if bits not in self._rounded:
-                    self._rounded[bits] = [acb_poly([+acb(c) for c in p.coeffs()]) for p in self._polynomials]
-                polynomial, derivative = self._rounded[bits]
-                ratio = polynomial(z) / derivative(z)
-                if ratio.rad() < abs(z) * arb((1, -accuracy)):
-                    self._bits = bits
-                    return ratio
-        raise AssertionError("precisions() raises at the cap")
+
+        def attempt(bits: int) -> acb | None:
+            if bits not in self._rounded:
+                self._rounded[bits] = [acb_poly([+acb(c) for c in p.coeffs()]) for p in self._polynomials]
+            polynomial, derivative = self._rounded[bits]
+            ratio, self._bits = polynomial(z) / derivative(z), bits
+            return ratio if ratio.rad() < abs(z) * arb((1, -accuracy)) else None
+
+        return refined(attempt, max(self._bits, accuracy))
 
     def _aberth(self, logs: list[float]) -> list[acb] | None:
         degree = self._degree

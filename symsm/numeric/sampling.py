@@ -18,22 +18,29 @@ def generator(rng: Any) -> np.random.Generator:
 
 
 def draw_completions(
-    shapes: Sequence[int], scales: Sequence[Sequence[Any]], place: int, count: int, rng: np.random.Generator
+    shapes: Sequence[Any],
+    columns: Sequence[dict[int, Any]],
+    servers: int,
+    place: int,
+    count: int,
+    rng: np.random.Generator,
 ) -> Any:
-    """scales[i][j] is server i's loading on factor j over that factor's rate: a number, or one per draw."""
+    """columns[j][i] is server i's loading on factor j over that factor's rate. Each value is a number, or one per draw."""
     result = np.empty(count)
-    width = max(2**19 // (len(shapes) + len(scales)), 256)
-    matrix = None if any(np.ndim(scale) for row in scales for scale in row) else np.array(scales, dtype=float)
+    width = max(2**19 // (len(shapes) + servers), 256)
+    uses = [(i, j, scale) for j, column in enumerate(columns) for i, scale in column.items()]
+    is_dense = 8 * len(uses) > servers * len(shapes) and not any(np.ndim(scale) for *_, scale in uses)
+    matrix = (
+        np.array([[column.get(i, 0) for column in columns] for i in range(servers)], dtype=float) if is_dense else None
+    )
     for start in range(0, count, width):
         part = slice(start, min(start + width, count))
-        factors = np.array([rng.standard_gamma(shape, part.stop - start) for shape in shapes])
+        factors = np.array([rng.standard_gamma(n[part] if np.ndim(n) else n, part.stop - start) for n in shapes])
         if matrix is not None:
             times = matrix @ factors
         else:
-            times = np.array(
-                [sum(np.broadcast_to(s, count)[part] * u for s, u in zip(row, factors, strict=True)) for row in scales]
-            )
-        result[part] = (
-            reduce(np.maximum, times) if place == len(scales) else np.partition(times, place - 1, 0)[place - 1]
-        )
+            times = np.zeros((servers, part.stop - start))
+            for i, j, scale in uses:
+                times[i] += (scale[part] if np.ndim(scale) else scale) * factors[j]
+        result[part] = reduce(np.maximum, times) if place == servers else np.partition(times, place - 1, 0)[place - 1]
     return result

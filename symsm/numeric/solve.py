@@ -5,8 +5,9 @@ from collections.abc import Callable
 from flint import arb, fmpq
 
 from symsm.errors import PrecisionError
-from symsm.numeric.balls import Certified, certify, precisions, to_fmpq_exactly, working
+from symsm.numeric.balls import Certified, certify, to_fmpq_exactly
 from symsm.numeric.curve import Curve, Side
+from symsm.numeric.precision import refined, working
 
 # A positive, monotone function of an exact x > 0, to a given number of bits.
 Monotone = Callable[[fmpq, int], arb]
@@ -22,12 +23,12 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
 
     def excess(y: arb) -> tuple[fmpq, arb]:
         x = to_fmpq_exactly(y.exp())
-        for accuracy in precisions(bits + 32):
-            value = function(x, accuracy - 32)
-            with working(accuracy):
-                ratio = (value / target).log()
-            if ratio.rel_accuracy_bits() > 8:
-                break
+
+        def attempt(accuracy: int) -> arb | None:
+            ratio = (function(x, accuracy - 32) / target).log()
+            return ratio if ratio.rel_accuracy_bits() > 8 else None
+
+        ratio = refined(attempt, bits + 32)
         return x, (ratio if rising else -ratio).mid()
 
     with working(bits + 24):
@@ -57,7 +58,7 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
     raise PrecisionError("the root lies outside the range 1e-56000 … 1e+56000 that symsm searches")
 
 
-def quantile(curve: Curve, upper_tail: fmpq, mean: fmpq, digits: int) -> Certified:
+def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int) -> Certified:
     """The least x with P(Z > x) ≤ upper_tail, for 0 < upper_tail ≤ 1."""
     if upper_tail >= curve.start:
         return Certified("0")
@@ -67,4 +68,4 @@ def quantile(curve: Curve, upper_tail: fmpq, mean: fmpq, digits: int) -> Certifi
     def function(x: fmpq, accuracy: int) -> arb:
         return curve.ball(side, x, accuracy)
 
-    return certify(lambda bits: crossing(function, target, side == "rise", mean / curve.start, bits - 12), digits)
+    return certify(lambda bits: crossing(function, target, side == "rise", guess, bits - 12), digits)

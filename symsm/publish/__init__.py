@@ -1,1 +1,1 @@
-"""Floor 4: summaries, documents, tables and plots."""
+"""Floor 5: summaries, documents, tables and plots."""

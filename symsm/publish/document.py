@@ -1,219 +1,200 @@
-"""A complete LaTeX article that derives the user's model step by step."""
+"""The appendix that an author would attach: the model, a theorem, its proof, and the checks."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import sympy
 
-from symsm.derive.race import Step
-from symsm.display import decimal
+from symsm.algebra.letters import spare
+from symsm.derive.drafting import Draft
+from symsm.derive.pair_forms import PairForms
+from symsm.publish import pages, reports
 from symsm.publish.summary import Summary
-from symsm.typeset.escape import in_text
-from symsm.typeset.latex_page import Entries, broken, for_paper, rows_of
-from symsm.typeset.sheet import Result
+from symsm.typeset.page import Display, Entry
+from symsm.typeset.rendering import LatexPage
+from symsm.typeset.width import Layout
 
-_MOST_STEPS = 6
-_MOST_COMPONENTS = 24
-_PREAMBLE = r"""\documentclass[12pt]{article}
+# 11pt type on the narrower of A4 and letter paper.
+_LAYOUT = Layout(405)
+_PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[margin=1in]{geometry}
-\usepackage{amsmath,amssymb}
+\usepackage{amsmath,amssymb,amsthm}
+\theoremstyle{definition}
+\newtheorem*{theorem}{Theorem}
 \allowdisplaybreaks
-\setlength{\parindent}{0pt}
-\setlength{\parskip}{6pt}
 \setlength{\emergencystretch}{3em}
 \begin{document}
-\begin{center}\Large\bfseries Exact completion time of a split--merge job\end{center}
+\section*{Appendix: the exact completion time of a split--merge job}
 """
+_PAPER = (
+    "The model with two servers on two factors, and the Theorem~1, Corollary~1, Lemma~1 and Proposition~1 named below, "
+    "are from D.~Zerom, \\emph{Exact analysis of a split--merge queue with latent Erlang-factor dependent subtask times}."
+)
 _RULES = {
-    "idle": "Zero loadings leave {servers} with nothing to do, so they are done at time $0$.",
-    "common": (
-        "A factor with the same loading on {servers} adds the same time to each. It is set aside, and its "
-        "stages are added to every component found for the rest."
-    ),
+    "idle": "Servers whose loadings are all zero are done at time $0$, and are counted first.",
+    "common": "A factor with the same loading on every server adds the same time to each, so it is added at the end.",
     "independent": (
-        "The factors split {servers} into groups that share none. The groups are independent, so the chance that "
-        "a given number have finished by time $t$ is a sum of products of their distribution functions, each a "
-        "polynomial times an exponential. Collecting terms gives Erlang components, some with negative weights."
+        "The servers fall into groups that share no factor. The groups are independent, so the chance that enough "
+        "servers are done by a given time is a sum of products of the groups' distribution functions."
     ),
     "conditioned": (
-        "Given the shared factors, the private parts of {servers} are independent, so their distribution functions "
-        "multiply. Integrating that product over the shared factors turns each term $u^n e^{{-\\sigma u}}$ into an "
-        "Erlang component, some with negative weights."
+        "Given the shared factors, the private parts are independent and their distribution functions multiply. "
+        "The product is then integrated over the shared factors, term by term."
+    ),
+    "race": (
+        "An Erlang factor is a run of exponential stages. Take two servers, one factor that puts the first ahead and "
+        "one that puts it behind, and use the two factors up together at speeds that keep the servers level. Each stage "
+        "then belongs to the first factor with a fixed probability, so the number of stages that one factor has left "
+        "when the other runs out is negative binomial. Repeating this race settles the order of the servers, and makes "
+        "$<M>$ a mixture of sums of independent Erlang variables."
+    ),
+    "vertices": (
+        "The event that the job is done by a given time is a union of polytopes in the space of the factors, whose "
+        "density is a polynomial times an exponential. Its integral is a sum over the vertices, by the formula of "
+        "Brion and Lawrence."
     ),
 }
 
 
-def _servers(indices: Sequence[int]) -> str:
-    numbers = [str(i + 1) for i in indices]
-    if len(numbers) > 6:
-        return f"{len(numbers)} servers"
-    return f"server {numbers[0]}" if len(numbers) == 1 else f"servers {', '.join(numbers[:-1])} and {numbers[-1]}"
+class _Proof:
+    """Its steps use letters of their own, which the theorem has not taken."""
 
-
-def _set(entries: Sequence[tuple[str, list[str]]], end: str = ".", pack: bool = True) -> str:
-    return for_paper([("", rows_of(entries, end, pack))])
-
-
-class _Writer:
-    """Every formula of the document shares one list of abbreviations."""
-
-    def __init__(self, summary: Summary) -> None:
-        self._summary, self._law = summary, summary.model._law
-        taken = {name.rstrip("0123456789_") for name in self._law.symbols}
-        self.p, self.q, self.w, self.m = (rf"\mathsf{{{x}}}" if x in taken else x for x in "pqwm")
-        show, mixture = self._law.numbers.expression, self._law.mixture
-        self._steps = self._law.numbers.steps[:_MOST_STEPS]
-        self._count = sum(len(states) for _, states in mixture.groups)
-        extra: list[tuple[str, sympy.Expr]] = []
-        for number, step in enumerate((step for step in self._steps if step.rule == "race"), 1):
-            extra += [
-                (f"{x}_{{{number}}}", show(value)) for x, value in zip((self.p, self.q), step.chances, strict=True)
-            ]
-        self._components: list[list[str]] = []
-        if self._count <= _MOST_COMPONENTS:
-            rates = list(dict.fromkeys(show(1 / scale) for scales, _ in mixture.groups for scale in scales))
-            extra += [(rf"\theta_{{{j}}}", rate) for j, rate in enumerate(rates, 1)]
-            for scales, states in mixture.groups:
-                for counts, weight in states.items():
-                    self._components.append(
-                        [
-                            rf"{'+ ' * bool(slot)}\mathrm{{Erlang}}({n}, \theta_{{{rates.index(show(1 / scale)) + 1}}})"
-                            for slot, (n, scale) in enumerate(zip(counts, scales, strict=True))
-                        ]
-                        or ["0"]
-                    )
-                    extra.append((f"{self.w}_{{{len(self._components)}}}", show(weight)))
-        own = summary.sheet.results
-        self._entries = Entries(replace(summary.sheet, results=[*own, *(Result(x, "", v) for x, v in extra)]), decimal)
-        self._by_left = dict(self._entries.results)
-        self._own = [str(result.latex) for result in own]
-
-    def _display(self, lefts: Sequence[str], pack: bool = False) -> str:
-        return _set([(left, self._by_left[left]) for left in lefts], pack=pack)
-
-    def model(self) -> list[str]:
-        text = [
-            r"\section{The model}",
-            "A job splits into one subtask for each server. The subtask times are sums of independent latent "
-            "factors, and the job is done at time $M$:" + "\n" + _set(self._entries.setting),
-        ]
-        if self._entries.conditions:
-            text.append("The formulas below hold where\n" + _set(self._entries.conditions))
-        if self._entries.definitions:
-            text.append("Abbreviations are defined at the end of the section on results.")
-        return text
-
-    def _race(self, step: Step, number: int) -> str:
-        p, q = f"{self.p}_{{{number}}}", f"{self.q}_{{{number}}}"
-        first, second = (i + 1 for i in step.servers)
-        opening = f"Race {number} compares {_servers(step.servers)} on one of the regions left so far, with chances"
-        if number == 1:
-            m, w = self.m, self.w
-            opening = (
-                rf"A stage of one factor puts server {first} ahead of server {second} by $\delta_u$ on average, and a "
-                r"stage of another puts it behind by $\delta_v$. Use the two factors up together, at speeds that keep "
-                "the two servers level. Stages still end at a constant rate, and each belongs to the first factor "
-                rf"with probability ${self.p} = \delta_v / (\delta_u + \delta_v)$ and to the second with "
-                rf"${self.q} = 1 - {self.p}$. If the first factor has ${m}$ stages, it runs out after exactly $j$ "
-                rf"stages of the second with probability \[ {w} = \binom{{{m} - 1 + j}}{{j}} {self.p}^{{{m}}} "
-                rf"{self.q}^{{j}}. \] By then both servers have worked through the same ${m} + j$ stages, and what is "
-                "left of the second factor decides which of them is later. The same holds with the factors "
-                "exchanged. In this first race the two probabilities are"
+    def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
+        self._summary, self._law, self._page = summary, summary.model.law, page
+        taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", theorem))
+        taken |= {name.lstrip("\\") for name in taken}
+        self._letters = {x: page.outline.notation.subject(x) for x in "MWTXYUV"}
+        for letter in ("S", "Z", "g", "zeta", "nth"):
+            own = (
+                letter if letter not in taken and letter != "nth" else spare(letter, taken) if letter != "nth" else "h"
             )
-        return f"{opening}\n{self._display([p, q], True)}"
+            own = own if own not in taken else spare(letter, taken)
+            taken.add(own)
+            self._letters[letter] = f"\\{own}" if len(own) > 1 else own
 
-    def mixture(self) -> list[str]:
-        text = [
-            r"\section{From the factors to a mixture}",
-            "An Erlang factor is a run of exponential stages. The steps below turn $M$ into a mixture of sums of "
-            "independent Erlang variables.",
-        ]
-        races = 0
-        for step in self._steps:
-            races += step.rule == "race"
-            text.append(
-                self._race(step, races)
-                if step.rule == "race"
-                else _RULES[step.rule].format(servers=_servers(step.servers))
-            )
-        if len(self._law.numbers.steps) > len(self._steps):
-            text.append(
-                f"The remaining {len(self._law.numbers.steps) - len(self._steps):,} steps apply the same rules."
-            )
-        if not self._law.numbers.steps:
-            text.append("Here the servers finish in the same order for every job, so $M$ is one subtask time.")
-        if not self._components:
+    def _filled(self, text: str) -> str:
+        return re.sub(r"<(\w+)>", lambda match: self._letters[match[1]], text)
+
+    def _shown(self, left: str, right: sympy.Expr) -> Entry:
+        return Entry(lambda _: self._filled(left), right)
+
+    def _pair(self, forms: PairForms) -> list[str]:
+        law, printer = self._law, self._page.printer
+        pairs = law.derivation.pairs
+        (pair,), names = pairs.groups, [name for name, *_ in self._summary.setting.factors]
+        outline = pair.envelopes[pairs.place]
+        order = [f"${printer(sympy.Symbol(law.cast.server(servers[0])))}$" for servers in outline.servers]
+        if forms.is_gamma or not outline.corners:
             return [
-                *text,
-                f"The mixture has {self._count:,} components $M_i$ with weights ${self.w}_i$, too many to list.",
+                f"The order of the servers is the same for every job, so $<M>$ is {order[0]}, a sum of independent gamma variables."
             ]
-        listed = [(f"M_{{{i}}}", broken(r"\sim", parts)) for i, parts in enumerate(self._components, 1)]
-        values = [left for left in self._by_left if left.startswith((r"\theta", f"{self.w}_"))]
-        return [
-            *text,
-            f"So $M$ is distributed as $M_i$ with weight ${self.w}_i$, where\n"
-            + _set(listed, end=",")
-            + f"\nwith rates and weights\n{self._display(values, True)}",
+        first, second = (rate * sympy.Symbol(names[j]) for rate, j in zip(pair.rates, law.parameters.used, strict=True))
+        shapes = [printer(sympy.S(shape)) for shape in (*pair.shapes, sum(pair.shapes))]
+        corners = [
+            self._shown("<zeta>" + f"_{{{i}}}" * (len(outline.corners) > 1), pairs.numbers.expression(corner.p))
+            for i, corner in enumerate(outline.corners, 1)
         ]
-
-    def results(self) -> list[str]:
-        moments = [left for left in self._own if left in (r"\mathbb{E}[M]", r"\mathbb{E}[M^2]")]
-        text = [
-            r"\section{Results}",
-            rf"A component made of $n_j$ stages at rate $\theta_j$ has mean $\sum_j n_j / \theta_j$ and variance "
-            rf"$\sum_j n_j / \theta_j^2$. Weighting the components' moments by ${self.w}_i$ gives"
-            + "\n"
-            + self._display(moments),
+        listed = f"{', '.join(order[:-1])} and {order[-1]}" if len(order) <= 6 else f"{len(order)} servers"
+        steps = [
+            f"Put $<S> = {printer(first + second)}$ and $<Z> = {printer.slashed(first)}/<S>$. Then $<S>$ is gamma with shape "
+            f"${shapes[2]}$ and rate~$1$, $<Z>$ is beta with shapes ${shapes[0]}$ and ${shapes[1]}$, and the two are "
+            "independent. Each subtask time is $<S>$ times a linear function of $<Z>$, so $<M> = <S> \\, <g>(<Z>)$ with "
+            f"$<g>$ piecewise linear. As $<Z>$ runs from $0$ to $1$, the job is ended by {listed} in turn, and $<g>$ turns at\n"
+            + self._page.blocks([Display(corners)]),
+            "By independence, $\\mathbb{E}[<M>^{<nth>}] = \\mathbb{E}[<S>^{<nth>}] \\, \\mathbb{E}[<g>(<Z>)^{<nth>}]$ for "
+            "each order $<nth>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
+            "polynomials at whole shapes. Adding the pieces gives the moments"
+            + (
+                ", which are those of Lemma~1."
+                if law.parameters.is_two_by_two and law.parameters.waits_for_all
+                else "."
+            ),
         ]
-        if "G_{M}(t)" in self._own:
-            text.append(
-                r"A component has the Laplace transform $\prod_j (\theta_j / (\theta_j + s))^{n_j}$. "
-                "Partial fractions, "
-                "with equal rates merged first, write it as a sum over single Erlang laws, and so\n"
-                + self._display(["G_{M}(t)"])
+        if "cdf" in self._summary.formulas:
+            steps.append(
+                "Given $<Z>$, the time $<M>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
+                if forms.whole_shapes is None
+                else "The factors that finish the job by a given time form a polygon. Condition on the first factor, as in "
+                "Theorem~1, and integrate by parts along each edge. At whole shapes the integrand is a polynomial times an "
+                "exponential, so only the ends of the edges contribute: one exponential term for each corner."
             )
-        if correlation := [left for left in self._own if "Corr" in left]:
-            text.append(
-                "The factors are independent, so their variances add, and the subtasks have correlation\n"
-                + self._display(correlation)
+        return steps
+
+    def steps(self) -> list[str]:
+        law, shown = self._law, self._summary.formulas
+        forms = None if law.takes_no_time else law.forms(Draft(law.cast.letters))
+        if law.takes_no_time:
+            steps = ["Enough servers have nothing to do, so every job is done at time $0$."]
+        elif isinstance(forms, PairForms):
+            steps = self._pair(forms)
+        elif forms is not None:
+            steps = [_RULES["independent"], "The moments are integrals of the tail, as in Corollary~1."]
+        else:
+            rules = dict.fromkeys(step.rule for step in law.derivation.mixture.numbers.steps)
+            steps = [
+                *(_RULES[rule] for rule in rules),
+                "Each component has known moments, and partial fractions of its transform give the distribution.",
+            ]
+        if "corr" in shown:
+            steps.append("The factors are independent, so their variances add, and this gives the correlation.")
+        if self._summary.queue is not None:
+            steps.append(
+                "Jobs are served one at a time, so the system is an M/G/1 queue with service time $<M>$. The "
+                "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the service (Corollary~1)."
             )
-        rest = [left for left in self._own if left not in (*moments, *correlation, "G_{M}(t)")]
-        if own := [left for left in rest if "ind" not in left and "gap" not in left]:
-            text.append(
-                r"With Poisson arrivals at rate $\nu$ the system is an $M/G/1$ queue with utilization "
-                r"$\rho = \nu\,\mathbb{E}[M]$. "
-                "The Pollaczek--Khinchine formula gives the mean wait and the mean sojourn time:\n" + self._display(own)
+        if self._summary.has_benchmark:
+            steps.append(
+                "In the benchmark each server has its own copy of each factor, so the servers' distribution functions "
+                "multiply, and the moments are integrals of the tail."
+                + " By Proposition~1 its wait is never the shorter."
+                * law.parameters.waits_for_all
             )
-        if benchmark := [left for left in rest if left not in own]:
-            text.append(
-                "The same steps, with a private copy of each factor for each server, give the benchmark with "
-                "independent subtasks, and the relative gap between the two mean waits:\n" + self._display(benchmark)
-            )
-        if comparison := self._summary.comparison_latex():
-            text.append(
-                "The quantiles come from inverting the transform of the sojourn time over the roots of its "
-                f"denominator. Every digit shown is certified.\n{comparison}"
-            )
-        if self._entries.definitions:
-            text.append("The abbreviations are\n" + _set(self._entries.definitions))
-        return text + [in_text(note, subscripts=True) for note in self._summary.sheet.notes]
+        return [self._filled(step) for step in steps]
 
 
-def _checks(report: Any) -> list[str]:
-    items = []
-    for entry in report._entries():
-        title, how, *values = (in_text(line.strip(), subscripts=True) for line in entry)
-        items.append(r"\\ ".join([rf"\item[$\bullet$] \textbf{{{title}}}", how, *values]))
-    return [
-        r"\section{Checks}",
-        f"Each check sets a derived value against a reference, by the method shown. {in_text(report._conclusion())}",
-        "\n".join([r"\begin{itemize}\small\raggedright", *items, r"\end{itemize}"]),
+def _introduction(summary: Summary, page: LatexPage) -> str:
+    subject, count = page.outline.notation.subject, summary.model.parameters
+    waiting = (
+        "all of them are"
+        if count.waits_for_all
+        else f"{count.wait_for} of them {'is' if count.wait_for == 1 else 'are'}"
+    )
+    words = [
+        f"A job splits into one subtask for each of {count.servers} servers, and is done at time ${subject('M')}$, when {waiting}."
+        if count.servers > 1
+        else f"A job is done at time ${subject('M')}$.",
+        page.blocks(page.outline.setting),
     ]
+    if summary.queue is not None:
+        words.append(
+            f"The arrivals are Poisson, and jobs are served in order. In the steady state a job waits for a time "
+            f"${subject('W')}$ and stays for a time ${subject('T')}$."
+        )
+    if "cdf" in summary.formulas:
+        words.append(f"The distribution function of ${subject('M')}$ is ${subject('G')}_{{{subject('M')}}}$.")
+    return "\n".join([*words, *[pages.LEGEND] * summary.has_benchmark, _PAPER])
 
 
-def document(summary: Summary, report: Any) -> str:
+def document(summary: Summary, report: Any, label: str | None = None) -> str:
     """`report` is the result of verifying the summary's model or queue."""
-    writer = _Writer(summary)
-    body = [*writer.model(), *writer.mixture(), *writer.results(), *_checks(report)]
-    return _PREAMBLE + "\n\n".join(body) + "\n\\end{document}"
+    summary.page.setting = summary.setting
+    page = LatexPage(summary.page, _LAYOUT, label or "eq")
+    introduction, theorem = _introduction(summary, page), page.blocks(page.outline.results).removeprefix("Then\n")
+    opening = "In this model,\n" if theorem.startswith(r"\begin") else ""
+    steps: Sequence[str] = _Proof(
+        summary, page, introduction[introduction.index("Let") : introduction.index(_PAPER[:20])] + theorem
+    ).steps()
+    body = [
+        r"\subsection*{The model}",
+        introduction,
+        r"\subsection*{Results}",
+        f"\\begin{{theorem}}\n{opening}{theorem}\n\\end{{theorem}}",
+        *summary.comparison_latex(_LAYOUT),
+        page.blocks(page.outline.notes),
+        "\\begin{proof}\n" + "\n\n".join(steps) + "\n\\end{proof}",
+        r"\subsection*{Checks}",
+        f"Each result was computed again by a route that shares no derivation with it. {reports.conclusion(report)}",
+        "\\medskip\n" + reports.table(report),
+    ]
+    return _PREAMBLE + "\n\n".join(filter(None, body)) + "\n\\end{document}"

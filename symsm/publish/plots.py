@@ -1,14 +1,17 @@
 """Plots of a model beside its independence benchmark, legible at column width and in grey."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from symsm.algebra.strings import brief
+from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
 from symsm.model import SplitMerge, model_and_queue
+from symsm.numeric.evaluate import evaluate
+from symsm.publish.curves import Curves
 from symsm.queue import Queue
 
 FILE_TYPES = ("pdf", "svg", "png")
@@ -64,14 +67,15 @@ def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
 
 
 def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
-    mean = model.completion_time.mean()
-    marked = float(queue.utilization()) if queue else 0.0
+    mean = model.completion_time.lambdify().mean()
+    marked = float(queue.arrival_rate) * mean if queue else 0.0
 
     def draw(one: SplitMerge, style: dict[str, Any]) -> None:
-        ratio = one.completion_time.mean() / mean
+        twin = one.completion_time.lambdify()
+        ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
         own = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
-        residual = float(one.completion_time.moment(2) / one.completion_time.mean() / 2)
+        residual = float(evaluate(one.law.for_numbers.moment(2) / one.law.for_numbers.moment(1))) / 2
         ax.plot(own / float(ratio), residual * own / (1 - own), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)
@@ -81,7 +85,7 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
     if queue:
         ax.plot(
             marked,
-            float(queue.waiting_time.mean()),
+            queue.waiting_time.lambdify().mean(),
             "o",
             color=_STYLES["dependent"]["color"],
             markersize=4,
@@ -93,11 +97,22 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
 KINDS = {"cdf": (_cdf, "lower right"), "sojourn": (_sojourn, "lower left"), "wait": (_wait, "upper left")}
 
 
-def plot(model_or_queue: SplitMerge | Queue, kind: str = "cdf", ax: Any = None) -> Any:
-    """Draw the model beside its independence benchmark on a Matplotlib axis, and return the axis.
+@np.errstate(all="ignore")
+def plot(
+    model_or_queue: SplitMerge | Queue,
+    kind: str = "cdf",
+    ax: Any = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> Any:
+    """Draw on a Matplotlib axis, and return the axis. Without `ax`, a new figure of column width is made.
 
-    `kind` is "cdf" for P(M ≤ t), "sojourn" for P(T > t) on a log scale (it needs a queue), or
-    "wait" for E[W] against the load ρ = ν E[M]. Without `ax`, a new figure of column width is made.
+    With `vary`, the result `y` is drawn against `x`, a result or a varied symbol. The first varied symbol
+    runs along the curve, the others give a curve each, and unstable points are marked. Otherwise the model is
+    drawn beside its independence benchmark: `kind` is "cdf" for P(M ≤ t), "sojourn" for P(T > t) on a log
+    scale (it needs a queue), or "wait" for E[W] against the load ρ = ν E[M].
 
     >>> from matplotlib.figure import Figure
     >>> model = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]])
@@ -108,23 +123,33 @@ def plot(model_or_queue: SplitMerge | Queue, kind: str = "cdf", ax: Any = None) 
     model, queue = model_and_queue(model_or_queue, "plot")
     if kind not in KINDS:
         raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
-    if names := (queue._wait if queue else model._law).symbols:
-        raise InputError(f"a plot needs numbers, but {', '.join(names)} have no values")
-    if model.completion_time.mean() == 0:
-        raise InputError("there is nothing to plot: jobs take no time in this model")
+    curves = None if vary is None else Curves(Varied(model_or_queue, vary, "plot"), x, y)
+    if curves is None:
+        if x is not None or y is not None:
+            raise InputError("x and y go with vary, which gives the values to draw")
+        if names := (queue or model).law.symbols:
+            raise InputError(
+                f"a plot needs numbers, but {', '.join(names)} have no values; substitute them, or vary them"
+            )
+        if model.law.takes_no_time:
+            raise InputError("there is nothing to plot: jobs take no time in this model")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
     draw, corner = KINDS[kind]
-    draw(ax, model, queue)
-    ax.legend(frameon=False, loc=corner)
+    if curves:
+        curves.draw(ax)
+    else:
+        draw(ax, model, queue)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc="best" if curves else corner)
     ax.grid(color="0.9", linewidth=0.5)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def figure_bytes(subject: SplitMerge | Queue, kinds: list[str], file_type: str) -> bytes:
+def figure_bytes(subject: SplitMerge | Queue, kinds: list[str], file_type: str, **curves: Any) -> bytes:
     """The panels one above the other, as the contents of a file."""
     matplotlib = _matplotlib()
     from matplotlib.figure import Figure
@@ -133,7 +158,7 @@ def figure_bytes(subject: SplitMerge | Queue, kinds: list[str], file_type: str) 
     with matplotlib.rc_context({"font.size": 8.5, "pdf.fonttype": 42, "svg.hashsalt": "symsm"}):
         figure = Figure(figsize=(_PANEL_INCHES[0], _PANEL_INCHES[1] * len(kinds)), layout="constrained")
         for kind, (ax,) in zip(kinds, figure.subplots(len(kinds), squeeze=False), strict=True):
-            plot(subject, kind, ax)
+            plot(subject, kind, ax, **curves)
         output = io.BytesIO()
         figure.savefig(output, format=file_type, dpi=300)
     return output.getvalue()

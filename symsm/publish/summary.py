@@ -1,140 +1,166 @@
 """What ``symsm derive`` reports about a model or a queue, as text, LaTeX or JSON."""
 
 import json
-from collections.abc import Callable
-from dataclasses import replace
+import textwrap
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 
-from symsm import limits
+from symsm import limits, results
 from symsm.algebra.strings import source
 from symsm.algebra.trees import tree_size
-from symsm.display import Quantity, decimal, gather, setting_of
+from symsm.derive.drafting import pruned
 from symsm.errors import InputError, LimitError, UnstableQueueError
+from symsm.formula import Formula
 from symsm.model import SplitMerge
+from symsm.numeric.balls import digit_count
 from symsm.numeric.evaluate import evaluate
+from symsm.publish import pages
 from symsm.queue import Queue
-from symsm.typeset import tables, text_page
-from symsm.typeset.latex_page import blocks, for_paper
+from symsm.results import Subject
+from symsm.typeset import tables
+from symsm.typeset.rendering import LatexPage, as_text
 from symsm.typeset.tables import Cell, number_cell
+from symsm.typeset.width import LAYOUTS, Layout
 
 _PERCENTS = (50, 95, 99)
-_JSON_KEYS = {
-    "G_M(t)": "cdf",
-    "E[M]": "mean",
-    "E[M^2]": "second_moment",
-    "Corr(X,Y)": "correlation",
-    "rho": "utilization",
-    "E[W]": "wait",
-    "E[T]": "sojourn",
-    "gap": "independence_gap",
-}
-_GAP = r"\frac{\mathbb{E}[W_{\mathrm{ind}}] - \mathbb{E}[W]}{\mathbb{E}[W]}", "(E[W_ind] - E[W])/E[W]"
+_MEASURES = {"utilization": "utilization", "mean wait": "wait", "mean sojourn": "sojourn"}
 
 
 class Summary:
-    def __init__(self, model: SplitMerge, queue: Queue | None) -> None:
-        self.model, self.queue = model, queue
-        self._notes: list[str] = []
-        completion = model.completion_time
-        # Without its moments there is nothing to report, so let that error through.
-        completion.mean()
-        quantities = completion._quantities()
-        if len(model.loadings) == 2 and all(map(any, model.loadings)):
-            quantities.append(Quantity(r"\mathrm{Corr}", "Corr(X,Y)", model.correlation))
-        conditions = list(completion.conditions)
-        self.benchmark = self._benchmark() if queue else None
-        if queue:
-            quantities += queue._quantities()[2:]
-            conditions += queue.conditions
-        if queue and self.benchmark:
-            quantities += self.benchmark._quantities("ind")
-            recipe = _GAP if queue._wait.symbols else None
-            quantities.append(Quantity(r"\text{gap}", "gap", queue.independence_gap, recipe))
-            conditions += self.benchmark.conditions
-        self.sheet = gather(quantities, setting_of(model._parameters, queue.arrival_rate if queue else None))
-        self.sheet.conditions = list(dict.fromkeys(conditions))
-        self._comparison = self._compared() if queue and not queue._wait.symbols else None
-        self.sheet.notes += self._notes
+    """`show` names the results; by default they are all the usual ones that can be had."""
 
-    def _benchmark(self) -> Queue | None:
-        assert self.queue is not None
+    def __init__(
+        self,
+        model: SplitMerge,
+        queue: Queue | None,
+        show: Sequence[str] | None = None,
+        digits: Any = None,
+        names: Any = None,
+    ) -> None:
+        self.model, self.queue, self.subject = model, queue, Subject.of(model, queue)
+        self._digits, self._notes, self._is_full = digit_count(15 if digits is None else digits), list[str](), not show
+        if show:
+            wanted = {
+                getattr(results.find(x, model.parameters.servers), "name", x): results.formula_of(x, self.subject)
+                for x in show
+            }
+            self.formulas, self.page = wanted, pages.of_formulas(list(wanted.values()), digits)
+        else:
+            self.formulas, self.page = pages.gathered(pages.by_name(self.subject, self._usual()), digits)
+        self.page.names = names
+        self.setting = pages.setting_of(model.law, self.subject.rate)
+        self.page.setting = self.setting if self._is_full else None
+        self.page.reserved = self.setting.expressions
+        self.has_benchmark = any(
+            "_ind" in key.name for f in self.formulas.values() for key in (*f.where, sympy.Symbol(f.label))
+        )
+        self._comparison = self._compared() if self._is_full and queue and not queue.law.symbols else None
+        self.page.notes += self._notes
+
+    def _usual(self) -> list[str]:
+        # Without these there is nothing to report, so their errors go through.
+        results.formula_of("mean", self.subject)
+        has_correlation = self.model.parameters.servers == 2 and all(map(any, self.model.loadings))
+        names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
+        if self.queue is None:
+            return names
+        self.queue.law.require_room()
+        names += pages.QUEUE_RESULTS
         try:
-            benchmark = self.model.independent().queue(self.queue.arrival_rate)
-            benchmark.waiting_time.mean()
+            results.formula_of("wait_independent", self.subject)
         except UnstableQueueError as error:
             self._notes.append(f"Only the independence benchmark is unstable: with independent subtasks {error}.")
-        except LimitError as error:
+        except (LimitError, InputError) as error:
             self._notes.append(f"The independence benchmark is left out: {error}.")
         else:
-            return benchmark
-        return None
+            names += [*(f"{name}_independent" for name in results.BENCHMARKED), "independence_gap"]
+        return names
 
     def _compared(self) -> tuple[list[Cell], list[list[Cell]]]:
-        """The queue beside its benchmark, to 15 certified digits."""
-        measures: dict[Cell, Callable[[Queue], Any]] = {
-            Cell("utilization"): lambda queue: evaluate(queue.utilization()),
-            Cell("mean wait"): lambda queue: evaluate(queue.waiting_time.mean()),
-            Cell("mean sojourn"): lambda queue: evaluate(queue.sojourn_time.mean()),
+        """The queue beside its benchmark, in certified digits."""
+        subjects = {"dependent": self.subject} | (
+            {"independent": self.subject.benchmark} if "wait_independent" in self.formulas else {}
+        )
+        measures: dict[str, Callable[[Subject], Any]] = {
+            label: lambda x, name=name: evaluate(results.RESULTS[name].value(x), self._digits)  # type: ignore[misc]
+            for label, name in _MEASURES.items()
         }
         for percent in _PERCENTS:
-            measures[Cell(f"{percent}% sojourn")] = lambda queue, q=f"{percent}/100": queue.sojourn_time.ppf(q)  # type: ignore[misc]
-        queues = {"dependent": self.queue} | ({"independent": self.benchmark} if self.benchmark else {})
-        rows = [[label] for label in measures]
-        for name, queue in queues.items():
+            measures[f"{percent}% sojourn"] = lambda x, q=f"{percent}/100": x.queue.sojourn_time.ppf(q, self._digits)  # type: ignore[misc]
+        rows, refusals = [[Cell(label)] for label in measures], dict[str, list[str]]()
+        for name, subject in subjects.items():
             for row, measure in zip(rows, measures.values(), strict=True):
                 try:
-                    row.append(number_cell(str(measure(queue))))  # type: ignore[arg-type]
+                    row.append(number_cell(str(measure(subject))))
                 except (LimitError, InputError) as error:
                     row.append(Cell("-"))
-                    if (note := f"The {name} quantiles are left out: {error}.") not in self._notes:
-                        self._notes.append(note)
-        return [Cell(""), *map(Cell, queues)], rows
+                    refusals.setdefault(str(error), []).append(name)
+        self._notes += [
+            f"The {' and '.join(dict.fromkeys(own))} quantiles are left out: {error}."
+            for error, own in refusals.items()
+        ]
+        return [Cell(""), *map(Cell, subjects)], rows
+
+    def _shown_comparison(self) -> tuple[list[Cell], list[list[Cell]]] | None:
+        if self._comparison is None:
+            return None
+        return self._comparison[0], [row for row in self._comparison[1] if any(cell.math for cell in row)]
 
     def text(self) -> str:
-        comparison = ["Queue\n" + text_page.indented(tables.as_text(*self._comparison))] if self._comparison else []
-        legend = ["The subscript ind marks the benchmark with independent subtasks."] * bool(self.benchmark)
-        return text_page.as_text(replace(self.sheet, notes=[*legend, *self.sheet.notes]), decimal, comparison)
+        comparison = self._shown_comparison()
+        extra = [textwrap.indent(tables.as_text(*comparison), "  ")] if comparison else []
+        return as_text(self.page, [*extra, *[pages.LEGEND] * self.has_benchmark])
 
-    def comparison_latex(self) -> str:
-        return tables.as_array(*self._comparison) if self._comparison else ""
+    def comparison_latex(self, layout: Layout) -> list[str]:
+        comparison = self._shown_comparison()
+        return (
+            ["\\begin{center}\n" + tables.as_latex(*comparison, layout, booktabs=False) + "\n\\end{center}"]
+            if comparison
+            else []
+        )
 
-    def latex(self) -> str:
-        # The correlation is about the subtasks, and would push the paper's own results onto a second page.
-        sheet = replace(self.sheet, results=[r for r in self.sheet.results if r.text != "Corr(X,Y)"])
-        return f"{for_paper(blocks(sheet, decimal))}\n{self.comparison_latex()}".rstrip()
+    def latex(self, layout: Layout = LAYOUTS["article"], label: str | None = None) -> str:
+        return LatexPage(self.page, layout, label).fragment(
+            [*[pages.LEGEND] * self.has_benchmark, *self.comparison_latex(layout)]
+        )
 
     def json(self) -> str:
-        model, notes = self.model, list(self.sheet.notes)
+        model, notes = self.model, list(self.page.notes)
         data: dict[str, Any] = {
             "format": 1,
-            "shapes": model.shapes,
+            "shapes": [shape if isinstance(shape, int) else source(shape) for shape in model.shapes],
             "rates": list(map(source, model.rates)),
-            "loadings": [list(map(source, row)) for row in model.loadings],
+            "loadings": [["0" if x == 0 else source(x) for x in row] for row in model.loadings],
             "wait_for": model.wait_for,
             **({"arrival_rate": source(self.queue.arrival_rate)} if self.queue else {}),
-            **dict.fromkeys(["cdf", "mean", "second_moment"]),
+            **dict.fromkeys(["cdf", "mean", "second_moment"] if self._is_full else ()),
         }
 
-        def written(name: str, value: sympy.Basic) -> str | None:
-            if tree_size(value) <= limits.PRINTED_CHARACTERS:
-                return source(value)
-            notes.append(
-                f"{name} is left out: in full it is past the limit of {limits.PRINTED_CHARACTERS:,} characters."
-            )
+        def written(name: str, compute: Callable[[], sympy.Basic]) -> str | None:
+            try:
+                if tree_size(value := compute()) <= (most := limits.allowed(limits.PRINTED_CHARACTERS)):
+                    return source(value)
+                notes.append(f"{name} is left out: in full it is past the limit of {most:,} characters.")
+            except LimitError as error:
+                notes.append(f"{name} is left out: {error}.")
             return None
 
-        for result in self.sheet.results:
-            owner = data.setdefault("independent", {}) if "_ind" in result.text else data
-            key = _JSON_KEYS[result.text.replace("_ind", "")]
-            owner[key] = written(result.text, result.value)
-            if result.value.is_number:
-                owner.setdefault("decimal", {})[key] = str(evaluate(result.value))
-        for column, owner in enumerate((data, data.get("independent")), 1) if self._comparison else ():
+        for name, formula in self.formulas.items():
+            owner = data.setdefault("independent", {}) if name.endswith("_independent") else data
+            key = "correlation" if name == "corr" else name.removesuffix("_independent")
+            owner[key] = written(name, lambda own=formula: own.expr)  # type: ignore[misc]
+            if not formula.symbols:
+                owner.setdefault("decimal", {})[key] = str(evaluate(formula, self._digits))
+        for column, owner in enumerate((data, data.get("independent")), 1):
             if owner is not None and self._comparison:
-                cells = [row[column] for row in self._comparison[1][-len(_PERCENTS) :]]
-                pairs = zip(_PERCENTS, cells, strict=True)
-                owner["sojourn_quantiles"] = {str(p / 100): cell.text if cell.math else None for p, cell in pairs}
-        data["conditions"] = [written("A condition", condition) for condition in self.sheet.conditions]
+                cells = zip(_PERCENTS, (row[column] for row in self._comparison[1][-len(_PERCENTS) :]), strict=True)
+                owner["sojourn_quantiles"] = {str(p / 100): cell.text if cell.math else None for p, cell in cells}
+        data["conditions"] = [written("A condition", lambda own=x: own) for x in _conditions(self.formulas.values())]  # type: ignore[misc]
         return json.dumps({**data, "notes": notes}, indent=2)
+
+
+def _conditions(formulas: Any) -> tuple[sympy.Basic, ...]:
+    listed: list[Formula] = list(formulas)
+    return pruned([relation for formula in listed for relation in formula.conditions])

@@ -1,29 +1,34 @@
-"""A table of results from a file of cases."""
+"""A table of results, for cases from a file or from memory, or for a model whose symbols vary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy
 
-from symsm import limits
-from symsm.algebra.inputs import sequence, whole
+from symsm import limits, results
 from symsm.algebra.strings import brief, integer_text, plain
-from symsm.cases.header import HEADINGS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
 from symsm.cases.reading import Case, read_cases
-from symsm.cases.results import NEED_ARRIVALS, Exact, Outcome, each_case, outcomes, require_arrivals
+from symsm.cases.results import Exact, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
+from symsm.cases.varying import Varied
 from symsm.errors import InputError
+from symsm.inputs.values import sequence, whole
+from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
-from symsm.typeset.tables import FORMATS, Cell, number_cell
+from symsm.queue import Queue
+from symsm.typeset.notation import Notation
+from symsm.typeset.tables import FORMATS, Cell, as_latex, number_cell
+from symsm.typeset.width import layout_named
+
+_USUAL = ("corr", "mean", "second_moment", "utilization", "wait", "wait_independent", "gap_percent", "sojourn")
 
 
 @dataclass(frozen=True)
 class Table:
-    """The result of ``table``: `columns` by name, and `notes` on how the file was read.
+    """The result of ``table``: `columns` by name, and `notes` on how the cases were read.
 
-    >>> import io
-    >>> cases = io.StringIO("alpha1,lambda1,alpha2,lambda2,a,b,c,d\\n1,1,1,2,1,0,0,1")
-    >>> table(cases, ["mean"], exact=True).rows
+    >>> table([dict(alpha1=1, lambda1=1, alpha2=1, lambda2=2, a=1, b=0, c=0, d=1)], ["mean"], exact=True).rows
     ({'case': '1', 'mean': '7/6'},)
     """
 
@@ -32,19 +37,25 @@ class Table:
     _cells: tuple[tuple[Cell, ...], ...] = field(repr=False)
     # Parameters that nobody asked for. Only CSV shows them, so that ``check`` can read it back.
     _unasked: tuple[str, ...] = field(default=(), repr=False)
+    # The headings, where they do not follow from the names.
+    _header: tuple[Cell, ...] = field(default=(), repr=False)
 
     @property
     def rows(self) -> tuple[dict[str, str], ...]:
         """The text of each cell, by column name."""
         return tuple({name: cell.text for name, cell in zip(self.columns, row, strict=True)} for row in self._cells)
 
-    def render(self, format: str = "text") -> str:
-        """The table as "text", "latex" (booktabs), "markdown" or "csv"."""
+    def render(self, format: str = "text", layout: str = "article") -> str:
+        """The table as "text", "latex" (booktabs), "markdown" or "csv". LaTeX fits `layout`, as in ``latex``."""
         if format not in FORMATS:
             raise InputError(f"unknown format {brief(format)}: the formats are {', '.join(FORMATS)}")
-        shown = [i for i, name in enumerate(self.columns) if format == "csv" or name not in self._unasked]
-        header = [Cell(self.columns[i], HEADINGS[self.columns[i]]) for i in shown]
-        return FORMATS[format](header, [[row[i] for i in shown] for row in self._cells])
+        size, shown = (
+            layout_named(layout),
+            [i for i, x in enumerate(self.columns) if format == "csv" or x not in self._unasked],
+        )
+        header = [self._header[i] if self._header else heading(self.columns[i]) for i in shown]
+        rows = [[row[i] for i in shown] for row in self._cells]
+        return as_latex(header, rows, size) if format == "latex" else FORMATS[format](header, rows)
 
     def __str__(self) -> str:
         return self.render()
@@ -67,69 +78,134 @@ def _exact_cell(value: sympy.Expr) -> Cell:
     return Cell(plain(value), math(value))
 
 
-def _parameter_cell(value: sympy.Expr) -> Cell:
-    """A decimal if one is exact."""
-    places = next((n for n in range(25) if value.is_Rational and 10**n % value.q == 0), None)
-    return _exact_cell(value) if places is None else number_cell(Exact(value).fixed(places))
+def _places(value: sympy.Expr) -> int | None:
+    return next((n for n in range(25) if value.is_Rational and 10**n % value.q == 0), None)
+
+
+def parameter_cells(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, Cell]:
+    """Decimals where they are exact, with as many places as a short one of the others has."""
+    places = {value: _places(value) for value in values}
+    usual = max((n for n in places.values() if n is not None and n <= 6), default=0)
+    return {x: _exact_cell(x) if n is None else number_cell(Exact(x).fixed(max(n, usual))) for x, n in places.items()}
 
 
 def table(
     cases: Any,
     columns: Sequence[str] | None = None,
     *,
+    vary: Mapping[str, Any] | None = None,
+    across: str | None = None,
     digits: int | None = None,
     decimals: int | None = None,
     exact: bool = False,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Compute `columns` for each case in a CSV or .xlsx file, given as a path or an open file.
+    """Compute `columns` for each case: of a CSV or .xlsx file, a list of dicts or a DataFrame, or of a model or queue.
 
-    Values are correctly rounded to `digits` significant digits (6 by default) or to `decimals`
-    places, or are `exact`. `columns` may name parameters too; the default is every result but
-    sojourn_p99, with the file's parameters in CSV. An unstable case is marked in its row.
+    For a model, `vary` gives the values of each symbol, and there is a row for each combination;
+    `across` spreads one of them over the columns. Values are correctly rounded to `digits` significant
+    digits (6 by default) or to `decimals` places, or are `exact`. An unstable case is marked in its cell.
 
-    >>> import io
-    >>> cases = io.StringIO("case,alpha1,lambda1,alpha2,lambda2,a,b,c,d,nu\\nbase,2,2,2,2,3/4,1/4,1/4,3/4,0.45")
-    >>> print(table(cases, ["wait", "gap_percent"], digits=3))
-    case   wait  gap_percent
-    ----  -----  -----------
-    base  0.861         27.1
+    >>> family = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
+    >>> print(table(family, ["corr", "gap_percent"], vary={"a": [0.55, 0.75], "nu": [0.45, 0.8]}, across="nu", digits=3))
+    a      corr  gap_percent nu=0.45  gap_percent nu=0.80
+    ----  -----  -------------------  -------------------
+    0.55  0.980                 73.8             unstable
+    0.75  0.600                 27.1             unstable
     """
     if (digits is not None) + (decimals is not None) + bool(exact) > 1:
         raise InputError("choose only one of digits, decimals and exact")
     count = digit_count(digits if digits is not None else 15 if exact else 6)
     places = None if decimals is None else whole(decimals, "decimals", 0, limits.NUMBER_DIGITS)
-    chosen = None if columns is None else [_known(name) for name in sequence(columns, "columns")]
-    file = read_cases(cases, with_claims=False, encoding=encoding, sheet=sheet)
-    if chosen is None:
-        results = [name for name in RESULT_COLUMNS[:-1] if "nu" in file.columns or name not in NEED_ARRIVALS]
-        chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *results]
-    names = tuple(dict.fromkeys(["case", *chosen]))
-    require_arrivals(file.columns, names)
+    chosen, rounded = None if columns is None else sequence(columns, "columns"), {}
 
-    def cell(outcome: Outcome) -> Cell:
+    def cell(name: str, outcome: Outcome) -> Cell:
         if isinstance(outcome, str):
             return Cell(outcome)
-        if exact and isinstance(outcome, Exact):
+        if (exact or name == "jobs_p99") and isinstance(outcome, Exact) and outcome.is_printable:
             return _exact_cell(outcome.value)
+        rounded[name] = exact
         return number_cell("≈" * exact + (str(outcome.significant(count)) if places is None else outcome.fixed(places)))
 
-    def row(case: Case) -> tuple[Cell, ...]:
-        found = outcomes(case, [name for name in names if name in RESULT_COLUMNS])
-        cells = (cell(found[name]) if name in found else _parameter_cell(case.parameters[name]) for name in names[1:])
-        return Cell(case.label), *cells
-
-    notes = [*file.notes, *file.convention.notes]
-    if exact and "sojourn_p99" in names:
-        notes.append("sojourn_p99 has no closed form; it is given to 15 certified digits.")
-    return Table(names, tuple(notes), tuple(each_case(file.cases, row)), PARAMETER_COLUMNS if columns is None else ())
+    if isinstance(cases, SplitMerge | Queue):
+        result = _of_model(Varied(cases, vary, "table"), chosen, across, cell)
+    elif vary is not None or across is not None:
+        raise InputError("vary and across go with a model or a queue, not with a list of cases")
+    else:
+        result = _of_cases(cases, chosen, cell, encoding, sheet)
+    notes = [f"{name} has no plain closed form; it is given to 15 certified digits." for name in rounded if exact]
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def _known(name: Any) -> str:
-    known = column_name(name) if isinstance(name, str) else None
-    if known is None:
+    known = (column_name(name) or getattr(results.find(name), "name", None)) if isinstance(name, str) else None
+    if known not in ("case", *RESULT_COLUMNS, *PARAMETER_COLUMNS):
         raise InputError(
             f"unknown column {brief(name)}: choose from {', '.join((*RESULT_COLUMNS, *PARAMETER_COLUMNS))}"
         )
-    return known
+    return str(known)
+
+
+def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outcome], Cell], *reading: Any) -> Table:
+    chosen = None if columns is None else list(map(_known, columns))
+    file = read_cases(source, with_claims=False, encoding=reading[0], sheet=reading[1])
+    if chosen is None:
+        usual = [name for name in _USUAL if "nu" in file.columns or not results.RESULTS[name].needs_arrivals]
+        chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *usual]
+    names = tuple(dict.fromkeys(["case", *chosen]))
+    require_arrivals(file.columns, names)
+
+    def row(case: Case) -> tuple[Cell, ...]:
+        found = outcomes(subject_of(case), [name for name in names if name in RESULT_COLUMNS])
+        given = {name: parameter_cells([value])[value] for name, value in case.parameters.items() if name in names}
+        return Cell(case.label), *(cell(name, found[name]) if name in found else given[name] for name in names[1:])
+
+    cells = tuple(each_case(file.cases, row))
+    return Table(names, (*file.notes, *file.convention.notes), cells, PARAMETER_COLUMNS if columns is None else ())
+
+
+def _of_model(grid: Varied, columns: list[Any] | None, across: Any, cell: Callable[[str, Outcome], Cell]) -> Table:
+    across, servers = getattr(across, "name", across), grid.model.parameters.servers
+    if across is not None and across not in grid.values:
+        raise InputError(
+            f"cannot spread {brief(across)} over the columns: the varied symbols are {', '.join(grid.values) or 'none'}"
+        )
+    if columns is None:
+        columns = [
+            name
+            for name in _USUAL
+            if (grid.rate is not None or not results.RESULTS[name].needs_arrivals) and (servers > 1 or name != "corr")
+        ]
+    wanted = {
+        name: grid.result(name, "column") for name in columns if not (isinstance(name, str) and name in grid.values)
+    }
+    down = [name for name in grid.values if name != across]
+    spread = [name for name, result in wanted.items() if across and grid.depends(result, across)]
+    once, levels = [name for name in wanted if name not in spread], grid.values[across] if across else [None]
+    written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, Notation(grid.values)
+
+    header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers) for name in once]
+    for name in spread:
+        for level in map(written[across].get, levels):
+            header.append(
+                Cell(
+                    f"{name} {across}={level.text}",
+                    f"{notation.latex(across)} = {level.math}",
+                    heading(name, servers).math,
+                )
+            )
+
+    def row(case: Case) -> tuple[Cell, ...]:
+        subjects = [grid.subject(case.parameters | ({across: level} if across else {})) for level in levels]
+        found = [outcomes(subject, spread) for subject in subjects]
+        alone = (cell(name, outcome) for name, outcome in outcomes(subjects[0], once).items())
+        return (
+            *(written[name][case.parameters[name]] for name in down),
+            *alone,
+            *(cell(x, own[x]) for x in spread for own in found),
+        )
+
+    if not header:
+        raise InputError("there are no columns to show")
+    return Table(tuple(own.text for own in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))

@@ -1,1 +1,1 @@
-"""Floor 3: the NumPy twins of distributions and queues."""
+"""Floor 4: the NumPy twins of distributions and queues."""

@@ -1,24 +1,49 @@
-"""What both kinds of twin share."""
+"""What every kind of twin shares."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Container, Mapping
+from functools import lru_cache, wraps
 from operator import methodcaller
 from typing import Any
 
+import numpy as np
 import sympy
 
 from symsm.derive.waiting import Law
+from symsm.errors import InputError
 from symsm.twin import sweep
 from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Settings
 
 KEPT_LAWS = 256
+ABSENT: Any = object()
+
+
+def argument(given: Any, name: str, values: dict[str, Any], default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
+    """Arguments are positional-only so that a symbol may share a name with one, yet work as keywords."""
+    if given is not ABSENT:
+        return given
+    if name in values and name not in symbols:
+        return values.pop(name)
+    if default is ABSENT:
+        raise InputError(f"no value for {name}")
+    return default
+
+
+def quietly(member: Callable[..., Any]) -> Callable[..., Any]:
+    """Overflow and underflow are dealt with inside, whatever the caller has told NumPy to do about them."""
+
+    @wraps(member)
+    def quiet(*arguments: Any, **values: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return member(*arguments, **values)
+
+    return quiet
 
 
 class Twin:
     def __init__(self, exact: Any, law: Law, symbols: Mapping[str, sympy.Symbol]) -> None:
         self._exact, self._law, self._symbols = exact, law, symbols
-        self._fixed_at = lru_cache(KEPT_LAWS)(lambda point: FixedLaw(law.at(dict(point))))
+        self._fixed_at = lru_cache(KEPT_LAWS)(lambda own, point: FixedLaw(own.at(dict(point))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return methodcaller("lambdify"), (self._exact,)
@@ -30,7 +55,7 @@ class Twin:
         return Settings(self._law, self._symbols, values)
 
     def _fixed(self, settings: Settings, index: int) -> FixedLaw:
-        return self._fixed_at(settings.point(index))
+        return self._fixed_at(settings.given_law, settings.point(index))
 
     def _statistic(self, settings: Settings, wanted: sweep.Statistic) -> Any:
-        return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index).law)
+        return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index))

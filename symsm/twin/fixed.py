@@ -1,40 +1,60 @@
-"""One law with rational parameters, in floats."""
+"""One law with numeric parameters, in floats."""
 
 import math
-from functools import cache, cached_property
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from symsm.algebra.rational_functions import to_fmpq
+from symsm.curves import JobCounts, curve_of, exceeds, moments_of, quantile_of
+from symsm.derive.jobs import JobsLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.panels import FloatCurve, limit_values
-from symsm.numeric.solve import quantile
 
 
 class FixedLaw:
     def __init__(self, law: Law) -> None:
-        self.law = law
-        self._floats = cache(lambda side: FloatCurve(self._curve, side))
+        self.law, self._floats = law, dict[Side, FloatCurve]()
+        self.arrival_rate = to_fmpq(law.arrival_rate) if isinstance(law, QueueLaw) else fmpq(0)
 
     @cached_property
-    def _curve(self) -> Curve:
-        return Curve(self.law.tail)
+    def curve(self) -> Curve:
+        return curve_of(self.law)
+
+    @cached_property
+    def job_counts(self) -> JobCounts:
+        assert isinstance(self.law, QueueLaw)
+        return JobCounts(JobsLaw(self.law))
+
+    @cached_property
+    def moment(self) -> Callable[[int], Any]:
+        """Of M."""
+        return moments_of(self.law.service)
+
+    @cached_property
+    def benchmark_moment(self) -> Callable[[int], Any]:
+        return moments_of(self.law.service.benchmark)
 
     @cached_property
     def is_stable(self) -> bool:
-        return not isinstance(self.law, QueueLaw) or bool(self.law.utilization < 1)
+        return not self.arrival_rate or not exceeds(lambda: self.arrival_rate * self.moment(1), 1)
 
     @property
     def start(self) -> fmpq:
         """P(Z > 0)."""
-        return self._curve.start if self.is_stable else fmpq(1)
+        if isinstance(self.law, QueueLaw) and self.law.is_rational and not self.law.sojourn:
+            return min(self.arrival_rate * self.law.service.rational_moment(1), fmpq(1))
+        return self.curve.start if self.is_stable else fmpq(1)
 
     def values(self, side: Side, x: Any) -> Any:
         if self.is_stable:
-            return self._floats(side)(x)
+            if side not in self._floats:
+                self._floats[side] = FloatCurve(self.curve, side)
+            return self._floats[side](x)
         # An unstable queue's wait is infinite: every finite x lies below it.
         return limit_values(side, np.where(np.isfinite(x), -1.0, x))
 
@@ -43,4 +63,4 @@ class FixedLaw:
             return 0.0
         if not upper_tail or not self.is_stable:
             return math.inf
-        return float(quantile(self._curve, upper_tail, to_fmpq(self.law.moment(1)), 17))
+        return float(quantile_of(self.law, self.curve, upper_tail, 17))

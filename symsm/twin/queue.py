@@ -1,20 +1,21 @@
 """The NumPy twin of a queue."""
 
 import math
-from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy
 
-from symsm.derive.waiting import Law, queue_moment
-from symsm.twin.base import Twin
+from symsm.derive.waiting import queue_moment
+from symsm.twin.base import quietly
 from symsm.twin.distribution import DistributionTwin
+from symsm.twin.jobs import MEAN_JOBS, JobsTwin
+from symsm.twin.model import ModelTwin
 from symsm.twin.sweep import Moments, Statistic
 
 
-class QueueTwin(Twin):
-    """A queue in float64. Each free symbol is a keyword, and arrays broadcast.
+class QueueTwin(ModelTwin):
+    """A queue in float64, with its model's members too. Each free symbol is a keyword, and arrays broadcast.
 
     >>> from symsm import SplitMerge
     >>> twin = SplitMerge([1], [5], [[1]]).queue().lambdify()
@@ -22,11 +23,32 @@ class QueueTwin(Twin):
     array([0.3, 0.8, inf])
     """
 
-    def __init__(self, exact: Any, law: Law, symbols: Mapping[str, sympy.Symbol]) -> None:
-        super().__init__(exact, law, symbols)
-        self.waiting_time: DistributionTwin = exact.waiting_time.lambdify()
-        self.sojourn_time: DistributionTwin = exact.sojourn_time.lambdify()
+    @property
+    def _model(self) -> Any:
+        return self._exact.model
 
+    @cached_property
+    def waiting_time(self) -> DistributionTwin:
+        return self._exact.waiting_time.lambdify()
+
+    @cached_property
+    def sojourn_time(self) -> DistributionTwin:
+        return self._exact.sojourn_time.lambdify()
+
+    @cached_property
+    def jobs(self) -> JobsTwin:
+        return self._exact.jobs.lambdify()
+
+    def independent(self) -> "QueueTwin":
+        """The twin of the queue with independent subtasks.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independent().waiting_time.mean(nu=[0.5, 0.9])
+        array([3.5, inf])
+        """
+        return self._exact.model.independent().queue(self._exact.arrival_rate).lambdify()
+
+    @quietly
     def utilization(self, /, **values: Any) -> Any:
         """ρ = ν E[M], also where it passes 1.
 
@@ -36,6 +58,7 @@ class QueueTwin(Twin):
         """
         return self._statistic(self._settings(values), Statistic(lambda moment, _, rate: rate * moment(1)))
 
+    @quietly
     def mean_jobs(self, /, **values: Any) -> Any:
         """E[N] = ν E[T]; infinite where the queue is unstable.
 
@@ -43,9 +66,9 @@ class QueueTwin(Twin):
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().mean_jobs(nu=3))
         1.5
         """
-        jobs = Statistic(lambda moment, _, rate: rate * queue_moment(moment, rate, 1, True), (math.inf,))
-        return self._statistic(self._settings(values), jobs)
+        return self._statistic(self._settings(values), MEAN_JOBS)
 
+    @quietly
     def independence_gap(self, /, **values: Any) -> Any:
         """(E[W_ind] − E[W]) / E[W]; infinite where only the benchmark is unstable, NaN where the queue is.
 

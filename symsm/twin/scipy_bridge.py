@@ -1,10 +1,21 @@
-"""A twin dressed as a ``scipy.stats`` distribution."""
+"""A twin dressed as a ``scipy.stats`` distribution.
 
+SciPy's generic methods assume a density and a time unit near 1. W has an atom at 0, so those that
+would lose it are replaced.
+"""
+
+import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
+
+from symsm.errors import InputError
+
+# Between these quantiles the density is smooth enough for one call of quad.
+_TAILS = (1 - 1e-9, 1 - 1e-4, 0.95, 0.5, 0.05, 1e-4, 1e-9, 1e-18, 1e-40, 1e-100, 1e-290)
 
 
 class _Bridge(stats.rv_continuous):
@@ -16,14 +27,28 @@ class _Bridge(stats.rv_continuous):
         # SciPy builds a new instance from these when it freezes one.
         return {**super()._updated_ctor_param(), "twin": self._twin, "values": self._values}
 
-    def _cdf(self, x: Any) -> Any:
+    def _get_support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def cdf(self, x: Any) -> Any:
         return self._twin.cdf(x, **self._values)
 
-    def _sf(self, x: Any) -> Any:
+    def sf(self, x: Any) -> Any:
         return self._twin.sf(x, **self._values)
 
-    def _pdf(self, x: Any) -> Any:
+    def pdf(self, x: Any) -> Any:
         return self._twin.pdf(x, **self._values)
+
+    def logcdf(self, x: Any) -> Any:
+        return self._twin.logarithm("cdf", x, self._values)
+
+    def logsf(self, x: Any) -> Any:
+        return self._twin.logarithm("sf", x, self._values)
+
+    def logpdf(self, x: Any) -> Any:
+        return self._twin.logarithm("pdf", x, self._values)
+
+    _cdf, _pdf = cdf, pdf
 
     def _ppf(self, q: Any) -> Any:
         return self._twin.ppf(q, **self._values)
@@ -31,17 +56,59 @@ class _Bridge(stats.rv_continuous):
     def _isf(self, q: Any) -> Any:
         return self._twin.isf(q, **self._values)
 
-    def _munp(self, n: Any) -> Any:
-        return self._twin.moment(int(n), **self._values)
+    def moment(self, order: Any) -> Any:
+        return self._twin.moment(order, **self._values)
 
-    def _stats(self) -> tuple[Any, Any, None, None]:
-        return self._twin.mean(**self._values), self._twin.var(**self._values), None, None
+    def _stats(self, moments: str = "mv") -> tuple[Any, ...]:
+        twin, values = self._twin, self._values
+        skewness, kurtosis = (
+            twin.standardized(n, values) if letter in moments else None for n, letter in ((3, "s"), (4, "k"))
+        )
+        return twin.mean(**values), twin.var(**values), skewness, kurtosis
+
+    def std(self) -> Any:
+        return self._twin.std(**self._values)
 
     def _rvs(self, size: Any = None, random_state: Any = None) -> Any:
         seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
         return self._twin.rvs(size, seed, **self._values)
 
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: tuple[Any, ...] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **options: Any,
+    ) -> float:
+        """E[func(Z); lb ≤ Z ≤ ub], by quadrature between quantiles, with the atom at 0 counted."""
+        if self._twin.mean(**self._values) == math.inf:
+            raise InputError("the queue is unstable at these values, so its times have no expectations")
+        function = func or (lambda x: x)
+        low, high = -math.inf if lb is None else lb, math.inf if ub is None else ub
+        atom = float(self.cdf(0.0)) if low <= 0 <= high else 0.0
+        cuts = np.unique(np.clip([0, *self._isf(self.sf(0.0) * np.array(_TAILS))], max(low, 0), max(high, 0)))
+        options = {"epsabs": 0, "epsrel": 1e-11, "limit": 200, "full_output": True} | options
 
-def frozen(twin: Any, values: dict[str, Any], has_atom: bool) -> Any:
-    # SciPy takes the CDF to be 0 at the lower end of the support, which would hide an atom there.
-    return _Bridge(twin, values, a=-math.ulp(0) if has_atom else 0.0, name="split_merge")()
+        def total(weight: Callable[[float], float]) -> float:
+            result = atom * weight(0.0) if atom else 0.0
+            for start, end in itertools.pairwise(cuts):
+                part = integrate.quad(lambda x: weight(x) * self.pdf(x), start, end, **options)[0]
+                result += part
+                if abs(part) < 1e-17 * abs(result) and self.sf(end) < 1e-17:
+                    break
+            return result
+
+        return np.float64(total(function)) / (total(lambda _: 1.0) if conditional else 1)
+
+    def entropy(self) -> float:
+        if self.cdf(0.0) > 0:
+            raise InputError("this time has an atom at 0, so it has no differential entropy")
+        return self.expect(lambda x: -max(self.logpdf(x), -1e300))
+
+
+def frozen(twin: Any, values: dict[str, Any]) -> Any:
+    return _Bridge(twin, values, a=0.0, name="split_merge")()

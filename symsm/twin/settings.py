@@ -7,17 +7,33 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symsm.algebra.inputs import bind, check_names, exact
 from symsm.algebra.strings import brief
+from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import InputError
+from symsm.inputs.values import bind, check_names, exact
 from symsm.numeric.bounded import bounded_value
+
+
+def _widened(values: Any) -> Any:
+    """A narrow float means the decimal that it prints as, in an array as much as alone."""
+    if isinstance(values, list | tuple):
+        is_plain = set(map(type, values)) <= {int, float, str}
+        return values if is_plain else [_widened(value) for value in values]
+    if getattr(values, "dtype", None) in (np.float16, np.float32):
+        return _as_decimals(np.asarray(values), np.float64)
+    return values
+
+
+def _as_decimals(array: Any, dtype: Any) -> Any:
+    with np.printoptions(legacy=False):
+        return array.astype(str).astype(dtype)
 
 
 def real_array(values: Any, what: str) -> Any:
     """An array of real numbers, not copied if it already is one."""
     try:
-        array = np.asarray(values)
+        array = np.asarray(_widened(values))
         if array.dtype.kind in "OU":
             flat = [v if isinstance(v, float) else float(exact(v, what)) for v in array.ravel().tolist()]
             return np.array(flat, dtype=float).reshape(array.shape)
@@ -42,18 +58,23 @@ class Settings:
     def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Mapping[str, Any]) -> None:
         check_names(values, allowed, complete=False)
         check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
-        self.law = law
+        self.given_law = self.law = law
         self.scalars: dict[str, sympy.Expr] = {}
-        arrays = {}
+        arrays, self._least, self._most = {}, {}, {}
         for name, value in values.items():
             if not isinstance(value, list | tuple) and np.ndim(value) == 0:
                 self.scalars[name] = bind({name: value}, {name: allowed[name]}, complete=True)[allowed[name]]
             else:
                 arrays[name] = real_array(value, name).astype(float, copy=False)
-                _check_range(allowed[name], arrays[name])
+                self._least[name], self._most[name] = _checked_range(allowed[name], arrays[name])
         self.shape = joint_shape({name: array.shape for name, array in arrays.items()})
         self.size = math.prod(self.shape)
         self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
+        # With its shapes known, a sweep over the other parameters can run in floats.
+        known = {x for shape in law.service.parameters.shapes for x in getattr(shape, "free_symbols", ())}
+        if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
+            service = ServiceLaw(law.service.parameters.substituted(shapes))
+            self.law = QueueLaw(service, law.arrival_rate, law.sojourn) if isinstance(law, QueueLaw) else service
         self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
         if self.size > 1:
             self._check_entries()
@@ -61,21 +82,34 @@ class Settings:
     def _check_entries(self) -> None:
         """Where floats find a rate or loading out of range, exact arithmetic has the last word."""
         parameters, arrays = self.law.service.parameters, self.floats(slice(None), np.float64)
-        strict = [*parameters.rates, *([self.law.arrival_rate] if isinstance(self.law, QueueLaw) else [])]
-        for entry in {*parameters.entries, *strict}:
+        strict = [*parameters.rates, *(shape for shape in parameters.shapes if not isinstance(shape, int))]
+        for entry in {
+            *parameters.entries,
+            *strict,
+            *([self.law.arrival_rate] if isinstance(self.law, QueueLaw) else []),
+        }:
             if entry.is_number or (entry.is_Symbol and entry.is_nonnegative and entry not in strict):
+                continue
+            if entry.is_Symbol and self._least.get(entry.name, 0) > 0:
                 continue
             with np.errstate(all="ignore"):
                 value = np.broadcast_to(bounded_value(entry, arrays, np.float64).value, self.size)
             valid = (value > 0 if entry in strict else value >= 0) & (value < np.inf)
             for index in np.flatnonzero(~valid).tolist():
-                self.law.at(dict(self.point(index)))
+                self.given_law.at(dict(self.point(index)))
+
+    @property
+    def is_of_ordinary_size(self) -> bool:
+        """Whether no product of a few parameters can leave the range of floats."""
+        sizes = [*map(abs, self.scalars.values()), *self._most.values(), *self._least.values()]
+        numbers = [entry for entry in self.law.service.parameters.entries if entry.is_number]
+        return all(size == 0 or 1e-25 < size < 1e25 for size in (*sizes, *numbers))
 
     def point(self, index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
         """One parameter set, exactly."""
         return tuple(
             (symbol, self.scalars[name] if name in self.scalars else exact(self._arrays[name][index], name))
-            for name, symbol in self.law.symbols.items()
+            for name, symbol in self.given_law.symbols.items()
         )
 
     def floats(self, which: Any, dtype: Any) -> dict[str, Any]:
@@ -83,7 +117,7 @@ class Settings:
         scalars = {name: bounded_value(value, {}, dtype).value for name, value in self.scalars.items()}
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
-        return scalars | {name: array[which].astype(str).astype(dtype) for name, array in self._arrays.items()}
+        return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
 
     def spread(self, shape: tuple[int, ...]) -> Any:
         """The number of the parameter set at each element of a result of this shape, flattened."""
@@ -98,8 +132,9 @@ def by_set(sets: Any) -> Iterator[tuple[int, Any]]:
             yield int(sets[positions[0]]), positions
 
 
-def _check_range(symbol: sympy.Symbol, array: Any) -> None:
-    if array.size:
-        for extreme in (array.min(), array.max()):
-            if not np.isfinite(extreme) or extreme < 0:
-                bind({symbol.name: float(extreme)}, {symbol.name: symbol}, complete=True)
+def _checked_range(symbol: sympy.Symbol, array: Any) -> tuple[float, float]:
+    extremes = (float(array.min()), float(array.max())) if array.size else (1.0, 1.0)
+    for extreme in extremes:
+        if not np.isfinite(extreme) or extreme < 0:
+            bind({symbol.name: extreme}, {symbol.name: symbol}, complete=True)
+    return extremes

@@ -1,1 +1,1 @@
-"""Floor 2: from formulas to LaTeX and readable text."""
+"""Floor 3: from formulas to LaTeX and readable text."""

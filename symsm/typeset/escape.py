@@ -3,14 +3,8 @@
 import re
 import unicodedata
 
-GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "  # noqa: SIM905
-        "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        strict=True,
-    )
-)
+from symsm.algebra.letters import GREEK
+
 _MATH = {
     **{letter: f"\\{name}" for letter, name in GREEK.items()},
     **{digit: f"{{}}_{n}" for n, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
@@ -70,16 +64,3 @@ def in_text(text: str, *, subscripts: bool = False) -> str:
 
 def in_math(text: str, *, subscripts: bool = False) -> str:
     return "".join(run if i % 2 else rf"\text{{{run}}}" for i, run in enumerate(_runs(text, subscripts)) if run)
-
-
-def symbol_name(name: str) -> str:
-    """lambda1 and lambda_1 become λ₁; a name of any other shape is set as text."""
-    spelled = "".join(GREEK.get(character, character) for character in unicodedata.normalize("NFKC", name))
-    match = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?", spelled)
-    if match is None:
-        return f"{{{in_math(name)}}}"
-    head, index = match[1], match[2] or match[3]
-    head = f"\\{head}" if head in GREEK.values() else head if len(head) == 1 else rf"\mathit{{{head}}}"
-    if index and not index.isdigit() and len(index) > 1:
-        index = rf"\mathrm{{{index}}}"
-    return f"{head}_{{{index}}}" if index else head

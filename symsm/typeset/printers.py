@@ -1,196 +1,460 @@
-"""One term as LaTeX, or as plain text."""
+"""An expression as text or as LaTeX: in one piece if it fits a line, and otherwise in pieces to break between."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from symsm.algebra.strings import integer_text, plain
-from symsm.typeset.escape import GREEK, symbol_name
-from symsm.typeset.terms import (
-    Base,
-    Exponential,
-    Name,
-    Other,
-    OverRoots,
-    Sum,
-    Term,
-    added,
-    product,
-    single,
-    summands,
-)
+from symsm.algebra.special import GammaCdf, GammaTail, Special, Survival
+from symsm.algebra.strings import chunks, integer_text, plain
+from symsm.algebra.trees import substitute
+from symsm.typeset.notation import Notation, subscripted
+from symsm.typeset.order import Kind, Order, Product, is_big
+from symsm.typeset.width import width
 
-Powers = list[tuple[Base, sympy.Rational]]
+Expr = sympy.Expr
+Factor = tuple[Expr, Expr]
 
 
-def base_order(base: Base) -> tuple[Any, ...]:
-    """Numbers, coefficients, Greek, Latin, other names, time, sums, functions."""
-    if isinstance(base, Name):
-        rank = {"C": 1, "N": 1, "U": 9, "V": 9}.get(base.letter, 3 if base.letter in GREEK.values() else 5)
-        return rank, base.letter, base.indices
-    if isinstance(base, sympy.Symbol):
-        stem, digits = re.fullmatch(r"(.*?)([0-9]{0,9})", base.name, re.S).groups()  # type: ignore[union-attr]
-        rank = 6 if stem in ("t", "s", "z") else 2 if stem in GREEK.values() else 4
-        return rank, stem, (int(digits or 0),)
-    return (0 if isinstance(base, sympy.Integer) else 7 if isinstance(base, Sum) else 8, "", ())
+class Piece(NamedTuple):
+    """A line may break before it. `joint` comes first if it does not, and `carry` if it does."""
+
+    text: str
+    depth: int = 0
+    joint: str = " "
+    carry: str = ""
 
 
-def has_fraction(base: Base) -> bool:
-    if not isinstance(base, Sum):
-        return isinstance(base, OverRoots)
-    return any(t.number.q != 1 or any(n < 0 or has_fraction(inner) for inner, n in t.powers) for t in base.terms)
+class OverRoots(sympy.Function):
+    """OverRoots(Q(z), term): the sum of the term over the roots z of Q."""
+
+    is_big = True
 
 
-def spread(term: Term) -> Term:
-    """A sum that has lines to itself reads better with its factor multiplied in, unless it is a plain polynomial."""
-    for base, exponent in term.powers:
-        if isinstance(base, Sum) and exponent == 1:
-            factor = product([term, single(base, -1)])
-            is_plain = not any(has_fraction(other) or isinstance(other, Exponential) for other, _ in factor.powers)
-            if not factor.powers or (is_plain and has_fraction(base)):
-                return added(product([factor, part]) for part in base.terms)
-    return term
+class Indicator(sympy.Function):
+    """1 where a relation holds, and 0 elsewhere."""
+
+    is_commutative = True
+
+    def __new__(cls, relation: Any) -> "Indicator":
+        return sympy.Expr.__new__(cls, relation)
+
+
+class Job(sympy.Function):
+    """Job(k, X₁, …): the k-th of the servers to finish."""
+
+
+class Erlang(sympy.Function):
+    """The law of a factor, by its shape and rate."""
+
+
+class Gamma(sympy.Function):
+    """The same for a shape that is not whole."""
+
+
+def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
+    pieces = [pieces[0]._replace(text=before + pieces[0].text), *pieces[1:]]
+    return [*pieces[:-1], pieces[-1]._replace(text=pieces[-1].text + after)]
 
 
 class Printer(ABC):
-    def __init__(self) -> None:
-        self._printed: dict[Base, str] = {}
+    relations: dict[str, str]
+
+    def __init__(self, notation: Notation, order: Order) -> None:
+        self.notation, self._order = notation, order
+        self._flat: dict[Expr, str] = {}
 
     @abstractmethod
-    def _base(self, base: Base) -> str: ...
+    def measure(self, text: str) -> float: ...
 
     @abstractmethod
-    def _product(self, numerator: int, denominator: int, above: Powers, below: Powers) -> str: ...
+    def _product(self, product: Product) -> str: ...
 
-    def base(self, base: Base) -> str:
-        if base not in self._printed:
-            self._printed[base] = self._base(base)
-        return self._printed[base]
+    @abstractmethod
+    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]: ...
 
-    def magnitude(self, term: Term) -> str:
-        powers = sorted(term.powers, key=lambda pair: base_order(pair[0]))
-        above, below = [(x, n) for x, n in powers if n > 0], [(x, -n) for x, n in powers if n < 0]
-        return self._product(abs(term.number.p), term.number.q, above, below)
+    @abstractmethod
+    def left_side(self, label: str, argument: Expr | None) -> str: ...
 
-    def pieces(self, terms: Sequence[Term]) -> list[str]:
-        """Each term with its sign; a line may break between any two."""
-        signs = [("- " if i else "-") if term.number < 0 else "+ " * bool(i) for i, term in enumerate(terms)]
-        return [sign + self.magnitude(term) for sign, term in zip(signs, terms, strict=True)]
+    def slashed(self, expression: Expr) -> str:
+        """As it is written inside a sentence, an exponent or an argument."""
+        return self(expression)
 
-    def __call__(self, term: Term) -> str:
-        return " ".join(self.pieces(summands(term)))
+    def _job(self, place: Expr, *servers: Expr, dots: str, smallest: str, largest: str, ranked: str) -> str:
+        names = list(map(self, servers))
+        listed = ", ".join(names if len(names) <= 3 else [names[0], dots, names[-1]])
+        form = "{1}" if len(names) == 1 else smallest if place == 1 else largest if place == len(names) else ranked
+        return form.format(place, listed)
+
+    def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
+        is_sum = expression.is_Add and self._order.common_denominator(expression) == 1
+        products = map(self._order.product, self._order.terms(expression) if is_sum else [expression])
+        return [(("- " if i else "-") if own.sign < 0 else "+ " * bool(i), own) for i, own in enumerate(products)]
+
+    def __call__(self, expression: Expr) -> str:
+        if expression not in self._flat:
+            self._flat[expression] = " ".join(sign + self._product(own) for sign, own in self._signed(expression))
+        return self._flat[expression]
+
+    def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
+        result = []
+        for sign, product in self._signed(expression):
+            whole = sign + self._product(product)
+            if self.measure(whole) <= room:
+                result.append(Piece(whole, depth))
+            else:
+                first, *others = _enclosed(sign, self._broken(product, room, depth + 1), "")
+                result += [Piece(first.text, depth), *others]
+        return result
 
 
 class Text(Printer):
-    def _base(self, base: Base) -> str:
-        if isinstance(base, Name):
-            arguments = f"({', '.join(x.name for x in base.arguments)})" if base.arguments else ""
-            indices = ",".join(map(str, base.indices))
-            return base.letter + (f"[{indices}]" if indices else "") + arguments
-        if isinstance(base, Sum):
-            return f"({' '.join(self.pieces(base.terms))})"
-        if isinstance(base, Exponential):
-            return f"exp({self(base.argument)})"
-        if isinstance(base, OverRoots):
-            return f"sum({self(base.body)} over the roots {base.variable} of {self(base.polynomial)})"
-        if isinstance(base, Other):
-            return plain(base.template.xreplace({slot: sympy.Symbol(f"({self(part)})") for slot, part in base.parts}))
-        return plain(base)
+    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "is whole", "~": "~", "≈": "≈"}
 
-    def _factor(self, base: Base, exponent: sympy.Rational) -> str:
-        text = self.base(base)
-        if exponent == sympy.S.Half:
-            return f"sqrt{text}" if isinstance(base, Sum) else f"sqrt({text})"
-        return text if exponent == 1 else f"{text}**{exponent}" if exponent.is_Integer else f"{text}**({exponent})"
+    def measure(self, text: str) -> float:
+        return len(text)
 
-    def _product(self, numerator: int, denominator: int, above: Powers, below: Powers) -> str:
-        top = [integer_text(numerator)] * (numerator != 1 or not above) + [self._factor(*pair) for pair in above]
-        bottom = [integer_text(denominator)] * (denominator != 1) + [self._factor(*pair) for pair in below]
-        if not bottom:
-            return "*".join(top)
-        return "*".join(top) + (f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})")
+    def left_side(self, label: str, argument: Expr | None) -> str:
+        parts = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
+        return self.notation.label_text(
+            label, ", ".join(self._operand(x) if "exp" in label else self(x) for x in parts)
+        )
+
+    def _operand(self, expression: Expr) -> str:
+        is_bare = expression.is_Symbol or expression.is_Function or (expression.is_Integer and expression >= 0)
+        return self(expression) if is_bare else f"({self(expression)})"
+
+    def _base(self, base: Expr) -> str:
+        if base.is_Symbol:
+            return self.notation.text(base.name)
+        if base.is_Add or base.is_Mul or base.is_Pow or (base.is_Rational and not (base.is_Integer and base > 0)):
+            return f"({self(base)})"
+        if isinstance(base, Job):
+            return self._job(
+                *base.args,
+                dots="...",
+                smallest="min({1})",
+                largest="max({1})",
+                ranked="number {0} in rising order of {1}",
+            )
+        if isinstance(base, Special):
+            return f"({self(base.standard())})"
+        if isinstance(base, sympy.Sum | sympy.Integral):
+            return f"{self._opening(base)}{self(base.function)}{self._ranges(base)}"
+        if isinstance(base, sympy.RootSum):
+            (z,) = base.fun.variables
+            return f"RootSum({self(base.poly.as_expr(z))}, Lambda({self(z)}, {self(base.fun.expr)}))"
+        if base.is_Function and all(isinstance(part, sympy.Expr) for part in base.args):
+            name = self.notation.text(base.name) if isinstance(base, AppliedUndef) else base.func.__name__
+            return f"{name}({', '.join(map(self, base.args))})"
+        return plain(
+            substitute(base, {x: sympy.Symbol(self.notation.text(x.name), **x.assumptions0) for x in base.free_symbols})
+        )
+
+    def _opening(self, base: Expr) -> str:
+        return "Sum(" if isinstance(base, sympy.Sum) else "Integral("
+
+    def _ranges(self, base: Expr) -> str:
+        return "".join(f", ({', '.join(map(self, own))})" for own in base.limits) + ")"
+
+    def _factor(self, base: Expr, exponent: Expr) -> str:
+        if base is sympy.E or exponent == sympy.S.Half:
+            return f"exp({self(exponent)})" if base is sympy.E else f"sqrt({self(base)})"
+        return self._base(base) + (f"**{self._operand(exponent)}" if exponent != 1 else "")
+
+    def _product(self, product: Product) -> str:
+        top = [integer_text(product.top)] * (product.top != 1 or not product.above)
+        bottom = [integer_text(product.bottom)] * (product.bottom != 1) + [self._factor(*x) for x in product.below]
+        text = "*".join([*top, *(self._factor(*factor) for factor in product.above)])
+        return text + ("" if not bottom else f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})")
+
+    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
+        pieces = [Piece(integer_text(product.top), depth, "")] * (product.top != 1 or not product.above)
+        for sign, factors in (("*", product.above), ("/", product.below)):
+            for base, exponent in factors:
+                whole, own = self._factor(base, exponent), []
+                if len(whole) > room and base.is_Add:
+                    own = _enclosed(
+                        "(",
+                        self.pieces(base, room, depth + 1),
+                        whole[len(self._base(base)) - 1 :] if exponent != sympy.S.Half else ")**(1/2)",
+                    )
+                elif len(whole) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
+                    own = _enclosed(
+                        self._opening(base), self.pieces(base.function, room - 20, depth + 1), self._ranges(base)
+                    )
+                first, *others = own or [Piece(whole)]
+                pieces += [Piece(sign * bool(pieces) + first.text, depth, ""), *others]
+        return pieces + [Piece(f"/{integer_text(product.bottom)}", depth, "")] * (product.bottom != 1)
 
 
 class _OtherPrinter(LatexPrinter):
-    def __init__(self, parts: dict[sympy.Dummy, str]) -> None:
+    def __init__(self, notation: Notation) -> None:
         super().__init__()
-        self._parts = parts
+        self._notation = notation
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
-        return self._parts.get(symbol) or symbol_name(symbol.name)
+        return self._notation.latex(symbol.name)
 
     _print_Dummy = _print_Symbol
 
-    def _hprint_Function(self, name: str) -> str:
-        return super()._hprint_Function(name) if name.isalnum() else symbol_name(name)
+
+def _is_tall(latex: str) -> bool:
+    return any(command in latex for command in (r"\frac", r"\sum", r"\binom", r"\int"))
+
+
+def _in_parentheses(latex: str) -> str:
+    return rf"\left({latex}\right)" if _is_tall(latex) else rf"\bigl({latex}\bigr)" if "(" in latex else f"({latex})"
+
+
+def _after_fraction(latex: str) -> str:
+    return (" " if latex.startswith((r"\left", r"\sum", r"\int", r"\binom")) else r" \, ") + latex
 
 
 class Latex(Printer):
-    def _base(self, base: Base) -> str:
-        if isinstance(base, Name):
-            indices = f"_{{{','.join(map(str, base.indices))}}}" if base.indices else ""
-            arguments = f"({', '.join(map(self.base, base.arguments))})" if base.arguments else ""
-            return symbol_name(base.letter) + indices + arguments
-        if isinstance(base, Sum):
-            inner = " ".join(self.pieces(base.terms))
-            return rf"\left({inner}\right)" if has_fraction(base) else f"({inner})"
-        if isinstance(base, Exponential):
-            return f"e^{{{self._slashed(base.argument)}}}"
+    relations = {
+        "<=": r"\le",
+        ">=": r"\ge",
+        "!=": r"\ne",
+        "==": "=",
+        "whole": r"\in \mathbb{N}",
+        "~": r"\sim",
+        "≈": r"\approx",
+    }
+
+    def measure(self, text: str) -> float:
+        # Anything this long is wider than any page, and slow to measure.
+        return width(text) if len(text) < 3000 else 1e9
+
+    def left_side(self, label: str, argument: Expr | None) -> str:
+        parts = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
+        text = ", ".join(map(self.slashed, parts))
+        return self.notation.label(label, f"({text})" if "exp" in label and not parts[0].is_Symbol else text)
+
+    def slashed(self, expression: Expr) -> str:
+        """Exponents and arguments read better as x/y than as stacked fractions."""
+        terms = []
+        for sign, product in self._signed(expression):
+            above, below = self._row(product.top, product.above), self._row(product.bottom, product.below)
+            is_one_factor = len(product.below) + (product.bottom != 1) == 1
+            terms.append(sign + above + ("" if below == "1" else f"/{below}" if is_one_factor else f"/({below})"))
+        return " ".join(terms)
+
+    def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
+        """A function's name with its subscripts, and the arguments that follow in parentheses."""
+        if isinstance(base, Erlang | Gamma):
+            return rf"\mathrm{{{base.func.__name__}}}", base.args
+        if isinstance(base, AppliedUndef):
+            count = getattr(base, "subscripts", 0)
+            return subscripted(
+                self.notation.latex(base.name), ",".join(map(self.slashed, base.args[:count]))
+            ), base.args[count:]
+        if isinstance(base, sympy.betainc_regularized) and base.args[2] == 0:
+            return subscripted(self.notation.latex("I"), self.slashed(base.args[3])), base.args[:2]
+        names = {
+            sympy.beta: r"\mathrm{B}",
+            sympy.gamma: r"\Gamma",
+            sympy.lowergamma: r"\gamma",
+            sympy.uppergamma: r"\Gamma",
+        }
+        names |= {sympy.Max: r"\max", sympy.Min: r"\min", sympy.log: r"\log"}
+        return (names[base.func], base.args) if base.func in names else None
+
+    def _signs(self, base: Expr) -> tuple[str, Expr, str]:
+        """What comes before the term of a sum or an integral, that term, and what follows it."""
         if isinstance(base, OverRoots):
-            return rf"\sum_{{{self(base.polynomial)} = 0}} {self._grouped(base.body)}"
-        if isinstance(base, Other):
-            bare = isinstance(base.template, sympy.Function | sympy.core.relational.Relational)
-            parts = {slot: self(part) if bare else self._grouped(part) for slot, part in base.parts}
-            return str(_OtherPrinter(parts).doprint(base.template))
-        return symbol_name(base.name) if base.is_Symbol else integer_text(int(base))
+            return rf"\sum_{{{self(base.args[0])} = 0}} ", base.args[1], ""
+        if isinstance(base, sympy.Sum):
+            ranges = (
+                rf"\sum_{{{self(k)}={self.slashed(low)}}}^{{{self.slashed(high)}}} "
+                for k, low, high in base.limits[::-1]
+            )
+            return "".join(ranges), base.function, ""
+        x, low, high = base.limits[0]
+        return rf"\int_{{{self.slashed(low)}}}^{{{self.slashed(high)}}} ", base.function, rf" \, \mathrm{{d}}{self(x)}"
 
-    def _grouped(self, term: Term) -> str:
-        return rf"\left({self(term)}\right)" if len(summands(term)) > 1 or term.number < 0 else self(term)
+    def _base(self, base: Expr) -> str:
+        if base.is_Symbol:
+            return self.notation.latex(base.name)
+        if base.is_Integer and base > 0:
+            return integer_text(int(base))
+        if base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational:
+            return _in_parentheses(self(base))
+        if isinstance(base, Special):
+            inner = base.standard()
+            return (
+                self(inner)
+                if isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival) and not inner.is_Add
+                else _in_parentheses(self(inner))
+            )
+        if is_big(base) and (isinstance(base, OverRoots) or all(len(own) == 3 for own in base.limits)):
+            before, term, after = self._signs(base)
+            return (
+                before
+                + (_in_parentheses(self(term)) if term.is_Add or self(term).startswith("-") else self(term))
+                + after
+            )
+        if isinstance(base, Job):
+            ranked = r"\text{{number }} {0} \text{{ in rising order of }} {1}"
+            return self._job(*base.args, dots=r"\dots", smallest=r"\min({1})", largest=r"\max({1})", ranked=ranked)
+        if call := self._call(base):
+            return call[0] + (_in_parentheses(", ".join(map(self.slashed, call[1]))) if call[1] else "")
+        if isinstance(base, sympy.binomial):
+            return rf"\binom{{{self(base.args[0])}}}{{{self(base.args[1])}}}"
+        if isinstance(base, sympy.factorial):
+            return f"{self._base(base.args[0])}!"
+        if isinstance(base, sympy.rf):
+            return f"({self(base.args[0])})_{{{self.slashed(base.args[1])}}}"
+        if isinstance(base, sympy.Abs):
+            return rf"\left|{self(base.args[0])}\right|"
+        if isinstance(base, sympy.core.relational.Relational):
+            return rf"\mathbf{{1}}\{{{self.slashed(base.lhs)} {self.relations.get(base.rel_op, base.rel_op)} {self.slashed(base.rhs)}\}}"
+        return str(_OtherPrinter(self.notation).doprint(base))
 
-    def _slashed(self, term: Term) -> str:
-        """An exponent reads better as x/y than as a stacked fraction."""
-        below = Term(sympy.Integer(term.number.q), tuple((x, -n) for x, n in term.powers if n < 0))
-        if below == Term(sympy.S.One):
-            return self(term)
-        above = Term(sympy.Integer(term.number.p), tuple((x, n) for x, n in term.powers if n > 0))
-        is_one_factor = len(below.powers) + (below.number != 1) == 1
-        bottom = self.magnitude(below) if is_one_factor else f"({self.magnitude(below)})"
-        return f"{self.pieces([above])[0]}/{bottom}"
+    def _factor(self, base: Expr, exponent: Expr, *, is_last: bool = True) -> str:
+        if base is sympy.E:
+            return f"{self.notation.euler}^{{{self.slashed(exponent)}}}"
+        if exponent == sympy.S.Half:
+            return rf"\sqrt{{{self(base)}}}"
+        text = self._base(base.args[0] if isinstance(base, Indicator) else base)
+        if (is_big(base) and not is_last) or (
+            exponent != 1 and (is_big(base) or isinstance(base, GammaCdf | GammaTail))
+        ):
+            text = _in_parentheses(text)
+        elif exponent != 1 and base.is_Symbol and "[" not in base.name and ("^" in text or "'" in text):
+            text = f"({text})"
+        return text if exponent == 1 else f"{text}^{{{self.slashed(exponent)}}}"
 
-    def _factor(self, base: Base, exponent: sympy.Rational, alone: bool) -> str:
-        if exponent == sympy.S.Half or (alone and exponent == 1):
-            inner = " ".join(self.pieces(base.terms)) if isinstance(base, Sum) else self.base(base)
-            return inner if exponent == 1 else rf"\sqrt{{{inner}}}"
-        text = self.base(base)
-        if exponent == 1:
-            return text
-        wrapped = rf"\left({text}\right)" if isinstance(base, Exponential | Other | OverRoots) else text
-        return f"{wrapped}^{{{exponent}}}"
-
-    def _row(self, number: int, powers: Powers, in_fraction: bool) -> str:
-        text = integer_text(number) if number != 1 or not powers else ""
-        for base, exponent in powers:
-            factor = self._factor(base, exponent, in_fraction and number == 1 and len(powers) == 1)
-            text += (r" \cdot " if factor[0].isdigit() else " ") + factor if text else factor
+    def _row(self, number: int, factors: Sequence[Factor], *, in_fraction: bool = False) -> str:
+        if in_fraction and number == 1 and len(factors) == 1 and factors[0][0].is_Add and factors[0][1] == 1:
+            return self(factors[0][0])
+        text = integer_text(number) if number != 1 or not factors else ""
+        for position, (base, exponent) in enumerate(factors, 1):
+            factor = self._factor(base, exponent, is_last=position == len(factors))
+            is_call = (base.is_Function or base is sympy.E or "[" in factor[:12]) and not isinstance(
+                base, sympy.binomial
+            )
+            is_call = is_call and not text.endswith(r"\right)")
+            text += (
+                (r" \cdot " if factor[0].isdigit() else r" \, " if is_call and not text.isdigit() else " ") + factor
+                if text
+                else factor
+            )
         return text
 
-    def _product(self, numerator: int, denominator: int, above: Powers, below: Powers) -> str:
-        if denominator == 1 and not below:
-            return self._row(numerator, above, False)
-
-        has_sum_below = any(isinstance(base, Sum) and len(base.terms) > 2 for base, _ in below)
-
-        def stands_beside(base: Base) -> bool:
-            is_long = isinstance(base, Sum) and len(base.terms) > 2 and len(above) > 1 and not has_sum_below
-            return is_long or has_fraction(base) or isinstance(base, Exponential) or base_order(base)[0] == 9
-
-        inside, beside = (
-            [p for p in above if not stands_beside(p[0])],
-            [p for p in above if stands_beside(p[0])],
+    def _split(self, product: Product) -> tuple[list[Factor], list[Factor]]:
+        """The factors that go above the bar of the fraction, and those that stand beside it."""
+        kinds = {base: self._order.rank(base).kind for base, _ in (*product.above, *product.below)}
+        # A fraction of parameters alone is a coefficient, and whatever symsm named follows it.
+        is_coefficient = all(kinds[base] < Kind.NAMED for base, _ in product.below)
+        is_coefficient &= (
+            any(Kind.NUMBER < kinds[base] < Kind.NAMED for base, _ in product.above) or len(product.above) > 2
         )
-        fraction = rf"\frac{{{self._row(numerator, inside, True)}}}{{{self._row(denominator, below, True)}}}"
-        return f"{fraction} {self._row(1, beside, False)}" if beside else fraction
+
+        def is_beside(base: Expr, exponent: Expr) -> bool:
+            is_factor_of_the_model = kinds[base] == Kind.RESULT and "[" not in base.name
+            if base is sympy.E or is_factor_of_the_model or _is_tall(self._factor(base, exponent)):
+                return True
+            return (
+                is_coefficient
+                and kinds[base] >= Kind.NAMED
+                and kinds[base] != Kind.ARGUMENT
+                and self._order.is_named(base)
+            )
+
+        beside = [factor for factor in product.above if is_beside(*factor)]
+        return [factor for factor in product.above if factor not in beside], beside
+
+    def _fraction(self, product: Product, inside: Sequence[Factor]) -> str:
+        above, below = (
+            self._row(product.top, inside, in_fraction=True),
+            self._row(product.bottom, product.below, in_fraction=True),
+        )
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def _product(self, product: Product) -> str:
+        if product.bottom == 1 and not product.below:
+            return self._row(product.top, product.above)
+        inside, beside = self._split(product)
+        return self._fraction(product, inside) + (_after_fraction(self._row(1, beside)) if beside else "")
+
+    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
+        """A fraction of whatever fits, then the other factors; one that is too wide breaks inside."""
+        inside, beside = self._split(product) if product.below or product.bottom != 1 else ([], product.above)
+        beside, product = list(beside), product._replace(below=list(product.below))
+        while self.measure(self._fraction(product, inside)) > room:
+            options = [
+                (self.measure(self._factor(*x)), side, x)
+                for side, own in enumerate((inside, product.below))
+                for x in own
+            ]
+            options += [
+                (1.51 * n.bit_length(), side + 2, (sympy.Integer(n), sympy.S.One))
+                for side, n in enumerate(product[1:3])
+                if n != 1
+            ]
+            _, side, (base, exponent) = max(options, key=lambda option: option[0])
+            if side < 2:
+                (product.below if side else inside).remove((base, exponent))
+            else:
+                product = product._replace(bottom=1) if side == 3 else product._replace(top=1)
+            beside.append((base, -exponent if side % 2 else exponent))
+        beside.sort(key=lambda factor: (is_big(factor[0]), factor[1].is_negative is True and factor[0] is not sympy.E))
+        lead = (
+            self._fraction(product, inside) if product.below or product.bottom != 1 else self._row(product.top, inside)
+        )
+        pieces = [] if lead == "1" else [Piece(lead)]
+        for position, factor in enumerate(beside, 1):
+            first, *others = self._factor_pieces(*factor, room, depth + 1, position == len(beside))
+            joint = r" \cdot " if first.text[0].isdigit() else r" \, "
+            if lead.isdigit() and len(lead) < 4 and len(pieces) == 1 == position and lead != "1":
+                pieces, first = [], first._replace(text=lead + joint + first.text)
+            pieces += [Piece(first.text, depth, joint, r"\times "), *others]
+        return pieces
+
+    def _factor_pieces(self, base: Expr, exponent: Expr, room: float, depth: int, is_last: bool) -> list[Piece]:
+        whole = self._factor(base, exponent, is_last=is_last)
+        if self.measure(whole) <= room - 14:
+            return [Piece(whole)]
+        size = "bigg" if _is_tall(whole) else "big"
+        opening, closing = rf"\{size}l[ ", rf" \{size}r]" + (f"^{{{self.slashed(exponent)}}}" if exponent != 1 else "")
+        inner_room = max(room - 24, 70)
+        if base is sympy.E:
+            return _enclosed(r"\exp\biggl( ", self.pieces(exponent, inner_room - 14, depth), r" \biggr)")
+        if base.is_Integer:
+            blocks = chunks(integer_text(int(base)), max(int(inner_room - 62) // 25 * 5, 5))
+            parts = [
+                Piece("+ " * bool(i) + part + (rf" \cdot 10^{{{shift}}}" if shift else ""), depth)
+                for i, (part, shift) in enumerate(blocks)
+            ]
+            return _enclosed(opening, parts, closing)
+        if isinstance(base, Special) or base.is_Add or base.is_Mul or base.is_Rational:
+            return _enclosed(
+                opening, self.pieces(base.standard() if isinstance(base, Special) else base, inner_room, depth), closing
+            )
+        if is_big(base):
+            before, term, after = self._signs(base)
+            signed = self._signed(term)
+            if len(signed) > 1 or signed[0][0]:
+                first, *others = self._factor_pieces(
+                    sympy.Add(term, 0, evaluate=False) if not term.is_Add else term, sympy.S.One, room - 14, depth, True
+                )
+            else:
+                first, *others = self._broken(signed[0][1], room - self.measure(after), depth)
+            fits = self.measure(before + first.text) <= inner_room
+            head = [Piece(before + first.text)] if fits else [Piece(before), Piece(first.text, depth + 1, "")]
+            pieces = _enclosed("", [*head, *others], after)
+            return pieces if is_last and exponent == 1 else _enclosed(opening, pieces, closing)
+        if (call := self._call(base)) and call[1]:
+            parts = [
+                piece
+                for i, x in enumerate(call[1], 1)
+                for piece in _enclosed(
+                    "", self.pieces(x, inner_room - self.measure(call[0]), depth), "," * (i < len(call[1]))
+                )
+            ]
+            return _enclosed(call[0] + r"\biggl( ", parts, closing.replace(rf"\{size}r]", r"\biggr)"))
+        return [Piece(whole)]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -10,20 +11,21 @@ from typing import Any, NamedTuple
 from rich.cells import cell_len
 
 from symsm.typeset.escape import in_math, in_text
-from symsm.typeset.latex_page import scientific
-from symsm.typeset.width import LINE, width
+from symsm.typeset.rendering import scientific
+from symsm.typeset.width import LAYOUTS, Layout, width
 
 _ROWS_A_PAGE = 40
-_WIDEST_LABEL = 130.0
 _PADDING = 8.0
-# Against the 12pt that `width` assumes.
-_SIZES = {"small": 0.92, "footnotesize": 0.85}
+# Against the 10pt that `width` assumes.
+_SIZES = {"small": 0.935, "footnotesize": 0.87, "scriptsize": 0.81}
 
 
 class Cell(NamedTuple):
     text: str
     # Mathematics to set in its place; None for text.
     math: str | None = None
+    # For a heading: mathematics to set above it and its like neighbours.
+    group: str | None = None
 
 
 Rows = Sequence[Sequence[Cell]]
@@ -90,50 +92,67 @@ def _may_break(digits: re.Match[str]) -> str:
     return digits.group() + r"\allowbreak "
 
 
-def _layout(widths: Sequence[float], scale: float) -> tuple[list[float | None], list[list[int]]]:
+def _fitted(widths: Sequence[float], scale: float, line: float) -> tuple[list[float | None], list[list[int]]]:
     """Each column's width if its cells must wrap, and the columns after the first, by table."""
-    sizes = [scale * size for size in widths]
-    most = [_WIDEST_LABEL] + [LINE - min(sizes[0], _WIDEST_LABEL) - _PADDING] * (len(sizes) - 1)
+    sizes, widest_label = [scale * size for size in widths], 0.3 * line
+    most = [widest_label] + [line - min(sizes[0], widest_label) - _PADDING] * (len(sizes) - 1)
     parts: list[list[int]] = [[]]
     for column in range(1, len(sizes)):
-        if parts[-1] and sum(min(sizes[i], most[i]) + _PADDING for i in (0, *parts[-1], column)) > LINE + _PADDING:
+        if parts[-1] and sum(min(sizes[i], most[i]) + _PADDING for i in (0, *parts[-1], column)) > line + _PADDING:
             parts.append([])
         parts[-1].append(column)
     return [limit if size > limit else None for size, limit in zip(sizes, most, strict=True)], parts
 
 
-def as_latex(header: Sequence[Cell], rows: Rows) -> str:
-    """Columns that do not fit the page go to a further table below, with the first column repeated."""
+def _group_row(header: Sequence[Cell]) -> list[str]:
+    cells, rules, column = [], "", 1
+    for group, members in itertools.groupby(header, lambda cell: cell.group):
+        count = len(list(members))
+        cells += [rf"\multicolumn{{{count}}}{{c}}{{${group}$}}"] if group else [""] * count
+        rules += rf"\cmidrule(l){{{column}-{column + count - 1}}}" * bool(group)
+        column += count
+    return [" & ".join(cells) + r" \\", rules] if rules else []
+
+
+def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["article"], *, booktabs: bool = True) -> str:
+    """A table too wide for its column spans both. Columns that still do not fit go to a further table below."""
     widths = [
-        max(width(cell.math or in_math(cell.text).replace(" ", "i")) for cell in column)
-        for column in zip(header, *rows, strict=True)
+        max(width(cell.math or in_math(cell.text)) for cell in column) for column in zip(header, *rows, strict=True)
     ]
-    size = min(_SIZES, key=lambda name: len(_layout(widths, _SIZES[name])[1]))
-    wraps, parts = _layout(widths, _SIZES[size])
-    is_long = len(rows) > _ROWS_A_PAGE
-    environment = "longtable" if is_long else "tabular"
-    lines = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."]
-    lines.append(rf"\begingroup\{size}\setlength{{\tabcolsep}}{{4pt}}")
-    for number, part in enumerate(parts):
+    widths = [max(size, width(cell.group or "")) for size, cell in zip(widths, header, strict=True)]
+    options = [
+        (line, size) for line in filter(None, (layout.line, layout.across if booktabs else None)) for size in _SIZES
+    ]
+    line, size = min(options, key=lambda option: len(_fitted(widths, _SIZES[option[1]], option[0])[1]))
+    wraps, parts = _fitted(widths, _SIZES[size], line)
+    # longtable works only on a page of one column.
+    is_long = len(rows) > _ROWS_A_PAGE and layout == LAYOUTS["article"]
+    environment, step = ("longtable", len(rows)) if is_long else ("tabular", _ROWS_A_PAGE)
+    top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
+    tables = []
+    for part, start in itertools.product(parts, range(0, len(rows), step)):
         columns = [0, *part]
-        layout = "".join(f"p{{{wraps[i]:.0f}pt}}" if wraps[i] else "r" if i else "l" for i in columns)
+        kinds = "".join(f"p{{{wraps[i]:.0f}pt}}" if wraps[i] else "r" if i else "l" for i in columns)
         end = r" \tabularnewline" if wraps[columns[-1]] else r" \\"
-        heading, *body = (" & ".join(_latex(row[i], bool(wraps[i])) for i in columns) + end for row in (header, *rows))
-        lines += [r"\par\medskip"] * bool(number) + [rf"\noindent\begin{{{environment}}}{{@{{}}{layout}@{{}}}}"]
-        lines += [r"\toprule", heading, r"\midrule" + r"\endhead" * is_long, *body, r"\bottomrule"]
-        lines.append(rf"\end{{{environment}}}")
-    return "\n".join([*lines, r"\endgroup"])
-
-
-def as_array(header: Sequence[Cell], rows: Rows) -> str:
-    """A small table that needs no package."""
-    heading, *body = (" & ".join(cell.math or in_math(cell.text) for cell in row) for row in (header, *rows))
-    lines = [
-        rf"\[ \begin{{array}}{{l{'r' * (len(header) - 1)}}}",
-        rf"{heading} \\ \hline",
-        " \\\\\n".join(body),
-    ]
-    return "\n".join([*lines, r"\end{array} \]"])
+        heading, *body = (
+            " & ".join(_latex(row[i], bool(wraps[i])) for i in columns) + end
+            for row in (header, *rows[start : start + step])
+        )
+        lines = [
+            rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}",
+            top,
+            *_group_row([header[i] for i in columns]),
+        ]
+        tables.append(
+            "\n".join([*lines, heading, middle + r"\endhead" * is_long, *body, bottom, rf"\end{{{environment}}}"])
+        )
+    style = rf"\{size}\setlength{{\tabcolsep}}{{4pt}}"
+    needs = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."] * booktabs
+    if line != layout.line:
+        return "\n".join(
+            [*needs, *(f"\\begin{{table*}}\\centering{style}\n{table}\n\\end{{table*}}" for table in tables)]
+        )
+    return "\n".join([*needs, rf"\begingroup{style}", "\n\\par\\medskip\n".join(tables), r"\endgroup"])
 
 
 FORMATS = {"text": as_text, "latex": as_latex, "markdown": as_markdown, "csv": as_csv}

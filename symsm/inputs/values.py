@@ -9,36 +9,44 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy
+from flint import fmpq
 
 from symsm import limits
-from symsm.algebra.parsing import from_decimal, height, parse
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes
 from symsm.errors import InputError, LimitError
+from symsm.formula import Formula
+from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
 
 _NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}
 
 
-def exact(value: Any, what: str) -> sympy.Expr:
+def exact(value: Any, what: object) -> sympy.Expr:
     """A finite exact expression. A float means the decimal that prints as it."""
+    if type(value) is int:
+        return sympy.Integer(value)
+    if isinstance(value, Formula):
+        value = value.expr
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{what} must be a number, not the bool {value}")
     if isinstance(value, str):
-        value = parse(value, what)
+        value = parse(value, str(what))
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return exact(value[()], what)
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
         if value.is_Rational:
             return value
         parts = list(nodes(value))
-        if any(part in _NOT_FINITE for part in parts if part.is_Atom):
+        ranges = {id(end) for part in parts if isinstance(part, sympy.Integral | sympy.Sum) for end in part.limits}
+        operands = (own for part in parts if id(part) not in ranges for own in part.args)
+        if any(part.is_Atom and part in _NOT_FINITE for part in (value, *operands)):
             raise InputError(f"{what} must be finite, not {brief(value)}")
         floats = {part: _from_sympy_float(part, what) for part in parts if part.is_Float}
         return value.xreplace(floats) if floats else value
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, float | np.floating | Decimal):
-        return from_decimal(Decimal(str(value)), what)
+        return from_decimal(value if isinstance(value, Decimal) else Decimal(shortest_text(value)), str(what))
     if isinstance(value, mpmath.mpf):
         if not mpmath.isfinite(value) or (value and abs(mpmath.mag(value)) > 3 * limits.NUMBER_DIGITS):
             raise InputError(f"{what} must be finite and of ordinary size, not {value}")
@@ -46,9 +54,19 @@ def exact(value: Any, what: str) -> sympy.Expr:
     raise InputError(f"{what} must be a real number, a SymPy expression or text, not {brief(value)}")
 
 
-def _from_sympy_float(number: sympy.Float, what: str) -> sympy.Rational:
+def shortest_text(number: float | np.floating[Any]) -> str:
+    """The shortest decimal that rounds to a float of this width, whatever NumPy's print options are."""
+    return float.__repr__(number) if isinstance(number, float) else np.format_float_scientific(number, unique=True)
+
+
+def formula_value(value: Any, what: str) -> sympy.Expr:
+    """Like `exact`, but text may be anything that symsm prints as a formula."""
+    return exact(parse_formula(value, what) if isinstance(value, str) else value, what)
+
+
+def _from_sympy_float(number: sympy.Float, what: object) -> sympy.Rational:
     is_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
-    return from_decimal(Decimal(repr(float(number)) if is_double else str(number)), what)
+    return from_decimal(Decimal(repr(float(number)) if is_double else str(number)), str(what))
 
 
 def _degree(expression: sympy.Expr) -> float:
@@ -61,7 +79,14 @@ def _degree(expression: sympy.Expr) -> float:
     return 0 if expression.is_Rational else 1
 
 
-def parameter(value: Any, what: str, *, zero_allowed: bool = False) -> sympy.Expr:
+def _is_plainly_positive(expression: sympy.Expr) -> bool:
+    if expression.is_Atom:
+        return bool(expression.is_positive)
+    parts = expression.args if expression.is_Add or expression.is_Mul else expression.args[:1]
+    return bool(expression.is_Add or expression.is_Mul or expression.is_Pow) and all(map(_is_plainly_positive, parts))
+
+
+def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.Expr:
     """An exact value that is positive, or may be so for some values of its symbols."""
     expression = exact(value, what)
     if height(expression) > 7 * limits.NUMBER_DIGITS:
@@ -73,7 +98,7 @@ def parameter(value: Any, what: str, *, zero_allowed: bool = False) -> sympy.Exp
             raise LimitError(f"{what} is {brief(expression)}, past the limit of degree {limits.PARAMETER_DEGREE}")
         if expression.is_extended_real is False:
             raise InputError(f"{what} must be real, not {brief(expression)}")
-        expanded = expression if expression.is_Symbol else sympy.expand(expression)
+        expanded = expression if _is_plainly_positive(expression) else sympy.expand(expression)
         if expanded.is_zero:
             expression = sympy.S.Zero
         sign = 0 if expanded.is_zero else -1 if expanded.is_nonpositive else 1
@@ -84,19 +109,41 @@ def parameter(value: Any, what: str, *, zero_allowed: bool = False) -> sympy.Exp
     return expression
 
 
+def shape(value: Any, what: object) -> Any:
+    """An int if the shape is whole, however it is spelt; otherwise its expression."""
+    if isinstance(value, str) and value.strip().lower() in ("true", "false"):
+        raise InputError(f"{what} must be a number, not the bool {value}")
+    number = parameter(value, what)
+    if number.free_symbols:
+        return number
+    number = number if number.is_Rational else sympy.expand(sympy.radsimp(number))
+    if number > limits.SHAPE:
+        raise LimitError(f"{what} is {brief(number)}, past the limit of {limits.SHAPE}")
+    if not number.is_Integer and number < sympy.Rational(limits.SMALLEST_SHAPE):
+        raise LimitError(f"{what} is {brief(value)}, below the limit of {limits.SMALLEST_SHAPE}")
+    return int(number) if number.is_Integer else number
+
+
 def rounded(number: sympy.Expr) -> sympy.Rational:
     """A rational as it is, and any other constant to 40 digits: more than a float can show."""
     return number if number.is_Rational else sympy.Rational(str(number.evalf(40)))
 
 
-def rational(value: Any, what: str) -> Fraction:
+def rational(value: Any, what: object) -> Fraction:
     number = exact(value, what)
     if not number.is_Rational:
         raise InputError(f"{what} must be a rational number, not {brief(number)}")
     return Fraction(number.p, number.q)
 
 
-def whole(value: Any, what: str, least: int, most: int | None = None) -> int:
+def probability(q: Any) -> fmpq:
+    value = rational(q, "q")
+    if not 0 <= value <= 1:
+        raise InputError(f"q must be a probability from 0 to 1, not {brief(q)}")
+    return fmpq(value.numerator, value.denominator)
+
+
+def whole(value: Any, what: object, least: int, most: int | None = None) -> int:
     """A whole number; one above `most` is past a limit, not wrong."""
     number = exact(value, what)
     if not number.is_Integer or number < least:
@@ -106,7 +153,7 @@ def whole(value: Any, what: str, least: int, most: int | None = None) -> int:
     return int(number)
 
 
-def sequence(values: Any, what: str) -> list[Any]:
+def sequence(values: Any, what: object) -> list[Any]:
     if isinstance(values, sympy.MatrixBase):
         return list(values.tolist() if what == "loadings" else values)
     is_scalar = isinstance(values, np.ndarray) and values.ndim == 0

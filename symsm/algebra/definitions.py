@@ -1,0 +1,128 @@
+"""Expressions in named quantities: a symbol stands for an expression, an undefined function for a Lambda."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from symsm import limits
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import fold, nodes, power, product, tree_size
+from symsm.errors import InputError, LimitError
+
+# Each entry uses only earlier ones.
+Definitions = Mapping[Any, sympy.Expr]
+
+# One SymPy operation costs this many steps.
+_STEP_COST = 12
+_GROWING = (sympy.factorial, sympy.binomial, sympy.gamma, sympy.rf, sympy.beta)
+
+
+def function(name: str, subscripts: int = 0) -> Any:
+    """An undefined function whose first arguments are printed as subscripts."""
+    return sympy.Function(name, subscripts=subscripts)
+
+
+def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict[Any, sympy.Expr]:
+    """The definitions that these expressions use, directly or not, in their order."""
+    if not definitions:
+        return {}
+    used, pending = set(), list(expressions)
+    while pending:
+        keys = {node.func if isinstance(node, AppliedUndef) else node for node in nodes(*pending)}
+        found = (keys & definitions.keys()) - used
+        used |= found
+        pending = [definitions[key] for key in found]
+    return {key: body for key, body in definitions.items() if key in used}
+
+
+def renamed(expression: Any, changes: Mapping[Any, str]) -> Any:
+    """An expression, or the name of a function, with some names changed."""
+
+    def new(key: Any) -> Any:
+        return sympy.Symbol(changes[key]) if isinstance(key, sympy.Symbol) else function(changes[key], key.subscripts)
+
+    def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
+        if node.func in changes:
+            return new(node.func)(*parts)
+        return new(node) if node in changes else node if tuple(parts) == node.args else node.func(*parts)
+
+    if not isinstance(expression, sympy.Basic):
+        return new(expression) if expression in changes else expression
+    return fold(expression, rebuilt) if changes else expression
+
+
+def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
+    """`operation(*parts)`, refused if SymPy would work out a huge number for it."""
+    most = limits.allowed(limits.RESULT_BITS)
+    if operation is sympy.Mul:
+        return product(*parts)
+    if operation is sympy.Pow:
+        base, exponent = parts
+        numbers = [factor for factor in sympy.Mul.make_args(base) if not factor.free_symbols or factor.is_Rational]
+        bits = sum(3 * tree_size(number) for number in numbers if abs(number) not in (0, 1))
+        if exponent.is_Rational and (bits * abs(exponent) > 8 * most or abs(exponent) > most):
+            raise LimitError(f"the power {brief(exponent)} of {brief(base)} is past the limit on the size of a number")
+        return power(base, exponent)
+    if operation in _GROWING and any(part.is_Rational and abs(part) > 20 * limits.SHAPE for part in parts):
+        raise LimitError(f"{operation.__name__} of {brief(parts[0])} is past the limit on the size of a number")
+    return operation(*parts)
+
+
+class _Unfolding:
+    def __init__(self, definitions: Definitions, keep_sums: bool, steps: float) -> None:
+        self._definitions, self._keep_sums, self._room = definitions, keep_sums, steps / _STEP_COST
+        self._values: dict[Any, sympy.Expr] = {}
+        for key, body in definitions.items():
+            if isinstance(key, sympy.Symbol):
+                self._values[key] = self(body, {})
+
+    def _spend(self, operations: int) -> None:
+        self._room -= operations
+        if self._room < 0:
+            raise LimitError(f"written out, the sums in this formula pass the limit on steps; {limits.WAY_ON}")
+
+    def __call__(self, expression: sympy.Expr, bound: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+        def parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
+            return () if isinstance(node, sympy.Sum | sympy.RootSum) else node.args
+
+        def value(node: Any, own: list[sympy.Expr]) -> sympy.Expr:
+            if node.is_Symbol:
+                return bound.get(node, self._values.get(node, node))
+            if isinstance(node, sympy.Sum):
+                return self._sum(node.function, node.limits, bound)
+            if node.func in self._definitions:
+                return self._call(node.func, tuple(own))
+            if all(new is old for new, old in zip(own, node.args, strict=False)):
+                return node
+            self._spend(1)
+            return applied(node.func, own)
+
+        return fold(expression, value, parts=parts)
+
+    def _call(self, name: Any, arguments: tuple[sympy.Expr, ...]) -> sympy.Expr:
+        if (name, arguments) not in self._values:
+            body = self._definitions[name]
+            if len(arguments) != len(body.variables):
+                raise InputError(f"{name.name} takes {len(body.variables)} arguments, not {len(arguments)}")
+            self._values[name, arguments] = self(body.expr, dict(zip(body.variables, arguments, strict=True)))
+        return self._values[name, arguments]
+
+    def _sum(self, term: sympy.Expr, ranges: Sequence[Any], bound: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+        if not ranges:
+            return self(term, bound)
+        index, low, high = ranges[-1][0], self(ranges[-1][1], bound), self(ranges[-1][2], bound)
+        if self._keep_sums or not (low.is_Integer and high.is_Integer):
+            return sympy.Sum(self._sum(term, ranges[:-1], bound | {index: index}), (index, low, high))
+        self._spend(max(int(high - low), 0))
+        steps = map(sympy.Integer, range(int(low), int(high) + 1))
+        return sympy.Add(*(self._sum(term, ranges[:-1], bound | {index: step}) for step in steps))
+
+
+def unfolded(
+    expression: sympy.Expr, definitions: Definitions, *, keep_sums: bool = False, steps: float | None = None
+) -> sympy.Expr:
+    """The expression with every name put back, and every sum between whole numbers written out."""
+    unfolding = _Unfolding(needed([expression], definitions), keep_sums, steps or limits.allowed(limits.STEPS))
+    return unfolding(expression, {})

@@ -1,0 +1,123 @@
+"""Cases made by varying a model's symbols over a grid."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symsm import limits, results
+from symsm.algebra.strings import brief
+from symsm.cases.reading import Case
+from symsm.errors import InputError, LimitError
+from symsm.inputs.values import check_names, exact, parameter
+from symsm.model import model_and_queue
+from symsm.results import Result, Subject
+from symsm.symbols import nu
+
+_RANGES = "give numbers such as 0.25,0.45, or a range start:stop:step such as 0.55:1:0.05"
+
+
+def _range(name: str, text: str) -> tuple[sympy.Expr, sympy.Expr, int]:
+    """(start, step, how many values), with the stop included."""
+    try:
+        start, stop, step = (exact(part, name) for part in text.split(":"))
+        is_valid = start.is_Rational and stop.is_Rational and step.is_Rational
+    except ValueError:
+        is_valid = False
+    if not is_valid:
+        raise InputError(f"cannot read the range {brief(text)} for {name}: {_RANGES}")
+    if step == 0 or (stop - start) / step < 0:
+        raise InputError(f"the range {text} for {name} never gets from its start to its stop: {_RANGES}")
+    return start, step, int((stop - start) / step) + 1
+
+
+def _listed(name: str, given: Any) -> Any:
+    if isinstance(given, str):
+        return given.split(",")
+    if isinstance(given, Mapping | set | frozenset) or (isinstance(given, np.ndarray) and given.ndim > 1):
+        raise InputError(f"the values of {name} must be a list, not {brief(given)}")
+    return (
+        given
+        if isinstance(given, Collection) and np.ndim(given[:0] if isinstance(given, range | list | tuple) else given)
+        else [given]
+    )
+
+
+def _count(name: str, given: Any) -> int:
+    return (
+        sum(_range(name, x)[2] if ":" in x else 1 for x in given.split(","))
+        if isinstance(given, str)
+        else len(_listed(name, given))
+    )
+
+
+def _values(name: str, given: Any) -> list[sympy.Expr]:
+    values = []
+    for item in _listed(name, given):
+        if isinstance(given, str) and ":" in item:
+            start, step, count = _range(name, item)
+            values += [start + k * step for k in range(count)]
+        elif (value := exact(item, f"a value of {name}")).is_number:
+            values.append(value)
+        else:
+            raise InputError(f"{brief(item)} is no value for {name}: {_RANGES}")
+    if not values:
+        raise InputError(f"there are no values for {name}: {_RANGES}")
+    return values
+
+
+class Varied:
+    """A model or a queue, and the values of its symbols. Varying nu makes a queue of a model."""
+
+    def __init__(self, model_or_queue: Any, vary: Any, caller: str) -> None:
+        self.model, queue = model_and_queue(model_or_queue, caller)
+        if not isinstance(vary, Mapping | None):
+            raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
+        given = {str(getattr(name, "name", name)): values for name, values in (vary or {}).items()}
+        own = self.model.law.symbols
+        self.rate = queue.arrival_rate if queue else nu if "nu" in given and "nu" not in own else None
+        self._symbols = dict(queue.law.symbols if queue else own | ({"nu": nu} if self.rate is not None else {}))
+        self._arguments = [letter for letter in "ts" if letter not in self._symbols]
+        if unknown := [name for name in given if name not in (*self._symbols, *self._arguments)]:
+            extra = ["nu"] * (self.rate is None) + self._arguments
+            raise InputError(f"cannot vary {', '.join(unknown)}: choose from {', '.join([*self._symbols, *extra])}")
+        check_names([name for name in given if name in self._symbols], self._symbols, complete=True)
+        if (size := math.prod(_count(name, values) for name, values in given.items())) > limits.CASES:
+            raise LimitError(f"the grid has {size:,} cases, past the limit of {limits.CASES:,}")
+        self.values = {name: _values(name, values) for name, values in given.items()}
+
+    def result(self, name: Any, what: str) -> Result:
+        servers = self.model.parameters.servers
+        if (result := results.find(name, servers)) is None:
+            raise InputError(
+                f"unknown {what} {brief(name)}: choose from {', '.join([*self.values, *results.names(servers)])}"
+            )
+        if result.needs_arrivals and self.rate is None:
+            raise InputError(f"{name} needs an arrival rate: vary nu, or pass model.queue(rate) or --arrival-rate")
+        if result.argument and (result.argument not in self.values or result.argument not in self._arguments):
+            raise InputError(f"{name} is a function of {result.argument}, so {result.argument} must be varied too")
+        return result
+
+    def depends(self, result: Result, name: str) -> bool:
+        if name in self._arguments:
+            return result.argument == name
+        return name in self.model.law.symbols or result.needs_arrivals
+
+    def cases(self, names: Sequence[str]) -> list[Case]:
+        """Each combination of these symbols' values, the last changing fastest."""
+        points = (dict(zip(names, point, strict=True)) for point in itertools.product(*map(self.values.get, names)))
+        return [
+            Case(0, ", ".join(f"{x} = {value}" for x, value in point.items()) or "these values", point, {})
+            for point in points
+        ]
+
+    def subject(self, point: Mapping[str, sympy.Expr]) -> Subject:
+        model = self.model.subs(**{name: point[name] for name in self.model.law.symbols})
+        rate = self.rate
+        if rate is not None:
+            values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
+            rate = parameter(rate.xreplace(values), "the arrival rate", zero_allowed=True)
+        return Subject(model, rate, **{letter: point[letter] for letter in self._arguments if letter in point})

@@ -1,0 +1,102 @@
+"""A numeric model as the checks see it: read from its public members, and sharing nothing with the derivation."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+from flint import fmpq
+
+from symsm.inputs.values import exact
+from symsm.numeric.evaluate import certified
+
+
+def fraction(number: Any, digits: int) -> fmpq:
+    """A constant, rounded far beyond the digits to check if it is irrational."""
+    value = sympy.S(number)
+    value = value if value.is_Rational else exact(certified(value, {}, 2 * digits + 40), "a parameter")
+    return fmpq(value.p, value.q)
+
+
+@dataclass(frozen=True)
+class Description:
+    """Factors of rate 1. columns[j][i] is the loading of server i on factor j, if that is not 0."""
+
+    shapes: tuple[fmpq, ...]
+    columns: tuple[dict[int, fmpq], ...]
+    servers: int
+    place: int
+
+    @classmethod
+    def of(cls, model: Any, digits: int) -> "Description":
+        factors = [
+            (
+                fraction(shape, digits),
+                {i: fraction(x / rate, digits) for i, x in enumerate(column) if x is not sympy.S.Zero},
+            )
+            for shape, rate, column in zip(model.shapes, model.rates, zip(*model.loadings, strict=True), strict=True)
+        ]
+        return cls._with(factors, len(model.loadings), model.wait_for)
+
+    @classmethod
+    def _with(cls, factors: list[tuple[fmpq, dict[int, fmpq]]], servers: int, place: int) -> "Description":
+        used = [factor for factor in factors if factor[1]]
+        return cls(tuple(shape for shape, _ in used), tuple(column for _, column in used), servers, place)
+
+    @property
+    def _factors(self) -> list[tuple[fmpq, dict[int, fmpq]]]:
+        return list(zip(self.shapes, self.columns, strict=True))
+
+    @property
+    def is_whole(self) -> bool:
+        return all(shape.q == 1 for shape in self.shapes)
+
+    @cached_property
+    def matrix(self) -> list[list[fmpq]]:
+        zero = fmpq(0)
+        return [[column.get(i, zero) for column in self.columns] for i in range(self.servers)]
+
+    @property
+    def key(self) -> str:
+        return repr((self.shapes, self.columns, self.servers))
+
+    def independent(self) -> "Description":
+        return self._with(
+            [(shape, {i: x}) for shape, column in self._factors for i, x in column.items()], self.servers, self.place
+        )
+
+    def among(self, servers: list[int], place: int = 1) -> "Description":
+        numbers = {server: number for number, server in enumerate(servers)}
+        factors = [
+            (shape, {numbers[i]: x for i, x in column.items() if i in numbers}) for shape, column in self._factors
+        ]
+        return self._with(factors, len(servers), place)
+
+    def waiting_for(self, place: int) -> "Description":
+        return replace(self, place=place)
+
+    def delayed(self, servers: list[int], mean: fmpq) -> "Description":
+        """With one more exponential time added to these servers."""
+        return self._with([*self._factors, (fmpq(1), dict.fromkeys(servers, mean))], self.servers, self.place)
+
+    @cached_property
+    def groups(self) -> list["Description"]:
+        """The sets of servers that shared factors link. They are independent of each other."""
+        leader = list(range(self.servers))
+
+        def find(i: int) -> int:
+            while leader[i] != i:
+                i = leader[i]
+            return i
+
+        for column in self.columns:
+            first, *others = sorted(set(map(find, column)))
+            for other in others:
+                leader[other] = first
+        members: dict[int, list[int]] = {}
+        factors: dict[int, list[tuple[fmpq, dict[int, fmpq]]]] = {}
+        for i in range(self.servers):
+            members.setdefault(find(i), []).append(i)
+        for factor in self._factors:
+            factors.setdefault(find(next(iter(factor[1]))), []).append(factor)
+        return [self._with(factors.get(first, []), self.servers, 1).among(own) for first, own in members.items()]

@@ -1,0 +1,116 @@
+"""The grammar of typed mathematics. What a name means, and what is a call, is left to whoever knows the names."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+_GRAMMAR = r"""
+    list: relation ("," relation)*
+    ?relation: sum (RELATION sum)*
+    sum: SIGN? product (SIGN product)*
+    product: item (OPERATOR? item)*
+    item: atom script*
+    script: SCRIPT brace | MARK
+    ?atom: NUMBER | NAME | brace
+        | "(" list ")" -> round | "[" list "]" -> square | "\\{" list "\\}" -> curly
+        | "{" list INFIX list "}" -> infix
+        | "\\frac" brace brace -> fraction | "\\binom" brace brace -> binomial
+        | "\\sqrt" ("[" list "]")? brace -> root
+    brace: "{" list "}" | "{" STAR "}"
+    RELATION.2: /(=|<|>|\\le|\\ge)(?= )/
+    INFIX.2: /\\(over|choose)(?= )/
+    OPERATOR.2: /(\\cdot|\/)(?= )/
+    SIGN: "+" | "-"
+    SCRIPT: "^" | "_"
+    MARK: "!" | "'"
+    STAR: "*"
+    NUMBER: /[0-9]*\.?[0-9]+/
+    NAME: /[A-Za-z]|\\(?!(frac|binom|sqrt) )[A-Za-z]+|@\S+/
+    %ignore " "
+"""
+_DEEPEST = 60
+
+
+class Unreadable(Exception):
+    """The message says why."""
+
+
+class Item(NamedTuple):
+    """An atom with what follows it. `marks` holds its primes and factorials."""
+
+    atom: Any
+    below: Any
+    above: Any
+    marks: str
+    # The sign between it and the item before: "/", "\cdot" or nothing.
+    operator: str
+
+
+@cache
+def _parser() -> Any:
+    import lark
+
+    return lark.Lark(_GRAMMAR, parser="lalr", start="list", lexer="basic")
+
+
+def parsed(tokens: Sequence[str]) -> Any:
+    import lark
+
+    depth = 0
+    for token in tokens:
+        depth += (token in ("{", "(", "[", r"\{")) - (token in ("}", ")", "]", r"\}"))
+        if depth > _DEEPEST:
+            raise Unreadable(f"it nests deeper than the limit of {_DEEPEST}")
+    text = re.sub(
+        r"(?<![^ ])[0-9.](?: [0-9.](?= ))*", lambda match: match.group().replace(" ", ""), " ".join(tokens) + " "
+    )
+    try:
+        return _parser().parse(text)
+    except lark.UnexpectedInput as error:
+        found = (
+            text[error.pos_in_stream or 0 :].split()[:1]
+            if getattr(getattr(error, "token", None), "type", "") != "$END"
+            else []
+        )
+        raise Unreadable(f"it cannot be read at {found[0].lstrip('@')}" if found else "it ends too early") from None
+
+
+def flat(node: Any) -> str:
+    """A subtree as one word, for comparing names: no braces, fonts or backslashes, and one kind of bracket."""
+    if node is None or isinstance(node, str):
+        return str(node or "").lstrip("@\\")
+    inside = ("," if node.data == "list" else "").join(map(flat, node.children))
+    return f"({inside})" if node.data in ("round", "square", "curly") else inside
+
+
+def items(product: Any) -> list[Item]:
+    result, operator = [], ""
+    for child in product.children:
+        if isinstance(child, str):
+            operator = str(child)
+            continue
+        atom, *scripts = child.children
+        parts: dict[str, Any] = {}
+        for script in scripts:
+            if (
+                len(script.children) == 2
+                and parts.setdefault(script.children[0], script.children[1]) is not script.children[1]
+            ):
+                raise Unreadable("it has a double subscript or superscript")
+        order = "".join(script.children[0] for script in scripts)
+        if "!!" in order or "^!" in order:
+            raise Unreadable("a double factorial, or a factorial after a power, is ambiguous")
+        marks = "".join(mark for mark in order if mark in "!'")
+        if flat(parts.get("^")) in ("*", "prime", "star"):
+            marks = ("'" if flat(parts.pop("^")) == "prime" else "*") + marks
+        result.append(Item(atom, parts.get("_"), parts.get("^"), marks, operator))
+        operator = ""
+    return result
+
+
+def only_items(node: Any) -> list[Item] | None:
+    """The items of a subtree that is a single product."""
+    while not isinstance(node, str) and node.data in ("list", "sum", "brace") and len(node.children) == 1:
+        node = node.children[0]
+    return items(node) if not isinstance(node, str) and node.data == "product" else None

@@ -1,0 +1,46 @@
+"""The NumPy twins against the same references, by each of their routes."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.report import Check
+from symsm.model import SplitMerge
+
+# A member's name, its arguments, and the value that it must give.
+Expected = tuple[str, tuple[Any, ...], Any]
+
+_LONG_ARRAY = 160
+_FUNCTIONS = ("cdf", "sf", "pdf")
+_LARGEST_SWEPT_MATRIX = 64
+
+
+def _twins(case: Case, subject: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The subject with its values; then, with a symbol for the time unit, as a sweep over two equal sets."""
+    yield subject, {name: case.values[name] for name in subject.law.symbols}
+    model = case.numeric
+    if len(model.shapes) * model.parameters.servers <= _LARGEST_SWEPT_MATRIX:
+        unit = sympy.Symbol("unit", positive=True)
+        swept = SplitMerge(model.shapes, [rate * unit for rate in model.rates], model.loadings, wait_for=model.wait_for)
+        if not isinstance(subject, SplitMerge):
+            swept = swept.queue(subject.arrival_rate.xreplace(case.point) * unit)  # type: ignore[assignment]
+        yield swept, {"unit": np.ones(2)}
+
+
+def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any], expected: list[Expected]) -> Check:
+    pairs = []
+    for number, (own, values) in enumerate(_twins(case, subject)):
+        twin = twin_of(own)
+        for member, arguments, reference in expected:
+            found = [getattr(twin, member)(*arguments, **values)]
+            if number == 0 and member in _FUNCTIONS and hasattr(twin, "isf") and case.description.is_whole:
+                found.append(getattr(twin, member)(np.full(_LONG_ARRAY, arguments[0]), **values))
+            if isinstance(reference, dict):
+                pairs += [(np.ravel(found[0][index])[0], value) for index, value in reference.items()]
+            else:
+                pairs += [(np.ravel(value)[0], reference) for value in found]
+    method = "the references above, for single values, long arrays and sweeps"
+    return case.compared(f"the NumPy twin of {name}", method, pairs, TWIN_DIGITS)

@@ -1,0 +1,138 @@
+"""Two factors: which server ends the job, for each share Z that the first factor has of the stages.
+
+S = λ₁U + λ₂V is Gamma(α₁ + α₂) and independent of Z = λ₁U/S, which is Beta(α₁, α₂). A server whose stages
+take A and B on average needs S·(AZ + B(1 − Z)). So M = S·g(Z), where g follows one server's line after
+another, and turns at a corner wherever two of them cross.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cmp_to_key
+from typing import Any, NamedTuple
+
+from symsm.algebra.fields import Field, Value
+from symsm.errors import InputError
+
+# A server's mean stage lengths (A, B) on the two factors.
+Line = tuple[Value, Value]
+
+
+class Corner(NamedTuple):
+    # Z = p = 1 − q there, and g is `height`.
+    p: Value
+    q: Value
+    height: Value
+    # 1 where g turns upwards, −1 where it turns downwards.
+    turn: int
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """From Z = 0 to Z = 1. Servers with the same line share a piece."""
+
+    servers: tuple[tuple[int, ...], ...]
+    lines: tuple[Line, ...]
+    corners: tuple[Corner, ...]
+
+
+def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
+    """The signs relied on are those of each server against g, at the corners and at the two ends."""
+
+    def difference(i: int, j: int) -> Line:
+        return lines[i][0] - lines[j][0], lines[i][1] - lines[j][1]
+
+    def at_start(i: int, j: int) -> int:
+        first, second = difference(i, j)
+        return numbers.lean(second) or numbers.lean(first)
+
+    def by_slope(i: int, j: int) -> int:
+        first, second = difference(i, j)
+        return numbers.lean(first - second)
+
+    def sides(current: int, p: Value, q: Value) -> dict[int, int]:
+        gaps = {i: difference(i, current) for i in lines if i != current}
+        return {i: numbers.sign(x if q is None else y if p is None else x * p + y * q) for i, (x, y) in gaps.items()}
+
+    current = sorted(lines, key=cmp_to_key(at_start))[place - 1]
+    before, pieces, corners = sides(current, None, 1), [], []
+    while True:
+        numbers.spend(8 * len(lines), "comparing servers")
+        crossing = _next_crossing(numbers, [difference(i, current) for i, side in before.items() if side], before)
+        after = sides(current, *(crossing or (1, None)))
+        if any(before[i] * after[i] < 0 for i in before):
+            raise InputError("cannot settle the order of the servers; give `near` a value for every loading")
+        alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
+        if crossing is None:
+            servers = (*pieces, alike)
+            return Envelope(servers, tuple(lines[own[0]] for own in servers), tuple(corners))
+        meeting = sorted([current, *(i for i in after if not after[i])], key=cmp_to_key(by_slope))
+        following = meeting[place - 1 - sum(side < 0 for side in after.values())]
+        if following not in alike:
+            for part in crossing:
+                numbers.sign(part)  # That the two lines cross at all is a condition too.
+            total = numbers.positive(crossing[0] + crossing[1])
+            p, q = (numbers.positive(part / total) for part in crossing)
+            height = numbers.positive(lines[current][0] * p + lines[current][1] * q)
+            pieces.append(alike)
+            corners.append(Corner(p, q, height, by_slope(following, current)))
+        before = {i: side for i, side in (after | {current: 0}).items() if i != following}
+        current = following
+
+
+def _next_crossing(numbers: Field, gaps: list[Line], sides: dict[int, int]) -> tuple[Value, Value] | None:
+    """(p, q), up to a positive factor, of the first Z at which a server changes sides."""
+    first = None
+    for (x, y), side in zip(gaps, filter(None, sides.values()), strict=True):
+        if numbers.lean(x) == -side:
+            p, q = (y, -x) if side > 0 else (-y, x)
+            if first is None or numbers.lean(p * first[1] - first[0] * q) < 0:
+                first = p, q
+    return first
+
+
+def rising(start: Any, count: int) -> Any:
+    """start (start + 1) … (start + count − 1)."""
+    return math.perm(start + count - 1, count) if isinstance(start, int) else math.prod(start + i for i in range(count))
+
+
+def line_moment(
+    shapes: Sequence[Any], line: Line, order: int, power: Callable[[Value, int], Value] = pow
+) -> list[Value]:
+    """The terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
+    return [
+        math.prod(
+            [power(scale, n) for scale, n in zip(line, (k, order - k), strict=True) if n],
+            start=math.comb(order, k) * rising(shapes[0], k) * rising(shapes[1], order - k),
+        )
+        for k in range(order + 1)
+    ]
+
+
+def race_counts(shapes: Sequence[int], order: int, leftover: int) -> list[int]:
+    """c_j with E[Yⁿ − Xⁿ; Z < p] = Σ_i height^(n−i) (B_Y^i − B_X^i) p^α₁ Σ_j c_j q^j, for i = `leftover`.
+
+    The first factor runs out after j stages of the second with chance C(α₁ − 1 + j, j) p^α₁ q^j. Until then
+    the two servers are level, and the α₂ − j stages that are left set them apart.
+    """
+    first, second = shapes
+    counts, ways = [], math.comb(order, leftover)
+    for j in range(second):
+        counts.append(ways * rising(first + j, order - leftover) * rising(second - j, leftover))
+        ways = ways * (first + j) // (j + 1)
+    return counts
+
+
+def moment(numbers: Field, shapes: Sequence[int], outline: Envelope, order: int) -> tuple[Value, list[Value]]:
+    """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
+    power, excesses = numbers.power, []
+    for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False):
+        # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
+        lead, spread = power(corner.p, shapes[0]) * numbers.reduce(left[1] - right[1]), None
+        for i in range(1, order + 1):
+            excess = lead * numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
+            if i > 1:
+                spread = (left[1] if spread is None else spread * left[1]) + power(right[1], i - 1)
+                excess = excess * spread
+            excesses.append(excess * power(corner.height, order - i) if i < order else excess)
+    return numbers.total(line_moment(shapes, outline.lines[-1], order, power)), excesses

@@ -1,0 +1,169 @@
+"""A result as an author writes it: a short right side, the quantities that it names, and where it holds."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import sympy
+
+from symsm import hooks
+from symsm.algebra.definitions import Definitions, needed, renamed, unfolded
+from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import symbols_in
+from symsm.errors import InputError
+
+
+class Formula(hooks.Shown):
+    """`lhs` = `rhs`, `where` some quantities have names, under `conditions`. Made by ``.formula(name)``.
+
+    >>> from symsm import SplitMerge
+    >>> f = SplitMerge((2, 2)).completion_time.formula("mean")
+    >>> print(f)
+    E[M] = 2*a/lambda1 + 2*b/lambda2 + 2*p**2*(d - b)*(2 - p)/lambda2
+    where
+      K = lambda1*(d - b) + lambda2*(a - c)
+      p = lambda1*(d - b)/K
+    provided that a > c and d > b
+    >>> list(f.where), f.conditions
+    ([K, p], (a > c, d > b))
+    """
+
+    # The left side as text, with # for `argument`.
+    label: str
+    argument: sympy.Expr | None
+    rhs: sympy.Expr
+    where: Mapping[Any, sympy.Expr]
+    # The conditions as they are printed, in terms of the named quantities.
+    stated: tuple[sympy.Basic, ...]
+    _expand: Callable[[], sympy.Expr] | None
+
+    def __init__(
+        self,
+        label: str,
+        rhs: sympy.Expr,
+        where: Definitions | None = None,
+        stated: Iterable[sympy.Basic] = (),
+        argument: sympy.Expr | None = None,
+        expand: Callable[[], sympy.Expr] | None = None,
+    ) -> None:
+        stated = tuple(stated)
+        used = MappingProxyType(needed([rhs, *stated], where or {}))
+        vars(self).update(label=label, argument=argument, rhs=rhs, where=used, stated=stated, _expand=expand)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Formula is immutable; {name} cannot be changed")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.label, self.rhs, dict(self.where), self.stated, self.argument, self._expand)
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.label, self.argument, self.rhs, tuple(self.where.items()), self.stated
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __str__(self) -> str:
+        return str(hooks.ask("text", self))
+
+    __repr__ = __str__
+
+    def _sympy_(self) -> sympy.Expr:
+        return self.expr
+
+    @property
+    def lhs(self) -> str:
+        """The left side, as LaTeX."""
+        return str(hooks.ask("left side", self))
+
+    @cached_property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """The relations between the parameters that this formula needs."""
+        return tuple(
+            relation.func(*(unfolded(side, self.where) for side in relation.args), evaluate=False)
+            for relation in self.stated
+        )
+
+    @cached_property
+    def expr(self) -> sympy.Expr:
+        """A plain expression in the parameters, with every name substituted and every sum written out."""
+        return self._expand() if self._expand else unfolded(self.rhs, self.where)
+
+    @cached_property
+    def symbols(self) -> dict[str, sympy.Symbol]:
+        """The parameters that the value or the conditions depend on, by name."""
+        found = symbols_in(self.rhs, *self.where.values(), *self.stated)
+        return {name: symbol for name, symbol in found.items() if symbol not in self.where}
+
+    def expanding_to(self, expand: Callable[[], sympy.Expr]) -> "Formula":
+        """The same formula, whose `expr` is what `expand` returns."""
+        return Formula(self.label, self.rhs, self.where, self.stated, self.argument, expand)
+
+    def diff(self, symbol_or_name: Any) -> "Formula":
+        """The derivative with respect to a parameter, under the same conditions. A prime marks a name's derivative.
+
+        >>> from symsm import SplitMerge
+        >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("mean").diff("r"))
+        d/dr E[M] = -2/r**2
+        """
+        name = getattr(symbol_or_name, "name", symbol_or_name)
+        if not isinstance(name, str) or name not in self.symbols:
+            listing = f"its symbols are {', '.join(self.symbols)}" if self.symbols else "it has no symbols"
+            raise InputError(f"cannot differentiate this formula with respect to {brief(name)}: {listing}")
+        variable = self.symbols[name]
+        if any(relation.rel_op == "==" and relation.has(variable) for relation in self.stated):
+            raise InputError(f"this formula holds only at whole values of {name}, so it has no derivative in it")
+        functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
+        where, slopes = dict(self.where), {variable: sympy.S.One}
+
+        def derivative(value: sympy.Expr) -> sympy.Expr:
+            plain = unfolded(value, functions, keep_sums=True)
+            return sympy.Add(*(plain.diff(x) * slope for x, slope in slopes.items() if plain.has(x)))
+
+        for key in [key for key in self.where if key not in functions]:
+            slope = derivative(self.where[key])
+            if not slope.is_Atom:
+                primed = key.name + "'"
+                while sympy.Symbol(primed) in where:
+                    primed += "'"
+                where[sympy.Symbol(primed)], slope = slope, sympy.Symbol(primed)
+            slopes[key] = slope
+        return Formula(f"d/d{name} {self.label}", derivative(self.rhs), where, self.stated, self.argument)
+
+
+def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> list[Formula]:
+    """The same formulas, renamed where needed so that no name has two meanings among them."""
+    users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
+    names = {key.name for formula in formulas for key in formula.where}
+    taken = {*map(stem, users | names), *OWN, *SUBJECTS}
+    meanings: dict[str, sympy.Expr] = {}
+    result = []
+    for formula in formulas:
+        changes: dict[Any, str] = {}
+        stand_ins: dict[str, str] = {}
+        for key, body in formula.where.items():
+            meaning, name, letter = renamed(body, changes), key.name, stem(key.name)
+            while name in users or meanings.get(name, meaning) != meaning:
+                if "[" in name or letter in stand_ins and name != key.name:
+                    name += "'"
+                    continue
+                taken.add(stand_ins.setdefault(letter, spare(letter, taken)))
+                name = stand_ins[letter] + key.name[len(letter) :]
+            meanings[name] = meaning
+            if name != key.name:
+                changes[key] = name
+        result.append(_with_names(formula, changes) if changes else formula)
+    return result
+
+
+def _with_names(formula: Formula, changes: Mapping[Any, str]) -> Formula:
+    where = {renamed(key, changes): renamed(body, changes) for key, body in formula.where.items()}
+    stated = [r.func(*(renamed(side, changes) for side in r.args), evaluate=False) for r in formula.stated]
+    return Formula(formula.label, renamed(formula.rhs, changes), where, stated, formula.argument, lambda: formula.expr)

@@ -1,0 +1,136 @@
+"""The distribution of the number of jobs in the system."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symsm.curves import JobCounts
+from symsm.derive.jobs import JobsLaw, Side
+from symsm.derive.waiting import QueueLaw
+from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.inputs.values import probability, rational
+from symsm.members import Exact, WithFormulas
+from symsm.twin.jobs import JobsTwin
+
+
+class Jobs(WithFormulas):
+    """N, the number of jobs waiting or in service: E[z^N] = E[e^(−ν(1 − z)T)]. It is ``queue.jobs``.
+
+    >>> from symsm import SplitMerge
+    >>> N = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).queue(0.45).jobs
+    >>> N.pmf(0), N.pmf(1)
+    (149/320, 1445547483189/4784128000000)
+    """
+
+    exact_members = ("pmf", "cdf", "sf", "mean", "var")
+
+    def __init__(self, sojourn: QueueLaw, queue: Any) -> None:
+        self.law, self._queue, self._is_guarded = JobsLaw(sojourn), queue, bool(sojourn.symbols)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return getattr, (self._queue, "jobs")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Jobs) and self._queue == other._queue
+
+    def __hash__(self) -> int:
+        return hash((self._queue, "jobs"))
+
+    def __repr__(self) -> str:
+        return f"{self._queue!r}.jobs"
+
+    def _probability(self, side: Side, n: Any) -> Exact:
+        number = rational(n, "the number of jobs")
+        if side == "pmf" and number.denominator != 1:
+            zero, argument = sympy.S.Zero, sympy.Rational(number)
+            return Exact((side, number), lambda: zero, lambda: Formula("P(N = #)", zero, argument=argument), False)
+        value, formula = (
+            partial(make, side, number // 1) for make in (self.law.probability, self.law.probability_formula)
+        )
+        return Exact((side, number // 1), value, formula, self._is_guarded)
+
+    def _pmf(self, n: Any) -> Exact:
+        return self._probability("pmf", n)
+
+    def _cdf(self, n: Any) -> Exact:
+        return self._probability("cdf", n)
+
+    def _sf(self, n: Any) -> Exact:
+        return self._probability("sf", n)
+
+    def _mean(self) -> Exact:
+        return Exact(("mean",), self.law.mean, self.law.mean_formula, self._is_guarded)
+
+    def _var(self) -> Exact:
+        return Exact(("var",), self.law.variance, self.law.variance_formula, self._is_guarded)
+
+    def pmf(self, n: Any) -> sympy.Expr:
+        """P(N = n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(2)
+        18/125
+        """
+        return self._value(self._pmf(n))
+
+    def cdf(self, n: Any) -> sympy.Expr:
+        """P(N ≤ n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.cdf(1)
+        16/25
+        """
+        return self._value(self._cdf(n))
+
+    def sf(self, n: Any) -> sympy.Expr:
+        """P(N > n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.sf(1)
+        9/25
+        """
+        return self._value(self._sf(n))
+
+    def mean(self) -> sympy.Expr:
+        """E[N] = ν E[T].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.mean()
+        3/2
+        """
+        return self._value(self._mean())
+
+    def var(self) -> sympy.Expr:
+        """Var[N] = ν E[T] + ν² Var[T].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.var()
+        15/4
+        """
+        return self._value(self._var())
+
+    def ppf(self, q: Any) -> int | float:
+        """The least n with P(N ≤ n) ≥ q, decided exactly; infinity for q = 1.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.ppf(0.99)
+        9
+        """
+        if names := self.law.sojourn.symbols:
+            raise InputError(
+                f"a quantile is a number, but {', '.join(names)} have no values; "
+                "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
+            )
+        return JobCounts(self.law).quantile(probability(q))
+
+    def lambdify(self) -> JobsTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().pmf([0, 1], nu=3)
+        array([0.4 , 0.24])
+        """
+        return JobsTwin(self, self.law.sojourn, self.law.sojourn.symbols)

@@ -1,0 +1,55 @@
+"""What the objects that users hold have in common: results that are both an expression and a Formula."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from operator import methodcaller
+from typing import Any, NamedTuple
+
+import sympy
+
+from symsm import hooks
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.inputs.origins import remember
+
+
+class Exact(NamedTuple):
+    """One result, with its arguments checked. `key` tells it from the object's other results."""
+
+    key: tuple[Any, ...]
+    expression: Callable[[], sympy.Expr]
+    formula: Callable[[], Formula]
+    may_have_conditions: bool = True
+
+
+class WithFormulas(hooks.Shown):
+    """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `Exact`."""
+
+    exact_members: tuple[str, ...]
+
+    def formula(self, name: str, /, *arguments: Any, **keywords: Any) -> Formula:
+        """An exact member, by name and with its arguments, as an author would write it.
+
+        >>> from symsm import SplitMerge
+        >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("moment", 3))
+        E[M^3] = 24/r**3
+        """
+        if name not in self.exact_members:
+            raise InputError(f"there is no formula {brief(name)} here: choose from {', '.join(self.exact_members)}")
+        signature = inspect.signature(getattr(self, name))
+        try:
+            bound = signature.bind(*arguments, **keywords)
+        except TypeError as error:
+            raise InputError(f"the formula {name} takes ({', '.join(signature.parameters)}): {error}") from None
+        bound.apply_defaults()
+        return self._formula(name, bound.args)
+
+    def _formula(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        # Only public names go into a pickle of the result.
+        expand = partial(methodcaller(name, *arguments), self)
+        return getattr(self, f"_{name}")(*arguments).formula().expanding_to(expand)
+
+    def _value(self, result: Exact) -> sympy.Expr:
+        return remember(result.expression(), (self, result.key), result.formula, result.may_have_conditions)

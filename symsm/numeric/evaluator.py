@@ -1,0 +1,350 @@
+"""SymPy expressions in ball arithmetic. Whatever is rational stays exact, so zeros and poles are proved."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import sympy
+from flint import acb, arb, ctx, fmpq, fmpz
+
+from symsm import limits
+from symsm.algebra.definitions import Definitions, unfolded
+from symsm.algebra.fields import Budget
+from symsm.algebra.identities import equal
+from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
+from symsm.algebra.special import GammaCdf, GammaTail, PoissonTerm, Survival
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import fold, substitute
+from symsm.errors import InputError, LimitError
+from symsm.numeric import gamma_integrals
+from symsm.numeric.gamma_integrals import Kernel, Wedge, beta_cdf, log_beta
+from symsm.numeric.roots import roots
+
+_FUNCTIONS = {
+    getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
+}
+_KERNELS: dict[Any, Kernel] = {GammaCdf: "cdf", GammaTail: "sf", PoissonTerm: "poisson"}
+_CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {sympy.pi: arb.pi, sympy.E: arb.const_e}
+# Below this precision a ball round zero is more often cancellation than a zero, and proofs are slow.
+_PROOF_BITS = 4096
+_LARGEST_EXACT_FACTORIAL = 20 * limits.SHAPE
+
+# The values of the variables that sums, integrals and definitions have bound.
+Bound = Mapping[sympy.Symbol, Any]
+
+
+class _Unsettled(Exception):
+    """More precision is needed."""
+
+
+def _operands(node: sympy.Basic) -> Sequence[sympy.Basic]:
+    return () if isinstance(node, sympy.RootSum | sympy.Piecewise | sympy.Sum | sympy.Integral) else node.args
+
+
+def _whole(value: Any) -> int | None:
+    return int(value.p) if isinstance(value, fmpq) and value.q == 1 else None
+
+
+def _gamma(x: Any) -> Any:
+    n = _whole(x)
+    if n is not None and n <= 0:
+        raise InputError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
+    return fmpq(fmpz.fac_ui(n - 1)) if n is not None and n <= _LARGEST_EXACT_FACTORIAL else arb(x).gamma()
+
+
+def _rising(x: Any, count: Any) -> Any:
+    n = _whole(count)
+    is_short = n is not None and 0 <= n <= _LARGEST_EXACT_FACTORIAL
+    return math.prod((x + i for i in range(n or 0)), start=fmpq(1)) if is_short else _gamma(x + count) / _gamma(x)
+
+
+def _binomial(x: Any, count: Any) -> Any:
+    n, k = _whole(x), _whole(count)
+    if k is not None and (k < 0 or (n is not None and 0 <= n <= _LARGEST_EXACT_FACTORIAL)):
+        return fmpq(math.comb(n or 0, k) if k >= 0 else 0)
+    return _rising(x - count + 1, count) / _gamma(count + 1)
+
+
+def _beta(x: Any, y: Any) -> Any:
+    if _whole(x) is None or _whole(y) is None:
+        if x <= 0 or y <= 0:
+            raise InputError("the beta function needs positive shapes")
+        return log_beta(arb(x), arb(y)).exp()
+    return _gamma(x) * _gamma(y) / _gamma(x + y)
+
+
+def _incomplete_beta(first: Any, second: Any, low: Any, high: Any) -> Any:
+    def below(z: Any) -> Any:
+        m, n = _whole(first), _whole(second)
+        if first <= 0 or second <= 0 or ((z < 0 or z > 1) and None in (m, n)):
+            raise InputError("the incomplete beta function needs positive shapes and a point from 0 to 1")
+        if isinstance(z, fmpq) and z in (0, 1):
+            return z
+        if m is None or n is None or n > _LARGEST_EXACT_FACTORIAL:
+            return beta_cdf(arb(z), arb(first), arb(second))
+        total, rest = fmpq(1), 1 - z
+        for j in range(n - 1, 0, -1):
+            total = 1 + total * rest * fmpq(m - 1 + j, j)
+        return _whole_power(z, m) * total
+
+    return below(high) - below(low)
+
+
+def _whole_power(base: Any, exponent: int) -> Any:
+    if isinstance(base, fmpq) and base.height_bits() * abs(exponent) > 8 * limits.RESULT_BITS:
+        base = arb(base)
+    if isinstance(base, arb) and base.contains(0) and exponent > 0:
+        return arb(0, (abs(base).upper() ** exponent).upper())
+    return base**exponent
+
+
+def _extreme(choose: Any, choose_balls: Any) -> Callable[..., Any]:
+    return lambda *parts: (
+        choose(parts) if all(isinstance(x, fmpq) for x in parts) else reduce(choose_balls, map(arb, parts))
+    )
+
+
+_EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
+    sympy.gamma: _gamma,
+    sympy.factorial: lambda x: _gamma(x + 1),
+    sympy.binomial: _binomial,
+    sympy.rf: _rising,
+    sympy.beta: _beta,
+    sympy.betainc_regularized: _incomplete_beta,
+    sympy.Abs: abs,
+    sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
+    sympy.Max: _extreme(max, arb.max),
+    sympy.Min: _extreme(min, arb.min),
+    Survival: lambda tail, *_: tail,
+}
+
+
+class _WedgeParts(NamedTuple):
+    """constant × ∫ z^(first − 1) (1 − z)^(second − 1) kernel(shape, time / (long·z + short·(1 − z))) dz."""
+
+    constant: sympy.Expr
+    kernel: Kernel
+    shape: sympy.Expr
+    time: sympy.Expr
+    # first, second, long, short, and the two limits.
+    wedge: tuple[sympy.Expr, ...]
+
+
+@lru_cache(maxsize=1024)
+def _wedge_parts(node: sympy.Integral) -> _WedgeParts | None:
+    ((z, *ends),) = node.limits
+    constant, rest = node.function.as_independent(z, as_Add=False)
+    powers = dict(factor.as_base_exp() for factor in sympy.Mul.make_args(rest))
+    first, second = powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1
+    if len(ends) != 2 or list(powers.values()) != [1] or (kernel := next(iter(powers))).func not in _KERNELS:
+        return None
+    time, inverse = kernel.args[1].as_independent(z, as_Add=False)
+    if (1 / inverse).diff(z).has(z) or sympy.expand(first + second - kernel.args[0]) != 0:
+        return None
+    line = [(1 / inverse).xreplace({z: end}) for end in (sympy.S.One, sympy.S.Zero)]
+    return _WedgeParts(constant, _KERNELS[kernel.func], kernel.args[0], time, (first, second, *line, *ends))
+
+
+class Evaluator:
+    def __init__(self, values: Mapping[sympy.Symbol, sympy.Expr], definitions: Definitions | None = None) -> None:
+        self._definitions = definitions or {}
+        self._values = {**values, **{key: body for key, body in self._definitions.items() if key.is_Symbol is True}}
+        self._exact: dict[Any, Any] = {}
+        self._known: dict[Any, Any] = {}
+        self._zeros: dict[sympy.Basic, bool] = {}
+        self._wedges: dict[tuple[Any, ...], Wedge] = {}
+        self._budget = Budget()
+
+    def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
+        """An exact value, or a ball at the working precision."""
+        self._known, self._budget = dict(self._exact), Budget()
+        try:
+            if bound:
+                return self._value(expression, bound)
+            return self._sharp(expression, self._value(expression, {}), {})
+        except _Unsettled:
+            return arb.nan()
+        finally:
+            self._exact = {node: value for node, value in self._known.items() if isinstance(value, fmpq)}
+
+    def _value(self, expression: sympy.Expr, bound: Bound) -> Any:
+        known = {} if bound else self._known
+        return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
+
+    def _sharp(self, node: sympy.Expr, value: Any, bound: Bound) -> Any:
+        """The value, or an exact 0 if a ball round 0 is proved to be that."""
+        if isinstance(value, arb) and value.contains(0) and ctx.prec >= _PROOF_BITS and not bound:
+            if node not in self._zeros:
+                try:
+                    self._zeros[node] = equal(substitute(unfolded(node, self._definitions), self._values), sympy.S.Zero)
+                except (InputError, LimitError):
+                    self._zeros[node] = False
+            if self._zeros[node]:
+                return fmpq(0)
+        return value
+
+    def _compute(self, node: Any, parts: list[Any], bound: Bound) -> Any:
+        if node.is_Rational:
+            return fmpq(node.p, node.q)
+        if node.is_Symbol:
+            return bound[node] if node in bound else self._known[node] if node in self._known else self._symbol(node)
+        if node.is_Add or node.is_Mul:
+            return self._arithmetic(node, parts)
+        if node.is_Pow:
+            return self._power(node, self._sharp(node.base, parts[0], bound), parts[1])
+        if node.func in _FUNCTIONS:
+            if node.func is sympy.exp and isinstance(parts[0], fmpq) and not parts[0]:
+                return fmpq(1)
+            if node.func is sympy.log and not isinstance(parts[0], acb) and parts[0] <= 0:
+                raise InputError(f"{brief(node)} is not real and finite at these values")
+            return getattr(arb(parts[0]) if isinstance(parts[0], fmpq) else parts[0], _FUNCTIONS[node.func])()
+        if node.func in _EXACT_WHERE_POSSIBLE:
+            return _EXACT_WHERE_POSSIBLE[node.func](*parts)
+        if node.func in _KERNELS:
+            if parts[1] < 0 or parts[0] <= -(node.func is PoissonTerm):
+                raise InputError(f"{brief(node)} is not real and finite at these values")
+            return gamma_integrals.kernel(_KERNELS[node.func], arb(parts[0]), arb(parts[1]))
+        if node.func in self._definitions:
+            return self._call(node.func, parts)
+        return self._binder(node, bound)
+
+    def _symbol(self, symbol: sympy.Symbol) -> Any:
+        # The earlier names come first, so that a long chain of definitions does not nest.
+        for name in self._definitions if symbol in self._definitions else ():
+            if name == symbol:
+                break
+            if name.is_Symbol is True and name not in self._known and "[" in name.name:
+                self._known[name] = self._value(self._values[name], {})
+        self._known[symbol] = self._value(self._values[symbol], {})
+        return self._known[symbol]
+
+    def _arithmetic(self, node: sympy.Expr, parts: list[Any]) -> Any:
+        parts.sort(key=lambda part: not isinstance(part, fmpq))
+        if node.is_Add:
+            return sum(parts[1:], parts[0])
+        is_zero = any(isinstance(part, fmpq) and not part for part in parts)
+        if is_zero and all(isinstance(part, fmpq) or part.is_finite() for part in parts):
+            return fmpq(0)
+        return reduce(lambda x, y: x * y, parts)
+
+    def _call(self, name: Any, arguments: list[Any]) -> Any:
+        body, counts = self._definitions[name], [(x.p, x.q) for x in arguments if isinstance(x, fmpq)]
+        if len(counts) < len(arguments):
+            return self._value(body.expr, dict(zip(body.variables, arguments, strict=True)))
+        if (key := (name, *counts)) not in self._known:
+            self._known[key] = self._value(body.expr, dict(zip(body.variables, arguments, strict=True)))
+        return self._known[key]
+
+    def _binder(self, node: Any, bound: Bound) -> Any:
+        if isinstance(node, sympy.RootSum):
+            return self._root_sum(node, bound)
+        if isinstance(node, sympy.Sum):
+            return self._sum(node.function, node.limits, bound)
+        if isinstance(node, sympy.Piecewise):
+            for piece, condition in node.args:
+                if self._holds(condition, bound):
+                    return self._value(piece, bound)
+            raise InputError(f"no piece of {brief(node)} applies at these values")
+        if isinstance(node, sympy.Integral) and len(node.limits) == 1:
+            value = (
+                self._tail_integral(node, bound) if node.limits[0][1:] == (0, sympy.oo) else self._wedge(node, bound)
+            )
+            if value is not None:
+                return value
+        if node in _CONSTANTS:
+            return _CONSTANTS[node]()
+        raise InputError(f"cannot certify the digits of {brief(node)}: it is not a real function that symsm knows")
+
+    def _power(self, node: sympy.Pow, base: Any, exponent: Any) -> Any:
+        if isinstance(base, fmpq) and not base:
+            if exponent < 0:
+                raise InputError(
+                    f"the expression has a pole at these values: {brief(node.base)} is 0. If that is a tie between "
+                    "rates, use model.subs(...), which derives the formula anew for them"
+                )
+            if exponent > 0:
+                return base
+        if (count := _whole(exponent)) is not None:
+            return _whole_power(base, count)
+        if isinstance(base, acb) or base < 0:
+            raise InputError(f"{brief(node)} is not real at these values")
+        if isinstance(base, fmpq) and isinstance(exponent, fmpq) and exponent.q < 100 and abs(exponent.p) < 100:
+            root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
+            if root ** int(exponent.q) == base:
+                return root ** int(exponent.p)
+        return arb(base) ** exponent
+
+    def _sum(self, term: sympy.Expr, ranges: Sequence[Any], bound: Bound) -> Any:
+        if not ranges:
+            return self._value(term, bound)
+        index, *ends = ranges[-1]
+        low, high = (_whole(self._value(end, bound)) if end.is_finite is not False else None for end in ends)
+        if low is None or high is None:
+            raise InputError(
+                f"the sum over {index} runs from {brief(ends[0])} to {brief(ends[1])}, which are not whole numbers at "
+                "these values; for shapes that are not whole use model.subs(...), which derives the formula anew"
+            )
+        self._budget.spend(10 * max(high - low, 0), "adding up a sum")
+        return sum((self._sum(term, ranges[:-1], {**bound, index: fmpq(i)}) for i in range(low, high + 1)), fmpq(0))
+
+    def _holds(self, condition: sympy.Basic, bound: Bound) -> bool:
+        if isinstance(condition, sympy.And | sympy.Or):
+            verdicts = (self._holds(part, bound) for part in condition.args)
+            return all(verdicts) if isinstance(condition, sympy.And) else any(verdicts)
+        if condition in (sympy.true, sympy.false):
+            return bool(condition)
+        if not condition.is_Relational:
+            raise InputError(f"cannot decide the condition {brief(condition)}")
+        difference = condition.lhs - condition.rhs
+        gap = self._sharp(difference, self._value(difference, bound), bound)
+        if not (gap > 0 or gap < 0 or gap == 0):
+            raise _Unsettled
+        return bool(condition.func(1 if gap > 0 else -1 if gap < 0 else 0, 0))
+
+    def _root_sum(self, node: sympy.RootSum, bound: Bound) -> fmpq | arb:
+        (z,), body = node.fun.variables, node.fun.expr
+        if not all(c.is_Rational for c in node.poly.all_coeffs()):
+            raise InputError("a sum over roots needs a polynomial with rational coefficients")
+        values = {symbol: value for symbol, value in self._values.items() if symbol != z}
+        is_rational = all(power.exp.xreplace(values) == 0 for power in body.atoms(sympy.exp))
+        if is_rational and (exactly := rational_sum(node.poly, z, body.xreplace(values))) is not None:
+            return exactly
+        found = roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())), ctx.prec)
+        return sum((self._value(body, {**bound, z: root}) for root in found), acb(0)).real
+
+    def _wedge(self, node: sympy.Integral, bound: Bound) -> arb | None:
+        if (parts := _wedge_parts(node)) is None:
+            return None
+        values = [self._value(part, bound) for part in parts.wedge]
+        key = ctx.prec, *((x.p, x.q) if isinstance(x, fmpq) else (x.mid().man_exp(), str(x.rad())) for x in values)
+        (first, second, long, short, low, high), time = map(arb, values), arb(self._value(parts.time, bound))
+        if first <= 0 or second <= 0 or long < 0 or short < 0 or time < 0 or low < 0 or high > 1 or low > high:
+            return None
+        if key not in self._wedges:
+            self._wedges[key] = Wedge(first, second, long, short, low, high)
+        return (
+            self._value(parts.constant, bound) * log_beta(first, second).exp() * self._wedges[key](parts.kernel, time)
+        )
+
+    def _tail_integral(self, node: sympy.Integral, bound: Bound) -> arb | None:
+        t = node.limits[0][0]
+        constant, rest = node.function.as_independent(t, as_Add=False)
+        order, rate, tails = sympy.S.Zero, sympy.S.Zero, []
+        for factor in sympy.Mul.make_args(rest):
+            if isinstance(factor, sympy.exp) and not (factor.exp / t).has(t):
+                rate -= factor.exp / t
+            elif factor.as_base_exp()[0] == t:
+                order += factor.as_base_exp()[1]
+            else:
+                tails.append(factor)
+        if len(tails) != 1 or not isinstance(tails[0], Survival) or not (order.is_Integer and order >= 0):
+            return None
+        s, shape, longest = (arb(self._value(part, bound)) for part in (rate, *tails[0].args[1:]))
+        if not (s >= 0 and shape > 0 and longest > 0):
+            return None
+
+        def survival(time: arb) -> arb:
+            return arb(self._value(tails[0].args[0], {**bound, t: time}))
+
+        return self._value(constant, bound) * gamma_integrals.tail_integral(survival, int(order), s, shape, longest)

@@ -1,0 +1,111 @@
+"""The distributions of W and T without roots, in ball arithmetic.
+
+Let steps come at the largest rate Λ in G_M. Then M is N steps long, and W is N_W steps, whose generating
+function is (1 − ρ) / (1 − (ν/Λ) Σ_n P(N > n) z^(n+1)).
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from flint import arb, arb_poly, ctx, fmpq
+
+from symsm import limits, progress
+from symsm.algebra.exponential import levels
+from symsm.algebra.mixture import Erlangs
+from symsm.errors import LimitError
+from symsm.numeric.curve import Curve, Side
+from symsm.numeric.gamma_integrals import kernel
+
+
+def padded(polynomial: arb_poly, length: int) -> list[arb]:
+    coefficients = polynomial.truncate(length).coeffs()
+    return coefficients + [arb(0)] * (length - len(coefficients))
+
+
+def series_inverse(series: arb_poly, length: int) -> arb_poly:
+    """1 / series up to z^(length − 1), by Newton's doubling."""
+    inverse, known = arb_poly([1 / series.coeffs()[0]]), 1
+    while known < length:
+        more = min(known, length - known)
+        residue = (series.truncate(known + more) * inverse).truncate(known + more).right_shift(known)
+        inverse -= (residue * inverse).truncate(more).left_shift(known)
+        known += more
+    return inverse
+
+
+def _exponential(rate: arb, length: int) -> list[arb]:
+    return list(itertools.accumulate(range(1, length), lambda term, n: term * rate / n, initial=arb(1)))
+
+
+class RenewalCurve(Curve):
+    """Where the series would be too long, `with_roots` gives the curve to use."""
+
+    def __init__(
+        self, erlangs: Erlangs, arrival_rate: fmpq, load: fmpq, sojourn: bool, with_roots: Callable[[], Curve]
+    ) -> None:
+        super().__init__(fmpq(1) if sojourn else load)
+        self._erlangs, self._arrival_rate, self._load, self._sojourn = erlangs, arrival_rate, load, sojourn
+        self._step, self._make_other = min(scale for scale, _ in erlangs), with_roots
+        self._series: dict[int, tuple[int, arb_poly, arb_poly]] = {}
+
+    @cached_property
+    def _other(self) -> Curve:
+        return self._make_other()
+
+    def _service_tails(self, length: int) -> arb_poly:
+        """Σ P(N > n) zⁿ. A rate θΛ with heights h adds Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k) to the n-th."""
+        total, error = arb_poly(), arb(0)
+        for scale, weights in self._erlangs:
+            share, heights = arb(self._step / scale), [arb(height) for height in levels(weights)]
+            largest = max(abs(height).upper() for height in heights)
+            nats = 0.7 * ctx.prec + max(float(largest.log().mid()), 0)
+            mean = len(heights) + nats + math.sqrt(nats**2 + 2 * nats * len(heights))
+            own = min(length, math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
+            if own < length:
+                # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
+                error += largest * (-((own * share - len(heights)) ** 2) / (2 * own * share)).exp()
+            start = arb_poly([x * y for x, y in zip(heights, _exponential(share, len(heights)), strict=True)])
+            total += (start * arb_poly(_exponential(1 - share, own))).truncate(own)
+        blur, reciprocals = arb(0, error.upper()), _exponential(arb(1), length)
+        return arb_poly([x / y + blur for x, y in zip(padded(total, length), reciprocals, strict=True)])
+
+    def _polynomials(self, length: int) -> tuple[arb_poly, arb_poly]:
+        """Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""
+        if self._series.get(ctx.prec, (0,))[0] < length:
+            length = min(length * 5 // 4, limits.allowed(limits.SERIES_TERMS))
+            progress.announce(f"summing {length:,} terms of the queue's series")
+            tails = self._service_tails(length + 1)
+            chances = series_inverse(1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1)
+            if self._sojourn:
+                chances *= 1 - tails + tails.left_shift(1)
+            later, reciprocals = padded(chances * arb(1 - self._load), length + 1)[1:], _exponential(arb(1), length)
+            sums = itertools.accumulate(later, initial=arb(0))
+            rise, density = (arb_poly([x * y for x, y in zip(own, reciprocals, strict=False)]) for own in (sums, later))
+            self._series[ctx.prec] = length, rise, density
+        return self._series[ctx.prec][1:]
+
+    def _terms(self, x: arb, bits: int) -> float:
+        steps = float((x / self._step).mid())
+        return steps + math.sqrt(1.4 * steps * bits) + 0.7 * bits
+
+    def ball(self, side: Side, x: object, accuracy: int, negligible: arb | None = None) -> arb:
+        try:
+            return super().ball(side, x, accuracy, negligible)
+        except LimitError as too_long:
+            try:
+                return self._other.ball(side, x, accuracy, negligible)
+            except LimitError:
+                raise too_long from None
+
+    def _ball(self, side: Side, x: arb) -> arb:
+        if not (terms := self._terms(x, ctx.prec)) <= (most := limits.allowed(limits.SERIES_TERMS)):
+            raise LimitError(f"at this time the queue's series passes the limit of {most:,} terms; {limits.WAY_ON}")
+        count, steps = int(terms), x / self._step
+        series = self._polynomials(count)[side == "pdf"].truncate(count)
+        rest = kernel("poisson", arb(count), steps) / (1 - steps / count)
+        value = series(steps) * (-steps).exp() + arb(0, abs(rest).upper())
+        if side == "pdf":
+            return value / self._step
+        return value if side == "rise" else self.start - value if side == "sf" else 1 - self.start + value

@@ -1,0 +1,140 @@
+"""The page for a model, a queue, a distribution or a list of formulas."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+
+from symsm import results
+from symsm.algebra.trees import symbols_in
+from symsm.derive.service import ServiceLaw
+from symsm.distribution import Distribution
+from symsm.errors import InputError, SymsmError
+from symsm.formula import Formula
+from symsm.jobs import Jobs
+from symsm.model import SplitMerge
+from symsm.numeric.balls import digit_count
+from symsm.numeric.evaluate import evaluate
+from symsm.queue import Queue
+from symsm.results import Subject
+from symsm.typeset.page import Page, Setting
+
+MODEL_RESULTS = ("mean", "second_moment", "cdf")
+QUEUE_RESULTS = ("utilization", "wait", "sojourn")
+LEGEND = "The subscript ind marks the benchmark with independent subtasks."
+_KEYS = {result.heading: name for name, result in results.RESULTS.items()}
+
+Named = Sequence[tuple[str, Callable[[], Formula]]]
+
+
+def decimal(formula: Formula, digits: int) -> str | None:
+    """A number that is not whole as "≈ " and its certified digits, or as "= " and all that it has."""
+    value = formula.rhs
+    if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
+        return None
+    try:
+        text = str(evaluate(formula, digits))
+    except InputError:
+        return None
+    is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
+    return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
+
+
+def _key(formula: Formula) -> str:
+    heading = formula.label.replace("#", "s" if "exp" in formula.label else "t").replace("Corr(X,Y)", "Corr")
+    return (
+        _KEYS.get(heading.replace("varrho", "rho"))
+        or re.sub(r"[^A-Za-z0-9]+", "_", formula.label).strip("_")
+        or "result"
+    )
+
+
+def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool = True) -> Page:
+    count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
+    keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
+    decimals = [decimal(formula, count) for formula in formulas] if with_decimals else ()
+    return Page(formulas, decimals=decimals, keys=keys)
+
+
+def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
+    """The results that can be had; a note says why each other one cannot. An error if there is none."""
+    found, errors = {}, {}
+    for name, make in wanted:
+        try:
+            found[name] = make()
+        except SymsmError as error:
+            errors[name] = error
+    if not found:
+        raise next(iter(errors.values()))
+    page = of_formulas(list(found.values()), digits)
+    page.notes = [f"The result {name} is left out: {error}." for name, error in errors.items()]
+    return found, page
+
+
+def by_name(subject: Subject, names: Sequence[str]) -> Named:
+    return [(name, lambda name=name: results.formula_of(name, subject)) for name in names]  # type: ignore[misc]
+
+
+def setting_of(law: ServiceLaw, arrival_rate: sympy.Expr | None = None) -> Setting:
+    parameters, one = law.parameters, sympy.S.One
+    if parameters.servers > 3 and (like := parameters.like_servers):
+        factors: Any = list(zip(("U_i", "V"), *like, strict=False))
+        servers: Any = [("X_i", {name: one for name, *_ in factors})]
+    else:
+        count = len(parameters.shapes)
+        names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
+        factors, servers = list(zip(names, parameters.shapes, parameters.rates, strict=True)), []
+        rows: list[dict[str, sympy.Expr]] = [{} for _ in range(parameters.servers)]
+        for name, column in zip(names, parameters.columns, strict=True):
+            for i, loading in column:
+                rows[i][name] = loading
+        servers = [(law.cast.server(i), row) for i, row in enumerate(rows)]
+    return Setting(factors, servers, parameters.servers, parameters.wait_for, law.subject, arrival_rate)
+
+
+def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
+    time = distribution.law.service.cast.letters.variable("t")
+    time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
+    members: dict[str, tuple[Any, ...]] = {"mean": ("mean",), "second_moment": ("moment", 2)}
+    if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
+        members["cdf"] = "cdf", time
+    return [(name, lambda own=own: distribution.formula(*own)) for name, own in members.items()]  # type: ignore[misc]
+
+
+def of_object(obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, with_functions: bool = True) -> Page:
+    if isinstance(obj, Jobs):
+        wanted: Named = [(name, lambda name=name: obj.formula(name)) for name in ("mean", "var")]  # type: ignore[misc]
+    elif isinstance(obj, Queue):
+        wanted = by_name(Subject.of(obj.model, obj), (*MODEL_RESULTS[:2], *QUEUE_RESULTS))
+    else:
+        wanted = _of_distribution(obj.completion_time if isinstance(obj, SplitMerge) else obj, with_functions)
+    page = gathered(wanted, digits)[1]
+    page.setting = _setting(obj)
+    return page
+
+
+def _setting(obj: Any) -> Setting | None:
+    if isinstance(obj, Queue):
+        return setting_of(obj.law.service, obj.arrival_rate)
+    return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
+
+
+def glances(obj: Any, hint: str) -> list[Callable[[], Page]]:
+    """Pages for a notebook, fullest first. The last is short and cannot fail."""
+    parameters = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.parameters
+    servers, factors = parameters.servers, len(parameters.shapes)
+    stages = sum(shape if isinstance(shape, int) else 1 for shape in parameters.shapes)
+    is_small = servers * factors <= (8 if symbols_in(*parameters.entries) else 16) and (stages <= 16 or factors <= 2)
+    is_small = is_small and (parameters.is_whole or factors <= 2)
+    what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
+    size = f"{what}: {servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
+
+    def briefly() -> Page:
+        page = of_object(obj, None, with_functions=False)
+        page.notes = [hint]
+        return page
+
+    options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
+    options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
+    return [*options, lambda: Page(notes=[f"{size}, waiting for {parameters.wait_for}.", hint])]

@@ -1,0 +1,49 @@
+"""Pieces of a formula to lines: as few as fit, broken at the outermost signs, and of even length."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from symsm.typeset.printers import Piece
+
+_LINE_COST, _DEPTH_COST, _STRAY_COST = 10.0, 2.5, 12.0
+
+
+class Line(NamedTuple):
+    text: str
+    # In units of the printer's indentation; the first line has none.
+    indent: int
+
+
+def broken(
+    pieces: Sequence[Piece], measure: Callable[[str], float], first: float, room: float, unit: float
+) -> list[Line]:
+    """`first` is the room on the first line, `room` that on the others, and `unit` one indentation."""
+    sizes = [measure(piece.joint + piece.text) for piece in pieces]
+    indents = [0, *(1 + (piece.depth > 0) for piece in pieces[1:])]
+    # cheapest[i] is the cost of the lines before piece i, and where the last of them starts.
+    cheapest = [(0.0, 0)] + [(float("inf"), 0)] * len(pieces)
+    for start, piece in enumerate(pieces):
+        left = (room - unit * indents[start] if start else first) - measure(piece.carry if start else "")
+        strays = 0
+        for end in range(start + 1, len(pieces) + 1):
+            # A line that finishes one long term should not start another.
+            strays += pieces[end - 1].depth < piece.depth and pieces[end - 1].depth == 0
+            left -= sizes[end - 1]
+            if left < 0 and end > start + 1:
+                break
+            slack = 0 if end == len(pieces) else (left / room) ** 2 + _DEPTH_COST * pieces[end].depth
+            # Nor should a long term start in the middle of a line.
+            slack += (
+                _STRAY_COST
+                / 2
+                * (end < len(pieces) and pieces[end].depth > 0 and any(x.depth == 0 for x in pieces[start + 2 : end]))
+            )
+            cost = cheapest[start][0] + _LINE_COST + slack + 100 * (left < 0) + _STRAY_COST * bool(strays)
+            cheapest[end] = min(cheapest[end], (cost, start))
+    lines, end = [], len(pieces)
+    while end:
+        start = cheapest[end][1]
+        rest = "".join(piece.joint + piece.text for piece in pieces[start + 1 : end])
+        lines.append(Line(pieces[start].carry * bool(start) + pieces[start].text + rest, indents[start]))
+        end = start
+    return lines[::-1]

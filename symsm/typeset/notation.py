@@ -1,0 +1,143 @@
+"""How each name on a page is written, so that no letter has two meanings."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from symsm import symbols as paper
+from symsm.algebra.letters import GREEK, OWN, SUBJECTS, spare, spelled, stem
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
+from symsm.typeset.escape import in_math
+
+_COMMANDS = {*GREEK.values(), "varrho"}
+_OPERATORS = {
+    "E": r"\mathbb{E}",
+    "P": r"\mathbb{P}",
+    **{name: rf"\mathrm{{{name}}}" for name in ("Var", "SD", "Cov", "Corr")},
+}
+_WORDS = {"gap": r"\mathrm{gap}", "gap%": r"\mathrm{gap}\ (\%)", "Corr": r"\mathrm{Corr}"}
+_IN_BRACKETS = {" > ": " > ", " <= ": r" \le ", " decides": r" \text{ decides}", ",": ", "}
+_SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind|[0-9.]+))?"
+
+
+def _letter(word: str) -> str:
+    return f"\\{word}" if word in _COMMANDS else word if len(word) == 1 else rf"\mathit{{{word}}}"
+
+
+def _bare(latex: str) -> str:
+    return re.sub(r"[\s{}]", "", latex)
+
+
+def _parts(name: str) -> tuple[str, list[str], str] | None:
+    """(letter, indices, primes): lambda1 and lambda_1 are both λ₁."""
+    match = re.fullmatch(r"([A-Za-z]+)((?:_[A-Za-z0-9]+)*|[0-9]+)('*)", spelled(name))
+    return (match[1], [part for part in match[2].split("_") if part], match[3]) if match else None
+
+
+class Notation:
+    """`users` are the names of the user's symbols, and `own` those that symsm gave."""
+
+    def __init__(self, users: Iterable[str] = (), own: Iterable[str] = (), names: Any = None) -> None:
+        users, own = sorted(users), [name for name in own if "[" not in name]
+        self._names = _checked(names, [*users, *own, *map(stem, [*users, *own])])
+        self._stand_ins: dict[str, str] = {}
+        self._users: dict[str, str] = {}
+        for name in sorted(users, key=lambda name: name not in self._names):
+            latex = self._default(name)
+            if other := next((x for x, written in self._users.items() if _bare(written) == _bare(latex)), None):
+                if name in self._names or other in self._names:
+                    raise InputError(f"{other} and {name} would both be printed as {latex}; give each its own name")
+                latex = f"{{{in_math(name)}}}"
+            self._users[name] = latex
+        renamed = [latex for name, latex in self._names.items() if name in own or name in (*map(stem, own), *SUBJECTS)]
+        shown = {re.split(r"[_^']", _bare(latex))[0] for latex in (*self._users.values(), *renamed)}
+        if len(set(map(_bare, renamed))) < len(renamed) or set(map(_bare, renamed)) & set(
+            map(_bare, self._users.values())
+        ):
+            raise InputError(f"names would print two different symbols alike: {brief(dict(self._names), 200)}")
+        letters = [letter for letter in dict.fromkeys((*map(stem, own), *SUBJECTS)) if letter not in self._names]
+        taken = {*letters, *OWN, *(latex.lstrip("\\") for latex in shown)}
+        for letter in letters:
+            if _letter(letter) in shown:
+                taken.add(self._stand_ins.setdefault(letter, spare(letter, taken)))
+        # Where e is a parameter, Euler's number is upright.
+        self.euler = r"\mathrm{e}" if "e" in shown else "e"
+
+    def _default(self, name: str) -> str:
+        parts = _parts(name)
+        if name in self._names:
+            return self._names[name]
+        if parts is None:
+            return f"{{{in_math(name)}}}"
+        letter, indices, primes = parts
+        head = self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
+        written = [
+            self.subject(x) if x in SUBJECTS else x if x.isdigit() or len(x) == 1 else rf"\mathrm{{{x}}}"
+            for x in indices
+        ]
+        return subscripted(head, ",".join(written)) + primes
+
+    def latex(self, name: str) -> str:
+        if name in self._users:
+            return self._users[name]
+        return self.label(name) if "[" in name else self._default(name)
+
+    def text(self, name: str) -> str:
+        if name in self._users:
+            return name if name.isidentifier() else f"Symbol({name!r})"
+        return self.label_text(name)
+
+    def subject(self, letter: str) -> str:
+        return self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
+
+    def label_text(self, label: str, argument: str = "") -> str:
+        prefix, rest = re.fullmatch(r"((?:d/d\S+ )*)(.*)", label, re.S).groups()  # type: ignore[union-attr]
+        pattern = r"(?<![A-Za-z])[A-Za-z]+(?![A-Za-z\[(])|(?<=_)[A-Z](?=\()"
+        return prefix + re.sub(pattern, lambda x: self._stand_ins.get(x.group(), x.group()), rest).replace(
+            "#", argument
+        )
+
+    def label(self, label: str, argument: str = "") -> str:
+        """A left side such as E[M^2] or G_M(#), with `argument` for the #."""
+
+        def subjects(text: str) -> str:
+            def one(match: re.Match[str]) -> str:
+                return subscripted(self.subject(match[1]), r"\mathrm{ind}" if match[2] == "ind" else match[2] or "")
+
+            return re.sub(r"\^([0-9]{2,})", r"^{\1}", re.sub(_SUBJECT, one, text))
+
+        if match := re.fullmatch(r"d/d(\S+) (.*)", label):
+            return rf"\frac{{\partial}}{{\partial {self.latex(match[1])}}} {self.label(match[2], argument)}"
+        if match := re.fullmatch(r"E\[exp\(-(.*)\*(.*)\)\]", label):
+            return rf"\mathbb{{E}}[{self.euler}^{{-{match[1].replace('#', argument)} {subjects(match[2])}}}]"
+        if match := re.fullmatch(r"([A-Za-z]+)([\[(].*)", label):
+            inside = re.sub("|".join(_IN_BRACKETS), lambda x: _IN_BRACKETS[x.group()], match[2])
+            return _OPERATORS.get(match[1], match[1]) + subjects(inside).replace("#", argument)
+        if match := re.fullmatch(r"([Gf])_(.*)(\(.*\))", label):
+            index = subjects(match[2].replace("X_Y", "X,Y"))
+            return subscripted(self.subject(match[1]), index) + match[3].replace("#", argument)
+        return _WORDS.get(label) or (subjects(label) if re.fullmatch(_SUBJECT, label) else self._default(label))
+
+
+def subscripted(latex: str, index: str) -> str:
+    return latex if not index else f"{{{latex}}}_{{{index}}}" if "_" in latex else f"{latex}_{{{index}}}"
+
+
+def _checked(names: Any, known: list[str]) -> dict[str, str]:
+    if names is None:
+        return {}
+    if not isinstance(names, Mapping):
+        raise InputError(f"names must be a dict from a symbol's name to its LaTeX, not {brief(names)}")
+    checked = {}
+    for key, latex in names.items():
+        name = getattr(key, "name", key)
+        if name not in (*known, *OWN, *SUBJECTS, *paper.__all__):
+            raise InputError(
+                f"unknown name {brief(name)} in names: the names here are {', '.join(dict.fromkeys(known))}"
+            )
+        unescaped = re.sub(r"\\.", "x", latex) if isinstance(latex, str) else ""
+        if not unescaped.strip() or unescaped.count("{") != unescaped.count("}") or re.search(r"[$%&#\\]", unescaped):
+            raise InputError(f"the name for {name} must be LaTeX for one symbol, without $, not {brief(latex)}")
+        checked[name] = latex.strip()
+    return checked

@@ -1,0 +1,158 @@
+"""The order in which a person writes the terms of a sum and the factors of a product."""
+
+import re
+from collections.abc import Container
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from symsm.algebra.letters import GREEK, stem
+from symsm.algebra.trees import effort
+
+Expr = sympy.Expr
+_ARGUMENTS = ("t", "s", "tau")
+
+# The kinds of factor, in the order in which they are written.
+Kind = IntEnum(
+    "Kind", "NUMBER LATIN GREEK PLAIN_SUM NAMED ARGUMENT SHORT_SUM WEIGHT RESULT FUNCTION LONG_SUM EXPONENTIAL BIG"
+)
+
+
+class Rank(NamedTuple):
+    kind: Kind
+    name: str
+    number: float
+
+
+def is_big(base: Expr) -> bool:
+    """Whether it is written with a large operator, which reaches to the end of its product."""
+    return isinstance(base, sympy.Sum | sympy.Integral | sympy.RootSum) or getattr(base, "is_big", False)
+
+
+class Product(NamedTuple):
+    """sign × top/bottom × Π above / Π below, where each factor is a base and an exponent."""
+
+    sign: int
+    top: int
+    bottom: int
+    above: list[tuple[Expr, Expr]]
+    below: list[tuple[Expr, Expr]]
+
+
+def _is_negative(exponent: Expr) -> bool:
+    return all(term.could_extract_minus_sign() for term in sympy.Add.make_args(exponent))
+
+
+class Order:
+    """`own` holds the names that symsm gave, which follow the parameters."""
+
+    def __init__(self, own: Container[str]) -> None:
+        self._own = own
+
+    def is_named(self, expression: Expr) -> bool:
+        return any(symbol.name in self._own for symbol in expression.free_symbols)
+
+    def rank(self, base: Expr) -> Rank:
+        if base.is_Symbol:
+            letter, digits = re.fullmatch(r"(.*?)([0-9]{0,9})", base.name, re.S).groups()  # type: ignore[union-attr]
+            if base.name in self._own and ("[" in letter or stem(letter) in ("U", "V")):
+                return Rank(Kind.RESULT, letter, int(digits or 0))
+            kind = (
+                Kind.ARGUMENT
+                if letter in _ARGUMENTS
+                else Kind.NAMED
+                if base.name in self._own
+                else Kind.GREEK
+                if letter in GREEK.values()
+                else Kind.LATIN
+            )
+            return Rank(kind, letter, int(digits or 0))
+        if base.is_Add:
+            size, names = effort(base), sorted(x.name for x in base.free_symbols)
+            is_plain = not self.is_named(base) and set(names).isdisjoint(_ARGUMENTS)
+            return Rank(
+                Kind.LONG_SUM if size > 5 else Kind.PLAIN_SUM if is_plain else Kind.SHORT_SUM, " ".join(names), size
+            )
+        if base.is_Number or isinstance(base, sympy.binomial | sympy.rf | sympy.factorial):
+            return Rank(Kind.NUMBER, base.func.__name__, effort(base))
+        if base is sympy.E or is_big(base):
+            return Rank(Kind.EXPONENTIAL if base is sympy.E else Kind.BIG, "", 0)
+        is_weight = getattr(base.func, "subscripts", 0) == 1 and len(base.args) == 2
+        return Rank(
+            Kind.WEIGHT if is_weight else Kind.FUNCTION,
+            "H" * (len(base.args) > 3 and isinstance(base, AppliedUndef)),
+            0,
+        )
+
+    def product(self, term: Expr) -> Product:
+        number, factors = sympy.S.One, []
+        for factor in sympy.Mul.make_args(term):
+            base, exponent = (factor, sympy.S.One) if factor.is_Rational else factor.as_base_exp()
+            if factor.is_Rational:
+                number *= factor
+                continue
+            if base.is_Add and exponent.is_Integer:
+                content, base = self._normalised(base)
+                number *= content**exponent
+            factors.append((base, exponent))
+        factors.sort(key=lambda pair: self.rank(pair[0]))
+        is_below = [base is not sympy.E and _is_negative(exponent) for base, exponent in factors]
+        above = [pair for pair, low in zip(factors, is_below, strict=True) if not low]
+        below = [(base, -exponent) for (base, exponent), low in zip(factors, is_below, strict=True) if low]
+        return Product(-1 if number < 0 else 1, abs(number.p), number.q, above, below)
+
+    def common_denominator(self, total: Expr) -> int:
+        """Of a polynomial most of whose coefficients are fractions over divisors of one number; otherwise 1."""
+        coefficients, monomials = zip(*(term.as_coeff_Mul() for term in total.args), strict=True)
+        powers = [factor.as_base_exp() for monomial in monomials for factor in sympy.Mul.make_args(monomial)]
+        if not all(base.is_Atom and n.is_Integer and n > 0 and str(base) not in _ARGUMENTS for base, n in powers):
+            return 1
+        largest = max(c.q for c in coefficients)
+        is_worth_it = 2 * sum(c.q > 1 for c in coefficients) > len(coefficients) and not self.is_named(total)
+        return largest if is_worth_it and all(largest % c.q == 0 for c in coefficients) else 1
+
+    def _normalised(self, total: Expr) -> tuple[sympy.Rational, Expr]:
+        """A sum inside a product starts with a plus, and leaves a common denominator outside."""
+        unit = self.common_denominator(total) * (-1 if self.terms(total)[0].could_extract_minus_sign() else 1)
+        return sympy.Rational(1, unit), total if unit == 1 else sympy.Add(*(unit * term for term in total.args))
+
+    def _key(self, term: Expr) -> tuple[Any, ...]:
+        """Plain terms, then rising powers of time; exponentials and big sums come last, the simplest first."""
+        powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(term) if not factor.is_Number]
+        in_time = sum(n for base, n in powers if base.is_Symbol and base.name in _ARGUMENTS and n.is_Integer)
+        decays = [-n.as_coeff_Mul()[0] for base, n in powers if base is sympy.E]
+        results = [base.name for base, _ in powers if base.is_Symbol and "[" in base.name]
+        size, is_numeric = effort(term), all(x.name in _ARGUMENTS for x in term.free_symbols)
+        is_heavy = any(is_big(base) or (size > 5 and self.is_named(base)) for base, _ in powers) or bool(decays)
+        weight = (bool(decays), 0 if is_numeric else size // 16, decays) if is_heavy else (False, -1, [])
+        above = [(base, n) for base, n in powers if not _is_negative(n)] or powers
+        letters = sorted((self.rank(base), -n if n.is_Integer else 0) for base, n in above)
+        return weight[0], in_time, weight, not results, results, letters
+
+    def terms(self, total: Expr) -> list[Expr]:
+        constant, rest = total.as_coeff_Add()
+        terms = list(sympy.Add.make_args(rest)) if rest != 0 else []
+        bases = {
+            factor.as_base_exp()[0] for term in terms for factor in sympy.Mul.make_args(term) if not factor.is_Number
+        }
+        if (
+            len(bases) == 1
+            and len(terms) > 1
+            and all(term.as_coeff_Mul()[1].as_base_exp()[1].is_Integer for term in terms)
+        ):
+            terms.sort(key=lambda term: term.as_coeff_Mul()[1].as_base_exp()[1])
+            return [constant] * (constant != 0) + terms
+        is_simple = all(base.is_Symbol and base.name not in _ARGUMENTS for base in bases)
+        terms.sort(key=lambda term: (is_simple and term.could_extract_minus_sign(), self._key(term)))
+        is_sum_of_letters = is_simple and not any(
+            term.could_extract_minus_sign() or term.as_numer_denom()[1] != 1 for term in terms
+        )
+        is_series = any(x.name in _ARGUMENTS for x in total.free_symbols)
+        if constant != 0:
+            terms.insert(0 if is_series or (constant > 0 and not is_sum_of_letters) else len(terms), constant)
+        first = next((term for term in terms if not term.could_extract_minus_sign()), None)
+        if first is not None and not is_series:
+            terms.insert(0, terms.pop(terms.index(first)))
+        return terms or [constant]

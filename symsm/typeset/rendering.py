@@ -1,0 +1,251 @@
+"""A page as text for a terminal, as LaTeX for a manuscript, or as what KaTeX renders in Jupyter."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import sympy
+
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
+from symsm.formula import Formula
+from symsm.typeset.escape import in_math, in_text
+from symsm.typeset.lines import Line, broken
+from symsm.typeset.page import Block, Display, Entry, Outline, Page, Sentence
+from symsm.typeset.printers import Latex, Piece, Printer, Text
+from symsm.typeset.width import LAYOUTS, Layout, width
+
+_COLUMNS = 100
+_QUAD, _NUMBER_ROOM = 10.0, 24.0
+_ROWS_THAT_STAY_TOGETHER = 6
+# amsmath holds a whole environment in memory.
+_ROWS_AN_ENVIRONMENT = 120
+# Each size of type against a slide's own, and the height under a slide's title in those units.
+_SLIDE_SIZES = {"": 1.0, r"\small": 0.92, r"\footnotesize": 0.85, r"\scriptsize": 0.77, r"\tiny": 0.64}
+_SLIDE_HEIGHT = 185.0
+
+
+def scientific(decimal: str) -> str:
+    mantissa, _, exponent = decimal.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def decimal_pieces(decimal: str) -> list[Piece]:
+    """ "≈ 0.86" in LaTeX; a long one runs on in groups of ten digits."""
+    sign, _, number = decimal.rpartition(" ")
+    digits, times, scale = scientific(number).partition(r" \times")
+    first, *others = [digits] if len(digits) <= 24 else re.findall(r"^-?\d{0,10}\.\d{1,10}|-?\d{1,10}\.?", digits)
+    pieces = [Piece(sign.replace("≈", r"\approx") + " " * bool(sign) + first), *(Piece(x, 1, r"\,") for x in others)]
+    return pieces + [Piece(times.strip() + scale, 1)] * bool(times)
+
+
+def _inline(entry: Entry, printer: Printer) -> str:
+    relation = printer.relations.get(entry.relation, entry.relation)
+    long_left = getattr(entry.left, "expression", None)
+    left = entry.left(printer) if long_left is None else printer.slashed(long_left)
+    return " ".join(filter(None, [left, relation, "" if entry.right is None else printer.slashed(entry.right)]))
+
+
+def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piece]]:
+    """The left side, and the pieces that follow it."""
+    relation, left = printer.relations.get(entry.relation, entry.relation), entry.left(printer)
+    pieces = [] if entry.right is None else printer.pieces(entry.right, room)
+    if relation:
+        pieces = [Piece(f"{relation} {pieces[0].text}"), *pieces[1:]] if pieces else [Piece(relation)]
+    if (long_left := getattr(entry.left, "expression", None)) is not None:
+        left, pieces = "", [*printer.pieces(long_left, room), *pieces]
+    if entry.decimal:
+        pieces += decimal_pieces(entry.decimal) if isinstance(printer, Latex) else [Piece(entry.decimal)]
+    return left, pieces or [Piece("")]
+
+
+def as_text(page: Page, extra: Sequence[str] = ()) -> str:
+    outline = Outline(page, is_latex=False)
+    printer, is_alone = Text(outline.notation, outline.order), len(page.formulas) == 1 and not page.setting
+
+    def lines(block: Block) -> list[str]:
+        if not isinstance(block, Display):
+            words = "".join(x if isinstance(x, str) else _inline(x, printer).replace(" ", "\0") for x in block)
+            return [
+                line.replace("\0", " ")
+                for line in textwrap.wrap(words.removesuffix("." * is_alone), _COLUMNS, break_long_words=False)
+            ]
+        result, margin = [], "" if is_alone and block.are_results else "  "
+        for entry in block.entries:
+            left, pieces = _pieces(entry, printer, _COLUMNS - 24)
+            hang = min(len(left), 12) + len(margin)
+            first, *others = broken(pieces, len, _COLUMNS - len(margin + left) - 1, _COLUMNS - hang - 2, 2)
+            result += [
+                margin + f"{left} {first.text}".strip(),
+                *(" " * (hang + 1 + 2 * x.indent) + x.text for x in others),
+            ]
+        return result
+
+    sections = [
+        "\n".join(line for block in blocks for line in lines(block)) for blocks in (outline.setting, outline.results)
+    ]
+    return "\n\n".join(
+        filter(None, [*sections, *extra, "\n".join(line for block in outline.notes for line in lines(block))])
+    )
+
+
+class _Displays:
+    """Rows for amsmath's align, or for KaTeX's aligned."""
+
+    def __init__(self, printer: Latex, line: float) -> None:
+        self._printer, self._line = printer, line
+
+    def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[Line]]:
+        """Aligned at its relation, `indent` from the margin; or else flush left, with the left side in its first line."""
+        left, pieces = _pieces(entry, self._printer, line - indent - 3.4 * _QUAD)
+        if not is_aligned and left:
+            left, pieces = "", [Piece(left), *pieces]
+        return left, broken(pieces, self._printer.measure, line - indent - 4, line - indent - 6, _QUAD)
+
+    def _best(self, entries: Sequence[Entry], line: float) -> list[tuple[str, list[Line]]]:
+        indent = max(width(entry.left(self._printer)) for entry in entries)
+        flush = [self._lines(entry, line, 0, False) for entry in entries]
+        if indent > line / 3 or any(hasattr(entry.left, "expression") for entry in entries):
+            return flush
+        aligned = [self._lines(entry, line, indent, True) for entry in entries]
+        counts = [sum(len(lines) for _, lines in way) for way in (aligned, flush)]
+        fits = all(
+            self._printer.measure(x.text) + indent + _QUAD * x.indent <= line for _, lines in aligned for x in lines
+        )
+        return aligned if fits and counts[0] <= 1.2 * counts[1] else flush
+
+    def rows(self, display: Display, is_numbered: bool = False) -> list[list[str]]:
+        """Each entry's rows. Short definitions share a row, which then has no alignment point."""
+        line, entries = self._line - _NUMBER_ROOM * is_numbered, display.entries
+        ends = [","] * (len(entries) - 1) + [display.end]
+        if display.are_results:
+            parts = self._best(entries, line)
+        else:
+            parts = [self._lines(entry, line, 0, False) for entry in entries]
+        rows, used = [], line
+        for (left, lines), end in zip(parts, ends, strict=True):
+            own = [
+                ("" if x.indent else left + " " * bool(left))
+                + "&"
+                + (r"\quad {}", r"\qquad {}")[x.indent - 1] * bool(x.indent)
+                + x.text
+                for x in lines
+            ]
+            own[-1] += end
+            size = self._printer.measure(own[0][1:]) if len(own) == 1 and not display.are_results else line
+            if used + 2 * _QUAD + size <= line:
+                rows[-1][-1] += r" \qquad " + own[0][1:]
+                used += 2 * _QUAD + size
+            else:
+                rows.append(own)
+                used = size
+        return rows
+
+
+def _stacked(rows: Sequence[str]) -> str:
+    """Fractions on neighbouring rows would nearly touch without the extra space."""
+    ends = [r" \\[2pt]" if r"\frac" in row else r" \\" for row in rows[:-1]]
+    return "\n".join(row + end for row, end in zip(rows, [*ends, ""], strict=True))
+
+
+def _environments(groups: list[list[str]], labels: Sequence[str] | None, is_centred: bool) -> list[str]:
+    if labels is None and is_centred and all(len(rows) == 1 for rows in groups):
+        name, rows = "gather*", [rows[0][1:] for rows in groups]
+    elif labels is None:
+        name, rows = "align*", [row for own in groups for row in own]
+    else:
+        numbered = (
+            [*(rf"{row} \notag" for row in own[:-1]), rf"{own[-1]} \label{{{label}}}"]
+            for own, label in zip(groups, labels, strict=True)
+        )
+        name, rows = "align", [row for own in numbered for row in own]
+    starts = range(0, len(rows), _ROWS_AN_ENVIRONMENT)
+    return [f"\\begin{{{name}}}\n{_stacked(rows[i : i + _ROWS_AN_ENVIRONMENT])}\n\\end{{{name}}}" for i in starts]
+
+
+def checked_label(label: Any) -> str:
+    if not isinstance(label, str) or not re.fullmatch(r"[A-Za-z0-9:._+\-]+", label):
+        raise InputError(f"a label may hold letters, digits and : . _ + -, but not {brief(label)}")
+    return label
+
+
+class LatexPage:
+    def __init__(self, page: Page, layout: Layout = LAYOUTS["article"], label: str | None = None) -> None:
+        self.outline, self._page, self._layout = Outline(page, is_latex=True), page, layout
+        self.printer = Latex(self.outline.notation, self.outline.order)
+        self._label = None if label is None else checked_label(label)
+
+    def sentence(self, words: Sentence) -> str:
+        return "".join(
+            in_text(x, subscripts=True) if isinstance(x, str) else f"${_inline(x, self.printer)}$" for x in words
+        )
+
+    def blocks(self, blocks: Sequence[Block], scale: float = 1) -> str:
+        displays, lines = _Displays(self.printer, self._layout.line / scale), []
+        for block in blocks:
+            if not isinstance(block, Display):
+                lines.append(self.sentence(block))
+                continue
+            labels = None
+            if self._label is not None and block.are_results:
+                # No label of the user's holds a slash, so those of two fragments cannot meet.
+                is_alone = len(self._page.formulas) == 1
+                labels = [self._label if is_alone else f"{self._label}/{entry.key}" for entry in block.entries]
+            lines += _environments(displays.rows(block, labels is not None), labels, not block.are_results)
+        return "\n".join(lines)
+
+    def fragment(self, extra: Sequence[str] = ()) -> str:
+        blocks, settings = [*self.outline.setting, *self.outline.results], ""
+        body = self.blocks(blocks)
+        if self._layout.is_slide:
+            for size, scale in _SLIDE_SIZES.items():
+                body, settings = self.blocks(blocks, scale), size
+                if _height(body) * scale <= _SLIDE_HEIGHT:
+                    break
+            settings += r"\setlength{\abovedisplayskip}{4pt}\setlength{\belowdisplayskip}{4pt}"
+        parts = [body, *extra, self.blocks(self.outline.notes)]
+        text = "\n".join(filter(None, parts))
+        settings += r"\allowdisplaybreaks" * any(
+            x.count(r" \\") >= _ROWS_THAT_STAY_TOGETHER for x in body.split(r"\begin{")
+        )
+        if "$" in text or self.outline.notes:
+            # Mathematics in a sentence leaves TeX few places to break a narrow line.
+            return rf"\begingroup{settings}\emergencystretch=4em\relax" + f"\n{text}\n" + r"\par\endgroup"
+        return rf"\begingroup{settings}" + f"\n{text}\n" + r"\endgroup" if settings else text
+
+
+def _height(latex: str) -> float:
+    """Of some sentences and displays, in points at 10pt type."""
+    total = 0.0
+    for row in latex.splitlines():
+        if row.startswith((r"\begin", r"\end")):
+            total += 5
+        else:
+            total += (
+                34
+                if r"\sum" in row or r"\int" in row
+                else 28
+                if r"\frac" in row or r"\binom" in row
+                else 15 + len(row) // 90 * 12 * ("$" in row)
+            )
+    return total
+
+
+def for_notebook(page: Page) -> str:
+    outline = Outline(page, is_latex=True)
+    printer = Latex(outline.notation, outline.order)
+    displays, rows = _Displays(printer, 440), []
+    for block in (*outline.setting, *outline.results, *outline.notes):
+        if isinstance(block, Display):
+            rows += [r"&\quad " + row.replace("&", "", 1) for own in displays.rows(block) for row in own]
+        elif len(block) == 1 and isinstance(block[0], str):
+            rows += [f"&{in_math(line, subscripts=True)}" for line in textwrap.wrap(block[0], 90)]
+        else:
+            rows.append("&" + "".join(in_math(x) if isinstance(x, str) else _inline(x, printer) for x in block))
+    return "$$\\begin{aligned}\n" + _stacked(rows) + "\n\\end{aligned}$$"
+
+
+def number_alone(lhs: str | None, decimal: str, layout: Layout, label: str | None) -> str:
+    page = LatexPage(Page([Formula("", sympy.S.Zero)]), layout, label)
+    return page.blocks([Display([Entry(lambda _: lhs or "", None, "", f"≈ {decimal}" if lhs else decimal)], "", True)])
