@@ -9,8 +9,6 @@ import pytest
 import sympy
 from examples import BASELINE_FLAGS, R, baseline, dense, independent, models, skewed
 from hypothesis import given
-from symsm.typeset.outline import Outline
-from symsm.typeset.terms import expression_of
 from tex import compiled, needs_tex, read_back
 
 import symsm

@@ -61,7 +61,7 @@ def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
             if isinstance(node, sympy.Lambda | sympy.Sum | sympy.Integral):
                 bound.append(node)
             else:
-                stack.extend(node.args)
+                stack.extend([node.fun] if isinstance(node, sympy.RootSum) else node.args)
     for node in bound:
         free += [x for x in symbols_in(*node.args).values() if x not in node.variables]
     found: dict[str, sympy.Symbol] = {}

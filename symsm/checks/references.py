@@ -72,7 +72,8 @@ class ByGroups:
         counts_late = model.servers - model.place < model.place
         most, counts = model.servers - model.place if counts_late else model.place - 1, [mp.one]
         for key, (size, cdfs) in self._cdfs.items():
-            at_least = {place: mp.mpf(cdf(t)) for place, cdf in cdfs.items()} | {0: mp.one, size + 1: mp.zero}
+            # Counts that settle the job either way, whatever the other groups do, are lumped together.
+            at_least = [mp.mpf(cdfs[j](t) if j in cdfs else j < min(cdfs)) for j in range(size + 2)]
             done = [size - k if counts_late else k for k in range(min(size, most) + 1)]
             own, copies = [at_least[j] - at_least[j + 1] for j in done], self._copies[key]
             if size == 1 and len(own) == 2:

@@ -172,11 +172,8 @@ class _Reading:
             if statement.trouble:
                 raise Unreadable(statement.trouble)
             argument, bound = self._time(left[1])
-            if (
-                re.match(r"(@?P|@Pr)[(\[]|@?P\\\{", written)
-                and self._left_side(part) is None
-                and "P" not in self._definitions
-            ):
+            is_event = re.match(r"(@?P|@Pr)([(\[]|\\\{)", written)
+            if is_event and (written[0] == "@" or "P" not in self._definitions):
                 raise Unreadable("it names an event, and gives no formula")
             value = meaning.of(part, bound)
         except Unreadable as reason:

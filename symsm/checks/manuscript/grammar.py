@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+# A backtick stands for the backslash, which Lark would take for an escape.
 _GRAMMAR = r"""
     list: relation ("," relation)*
     ?relation: sum (RELATION sum)*
@@ -13,20 +14,20 @@ _GRAMMAR = r"""
     item: atom script*
     script: SCRIPT brace | MARK
     ?atom: NUMBER | NAME | brace
-        | "(" list ")" -> round | "[" list "]" -> square | "\\{" list "\\}" -> curly
+        | "(" list ")" -> round | "[" list "]" -> square | "`{" list "`}" -> curly
         | "{" list INFIX list "}" -> infix
-        | "\\frac" brace brace -> fraction | "\\binom" brace brace -> binomial
-        | "\\sqrt" ("[" list "]")? brace -> root
+        | "`frac" brace brace -> fraction | "`binom" brace brace -> binomial
+        | "`sqrt" ("[" list "]")? brace -> root
     brace: "{" list "}" | "{" STAR "}"
-    RELATION.2: /(=|<|>|\\le|\\ge)(?= )/
-    INFIX.2: /\\(over|choose)(?= )/
-    OPERATOR.2: /(\\cdot|\/)(?= )/
+    RELATION.2: /(=|<|>|`le|`ge)(?= )/
+    INFIX.2: /`(over|choose)(?= )/
+    OPERATOR.2: /(`cdot|\/)(?= )/
     SIGN: "+" | "-"
     SCRIPT: "^" | "_"
     MARK: "!" | "'"
     STAR: "*"
     NUMBER: /[0-9]*\.?[0-9]+/
-    NAME: /[A-Za-z]|\\(?!(frac|binom|sqrt) )[A-Za-z]+|@\S+/
+    NAME: /[A-Za-z]|`[A-Za-z]+|@\S+/
     %ignore " "
 """
 _DEEPEST = 60
@@ -66,7 +67,7 @@ def parsed(tokens: Sequence[str]) -> Any:
         r"(?<![^ ])[0-9.](?: [0-9.](?= ))*", lambda match: match.group().replace(" ", ""), " ".join(tokens) + " "
     )
     try:
-        return _parser().parse(text)
+        return _parser().parse(text.replace("\\", "`"))
     except lark.UnexpectedInput as error:
         found = (
             text[error.pos_in_stream or 0 :].split()[:1]
@@ -79,7 +80,7 @@ def parsed(tokens: Sequence[str]) -> Any:
 def flat(node: Any) -> str:
     """A subtree as one word, for comparing names: no braces, fonts or backslashes, and one kind of bracket."""
     if node is None or isinstance(node, str):
-        return str(node or "").lstrip("@\\")
+        return str(node or "").lstrip("@`")
     inside = ("," if node.data == "list" else "").join(map(flat, node.children))
     return f"({inside})" if node.data in ("round", "square", "curly") else inside
 
