@@ -38,7 +38,7 @@ def cold(work: Callable[[], Any], repeats: int = 3) -> tuple[float, float]:
         from symsm.checks import quadrature
         from symsm.numeric import evaluate, roots
 
-        for cached in (roots.roots, roots._isolator, evaluate._prepared, quadrature.context):
+        for cached in (roots.roots, roots._isolator, evaluate._prepared, quadrature._bare_rule):
             cached.cache_clear()
         sympy.core.cache.clear_cache()
         pipe.send((timed(work)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))

@@ -123,9 +123,8 @@ class Distribution(WithFormulas):
 
     def _moment(self, order: Any) -> Exact:
         n = whole(order, "the order", 0, limits.MOMENT_ORDER)
-        return Exact(
-            ("moment", n), partial(self.law.moment, n), partial(self.law.moment_formula, n), bool(self.law.symbols)
-        )
+        law, guard = self.law, partial(self.law.moment_formula, min(n, 2))
+        return Exact(("moment", n), partial(law.moment, n), partial(law.moment_formula, n), bool(law.symbols), guard)
 
     def _mean(self) -> Exact:
         return self._moment(1)

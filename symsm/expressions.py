@@ -21,7 +21,7 @@ def simplify(expr: Any) -> sympy.Expr:
     (lambda1**2 + lambda1*lambda2 + lambda2**2)/(lambda1*lambda2*(lambda1 + lambda2))
     """
     expression = formula_value(expr, "the expression")
-    result, source = reduced(expression), expr if isinstance(expr, Formula) else origin(expression, for_conditions=True)
+    result, source = reduced(expression), expr if isinstance(expr, Formula) else origin(expression)
     if source is None or not source.stated:
         return result
     formula = Formula(source.label, result, source.where, source.stated, source.argument)

@@ -22,6 +22,8 @@ class Exact(NamedTuple):
     expression: Callable[[], sympy.Expr]
     formula: Callable[[], Formula]
     may_have_conditions: bool = True
+    # A formula with the same conditions, where that is much less work.
+    guard: Callable[[], Formula] | None = None
 
 
 class WithFormulas(hooks.Shown):
@@ -52,4 +54,5 @@ class WithFormulas(hooks.Shown):
         return getattr(self, f"_{name}")(*arguments).formula().expanding_to(expand)
 
     def _value(self, result: Exact) -> sympy.Expr:
-        return remember(result.expression(), (self, result.key), result.formula, result.may_have_conditions)
+        key = self, result.key
+        return remember(result.expression(), key, result.formula, result.may_have_conditions, result.guard)

@@ -59,7 +59,8 @@ class Subject:
     def wait(self) -> QueueLaw:
         """For numbers, like `service`."""
         law = QueueLaw(self.service, self.rate, sojourn=False)
-        if sign(law.utilization - 1) >= 0:
+        load = law.utilization
+        if load.p >= load.q if load.is_Rational else sign(load - 1) >= 0:
             raise UnstableQueueError("ρ is not below 1")
         return law
 

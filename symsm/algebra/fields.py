@@ -4,7 +4,6 @@ One derivation serves rational, symbolic and floating-point parameters. It uses 
 values and asks its field for everything else.
 """
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -50,7 +49,8 @@ class Field(ABC):
 
     def fork(self) -> Self:
         """A copy with a fresh budget. Further work runs on one, so a finished derivation never changes."""
-        field = copy.copy(self)
+        field = object.__new__(type(self))
+        vars(field).update(vars(self))
         field.budget, field.steps = Budget(), list(self.steps)
         return field
 
@@ -94,6 +94,16 @@ class Field(ABC):
 
     def power(self, value: Value, exponent: int) -> Value:
         return value**exponent
+
+    def quotient(self, top: Value, bottom: Value) -> Value:
+        return top / bottom
+
+    def monomial(self, coefficient: int, *powers: tuple[Value, int]) -> Value:
+        """coefficient × Π base^exponent."""
+        result, *others = [base if n == 1 else self.power(base, n) for base, n in powers if n]
+        for other in others:
+            result = result * other
+        return result if coefficient == 1 else result * coefficient
 
     @abstractmethod
     def polynomial_at(self, coefficients: Sequence[int], value: Value) -> Value: ...
@@ -213,6 +223,8 @@ class Rationals(ExactField):
         return result
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[fmpq]) -> list[fmpq]:
+        if len(values) <= 4:
+            return [sum([value * c for c, value in zip(row, values, strict=True)], fmpq(0)) for row in rows]
         # One common denominator costs one large gcd a row, where a plain sum costs one a term.
         common = fmpz(1)
         for value in values:

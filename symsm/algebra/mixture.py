@@ -48,6 +48,8 @@ class Tally:
 
 def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tuple[Counts, list[int | None]]:
     """Put keys in a fixed order with repeats merged and None dropped: (their ranks, each key's slot)."""
+    if len(keys) == 1 and keys[0] is not None:
+        return (ranks.setdefault(keys[0], len(ranks)),), [0]
     ranked = [None if key is None else ranks.setdefault(key, len(ranks)) for key in keys]
     order = sorted({rank for rank in ranked if rank is not None})
     slots = {rank: slot for slot, rank in enumerate(order)}
@@ -63,7 +65,7 @@ class Mixture:
 
     def add(self, scales: Sequence[Value], states: States) -> "Mixture":
         """Equal scales merge here, so no later step meets 0/0."""
-        order, places = arrange([self.numbers.key(scale) for scale in scales], self._ranks)
+        order, places = arrange(list(map(self.numbers.key, scales)), self._ranks)
         if order not in self._groups:
             by_slot = dict(zip(places, scales, strict=True))
             distinct = tuple(by_slot[slot] for slot in range(len(order)))
@@ -96,6 +98,11 @@ class Mixture:
         """E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
         numbers, terms = self.numbers, []
         for scales, states in self.groups:
+            if len(scales) == 1:
+                numbers.spend(len(states) / 2 + 2, "summing moments")
+                (heights,) = numbers.combine([[math.perm(n + order - 1, order) for (n,) in states]], [*states.values()])
+                terms.append(heights * scales[0] ** order)
+                continue
             by_splits, by_cumulants = _ways(order, scales, states)
             numbers.spend(min(by_splits, by_cumulants), "summing moments")
             if by_cumulants < by_splits:
@@ -117,13 +124,13 @@ class Mixture:
         numbers = self.numbers
         assert isinstance(numbers, ExactField)
         ranks = dict(self._ranks)
-        current = Mixture(numbers, ranks)
-        for scales, states in self.groups:
-            if len(scales) > _MANY_SCALES and isinstance(numbers, Rationals):
-                for scale, weights in _partial_fractions(numbers, scales, states):
-                    current.add((scale,), weights)
-            else:
-                current.add(scales, states)
+        current = self
+        if isinstance(numbers, Rationals) and any(len(scales) > _MANY_SCALES for scales, _ in self.groups):
+            current = Mixture(numbers, ranks)
+            for scales, states in self.groups:
+                is_wide = len(scales) > _MANY_SCALES
+                for own in _partial_fractions(numbers, scales, states) if is_wide else [(scales, states)]:
+                    current.add(*own)
         for width in range(max(len(scales) for scales, _ in current.groups), 1, -1):
             following = Mixture(numbers, ranks)
             for scales, states in current.groups:
@@ -164,7 +171,9 @@ def _sum_moment(numbers: Field, scales: Sequence[Value], counts: Counts, order: 
     return moments[-1]
 
 
-def _partial_fractions(numbers: Rationals, scales: Sequence[fmpq], states: States) -> Iterator[tuple[fmpq, States]]:
+def _partial_fractions(
+    numbers: Rationals, scales: Sequence[fmpq], states: States
+) -> Iterator[tuple[Sequence[fmpq], States]]:
     """With u = 1 + xs, a stage of scale y is x/(x − y) / (1 + uy/(x − y)); the series in u holds x's weights."""
     bits = max(scale.height_bits() for scale in scales)
     for counts in states:
@@ -184,7 +193,7 @@ def _partial_fractions(numbers: Rationals, scales: Sequence[fmpq], states: State
                         ways = fmpq_poly([math.comb(count - 1 + k, k) for k in range(own)])
                         series = series.mul_low(ways(fmpq_poly([0, 1 - share])), own)
             lead = fmpq(top, bottom)
-            yield x, {(own - k,): lead * series[k] for k in range(own)}
+            yield (x,), {(own - k,): lead * series[k] for k in range(own)}
 
 
 def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:

@@ -14,6 +14,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 
 from symsm import limits
+from symsm.algebra.canonical import monomial, total
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import arithmetic_parts, fold
 from symsm.errors import InputError, LimitError
@@ -147,10 +148,10 @@ class FunctionRing:
                 left = self._times(left, self._power(index, in_x - in_y))
             elif in_y > in_x:
                 right = self._times(right, self._power(index, in_y - in_x))
-        total = left + right
-        if len(total) > self._most_terms:
+        added = left + right
+        if len(added) > self._most_terms:
             raise self._too_large()
-        return Product(total, shared)
+        return Product(added, shared)
 
     def factor(self, value: Product) -> Product:
         """The same function as a constant times powers of irreducibles: a canonical form."""
@@ -191,9 +192,5 @@ class FunctionRing:
         return self.expression(self._factors[index])
 
     def expression(self, polynomial: Any) -> sympy.Expr:
-        return sympy.Add(
-            *(
-                sympy.Mul(to_rational(c), *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n))
-                for powers, c in polynomial.terms()
-            )
-        )
+        terms = ((to_rational(c), zip(self.generators, map(int, n), strict=False)) for n, c in polynomial.terms())
+        return total(monomial(coefficient, *powers) for coefficient, powers in terms)

@@ -5,6 +5,7 @@ factored, so a sign belongs to an irreducible polynomial and is settled once. Th
 names, in which the rest of the derivation is written.
 """
 
+import math
 import random
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -15,13 +16,17 @@ import sympy
 from flint import fmpq
 from sympy.polys.rings import PolyRing
 
+from symsm.algebra import canonical
 from symsm.algebra.fields import ExactField
 from symsm.algebra.letters import Letters
 from symsm.algebra.points import find_point
 from symsm.algebra.rational_functions import FunctionRing, to_fmpq
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import effort, substitute, symbols_in, value_at
+from symsm.algebra.trees import effort, nodes, substitute, symbols_in, value_at
 from symsm.errors import InputError
+
+# A power of a sum that expands to more terms than this is treated as a symbol of its own.
+_MOST_TERMS = 200
 
 
 def sides(difference: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -29,7 +34,12 @@ def sides(difference: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     terms = sympy.Add.make_args(difference)
     negative = [term for term in terms if term.could_extract_minus_sign()]
     positive = [term for term in terms if not term.could_extract_minus_sign()]
-    return sympy.Add(*positive), sympy.Add(*(-term for term in negative))
+    return canonical.total(positive), canonical.total(canonical.monomial(-1, (term, 1)) for term in negative)
+
+
+def _expands_far(node: sympy.Basic) -> bool:
+    is_power_of_sum = node.is_Pow and node.base.is_Add and node.exp.is_Integer
+    return bool(is_power_of_sum and math.comb(len(node.base.args) + abs(node.exp) - 1, abs(node.exp)) > _MOST_TERMS)
 
 
 @cache
@@ -49,15 +59,16 @@ class Formulas(ExactField):
         self._letters, self._tag, self._counts = letters, tag, Counter[str]()
         self._definitions: dict[sympy.Symbol, sympy.Expr] = {}
         self._meanings: dict[sympy.Symbol, sympy.Expr] = {}
-        # Parts such as sqrt(2) hide behind symbols, or SymPy would fold them into new radicals.
+        # Parts such as sqrt(2) hide behind symbols, or SymPy would fold them into new radicals. So do long powers.
+        parts = [x for x in FunctionRing(parameters).generators if not x.is_Symbol]
+        parts += dict.fromkeys(filter(_expands_far, nodes(*parameters)))
         self._hidden = {
-            part: sympy.Dummy(positive=True) if part.is_positive else sympy.Dummy(real=True)
-            for part in FunctionRing(parameters).generators
-            if not part.is_Symbol
+            part: sympy.Dummy(positive=True) if part.is_positive else sympy.Dummy(real=True) for part in parts
         }
         self._shown = {dummy: part for part, dummy in self._hidden.items()}
         self._ring = FunctionRing(map(self.number, parameters))
         self._symbols = list(symbols_in(*parameters).values())
+        self._is_plain = not self._hidden and all(symbol.is_positive for symbol in self._symbols)
         self._near = dict(near)
         self._assumed: list[sympy.Basic] = []
         # The sign of a product of irreducibles, by their indices.
@@ -106,13 +117,19 @@ class Formulas(ExactField):
             return fmpq(0)
 
     def total(self, values: Sequence[sympy.Expr]) -> sympy.Expr:
-        return sympy.Add(*values)
+        return canonical.total(values)
+
+    def quotient(self, top: sympy.Expr, bottom: sympy.Expr) -> sympy.Expr:
+        return canonical.monomial(1, (top, 1), (bottom, -1))
+
+    def monomial(self, coefficient: int, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
+        return canonical.monomial(coefficient, *powers)
 
     def polynomial_at(self, coefficients: Sequence[int], value: sympy.Expr) -> sympy.Expr:
-        return sympy.Add(*(coefficient * value**k for k, coefficient in enumerate(coefficients)))
+        return self.total([self.monomial(coefficient, (value, k)) for k, coefficient in enumerate(coefficients)])
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
-        return [sympy.Add(*(c * value for c, value in zip(row, values, strict=True) if c)) for row in rows]
+        return [self.total([self.monomial(c, (x, 1)) for c, x in zip(row, values, strict=True) if c]) for row in rows]
 
     def polynomial(self, terms: dict[tuple[int, ...], sympy.Expr], variables: int) -> Any:
         return _polynomial_ring(variables).from_dict(terms)
@@ -124,13 +141,15 @@ class Formulas(ExactField):
         """An irreducible as a formula. Its sign is noted if it is evident, or given by `near`."""
         if index not in self._factors:
             self._factors[index] = self._ring.factor_expression(index)
-            if not self._hidden and all(symbol.is_positive for symbol in self._symbols):
+            if self._is_plain:
                 signs = {coefficient > 0 for coefficient in self._ring.irreducible(index).coeffs()}
                 if len(signs) == 1:
                     self._signs[frozenset([index])] = 1 if True in signs else -1
                 if len(signs) == 1 or len(self._factors[index].free_symbols) > 1:
                     return self._factors[index]
-            shown = sympy.expand(self.expression(self._factors[index]))
+            shown = self.expression(self._factors[index])
+            if not any(map(_expands_far, nodes(shown))) or not value_at(shown, dict(self._witness)):
+                shown = sympy.expand(shown)
             if shown.is_positive or shown.is_negative:
                 self._signs[frozenset([index])] = 1 if shown.is_positive else -1
             elif self._hidden and (shown.is_zero or (shown.is_number and shown.equals(0))):
@@ -158,8 +177,7 @@ class Formulas(ExactField):
         return sign, frozenset(unknown if sign else ())
 
     def _relation(self, factors: frozenset[int], sign: int) -> sympy.Basic:
-        product = sympy.Mul(*(self.expression(self._factor(index)) for index in sorted(factors)))
-        larger, smaller = sides(sign * product)
+        larger, smaller = sides(self.monomial(sign, *((self.expression(self._factor(i)), 1) for i in factors)))
         if larger.is_number:
             return sympy.Lt(smaller, larger, evaluate=False)
         return sympy.Gt(larger, smaller, evaluate=False)
@@ -169,7 +187,7 @@ class Formulas(ExactField):
         self._assumed.append(self._relation(factors, sign))
 
     def _consult_near(self, value: sympy.Expr) -> None:
-        for index in sorted(self._split_sign(value)[1]):
+        for index in sorted(self._split_sign(value)[1]) if self._near or not self._is_plain else ():
             there = self.expression(self._factor(index)).xreplace(self._near)
             if there.is_positive or there.is_negative:
                 self._assume(frozenset([index]), 1 if there.is_positive else -1)
@@ -191,9 +209,11 @@ class Formulas(ExactField):
         self._consult_near(value)
         sign, unknown = self._split_sign(value)
         if unknown:
-            wanted = [*self._assumed, self._relation(unknown, sign)]
-            symbols = sorted(set().union(*(relation.free_symbols for relation in wanted)), key=str)
-            self._assume(unknown, sign if find_point(wanted, symbols) is not None else -sign)
+            new = self._relation(unknown, sign)
+            symbols = set().union(*(relation.free_symbols for relation in self._assumed))
+            is_free = new.gts.is_Symbol and new.gts not in symbols | new.lts.free_symbols
+            has_room = is_free or find_point([*self._assumed, new], sorted(symbols | new.free_symbols, key=str))
+            self._assume(unknown, sign if has_room else -sign)
 
     def sign(self, value: sympy.Expr) -> int:
         self._consult_near(value)
@@ -242,20 +262,20 @@ class Formulas(ExactField):
                 known = self._known_sign(index)
                 turn = -1 if known == -1 else 1
                 constant *= turn ** abs(power)
-                factors.append((turn * self._factor(index) if known != 0 else sympy.S.Zero) ** power)
-            canonical = self._same_as_earlier(sympy.Mul(constant, *factors))
-            if canonical not in self._reduced:
-                is_worth_a_name = letter is not None and effort(canonical) > 1 and canonical.free_symbols
-                self._reduced[canonical] = self._named(str(letter), value, canonical) if is_worth_a_name else canonical
-            self._reduced[key] = self._reduced[canonical]
+                factors.append((self.monomial(turn * (known != 0), (self._factor(index), 1)), power))
+            form = self._same_as_earlier(self.monomial(constant, *factors))
+            if form not in self._reduced:
+                is_worth_a_name = letter is not None and effort(form) > 1 and form.free_symbols
+                self._reduced[form] = self._named(str(letter), value, form) if is_worth_a_name else form
+            self._reduced[key] = self._reduced[form]
         return self._reduced[key]
 
-    def _named(self, letter: str, value: sympy.Expr, canonical: sympy.Expr) -> sympy.Symbol:
+    def _named(self, letter: str, value: sympy.Expr, form: sympy.Expr) -> sympy.Symbol:
         self._counts[letter] += 1
         name = self._letters.symbol(letter, f"{self._tag}{self._counts[letter]}")
-        self._definitions[name], self._meanings[name] = min(canonical, value, key=effort), self.written(canonical)
-        self._ring.alias(name, canonical)
-        self._generic[name], self._guide[name] = value_at(canonical, self._generic), self.estimate(canonical)
+        self._definitions[name], self._meanings[name] = min(form, value, key=effort), self.written(form)
+        self._ring.alias(name, form)
+        self._generic[name], self._guide[name] = value_at(form, self._generic), self.estimate(form)
         return name
 
     def _same_as_earlier(self, value: sympy.Expr) -> sympy.Expr:

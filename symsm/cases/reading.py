@@ -53,14 +53,18 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
     rows = grid.rows if grid.is_tidy else _data_rows(grid)
     numeric = [position for name, position in positions.items() if name != "case"]
     convention = Convention(cells[position] for _, cells in rows for position in numeric)
-    cases = []
+    cases, known = [], dict[tuple[str, type, str], sympy.Expr]()
+
+    def value(name: str, text: str, row: int) -> sympy.Expr:
+        """Most cells repeat one above them. One that earns a note is read each time."""
+        if (key := (name, type(text), text)) in known:
+            return known[key]
+        notes, found = len(convention.notes), _parameter(name, text, f"row {row}, column {name}", convention)
+        return known.setdefault(key, found) if len(convention.notes) == notes else found
+
     for count, (number, cells) in enumerate(rows, 1):
         texts = {name: cells[position] for name, position in positions.items()}
-        parameters = {
-            name: _parameter(name, texts[name], f"row {number}, column {name}", convention)
-            for name in PARAMETER_COLUMNS
-            if name in texts
-        }
+        parameters = {name: value(name, texts[name], number) for name in PARAMETER_COLUMNS if name in texts}
         claims = {name: texts[name] for name in RESULT_COLUMNS if name in texts}
         cases.append(Case(number, texts.get("case", "").strip() or str(count), parameters, claims))
     return CaseFile(cases, list(positions), convention, grid.notes)

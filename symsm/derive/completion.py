@@ -69,7 +69,13 @@ def completion(numbers: ExactField, factors: Sequence[Factor], servers: Sequence
 
 def _survival(numbers: ExactField, factors: Sequence[Factor], group: list[int], place: int) -> ExponentialPolynomial:
     form: list[Value] = [numbers.one]
-    return ExponentialPolynomial.survival(numbers, completion(numbers, factors, group, place).erlangs(), form)
+    if len(group) == 1:
+        law = Mixture(numbers).add(
+            [column[group[0]] for column, _ in factors], {tuple(n for _, n in factors): numbers.one}
+        )
+    else:
+        law = completion(numbers, factors, group, place)
+    return ExponentialPolynomial.survival(numbers, law.erlangs(), form)
 
 
 def components(columns: Sequence[Iterable[int]]) -> list[tuple[list[int], list[int]]]:

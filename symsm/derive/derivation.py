@@ -111,7 +111,10 @@ class Derivation:
             rates: Any = (*(parameters.rates[j] for j in used), sympy.S.One, sympy.S.One)[:2]
             loadings = {i: (columns[0].get(i, zero), columns[1].get(i, zero)) for i in servers}
             first, second = map(numbers.number, rates)
-            lines = {i: (numbers.number(x) / first, numbers.number(y) / second) for i, (x, y) in loadings.items()}
+            lines = {
+                i: (numbers.quotient(numbers.number(x), first), numbers.quotient(numbers.number(y), second))
+                for i, (x, y) in loadings.items()
+            }
             places = range(max(1, place - (busy - len(servers))), min(len(servers), place) + 1)
             envelopes = {own: envelope(numbers, lines, own) for own in places}
             groups.append(Pair(tuple(servers), shapes, rates, loadings, envelopes))

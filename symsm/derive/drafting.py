@@ -152,9 +152,10 @@ def apart(values: Sequence[sympy.Expr], where: Definitions, numbers: ExactField,
     meanings: dict[Any, sympy.Expr] = {}
     for key, body in needed(list(bases), used).items():
         meanings[key] = substitute(body, meanings)
-    expanded = [x for base in bases if (x := substitute(base, meanings)).free_symbols <= parameters]
+    in_full = [substitute(base, meanings) for base in bases]
+    expanded = [numbers.number(x) for x in in_full if x.free_symbols and x.free_symbols <= parameters]
     ring, settled = FunctionRing(expanded), numbers.settled
-    factors = {factor for base in expanded for factor in ring.numerator_factors(base)[1:]}
+    factors = {numbers.expression(factor) for base in expanded for factor in ring.numerator_factors(base)[1:]}
     open_ones = [f for f in factors if f.free_symbols and f not in settled and -f not in settled and not f.is_positive]
     return sorted((sympy.Ne(*sides(factor), evaluate=False) for factor in open_ones), key=str)
 

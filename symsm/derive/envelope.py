@@ -36,30 +36,43 @@ class Envelope:
     corners: tuple[Corner, ...]
 
 
+def _at(numbers: Field, line: Line, p: Value, q: Value) -> Value:
+    return numbers.total([numbers.monomial(1, (line[0], 1), (p, 1)), numbers.monomial(1, (line[1], 1), (q, 1))])
+
+
 def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
     """The signs relied on are those of each server against g, at the corners and at the two ends."""
 
+    known: dict[tuple[int, int], Line] = {}
+
     def difference(i: int, j: int) -> Line:
-        return lines[i][0] - lines[j][0], lines[i][1] - lines[j][1]
+        if (i, j) not in known:
+            known[i, j] = lines[i][0] - lines[j][0], lines[i][1] - lines[j][1]
+        return known[i, j]
 
     def at_start(i: int, j: int) -> int:
         first, second = difference(i, j)
         return numbers.lean(second) or numbers.lean(first)
 
     def by_slope(i: int, j: int) -> int:
-        first, second = difference(i, j)
-        return numbers.lean(first - second)
+        """Of two lines that meet inside, the steeper ends higher."""
+        return numbers.lean(difference(i, j)[0])
 
-    def sides(current: int, p: Value, q: Value) -> dict[int, int]:
-        gaps = {i: difference(i, current) for i in lines if i != current}
-        return {i: numbers.sign(x if q is None else y if p is None else x * p + y * q) for i, (x, y) in gaps.items()}
+    def side(gap: Line, p: Value, q: Value) -> int:
+        if p is None or q is None:
+            return numbers.sign(gap[p is None])
+        return numbers.sign(_at(numbers, gap, p, q))
+
+    def sides(current: int, p: Value, q: Value, level: int | None = None) -> dict[int, int]:
+        """None stands for 0. The server `level` is known to cross there."""
+        return {i: 0 if i == level else side(difference(i, current), p, q) for i in lines if i != current}
 
     current = sorted(lines, key=cmp_to_key(at_start))[place - 1]
-    before, pieces, corners = sides(current, None, 1), [], []
+    before, pieces, corners = sides(current, None, 1), list[tuple[int, ...]](), list[Corner]()
     while True:
         numbers.spend(8 * len(lines), "comparing servers")
-        crossing = _next_crossing(numbers, [difference(i, current) for i, side in before.items() if side], before)
-        after = sides(current, *(crossing or (1, None)))
+        rival, crossing = _next_crossing(numbers, {i: difference(i, current) for i in before if before[i]}, before)
+        after = sides(current, *(crossing or (1, None)), rival)
         if any(before[i] * after[i] < 0 for i in before):
             raise InputError("cannot settle the order of the servers; give `near` a value for every loading")
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
@@ -67,28 +80,28 @@ def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
             servers = (*pieces, alike)
             return Envelope(servers, tuple(lines[own[0]] for own in servers), tuple(corners))
         meeting = sorted([current, *(i for i in after if not after[i])], key=cmp_to_key(by_slope))
-        following = meeting[place - 1 - sum(side < 0 for side in after.values())]
+        following = meeting[place - 1 - sum(own < 0 for own in after.values())]
         if following not in alike:
             for part in crossing:
                 numbers.sign(part)  # That the two lines cross at all is a condition too.
             total = numbers.positive(crossing[0] + crossing[1])
-            p, q = (numbers.positive(part / total) for part in crossing)
-            height = numbers.positive(lines[current][0] * p + lines[current][1] * q)
+            p, q = (numbers.positive(numbers.quotient(part, total)) for part in crossing)
+            height = numbers.positive(_at(numbers, lines[current], p, q))
             pieces.append(alike)
             corners.append(Corner(p, q, height, by_slope(following, current)))
-        before = {i: side for i, side in (after | {current: 0}).items() if i != following}
+        before = {i: own for i, own in (after | {current: 0}).items() if i != following}
         current = following
 
 
-def _next_crossing(numbers: Field, gaps: list[Line], sides: dict[int, int]) -> tuple[Value, Value] | None:
-    """(p, q), up to a positive factor, of the first Z at which a server changes sides."""
-    first = None
-    for (x, y), side in zip(gaps, filter(None, sides.values()), strict=True):
-        if numbers.lean(x) == -side:
-            p, q = (y, -x) if side > 0 else (-y, x)
+def _next_crossing(numbers: Field, gaps: dict[int, Line], sides: dict[int, int]) -> tuple[int | None, Line | None]:
+    """The first server to change sides, and its (p, q) up to a positive factor."""
+    rival, first = None, None
+    for i, (x, y) in gaps.items():
+        if numbers.lean(x) == -sides[i]:
+            p, q = (y, -x) if sides[i] > 0 else (-y, x)
             if first is None or numbers.lean(p * first[1] - first[0] * q) < 0:
-                first = p, q
-    return first
+                rival, first = i, (p, q)
+    return rival, first
 
 
 def rising(start: Any, count: int) -> Any:
@@ -96,14 +109,13 @@ def rising(start: Any, count: int) -> Any:
     return math.perm(start + count - 1, count) if isinstance(start, int) else math.prod(start + i for i in range(count))
 
 
-def line_moment(
-    shapes: Sequence[Any], line: Line, order: int, power: Callable[[Value, int], Value] = pow
-) -> list[Value]:
+def line_moment(shapes: Sequence[Any], line: Line, order: int, product: Callable[..., Value]) -> list[Value]:
     """The terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
     return [
-        math.prod(
-            [power(scale, n) for scale, n in zip(line, (k, order - k), strict=True) if n],
-            start=math.comb(order, k) * rising(shapes[0], k) * rising(shapes[1], order - k),
+        product(
+            math.comb(order, k) * rising(shapes[0], k) * rising(shapes[1], order - k),
+            (line[0], k),
+            (line[1], order - k),
         )
         for k in range(order + 1)
     ]
@@ -125,14 +137,14 @@ def race_counts(shapes: Sequence[int], order: int, leftover: int) -> list[int]:
 
 def moment(numbers: Field, shapes: Sequence[int], outline: Envelope, order: int) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
-    power, excesses = numbers.power, []
+    product, excesses = numbers.monomial, []
     for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False):
         # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
-        lead, spread = power(corner.p, shapes[0]) * numbers.reduce(left[1] - right[1]), None
+        lead = product(1, (corner.p, shapes[0]), (numbers.reduce(left[1] - right[1]), 1))
+        spread = left[1]
         for i in range(1, order + 1):
-            excess = lead * numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
             if i > 1:
-                spread = (left[1] if spread is None else spread * left[1]) + power(right[1], i - 1)
-                excess = excess * spread
-            excesses.append(excess * power(corner.height, order - i) if i < order else excess)
-    return numbers.total(line_moment(shapes, outline.lines[-1], order, power)), excesses
+                spread = numbers.total([spread if i == 2 else spread * left[1], product(1, (right[1], i - 1))])
+            chances = numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
+            excesses.append(product(1, (lead, 1), (chances, 1), (spread, int(i > 1)), (corner.height, order - i)))
+    return numbers.total(line_moment(shapes, outline.lines[-1], order, product)), excesses

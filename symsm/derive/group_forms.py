@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 from sympy import S, Sum, factorial
@@ -14,7 +14,7 @@ from symsm.derive.derivation import Pair, Pairs
 from symsm.derive.drafting import Cast, Draft
 from symsm.derive.pair_forms import PairForms
 
-Expr = sympy.Expr
+Expr: TypeAlias = sympy.Expr
 
 
 def _signature(pair: Pair) -> tuple[Any, ...]:

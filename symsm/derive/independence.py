@@ -53,6 +53,9 @@ def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int)
     one, servers = ExponentialPolynomial.one(numbers, 1), sum(size for size, _ in groups)
     if servers == len(groups) and all(group is groups[0] for group in groups):
         survival = _like_servers(groups[0][1](1), servers, place)
+    elif place == servers:
+        first, *others = (one - fewer_than(size) for size, fewer_than in groups)
+        survival = one - math.prod(others, start=first)
     elif place - 1 < servers - place:
         survival = sum(_counts(one, groups, place - 1, True), one - one)
     else:

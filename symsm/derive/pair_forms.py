@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from flint import fmpz_poly
 from sympy import S, Sum, binomial
 
+from symsm.algebra.canonical import monomial
 from symsm.algebra.identities import equal
 from symsm.algebra.special import GammaCdf, GammaTail, PoissonTerm, Quadrature
 from symsm.algebra.tail import Kind
@@ -19,7 +20,7 @@ from symsm.derive.envelope import line_moment, race_counts, rising
 
 # No sum of more terms than this, and no moment of higher order, is shorter written out.
 _FEW_TERMS, _LOW_ORDER = 6, 4
-Expr = sympy.Expr
+Expr: TypeAlias = sympy.Expr
 
 
 class Mode(NamedTuple):
@@ -133,7 +134,7 @@ class PairForms:
                     yield from self._by_races(order, is_mirrored)
 
     def _server_moment(self, piece: int, order: int) -> Expr:
-        return sympy.Add(*line_moment(self._shapes, self._line(piece), order))
+        return sympy.Add(*line_moment(self._shapes, self._line(piece), order, monomial))
 
     def _named_moment(self, piece: int, order: int) -> Expr:
         value = self._server_moment(piece, order)

@@ -12,6 +12,7 @@ import sympy
 from flint import fmpq, fmpq_poly
 
 from symsm import limits
+from symsm.algebra.canonical import monomial, total
 from symsm.algebra.definitions import needed
 from symsm.algebra.fields import ExactField, Rationals, Value, check_length
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
@@ -21,6 +22,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
 from symsm.algebra.trees import effort
 from symsm.derive import envelope
+from symsm.derive.corner_sums import corner_terms
 from symsm.derive.derivation import Derivation
 from symsm.derive.drafting import Cast, Draft, apart, arranged, function_label, moment_label, pruned
 from symsm.derive.group_forms import GroupForms
@@ -193,7 +195,16 @@ class ServiceLaw:
         return self.derivation.tail
 
     def function(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-        return self.tail.expression(kind, x) if self.parameters.is_whole else self.function_formula(kind, x).expr
+        if not self.parameters.is_whole:
+            return self.function_formula(kind, x).expr
+        is_long = self.symbols and sum(self.parameters.shapes[j] for j in self.parameters.used) > _FEW_STAGES
+        if is_long and self.is_pair and kind != "pdf" and x != 0 and not self.takes_no_time:
+            pairs = self.derivation.pairs
+            (pair,) = pairs.groups
+            if terms := corner_terms(pairs.numbers.fork(), pair.shapes, pair.envelopes[pairs.place], x):
+                sign = -1 if kind == "cdf" else 1
+                return total([sympy.Integer(kind == "cdf"), *(monomial(sign, (x, 1), (y, 1)) for x, y in terms)])
+        return self.tail.expression(kind, x)
 
     def laplace(self, z: sympy.Expr) -> sympy.Expr:
         return self.tilted(0, z)

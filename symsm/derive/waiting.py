@@ -23,12 +23,15 @@ from symsm.formula import Formula
 from symsm.inputs.values import parameter, rounded
 
 _S = fmpq_poly([0, 1])
+# Up to this order, each lower moment keeps its own shortest form.
+_LOW_ORDER = 4
 
 
 def _takacs(service_moment: Callable[[int], Any], waits: list[Any]) -> list[Any]:
     """The terms of E[Wⁿ] (1 − ρ)/ν = Σ_{i=1…n} C(n, i) E[M^(i+1)] E[W^(n−i)] / (i + 1), given the lower moments."""
     n = len(waits)
-    return [service_moment(i + 1) * waits[n - i] * math.comb(n, i) / (i + 1) for i in range(1, n + 1)]
+    terms = [service_moment(i + 1) * waits[n - i] * math.comb(n, i) / (i + 1) for i in range(1, n)]
+    return [*terms, service_moment(n + 1) / (n + 1)]
 
 
 def _with_service(service_moment: Callable[[int], Any], waits: list[Any]) -> list[Any]:
@@ -59,6 +62,7 @@ class QueueLaw:
         self.mark = service.subject.removeprefix("M")
         self.subject = ("T" if sojourn else "W") + self.mark
         self._formulas: dict[int, Formula] = {}
+        self._fractions: dict[int, sympy.Rational] = {}
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
@@ -73,6 +77,8 @@ class QueueLaw:
 
     @cached_property
     def utilization(self) -> sympy.Expr:
+        if self.is_rational and self.arrival_rate != 0:
+            return to_rational(to_fmpq(self.arrival_rate) * self.service.rational_moment(1))
         return self.arrival_rate * self.service.moment(1) if self.arrival_rate != 0 else sympy.S.Zero
 
     @cached_property
@@ -107,12 +113,13 @@ class QueueLaw:
     def moment(self, order: int) -> sympy.Expr:
         if order == 0:
             return sympy.S.One
-        if self.arrival_rate == 0:
+        if self.arrival_rate is sympy.S.Zero:
             return self.service.moment(order) if self.sojourn else sympy.S.Zero
         if self.is_rational:
-            return to_rational(
-                queue_moment(self.service.rational_moment, to_fmpq(self.arrival_rate), order, self.sojourn)
-            )
+            if order not in self._fractions:
+                value = queue_moment(self.service.rational_moment, to_fmpq(self.arrival_rate), order, self.sojourn)
+                self._fractions[order] = to_rational(value)
+            return self._fractions[order]
         self.require_room()
         gain = product(self.arrival_rate, power(1 - self.utilization, -1))
         if self.service.is_rational:
@@ -145,9 +152,8 @@ class QueueLaw:
         return compute if is_plain else None
 
     def moment_formula(self, order: int) -> Formula:
-        for n in range(order + 1):
-            if n not in self._formulas and (n == order or (n and not self.is_rational and not self.sojourn)):
-                self._formulas[n] = self._moment_formula(n)
+        if order not in self._formulas:
+            self._formulas[order] = self._moment_formula(order)
         return self._formulas[order]
 
     def _moment_formula(self, order: int) -> Formula:
@@ -155,9 +161,9 @@ class QueueLaw:
         if order == 0 or (rate == 0 and not self.sojourn):
             return Formula(label, self.moment(order))
         self.require_room()
+        if order > _LOW_ORDER:
+            return self._high_moment(label, order)
         exact, orders = self.exactly(lambda: self.moment(order)), range(1, order + 1)
-        if self.is_rational and order > 4:
-            return Formula(label, self.moment(order))
         if self.sojourn:
             parts = [*map(self._wait.moment_formula, orders), *map(self.service.moment_formula, orders)]
 
@@ -172,6 +178,25 @@ class QueueLaw:
             return rate / (1 - load) * sympy.Add(*_takacs(lambda i: names[i - 2], [1, *names[order:]]))
 
         return composed(label, parts, wait, exact, below_one=[0])
+
+    def _high_moment(self, label: str, order: int) -> Formula:
+        """Takács' recurrence, with a name for each step."""
+        if self.service.is_rational:
+            low = self.moment_formula(1)
+            return Formula(label, self.moment(order), low.where, low.stated)
+        steps: dict[Any, sympy.Expr] = {}
+
+        def recipe(load: sympy.Expr, *service: sympy.Expr) -> sympy.Expr:
+            waits = [sympy.S.One]
+            for n in range(1, order + 1):
+                waits.append(sympy.Symbol(moment_label(f"W{self.mark}", n)))
+                steps[waits[n]] = (
+                    self.arrival_rate / (1 - load) * sympy.Add(*_takacs(lambda i: service[i - 1], waits[:n]))
+                )
+            return sympy.Add(*_with_service(lambda i: service[i - 1], waits)) if self.sojourn else steps.pop(waits[-1])
+
+        parts = [self.utilization_formula, *map(self.service.moment_formula, range(1, order + 2))]
+        return composed(label, parts, recipe, below_one=[0], steps=steps)
 
     @cached_property
     def _wait(self) -> "QueueLaw":

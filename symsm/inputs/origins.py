@@ -18,10 +18,13 @@ from symsm.formula import Formula
 _KEPT = 256
 
 
+Maker = Callable[[], Formula]
+
+
 @dataclass
 class _Origins:
-    # By the hash of what was asked of whom.
-    formulas: dict[int, Callable[[], Formula]] = field(default_factory=dict)
+    # By the hash of what was asked of whom: its formula, and one with the same conditions.
+    formulas: dict[int, tuple[Maker, Maker]] = field(default_factory=dict)
     may_have_conditions: bool = False
     # Another result had this value, and its formula is no longer kept.
     is_incomplete: bool = False
@@ -34,14 +37,20 @@ _dropped: dict[int, set[int]] = {}
 
 
 def remember(
-    expression: sympy.Expr, result: Hashable, formula: Callable[[], Formula], may_have_conditions: bool = True
+    expression: sympy.Expr,
+    result: Hashable,
+    formula: Maker,
+    may_have_conditions: bool = True,
+    guard: Maker | None = None,
 ) -> sympy.Expr:
+    """`guard` makes a formula with the same conditions, where that is much less work."""
     # Something as simple as 3*a may well be the user's own.
     if not (any(part.args for part in expression.args) or is_long(expression)):
         return expression
     with _lock:
-        origins = _recent[expression] = _recent.pop(expression, None) or _Origins()
-        origins.formulas.setdefault(hash(result), cache(formula))
+        origins = _recent[expression] = _recent.pop(expression, _Origins())
+        kept = cache(formula)
+        origins.formulas.setdefault(hash(result), (kept, guard or kept))
         origins.may_have_conditions |= may_have_conditions
         origins.is_incomplete = not _dropped.get(hash(expression), set()) <= origins.formulas.keys()
         for old in list(_recent)[:-_KEPT]:
@@ -51,10 +60,10 @@ def remember(
 
 
 def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula | None:
-    """`for_conditions` skips the work of finding a formula that is known to have none."""
+    """`for_conditions` asks only for a formula with the right conditions, and for none if there are none."""
     with _lock:
         origins = _recent.get(expression)
-        makers = list(origins.formulas.values()) if origins else []
+        makers = [own[for_conditions] for own in origins.formulas.values()] if origins else []
     if origins is None or (for_conditions and not origins.may_have_conditions):
         return None
     first, *others = (make() for make in makers)

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from symsm.algebra.definitions import Definitions, needed
+from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes, symbols_in
 from symsm.errors import InputError
@@ -99,6 +100,8 @@ def require_conditions(formula: Formula, point: Point) -> None:
 
 
 def certified(expression: sympy.Expr, point: Point, digits: int, where: Definitions | None = None) -> Certified:
+    if expression.is_Rational:
+        return certify(lambda _: to_fmpq(expression), digits)
     evaluator = Evaluator(point, where)
     return certify(lambda _: evaluator(expression), digits)
 

@@ -16,7 +16,7 @@ from symsm.inputs.values import probability
 from symsm.numeric import newton
 from symsm.numeric.balls import to_float
 from symsm.numeric.curve import Side
-from symsm.numeric.panels import BLOCK, FEW_POINTS, limit_values
+from symsm.numeric.panels import BLOCK, limit_values
 from symsm.twin.base import KEPT_LAWS
 from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Settings, by_set
@@ -27,8 +27,6 @@ Fixed = Callable[[int], FixedLaw]
 # With this many points for each parameter set, a table for each beats the series.
 _POINTS_WORTH_A_TABLE = 5000
 _SERIES_BLOCK = 2048
-# For one parameter set, the series beats the roots only in a small queue.
-_FEW_STAGES = 24
 
 
 def _blocks(points: Any, sets: Any, width: int) -> Iterator[Any]:
@@ -54,15 +52,6 @@ def values(settings: Settings, fixed: Fixed, side: Side, x: Any, sets: Any) -> A
     return result
 
 
-def _suits_the_series(settings: Settings, points: int) -> bool:
-    if settings.size > 1:
-        return points < _POINTS_WORTH_A_TABLE * settings.size
-    parameters = settings.law.service.parameters
-    is_small = parameters.is_whole and parameters.servers * len(parameters.used) <= 6
-    is_small = is_small and sum(parameters.shapes[j] for j in parameters.used) <= _FEW_STAGES
-    return isinstance(settings.law, QueueLaw) and is_small and points <= FEW_POINTS
-
-
 def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: Any) -> Any:
     """`q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
     result, pending = np.full(q.shape, np.nan), np.flatnonzero(~np.isnan(q))
@@ -78,7 +67,8 @@ def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: An
 
     if settings.size == 1:
         fixed(0)  # It refuses values that are out of range.
-    for block in _blocks(pending, sets, _SERIES_BLOCK) if _suits_the_series(settings, q.size) else ():
+    suits_the_series = settings.size > 1 and q.size < _POINTS_WORTH_A_TABLE * settings.size
+    for block in _blocks(pending, sets, _SERIES_BLOCK) if suits_the_series else ():
         curves = Curves(settings, np.unique(sets[block]))
         atom = curves.idle(sets[block]) if has_atom else 0.0
         rise = (1 - q[block] if is_upper else q[block]) - atom

@@ -193,7 +193,8 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Fix
                 which = slice(start, min(start + block, settings.size)) if pending is None else pending[start:][:block]
                 with np.errstate(all="raise"):
                     for sets, result in _in_batches(compute, which, halve=dtype is _TYPES[-1]):
-                        out[sets] = _vouched(result, dtype)
+                        with np.errstate(all="ignore"):
+                            out[sets] = _vouched(result, dtype)
             pending = np.flatnonzero(np.isnan(out)) if pending is None else pending[np.isnan(out[pending])]
     except (LimitError, OverflowError):
         pending = None  # Too much work or range for floats; the exact route below decides.

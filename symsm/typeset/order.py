@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from symsm.algebra.letters import GREEK, stem
 from symsm.algebra.trees import effort
 
-Expr = sympy.Expr
+Expr: TypeAlias = sympy.Expr
 _ARGUMENTS = ("t", "s", "tau")
 
 # The kinds of factor, in the order in which they are written.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -15,7 +15,7 @@ from symsm.typeset.notation import Notation, subscripted
 from symsm.typeset.order import Kind, Order, Product, is_big
 from symsm.typeset.width import width
 
-Expr = sympy.Expr
+Expr: TypeAlias = sympy.Expr
 Factor = tuple[Expr, Expr]
 
 
