@@ -10,6 +10,8 @@ from flint import fmpq
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, integrate, real
 
+_TAME = 20
+
 
 def gamma_term(mp: Any, shape: Real, x: Real, log_gamma: Real) -> Real:
     """x^α e^(−x) / Γ(α + 1), given the logarithm of that Γ."""
@@ -55,9 +57,15 @@ class BetaIntegral:
         self._log_beta = mp.loggamma(self._first) + mp.loggamma(self._second) - mp.loggamma(self._shape)
         self._pieces = _pieces(self._rows, model.place)  # type: ignore[arg-type]
         self._node = cache(self._weighted)
+        scales = [scale for *_, line in self._pieces for scale in line]
+        # Then the integrands are smooth in Z itself, which takes far fewer nodes.
+        self._is_tame = model.is_whole and self._shape <= _TAME and max(scales) < _TAME * min(scales)
 
     def _weighted(self, y: Real) -> tuple[Real, Real, Real]:
-        """The density of y = log(Z / (1 − Z)), then Z and 1 − Z."""
+        """The density of y, then Z and 1 − Z. y is log(Z / (1 − Z)), or in a tame model Z."""
+        if self._is_tame:
+            density = y ** int(self._first - 1) * (1 - y) ** int(self._second - 1) / self.mp.exp(self._log_beta)
+            return density, y, 1 - y
         mp, odds = self.mp, self.mp.exp(y)
         return (
             mp.exp(self._first * y - self._shape * mp.log1p(odds) - self._log_beta),
@@ -67,6 +75,8 @@ class BetaIntegral:
 
     def _points(self, low: fmpq, high: fmpq) -> list[Real]:
         """Steps that double away from the peak, as far as there is any weight."""
+        if self._is_tame:
+            return [real(self.mp, low), real(self.mp, high)]
         mp, nats = self.mp, 2.31 * self.mp.dps + abs(self._log_beta)
         peak, spread = mp.log(self._first / self._second), min(mp.sqrt(1 / self._first + 1 / self._second), 1)
         start = mp.log(real(mp, low / (1 - low))) if low else -nats / self._first - 5

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import mpmath
@@ -172,23 +172,26 @@ class Case:
             return certified(result.rhs, point, self.digits + 5, result.where)
         return certified(sympy.S(result), point, self.digits + 5)
 
-    def both(self, owner: Any, member: str, *arguments: Any, at: dict[sympy.Symbol, Any] | None = None) -> list[Any]:
-        """A result as users get it: from its member, and as a Formula."""
-        formula, values = owner.formula(member, *arguments), []
-        for result in (lambda: getattr(owner, member)(*arguments), lambda: formula):
+    def both(self, owner: Any, member: str, *arguments: Any, at: Any = None, formula: Any = None) -> list[Any]:
+        """A result as users get it: from its member, and as a Formula. One of the two may be past a limit."""
+        values, reason = [], None
+        for result in (
+            partial(getattr(owner, member), *arguments),
+            lambda: formula or owner.formula(member, *arguments),
+        ):
             try:
                 values.append(self.value(result(), at))
-            except LimitError:
-                if values or result() is formula:
-                    break
+            except LimitError as error:
+                reason = error
         if not values:
-            raise NotApplicable("its sums are too long to evaluate")
+            raise NotApplicable(str(reason))
         return values
 
     def exact(
         self, name: str, method: str, owner: Any, member: tuple[Any, ...], reference: Real, at: Any = None
     ) -> Check:
-        values, formula = self.both(owner, *member, at=at), owner.formula(*member)
+        formula = owner.formula(*member)
+        values = self.both(owner, *member, at=at, formula=formula)
         if symbols_in(formula.rhs) or formula.rhs.is_Rational:
             self.printed.append((formula, at or {}, reference))
         return self.compared(name, method, [(value, reference) for value in values])
@@ -204,5 +207,6 @@ class Case:
         size = np.abs(sample).max() or 1
         mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(len(sample))
         verdict = verdict_of(abs(float(derived) - mean) <= STANDARD_ERRORS * error + slack)
-        method = f"statistical: {len(self.sample[0]):,} seeded draws of the factors, within {STANDARD_ERRORS} standard errors"
+        draws = len(self.sample[0])
+        method = f"statistical: {draws:,} seeded draws of the factors, within {STANDARD_ERRORS} standard errors"
         return Check(f"{name} by sampling", method, verdict, float(f"{float(derived):.6g}"), float(f"{mean:.6g}"))

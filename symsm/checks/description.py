@@ -72,6 +72,9 @@ class Description:
         ]
         return self._with(factors, len(servers), place)
 
+    def without(self, factor: int) -> "Description":
+        return self._with([own for j, own in enumerate(self._factors) if j != factor], self.servers, self.place)
+
     def waiting_for(self, place: int) -> "Description":
         return replace(self, place=place)
 

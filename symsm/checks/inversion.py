@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
-import sympy
+from flint import acb, acb_poly, arb, fmpq_poly
 
 from symsm.checks.quadrature import Real
 from symsm.errors import PrecisionError
+from symsm.numeric.precision import refined
 
 # Given a context, s ↦ ∫ e^(−st) P(M > t) dt in it.
 TailTransform = Callable[[Any], Callable[[Any], Any]]
@@ -36,51 +37,55 @@ def job_chances(arrivals: list[Real], idle: Real) -> list[Real]:
     return _quotient(top, [x - (n == 1) for n, x in enumerate(arrivals)])
 
 
-def _value(mp: Any, expression: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
-    if expression.is_Rational:
-        return mp.mpf(expression.p) / expression.q
-    if expression not in known:
-        parts = [_value(mp, part, known) for part in expression.args]
-        if expression.is_Pow:
-            # mpmath's own complex power expands exactly, which is far slower.
-            known[expression] = mp.exp(int(expression.exp) * mp.log(parts[0]))
-        else:
-            known[expression] = mp.fsum(parts) if expression.is_Add else mp.fprod(parts)
-    return known[expression]
+def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
+    """From E[e^(−sM)] = top / bottom. Balls bear the cancellation in a long fraction."""
+    exact = (bottom - top) // fmpq_poly([0, 1]), bottom
+    rounded = cache(lambda _: [acb_poly([acb(c) for c in part.coeffs()]) for part in exact])
+
+    def in_context(mp: Any) -> Callable[[Any], Any]:
+        def attempt(z: Any, bits: int) -> Any:
+            point = acb(*(arb(((-1) ** sign * int(m), int(e))) for sign, m, e, _ in mp.mpc(z)._mpc_))
+            above, below = (part(point) for part in rounded(bits))
+            if (value := above / below).rel_accuracy_bits() < mp.prec:
+                return None
+            real, imaginary = (mp.ldexp(*map(int, part.mid().man_exp())) for part in (value.real, value.imag))
+            return mp.mpc(real, imaginary) if imaginary else real
+
+        return lambda z: refined(partial(attempt, z), 2 * mp.prec)
+
+    return in_context
 
 
-def from_expression(transform: sympy.Expr, s: sympy.Symbol, mean: sympy.Expr) -> TailTransform:
-    return lambda mp: lambda z: (1 - _value(mp, transform, {s: z})) / z if z else _value(mp, mean, {})
-
-
-def inverted(
-    tail_transform: TailTransform, rate: Any, sojourn: bool, t: Real, digits: int, lost: int
-) -> tuple[Real, Real]:
-    """The tail and the density of W or T at t, with the degree raised until two runs agree.
+def inverted(tail_transform: TailTransform, rate: Any, t: Real, digits: int, lost: int) -> dict[str, tuple[Real, Real]]:
+    """The tail and the density of W and of T at t, with the precision raised until two runs agree.
 
     Cohen's method stays on a vertical line, so complex poles cannot fall outside its contour. `lost` digits
     cancel in the transform.
     """
-    mp, previous, degree = mpmath.MPContext(), None, math.ceil(1.4 * digits) + 16
+    mp, previous, goal = mpmath.MPContext(), None, digits + 5
     service = tail_transform(mp)
 
     @cache
-    def transform(z: Any) -> Any:
+    def transforms(z: Any) -> list[Any]:
         with mp.extradps(lost):
             tail = service(z)
-            return idle / (1 - nu * tail) * (1 - z * tail if sojourn else 1)
+            wait = idle / (1 - nu * tail)
+            sojourn = wait * (1 - z * tail)
+            return [(1 - wait) / z, wait - idle, (1 - sojourn) / z, sojourn]
 
     for _ in range(8):
+        # The line's distance sets the error of the discretization, and each term of the sum gains 0.76 digits.
+        degree, alpha = 2 * goal + 6, 2.31 * goal
         mp.dps = 2 * degree + lost
         nu, time = mp.mpf(int(rate.p)) / int(rate.q), mp.mpf(t)
-        idle = 1 - nu * service(mp.zero)
-        values = []
-        for function in (lambda z: (1 - transform(z)) / z, lambda z: transform(z) - (0 if sojourn else idle)):  # noqa: B023
+        idle, values = 1 - nu * service(mp.zero), []
+        for index in range(4):
             mp.dps = 2 * degree
-            values.append(mp.invertlaplace(function, time, method="cohen", degree=degree))
-        if previous is not None and all(
-            abs(x - y) <= abs(x) / 10 ** (digits + 2) for x, y in zip(values, previous, strict=True)
-        ):
-            return values[0], values[1]
-        previous, degree = values, degree + (12 if previous is None else degree // 2)
+            values.append(
+                mp.invertlaplace(lambda z, i=index: transforms(z)[i], time, method="cohen", degree=degree, alpha=alpha)
+            )
+        pairs = zip(values, previous, strict=True) if previous else ()
+        if previous and all(abs(x - y) <= abs(x) / 10 ** (digits + 2) for x, y in pairs):
+            return {"W": (values[0], values[1]), "T": (values[2], values[3])}
+        previous, goal = values, goal + (4 if previous is None else goal // 2)
     raise PrecisionError("the numerical Laplace inversion does not converge")

@@ -65,11 +65,13 @@ def function_checks(
     yield case.exact(f"f_{name}({time})", method, distribution, ("pdf", case.time), density, at)
 
 
-def quantile_check(case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, method: str) -> Check:
+def quantile_check(
+    case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, method: str, digits: int
+) -> Check:
     """At the reference's own probability, both quantiles must come back to x."""
-    level, digits = as_rational(tail), case.digits + 2
-    found = distribution.ppf(1 - level, digits), distribution.isf(level, digits)
-    return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found])
+    level = as_rational(tail)
+    found = distribution.ppf(1 - level, digits + 2), distribution.isf(level, digits + 2)
+    return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found], digits)
 
 
 def twin_functions(x: sympy.Rational, tail: Real, density: Real, *, with_quantiles: bool = True) -> list[Expected]:
@@ -115,7 +117,7 @@ def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
                 case.reference.cdf(case.real(x)),
                 {case.time: x},
             )
-        yield quantile_check(case, "M", case.numeric.completion_time, middle, tail, case.method)
+        yield quantile_check(case, "M", case.numeric.completion_time, middle, tail, case.method, case.digits)
         expected = [*twin_moments(case, [case.moment(1), case.moment(2)]), *twin_functions(middle, tail, density)]
         yield twin_check(case, "M", case.model, lambda model: model.completion_time.lambdify(), expected)
 
@@ -261,12 +263,16 @@ def _benchmark(case: Case) -> Iterator[Check]:
 
 
 def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
+    if case.numeric.law.takes_no_time:
+        pairs = [(value, case.sample[0].max()) for value in case.both(case.model.completion_time, "mean")]
+        yield case.compared("E[M]", "the longest of the draws, since jobs take no time", pairs)
+        return
     yield from attempted("the moments of M", lambda: _completion_moments(case))
     yield from attempted("the distribution of M", lambda: _completion_functions(case, is_thorough))
     if is_thorough:
         yield from attempted("M by sampling", lambda: _sampling(case))
-        yield from attempted("the subtasks", lambda: _subtasks(case) if case.times else ())
-        yield from attempted("the dependence", lambda: _dependence(case) if case.times else ())
-    yield from attempted("the deciding probabilities", lambda: _deciding(case) if case.times else ())
-    if is_thorough or case.description.is_whole:
+        yield from attempted("the subtasks", lambda: _subtasks(case))
+        yield from attempted("the dependence", lambda: _dependence(case))
+    yield from attempted("the deciding probabilities", lambda: _deciding(case))
+    if is_thorough or case.model.parameters.is_whole:
         yield from attempted("the independence benchmark", lambda: _benchmark(case))

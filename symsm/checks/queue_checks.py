@@ -3,14 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symsm import limits
 from symsm.checks import inversion
-from symsm.checks.case import Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.case import TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
 from symsm.checks.description import fraction
 from symsm.checks.model_checks import function_checks, moment_checks, quantile_check, twin_functions, twin_moments
 from symsm.checks.quadrature import Real, real
@@ -21,7 +23,6 @@ from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError, UnstableQueueError
 from symsm.numeric.evaluate import certified, sign
 from symsm.queue import Queue
-from symsm.symbols import s
 
 _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
 _TIMES = {"W": "waiting_time", "T": "sojourn_time"}
@@ -30,6 +31,10 @@ _INVERSION = "mpmath's numerical Laplace inversion of the Pollaczek–Khinchine 
 _SIMULATED_JOBS, _BATCHES = 400_000, 40
 # The search for an arrival rate derives the queue anew at each step, so it is followed only this far.
 _CAPACITY_DEGREE = 40
+
+
+def _twin_of(member: str, queue: Queue) -> Any:
+    return getattr(queue.lambdify(), member)
 
 
 class QueueChecks:
@@ -66,9 +71,7 @@ class QueueChecks:
             )
             if self._is_thorough:
                 expected = twin_moments(case, self._moments(letter))
-                yield twin_check(
-                    case, f"the moments of {letter}", queue, lambda own, x=member: getattr(own.lambdify(), x), expected
-                )  # type: ignore[misc]
+                yield twin_check(case, f"the moments of {letter}", queue, partial(_twin_of, member), expected)
         yield case.exact("the mean number of jobs", _SERIES, queue, ("mean_jobs",), jobs)
         if self._is_thorough:
             yield twin_check(
@@ -94,21 +97,37 @@ class QueueChecks:
         if self._is_thorough and abs(ratio - 1) > 10.0 ** (14 - max(case.digits, 16)):
             yield twin_check(case, "the gap", queue, Queue.lambdify, [("independence_gap", (), ratio - 1)])
 
+    @property
+    def _is_long(self) -> bool:
+        return bool(self._case.numeric.law.degree > limits.QUEUE_DEGREE)
+
+    @property
+    def _tail_digits(self) -> int:
+        """The inversion of a very long transform converges slowly, so it is asked for less."""
+        return min(self._case.digits, TWIN_DIGITS) if self._is_long else self._case.digits
+
     @cached_property
+    def _inverted(self) -> tuple[sympy.Rational, dict[str, tuple[Real, Real]], str]:
+        """A time near E[T], the tails and densities there, and the method."""
+        x, (transform, lost, method) = short(self._numeric.sojourn_time.lambdify().mean()), self._transform()
+        return (
+            x,
+            inversion.inverted(transform, self._exact_rate, self._case.real(x), self._tail_digits + 3, lost),
+            method,
+        )
+
     def _transform(self) -> tuple[inversion.TailTransform, int, str]:
         """The transform of M's tail, the digits that cancel in it, and the method."""
         case = self._case
-        try:
-            route = (
-                case.reference
-                if isinstance(case.reference, VertexSum)
-                else VertexSum(case.description, case.digits + 5)
-            )
-        except (LimitError, NotApplicable):
-            completion = case.numeric.completion_time
-            transform = inversion.from_expression(completion.laplace(s), s, completion.mean())
-            return transform, 2 * case.numeric.law.degree // 3, f"{_INVERSION}, with the derived transform of M"
-        return route.tail_transform, max(route.mp.dps - case.digits - 30, 0), _INVERSION
+        with suppress(LimitError, NotApplicable):
+            if not self._is_long:
+                route = (
+                    case.reference
+                    if isinstance(case.reference, VertexSum)
+                    else VertexSum(case.description, case.digits + 5)
+                )
+                return route.tail_transform, max(route.mp.dps - case.digits - 30, 0), _INVERSION
+        return inversion.from_fraction(*case.numeric.law.transform), 0, f"{_INVERSION}, with the derived transform of M"
 
     def _tails(self, letter: str) -> Iterator[Check]:
         case, member = self._case, _TIMES[letter]
@@ -116,20 +135,13 @@ class QueueChecks:
             raise NotApplicable("its distribution needs whole shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
-        distribution, (transform, lost, method) = getattr(self._numeric, member), self._transform
-        mean = float(self._numeric.sojourn_time.lambdify().mean())
-        x = short(mean / 2 if letter == "W" else 1.5 * mean)
-        tail, density = map(
-            case.mp.mpf,
-            inversion.inverted(transform, self._exact_rate, letter == "T", case.real(x), case.digits + 3, lost),
-        )
-        yield from attempted(
-            f"the closed form of {letter}",
-            lambda: function_checks(case, letter, distribution, x, tail, density, method),
-        )
-        yield quantile_check(case, letter, distribution, x, tail, method)
+        distribution, (x, values, method) = getattr(self._numeric, member), self._inverted
+        tail, density = map(case.mp.mpf, values[letter])
+        if not self._is_long:
+            yield from function_checks(case, letter, distribution, x, tail, density, method)
+        yield quantile_check(case, letter, distribution, x, tail, method, self._tail_digits)
         expected = twin_functions(x, tail, density)
-        yield twin_check(case, letter, self._queue, lambda own: getattr(own.lambdify(), member), expected)
+        yield twin_check(case, letter, self._queue, partial(_twin_of, member), expected)
         if letter == "T" and self._rate and case.numeric.law.degree <= _CAPACITY_DEGREE:
             found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
             yield case.compared("the largest arrival rate", method, [(found, self._rate)])
@@ -208,11 +220,11 @@ class QueueChecks:
         if self._case.numeric.law.takes_no_time:
             return
         yield from attempted("the moments of W and T", self._means)
-        if self._is_thorough or self._case.description.is_whole:
+        if self._is_thorough or self._case.model.parameters.is_whole:
             yield from attempted("the independence gap", self._gap)
         if self._is_thorough:
             for letter in _TIMES:
-                yield from attempted(f"the distribution of {letter}", lambda own=letter: self._tails(own))  # type: ignore[misc]
+                yield from attempted(f"the distribution of {letter}", partial(self._tails, letter))
             yield from attempted("the number of jobs", self._jobs)
             yield from attempted("the queue by simulation", self._simulation)
             yield from attempted("Proposition 1", self._proposition)

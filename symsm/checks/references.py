@@ -6,14 +6,17 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
-from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf
+from flint import fmpq
+
+from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf, gamma_term
 from symsm.checks.description import Description
-from symsm.checks.quadrature import Real, TailQuadrature, context, real
+from symsm.checks.quadrature import Real, TailQuadrature, context, integrate, real
 from symsm.checks.theorem import LatentFactors
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError
 
-_FEW_GROUPS = 12
+# With more exponentials than this in the law of independent groups, quadrature is quicker than multiplying them out.
+_FEW_RATES = 1000
 _MOST_CANCELLATION = 6000
 _MOST_NESTED_SERVERS, _MOST_NESTED_DIGITS = 20, 60
 
@@ -105,13 +108,53 @@ class ByGroups:
         return self._tail.tilted(order, self.mp.mpf(s))
 
 
+class WithCommon:
+    """A factor that adds the same time to every server adds it to M, independently of the rest."""
+
+    def __init__(self, rest: Reference, shape: fmpq, scale: fmpq) -> None:
+        self._rest, self.mp = rest, rest.mp
+        self._shape, self._scale = real(self.mp, shape), real(self.mp, scale)
+        self._log_gamma = self.mp.loggamma(self._shape + 1)
+        self.method = f"{rest.method}, and a convolution with the common factor"
+
+    def _convolved(self, t: Real, weight: Callable[[Real], Real]) -> Real:
+        """∫ G(t − u) f(u) weight(u) du, where f is the common factor's density and u is in units of its scale."""
+        mp, end = self.mp, self.mp.mpf(t) / self._scale
+
+        def integrand(u: Real) -> Real:
+            density = self._shape / u * gamma_term(mp, self._shape, u, self._log_gamma)
+            return self._rest.cdf((end - u) * self._scale) * density * weight(u)
+
+        return integrate(mp, integrand, mp.linspace(0, end, 5))
+
+    def cdf(self, t: Real) -> Real:
+        return self._convolved(t, lambda _: 1)
+
+    def pdf(self, t: Real) -> Real:
+        at_zero = self._rest.cdf(self.mp.mpf(t)) if self._shape == 1 else 0
+        return (at_zero + self._convolved(t, lambda u: (self._shape - 1) / u - 1)) / self._scale
+
+    def tilted(self, order: int, s: Real) -> Real:
+        mp, stage = self.mp, 1 + s * self._scale
+        own = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
+        return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(own))
+
+
+def _common_factor(model: Description) -> int | None:
+    is_common = (len(column) == model.servers > 1 and len(set(column.values())) == 1 for column in model.columns)
+    return next((j for j, common in enumerate(is_common) if common), None)
+
+
 def reference_for(model: Description, digits: int, unit: float) -> Reference:
     """`unit` is a time near the median. Raises LimitError where no route reaches."""
     if len(model.shapes) <= 2:
         return BetaIntegral(model, digits)
-    if model.is_whole and len(model.groups) <= _FEW_GROUPS:
+    rates = math.prod(1 + len(group.shapes) * group.servers for group in model.groups)
+    if model.is_whole and (len(model.groups) == 1 or rates <= _FEW_RATES):
         try:
             return VertexSum(model, digits)
         except LimitError:
             pass
+    if model.is_whole and (j := _common_factor(model)) is not None:
+        return WithCommon(reference_for(model.without(j), digits, unit), model.shapes[j], model.columns[j][0])
     return ByGroups(model, digits, unit)

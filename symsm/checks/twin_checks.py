@@ -30,11 +30,16 @@ def _twins(case: Case, subject: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
         yield swept, {"unit": np.ones(2)}
 
 
+def _fits_a_float(expected: Expected) -> bool:
+    reference = expected[2]
+    return isinstance(reference, dict) or not reference or 1e-300 < abs(reference) < 1e300
+
+
 def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any], expected: list[Expected]) -> Check:
     pairs = []
     for number, (own, values) in enumerate(_twins(case, subject)):
         twin = twin_of(own)
-        for member, arguments, reference in expected:
+        for member, arguments, reference in filter(_fits_a_float, expected):
             found = [getattr(twin, member)(*arguments, **values)]
             if number == 0 and member in _FUNCTIONS and hasattr(twin, "isf") and case.description.is_whole:
                 found.append(getattr(twin, member)(np.full(_LONG_ARRAY, arguments[0]), **values))
@@ -42,5 +47,7 @@ def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any
                 pairs += [(np.ravel(found[0][index])[0], value) for index, value in reference.items()]
             else:
                 pairs += [(np.ravel(value)[0], reference) for value in found]
+    if not pairs:
+        return Check(f"the NumPy twin of {name}", "its values are outside the range of floats", "not applicable")
     method = "the references above, for single values, long arrays and sweeps"
     return case.compared(f"the NumPy twin of {name}", method, pairs, TWIN_DIGITS)
