@@ -1,4 +1,4 @@
-"""Large models, each from a cold start. Every value is checked, and timed beside mpmath where that is a way to get it."""
+"""Large models, each from a cold start. Every value is checked against the peer that it is timed beside."""
 
 import random
 from collections.abc import Callable

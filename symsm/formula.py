@@ -21,7 +21,7 @@ class Formula(hooks.Shown):
     >>> from symsm import SplitMerge
     >>> f = SplitMerge((2, 2)).completion_time.formula("mean")
     >>> print(f)
-    E[M] = 2*a/lambda1 + 2*b/lambda2 + 2*p**2*(d - b)*(2 - p)/lambda2
+    E[M] = 2*a/lambda1 + 2*b/lambda2 + 2*(d - b)*p**2*(2 - p)/lambda2
     where
       K = lambda1*(d - b) + lambda2*(a - c)
       p = lambda1*(d - b)/K

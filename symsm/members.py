@@ -31,8 +31,8 @@ class WithFormulas(hooks.Shown):
 
     exact_members: tuple[str, ...]
 
-    def formula(self, name: str, /, *arguments: Any, **keywords: Any) -> Formula:
-        """An exact member, by name and with its arguments, as an author would write it.
+    def formula(self, name: str, /, *arguments: Any, **keywords: Any) -> Any:
+        """An exact member, by name and with its arguments, as a `Formula`; a tuple of them if the member gives a tuple.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("moment", 3))

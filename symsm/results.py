@@ -136,7 +136,8 @@ def _in_percent(gap: Formula) -> Formula:
 
 def _jobs_variance(subject: Subject) -> sympy.Expr:
     mean, second = (subject.wait.with_service.moment(n) for n in (1, 2))
-    return subject.rate * mean + subject.rate**2 * (second - mean**2)
+    rate = subject.wait.arrival_rate
+    return rate * mean + rate**2 * (second - mean**2)
 
 
 def _deciding(server: int) -> Result:

@@ -24,6 +24,15 @@ def skewed(*shapes):
     return SplitMerge(shapes, RATES, LOADINGS)
 
 
+def family():
+    return SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
+
+
+def three_servers(*shapes):
+    near = {"a": 1, "b": 0.1, "c": 0.1, "d": 1, "e": 0.7, "f": 0.7}
+    return SplitMerge(shapes, loadings=[["a", "b"], ["c", "d"], ["e", "f"]], near=near)
+
+
 def identity(size):
     return [[int(i == j) for j in range(size)] for i in range(size)]
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import sympy
-from examples import BASELINE_FLAGS, R, baseline, skewed
+from examples import BASELINE_FLAGS, ROOT, R, baseline, skewed
 from matplotlib.figure import Figure
 
 import symsm
@@ -24,7 +24,7 @@ def read(text):
 def test_text_is_readable(cli):
     status, out, err = cli("derive --shapes 2 2")
     assert (status, err) == (0, "")
-    assert "kappa = lambda1 + lambda2*mu" in out and "a > c" in out and max(map(len, out.splitlines())) <= 100
+    assert "p = lambda1*(d - b)/K" in out and "a > c" in out and max(map(len, out.splitlines())) <= 100
     out = cli(f"derive {BASELINE_FLAGS} --arrival-rate 0.45")[1]
     assert "E[M] = 19/16 = 1.1875" in out and "E[W] = 513/596 ≈ 0.860738255033557" in out
     assert "E[W_ind] = 594783/543776" in out and "99% sojourn    7.24850997575493" in out
@@ -49,9 +49,9 @@ def test_long_integers_and_a_cdf_past_its_limit(cli):
 
 
 def test_more_servers(cli):
-    line = "derive --shapes 1 1 --rates 1 1 --loadings a,0 0,1 1,1 --wait-for 1"
+    line = "derive --shapes 1 1 --rates 1 1 --loadings a,0 0,1 1,1 --wait-for 2"
     assert cli(line)[0] == 2
-    assert "M = min(X[1], X[2], X[3])" in cli(f"{line} --near a=0.5")[1]
+    assert "a < 1" in cli(f"{line} --near a=0.5")[1]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,10 @@ def test_more_servers(cli):
     [
         ("derive --shapes 0 2", "shape 1"),
         ("derive --shapes 2 -2", "shape 2"),
-        ("derive --shapes 2.5 2", "2.5"),
+        ("derive --shapes 0.001 2", "below the limit of 0.01"),
+        ("derive --shapes 2,2", "--shapes 2 2"),
+        ("derive --shapes 2 2 --show nothing", "second_moment"),
+        ("derive --shapes 2 2 --layout wide", "twocolumn"),
         ("derive --shapes True 2", "True"),
         ("derive --shapes 1000000000 2", "limit of 1000"),
         ("derive --shapes 2 2 --rates 9**9**9 1", "limit"),
@@ -101,6 +104,21 @@ def test_a_failed_run_leaves_the_file(cli, tmp_path, monkeypatch):
     assert "E[M]" in path.read_text(encoding="utf-8") and path.stat().st_mode & 0o777 == 0o640
 
 
+def test_a_read_only_file_is_kept(cli, tmp_path):
+    (path := tmp_path / "out.txt").write_text("kept")
+    path.chmod(0o444)
+    status, _, err = cli("derive --shapes 1 1 --output", path)
+    assert status == 2 and "read-only" in err and path.read_text() == "kept"
+
+
+def test_hints_and_notes_say_what_is_so(cli, tmp_path):
+    assert "--format latex" in cli("derive --shapes 1 1 --output", tmp_path / "x.tex")[2]
+    assert cli("derive --shapes 1 1 --format latex --output", tmp_path / "x.tex") == (0, "", "")
+    _, out, err = cli("table", ROOT / "docs" / "cases.csv")
+    assert "wait" in out and "Ignored" not in err
+    assert cli("derive --shapes 2 2 --rates r r --loadings .75,.25 .25,.75 --arrival-rate r")[0] == 2
+
+
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()
     os.close(reader)
@@ -112,11 +130,11 @@ def test_a_closed_pipe_is_quiet():
 def test_progress_on_a_terminal_then_ctrl_c():
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
-    line = [*COMMAND, "verify", *BASELINE_FLAGS.split(), "--digits", "60"]
+    line = [*COMMAND, "verify", *BASELINE_FLAGS.split(), "--arrival-rate", "0.45", "--digits", "300"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as run:
         os.close(terminal)
         shown = b""
-        while b"tail integral" not in shown:
+        while b"checking" not in shown:
             shown += os.read(screen, 4096)
         run.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:

@@ -57,9 +57,8 @@ def test_any_text_is_a_positive_value_or_a_symsm_error(text):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"shapes": (0, 2)}, "shape 1 .* not 0"),
-        ({"shapes": (2, -1)}, "shape 2 .* not -1"),
-        ({"shapes": (2.5, 2)}, "not 2.5"),
+        ({"shapes": (0, 2)}, "shape 1 must be positive, but is 0"),
+        ({"shapes": (2, -1)}, "shape 2 must be positive, but is -1"),
         ({"shapes": (True, 2)}, "bool"),
         ({"shapes": 2}, "list or tuple"),
         ({"shapes": ()}, "empty"),

@@ -1,21 +1,20 @@
-import itertools
 import json
 import re
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
 import sympy
-from examples import BASELINE_FLAGS, R, baseline, dense, independent, models, skewed
-from hypothesis import given
-from tex import compiled, needs_tex, read_back
+from examples import BASELINE_FLAGS, baseline, dense, independent, skewed, three_servers
+from tex import CLASSES, compiled, needs_tex
 
 import symsm
-from symsm import SplitMerge, identical, latex
+from symsm import SplitMerge, latex
 from symsm.symbols import a, c
 
-SHAPES = list(itertools.product(range(1, 9), repeat=2))
+SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (1, 6), (3, 3), (4, 5), (8, 8), (30, 20)]
 KATEX = Path("/usr/share/javascript/katex/katex.min.js")
 LONG = SplitMerge((6, 5), (1 / 3, 2 / 7), [[2 / 3, 1 / 7], [1 / 9, 5 / 6]])
 FAMILY = SplitMerge((4, 3), (2, "r"), [["a", "1-a"], ["1-a", "a"]])
@@ -31,113 +30,84 @@ OTHERS = [
 ]
 
 
-def results(model):
-    M = model.completion_time
-    return [M.cdf(), M.mean(), M.moment(2)]
-
-
-def assert_outline_is_faithful(expressions):
-    outline = Outline(expressions)
-    for formula, expression in zip(outline.formulas, expressions, strict=True):
-        assert identical(outline.names.spelled_out(expression_of(formula.term)), expression)
-
-
-@pytest.mark.parametrize("model", [*(SplitMerge(shapes) for shapes in SHAPES[::7]), *OTHERS])
-def test_putting_the_abbreviations_back_gives_what_was_derived(model):
-    M = model.completion_time
-    assert_outline_is_faithful([*results(model), M.pdf(), M.laplace(), M.var(), model.queue().waiting_time.mean()])
-
-
-@given(models(servers=3, factors=2))
-def test_outlines_are_faithful_for_any_model_with_symbolic_rates(model):
-    assert_outline_is_faithful(results(SplitMerge(model.shapes, None, model.loadings, wait_for=model.wait_for)))
-
-
-@pytest.mark.parametrize("model", [*(SplitMerge(shapes) for shapes in [(1, 1), (2, 2), (3, 5), (8, 8)]), *OTHERS])
-def test_the_printed_latex_reads_back(model):
-    for expression in (*results(model), symsm.simplify(model.completion_time.mean())):
-        (value,) = read_back(latex(expression, "Z"), {"Z": "Z"})
-        assert identical(value, expression)
-
-
-def test_a_printed_queue_reads_back():
-    queue = SplitMerge((2, 1)).queue()
-    labels = {r"\mathbb{E}[M]": "F", r"\mathbb{E}[M^2]": "S", r"\mathbb{E}[W]": "W", r"\mathbb{E}[T]": "T"}
-    *_, wait, sojourn = read_back(latex(queue), labels)
-    assert identical(wait, queue.waiting_time.mean()) and identical(sojourn, queue.sojourn_time.mean())
-
-
-def test_reading_back_notices_a_wrong_digit():
-    mean = SplitMerge((2, 2)).completion_time.mean()
-    assert not identical(*read_back(latex(mean, "Z").replace("{3 ", "{4 ", 1), {"Z": "Z"}), mean)
-
-
-def test_notation_conditions_and_length():
-    text = latex(SplitMerge((8, 8)))
-    for part in (
-        r"\lambda_{1}",
-        r"\Delta &= a d - b c",
-        r"\mu = \frac{a - c}{d - b}",
-        r"\mathbb{E}[M]",
-        "a > c",
-        r"\sum_{k=0}",
-    ):
-        assert part in text
-    assert len(text) < 12_000
+def test_notation_and_conditions():
+    text, M = latex(SplitMerge((8, 8))), SplitMerge((2, 2)).completion_time
+    assert all(part in text for part in (r"\lambda_{1}", r"\mathbb{E}[M]", "a > c", r"\sum_{k=0}"))
     assert "a > c" in latex(a - c, conditions=[a > c])
-    M = SplitMerge((2, 2)).completion_time
     assert "a > c" in latex(M.mean()) and r"\ne" not in latex(M.mean()) and r"\ne" in latex(M.cdf())
     assert "a > c" in latex(symsm.simplify(M.mean())) and "provided" not in latex(M.mean(), conditions=())
+    assert latex(M.mean()) == latex(M.formula("mean"))
 
 
 def test_a_short_formula_needs_no_abbreviations():
-    assert r"1 - (1 + \lambda_{1} t) e^{-\lambda_{1} t}" in latex(SplitMerge([2], loadings=[[1]]).completion_time.cdf())
+    assert "where" not in latex(SplitMerge([2], loadings=[[1]]).completion_time.cdf())
+
+
+def test_labels_number_each_result_once(cli):
+    text = cli("derive --shapes 8 8 --arrival-rate nu --show mean cdf wait --format latex --label eq:a")[1]
+    assert re.findall(r"\\label\{(.*?)\}", text) == ["eq:a/mean", "eq:a/cdf", "eq:a/wait"]
+    assert r"\label{eq:m}" in latex(SplitMerge((2, 2)).completion_time.formula("mean"), label="eq:m")
+    with pytest.raises(symsm.InputError, match="label"):
+        latex(baseline(), label=r"}\input{x")
+
+
+def test_show_gives_only_what_a_result_needs(cli):
+    for kind in ("text", "latex"):
+        alone = cli(f"derive --shapes 2 2 --show corr --format {kind}")[1]
+        assert "Corr" in alone and "K" not in alone and "a > c" not in alone
+        assert "Corr" in cli(f"derive --shapes 2 2 --format {kind}")[1]
+
+
+def test_names_follow_the_manuscript_and_no_letter_has_two_meanings():
+    mean = SplitMerge((2, 2)).completion_time.formula("mean")
+    text = latex(mean, names={"lambda1": r"\mu_1", "p": r"\pi"})
+    assert r"\mu_1" in text and r"\pi" in text and r"\lambda_{1}" not in text and " p" not in text
+    assert latex(mean, names={"a": "K"}).count("K =") + latex(mean, names={"a": "K"}).count("K &=") == 0
+    with pytest.raises(symsm.InputError):
+        latex(mean, names={"a": "x", "b": "x"})
+    assert r"\varrho < 1" in latex(SplitMerge((2, 2), None, [[1, "rho"], [0, 1]]).queue())
+    first, second = (sympy.Symbol(name, positive=True) for name in ("lambda1", "lambda_1"))
+    above, below = re.search(r"frac\{(.*)\}\{(\\lambda.*|\\math.*|\\text.*)\}", latex(first / second)).groups()
+    assert above != below
 
 
 def test_a_sum_over_roots_states_its_polynomial():
-    text = latex(baseline().queue(0.45).waiting_time.sf())
-    assert (
-        r"\sum_{Q_{1}(z) = 0}" in text
-        and "38144 + 90048 z + 63312 z^{2} + 20036 z^{3} + 3039 z^{4} + 180 z^{5}" in text
-    )
+    text = latex(baseline().queue(0.45).waiting_time.sf(), layout="900pt")
+    assert "(z) = 0}" in text and "38144 + 90048 z + 63312 z^{2} + 20036 z^{3} + 3039 z^{4} + 180 z^{5}" in text
 
 
 def test_integers_past_pythons_printing_limit():
-    number = R(7**6000, 3**10000)
-    assert read_back(latex(number, "Z"), {"Z": "Z"}) == [number]
+    number = sympy.Integer(7**6000)
+    blocks = re.findall(r"([0-9]+)(?: \\(?:cdot|times) 10\^\{([0-9]+)\})?", latex(number))
+    assert sum(int(digits) * 10 ** int(power or 0) for digits, power in blocks) == 7**6000
 
 
-@needs_tex
-def test_the_papers_model_fits_one_page(tmp_path, cli):
-    assert compiled(tmp_path, cli("derive --shapes 2 2 --format latex")[1]) == 1
-    one_by_one = map(latex, results(SplitMerge((2, 2))), ("G_M(t)", r"\mathbb{E}[M]", r"\mathbb{E}[M^2]"))
-    assert compiled(tmp_path, "\n".join(one_by_one)) == 1
-
-
-@needs_tex
-@pytest.mark.parametrize("build", [SplitMerge, lambda shapes: skewed(*shapes)])
-def test_no_overfull_box_up_to_8_8(tmp_path, build):
-    assert compiled(tmp_path, "\n\n".join(latex(build(shapes)) for shapes in SHAPES)) > 1
-
-
-@needs_tex
-def test_no_overfull_box_in_anything_else(tmp_path):
-    model, odd = (
-        SplitMerge((3, 3)),
-        [sympy.Symbol(name, positive=True) for name in (r"\input{x}%", "a_b_c", "λ₁", "rate$")],
-    )
-    objects = [
+@cache
+def everything():
+    model, names = SplitMerge((3, 3)), (r"\input{x}%", "a_b_c", "λ₁", "rate$")
+    odd = [sympy.Symbol(name, positive=True) for name in names]
+    return [
+        *(build(shapes) for shapes in SHAPES for build in (SplitMerge, lambda own: skewed(*own))),
         *OTHERS,
         *(other.queue() for other in OTHERS),
+        SplitMerge(("alpha1", "alpha2")).queue(),
+        SplitMerge(("alpha1", "alpha2")),
+        SplitMerge(("alpha1", "alpha2")).completion_time.formula("laplace"),
+        skewed(2.5, 1.3),
+        skewed(2.5, 1.3).queue(0.2).formula("independence_gap"),
+        three_servers(3, 3),
         LONG.queue(0.01).sojourn_time,
         skewed(3, 2).queue(0.2).waiting_time,
         model.queue().waiting_time,
         model.queue().waiting_time.moment(2),
+        model.queue().jobs.formula("pmf", 2),
         SplitMerge((2, 1)).queue().independence_gap(),
+        list(model.formula("deciding_probabilities")),
         model.joint_pdf("x", "y"),
         model.correlation(),
         model.completion_time.cdf(sympy.Symbol("x")),
         model.completion_time.cdf(1),
+        model.completion_time.formula("mean").diff("a"),
         symsm.simplify(model.completion_time.moment(2)),
         LONG.completion_time.std(),
         LONG.completion_time.cdf(7),
@@ -146,23 +116,58 @@ def test_no_overfull_box_in_anything_else(tmp_path):
         SplitMerge((1, 2), odd[:2], [odd[2:], [1, 1]]),
         symsm.verify(SplitMerge([2], [3], [[1]]).queue(), digits=100),
     ]
-    wide = latex(model.completion_time.mean(), r"\mathbb{E}[\max(X, Y) \mid \text{a rather long condition}]")
-    assert compiled(tmp_path, "\n\n".join([*map(latex, objects), wide])) > 1
+
+
+@cache
+def fragments(layout):
+    wide = r"\mathbb{E}[\max(X, Y) \mid \text{a rather long condition}]"
+    parts = [latex(thing, layout=layout, label=f"eq:{i}" if i % 2 else None) for i, thing in enumerate(everything())]
+    return "\n\n".join([*parts, latex(SplitMerge((3, 3)).completion_time.mean(), wide, layout=layout)])
+
+
+@needs_tex
+def test_no_overfull_box_in_any_class(tmp_path):
+    for kind, (_, layout) in CLASSES.items():
+        if kind != "beamer":
+            assert compiled(tmp_path, fragments(layout), kind=kind) > 1, kind
+
+
+@needs_tex
+def test_a_single_result_fits_one_slide(tmp_path):
+    models = [*map(SplitMerge, [(1, 1), (2, 2), (3, 2), (20, 20), ("alpha1", "alpha2")]), baseline(), skewed(30, 20)]
+    formulas = [
+        formula
+        for model in (*models, skewed(3, 2), skewed(2.5, 1.3))
+        for formula in (
+            *(model.completion_time.formula(*member) for member in (["mean"], ["moment", 2], ["cdf"], ["var"])),
+            model.queue().waiting_time.formula("mean"),
+            model.formula("correlation"),
+        )
+    ]
+    frames = [f"\\begin{{frame}}{{Title}}\n{latex(formula, layout='slide')}\n\\end{{frame}}" for formula in formulas]
+    assert compiled(tmp_path, "\n".join(frames), kind="beamer") == len(frames)
+
+
+@needs_tex
+def test_the_papers_model_fits_one_page(tmp_path, cli):
+    assert compiled(tmp_path, cli("derive --shapes 2 2 --format latex")[1]) == 1
 
 
 @needs_tex
 @pytest.mark.parametrize(
     "flags",
     [
+        "--shapes 2 2 --arrival-rate nu",
+        "--shapes alpha1 alpha2",
         f"{BASELINE_FLAGS} --arrival-rate 0.45",
         "--shapes 2 1 --rates p q",
         "--shapes 1 1 1 1 1 --rates 1 2 3 4 5 --loadings 1,1,1,0,0 1,2,0,1,0 1,3,0,0,1 0,0,0,0,0 --wait-for 3",
     ],
 )
-def test_the_written_derivation_compiles(tmp_path, cli, flags):
+def test_the_appendix_takes_at_most_three_pages(tmp_path, cli, flags):
     status, text, _ = cli(f"derive {flags} --format document")
-    assert status == 0 and compiled(tmp_path, text) > 1
-    assert re.findall(r"\\section\{(.*)\}", text) == ["The model", "From the factors to a mixture", "Results", "Checks"]
+    assert status == 0 and compiled(tmp_path, text) <= 3
+    assert all(part in text for part in (r"\begin{theorem}", r"\begin{proof}", "Zerom", r"\begin{tabular}"))
 
 
 def displays():

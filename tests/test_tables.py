@@ -157,7 +157,7 @@ def test_guesses_and_omissions_are_said():
         (HEADER, "no cases"),
         (CLEAN.replace("lambda2", "lamda2"), r"row 1: .* no column lambda2 \(not recognised: 'lamda2'\)"),
         (CLEAN.replace("wait", "α1"), "row 1: columns 2 and 11 are both alpha1"),
-        (CLEAN.replace("G,3", "G,2.5"), "row 3, column alpha1: .* whole"),
+        (CLEAN.replace("G,3", "G,-2"), "row 3, column alpha1: .* positive"),
         (CLEAN.replace("2.2", "-2.2"), "row 3, column lambda1: .* positive"),
         (CLEAN.replace("2.2", ""), "row 3, column lambda1: .* empty"),
         (CLEAN.replace("2.2", "2,2"), "row 3, column 13: .* decimal comma"),
@@ -259,7 +259,7 @@ def test_latex_tables_compile_and_fit(tmp_path):
 def test_standard_input_and_the_case_file_is_never_the_output(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(file(VARIANTS["utf-16"])))
     status, out, err = cli("table - --columns wait --format csv --digits 3")
-    assert (status, out) == (0, "case,wait\nBäse,0.861\nG,0.610\n") and "Ignored columns" in err
+    assert (status, out) == (0, "case,wait\nBäse,0.861\nG,0.610\n") and "computed anew" in err
     (tmp_path / "cases.csv").write_bytes(CLEAN.encode())
     assert cli("table", tmp_path / "cases.csv", "--output", tmp_path / "cases.csv")[0] == 2
 

@@ -28,7 +28,7 @@ def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict
     """The definitions that these expressions use, directly or not, in their order."""
     if not definitions:
         return {}
-    used, pending = set(), list(expressions)
+    used, pending = set[Any](), list(expressions)
     while pending:
         keys = {node.func if isinstance(node, AppliedUndef) else node for node in nodes(*pending)}
         found = (keys & definitions.keys()) - used

@@ -130,7 +130,7 @@ def delimited(data: bytes | str, encoding: str | None) -> Grid:
 
 
 def _has_row_names(headings: list[str], rows: list[Row], lines: list[str], delimiter: str) -> bool:
-    """R's write.table gives no heading to its first column. A stray cell at the end of each row must not pass for that."""
+    """R's write.table gives no heading to its first column. A stray last cell in each row must not pass for that."""
     filled = [(number, cells) for number, cells in rows if any(cell.strip() for cell in cells)]
     names = [cells[0] for _, cells in filled]
     if not filled or len(set(names)) < len(names) or any(len(cells) != len(headings) + 1 for _, cells in filled):

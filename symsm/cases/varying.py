@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,11 +39,7 @@ def _listed(name: str, given: Any) -> Any:
         return given.split(",")
     if isinstance(given, Mapping | set | frozenset) or (isinstance(given, np.ndarray) and given.ndim > 1):
         raise InputError(f"the values of {name} must be a list, not {brief(given)}")
-    return (
-        given
-        if isinstance(given, Collection) and np.ndim(given[:0] if isinstance(given, range | list | tuple) else given)
-        else [given]
-    )
+    return given if isinstance(given, range | list | tuple) or np.ndim(given) else [given]
 
 
 def _count(name: str, given: Any) -> int:
@@ -108,7 +104,7 @@ class Varied:
 
     def cases(self, names: Sequence[str]) -> list[Case]:
         """Each combination of these symbols' values, the last changing fastest."""
-        points = (dict(zip(names, point, strict=True)) for point in itertools.product(*map(self.values.get, names)))
+        points = (dict(zip(names, point, strict=True)) for point in itertools.product(*(self.values[x] for x in names)))
         return [
             Case(0, ", ".join(f"{x} = {value}" for x, value in point.items()) or "these values", point, {})
             for point in points

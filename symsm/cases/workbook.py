@@ -114,9 +114,8 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
             where = f"Row {number}, column {name}"
             if name in RESULT_COLUMNS:
                 if with_claims and "/" in cell:
-                    notes.append(
-                        f"{where}: its format makes {cell.held or 'the value'} the fraction {cell}, which is claimed exactly."
-                    )
+                    held = cell.held or "the value"
+                    notes.append(f"{where}: its format makes {held} the fraction {cell}, which is claimed exactly.")
                 elif with_claims and cell.held is not None and not cell.is_general:
                     claims.append(f"{where}: its format makes {cell.held} claim {cell}")
             elif cell.held is not None and cell.is_general:

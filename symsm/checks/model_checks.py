@@ -210,7 +210,7 @@ def _deciding_by_delay(case: Case, server: int) -> Real:
 def _deciding(case: Case) -> Iterator[Check]:
     model, count = case.model, case.description.servers
     try:
-        results = list(zip(model.deciding_probabilities(), model.formula("deciding_probabilities"), strict=True))  # type: ignore[call-overload]
+        results = list(zip(model.deciding_probabilities(), model.formula("deciding_probabilities"), strict=True))
     except InputError as reason:
         raise NotApplicable(str(reason)) from None
     servers, name = sorted({0, count // 2, count - 1}), "the deciding probabilities"

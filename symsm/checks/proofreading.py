@@ -274,7 +274,7 @@ def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
     """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
     pairs = []
     subject = Subject(case.numeric, queue.arrival_rate.xreplace(case.point) if queue else sympy.S.Zero)
-    for formula, at, reference in dict((own[0], own) for own in case.printed).values():
+    for formula, at, reference in {own[0]: own for own in case.printed}.values():
         if (
             formula.label in ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
             and case.time.name == "t"

@@ -38,7 +38,7 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30, *, claims: Any 
     >>> report = verify(model, digits=10)
     >>> report.ok, report.checks[0].name
     (True, 'E[M] against Lemma 1')
-    >>> verify(model, claims={"mean": "85/96", "corr": "1/2"})
+    >>> verify(model, claims={"mean": "43/50", "corr": "1/2"})
     <Report: 1 passed, 1 failed>
     """
     count = whole(digits, "digits", 1, limits.VERIFY_DIGITS)

@@ -29,6 +29,10 @@ class _Tie(Exception):
     """The loadings are not in general position."""
 
 
+def _dot(left: list[fmpq], right: list[fmpq]) -> fmpq:
+    return sum((x * y for x, y in zip(left, right, strict=True)), fmpq(0))
+
+
 def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
     """(weight, vertex, edges) at t = 1, without the origin."""
     servers, factors = range(len(rows)), range(len(rows[0]))
@@ -46,9 +50,9 @@ def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
             point = [sum(row, fmpq(0)) for row in inverse]
             if min(point) < 0:
                 continue
-            others = [sum(rows[i][j] * x for j, x in zip(free, point, strict=True)) for i in servers if i not in tight]
+            others = [_dot([rows[i][j] for j in free], point) for i in servers if i not in tight]
             done = sum(load < 1 for load in others)
-            if done >= place or done + others.count(1) + size < place:
+            if done >= place or done + others.count(fmpq(1)) + size < place:
                 continue
             if 0 in point or 1 in others:
                 raise _Tie
@@ -59,7 +63,7 @@ def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
             )
             edges = [{j: -row[k] for j, row in zip(free, inverse, strict=True)} for k in range(size)]
             for raised in set(factors) - set(free):
-                push = [sum(x * rows[i][raised] for x, i in zip(row, tight, strict=True)) for row in inverse]
+                push = [_dot(row, [rows[i][raised] for i in tight]) for row in inverse]
                 edges.append({raised: fmpq(1), **{j: -x for j, x in zip(free, push, strict=True)}})
             if not all(sum(edge.values()) for edge in edges):
                 raise _Tie

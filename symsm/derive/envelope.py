@@ -72,7 +72,7 @@ def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
     while True:
         numbers.spend(8 * len(lines), "comparing servers")
         rival, crossing = _next_crossing(numbers, {i: difference(i, current) for i in before if before[i]}, before)
-        after = sides(current, *(crossing or (1, None)), rival)
+        after = sides(current, *crossing, level=rival) if crossing else sides(current, 1, None)
         if any(before[i] * after[i] < 0 for i in before):
             raise InputError("cannot settle the order of the servers; give `near` a value for every loading")
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))

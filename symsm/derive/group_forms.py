@@ -53,7 +53,8 @@ class GroupForms:
         if self._place == 1:
             return 1 - sympy.Mul(*((1 - done[servers, 1]) ** n for servers, n in self._copies.items()))
         if len(done) == 1 and len(self._groups) == self._servers:
-            return self._draft.beta_cdf(*done.values(), self._place, self._servers + 1 - self._place, is_whole=is_whole)
+            (chance,) = done.values()
+            return self._draft.beta_cdf(chance, self._place, self._servers + 1 - self._place, is_whole=is_whole)
         # enough[k] is the chance that at least k servers of the groups so far are done.
         enough, left, budget = {0: S.One}, self._servers, Budget()
         for pair in self._groups:

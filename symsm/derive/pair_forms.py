@@ -211,10 +211,12 @@ class PairForms:
         for piece in self._pieces:
             (long, short), ends = self._line(piece), self._ends(piece)
             u, v = 1 + s * long, 1 + s * short
+            if self._turns and s.is_Symbol:
+                # At any argument but the usual one they are other quantities, so their index says which.
+                index = f"{self._cast.number(self._servers[piece][0])}" + f"_{s.name}" * (s.name != "s")
+                u, v = self._draft.name("u", u, index), self._draft.name("v", v, index)
             if self._turns and s != 0:
-                number = self._cast.number(self._servers[piece][0])
-                u, v = self._draft.name("u", u, number), self._draft.name("v", v, number)
-                ends = tuple(z if z in (0, 1) else z * u / (z * u + (1 - z) * v) for z in ends)  # type: ignore[assignment]
+                ends = tuple(z if z in (0, 1) else z * u / (z * u + (1 - z) * v) for z in ends)
             used = order if short == 0 else 0 if long == 0 or order == 0 else k
             low, high = (self._beta_cdf(z, first + used, second + order - used) for z in ends)
             ways = binomial(order, used) * sympy.rf(first, used) * sympy.rf(second, order - used)
@@ -292,7 +294,7 @@ class PairForms:
         for rate, count, height, offset in self.modes(_beta_polynomial):
             yield decaying(rate, {(offset + k, 1 / sympy.factorial(offset + k)): height(k) for k in range(count)})
         for corner in self._corners:
-            (p, q), heights = self._shares(corner), {}
+            (p, q), heights = self._shares(corner), dict[tuple[int, Expr], Expr]()
             for k in range(self._shapes[0]):
                 for n in range(self._shapes[1]):
                     key = k + n, p**k * q**n / (math.factorial(k) * math.factorial(n))

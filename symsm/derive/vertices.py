@@ -44,7 +44,7 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                 if (lowest := min(solution.entries())) < 0:
                     continue
                 loads = (everyone * solution).entries()
-                done, level = sum(load < 1 for load in loads), loads.count(1)
+                done, level = sum(load < 1 for load in loads), loads.count(fmpq(1))
                 if done + level < place or done >= place:
                     continue
                 if not lowest or level > size:
@@ -54,7 +54,8 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                     for i in range(max(place - size, 0), done + 1)
                 )
                 inverse = system.inv()
-                moves = [(-inverse * fmpq_mat(size, 1, [int(i == k) for i in range(size)]), None) for k in range(size)]
+                moves: list[tuple[Any, int | None]] = []
+                moves += [(-inverse * fmpq_mat(size, 1, [int(i == k) for i in range(size)]), None) for k in range(size)]
                 moves += [(-inverse * fmpq_mat([[rows[i][j]] for i in tight]), j) for j in factors if j not in axes]
 
                 def spread(values: Any, raised: int | None, axes: tuple[int, ...] = axes) -> Vector:

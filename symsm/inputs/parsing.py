@@ -167,7 +167,9 @@ class _Reader:
         kind, first = tree.data, tree.children[0]
         if kind in ("number", "name"):
             return self._number(str(first)) if kind == "number" else self._name(str(first), depth)
-        parts = [child if isinstance(child, str) else self._built(child, depth + 1) for child in tree.children]
+        parts: list[Any] = [
+            child if isinstance(child, str) else self._built(child, depth + 1) for child in tree.children
+        ]
         if kind == "call":
             if first not in self.functions:
                 raise self.unreadable()

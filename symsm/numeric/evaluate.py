@@ -47,6 +47,7 @@ def evaluate(expr: Any = _DEFAULT, digits: Any = _DEFAULT, /, **values: Any) -> 
     # The two arguments are positional-only so that a symbol may share a name with one, yet work as keywords.
     if expr is _DEFAULT and (expr := values.pop("expr", _DEFAULT)) is _DEFAULT:
         raise InputError("evaluate needs an expression")
+    formula: Formula | None
     if isinstance(expr, Formula):
         formula, expression, symbols = expr, expr.rhs, expr.symbols
     else:

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import sympy
-from flint import acb, arb, ctx, fmpq, fmpz
+from flint import acb, arb, ctx, fmpq
 
 from symsm import limits
 from symsm.algebra.definitions import Definitions, unfolded
@@ -50,7 +50,7 @@ def _gamma(x: Any) -> Any:
     n = _whole(x)
     if n is not None and n <= 0:
         raise InputError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
-    return fmpq(fmpz.fac_ui(n - 1)) if n is not None and n <= _LARGEST_EXACT_FACTORIAL else arb(x).gamma()
+    return fmpq(math.factorial(n - 1)) if n is not None and n <= _LARGEST_EXACT_FACTORIAL else arb(x).gamma()
 
 
 def _rising(x: Any, count: Any) -> Any:

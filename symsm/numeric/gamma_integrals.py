@@ -174,7 +174,7 @@ class Wedge:
                     end *= 1.5
                 total += rest
             limits.append(end)
-        options = {"rel_tol": goal, "abs_tol": tolerance.mid(), "use_heap": True, "depth_limit": 10**4}
+        options: dict[str, Any] = {"rel_tol": goal, "abs_tol": tolerance.mid(), "use_heap": True, "depth_limit": 10**4}
         return total + acb.integral(integrand, *limits, **options).real
 
 

@@ -25,7 +25,7 @@ def draw_completions(
     count: int,
     rng: np.random.Generator,
 ) -> Any:
-    """columns[j][i] is server i's loading on factor j over that factor's rate. Each value is a number, or one per draw."""
+    """columns[j][i] is server i's loading on factor j over its rate. Each value is a number, or one per draw."""
     result = np.empty(count)
     width = max(2**19 // (len(shapes) + servers), 256)
     uses = [(i, j, scale) for j, column in enumerate(columns) for i, scale in column.items()]

@@ -44,7 +44,7 @@ class Curves:
 
         def point(case: Case) -> tuple[float, float, bool]:
             found = outcomes(grid.subject(case.parameters), list(wanted))
-            values = [found.get(name, case.parameters.get(name)) for name in self._axes]
+            values: list[Any] = [found.get(name, case.parameters.get(name)) for name in self._axes]
             x, y = (
                 np.nan if isinstance(v, str) else float(v.significant(17) if name in found else v)
                 for name, v in zip(self._axes, values, strict=True)

@@ -15,9 +15,9 @@ from symsm.typeset.page import Display, Entry
 from symsm.typeset.rendering import LatexPage
 from symsm.typeset.width import Layout
 
-# 11pt type on the narrower of A4 and letter paper.
-_LAYOUT = Layout(405)
-_PREAMBLE = r"""\documentclass[11pt]{article}
+# On the narrower of A4 and letter paper.
+_LAYOUT = Layout(445)
+_PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{amsmath,amssymb,amsthm}
 \theoremstyle{definition}
@@ -29,7 +29,8 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 """
 _PAPER = (
     "The model with two servers on two factors, and the Theorem~1, Corollary~1, Lemma~1 and Proposition~1 named below, "
-    "are from D.~Zerom, \\emph{Exact analysis of a split--merge queue with latent Erlang-factor dependent subtask times}."
+    "are from D.~Zerom, \\emph{Exact analysis of a split--merge queue with latent Erlang-factor dependent subtask "
+    "times}."
 )
 _RULES = {
     "idle": "Servers whose loadings are all zero are done at time $0$, and are counted first.",
@@ -44,7 +45,8 @@ _RULES = {
     ),
     "race": (
         "An Erlang factor is a run of exponential stages. Take two servers, one factor that puts the first ahead and "
-        "one that puts it behind, and use the two factors up together at speeds that keep the servers level. Each stage "
+        "one that puts it behind, and use the two factors up together at speeds that keep the servers level. Each "
+        "stage "
         "then belongs to the first factor with a fixed probability, so the number of stages that one factor has left "
         "when the other runs out is negative binomial. Repeating this race settles the order of the servers, and makes "
         "$<M>$ a mixture of sums of independent Erlang variables."
@@ -55,6 +57,23 @@ _RULES = {
         "Brion and Lawrence."
     ),
 }
+_BETA_AND_GAMMA = (
+    "Put $<S> = {total}$ and $<Z> = {first}/<S>$. Then $<S>$ is gamma with shape ${shapes[2]}$ and rate~$1$, $<Z>$ is "
+    "beta with shapes ${shapes[0]}$ and ${shapes[1]}$, and the two are independent. Each subtask time is $<S>$ times a "
+    "linear function of $<Z>$, so $<M> = <S> \\, <g>(<Z>)$ with $<g>$ piecewise linear. As $<Z>$ runs from $0$ to $1$, "
+    "the job is ended by {servers} in turn, and $<g>$ turns at"
+)
+_MOMENTS = (
+    r"By independence, $\mathbb{E}[<M>^{<nth>}] = \mathbb{E}[<S>^{<nth>}] \, \mathbb{E}[<g>(<Z>)^{<nth>}]$ for each "
+    "order $<nth>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
+    "polynomials at whole shapes. Adding the pieces gives the moments"
+)
+_AVERAGE = "Given $<Z>$, the time $<M>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
+_POLYGON = (
+    "The factors that finish the job by a given time form a polygon. Condition on the first factor, as in Theorem~1, "
+    "and integrate by parts along each edge. At whole shapes the integrand is a polynomial times an exponential, so "
+    "only the ends of the edges contribute: one exponential term for each corner."
+)
 
 
 class _Proof:
@@ -62,14 +81,13 @@ class _Proof:
 
     def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
         self._summary, self._law, self._page = summary, summary.model.law, page
-        taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", theorem))
+        formulas = " ".join(map("".join, re.findall(r"(?s)\$(.*?)\$|\\begin\{[a-z*]+\}(.*?)\\end\{", theorem)))
+        letters = re.sub(r"\\(mathrm|mathbb|operatorname|label|begin|text)\{[^}]*\}|\[[0-9]+pt\]", "", formulas)
+        taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", letters))
         taken |= {name.lstrip("\\") for name in taken}
         self._letters = {x: page.outline.notation.subject(x) for x in "MWTXYUV"}
-        for letter in ("S", "Z", "g", "zeta", "nth"):
-            own = (
-                letter if letter not in taken and letter != "nth" else spare(letter, taken) if letter != "nth" else "h"
-            )
-            own = own if own not in taken else spare(letter, taken)
+        for letter, wanted in {"S": "S", "Z": "Z", "g": "g", "zeta": "zeta", "nth": "h"}.items():
+            own = wanted if wanted not in taken else spare(wanted, taken)
             taken.add(own)
             self._letters[letter] = f"\\{own}" if len(own) > 1 else own
 
@@ -87,7 +105,8 @@ class _Proof:
         order = [f"${printer(sympy.Symbol(law.cast.server(servers[0])))}$" for servers in outline.servers]
         if forms.is_gamma or not outline.corners:
             return [
-                f"The order of the servers is the same for every job, so $<M>$ is {order[0]}, a sum of independent gamma variables."
+                f"The order of the servers is the same for every job, so $<M>$ is {order[0]}, a sum of independent "
+                "gamma variables."
             ]
         first, second = (rate * sympy.Symbol(names[j]) for rate, j in zip(pair.rates, law.parameters.used, strict=True))
         shapes = [printer(sympy.S(shape)) for shape in (*pair.shapes, sum(pair.shapes))]
@@ -96,29 +115,18 @@ class _Proof:
             for i, corner in enumerate(outline.corners, 1)
         ]
         listed = f"{', '.join(order[:-1])} and {order[-1]}" if len(order) <= 6 else f"{len(order)} servers"
-        steps = [
-            f"Put $<S> = {printer(first + second)}$ and $<Z> = {printer.slashed(first)}/<S>$. Then $<S>$ is gamma with shape "
-            f"${shapes[2]}$ and rate~$1$, $<Z>$ is beta with shapes ${shapes[0]}$ and ${shapes[1]}$, and the two are "
-            "independent. Each subtask time is $<S>$ times a linear function of $<Z>$, so $<M> = <S> \\, <g>(<Z>)$ with "
-            f"$<g>$ piecewise linear. As $<Z>$ runs from $0$ to $1$, the job is ended by {listed} in turn, and $<g>$ turns at\n"
-            + self._page.blocks([Display(corners)]),
-            "By independence, $\\mathbb{E}[<M>^{<nth>}] = \\mathbb{E}[<S>^{<nth>}] \\, \\mathbb{E}[<g>(<Z>)^{<nth>}]$ for "
-            "each order $<nth>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
-            "polynomials at whole shapes. Adding the pieces gives the moments"
-            + (
-                ", which are those of Lemma~1."
-                if law.parameters.is_two_by_two and law.parameters.waits_for_all
-                else "."
-            ),
-        ]
+        opening = _BETA_AND_GAMMA.format(
+            total=printer(first + second), first=printer.slashed(first), shapes=shapes, servers=listed
+        )
+        named = {key.name: key for formula in self._summary.formulas.values() for key in formula.where}
+        if len(corners) == 1 and "p" in named:
+            opening += f" $<Z> = {printer(named['p'])}$."
+        else:
+            opening += "\n" + self._page.blocks([Display(corners)])
+        is_the_papers = law.parameters.is_two_by_two and law.parameters.waits_for_all and law.parameters.is_whole
+        steps = [opening, _MOMENTS + ", which are those of Lemma~1" * is_the_papers + "."]
         if "cdf" in self._summary.formulas:
-            steps.append(
-                "Given $<Z>$, the time $<M>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
-                if forms.whole_shapes is None
-                else "The factors that finish the job by a given time form a polygon. Condition on the first factor, as in "
-                "Theorem~1, and integrate by parts along each edge. At whole shapes the integrand is a polynomial times an "
-                "exponential, so only the ends of the edges contribute: one exponential term for each corner."
-            )
+            steps.append(_AVERAGE if forms.whole_shapes is None else _POLYGON)
         return steps
 
     def steps(self) -> list[str]:
@@ -141,7 +149,8 @@ class _Proof:
         if self._summary.queue is not None:
             steps.append(
                 "Jobs are served one at a time, so the system is an M/G/1 queue with service time $<M>$. The "
-                "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the service (Corollary~1)."
+                "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the "
+                "service (Corollary~1)."
             )
         if self._summary.has_benchmark:
             steps.append(
@@ -161,7 +170,7 @@ def _introduction(summary: Summary, page: LatexPage) -> str:
         else f"{count.wait_for} of them {'is' if count.wait_for == 1 else 'are'}"
     )
     words = [
-        f"A job splits into one subtask for each of {count.servers} servers, and is done at time ${subject('M')}$, when {waiting}."
+        f"A job splits into {count.servers} subtasks, and ends at time ${subject('M')}$, when {waiting} done."
         if count.servers > 1
         else f"A job is done at time ${subject('M')}$.",
         page.blocks(page.outline.setting),
@@ -195,6 +204,6 @@ def document(summary: Summary, report: Any, label: str | None = None) -> str:
         "\\begin{proof}\n" + "\n\n".join(steps) + "\n\\end{proof}",
         r"\subsection*{Checks}",
         f"Each result was computed again by a route that shares no derivation with it. {reports.conclusion(report)}",
-        "\\medskip\n" + reports.table(report),
+        "\\medskip\n" + reports.table(report, _LAYOUT),
     ]
     return _PREAMBLE + "\n\n".join(filter(None, body)) + "\n\\end{document}"

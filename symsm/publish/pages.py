@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import sympy
@@ -73,7 +74,7 @@ def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
 
 
 def by_name(subject: Subject, names: Sequence[str]) -> Named:
-    return [(name, lambda name=name: results.formula_of(name, subject)) for name in names]  # type: ignore[misc]
+    return [(name, partial(results.formula_of, name, subject)) for name in names]
 
 
 def setting_of(law: ServiceLaw, arrival_rate: sympy.Expr | None = None) -> Setting:
@@ -99,12 +100,12 @@ def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
     members: dict[str, tuple[Any, ...]] = {"mean": ("mean",), "second_moment": ("moment", 2)}
     if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
         members["cdf"] = "cdf", time
-    return [(name, lambda own=own: distribution.formula(*own)) for name, own in members.items()]  # type: ignore[misc]
+    return [(name, partial(distribution.formula, *own)) for name, own in members.items()]
 
 
 def of_object(obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, with_functions: bool = True) -> Page:
     if isinstance(obj, Jobs):
-        wanted: Named = [(name, lambda name=name: obj.formula(name)) for name in ("mean", "var")]  # type: ignore[misc]
+        wanted: Named = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
     elif isinstance(obj, Queue):
         wanted = by_name(Subject.of(obj.model, obj), (*MODEL_RESULTS[:2], *QUEUE_RESULTS))
     else:

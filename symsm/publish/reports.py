@@ -6,9 +6,13 @@ from typing import Any
 from symsm.typeset.escape import in_text
 from symsm.typeset.width import Layout
 
-_SHARES = (0.4, 0.36, 0.24)
-# A tabular cannot break across pages, so a long one is set in parts of about this many characters.
-_CHARACTERS_A_PART = 1800
+# The last column is as wide as the longest word of a verdict, or wider where there is room.
+_COLUMNS = r"@{\hspace{8pt}}".join(
+    rf"p{{\dimexpr {size}\relax}}" for size in (r"0.42\linewidth-22pt", r"0.48\linewidth-22pt", r"0.1\linewidth+27pt")
+)
+_SHARED_WORDS = ("the NumPy twin of ", "Proposition 1: ")
+# A tabular cannot break across pages, so a long one is set in parts of this many characters for each point of width.
+_CHARACTERS_A_POINT = 6.5
 
 
 def _mathematical(name: str) -> str:
@@ -32,6 +36,12 @@ def _mathematical(name: str) -> str:
     return "".join(f"${mathematics(part)}$" if i % 2 and is_safe[i] else in_text(part) for i, part in enumerate(parts))
 
 
+def _listed(names: list[str]) -> str:
+    """Words that all the names start with are said once."""
+    start = next((words for words in _SHARED_WORDS if all(name.startswith(words) for name in names)), "")
+    return start + ", ".join(name.removeprefix(start) for name in names)
+
+
 def _rows(report: Any) -> list[tuple[str, str, str]]:
     """Checks that share a method and a verdict share a row, whatever their point."""
     groups: dict[tuple[str, str], dict[str, None]] = {}
@@ -43,25 +53,26 @@ def _rows(report: Any) -> list[tuple[str, str, str]]:
             if check.line is None
             else name
         )
-        groups.setdefault((check.method, outcome), {})[name] = None
-    return [(", ".join(names), method, outcome) for (method, outcome), names in groups.items()]
+        method = re.sub(r"^exact identity in .*", "an exact identity in all the symbols", check.method)
+        groups.setdefault((method, outcome), {})[name] = None
+    return [(_listed(list(names)), method, outcome) for (method, outcome), names in groups.items()]
 
 
-def table(report: Any) -> str:
+def table(report: Any, layout: Layout) -> str:
     """It needs no package, and takes the width of the line that it is set on."""
-    columns = "".join(
-        rf"p{{\dimexpr {share}\linewidth-6pt\relax}}" + r"@{\hspace{8pt}}" * (i < 2) for i, share in enumerate(_SHARES)
-    )
     parts: list[list[str]] = [[]]
+    used = 0
     for names, method, outcome in _rows(report):
-        if sum(map(len, parts[-1])) > 2 * _CHARACTERS_A_PART:
+        used += (size := 2 * max(len(names), len(method)))
+        if parts[-1] and used > _CHARACTERS_A_POINT * layout.line:
             parts.append([])
+            used = size
         cells = _mathematical(names), _mathematical(method), in_text(outcome)
         parts[-1].append(" & ".join(rf"\raggedright\hspace{{0pt}}{cell}" for cell in cells) + r" \tabularnewline[3pt]")
     heading = r"\hline \rule{0pt}{2.4ex}Result & Checked against & Verdict \\ \hline \noalign{\smallskip}"
     tables = [
         "\n".join(
-            [rf"\noindent\begin{{tabular}}{{@{{}}{columns}@{{}}}}", heading, *rows, r"\hline", r"\end{tabular}\par"]
+            [rf"\noindent\begin{{tabular}}{{@{{}}{_COLUMNS}@{{}}}}", heading, *rows, r"\hline", r"\end{tabular}\par"]
         )
         for rows in parts
     ]
@@ -72,8 +83,8 @@ def conclusion(report: Any) -> str:
     return _mathematical(report.conclusion)
 
 
-def as_latex(report: Any, _: Layout) -> str:
-    return "\n".join([rf"{{\raggedright\noindent {conclusion(report)}\par}}\smallskip", table(report)])
+def as_latex(report: Any, layout: Layout) -> str:
+    return "\n".join([rf"{{\raggedright\noindent {conclusion(report)}\par}}\smallskip", table(report, layout)])
 
 
 def glance(report: Any) -> list[str]:

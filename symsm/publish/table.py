@@ -108,7 +108,8 @@ def table(
     digits (6 by default) or to `decimals` places, or are `exact`. An unstable case is marked in its cell.
 
     >>> family = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
-    >>> print(table(family, ["corr", "gap_percent"], vary={"a": [0.55, 0.75], "nu": [0.45, 0.8]}, across="nu", digits=3))
+    >>> grid = {"a": [0.55, 0.75], "nu": [0.45, 0.8]}
+    >>> print(table(family, ["corr", "gap_percent"], vary=grid, across="nu", digits=3))
     a      corr  gap_percent nu=0.45  gap_percent nu=0.80
     ----  -----  -------------------  -------------------
     0.55  0.980                 73.8             unstable
@@ -187,7 +188,7 @@ def _of_model(grid: Varied, columns: list[Any] | None, across: Any, cell: Callab
 
     header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers) for name in once]
     for name in spread:
-        for level in map(written[across].get, levels):
+        for level in (written[across][own] for own in levels):
             header.append(
                 Cell(
                     f"{name} {across}={level.text}",

@@ -220,11 +220,9 @@ class Outline:
         if len(entries) <= 4 and all(tree_size(side) <= 5 * _SMALL for side in sides):
             return [[before, *_listed(entries), after]]
         end = after[0] if after[:1] in (",", ".") else ""
-        return [
-            [before.strip()],
-            Display(entries, end),
-            *([[after[len(end) :].strip()]] if after[len(end) :].strip() else []),
-        ]
+        closing = after[len(end) :].strip()
+        blocks: list[Any] = [[before.strip()], Display(entries, end), [closing]]
+        return blocks if closing else blocks[:2]
 
     def _conditions(self, relations: Sequence[sympy.Basic]) -> list[Entry]:
         """Two bounds on one symbol make a chain."""
@@ -286,7 +284,7 @@ class Outline:
         known: dict[Any, sympy.Expr] = {}
         held: list[sympy.Basic] = []
         for group in self._groups():
-            stated, fresh = self._formulas[group[0]].stated, {}
+            stated, fresh = self._formulas[group[0]].stated, dict[Any, Any]()
             earlier = set(known)
             for number in group:
                 formula = self._formulas[number]

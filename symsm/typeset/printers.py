@@ -118,7 +118,7 @@ class Text(Printer):
         return len(text)
 
     def left_side(self, label: str, argument: Expr | None) -> str:
-        parts = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
+        parts: list[Expr] = [*argument] if isinstance(argument, sympy.Tuple) else [] if argument is None else [argument]
         return self.notation.label_text(
             label, ", ".join(self._operand(x) if "exp" in label else self(x) for x in parts)
         )
@@ -232,7 +232,9 @@ class Latex(Printer):
     def left_side(self, label: str, argument: Expr | None) -> str:
         parts = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
         text = ", ".join(map(self.slashed, parts))
-        return self.notation.label(label, f"({text})" if "exp" in label and not parts[0].is_Symbol else text)
+        return self.notation.label(
+            label, f"({text})" if "exp" in label and not all(x.is_Symbol for x in parts) else text
+        )
 
     def slashed(self, expression: Expr) -> str:
         """Exponents and arguments read better as x/y than as stacked fractions."""
@@ -311,7 +313,8 @@ class Latex(Printer):
         if isinstance(base, sympy.Abs):
             return rf"\left|{self(base.args[0])}\right|"
         if isinstance(base, sympy.core.relational.Relational):
-            return rf"\mathbf{{1}}\{{{self.slashed(base.lhs)} {self.relations.get(base.rel_op, base.rel_op)} {self.slashed(base.rhs)}\}}"
+            relation = self.relations.get(base.rel_op, base.rel_op)
+            return rf"\mathbf{{1}}\{{{self.slashed(base.lhs)} {relation} {self.slashed(base.rhs)}\}}"
         return str(_OtherPrinter(self.notation).doprint(base))
 
     def _factor(self, base: Expr, exponent: Expr, *, is_last: bool = True) -> str:
@@ -396,6 +399,8 @@ class Latex(Printer):
                 for side, n in enumerate(product[1:3])
                 if n != 1
             ]
+            if not options:
+                break
             _, side, (base, exponent) = max(options, key=lambda option: option[0])
             if side < 2:
                 (product.below if side else inside).remove((base, exponent))

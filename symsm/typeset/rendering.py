@@ -97,7 +97,7 @@ class _Displays:
         self._printer, self._line = printer, line
 
     def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[Line]]:
-        """Aligned at its relation, `indent` from the margin; or else flush left, with the left side in its first line."""
+        """Aligned at its relation, `indent` from the margin; or flush left, with the left side in its first line."""
         left, pieces = _pieces(entry, self._printer, line - indent - 3.4 * _QUAD)
         if not is_aligned and left:
             left, pieces = "", [Piece(left), *pieces]
@@ -123,7 +123,7 @@ class _Displays:
             parts = self._best(entries, line)
         else:
             parts = [self._lines(entry, line, 0, False) for entry in entries]
-        rows, used = [], line
+        rows, used = list[Any](), line
         for (left, lines), end in zip(parts, ends, strict=True):
             own = [
                 ("" if x.indent else left + " " * bool(left))

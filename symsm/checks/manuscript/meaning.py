@@ -218,14 +218,10 @@ class Meaning:
             item = own[position]
             if is_divided and not item.operator:
                 raise Unreadable("a/bc is ambiguous: it may mean a/(bc) or (a/b)c")
-            if (
-                position
-                and getattr(own[position - 1].atom, "type", "") == "NUMBER"
-                and not item.operator
-                and own[position - 1].above is None
-            ):
-                if getattr(item.atom, "data", "") == "fraction" and flat(item.atom).isdigit():
-                    raise Unreadable("a whole number before a fraction is ambiguous: it may be a mixed number")
+            before = own[position - 1] if position and not item.operator else None
+            is_after_number = before and getattr(before.atom, "type", "") == "NUMBER" and before.above is None
+            if is_after_number and getattr(item.atom, "data", "") == "fraction" and flat(item.atom).isdigit():
+                raise Unreadable("a whole number before a fraction is ambiguous: it may be a mixed number")
             value, used = self._factor(own[position:], bound)
             is_divided = item.operator == "/"
             factors.append(self._apply(sympy.Pow, value, -sympy.S.One) if is_divided else value)

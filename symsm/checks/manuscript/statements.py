@@ -27,7 +27,8 @@ _SAME = {
     **{r"\Pr": "@P", r"\ell": "@ell", r"\varepsilon": r"\epsilon", r"\colon": ":"},
 }
 _SILENT = re.compile(
-    r"[ &~]|\\[,;:!> \n]|\\(?:[bB]igg?[lrm]?|middle|(?:display|text|script)style|(?:no)?limits|notag|nonumber|allowbreak"
+    r"[ &~]|\\[,;:!> \n]|\\(?:[bB]igg?[lrm]?|middle|(?:display|text|script)style|(?:no)?limits|notag|nonumber"
+    r"|allowbreak"
     r"|displaybreak|qedhere|(?:neg)?(?:thin|med|thick)space|enspace|relax|IEEEyesnumber|IEEEnonumber|ensuremath|boxed"
     r"|smash|mathclap|mathllap|mathrlap|mathop|mathrel|shoveleft|shoveright|lefteqn|MoveEqLeft|rm|small|footnotesize)"
     r"|\\(?:begin|end)\{(?:split|aligned|gathered|multlined)\}"

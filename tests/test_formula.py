@@ -1,0 +1,243 @@
+"""A Formula is short, equals what the race gives, and is refused where it does not hold."""
+
+import itertools
+import pickle
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import sympy
+from examples import R, baseline, family, models, skewed, three_servers
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import symsm
+from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
+from symsm.algebra import canonical
+from symsm.checks.manuscript.claims import Manuscript
+from symsm.results import Subject
+from symsm.symbols import a, b, c, d, nu, t
+
+POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
+MEMBERS = [("mean",), ("moment", 2), ("cdf",)]
+
+
+def operations(formula):
+    bodies = (body.expr if isinstance(body, sympy.Lambda) else body for body in formula.where.values())
+    return sum(map(sympy.count_ops, (formula.rhs, *bodies)))
+
+
+def raced(model):
+    """E[M], E[M²] and G_M(t) from the race alone."""
+    mixture = model.law.derivation.mixture
+    return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), model.law.tail.expression("cdf", t)]
+
+
+@pytest.mark.parametrize("first", [1, 2, 3, 4, 6, 7, 20, 40])
+def test_short_at_every_shape(first):
+    for second in (1, 2, 3, 5, 6, 7, 40):
+        mean, square, cdf = (SplitMerge((first, second)).completion_time.formula(*member) for member in MEMBERS)
+        assert operations(mean) <= (25 if (first, second) == (2, 2) else 50)
+        assert operations(square) <= 100 and operations(cdf) <= 150 and len(latex(cdf)) <= 1600
+
+
+def test_numbers_more_servers_and_the_queue_are_short_too():
+    cdf = skewed(30, 20).completion_time.formula("cdf")
+    assert len(latex(cdf)) <= 1600 and cdf.where[sympy.Symbol("p")] == R(14, 23)
+    assert baseline().completion_time.formula("sf").rhs == baseline().completion_time.sf()
+    assert operations(three_servers(3, 3).completion_time.formula("mean")) <= 110
+    assert SplitMerge((1, 1, 1), loadings=[[2, 1, 3], [1, 2, 1]]).completion_time.formula("mean").where
+    assert {x.name for x in SplitMerge((2, 2)).queue().waiting_time.formula("mean").rhs.free_symbols} == {
+        "nu",
+        "rho",
+        "E[M^2]",
+    }
+
+
+def test_a_reduced_fraction_is_printed_where_it_is_shorter():
+    mean = family().independent().completion_time.formula("mean")
+    assert not mean.where and sympy.expand(mean.rhs - (11 - 3 * a + 2 * a**2 + 2 * a**3 - a**4) / 8) == 0
+    assert evaluate(mean, a=0.5) == 1.2734375
+
+
+@pytest.mark.parametrize("model", [SplitMerge((3, 2)), SplitMerge((9, 9)), three_servers(2, 2), skewed(30, 20)])
+def test_a_letter_has_one_meaning_in_a_model(model):
+    M, queue, meanings = model.completion_time, model.queue(), {}
+    formulas = [M.formula(*member) for member in (*MEMBERS, ["var"], ["pdf"], ["laplace"], ["moment", 3])]
+    formulas += [queue.sojourn_time.formula("mean"), queue.formula("independence_gap"), queue.jobs.formula("pmf", 1)]
+    for formula in (*formulas, *model.formula("deciding_probabilities")):
+        for key, body in formula.where.items():
+            assert meanings.setdefault(key.name, body) == body, key
+
+
+@given(models(servers=3, factors=2), st.booleans(), st.sampled_from(["article", "twocolumn", "slide"]))
+def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, layout):
+    if has_symbols and len(model.shapes) <= 2:
+        model = SplitMerge(model.shapes, None, model.loadings, wait_for=model.wait_for)
+    assume(not model.law.takes_no_time)
+    for member, expected in zip(MEMBERS, raced(model), strict=True):
+        text = latex(model.completion_time.formula(*member), layout=layout)
+        claim = next(Manuscript(text).claims(Subject(model, nu), model.law.symbols, None))
+        assert claim.value is not None, (claim.doubt, text)
+        assert identical(claim.value, expected)
+
+
+@pytest.mark.parametrize("model", [SplitMerge((8, 7)), SplitMerge((7, 7), None, [[1, 0], ["c", 1]])])
+def test_long_expressions_are_the_races_in_sympys_own_form(model):
+    M = model.completion_time
+    for own, expected in zip((M.mean(), M.moment(2), M.cdf()), raced(model), strict=True):
+        assert identical(own, expected) and pickle.loads(pickle.dumps(own)) == own
+
+
+def test_the_long_distribution_of_three_servers():
+    model, point = (
+        three_servers(7, 6),
+        {"a": 1, "b": 0.1, "c": 0.1, "d": 1, "e": 0.7, "f": 0.7, "lambda1": 2, "lambda2": 3},
+    )
+    exactly = {model.law.symbols[name]: R(str(value)) for name, value in point.items()}
+    assert identical(model.completion_time.cdf().xreplace(exactly), model.subs(**point).completion_time.cdf())
+
+
+FACTORS = st.sampled_from(
+    [a, b, a - b, a * b / (c + d), 2 * c + 1, R(-2, 3), sympy.sqrt(2), sympy.exp(-a), 1 / (a - b)]
+)
+
+
+@given(
+    st.lists(st.tuples(st.integers(-2, 3), st.lists(st.tuples(FACTORS, st.integers(-2, 3)), max_size=3)), max_size=4)
+)
+def test_quick_sums_and_products_have_sympys_value(terms):
+    own = canonical.total(canonical.monomial(k, *powers) for k, powers in terms)
+    expected = sympy.Add(*(sympy.Mul(k, *(x**n for x, n in powers)) for k, powers in terms))
+    assert sympy.expand(own - expected) == 0 or sympy.simplify(own - expected) == 0
+    assert pickle.loads(pickle.dumps(own)) == own
+
+
+def test_members():
+    M = SplitMerge((2, 2)).completion_time
+    formula = M.formula("mean")
+    assert formula.lhs == r"\mathbb{E}[M]" and formula.expr == M.mean() and formula.conditions == (a > c, d > b)
+    assert identical(formula, M.mean()) and str(evaluate(formula, **POINT)) == str(evaluate(M.mean(), **POINT))
+    assert identical(formula.diff("a"), M.mean().diff(a)) and formula.diff(a).conditions == formula.conditions
+    assert identical(
+        SplitMerge((3, 7)).completion_time.formula("cdf").diff("t"), SplitMerge((3, 7)).completion_time.pdf()
+    )
+    assert pickle.loads(pickle.dumps(formula)) == formula and formula._repr_latex_().startswith("$$")
+    with pytest.raises(AttributeError):
+        formula.rhs = 1
+    with pytest.raises(TypeError):
+        formula.where[a] = 1
+    with pytest.raises(InputError, match="choose from cdf"):
+        M.formula("median")
+
+
+def test_no_condition_follows_from_another():
+    assert set(map(str, family().completion_time.formula("cdf").conditions)) == {"2*a > 1", "a < 1"}
+    assert SplitMerge((2, 2)).formula("correlation").conditions == ()
+
+
+LEVELS = st.sampled_from([R(1, 3), R(5, 7), R(6, 5), R(19, 11), R(13, 5), R(10, 3)])
+
+
+@given(st.tuples(LEVELS, LEVELS, LEVELS), st.tuples(LEVELS, LEVELS, LEVELS), st.integers(1, 4))
+def test_a_formula_is_right_wherever_it_is_accepted(near, elsewhere, place):
+    loadings = [[2, R(1, 2)], [R(1, 4), R(3, 2)], ["x", "y"], ["z", 1]]
+    model = SplitMerge((2, 1), (1, 2), loadings, wait_for=place, near=dict(zip("xyz", near, strict=True)))
+    try:
+        mean = model.completion_time.formula("mean")
+    except InputError:
+        assume(False)
+    for mask in itertools.product((0, 1), repeat=3):
+        point = {name: pair[i] for name, i, *pair in zip("xyz", mask, near, elsewhere, strict=True)}
+        try:
+            value = evaluate(mean, **{name: point[name] for name in mean.symbols})
+        except InputError:
+            assert any(mask)
+        else:
+            assert str(value) == str(evaluate(model.subs(**point).completion_time.mean()))
+
+
+def test_an_expression_that_two_results_share_states_nothing():
+    build = lambda **options: SplitMerge((2, 3), (1, 1), [["a", "b"], [1, 1]], **options)  # noqa: E731
+    mean = build(near={"a": 2, "b": 2}).completion_time.mean()
+    assert build(near={"a": 0.5, "b": 0.5}, wait_for=1).completion_time.mean() == mean
+    with pytest.warns(UserWarning, match=r"\.formula"):
+        assert "provided" not in latex(mean)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert (evaluate(mean, a=2, b=2), evaluate(mean, a=0.5, b=0.5)) == (10, 2.5)
+
+
+def test_guards_survive_pickling_derivatives_and_transforms():
+    M = SplitMerge((1, 1), (1, 1), [[1, 0], [0, 1], ["x", "x"]], near={"x": 2}).completion_time
+    mean = M.formula("mean")
+    assert evaluate(mean, x=2) == 4
+    for formula in (mean, pickle.loads(pickle.dumps(mean)), mean.diff("x")):
+        with pytest.raises(InputError, match="x > 1"):
+            evaluate(formula, x=0.25)
+    for law, inside, outside in ((baseline().completion_time, -2, -3), (baseline().queue(0.45).waiting_time, -0.5, -1)):
+        assert evaluate(law.formula("laplace", "z"), z=0.5) < 1
+        z = sympy.Symbol("z", real=True)
+        assert evaluate(law.formula("laplace", z), z=inside) > 1
+        with pytest.raises(InputError):
+            evaluate(law.formula("laplace", z), z=outside)
+    with pytest.raises(InputError):
+        evaluate(baseline().completion_time.formula("laplace"), s=-3)
+
+
+def test_lemma_1_is_guarded():
+    mean = symsm.lemma1(family())[0]
+    assert evaluate(mean, a=0.75) == 1.1875
+    with pytest.raises(InputError, match="holds where"):
+        evaluate(mean, a=0.25)
+
+
+def test_an_interrupted_derivation_loses_no_condition():
+    expected, calls = three_servers(2, 1).completion_time.conditions, []
+    with progress.listening(calls.append):
+        _ = three_servers(2, 1).completion_time.conditions
+    assert calls
+    for stop in range(0, 6000, 400):
+        model, lines = three_servers(2, 1), itertools.count()
+
+        def interrupt(frame, *_, stop=stop, lines=lines):
+            if "symsm" in frame.f_code.co_filename and next(lines) == stop:
+                raise KeyboardInterrupt
+
+        previous = sys.gettrace()
+        sys.settrace(interrupt)
+        try:
+            _ = model.completion_time.conditions
+        except KeyboardInterrupt:
+            pass
+        finally:
+            sys.settrace(previous)
+        assert model.completion_time.conditions == expected
+
+
+def test_threads_that_share_a_model_agree():
+    def work(model):
+        M = model.completion_time
+        return M.cdf(), M.conditions, M.formula("moment", 2), model.conditions
+
+    interval, shared = sys.getswitchinterval(), three_servers(2, 2)
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            results = list(pool.map(work, [shared] * 4))
+    finally:
+        sys.setswitchinterval(interval)
+    assert results == [work(three_servers(2, 2))] * 4
+
+
+def test_sympy_is_left_as_it_was():
+    script = """import sympy, symsm
+r = sympy.Symbol("r", positive=True)
+if {}:
+    M = symsm.SplitMerge((3, 3), (r, 1), [[1, 0], [0, 1]]).completion_time
+    M.mean(), M.cdf(), M.std(), symsm.latex(M)
+print(sympy.sqrt((1 - 1 / (r + 1) + 1 / r) ** 2))"""
+    before, after = (subprocess.check_output([sys.executable, "-c", script.format(flag)]) for flag in (False, True))
+    assert before == after
