@@ -11,6 +11,7 @@ from flint import arb, arb_poly, ctx, fmpq
 
 from symsm import limits
 from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.tail import Kind
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
@@ -31,7 +32,15 @@ def curve_of(law: Law) -> Curve:
         if law.takes_no_time or not law.prefers_quadrature:
             return TailCurve(law.tail)
         t = law.cast.letters.variable("t")
-        return IntegralCurve(lambda kind: law.in_integrals(lambda forms: forms.integral(kind, t)), t, law.lowest_power)
+        own = law.parameters.rounded()
+        shape = to_fmpq(sympy.Add(*(own.shapes[j] for j in own.used)))
+        longest = max(to_fmpq(x / own.rates[j]) for j in own.used for _, x in own.columns[j])
+
+        def function(kind: Kind) -> sympy.Expr:
+            return law.in_integrals(lambda forms: forms.integral(kind, t))
+
+        # The margin covers the rounding of irrational parameters.
+        return IntegralCurve(function, t, law.lowest_power, shape, longest * fmpq(1001, 1000))
     if law.arrival_rate == 0 or law.service.takes_no_time:
         return curve_of(law.service if law.sojourn else ServiceLaw(law.service.parameters.idle()))
     law.require_rational()

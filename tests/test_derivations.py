@@ -16,6 +16,7 @@ SLIPS = {
     "lemma1": ("stated(alpha2 - k, m, 0)", "stated(alpha2 - k + 1, m, 0)"),
     "proposition1": ("(1 - nu * m1))", "(1 + nu * m1))"),
     "mixture": ("erlang_density(alpha1 + j, K, tau)", "erlang_density(alpha1 + j + 1, K, tau)"),
+    "general": ("(b + d) / lambda2 - 2 / r", "(b + d) / lambda2 - 1 / r"),
 }
 
 

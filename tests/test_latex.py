@@ -67,8 +67,7 @@ def test_names_follow_the_manuscript_and_no_letter_has_two_meanings():
         latex(mean, names={"a": "x", "b": "x"})
     assert r"\varrho < 1" in latex(SplitMerge((2, 2), None, [[1, "rho"], [0, 1]]).queue())
     first, second = (sympy.Symbol(name, positive=True) for name in ("lambda1", "lambda_1"))
-    above, below = re.search(r"frac\{(.*)\}\{(\\lambda.*|\\math.*|\\text.*)\}", latex(first / second)).groups()
-    assert above != below
+    assert latex(first / second).count(r"\lambda_{1}") == 1
 
 
 def test_a_sum_over_roots_states_its_polynomial():

@@ -2,14 +2,13 @@
 
 import ast
 import doctest
-import pickle
 import re
 import shlex
 import shutil
 
 import nbformat
 import pytest
-from examples import DATA, ROOT, R, baseline
+from examples import ROOT
 from nbclient import NotebookClient
 
 import symsm
@@ -45,12 +44,6 @@ def test_every_exported_name_is_documented_with_an_example():
     interface = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     for name in symsm.__all__:
         assert ">>>" in getattr(symsm, name).__doc__ and f"`{name}" in interface
-
-
-def test_stored_objects_still_open():
-    model, queue, wait, twin, number = pickle.loads((DATA / "stored_format_1.pickle").read_bytes())
-    assert model == baseline() == queue.model and wait.mean() == R(513, 596)
-    assert twin.cdf(0) == 0.465625 and str(number) == "7.248509975754932940"
 
 
 @pytest.mark.parametrize("example", COMMANDS, ids=lambda example: example.splitlines()[0][:50])

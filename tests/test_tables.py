@@ -4,17 +4,16 @@ import io
 import re
 import sys
 
-import openpyxl
 import pytest
 from examples import DATA
 from hypothesis import given
 from hypothesis import strategies as st
 from tex import compiled, needs_tex
+from workbooks import HEADER, file, workbook
 
 import symsm
 from symsm import InputError, check, table
 
-HEADER = "case,alpha1,lambda1,alpha2,lambda2,a,b,c,d,nu"
 BASE = "2,2,2,2,0.75,0.25,0.25,0.75"
 CLEAN = f"{HEADER},wait,gap_percent\nBäse,{BASE},0.45,0.861,27.1\nG,3,2.2,2,1.8,0.95,0.2,0.4,0.9,0.2,0.530,18.0\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -35,21 +34,6 @@ ERRATA = {
         for column, value in zip(("corr", "wait", "wait_independent", "gap_percent"), values, strict=True)
     },
 }
-
-
-def file(data):
-    return io.BytesIO(data.encode() if isinstance(data, str) else data)
-
-
-def workbook(rows, formats=None, sheets=1):
-    book = openpyxl.Workbook()
-    for sheet in [book.active, *(book.create_sheet() for _ in range(sheets - 1))]:
-        for row in rows:
-            sheet.append(row)
-    for address, code in (formats or {}).items():
-        book.active[address].number_format = code
-    book.save(output := io.BytesIO())
-    return output.getvalue()
 
 
 def test_table_4_has_exactly_the_errata(cli):

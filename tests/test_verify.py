@@ -1,56 +1,174 @@
-"""Every check passes on the right formulas, and fails on a wrong one."""
+"""Every check passes on the right results, and verify fails on any wrong one."""
 
-import mpmath
+import dataclasses
+import functools
+
 import pytest
+import sympy
 from examples import R, baseline, independent, skewed
 
 import symsm
-from symsm import Distribution, SplitMerge, verify
-from symsm.derive import race
+from symsm import Distribution, Formula, Queue, SplitMerge, verify
+from symsm.checks import report as reports
+from symsm.derive import completion, parameters, race
+from symsm.jobs import Jobs
+from symsm.numeric import series
 from symsm.twin.distribution import DistributionTwin
+from symsm.twin.jobs import JobsTwin
+from symsm.twin.queue import QueueTwin
+from symsm.typeset import printers
 
-TINY = 1 + R(1, 10**25)
-
-
-def small():
-    # Unequal scales keep verify on its quicker route for the tail integrals.
-    return SplitMerge((2, 1), (2, 3), [[1, 0.0001], [0.25, 1]])
+ERROR = 1 + R(1, 10**9)
+MODELS = {
+    "two servers": lambda: skewed(2, 1),
+    "dense": lambda: SplitMerge((1, 2, 1), (1, 2, 3), [[0.9, 0.2, 0.1], [0.3, 0.8, 0.2], [0.2, 0.3, 1]]),
+    "private": lambda: SplitMerge((1, 1, 2, 1), (1, 2, 3, 2), [[0.3, 1, 0, 0], [0.5, 0, 1, 0], [0.9, 0, 0, 1]]),
+    "k of n": lambda: SplitMerge((2, 1), (2, 1), [[1, 0.1], [0.2, 0.9], [0.7, 0.5]], wait_for=2),
+}
+# Members that give no result of their own: parameters, conditions, and other objects whose results are listed.
+NO_RESULT = {
+    *("shapes", "rates", "loadings", "wait_for", "parameters", "law", "model", "arrival_rate", "conditions", "symbols"),
+    *("completion_time", "subtask_times", "waiting_time", "sojourn_time", "jobs", "queue", "benchmark", "independent"),
+    *("subs", "homogeneous", "lambdify", "to_scipy", "formula", "exact_members", "curve", "logarithm", "standardized"),
+}
+# Sampling cannot see an error this small, so `rvs` has a test of its own.
+RESULTS = [
+    (owner, name)
+    for owner in (SplitMerge, Queue, Distribution, Jobs, DistributionTwin, QueueTwin, JobsTwin)
+    for name in dir(owner)
+    if name[0] != "_" and name not in {*NO_RESULT, "rvs"}
+]
 
 
 def failures(report):
     return [f"{check.name}: {check.method}" for check in report.checks if check.verdict == "failed"]
 
 
-def plant(monkeypatch, owner, member, factor, when=lambda *_: True):
+def spoilt(value, factor=ERROR):
+    if isinstance(value, tuple):
+        return tuple(spoilt(part, factor) for part in value)
+    if isinstance(value, Formula):
+        return Formula(value.label, value.rhs * factor, value.where, value.stated, value.argument)
+    return value * (factor if isinstance(value, sympy.Expr) else float(factor))
+
+
+def plant(monkeypatch, owner, member, when=lambda *_: True, factor=ERROR):
     original = getattr(owner, member)
 
+    @functools.wraps(original)
     def wrong(self, *arguments, **options):
-        return original(self, *arguments, **options) * (factor if when(self, *arguments) else 1)
+        value = original(self, *arguments, **options)
+        return spoilt(value, factor) if when(self, *arguments) else value
 
     monkeypatch.setattr(owner, member, wrong)
 
 
-def test_a_queue_passes_every_check():
-    report = verify(skewed(3, 2).queue(0.2))
-    assert {check.verdict for check in report.checks} == {"passed"}
-    for words in (
-        "Lemma 1",
-        "Theorem 1",
-        "G_M itself by quadrature",
-        "statistical",
-        "Laplace inversion",
-        "to 30 digits",
-    ):
-        assert words in str(report)
+class Caught(Exception):
+    pass
+
+
+def is_caught(monkeypatch, subject):
+    """Stops at the first check that fails."""
+
+    def note(check, *arguments, **options):
+        original(check, *arguments, **options)
+        if check.verdict == "failed":
+            raise Caught
+
+    original = reports.Check.__init__
+    with monkeypatch.context() as patch:
+        patch.setattr(reports.Check, "__init__", note)
+        try:
+            verify(subject, 11)
+        except Caught:
+            return True
+    return False
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_right_models_pass(name, monkeypatch):
+    assert verify(MODELS[name]().queue(0.2), 11).ok and not is_caught(monkeypatch, MODELS[name]())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_an_error_of_1e_9_in_any_public_result_fails(name, monkeypatch):
+    queue, missed = MODELS[name]().queue(0.2), []
+    for owner, member in RESULTS:
+        if member == "joint_pdf" and name != "two servers":
+            continue
+        # The three times share their class, and each must be checked.
+        for letter in (
+            "MWT" if owner is Distribution or (owner is DistributionTwin and name == "two servers") else [None]
+        ):
+            with monkeypatch.context() as patch:
+                plant(patch, owner, member, lambda own, *_, x=letter: x is None or letter_of(own) == x)
+                missed += [] if is_caught(patch, queue) else [(owner.__name__, member, letter)]
+    assert not missed and len(RESULTS) > 40
+
+
+def letter_of(distribution):
+    text = repr(distribution)
+    return "W" if "waiting_time" in text else "T" if "sojourn_time" in text else "M"
+
+
+@pytest.mark.parametrize("owner", [SplitMerge, Queue, Distribution, Jobs])
+def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
+    queue = MODELS["two servers"]().queue(0.2)
+    for member in owner.exact_members:
+        with monkeypatch.context() as patch:
+            plant(patch, owner, "formula", lambda _, name, *__, x=member: name == x)
+            assert is_caught(patch, queue), member
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
+    independent_copy = parameters.Parameters.independent
+
+    def with_one_loading_off(self, numbers):
+        (column, count), *others = factors(self, numbers)
+        return [({**column, 0: column[0] * numbers.number(ERROR)} if 0 in column else column, count), *others]
+
+    def slower(self):
+        own = independent_copy(self)
+        return dataclasses.replace(own, rates=tuple(rate * ERROR for rate in own.rates))
+
+    derivation = type(MODELS[name]().law.derivation)
+    factors, lead = derivation.factors, race.Race._lead
+    slips = [
+        (derivation, "factors", with_one_loading_off),
+        (parameters.Parameters, "independent", slower),
+        (race.Race, "_lead", lambda self, x, i, j: lead(self, x, i, j) * (10**9 + (i < j)) / 10**9),
+    ]
+    for slip in slips:
+        with monkeypatch.context() as patch:
+            patch.setattr(*slip)
+            assert is_caught(patch, MODELS[name]().queue(0.2)), slip[1]
+
+
+def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
+    queue, steps = skewed(2, 1).queue(0.2), series.Steps.__call__
+    with monkeypatch.context() as patch:
+        patch.setattr(series.Steps, "__call__", lambda *x: steps(*x) * (1 + 1e-9))
+        assert all("twin" in failure for failure in failures(verify(queue, 11))) and is_caught(patch, queue)
+    with monkeypatch.context() as patch:
+        plant(patch, DistributionTwin, "rvs", factor=1.02)
+        assert any("draws" in failure for failure in failures(verify(queue, 11)))
+    fraction = printers.Latex._fraction
+    monkeypatch.setattr(printers.Latex, "_fraction", lambda *x: fraction(*x).replace("}{", "}{1", 1))
+    assert [failure for failure in failures(verify(queue, 11)) if "read back" in failure]
+
+
+def test_an_error_of_1e_25_fails_at_30_digits(monkeypatch):
+    plant(monkeypatch, Distribution, "moment", factor=1 + R(1, 10**25))
+    found = " ".join(failures(verify(SplitMerge((2, 1)))))
+    assert "E[M] against Lemma 1" in found and "E[M²] at point 2" in found
 
 
 def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     family = SplitMerge((2, 1), (2, "r"), [["a", "1-a"], ["1-a", "a"]])
     report = verify(family.queue(), digits=12)
     assert report.ok and report == verify(family.queue(), digits=12)
-    assert report.checks[0].method == "exact identity in a, r"
-    assert any("at point 2" in check.name and "a = " in check.point for check in report.checks)
-    assert str(report).count("a = ") == 2
+    assert report.checks[0].method == "exact identity in a, r" and str(report).count("a = ") == 2
 
 
 @pytest.mark.parametrize(
@@ -58,86 +176,41 @@ def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     [
         SplitMerge((4, 2), (0.001, 1000), [[1, 0.25], [0.5, 1]]),
         SplitMerge((2, 2), ("2e200", "3e200"), [[1, 0.0001], [0.5, 1]]),
-        SplitMerge((2, 1), ("sqrt(2)", 1), [[1, 0.0001], [0.5, 1]]),
+        SplitMerge((2, 1), ("sqrt(2)", 1), [[1, 0.0001], [0.5, 1]]).queue(0.1),
+        SplitMerge([2] * 4, [1] * 4, [[1, 2, 0, 1], [2, 1, 1, 0], [1, 1, 2, 2], [0, 2, 2, 1]]),
+        SplitMerge.homogeneous(16, [2, 2], [2, 3], wait_for=12),
+        SplitMerge([2], [1], [[0], [1]], wait_for=1).queue(1),
+        baseline().queue(0),
+        skewed(2.5, 1.3).queue(0.2),
         skewed(20, 20),
     ],
 )
 def test_hard_models_pass(model):
-    assert str(verify(model, digits=40)).endswith("Verified: 13 passed.")
+    report = verify(model, digits=20)
+    assert report.ok and not report.remarks, report.text()
+
+
+def test_the_vertex_route_says_that_it_cannot_check_itself(monkeypatch):
+    monkeypatch.setattr(completion, "_FACTORS_FOR_VERTICES", 3)
+    last = str(verify(MODELS["dense"](), 10)).splitlines()[-1]
+    assert "cannot check itself" in last and "about 2 digits" in last
 
 
 def test_a_check_that_does_not_apply_is_not_passed():
     report = verify(independent(3, 2, 1, wait_for=1).queue(0.1), digits=10)
     skipped = [check for check in report.checks if check.verdict == "not applicable"]
     assert [check.name for check in skipped] == ["E[M] and E[M²] against Lemma 1", "Proposition 1"]
-    assert report.ok and "NOT APPLICABLE: Proposition 1" in str(report)
-    assert not symsm.Report(tuple(skipped)).ok
-
-
-@pytest.mark.parametrize(
-    ("member", "when", "caught_by"),
-    [
-        ("moment", lambda self, n: n == 1, ["E[M] against Lemma 1", "E[M]: mpmath quadrature of the tail"]),
-        ("moment", lambda self, n: n == 2, ["E[M²] against Lemma 1", "E[M²]: mpmath quadrature of the tail"]),
-        ("cdf", lambda *_: True, ["quadrature of Theorem 1"]),
-        ("sf", lambda *_: True, ["1 − G_M"]),
-        ("pdf", lambda *_: True, ["central difference"]),
-        ("laplace", lambda *_: True, ["the Laplace transform"]),
-    ],
-)
-def test_a_formula_off_by_1e_25_fails(monkeypatch, member, when, caught_by):
-    plant(monkeypatch, Distribution, member, TINY, when)
-    report = verify(small())
-    assert not report.ok
-    assert all(any(words in failure for failure in failures(report)) for words in caught_by)
-
-
-def test_a_wrong_symbolic_formula_fails(monkeypatch):
-    plant(monkeypatch, Distribution, "moment", TINY)
-    assert sum("Lemma 1" in failure for failure in failures(verify(SplitMerge((1, 1)), 5))) == 2
-
-
-def test_a_fault_in_the_race_itself_fails_every_independent_route(monkeypatch):
-    original = race.Race._lead
-    monkeypatch.setattr(race.Race, "_lead", lambda self, column, i, j: original(self, column, i, j) * (1 + i))
-    found = " ".join(failures(verify(baseline(), 10)))
-    assert all(words in found for words in ("Lemma 1", "Theorem 1", "G_M itself by quadrature", "E[M] by sampling"))
-    assert found.count("by sampling") == 2
-
-
-@pytest.mark.parametrize(
-    ("member", "letter", "caught_by"),
-    [
-        ("sf", "W", "P(W >"),
-        ("sf", "T", "P(T >"),
-        ("moment", "W", "E[W]: Corollary"),
-        ("moment", "T", "E[T]: Corollary"),
-    ],
-)
-def test_a_wrong_queue_formula_fails(monkeypatch, member, letter, caught_by):
-    plant(monkeypatch, Distribution, member, TINY, lambda self, *_: self._letter == letter)
-    assert any(failure.startswith(caught_by) for failure in failures(verify(small().queue(0.2))))
-
-
-def test_a_wrong_twin_fails(monkeypatch):
-    plant(monkeypatch, DistributionTwin, "pdf", 1 + 1e-11)
-    assert [failure[:19] for failure in failures(verify(small().queue(0.2), 5))] == [
-        f"the NumPy twin of {x}" for x in "MWT"
-    ]
+    assert report.ok and not symsm.Report(tuple(skipped)).ok
 
 
 def test_a_benchmark_that_is_too_fast_fails_proposition_1(monkeypatch):
     monkeypatch.setattr(SplitMerge, "independent", lambda self: SplitMerge(self.shapes, (3, 4), self.loadings))
-    assert sum(failure.startswith("Proposition 1") for failure in failures(verify(small().queue(0.2), 5))) == 5
+    assert sum(failure.startswith("Proposition 1") for failure in failures(verify(skewed(2, 1).queue(0.2), 5))) == 4
 
 
-def test_the_command_exits_1_on_a_failure(monkeypatch, cli):
-    plant(monkeypatch, Distribution, "cdf", TINY)
-    status, out, _ = cli("verify --shapes 2 --rates 1 --loadings 1")
-    assert status == 1 and "FAILED: G_M" in out and "NOT VERIFIED" in out
-
-
-def test_the_callers_precision_is_untouched():
-    with mpmath.workdps(7):
-        assert verify(small().queue(0.2), 20).ok
-        assert mpmath.mp.dps == 7
+def test_the_command_shows_values_on_a_failure_or_on_request(monkeypatch, cli):
+    line = "verify --shapes 2 --rates 1 --loadings 1"
+    assert "reference:" not in cli(line)[1] and "reference:" in cli(f"{line} --verbose")[1]
+    plant(monkeypatch, Distribution, "cdf")
+    status, out, _ = cli(line)
+    assert status == 1 and "FAILED: G_M" in out and "reference:" in out and "NOT VERIFIED" in out

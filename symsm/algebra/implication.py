@@ -111,7 +111,7 @@ def _polynomials(relations: Sequence[sympy.Basic]) -> list[Any | None]:
     unsigned = {x for x in ring.generators if not x.is_positive and x not in stated}
     found: list[Any | None] = []
     for relation, gap in zip(relations, gaps, strict=True):
-        if gap is None or (unsigned and gap.has(*unsigned)) or (gap in stated and not gap.is_positive):
+        if gap is None or (unsigned and gap.has(*unsigned)) or (gap in ring.generators and not gap.is_positive):
             found.append(None)
             continue
         try:

@@ -11,7 +11,8 @@ from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.tail import Kind, Tail
 from symsm.numeric.evaluator import Evaluator
-from symsm.numeric.precision import refined
+from symsm.numeric.gamma_integrals import kernel
+from symsm.numeric.precision import refined, working
 from symsm.numeric.roots import roots
 
 # "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
@@ -44,12 +45,32 @@ class Curve(ABC):
 
 
 class IntegralCurve(Curve):
-    """From expressions in `time` for a law whose CDF starts like t^`lowest_power`."""
+    """From expressions in `time` for a law whose CDF starts like t^`lowest_power`.
 
-    def __init__(self, function: Callable[[Kind], sympy.Expr], time: sympy.Symbol, lowest_power: sympy.Expr) -> None:
+    The time is Gamma(`shape`) times an independent scale of at most `longest`, which bounds its far tail.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Kind], sympy.Expr],
+        time: sympy.Symbol,
+        lowest_power: sympy.Expr,
+        shape: fmpq,
+        longest: fmpq,
+    ) -> None:
         super().__init__(fmpq(1))
         self._function, self._time, self._lowest_power = cache(function), time, lowest_power
-        self._evaluator = Evaluator({})
+        self._evaluator, self._shape, self._longest = Evaluator({}), shape, longest
+
+    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+        with working(accuracy + 64):
+            shape, stages = arb(self._shape), arb(x) / self._longest
+            if stages > 2 * shape + 50:
+                bound = kernel("poisson", shape, stages) * shape / x if side == "pdf" else kernel("sf", shape, stages)
+                value = int(side in ("cdf", "rise")) + arb(0, bound.upper())
+                if value.rel_accuracy_bits() >= accuracy or (negligible is not None and abs(value) < negligible):
+                    return value
+        return super().ball(side, x, accuracy, negligible)
 
     def _ball(self, side: Side, x: arb) -> arb:
         if x.is_zero():

@@ -16,6 +16,8 @@ from symsm.errors import PrecisionError
 Kernel = Literal["cdf", "sf", "poisson"]
 
 _MOST_SERIES_TERMS = 30_000
+# Above this shape, Arb's incomplete gamma function loses most of its precision near the middle.
+_LARGE_SHAPE = 50
 _MOST_BITS = 2**13
 # Quadrature aims this far below the working precision.
 _SLACK_BITS = 24
@@ -30,9 +32,24 @@ def kernel(kind: Kernel, shape: arb, x: arb) -> arb:
     # The smaller tail is summed at the middles; the slopes carry the radii, which Arb would inflate.
     is_lower, middle = bool(x.mid() < shape.mid()), x.mid()
     with ctx.workprec(ctx.prec + 30):
-        small = middle.gamma_lower(shape, regularized=1) if is_lower else middle.gamma_upper(shape, regularized=1)
+        if shape > _LARGE_SHAPE:
+            small = _smaller_tail(shape, middle, is_lower)
+        else:
+            small = middle.gamma_lower(shape, regularized=1) if is_lower else middle.gamma_upper(shape, regularized=1)
     small += arb(0, x.rad()) * shape / x * kernel("poisson", shape, x)
     return small if is_lower == (kind == "cdf") else 1 - small
+
+
+def _smaller_tail(shape: arb, x: arb, is_lower: bool) -> arb:
+    """As Poisson terms that fall away from the shape: P = Σ_{k ≥ 0} π_(α + k), and Q = Σ_{k ≥ 1} π_(α − k)."""
+    index, total = shape if is_lower else shape - 1, arb(0)
+    term, goal = kernel("poisson", index, x), arb((1, -ctx.prec))
+    while is_lower or index > 1:
+        ratio = x / (index + 1) if is_lower else index / x
+        if (rest := term / (1 - ratio)) < goal * total or not total.is_finite():
+            return total + arb(0, abs(rest).upper())
+        total, term, index = total + term, term * ratio, index + (1 if is_lower else -1)
+    return total + x.gamma_upper(index + 1, regularized=1)
 
 
 def _kernel_range(kind: Kernel, shape: arb, ends: list[arb | None]) -> arb:

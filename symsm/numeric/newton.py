@@ -27,12 +27,12 @@ def invert(evaluate: Evaluate, side: Side, target: Any, guess: Any, points: Any)
         excess, elasticity = np.log(value / target[active]), x * density / value
         too_far = (excess > 0) == rising
         low, high = np.where(too_far, low, x), np.where(too_far, x, high)
+        leap = 2.0 ** min(iteration + 1, 40)
         # log F is nearly straight in log x in the lower tail, and in x in the upper one.
-        step = x * np.exp(-excess / elasticity) if rising else x * (1 + excess / elasticity)
+        step = x * np.exp(-excess / elasticity) if rising else x * np.minimum(1 + excess / elasticity, leap)
         done = np.abs(excess) < 1e-9
         trusted = done & (elasticity > _FLATTEST) & (density > 1e-307) & (x > 1e-307)
         result[active[trusted]] = step[trusted]
-        leap = 2.0 ** min(iteration + 1, 40)
         fallback = np.where(low == 0, x / leap, np.where(high == np.inf, x * leap, np.sqrt(low) * np.sqrt(high)))
         x = np.where((step > low) & (step < high), step, fallback)
         going = ~done & ~np.isnan(value + density) & (x > 0) & (x < np.inf)

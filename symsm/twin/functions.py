@@ -48,7 +48,8 @@ def values(settings: Settings, fixed: Fixed, side: Side, x: Any, sets: Any) -> A
         for block in _blocks(pending, sets, _SERIES_BLOCK):
             result[block] = Curves(settings, np.unique(sets[block]))(side, x[block], sets[block])
         pending = pending[np.isnan(result[pending])]
-    result[pending] = _exact_values(fixed, side, x[pending], sets[pending])
+    if pending.size:
+        result[pending] = _exact_values(fixed, side, x[pending], sets[pending])
     return result
 
 

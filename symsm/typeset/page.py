@@ -217,7 +217,8 @@ class Outline:
         sides = [
             x for entry in entries for x in (entry.right, getattr(entry.left, "expression", None)) if x is not None
         ]
-        if len(entries) <= 4 and all(tree_size(side) <= 5 * _SMALL for side in sides):
+        is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
+        if len(entries) <= 4 and is_short:
             return [[before, *_listed(entries), after]]
         end = after[0] if after[:1] in (",", ".") else ""
         closing = after[len(end) :].strip()

@@ -1,0 +1,118 @@
+"""Real and symbolic shapes. The known values come from mpmath quadrature."""
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from examples import LOADINGS, RATES, R, agree, skewed, three_servers
+from hypothesis import given
+from hypothesis import strategies as st
+
+import symsm
+from symsm import InputError, SplitMerge, evaluate, identical
+
+GENERAL = SplitMerge(("alpha1", "alpha2"))
+POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
+
+
+def test_known_values():
+    M, independent = skewed(2.5, 1.3).completion_time, skewed(2.5, 1.3).independent().completion_time
+    assert [str(evaluate(x, 22)) for x in (M.mean(), M.moment(2), M.cdf(2), M.cdf(0.01))] == [
+        "1.393021830145517043833",
+        "2.476872263812369249176",
+        "0.8185190455454281117089",
+        "6.838699924985963216592e-8",
+    ]
+    assert str(evaluate(independent.mean(), 19)) == "1.524591584148949894"
+    assert str(evaluate(independent.moment(2), 20)) == "2.7963220055863846724"
+    measured = SplitMerge.homogeneous(3, ["25/36"], ["25/36/0.35"])
+    assert str(evaluate(measured.completion_time.mean(), 20)) == "0.69000240502867234584"
+    assert str(evaluate(measured.queue(1).sojourn_time.mean())) == "1.89032443222529"
+    halves = SplitMerge.homogeneous(2, [0.5], [0.5]).completion_time
+    assert str(evaluate(halves.mean(), 100)) == str(evaluate(1 + 2 / sympy.pi, 100))
+
+
+@pytest.mark.parametrize("two", [2.0, "4/2", "sqrt(4)", R(2), np.float32(2), "2.000"])
+def test_a_whole_shape_however_spelt(two):
+    assert skewed(two, 3) == skewed(2, 3) and skewed(two, 3).completion_time.mean().is_Rational
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_next_to_a_whole_shape(sign):
+    near, whole = (skewed(shape, 2).queue(0.2) for shape in (2 + sign * R(1, 10**20), 2))
+    for result in (
+        lambda q: q.waiting_time.moment(2),
+        lambda q: q.model.completion_time.pdf(1),
+        symsm.Queue.independence_gap,
+    ):
+        assert agree(evaluate(result(near), 20), evaluate(result(whole), 20), 18)
+
+
+@given(st.integers(1, 5), st.integers(1, 5))
+def test_the_general_formulas_at_whole_shapes(first, second):
+    for member, values in (
+        (["mean"], {}),
+        (["moment", 2], {}),
+        (["moment", 3], {}),
+        (["cdf"], {"t": 2}),
+        (["laplace"], {"s": 1}),
+    ):
+        general, own = GENERAL.completion_time.formula(*member), skewed(first, second).completion_time.formula(*member)
+        assert agree(
+            evaluate(general, 25, alpha1=first, alpha2=second, **POINT, **values), evaluate(own, 25, **values), 24
+        )
+
+
+def test_symbolic_shapes_are_symbols_like_any_other(cli):
+    assert GENERAL.subs(alpha1=2, alpha2=3) == SplitMerge((2, 3)) and GENERAL.shapes[0] is symsm.symbols.alpha1
+    assert str(evaluate(GENERAL.completion_time.mean(), alpha1=2.5, alpha2=1.3, **POINT)) == "1.39302183014552"
+    twin = SplitMerge(("k", 1.3), RATES, LOADINGS).completion_time.lambdify()
+    assert twin.mean(k=[2.5, 1])[0] == pytest.approx(1.393021830145517, rel=1e-12)
+    assert r"I_{p}(\alpha_{1}, \alpha_{2})" in cli("derive --shapes alpha1 alpha2 --format latex")[1]
+    assert identical(GENERAL.completion_time.mean(), GENERAL.completion_time.formula("mean"))
+    with pytest.raises(InputError, match="whole number"):
+        evaluate(GENERAL.completion_time.formula("cdf"), alpha1=2.5, alpha2=1, t=1, **POINT)
+
+
+def test_verify_covers_a_grid_of_shapes():
+    report = symsm.verify(SplitMerge(("k", "m"), (2, 3), [[1, 0.1], [0.1, 1], [0.7, 0.7]], wait_for=2).queue(), 12)
+    assert report.ok and "grid" in report.conclusion
+    assert symsm.verify(three_servers(0.5, 2.5).subs(lambda1=1, lambda2=2), 12).ok
+
+
+@pytest.mark.parametrize("shapes", [(0.01, 0.5), (0.3, 2.5), (1000, 999.5)])
+def test_twins_in_both_tails(shapes):
+    """With equal stage lengths on one server, M is a gamma time."""
+    twin = SplitMerge(shapes, (2, 2), [[1, 1], [0.5, 0.25]]).completion_time.lambdify()
+    for level in (1e-100, 1e-9, 0.5):
+        low, high = twin.ppf(level), twin.isf(level)
+        with mpmath.workdps(40):
+            shape = mpmath.mpf(str(shapes[0])) + mpmath.mpf(str(shapes[1]))
+            assert agree(twin.cdf(low), mpmath.gammainc(shape, 0, 2 * mpmath.mpf(low), regularized=True), 12)
+            assert agree(twin.sf(high), mpmath.gammainc(shape, 2 * mpmath.mpf(high), regularized=True), 12)
+        assert (twin.cdf(low), twin.sf(high)) == pytest.approx((level, level), rel=1e-9)
+
+
+@pytest.mark.parametrize("shapes", [(0.01, 0.5), (0.3, 2.5), (40.5, 0.7)])
+def test_a_long_array_agrees_with_certified_values(shapes):
+    M = skewed(*shapes).completion_time
+    x = np.geomspace(float(M.mean()) / 4, 60 * float(M.mean()) ** 0.4, 200)
+    for side in ("cdf", "sf", "pdf"):
+        values = getattr(M.lambdify(), side)(x)
+        assert all(agree(values[i], evaluate(getattr(M, side)(R(x[i])), 17), 12) for i in (0, 100, 199))
+
+
+def test_what_has_no_certified_route_says_what_works():
+    with pytest.raises(InputError, match="moments .* symsm.simulate"):
+        skewed(2.5, 1.3).queue(0.2).waiting_time.cdf(1)
+    three = SplitMerge((1.5, 1, 1), (1, 1, 1), [[1, 2, 3], [3, 2, 1]])
+    with pytest.raises(InputError, match="at most two factors.*symsm.simulate"):
+        three.completion_time.mean()
+    assert symsm.simulate(three.queue(0.01), 1000, rng=0).sojourn_times.min() > 0
+
+
+def test_case_files_and_plots(cli, tmp_path):
+    case = dict(alpha1=2.5, alpha2=1.3, **POINT)
+    assert symsm.table([case], ["mean"], digits=10).rows[0]["mean"] == "1.393021830"
+    flags = "--shapes 2.5 1.3 --rates 2.2 1.8 --loadings 0.95,0.2 0.4,0.9 --arrival-rate 0.2"
+    assert cli(f"plot {flags} --output", tmp_path / "a.pdf") == (0, "", "")
