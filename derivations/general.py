@@ -102,7 +102,7 @@ proof.holds(
     symsm.identical(from_theorem, from_formula),
     symsm.latex(general.formula("sf")),
 )
-at_shapes = general.formula("cdf").expr.subs(dict(zip((alpha1, alpha2), proof.shapes, strict=True))).doit()
+at_shapes = general.formula("cdf").expr.subs(dict(zip((alpha1, alpha2), proof.shapes, strict=True)))
 proof.holds(
     "Written out, symsm's general formula is the distribution that Theorem~1 gives.",
     symsm.identical(at_shapes, theorem_1(proof.shapes)),

@@ -4,6 +4,8 @@ from typing import Any
 
 import sympy
 
+from symsm.algebra.definitions import unfolded
+from symsm.algebra.trees import nodes
 from symsm.algebra.identities import equal, reduced
 from symsm.algebra.special import in_standard_terms
 from symsm.formula import Formula
@@ -28,6 +30,10 @@ def simplify(expr: Any) -> sympy.Expr:
     return remember(result, ("simplify", source), lambda: formula)
 
 
+def _has_sums(expression: sympy.Expr) -> bool:
+    return any(isinstance(node, sympy.Sum) for node in nodes(expression))
+
+
 def identical(x: Any, y: Any) -> bool:
     """Whether x = y for all values of the symbols, decided exactly.
 
@@ -38,4 +44,4 @@ def identical(x: Any, y: Any) -> bool:
     (True, False)
     """
     left, right = formula_value(x, "the first expression"), formula_value(y, "the second expression")
-    return equal(in_standard_terms(left), in_standard_terms(right))
+    return equal(*(in_standard_terms(unfolded(side, {}) if _has_sums(side) else side) for side in (left, right)))

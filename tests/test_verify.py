@@ -15,6 +15,7 @@ from symsm.jobs import Jobs
 from symsm.numeric import series
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.jobs import JobsTwin
+from symsm.twin.model import ModelTwin
 from symsm.twin.queue import QueueTwin
 from symsm.typeset import printers
 
@@ -34,8 +35,8 @@ NO_RESULT = {
 # Sampling cannot see an error this small, so `rvs` has a test of its own.
 RESULTS = [
     (owner, name)
-    for owner in (SplitMerge, Queue, Distribution, Jobs, DistributionTwin, QueueTwin, JobsTwin)
-    for name in dir(owner)
+    for owner in (SplitMerge, Queue, Distribution, Jobs, DistributionTwin, ModelTwin, QueueTwin, JobsTwin)
+    for name in vars(owner)
     if name[0] != "_" and name not in {*NO_RESULT, "rvs"}
 ]
 

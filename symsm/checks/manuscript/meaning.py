@@ -30,7 +30,7 @@ _STATISTICS = {
     "P": "P",
     "Pr": "P",
 }
-_MOST_OPERATIONS, _MOST_TERMS = 150_000, 5000
+_MOST_OPERATIONS, _MOST_TERMS = 150_000, 100_000
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "exp": (sympy.exp, 1),
     "log": (sympy.log, 1),
@@ -156,7 +156,7 @@ class Meaning:
         self._open: list[Any] = []
         self._items: dict[int, list[Item]] = {}
         self._trees: dict[tuple[str, ...], Any] = {}
-        self._operations = 0
+        self._operations, self._repeats = 0, 1
         # Why a wrong value might be a misreading.
         self.doubts: list[str] = []
 
@@ -375,14 +375,21 @@ class Meaning:
         )
         if not (low.is_Integer and high.is_Integer):
             raise Unreadable(f"the sum over {index} does not run between two whole numbers")
-        if high - low > _MOST_TERMS:
-            raise Unreadable(f"the sum over {index} is past the limit of {_MOST_TERMS:,} terms")
+        # A sum inside others is worked out once for each of their terms.
+        repeats, count = self._repeats, max(int(high - low) + 1, 1)
         self._apply(sympy.Add)
+        self._operations += count
+        if repeats * count > _MOST_TERMS:
+            raise Unreadable(f"the sum over {index} is past the limit of {_MOST_TERMS:,} terms")
+        self._repeats *= count
         terms = (
             self._product([term[0]._replace(operator=""), *term[1:]], {**bound, index: sympy.Integer(k)})
             for k in range(low, high + 1)
         )
-        return self._apply(sympy.Add if flat(sign.atom) == "sum" else sympy.Mul, *terms)
+        try:
+            return self._apply(sympy.Add if flat(sign.atom) == "sum" else sympy.Mul, *terms)
+        finally:
+            self._repeats = repeats
 
     def _integral(self, sign: Item, rest: Sequence[Item], bound: Bound) -> sympy.Expr:
         """Only as symsm prints them: a plain d could be a parameter."""
