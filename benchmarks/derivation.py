@@ -80,10 +80,25 @@ def run() -> None:
     require(value == example(8).completion_time.mean(), "E[M] from sympy.stats")
     row("E[M], numeric", seconds(own), "sympy.stats", seconds(other), ratio(other, own))
 
-    heading("Derivation with its checks", "task", "time", "peak memory")
+    heading("G_M(t) as a Formula, all symbolic", "shapes", "time", "against (8, 8)")
+    times = {n: cold(lambda n=n: symsm.SplitMerge((n, n)).completion_time.formula("cdf"))[0] for n in (2, 8, 20, 40)}
+    for shape, own in times.items():
+        row((shape, shape), seconds(own), ratio(own, times[8]))
+
+    heading("Checks, real shapes and the number of jobs", "task", "time", "peak memory")
     for shape in (10, 20, 30):
         own, memory = cold(lambda shape=shape: _with_lemma(shape))
         row(f"derive and prove Lemma 1, all symbolic, ({shape}, {shape})", seconds(own), f"{memory:.0f} MB")
     queue = symsm.SplitMerge((3, 2), RATES, LOADINGS).queue(0.2)
     own, memory = cold(lambda: require(symsm.verify(queue, 50).ok, "verify"), repeats=2)
     row("verify a queue at (3, 2), 50 digits", seconds(own), f"{memory:.0f} MB")
+    real = symsm.SplitMerge((2.5, 1.3), RATES, LOADINGS)
+    for name, work in {
+        "G_M(2) at shapes (2.5, 1.3), 15 digits": lambda: symsm.evaluate(real.completion_time.cdf(2)),
+        "the gap at those shapes, 15 digits": lambda: symsm.evaluate(real.queue(0.3).independence_gap()),
+        "the gap at those shapes, 100 digits": lambda: symsm.evaluate(real.queue(0.3).independence_gap(), 100),
+        "exact P(N = 1000) at (2, 2)": lambda: example(2).queue(0.3).jobs.pmf(1000),
+        "the twin's P(N = n) for all n up to 1,000": lambda: example(2).queue(0.3).jobs.lambdify().pmf(range(1001)),
+    }.items():
+        own, memory = cold(work)
+        row(name, seconds(own), f"{memory:.0f} MB")

@@ -75,6 +75,23 @@ def run() -> None:
         errors,
     )
 
+    loadings = np.linspace(0.55, 0.95, 1000)
+    family = symsm.SplitMerge((2, 2), RATES, [["a", B], [C, D]])
+
+    def one_by_one() -> list[float]:
+        return [family.subs(a=a).queue(_RATE).sojourn_time.lambdify().ppf(0.99) for a in loadings]
+
+    own, _ = cold(lambda: family.queue(_RATE).sojourn_time.lambdify().ppf(0.99, a=loadings))
+    other, truth = timed(one_by_one)
+    error = worst_error(family.queue(_RATE).sojourn_time.lambdify().ppf(0.99, a=loadings), truth)
+    row(
+        "99% sojourn over 1,000 parameter sets; one derivation each",
+        seconds(own),
+        seconds(other),
+        ratio(other, own),
+        error,
+    )
+
     x, twin = np.linspace(0.01, 30, 10**4), T.lambdify()
     first, _ = timed(lambda: twin.sf(x))
     own, other = best(lambda: twin.sf(x), lambda: _matrix_tail(x), repeats=3)

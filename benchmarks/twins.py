@@ -1,6 +1,8 @@
 """The NumPy twins and certified digits beside plain lambdify and mpmath."""
 
 import tracemalloc
+from functools import partial
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -47,6 +49,29 @@ def _wait() -> None:
         errors = worst_error(twin.mean(**values)[:200], truth), worst_error(plain(*values.values())[:200], truth)
         name = f"E[W] at 1e6 parameter sets, (5, 5); lambdify of Lemma 1{' with cse' * cse}"
         row(name, seconds(own), errors[0], seconds(other), errors[1], ratio(other, own))
+
+
+def _without_longdouble() -> None:
+    """As on Windows and Apple silicon, where what doubles cannot vouch for goes straight to exact arithmetic."""
+    rng, count = np.random.default_rng(0), 20_000
+    values = {name: rng.uniform(0.7, 1.2, count) for name in "ad"} | {x: rng.uniform(0.05, 0.4, count) for x in "bc"}
+    for shape, member, rates in (
+        (5, "wait", (0.05, 0.15)),
+        (5, "wait", (0.05, 0.4)),
+        (20, "variance", None),
+        (2, "gap", (0.05, 0.3)),
+    ):
+        twin = symsm.SplitMerge((shape, shape), RATES).queue().lambdify()
+        call = {"wait": twin.waiting_time.mean, "variance": twin.completion_time.var, "gap": twin.independence_gap}[
+            member
+        ]
+        work = partial(call, **values, **({"nu": rng.uniform(*rates, count)} if rates else {}))
+        with_it, result = timed(work)
+        with mock.patch("symsm.twin.sweep._TYPES", (np.float64,)):
+            without, other = timed(work)
+        require(np.allclose(result, other, rtol=2e-12, atol=0, equal_nan=True), member)
+        unstable = f", {np.isinf(result).mean():.0%} of the sets unstable" * bool(np.isinf(result).any())
+        row(f"{member} at ({shape}, {shape}){unstable}", seconds(with_it), seconds(without), ratio(without, with_it))
 
 
 def _fifty_digits() -> None:
@@ -101,5 +126,7 @@ def run() -> None:
     heading("Sweeps and certified digits", "task; peer", *columns)
     _wait()
     _fifty_digits()
+    heading("Sweeps of 20,000 parameter sets without longdouble", "task", "with", "without", "slower by")
+    _without_longdouble()
     heading("Scaling of cdf at (5, 5)", "points", "time", "a point", "peak extra memory, result included")
     _scaling()

@@ -9,9 +9,10 @@ import sympy
 
 from symsm import hooks
 from symsm.algebra.definitions import Definitions, needed, renamed, unfolded
+from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import symbols_in
+from symsm.algebra.trees import effort, symbols_in
 from symsm.errors import InputError
 
 
@@ -135,7 +136,10 @@ class Formula(hooks.Shown):
                     primed += "'"
                 where[sympy.Symbol(primed)], slope = slope, sympy.Symbol(primed)
             slopes[key] = slope
-        return Formula(f"d/d{name} {self.label}", derivative(self.rhs), where, self.stated, self.argument)
+        rhs = derivative(self.rhs)
+        if len(symbols_in(rhs)) <= FEW_SYMBOLS and (short := short_fraction(rhs)) is not None:
+            rhs = min(rhs, short, key=effort)
+        return Formula(f"d/d{name} {self.label}", rhs, where, self.stated, self.argument)
 
 
 def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> list[Formula]:

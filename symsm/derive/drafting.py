@@ -175,7 +175,12 @@ def _in_parameters(relation: sympy.Basic, where: Definitions) -> sympy.Basic:
         short = short_fraction(unfolded(relation.lhs, own, steps=20_000))
     except LimitError:
         return relation
-    return relation if short is None else relation.func(short, relation.rhs, evaluate=False)
+    if short is None:
+        return relation
+    top, bottom = short.as_numer_denom()
+    if bottom.is_Integer and len(top.free_symbols) > 1:
+        return relation.func(min(top, sympy.factor_terms(top), key=effort), relation.rhs * bottom, evaluate=False)
+    return relation.func(short, relation.rhs, evaluate=False)
 
 
 def composed(

@@ -34,7 +34,7 @@ def broken(
             slack = 0 if end == len(pieces) else (left / room) ** 2 + _DEPTH_COST * pieces[end].depth
             # Nor should a long term start in the middle of a line.
             is_late = any(x.depth == 0 for x in pieces[start + 1 + (sizes[start] < room / 3) : end])
-            slack += _STRAY_COST / 2 * (end < len(pieces) and pieces[end].depth > 0 and is_late)
+            slack += _STRAY_COST * (end < len(pieces) and pieces[end].depth > 0 and is_late)
             cost = cheapest[start][0] + _LINE_COST + slack + 100 * (left < 0) + _STRAY_COST * bool(strays)
             cheapest[end] = min(cheapest[end], (cost, start))
     lines, end = [], len(pieces)
