@@ -7,7 +7,7 @@ from unittest import mock
 import mpmath
 import numpy as np
 import sympy
-from measure import best, example, heading, ratio, require, row, seconds, timed, worst_error
+from measure import RATES, best, example, heading, ratio, require, row, seconds, timed, worst_error
 
 import symsm
 from symsm.symbols import nu, t

@@ -63,19 +63,13 @@ class SplitMerge(WithFormulas):
         self.__dict__["law"] = ServiceLaw(Parameters.checked(shapes, rates, loadings, wait_for, near))
 
     @classmethod
-    def _of(cls, law: ServiceLaw) -> "SplitMerge":
-        model = object.__new__(SplitMerge)
-        model.__dict__["law"] = law
-        return model
-
-    @classmethod
     def homogeneous(cls, servers: int, shapes: Any, rates: Any = None, *, wait_for: int | None = None) -> "SplitMerge":
         """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
 
         >>> SplitMerge.homogeneous(4, [1], [1], wait_for=3).completion_time.mean()
         13/12
         """
-        return cls._of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for)))
+        return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
@@ -235,7 +229,7 @@ class SplitMerge(WithFormulas):
         4/3
         """
         parameters = self.parameters.substituted(bind(values, self.law.symbols, complete=False))
-        return self if parameters == self.parameters else self._of(ServiceLaw(parameters))
+        return self if parameters == self.parameters else model_of(ServiceLaw(parameters))
 
     def independent(self) -> "SplitMerge":
         """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
@@ -248,7 +242,7 @@ class SplitMerge(WithFormulas):
     @cached_property
     def benchmark(self) -> "SplitMerge":
         """Like `independent`, but its results are always marked as the benchmark's."""
-        return self._of(self.law.benchmark)
+        return model_of(self.law.benchmark)
 
     def queue(self, arrival_rate: Any = nu) -> Queue:
         """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
@@ -274,6 +268,13 @@ class SplitMerge(WithFormulas):
                [0.5 , 0.25]])
         """
         return ModelTwin(self, self.law, self.law.symbols)
+
+
+def model_of(law: ServiceLaw) -> SplitMerge:
+    """For parameters that are checked already."""
+    model = object.__new__(SplitMerge)
+    model.__dict__["law"] = law
+    return model
 
 
 def model_and_queue(subject: Any, caller: str) -> tuple[SplitMerge, Queue | None]:

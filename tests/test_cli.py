@@ -134,7 +134,7 @@ def test_progress_on_a_terminal_then_ctrl_c():
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as run:
         os.close(terminal)
         shown = b""
-        while b"checking" not in shown:
+        while b"inverting the transform" not in shown:
             shown += os.read(screen, 4096)
         run.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:

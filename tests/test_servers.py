@@ -104,7 +104,7 @@ def test_symbolic_rates_give_the_numeric_result(model):
         (independent(64, 2, 2), 30),
     ],
 )
-def test_against_quadrature(model, digits):
+def test_against_the_second_routes(model, digits):
     report = symsm.verify(model, digits)
     assert report.ok
     assert [check.name for check in report.checks if check.verdict != "passed"] == ["E[M] and E[M²] against Lemma 1"]

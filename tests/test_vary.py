@@ -13,7 +13,7 @@ import symsm
 from symsm import InputError, LimitError, SplitMerge, evaluate, results, table
 
 FAMILY = "--shapes 2 2 --rates 2 2 --loadings a,1-a 1-a,a"
-CASE = dict(alpha1=2, lambda1=2, alpha2=2, lambda2=2, a=0.75, b=0.25, c=0.25, d=0.75, nu=0.45)
+CASE = {"alpha1": 2, "lambda1": 2, "alpha2": 2, "lambda2": 2, "a": 0.75, "b": 0.25, "c": 0.25, "d": 0.75, "nu": 0.45}
 
 
 def test_every_ordering_and_unstable_points(cli):

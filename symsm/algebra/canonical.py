@@ -15,7 +15,7 @@ _IN_ORDER = cmp_to_key(sympy.Basic.compare)
 
 def monomial(coefficient: Any, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
     """coefficient × Π base^exponent."""
-    number, exponents = sympy.S(coefficient), dict[sympy.Expr, int]()
+    number, exponents = sympy.Integer(coefficient) if type(coefficient) is int else coefficient, dict[sympy.Expr, int]()
     for factor, times in powers:
         for part in (factor.args if factor.is_Mul else (factor,)) if times else ():
             base, exponent = (part.base, part.exp.p) if part.is_Pow and part.exp.is_Integer else (part, 1)

@@ -4,7 +4,9 @@ One derivation serves rational, symbolic and floating-point parameters. It uses 
 values and asks its field for everything else.
 """
 
+import functools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
@@ -95,15 +97,16 @@ class Field(ABC):
     def power(self, value: Value, exponent: int) -> Value:
         return value**exponent
 
+    def difference(self, first: Value, second: Value) -> Value:
+        return first - second
+
     def quotient(self, top: Value, bottom: Value) -> Value:
         return top / bottom
 
     def monomial(self, coefficient: int, *powers: tuple[Value, int]) -> Value:
         """coefficient × Π base^exponent."""
-        result, *others = [base if n == 1 else self.power(base, n) for base, n in powers if n]
-        for other in others:
-            result = result * other
-        return result if coefficient == 1 else result * coefficient
+        factors = [base if n == 1 else self.power(base, n) for base, n in powers if n]
+        return functools.reduce(operator.mul, factors if coefficient == 1 else [*factors, coefficient])
 
     @abstractmethod
     def polynomial_at(self, coefficients: Sequence[int], value: Value) -> Value: ...
@@ -209,7 +212,7 @@ class Rationals(ExactField):
         return int(value.p), int(value.q)
 
     def polynomial_at(self, coefficients: Sequence[int], value: fmpq) -> fmpq:
-        return fmpq_poly(coefficients)(value)
+        return fmpq_poly(list(coefficients))(value)
 
     def estimate(self, value: fmpq) -> fmpq:
         return value

@@ -31,7 +31,7 @@ class Tally:
 
     def add(self, states: States, places: Sequence[int | None], width: int) -> None:
         """Add states whose i-th count goes to slot places[i], or nowhere if that is None."""
-        unchanged = list(places) == list(range(width))
+        unchanged = places == [0] or list(places) == list(range(width))
         for counts, weight in states.items():
             if not unchanged:
                 moved = [0] * width
@@ -206,8 +206,9 @@ def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:
 def by_rest(states: States, first: int, second: int) -> dict[Counts, dict[tuple[int, int], Value]]:
     """Group states by their counts in all other slots."""
     grouped: dict[Counts, dict[tuple[int, int], Value]] = {}
+    low, high = sorted((first, second))
     for counts, weight in states.items():
-        rest = tuple(count for slot, count in enumerate(counts) if slot not in (first, second))
+        rest = counts[:low] + counts[low + 1 : high] + counts[high + 1 :]
         grouped.setdefault(rest, {})[counts[first], counts[second]] = weight
     return grouped
 

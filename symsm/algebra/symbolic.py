@@ -119,6 +119,9 @@ class Formulas(ExactField):
     def total(self, values: Sequence[sympy.Expr]) -> sympy.Expr:
         return canonical.total(values)
 
+    def difference(self, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
+        return canonical.total([first, canonical.monomial(-1, (second, 1))])
+
     def quotient(self, top: sympy.Expr, bottom: sympy.Expr) -> sympy.Expr:
         return canonical.monomial(1, (top, 1), (bottom, -1))
 

@@ -10,8 +10,10 @@ from flint import fmpq
 from symsm import progress, results
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.cases.reading import Case
+from symsm.derive.parameters import Parameters
+from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
-from symsm.model import SplitMerge
+from symsm.model import model_of
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
 from symsm.numeric.evaluate import certified, sign
 from symsm.numeric.evaluator import Evaluator
@@ -90,9 +92,12 @@ def heading(name: str, servers: int = 2) -> Cell:
 
 
 def subject_of(case: Case) -> Subject:
+    """Its values were checked as they were read."""
     p = case.parameters
-    model = SplitMerge((p["alpha1"], p["alpha2"]), (p["lambda1"], p["lambda2"]), [[p["a"], p["b"]], [p["c"], p["d"]]])
-    return Subject(model, p.get("nu"))
+    shapes = tuple(int(p[name]) if p[name].is_Integer else p[name] for name in ("alpha1", "alpha2"))
+    columns = tuple(tuple((i, p[x]) for i, x in enumerate(own) if p[x] is not sympy.S.Zero) for own in ("ac", "bd"))
+    parameters = Parameters(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
+    return Subject(model_of(ServiceLaw(parameters)), p.get("nu"))
 
 
 def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:

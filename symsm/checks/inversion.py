@@ -8,6 +8,7 @@ from typing import Any
 import mpmath
 from flint import acb, acb_poly, arb, fmpq_poly
 
+from symsm import progress
 from symsm.checks.quadrature import Real
 from symsm.errors import PrecisionError
 from symsm.numeric.precision import refined
@@ -75,6 +76,7 @@ def inverted(tail_transform: TailTransform, rate: Any, t: Real, digits: int, los
 
     for _ in range(8):
         # The line's distance sets the error of the discretization, and each term of the sum gains 0.76 digits.
+        progress.announce(f"inverting the transform to {goal} digits")
         degree, alpha = 2 * goal + 6, 2.31 * goal
         mp.dps = 2 * degree + lost
         nu, time = mp.mpf(int(rate.p)) / int(rate.q), mp.mpf(t)

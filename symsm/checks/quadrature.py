@@ -49,6 +49,7 @@ def integrate(mp: Any, function: Callable[[Real], Real], points: Sequence[Real])
     lower degree first, which costs a double integral four times as much.
     """
     nodes, *weights = ([mp.make_mpf(x) for x in row] for row in _bare_rule(mp.dps))
+    progress.announce("integrating for a reference value")
     total, pieces = mp.zero, [(low, high, 0) for low, high in itertools.pairwise(points)]
     while pieces:
         low, high, depth = pieces.pop()

@@ -1,5 +1,6 @@
 """Where results and progress go."""
 
+import math
 import os
 import secrets
 import shutil
@@ -77,17 +78,23 @@ def showing_progress() -> Iterator[None]:
     from rich.status import Status
     from rich.text import Text
 
-    status, due, is_shown = Status("", console=Console(stderr=True)), time.monotonic() + _QUIET_SECONDS, False
+    class Latest:
+        """Rich redraws this on its own clock, so the line is never stale and an update costs nothing."""
+
+        activity = ""
+
+        def __rich__(self) -> Text:
+            return Text(self.activity)
+
+    latest, due = Latest(), time.monotonic() + _QUIET_SECONDS
     with ExitStack() as stack:
 
         def show(activity: str) -> None:
-            nonlocal due, is_shown
-            if time.monotonic() >= due or not is_shown:
-                status.update(Text(activity))
+            nonlocal due
+            latest.activity = activity
             if time.monotonic() >= due:
-                if not is_shown:
-                    stack.enter_context(status)
-                due, is_shown = time.monotonic() + 0.1, True
+                due = math.inf
+                stack.enter_context(Status(latest, console=Console(stderr=True)))
 
         with progress.listening(show):
             yield

@@ -1,10 +1,9 @@
 """The law of the completion time: use what independence there is, and race the rest."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cache, partial
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import ExactField, Rationals, Value
+from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.derive.independence import Group, conditioned, independent_groups
 from symsm.derive.race import Column, Step, race
@@ -47,7 +46,7 @@ def completion(numbers: ExactField, factors: Sequence[Factor], servers: Sequence
             own_factors = [factors[j] for j in used]
             key = tuple((n, *((members.index(i), numbers.key(x)) for i, x in own.items())) for own, n in own_factors)
             if key not in alike:
-                alike[key] = len(members), cache(partial(_survival, numbers, own_factors, members))
+                alike[key] = len(members), _Survivals(numbers, own_factors, members).__getitem__
             groups.append(alike[key])
         return independent_groups(numbers, groups, place)
 
@@ -67,15 +66,21 @@ def completion(numbers: ExactField, factors: Sequence[Factor], servers: Sequence
     return race(numbers, columns, counts, busy, place)
 
 
-def _survival(numbers: ExactField, factors: Sequence[Factor], group: list[int], place: int) -> ExponentialPolynomial:
-    form: list[Value] = [numbers.one]
-    if len(group) == 1:
-        law = Mixture(numbers).add(
-            [column[group[0]] for column, _ in factors], {tuple(n for _, n in factors): numbers.one}
-        )
-    else:
-        law = completion(numbers, factors, group, place)
-    return ExponentialPolynomial.survival(numbers, law.erlangs(), form)
+class _Survivals(dict[int, ExponentialPolynomial]):
+    """The tail of each place in one group, derived when it is first asked for."""
+
+    def __init__(self, numbers: ExactField, factors: Sequence[Factor], group: list[int]) -> None:
+        self._numbers, self._factors, self._group = numbers, factors, group
+
+    def __missing__(self, place: int) -> ExponentialPolynomial:
+        numbers, (server, *others) = self._numbers, self._group
+        if others:
+            law = completion(numbers, self._factors, self._group, place)
+        else:
+            columns, counts = zip(*self._factors, strict=True)
+            law = Mixture(numbers).add([column[server] for column in columns], {counts: numbers.one})
+        self[place] = ExponentialPolynomial.survival(numbers, law.erlangs(), [numbers.one])
+        return self[place]
 
 
 def components(columns: Sequence[Iterable[int]]) -> list[tuple[list[int], list[int]]]:

@@ -82,8 +82,8 @@ class Derivation:
                 self.check_shapes(limits.SHAPE_WITH_SYMBOLS, "with symbols", "give the shapes as symbols too")
             if self.parameters.is_two_by_two:
                 (a, b), (c, d) = self.parameters.loadings
-                numbers.prefer_positive(numbers.number(a - c))
-                numbers.prefer_positive(numbers.number(d - b))
+                numbers.prefer_positive(numbers.number(numbers.difference(a, c)))
+                numbers.prefer_positive(numbers.number(numbers.difference(d, b)))
         return numbers
 
     @cached_property

@@ -8,7 +8,7 @@ another, and turns at a corner wherever two of them cross.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cmp_to_key
+from functools import cmp_to_key, lru_cache
 from typing import Any, NamedTuple
 
 from symsm.algebra.fields import Field, Value
@@ -47,7 +47,7 @@ def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
 
     def difference(i: int, j: int) -> Line:
         if (i, j) not in known:
-            known[i, j] = lines[i][0] - lines[j][0], lines[i][1] - lines[j][1]
+            known[i, j] = numbers.difference(lines[i][0], lines[j][0]), numbers.difference(lines[i][1], lines[j][1])
         return known[i, j]
 
     def at_start(i: int, j: int) -> int:
@@ -84,7 +84,7 @@ def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
         if following not in alike:
             for part in crossing:
                 numbers.sign(part)  # That the two lines cross at all is a condition too.
-            total = numbers.positive(crossing[0] + crossing[1])
+            total = numbers.positive(numbers.total(crossing))
             p, q = (numbers.positive(numbers.quotient(part, total)) for part in crossing)
             height = numbers.positive(_at(numbers, lines[current], p, q))
             pieces.append(alike)
@@ -121,7 +121,8 @@ def line_moment(shapes: Sequence[Any], line: Line, order: int, product: Callable
     ]
 
 
-def race_counts(shapes: Sequence[int], order: int, leftover: int) -> list[int]:
+@lru_cache(maxsize=16)
+def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int, ...]:
     """c_j with E[Yⁿ − Xⁿ; Z < p] = Σ_i height^(n−i) (B_Y^i − B_X^i) p^α₁ Σ_j c_j q^j, for i = `leftover`.
 
     The first factor runs out after j stages of the second with chance C(α₁ − 1 + j, j) p^α₁ q^j. Until then
@@ -132,15 +133,15 @@ def race_counts(shapes: Sequence[int], order: int, leftover: int) -> list[int]:
     for j in range(second):
         counts.append(ways * rising(first + j, order - leftover) * rising(second - j, leftover))
         ways = ways * (first + j) // (j + 1)
-    return counts
+    return tuple(counts)
 
 
-def moment(numbers: Field, shapes: Sequence[int], outline: Envelope, order: int) -> tuple[Value, list[Value]]:
+def moment(numbers: Field, shapes: tuple[int, ...], outline: Envelope, order: int) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
     product, excesses = numbers.monomial, []
     for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False):
         # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
-        lead = product(1, (corner.p, shapes[0]), (numbers.reduce(left[1] - right[1]), 1))
+        lead = product(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
         spread = left[1]
         for i in range(1, order + 1):
             if i > 1:

@@ -63,7 +63,7 @@ def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int)
     erlangs = []
     for (rate,), terms in survival.modes():
         scale = numbers.positive(1 / rate, "m")
-        heights = [terms.get((k,), 0) * scale**k * math.factorial(k) for k in range(max(terms)[0] + 1)]
+        heights = [terms.get((k,), 0) * (scale**k * math.factorial(k)) for k in range(max(terms)[0] + 1)]
         erlangs.append((scale, weights_of(heights)))
     return from_erlangs(numbers, erlangs)
 

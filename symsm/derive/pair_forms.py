@@ -199,7 +199,7 @@ class PairForms:
             summed += sympy.Mul(*outside, Sum(term, (j, 0, shapes[1] - 1)))
             if shapes[1] <= _FEW_TERMS:
                 in_p = fmpz_poly([0, 1] if is_mirrored else [1, -1])
-                counts = {i: fmpz_poly(race_counts(shapes, order, i))(in_p).coeffs() for i in weights}
+                counts = {i: fmpz_poly([*race_counts(shapes, order, i)])(in_p).coeffs() for i in weights}
                 content = math.gcd(*(int(c) for own in counts.values() for c in own))
                 parts = [sympy.Mul(weights[i], _in_powers([c // content for c in counts[i]], p)) for i in weights]
                 written += sympy.Mul(*outside, content, sympy.Add(*parts))

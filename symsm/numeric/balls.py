@@ -43,6 +43,8 @@ def nearest_integer(value: fmpq | arb, power: int) -> int | None:
 
 def _magnitude(value: fmpq | arb) -> int:
     """The power of ten of the first digit, or one less."""
+    if isinstance(value, fmpq) and value.height_bits() < 10**6:
+        return math.floor(math.log10(abs(int(value.p))) - math.log10(int(value.q)) - 0.01)
     size = abs(arb(value)).mid()
     with working(64 + int(abs(size.man_exp()[1])).bit_length()):
         return int((size.log_base(10) - 0.01).mid().floor().unique_fmpz())  # type: ignore[arg-type]

@@ -22,6 +22,8 @@ class Bounded:
         other = _bounded(other)
         total = self.value + other.value
         error = abs(self.value) * self.units + abs(other.value) * other.units
+        if np.ndim(total) and total.size and total.min() > 0:
+            return Bounded(total, error / total + 1)
         # A sum of exactly 0 gets a huge relative error; any other, however small, is its own measure.
         return Bounded(total, error / np.where(total == 0, 1e-290, abs(total)) + 1)
 

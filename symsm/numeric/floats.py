@@ -42,8 +42,16 @@ class Floats(Field):
     def polynomial_at(self, coefficients: Sequence[int], value: Any) -> Any:
         *lower, result = np.array(coefficients, dtype=self._dtype)
         for coefficient in reversed(lower):
-            result = result * value
+            result *= value  # The first product makes the array that the others reuse.
             result += coefficient
+        return result
+
+    def monomial(self, coefficient: int, *powers: tuple[Any, int]) -> Any:
+        """Each product but the first is taken in place."""
+        factors = [*(self.power(base, n) for base, n in powers if n), *[self._dtype(coefficient)] * (coefficient != 1)]
+        result = factors[0] * factors[1] if len(factors) > 1 else factors[0]
+        for factor in factors[2:]:
+            result *= factor
         return result
 
     def key(self, value: Any) -> Hashable:

@@ -109,6 +109,8 @@ def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: An
 
 def _typical(law: FixedLaw) -> float:
     """A time of the order of those that are not 0."""
+    if law.law.is_rational and law.is_stable:
+        return to_float(law.moment(1) / (1 - law.arrival_rate * law.moment(1)))
     size = Statistic(lambda moment, _, rate: moment(1) / (1 - rate * moment(1)), (math.inf,))
     return float(statistic(Settings(law.law, {}, {}), size, lambda _: law))
 

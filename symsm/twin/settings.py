@@ -133,7 +133,10 @@ def by_set(sets: Any) -> Iterator[tuple[int, Any]]:
 
 
 def _checked_range(symbol: sympy.Symbol, array: Any) -> tuple[float, float]:
-    extremes = (float(array.min()), float(array.max())) if array.size else (1.0, 1.0)
+    # Block by block, the second pass finds its numbers in the cache.
+    blocks = np.array_split(array, max(min(array.size // 2**15, len(array)), 1)) if array.size else [np.ones(1)]
+    lows, highs = zip(*((block.min(), block.max()) for block in blocks), strict=True)
+    extremes = float(np.min(lows)), float(np.max(highs))
     for extreme in extremes:
         if not np.isfinite(extreme) or extreme < 0:
             bind({symbol.name: extreme}, {symbol.name: symbol}, complete=True)

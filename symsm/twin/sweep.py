@@ -30,8 +30,9 @@ from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Settings
 
 _TOLERANCE = 8e-13
+_FEW_UNITS = 50
 _STEPS = 60_000
-_BLOCK = 15_000
+_BLOCK = 24_000
 _FEWEST_WORTH_A_RACE = 2
 _MOST_FACTORS = 24
 _TYPES = (np.float64, np.longdouble) if np.finfo(np.longdouble).eps < 1e-17 else (np.float64,)
@@ -97,7 +98,10 @@ class _Batch:
             return Bounded(base, units)
         excess = self._numbers.total(excesses)
         total = base + excess
-        return Bounded(total, units + (5 * self.stages + 6 * order) * float((excess / total).max()))
+        chain, share = 5 * self.stages + 6 * order, excess / total
+        # One bound for the whole batch is quicker to carry, and good enough while it is small.
+        worst = chain * float(share.max())
+        return Bounded(total, units + (worst if worst < _FEW_UNITS else chain * share))
 
     def _raced_moment(self, order: int) -> Bounded:
         if not all(scales for scales, _ in self.mixture.groups):
