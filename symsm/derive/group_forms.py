@@ -96,7 +96,7 @@ class GroupForms:
     def scales(self, *, at_corners: bool) -> list[Expr]:
         return [scale for forms in self._forms.values() for scale in forms.scales(at_corners=False)]
 
-    def tilted(self, order: int, s: Expr) -> Expr:
+    def tilted(self, order: int, s: Expr, *, in_finite_sums: bool = False) -> Expr:
         """E[Mⁿ e^(−sM)], as integrals of the tail."""
         t = self._draft.letters.variable("t")
         stages = sum(
@@ -107,7 +107,8 @@ class GroupForms:
         )
         scales = set(self.scales(at_corners=False))
         longest = max(scales) if all(scale.is_Rational for scale in scales) else sympy.Add(*scales)
-        tail = Survival(self.integral("sf", t), stages, longest) * sympy.exp(-s * t)
+        survival = next(self.finite_sums("sf", t)) if in_finite_sums else self.integral("sf", t)
+        tail = Survival(survival, stages, longest) * sympy.exp(-s * t)
         rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else S.One
         return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise
 

@@ -291,8 +291,9 @@ class ServiceLaw:
             return Formula(label, self.moment(order))
         writer = self.forms(draft)
         forms, plain = list(writer.moments(order)) if writer else [], None
-        if writer and self.parameters.is_whole and self.prefers_quadrature:
-            forms = [writer.tilted(order, sympy.S.Zero)]
+        if isinstance(writer, GroupForms) and self.parameters.is_whole and self.prefers_quadrature:
+            is_small = all(sum(pair.shapes) <= _FEW_STAGES for pair in self.derivation.pairs.groups)
+            forms = [writer.tilted(order, sympy.S.Zero, in_finite_sums=is_small)]
         elif self.parameters.is_whole:
             stages = sum(self.parameters.shapes[j] for j in self.parameters.used)
             is_affordable = self.is_pair or not forms or stages <= (2 if self.symbols else 40) * _FEW_STAGES

@@ -49,13 +49,17 @@ class Summary:
             self.formulas, self.page = wanted, pages.of_formulas(list(wanted.values()), digits)
         else:
             self.formulas, self.page = pages.gathered(pages.by_name(self.subject, self._usual()), digits)
+        # Independent servers are their own benchmark, which only JSON repeats.
+        self._repeats_itself = self._is_full and model.independent() is model
+        shown = [f for name, f in self.formulas.items() if not (self._repeats_itself and "independen" in name)]
+        if len(shown) < len(self.formulas):
+            notes, self.page = self.page.notes, pages.of_formulas(shown, digits)
+            self.page.notes = notes
         self.page.names = names
         self.setting = pages.setting_of(model.law, self.subject.rate)
         self.page.setting = self.setting if self._is_full else None
         self.page.reserved = self.setting.expressions
-        self.has_benchmark = any(
-            "_ind" in key.name for f in self.formulas.values() for key in (*f.where, sympy.Symbol(f.label))
-        )
+        self.has_benchmark = any("_ind" in key.name for f in shown for key in (*f.where, sympy.Symbol(f.label)))
         self._comparison = self._compared() if self._is_full and queue and not queue.law.symbols else None
         self.page.notes += self._notes
 
@@ -98,7 +102,7 @@ class Summary:
                     row.append(Cell("-"))
                     refusals.setdefault(str(error), []).append(name)
         self._notes += [
-            f"The {' and '.join(dict.fromkeys(own))} quantiles are left out: {error}."
+            f"The {f'{own[0]} ' * (len(set(own)) < len(subjects))}quantiles are left out: {error}."
             for error, own in refusals.items()
         ]
         return [Cell(""), *map(Cell, subjects)], rows
@@ -106,7 +110,10 @@ class Summary:
     def _shown_comparison(self) -> tuple[list[Cell], list[list[Cell]]] | None:
         if self._comparison is None:
             return None
-        return self._comparison[0], [row for row in self._comparison[1] if any(cell.math for cell in row)]
+        header, rows = self._comparison
+        if self._repeats_itself:
+            header, rows = [Cell(""), Cell("value")], [row[:2] for row in rows]
+        return header, [row for row in rows if any(cell.math for cell in row)]
 
     def text(self) -> str:
         comparison = self._shown_comparison()

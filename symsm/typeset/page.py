@@ -205,7 +205,7 @@ class Outline:
         )
         job = Entry(lambda p: p.left_side(setting.subject, None), Job(setting.wait_for, *map(sympy.Symbol, names)))
         independent = (
-            " be independent" * (len(factors) > 1 or is_indexed) + f" for i = 1, …, {setting.count}" * is_indexed
+            " be independent" * (len(factors) > 1 or is_indexed) + f", for {setting.count} servers" * is_indexed
         )
         blocks: list[Block] = [*self._in_line("Let ", factors, f"{independent}, and let"), Display([*servers, job])]
         if setting.arrival_rate is not None:

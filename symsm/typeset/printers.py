@@ -117,6 +117,9 @@ class Text(Printer):
     def measure(self, text: str) -> float:
         return len(text)
 
+    def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
+        return super()._signed(expression.standard() if isinstance(expression, Special) else expression)
+
     def left_side(self, label: str, argument: Expr | None) -> str:
         parts: list[Expr] = [*argument] if isinstance(argument, sympy.Tuple) else [] if argument is None else [argument]
         return self.notation.label_text(
