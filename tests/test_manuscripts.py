@@ -151,7 +151,7 @@ LEAVES = [
     ("2ab", 2 * a * b),
     (r"\lambda_1^2", lambda1**2),
     (r"\frac12", R(1, 2)),
-    (r"\binom{4}{\alpha_2}", 6),
+    (r"\binom{4}{\alpha_2}", R(6)),
 ]
 
 

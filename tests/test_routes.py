@@ -30,6 +30,14 @@ def test_moments_sweep_in_doubles(switch_off, monkeypatch):
     assert twin.independence_gap(a=[0.75, 0.6])[0] == pytest.approx(699385 / 2582936, rel=1e-12)
 
 
+def test_either_server_may_be_the_slower_in_a_sweep(switch_off, monkeypatch):
+    model, values = SplitMerge((20, 20), (2, 2), [["a", 0.1], [0.1, "d"]]), {"a": [1.5, 0.7] * 2, "d": [0.7, 1.5] * 2}
+    expected = float(model.subs(a=1.5, d=0.7).completion_time.var())
+    switch_off(sweep, "_exact_statistic")
+    monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
+    assert model.completion_time.lambdify().var(**values) == pytest.approx([expected] * 4, rel=1e-12)
+
+
 def test_two_servers_sweep_without_the_race(switch_off):
     switch_off(sweep, "race")
     switch_off(sweep, "_exact_statistic")

@@ -213,7 +213,7 @@ class QueueChecks:
         x = next(
             (x for x in grid if as_rational(values[x][0]) < as_rational(values[x][1]) * (1 - sympy.S(10) ** -20)), None
         )
-        method = f"certified values on a grid of {len(grid)} times, not a proof for all t"
+        method = f"certified values on a grid of {len(grid)} times, not a proof for all times"
         yield Check("Proposition 1: G_M(t) ≥ G_M_ind(t)", method, verdict_of(x is None), *values[x or case.times[1]])
 
     def all(self) -> Iterator[Check]:

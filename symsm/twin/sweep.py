@@ -5,7 +5,7 @@ The sets that it cannot vouch for are returned to the caller, who takes them in 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial, reduce
 from typing import Any
 
@@ -168,11 +168,20 @@ def _rounded(moment: Moments, dtype: Any, order: int) -> Bounded:
     return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
 
 
+def _attempts(settings: Settings) -> list[tuple[Parameters, Any]]:
+    """Two factors in the other order start from the other server, whose excess is small where the first's is large."""
+    own = settings.law.service.parameters
+    attempts = [(own, dtype) for dtype in _TYPES] if settings.size > 1 else []
+    if attempts and settings.varies_service and own.is_two_by_two:
+        mirrored = replace(own, shapes=own.shapes[::-1], rates=own.rates[::-1], columns=own.columns[::-1])
+        attempts.insert(1, (mirrored, np.float64))
+    return attempts
+
+
 def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], FixedLaw]) -> Any:
     law, out = settings.law, np.full(settings.size, np.nan)
-    parameters = law.service.parameters
 
-    def compute(which: Any) -> Bounded:
+    def compute(parameters: Parameters, dtype: Any, which: Any) -> Bounded:
         arrays = settings.floats(which, dtype)
         if settings.varies_service:
             moments = _float_moments(parameters, arrays, dtype)
@@ -189,14 +198,16 @@ def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], Fix
         return result
 
     # About as many arrays as stages are alive at once.
-    block = max(min(_BLOCK, 2**21 // sum(n for n in (1, *parameters.shapes) if isinstance(n, int))), 256)
+    block = max(min(_BLOCK, 2**21 // sum(n for n in (1, *law.service.parameters.shapes) if isinstance(n, int))), 256)
     pending: Any = None
     try:
-        for dtype in _TYPES if settings.size > 1 else ():
+        for parameters, dtype in _attempts(settings):
             for start in range(0, settings.size if pending is None else len(pending), block):
                 which = slice(start, min(start + block, settings.size)) if pending is None else pending[start:][:block]
                 with np.errstate(all="raise"):
-                    for sets, result in _in_batches(compute, which, halve=dtype is _TYPES[-1]):
+                    for sets, result in _in_batches(
+                        partial(compute, parameters, dtype), which, halve=dtype is _TYPES[-1]
+                    ):
                         with np.errstate(all="ignore"):
                             out[sets] = _vouched(result, dtype)
             pending = np.flatnonzero(np.isnan(out)) if pending is None else pending[np.isnan(out[pending])]
