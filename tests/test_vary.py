@@ -98,3 +98,5 @@ def test_tables_fit_every_class(tmp_path):
             body = "\n\n".join(own.render("latex", layout) for own in tables)
             assert compiled(tmp_path, f"Text.\n\n{body}", ",booktabs,longtable", kind)
             assert ("table*" in body) == (layout == "twocolumn")
+    slide = f"\\begin{{frame}}{{Title}}\n{tables[0].render('latex', 'slide')}\n\\end{{frame}}"
+    assert compiled(tmp_path, slide, ",booktabs", "beamer") == 1

@@ -8,6 +8,7 @@ from typing import Literal
 import sympy
 from flint import fmpq_poly, fmpz_poly
 
+from symsm.algebra.canonical import monomial, total
 from symsm.algebra.exponential import levels, weights_of
 from symsm.algebra.fields import ExactField, Rationals, Value
 from symsm.algebra.identities import short_fraction
@@ -92,7 +93,9 @@ class Tail:
             # Grouping by Erlang writes each long weight once; grouping by power would repeat it.
             powers = [(x / show(scale)) ** k / math.factorial(k) for k in range(len(weights))]
             return sympy.Add(*(show(weight) * sympy.Add(*powers[:n]) for n, weight in enumerate(weights, 1)))
-        return sympy.Add(*(show(c) * x**k for k, c in enumerate(self.coefficients(scale, weights, density))))
+        return total(
+            monomial(1, (show(c), 1), (x, k)) for k, c in enumerate(self.coefficients(scale, weights, density))
+        )
 
 
 def _terms(values: Sequence[sympy.Expr]) -> int:

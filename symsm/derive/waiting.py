@@ -9,6 +9,7 @@ import sympy
 from flint import fmpq_poly
 
 from symsm import limits, progress
+from symsm.algebra.canonical import monomial
 from symsm.algebra.fields import Rationals
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.implication import is_never_positive
@@ -27,10 +28,16 @@ _S = fmpq_poly([0, 1])
 _LOW_ORDER = 4
 
 
+def _scaled(first: Any, second: Any, top: int, bottom: int) -> Any:
+    if isinstance(first, sympy.Expr):
+        return monomial(sympy.Rational(top, bottom), (first, 1), (second, 1))
+    return first * second * top / bottom
+
+
 def _takacs(service_moment: Callable[[int], Any], waits: list[Any]) -> list[Any]:
     """The terms of E[Wⁿ] (1 − ρ)/ν = Σ_{i=1…n} C(n, i) E[M^(i+1)] E[W^(n−i)] / (i + 1), given the lower moments."""
     n = len(waits)
-    terms = [service_moment(i + 1) * waits[n - i] * math.comb(n, i) / (i + 1) for i in range(1, n)]
+    terms = [_scaled(service_moment(i + 1), waits[n - i], math.comb(n, i), i + 1) for i in range(1, n)]
     return [*terms, service_moment(n + 1) / (n + 1)]
 
 

@@ -17,7 +17,7 @@ from symsm.typeset.width import LAYOUTS, Layout, width
 _ROWS_A_PAGE = 40
 _PADDING = 8.0
 # Against the 10pt that `width` assumes.
-_SIZES = {"small": 0.935, "footnotesize": 0.87, "scriptsize": 0.81}
+_SIZES = {"small": 0.935, "footnotesize": 0.87, "scriptsize": 0.81, "tiny": 0.7}
 
 
 class Cell(NamedTuple):
@@ -120,9 +120,8 @@ def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["artic
         max(width(cell.math or in_math(cell.text)) for cell in column) for column in zip(header, *rows, strict=True)
     ]
     widths = [max(size, width(cell.group or "")) for size, cell in zip(widths, header, strict=True)]
-    options = [
-        (line, size) for line in filter(None, (layout.line, layout.across if booktabs else None)) for size in _SIZES
-    ]
+    sizes = [size for size in _SIZES if size != "tiny" or layout.is_slide]
+    options = itertools.product(filter(None, (layout.line, layout.across if booktabs else None)), sizes)
     line, size = min(options, key=lambda option: len(_fitted(widths, _SIZES[option[1]], option[0])[1]))
     wraps, parts = _fitted(widths, _SIZES[size], line)
     # longtable works only on a page of one column.
