@@ -134,7 +134,7 @@ class GammaSum:
         self._coefficients: list[int] = []
 
     def _prepare(self) -> None:
-        wide = self._wide = context(self.mp.dps + int(0.44 * self.cancellation))
+        wide = context(self.mp.dps + int(0.44 * self.cancellation))
         (first, second), (x, y) = (
             [real(wide, shape) for shape in self._model.shapes],
             [real(wide, c[0]) for c in self._model.columns],
