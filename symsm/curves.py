@@ -33,7 +33,7 @@ def curve_of(law: Law) -> Curve:
             return TailCurve(law.tail)
         t = law.cast.letters.variable("t")
         own = law.parameters.rounded()
-        shape = to_fmpq(sympy.Add(*(own.shapes[j] for j in own.used)))
+        shape = to_fmpq(sympy.S(own.stages))
         longest = max(to_fmpq(x / own.rates[j]) for j in own.used for _, x in own.columns[j])
 
         def function(kind: Kind) -> sympy.Expr:
@@ -104,7 +104,7 @@ class JobCounts:
         if level == 1 and self._queue.arrival_rate != 0 and not self._queue.service.takes_no_time:
             return math.inf
 
-        def attempt(bits: int, count: int) -> int | None:
+        def attempt(count: int) -> int | None:
             for n, below in enumerate(itertools.accumulate(self.chances(count))):
                 if below >= level:
                     return n
@@ -117,6 +117,6 @@ class JobCounts:
             return count
 
         count = 12
-        while (found := refined(lambda bits: attempt(bits, count))) == count:  # noqa: B023
+        while (found := refined(lambda _: attempt(count))) == count:  # noqa: B023
             count *= 2
         return found

@@ -18,7 +18,7 @@ from symsm.derive.waiting import Law
 from symsm.errors import InputError
 from symsm.formula import Formula
 from symsm.inputs.values import exact, probability, whole
-from symsm.members import Exact, WithFormulas
+from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
 from symsm.numeric.balls import digit_count
 from symsm.numeric.curve import Curve
 from symsm.numeric.evaluate import sign
@@ -244,11 +244,7 @@ class Distribution(WithFormulas):
 
     @cached_property
     def curve(self) -> Curve:
-        if self.law.symbols:
-            raise InputError(
-                f"a quantile is a number, but {', '.join(self.law.symbols)} have no values; "
-                "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
-            )
+        check_quantile_is_numeric(self.law.symbols)
         return curve_of(self.law)
 
     def _quantile(self, upper_tail: Any, digits: int) -> mpmath.mpf:

@@ -9,10 +9,9 @@ import sympy
 from symsm.curves import JobCounts
 from symsm.derive.jobs import JobsLaw, Side
 from symsm.derive.waiting import QueueLaw
-from symsm.errors import InputError
 from symsm.formula import Formula
 from symsm.inputs.values import probability, rational
-from symsm.members import Exact, WithFormulas
+from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
 from symsm.twin.jobs import JobsTwin
 
 
@@ -119,11 +118,7 @@ class Jobs(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.ppf(0.99)
         9
         """
-        if names := self.law.sojourn.symbols:
-            raise InputError(
-                f"a quantile is a number, but {', '.join(names)} have no values; "
-                "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
-            )
+        check_quantile_is_numeric(self.law.sojourn.symbols)
         return JobCounts(self.law).quantile(probability(q))
 
     def lambdify(self) -> JobsTwin:

@@ -1,7 +1,7 @@
 """What the objects that users hold have in common: results that are both an expression and a Formula."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from operator import methodcaller
 from typing import Any, NamedTuple
@@ -24,6 +24,14 @@ class Exact(NamedTuple):
     may_have_conditions: bool = True
     # A formula with the same conditions, where that is much less work.
     guard: Callable[[], Formula] | None = None
+
+
+def check_quantile_is_numeric(symbols: Collection[str]) -> None:
+    if symbols:
+        raise InputError(
+            f"a quantile is a number, but {', '.join(symbols)} have no values; "
+            "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
+        )
 
 
 class WithFormulas(hooks.Shown):

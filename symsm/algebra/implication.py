@@ -11,17 +11,12 @@ from typing import Any
 
 import sympy
 
-from symsm.algebra.rational_functions import FunctionRing, to_fmpq, to_rational
+from symsm.algebra.rational_functions import FunctionRing, fixed_sign, to_fmpq, to_rational
 from symsm.algebra.trees import tree_size
 from symsm.errors import InputError, LimitError
 
 # Past these sizes a relation is kept, and proves nothing.
 _MOST_TERMS, _LONGEST, _HIGHEST_DEGREE = 400, 4000, 60
-
-
-def _fixed_sign(polynomial: Any) -> int:
-    signs = {coefficient > 0 for coefficient in polynomial.coeffs()}
-    return 0 if len(signs) != 1 else 1 if True in signs else -1
 
 
 def _core(polynomial: Any) -> Any:
@@ -30,7 +25,7 @@ def _core(polynomial: Any) -> Any:
     core = polynomial.context().constant((constant > 0) - (constant < 0))
     for factor, exponent in factors:
         if exponent % 2:
-            core *= _fixed_sign(factor) or factor
+            core *= fixed_sign(factor) or factor
     return core
 
 
@@ -46,9 +41,9 @@ def _bound(polynomial: Any) -> tuple[int, Any, Any] | None:
     for variable, degree in enumerate(polynomial.degrees()):
         if degree == 1:
             constant, slope = _coefficients(polynomial, variable)
-            if _fixed_sign(constant) * _fixed_sign(slope) < 0:
+            if fixed_sign(constant) * fixed_sign(slope) < 0:
                 stretch = 1 + polynomial.context().gen(variable)
-                is_lower = _fixed_sign(slope) > 0
+                is_lower = fixed_sign(slope) > 0
                 return (variable, -constant * stretch, slope) if is_lower else (variable, constant, -slope * stretch)
     return None
 
@@ -61,7 +56,7 @@ def _rewritten(polynomial: Any, variable: int, top: Any, bottom: Any) -> Any:
 
 
 def _sign_in_several(given: list[Any], goal: Any) -> int:
-    while not _fixed_sign(goal) and len(goal) <= _MOST_TERMS:
+    while not fixed_sign(goal) and len(goal) <= _MOST_TERMS:
         if goal in given or -goal in given:
             return 1 if goal in given else -1
         bound = next(filter(None, map(_bound, given)), None)
@@ -69,7 +64,7 @@ def _sign_in_several(given: list[Any], goal: Any) -> int:
             break
         goal = _rewritten(goal, *bound)
         given = [_rewritten(other, *bound) for other in given if len(other) <= _MOST_TERMS]
-    return _fixed_sign(goal)
+    return fixed_sign(goal)
 
 
 def _sign_in_one(given: list[Any], goal: Any, variable: int) -> int:

@@ -22,6 +22,12 @@ from symsm.errors import InputError, LimitError
 _SMALL_TERMS = 24
 
 
+def fixed_sign(polynomial: Any) -> int:
+    """The sign that all the coefficients have, and so the polynomial at positive values; 0 if they differ."""
+    signs = {coefficient > 0 for coefficient in polynomial.coeffs()}
+    return 0 if len(signs) != 1 else 1 if True in signs else -1
+
+
 def to_fmpq(number: Any) -> fmpq:
     return fmpq(int(number.numerator), int(number.denominator))
 

@@ -20,7 +20,7 @@ from symsm.algebra import canonical
 from symsm.algebra.fields import ExactField
 from symsm.algebra.letters import Letters
 from symsm.algebra.points import find_point
-from symsm.algebra.rational_functions import FunctionRing, to_fmpq
+from symsm.algebra.rational_functions import FunctionRing, fixed_sign, to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import effort, nodes, substitute, symbols_in, value_at
 from symsm.errors import InputError
@@ -145,10 +145,9 @@ class Formulas(ExactField):
         if index not in self._factors:
             self._factors[index] = self._ring.factor_expression(index)
             if self._is_plain:
-                signs = {coefficient > 0 for coefficient in self._ring.irreducible(index).coeffs()}
-                if len(signs) == 1:
-                    self._signs[frozenset([index])] = 1 if True in signs else -1
-                if len(signs) == 1 or len(self._factors[index].free_symbols) > 1:
+                if sign := fixed_sign(self._ring.irreducible(index)):
+                    self._signs[frozenset([index])] = sign
+                if sign or len(self._factors[index].free_symbols) > 1:
                     return self._factors[index]
             shown = self.expression(self._factors[index])
             if not any(map(_expands_far, nodes(shown))) or not value_at(shown, dict(self._witness)):

@@ -20,7 +20,6 @@ from symsm.expressions import identical
 from symsm.model import SplitMerge
 
 _POWERS = {1: "", 2: "²", 3: "³"}
-_SERVERS_TO_CHECK = 3
 
 
 def lemma_checks(model: SplitMerge) -> Iterator[Check]:
@@ -74,16 +73,16 @@ def quantile_check(
     return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found], digits)
 
 
-def twin_functions(x: sympy.Rational, tail: Real, density: Real, *, with_quantiles: bool = True) -> list[Expected]:
+def twin_functions(x: sympy.Rational, tail: Real, density: Real) -> list[Expected]:
     values: list[Expected] = [("cdf", (float(x),), 1 - tail), ("sf", (float(x),), tail), ("pdf", (float(x),), density)]
     # Where the tail is flat, rounding the probability to a float moves the quantile too far.
-    is_steep = with_quantiles and float(x) * density > 0.01
+    is_steep = float(x) * density > 0.01
     return values + [("ppf", (float(1 - tail),), float(x)), ("isf", (float(tail),), float(x))] * is_steep
 
 
 def _has_distribution(case: Case) -> bool:
     """A formula in symbolic shapes gives the distribution only at whole ones."""
-    return case.description.is_whole or not any(getattr(shape, "free_symbols", ()) for shape in case.model.shapes)
+    return case.description.is_whole or not case.model.parameters.shape_symbols
 
 
 def _completion_moments(case: Case) -> Iterator[Check]:
@@ -198,13 +197,18 @@ def _subtasks(case: Case) -> Iterator[Check]:
         )
 
 
-def _deciding_by_delay(case: Case, server: int) -> Real:
+def _deciding_by_delay(case: Case, servers: list[int]) -> dict[int, Real]:
     """A small delay to a server adds to E[M] just when that server decides."""
     rows, digits = case.description.matrix, 2 * case.digits + 12
-    tied = [i for i, row in enumerate(rows) if row == rows[server]]
     delay = min(x for row in rows for x in row if x) / 10 ** (case.digits + 6)
-    before, after = (VertexSum(own, digits) for own in (case.description, case.description.delayed(tied, delay)))
-    return (after.tilted(1, 0) - before.tilted(1, 0)) / real(after.mp, delay) / len(tied)
+    undelayed_mean = VertexSum(case.description, digits).tilted(1, 0)
+
+    def chance(server: int) -> Real:
+        tied = [i for i, row in enumerate(rows) if row == rows[server]]
+        delayed = VertexSum(case.description.delayed(tied, delay), digits)
+        return (delayed.tilted(1, 0) - undelayed_mean) / real(delayed.mp, delay) / len(tied)
+
+    return {server: chance(server) for server in servers}
 
 
 def _deciding(case: Case) -> Iterator[Check]:
@@ -231,7 +235,7 @@ def _deciding(case: Case) -> Iterator[Check]:
         else:
             method, chances = (
                 "what a tiny delay to a server adds to the sum over the vertices",
-                {i: _deciding_by_delay(case, i) for i in servers},
+                _deciding_by_delay(case, servers),
             )
     except (LimitError, NotApplicable):
         draws, ended = len(case.sample[0]), case.sample[1]

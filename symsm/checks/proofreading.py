@@ -194,7 +194,7 @@ def _subjects(model: SplitMerge, queue: Queue | None) -> Iterator[tuple[Subject,
         queue.arrival_rate if queue else sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
     )
     symbols = symbols_in(rate, *model.law.symbols.values())
-    shapes = sorted({x for shape in model.shapes for x in getattr(shape, "free_symbols", ())}, key=str)
+    shapes = model.parameters.shape_symbols
     for pair in _SHAPES if shapes else [()]:
         fixed = dict(zip(shapes, itertools.cycle(map(sympy.Integer, pair)), strict=False))
         own = model.subs(**{x.name: value for x, value in fixed.items()})

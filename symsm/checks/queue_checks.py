@@ -44,8 +44,8 @@ class QueueChecks:
         self._exact_rate = fraction(self._numeric.arrival_rate, case.digits)
         self._rate = real(case.mp, self._exact_rate)
 
-    def _moments(self, letter: str, count: int = 2) -> list[Real]:
-        service = [self._case.moment(order) for order in range(1, count + 2)]
+    def _moments(self, letter: str) -> list[Real]:
+        service = [self._case.moment(order) for order in (1, 2, 3)]
         return inversion.queue_moments(service, self._rate, letter == "T")[1:]
 
     @property

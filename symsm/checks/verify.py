@@ -50,7 +50,7 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30, *, claims: Any 
     # A model that cannot be derived is an error, not a list of checks that do not apply.
     model.completion_time.formula("mean")
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
-    shapes = sorted({x for shape in model.shapes for x in getattr(shape, "free_symbols", ())}, key=str)
+    shapes = model.parameters.shape_symbols
     remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
     for number, point in enumerate(_points(model, queue, shapes), 1):
         if point is None:

@@ -1,7 +1,6 @@
 """The number N of jobs in the system. Its generating function is E[e^(−ν(1 − z)T)]."""
 
 import math
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any, Literal
 
@@ -99,11 +98,8 @@ class JobsLaw:
                     earlier[letters.symbol("psi", count)], chances[-1] = chances[-1], letters.symbol("psi", count)
             return self._side(side, chances)
 
-        exact = self._exactly(lambda: self.probability(side, n)) if n <= 6 else None
+        exact = self.sojourn.exactly(lambda: self.probability(side, n)) if n <= 6 else None
         return composed(label, parts, recipe, exact, below_one=[0], argument=sympy.Integer(n), steps=earlier)
-
-    def _exactly(self, compute: Callable[[], sympy.Expr]) -> Callable[[], sympy.Expr] | None:
-        return self.sojourn.exactly(compute)
 
     def mean(self) -> sympy.Expr:
         """Little's law."""
@@ -115,7 +111,7 @@ class JobsLaw:
 
     def mean_formula(self) -> Formula:
         return composed(
-            "E[N]", [self.sojourn.moment_formula(1)], lambda mean: self._rate * mean, self._exactly(self.mean)
+            "E[N]", [self.sojourn.moment_formula(1)], lambda mean: self._rate * mean, self.sojourn.exactly(self.mean)
         )
 
     def variance_formula(self) -> Formula:
@@ -123,5 +119,5 @@ class JobsLaw:
             return self._rate * mean + self._rate**2 * (second - mean**2)
 
         return composed(
-            "Var[N]", [self.sojourn.moment_formula(n) for n in (1, 2)], recipe, self._exactly(self.variance)
+            "Var[N]", [self.sojourn.moment_formula(n) for n in (1, 2)], recipe, self.sojourn.exactly(self.variance)
         )

@@ -83,6 +83,15 @@ class Parameters:
         """The factors that some server uses."""
         return [j for j, column in enumerate(self.columns) if column]
 
+    @property
+    def stages(self) -> Shape:
+        """The sum of the shapes that are used."""
+        return sum(self.shapes[j] for j in self.used)
+
+    @property
+    def shape_symbols(self) -> list[sympy.Symbol]:
+        return sorted({x for own in self.shapes if not isinstance(own, int) for x in own.free_symbols}, key=str)
+
     @cached_property
     def is_whole(self) -> bool:
         return all(isinstance(self.shapes[j], int) for j in self.used)

@@ -197,7 +197,7 @@ class ServiceLaw:
     def function(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
         if not self.parameters.is_whole:
             return self.function_formula(kind, x).expr
-        is_long = self.symbols and sum(self.parameters.shapes[j] for j in self.parameters.used) > _FEW_STAGES
+        is_long = self.symbols and self.parameters.stages > _FEW_STAGES
         if is_long and self.is_pair and kind != "pdf" and x != 0 and not self.takes_no_time:
             pairs = self.derivation.pairs
             (pair,) = pairs.groups
@@ -295,7 +295,7 @@ class ServiceLaw:
             is_small = all(sum(pair.shapes) <= _FEW_STAGES for pair in self.derivation.pairs.groups)
             forms = [writer.tilted(order, sympy.S.Zero, in_finite_sums=is_small)]
         elif self.parameters.is_whole:
-            stages = sum(self.parameters.shapes[j] for j in self.parameters.used)
+            stages = self.parameters.stages
             is_affordable = self.is_pair or not forms or stages <= (2 if self.symbols else 40) * _FEW_STAGES
 
             def in_names() -> tuple[sympy.Expr, ExactField]:
@@ -320,9 +320,7 @@ class ServiceLaw:
         if writer and (whole_shapes := writer.whole_shapes) is None:
             return self.finished(label, draft, [writer.integral(kind, x)], argument=x)
         forms, plain = list(writer.finite_sums(kind, x)) if writer else [], None
-        is_small = (
-            self.parameters.is_whole and sum(self.parameters.shapes[j] for j in self.parameters.used) <= _FEW_STAGES
-        )
+        is_small = self.parameters.is_whole and self.parameters.stages <= _FEW_STAGES
         if not forms and self.symbols:
             self._raced(draft, forms, lambda: (self.tail.written(kind, x), self.tail.numbers))
         if not forms or (is_small and len(self.symbols) < FEW_SYMBOLS and not self.prefers_quadrature):

@@ -54,8 +54,9 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                     for i in range(max(place - size, 0), done + 1)
                 )
                 inverse = system.inv()
-                moves: list[tuple[Any, int | None]] = []
-                moves += [(-inverse * fmpq_mat(size, 1, [int(i == k) for i in range(size)]), None) for k in range(size)]
+                moves: list[tuple[Any, int | None]] = [
+                    (-inverse * fmpq_mat(size, 1, [int(i == k) for i in range(size)]), None) for k in range(size)
+                ]
                 moves += [(-inverse * fmpq_mat([[rows[i][j]] for i in tight]), j) for j in factors if j not in axes]
 
                 def spread(values: Any, raised: int | None, axes: tuple[int, ...] = axes) -> Vector:

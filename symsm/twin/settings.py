@@ -71,7 +71,7 @@ class Settings:
         self.size = math.prod(self.shape)
         self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
         # With its shapes known, a sweep over the other parameters can run in floats.
-        known = {x for shape in law.service.parameters.shapes for x in getattr(shape, "free_symbols", ())}
+        known = law.service.parameters.shape_symbols
         if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
             service = ServiceLaw(law.service.parameters.substituted(shapes))
             self.law = QueueLaw(service, law.arrival_rate, law.sojourn) if isinstance(law, QueueLaw) else service

@@ -65,7 +65,7 @@ class _Batch:
             self._columns.append(
                 {i: load.value / rate.value for i, load in loads.items() if self._numbers.sign(load.value)}
             )
-        self.stages, self._input_noise = sum(self._shapes), reduce(np.maximum, noises) + 1
+        self.stages, self._input_noise = parameters.stages, reduce(np.maximum, noises) + 1
         self._moments: dict[int, Bounded] = {}
 
     @cached_property

@@ -89,7 +89,7 @@ class _Reading:
         self._functions = _FUNCTIONS | {
             f"{_key(notation.subject(x))}_{completion}": kind for x, kind in (("G", "cdf"), ("f", "pdf"))
         }
-        self._definitions = definitions_in(found, self._subjects, self._parameters)
+        self._definitions = definitions_in(found, self._subjects)
         self._defined_here = {
             name for name in self._definitions if name not in self._labels and name not in self._functions
         }

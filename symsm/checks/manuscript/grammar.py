@@ -30,7 +30,12 @@ _GRAMMAR = r"""
     NAME: /[A-Za-z]|`[A-Za-z]+|@\S+/
     %ignore " "
 """
-_DEEPEST = 60
+DEEPEST = 60
+
+
+def depth_change(token: str) -> int:
+    """1 for an opening bracket, −1 for a closing one, and otherwise 0."""
+    return (token in ("{", "(", "[", r"\{")) - (token in ("}", ")", "]", r"\}"))
 
 
 class Unreadable(Exception):
@@ -60,9 +65,9 @@ def parsed(tokens: Sequence[str]) -> Any:
 
     depth = 0
     for token in tokens:
-        depth += (token in ("{", "(", "[", r"\{")) - (token in ("}", ")", "]", r"\}"))
-        if depth > _DEEPEST:
-            raise Unreadable(f"it nests deeper than the limit of {_DEEPEST}")
+        depth += depth_change(token)
+        if depth > DEEPEST:
+            raise Unreadable(f"it nests deeper than the limit of {DEEPEST}")
     text = re.sub(
         r"(?<![^ ])[0-9.](?: [0-9.](?= ))*", lambda match: match.group().replace(" ", ""), " ".join(tokens) + " "
     )

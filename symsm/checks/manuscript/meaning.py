@@ -96,9 +96,7 @@ class Definition:
     variables: tuple[str, ...]
 
 
-def definitions_in(
-    statements: Sequence[Statement], subjects: Mapping[str, str], parameters: Bound
-) -> dict[str, list[Definition]]:
+def definitions_in(statements: Sequence[Statement], subjects: Mapping[str, str]) -> dict[str, list[Definition]]:
     """By name. One with indices is also listed under its letter and an underscore."""
     found: dict[str, list[Definition]] = {}
     for statement in statements:

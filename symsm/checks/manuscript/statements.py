@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from symsm.checks.manuscript.grammar import DEEPEST, depth_change
 from symsm.checks.manuscript.source import Place, Stretch, Token, argument, joined, optional
 
 EQUALS = ("=", ":=", r"\approx")
@@ -59,7 +60,6 @@ _TEXT = {r"\text", r"\textrm", r"\textit", r"\textup", r"\textnormal", r"\mbox",
 _ACCENTS = {r"\bar", r"\overline", r"\hat", r"\widehat", r"\tilde", r"\widetilde", r"\dot", r"\bm", r"\boldsymbol"}
 _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, "^": 1, "_": 1}
 _OPERATOR_WORDS = {"E", "Var", "var", "Corr", "corr", "Cor", "Cov", "cov", "P", "Pr", "B", "e", "exp", "max", "min"}
-_DEEPEST = 60
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class TooDeep(Exception):
 
 def plain_tokens(tokens: list[Token], depth: int = 0, *, in_script: bool = False) -> list[Token]:
     """One spelling for each thing, with braces round every argument. A word in its own font becomes "@word"."""
-    if depth > _DEEPEST:
+    if depth > DEEPEST:
         raise TooDeep
     stack, result = tokens[::-1], list[Token]()
     while stack:
@@ -94,9 +94,10 @@ def plain_tokens(tokens: list[Token], depth: int = 0, *, in_script: bool = False
             and re.match(r"\[\s*-?[0-9.]+\s*[a-z]{2}\s*\]", joined(stack[:-14:-1]))
         ):
             optional(stack)
-        if text in (r"\left", r"\right") or _SILENT.fullmatch(text):
-            if text in (r"\left", r"\right") and optional(stack, ".") is None:
-                continue
+        if text in (r"\left", r"\right"):
+            optional(stack, ".")
+        elif _SILENT.fullmatch(text):
+            continue
         elif text in _WITH_SILENT_ARGUMENT:
             optional(stack, "*")
             argument(stack)
@@ -154,7 +155,7 @@ def _chunks(tokens: list[Token]) -> Iterator[tuple[list[Token], bool]]:
     """The stretch cut at its punctuation and line breaks, and whether each cut before a chunk was only a break."""
     depth, chunk, is_soft = 0, list[Token](), False
     for index, token in enumerate(tokens):
-        depth += (token.text in ("{", "(", "[", r"\{")) - (token.text in ("}", ")", "]", r"\}"))
+        depth += depth_change(token.text)
         is_point = token.text == "." and not (index + 1 < len(tokens) and tokens[index + 1].text.isdigit())
         # A comma between digits may be a decimal comma, which must not leave half a number to be judged.
         is_comma = token.text == "," and not (
@@ -182,7 +183,7 @@ def _has_relation(chunk: list[Token]) -> bool:
 def _split(chunk: list[Token]) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
     depth, parts, relations = 0, [list[str]()], []
     for text, _ in chunk:
-        depth += (text in ("{", "(", "[", r"\{")) - (text in ("}", ")", "]", r"\}"))
+        depth += depth_change(text)
         if depth == 0 and text in RELATIONS:
             relations.append(text)
             parts.append([])
@@ -198,8 +199,8 @@ def statements(stretch: Stretch) -> list[Statement]:
     except TooDeep:
         start = next((i for i, token in enumerate(stretch.tokens) if token.text == "="), 0)
         tokens, trouble = (
-            plain_tokens(stretch.tokens[: min(start + 1, _DEEPEST)]),
-            f"it nests deeper than the limit of {_DEEPEST}",
+            plain_tokens(stretch.tokens[: min(start + 1, DEEPEST)]),
+            f"it nests deeper than the limit of {DEEPEST}",
         )
     merged: list[list[Token]] = []
     for chunk, is_soft in _chunks(tokens):
