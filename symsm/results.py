@@ -10,6 +10,7 @@ import sympy
 
 from symsm.algebra.strings import brief
 from symsm.derive import dependence
+from symsm.derive.jobs import variance_of_jobs
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError, UnstableQueueError
@@ -136,8 +137,7 @@ def _in_percent(gap: Formula) -> Formula:
 
 def _jobs_variance(subject: Subject) -> sympy.Expr:
     mean, second = (subject.wait.with_service.moment(n) for n in (1, 2))
-    rate = subject.wait.arrival_rate
-    return rate * mean + rate**2 * (second - mean**2)
+    return variance_of_jobs(subject.wait.arrival_rate, mean, second)
 
 
 def _deciding(server: int) -> Result:

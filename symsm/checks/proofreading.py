@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from symsm import progress, results
+from symsm.algebra.definitions import unfolded
 from symsm.algebra.identities import equal
 from symsm.algebra.points import Point, find_point
 from symsm.algebra.special import in_standard_terms
@@ -226,7 +227,7 @@ def _from_dict(claims: Mapping[Any, Any], subject: Subject, symbols: dict[str, s
             and text.count(".") == 1
             else None
         )
-        value = Formula("", substitute(value, {symbol: known[x] for x, symbol in own.items()})).expr
+        value = unfolded(substitute(value, {symbol: known[x] for x, symbol in own.items()}), {})
         yield Claim(
             result.name,
             0,

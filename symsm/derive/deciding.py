@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from symsm.algebra.definitions import unfolded
 from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import ExactField, Value
 from symsm.algebra.identities import short_fraction
@@ -101,7 +102,7 @@ def deciding_formulas(law: ServiceLaw) -> tuple[Formula, ...]:
 
     def finished(label: str, own: list[sympy.Expr]) -> Formula:
         is_plain = parameters.is_whole and len(law.symbols) <= 2
-        plain = short_fraction(Formula("", own[0], draft.where).expr) if is_plain else None
+        plain = short_fraction(unfolded(own[0], draft.where)) if is_plain else None
         return law.finished(label, draft, own, plain, numbers=numbers)
 
     return tuple(map(finished, labels, forms))

@@ -1,7 +1,7 @@
 """The number N of jobs in the system. Its generating function is E[e^(−ν(1 − z)T)]."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Literal
 
 import sympy
@@ -36,6 +36,11 @@ def next_chance(chances: list[Any], arrivals: list[Any]) -> list[Any]:
     """The terms of A₀ P(N = n + 1), where A_j is the chance of j arrivals during one service."""
     n = len(chances) - 1
     return [chances[n], -chances[0] * arrivals[n], *(-chances[i] * arrivals[n - i + 1] for i in range(1, n + 1))]
+
+
+def variance_of_jobs(rate: sympy.Expr, mean: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
+    """Var[N] = ν E[T] + ν² Var[T], from E[T] and E[T²]."""
+    return rate * mean + rate**2 * (second - mean**2)
 
 
 class JobsLaw:
@@ -115,9 +120,7 @@ class JobsLaw:
         )
 
     def variance_formula(self) -> Formula:
-        def recipe(mean: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
-            return self._rate * mean + self._rate**2 * (second - mean**2)
-
+        recipe = partial(variance_of_jobs, self._rate)
         return composed(
             "Var[N]", [self.sojourn.moment_formula(n) for n in (1, 2)], recipe, self.sojourn.exactly(self.variance)
         )

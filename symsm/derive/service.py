@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_poly
 
 from symsm import limits
 from symsm.algebra.canonical import monomial, total
-from symsm.algebra.definitions import needed
+from symsm.algebra.definitions import needed, unfolded
 from symsm.algebra.fields import ExactField, Rationals, Value, check_length
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import Letters
@@ -188,7 +188,7 @@ class ServiceLaw:
         draft = Draft(self.cast.letters)
         forms = self.forms(draft)
         assert forms is not None
-        return Formula("", write(forms), draft.where).expr
+        return unfolded(write(forms), draft.where)
 
     @property
     def tail(self) -> Tail:
@@ -359,7 +359,7 @@ def _right_of_abscissa(z: sympy.Expr, scales: list[sympy.Expr], draft: Draft) ->
     """The conditions under which e^(−zt) does not outgrow a stage of any of these lengths."""
     if z.is_nonnegative:
         return []
-    lengths = [Formula("", scale, draft.where).expr for scale in dict.fromkeys(scales)]
+    lengths = [unfolded(scale, draft.where) for scale in dict.fromkeys(scales)]
     numbers = [length for length in lengths if length.is_number]
     stages = [1 + z * x for x in (*([max(numbers)] if numbers else []), *(x for x in lengths if not x.is_number))]
     if any(stage.is_nonpositive for stage in stages):

@@ -12,7 +12,6 @@ from symsm.algebra.strings import source
 from symsm.algebra.trees import tree_size
 from symsm.derive.drafting import pruned
 from symsm.errors import InputError, LimitError, UnstableQueueError
-from symsm.formula import Formula
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
 from symsm.numeric.evaluate import evaluate
@@ -164,10 +163,6 @@ class Summary:
             if owner is not None and self._comparison:
                 cells = zip(_PERCENTS, (row[column] for row in self._comparison[1][-len(_PERCENTS) :]), strict=True)
                 owner["sojourn_quantiles"] = {str(p / 100): cell.text if cell.math else None for p, cell in cells}
-        data["conditions"] = [written("A condition", lambda own=x: own) for x in _conditions(self.formulas.values())]  # type: ignore[misc]
+        conditions = pruned([relation for formula in self.formulas.values() for relation in formula.conditions])
+        data["conditions"] = [written("A condition", lambda own=x: own) for x in conditions]  # type: ignore[misc]
         return json.dumps({**data, "notes": notes}, indent=2)
-
-
-def _conditions(formulas: Any) -> tuple[sympy.Basic, ...]:
-    listed: list[Formula] = list(formulas)
-    return pruned([relation for formula in listed for relation in formula.conditions])

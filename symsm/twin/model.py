@@ -17,6 +17,7 @@ from symsm.numeric.evaluate import certified
 from symsm.twin.base import ABSENT, Twin, argument, quietly
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.settings import Settings
+from symsm.twin.sweep import TOLERANCE
 
 
 class ModelTwin(Twin):
@@ -43,12 +44,14 @@ class ModelTwin(Twin):
     ) -> Any:
         given = (argument(x, name, values, default, self._symbols) for x, name, default in ((i, "i", 0), (j, "j", 1)))
         servers = list(map(self._law.service.parameters.checked_server, given))
-        settings, result = self._model_settings(values), None
+        settings = self._model_settings(values)
         try:
             swept = bounded_value(
                 formula(settings.law.service.parameters, *servers), settings.floats(slice(None), np.float64), np.float64
             )
-            is_safe = (swept.units < 8e-13 / unit_roundoff(np.float64)) & (swept.value > 1e-100) & (swept.value < 1e100)
+            is_safe = (
+                (swept.units < TOLERANCE / unit_roundoff(np.float64)) & (swept.value > 1e-100) & (swept.value < 1e100)
+            )
             result = np.broadcast_to(
                 np.where(is_safe & settings.is_of_ordinary_size, swept.value, np.nan), settings.size
             ).copy()

@@ -29,7 +29,7 @@ from symsm.numeric.series import Steps
 from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Settings
 
-_TOLERANCE = 8e-13
+TOLERANCE = 8e-13
 _FEW_UNITS = 50
 _STEPS = 60_000
 _BLOCK = 24_000
@@ -137,7 +137,7 @@ def _in_batches(compute: Callable[[Any], Any], which: Any, halve: bool) -> Itera
 def _vouched(result: Bounded, dtype: Any) -> Any:
     """The values that hold 1e-12, and NaN for the others."""
     with np.errstate(all="ignore"):
-        is_safe = result.units <= _TOLERANCE / unit_roundoff(dtype)
+        is_safe = result.units <= TOLERANCE / unit_roundoff(dtype)
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
 
 
