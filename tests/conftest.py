@@ -10,6 +10,13 @@ settings.register_profile("thorough", deadline=None, max_examples=500, database=
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Short names that every worker agrees on. A workbook's bytes hold the time of saving, so they name nothing."""
+    if isinstance(val, bytes):
+        return argname
+    return ascii(val[:40])[1:-1] if isinstance(val, str) else None
+
+
 @pytest.fixture
 def cli(capsys):
     """Run a command line; gives (exit status, standard output, standard error)."""

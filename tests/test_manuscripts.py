@@ -81,7 +81,6 @@ def test_a_wrong_formula_gets_a_small_point_and_both_values(cli, tmp_path):
         (r"\loop", "recursive"),
         (r"\input{/etc/passwd}", "input|cannot be read"),
     ],
-    ids=lambda text: text[:20],
 )
 def test_what_cannot_be_read_is_listed_and_never_judged(formula, reason):
     with pytest.raises(InputError, match=rf"(?s)nothing to verify.*line 2.*({reason})"):

@@ -163,7 +163,6 @@ def test_guesses_and_omissions_are_said():
         (workbook([HEADER.split(","), ["x", 1, 1, 1, 1, datetime.date(2020, 3, 4)]]), "row 2, column a: .* date"),
         (workbook([[*HEADER.split(","), "wait"], ["x", *[1] * 8, 0.1, "=B2"]]), "row 2, column wait: .* formula"),
     ],
-    ids=lambda value: str(value)[-25:],
 )
 def test_a_wrong_file_names_row_column_and_cause(data, message):
     with pytest.raises(InputError, match=message):
