@@ -64,8 +64,10 @@ def run() -> None:
     def matrix_quantile() -> float:
         return scipy.optimize.brentq(lambda x: _matrix_tail(x) - 0.01, 0, 100, xtol=1e-14)
 
-    own, _ = cold(lambda: example(2).queue(_RATE).sojourn_time.lambdify().ppf(0.99))
-    other, _ = cold(matrix_quantile)
+    def new_quantile() -> float:
+        return example(2).queue(_RATE).sojourn_time.lambdify().ppf(0.99)
+
+    own, other = (cold(work, repeats=15)[0] for work in (new_quantile, matrix_quantile))
     errors = " / ".join(worst_error([x], [T.ppf(0.99, 20)]) for x in (T.lambdify().ppf(0.99), matrix_quantile()))
     row(
         "99% sojourn from a cold model; expm and brentq on a ready-made phase type",
@@ -74,6 +76,9 @@ def run() -> None:
         ratio(other, own),
         errors,
     )
+
+    own, other = best(new_quantile, matrix_quantile, repeats=50)
+    row("the same, for a new model in a running process", seconds(own), seconds(other), ratio(other, own), "")
 
     loadings = np.linspace(0.55, 0.95, 1000)
     family = symsm.SplitMerge((2, 2), RATES, [["a", B], [C, D]])

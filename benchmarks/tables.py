@@ -32,7 +32,7 @@ def run() -> None:
     idle, first = cold(lambda: None, repeats=1)[1], 0.0
     for count in (1000, 10_000):
         text = _cases(count)
-        own, memory = cold(lambda text=text: symsm.table(io.StringIO(text), _COLUMNS).render(), repeats=1)
+        own, memory = cold(lambda text=text: symsm.table(io.StringIO(text), _COLUMNS).render())
         first = first or own
         row(f"{count:,} cases", seconds(own), ratio(own, first), f"{memory - idle:.0f} MB")
     own, memory = cold(reproduce, repeats=1)

@@ -6,11 +6,14 @@ import sympy
 from flint import fmpq
 
 from symsm.algebra.implication import is_never_positive
+from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import value_at
 from symsm.derive.parameters import Parameters
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError, LimitError, UnstableQueueError
+from symsm.inputs.values import rounded
+from symsm.numeric.balls import to_float
 from symsm.numeric.evaluate import evaluate, sign
 
 
@@ -28,11 +31,18 @@ def require_stable(law: QueueLaw) -> bool:
         return False
 
 
+def _largest_load(parameters: Parameters, arrival_rate: fmpq) -> float:
+    return sum(
+        to_float(arrival_rate * to_fmpq(shape) * max(to_fmpq(x) for _, x in column) / to_fmpq(rate))
+        for shape, rate, column in zip(parameters.shapes, parameters.rates, parameters.columns, strict=True)
+        if column
+    )
+
+
 def _with_numbers(law: QueueLaw) -> bool:
-    parameters, rate = law.service.parameters, law.arrival_rate
+    rate = law.arrival_rate
     # No derivation is needed if even a server with every factor's largest loading would keep up.
-    largest = (max((loading for _, loading in column), default=sympy.S.Zero) for column in parameters.columns)
-    if sign(rate * _mean_of(parameters, largest) - 1) < 0:
+    if _largest_load(law.service.parameters.rounded(), to_fmpq(rounded(rate))) < 1 - 1e-9:
         return True
     load = rate * law.service.for_numbers.moment(1)
     if sign(load - 1) >= 0:

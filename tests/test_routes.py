@@ -55,6 +55,12 @@ def test_distributions_and_quantiles_sweep_by_the_series(switch_off):
 
 def test_newtons_method_finds_a_quantile(switch_off):
     switch_off(fixed.FixedLaw, "quantile")
+    assert baseline().queue(0.45).sojourn_time.lambdify().ppf([0.99]) == pytest.approx([7.248509975754933], rel=1e-12)
+
+
+def test_a_lone_quantile_needs_no_roots_and_no_arrays(switch_off):
+    switch_off(functions, "quantiles")
+    switch_off(waiting.QueueLaw, "tail", property)
     assert baseline().queue(0.45).sojourn_time.lambdify().ppf(0.99) == pytest.approx(7.248509975754933, rel=1e-12)
 
 

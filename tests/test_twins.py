@@ -189,6 +189,13 @@ def test_a_sweep_over_the_arrival_rate_of_a_large_model():
 LEVELS = [1e-300, 1e-40, 1e-5, 0.3, 0.465625, 0.4656251, 0.5, 0.534374, 0.9, 0.999999, 1 - 1e-15]
 
 
+@given(models(servers=3, factors=2), st.sampled_from([1e-6, 0.5, 0.95]), st.sampled_from([1e-60, 1e-9, 0.3, 0.99]))
+def test_a_lone_quantile_is_the_certified_one(model, load, q):
+    queue = model.queue(round(load / float(model.completion_time.mean() or 1), 8))
+    for time in (model.completion_time, queue.waiting_time, queue.sojourn_time):
+        close([time.lambdify().ppf(q), time.lambdify().isf(q)], [time.ppf(q, 17), time.isf(q, 17)])
+
+
 @pytest.mark.parametrize("member", ["ppf", "isf"])
 @pytest.mark.parametrize("time", ["M", "W", "T"])
 def test_quantiles(member, time):

@@ -13,8 +13,8 @@ from symsm.model import SplitMerge
 # A member's name, its arguments, and the value that it must give.
 Expected = tuple[str, tuple[Any, ...], Any]
 
-_LONG_ARRAY = 160
-_FUNCTIONS = ("cdf", "sf", "pdf")
+# An array of this size takes another route than one number does.
+_ARRAY_SIZES = {"cdf": 160, "sf": 160, "pdf": 160, "ppf": 1, "isf": 1}
 _LARGEST_SWEPT_MATRIX = 64
 
 
@@ -41,8 +41,8 @@ def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any
         twin = twin_of(own)
         for member, arguments, reference in filter(_fits_a_float, expected):
             found = [getattr(twin, member)(*arguments, **values)]
-            if number == 0 and member in _FUNCTIONS and hasattr(twin, "isf") and case.description.is_whole:
-                found.append(getattr(twin, member)(np.full(_LONG_ARRAY, arguments[0]), **values))
+            if number == 0 and member in _ARRAY_SIZES and hasattr(twin, "isf") and case.description.is_whole:
+                found.append(getattr(twin, member)(np.full(_ARRAY_SIZES[member], arguments[0]), **values))
             if isinstance(reference, dict):
                 pairs += [(np.ravel(found[0][index])[0], value) for index, value in reference.items()]
             else:

@@ -8,10 +8,11 @@ from functools import cache
 from typing import Any
 
 import sympy
-from flint import fmpz
+from flint import fmpq, fmpz
 
 from symsm import limits
 from symsm.algebra.definitions import applied, function, unfolded
+from symsm.algebra.rational_functions import to_rational
 from symsm.algebra.root_sums import RootSum
 from symsm.algebra.special import GammaCdf, GammaTail
 from symsm.algebra.strings import brief
@@ -89,7 +90,7 @@ def from_decimal(number: Decimal, what: str) -> sympy.Rational:
     _, digits, exponent = number.as_tuple()
     if max(len(digits), abs(int(exponent))) > limits.NUMBER_DIGITS:
         raise LimitError(f"{what} is {brief(str(number))}, past the limit of {limits.NUMBER_DIGITS} digits")
-    return sympy.Rational(*number.as_integer_ratio())
+    return to_rational(fmpq(*number.as_integer_ratio()))
 
 
 def height(expression: sympy.Expr) -> int:

@@ -25,6 +25,8 @@ def exact(value: Any, what: object) -> sympy.Expr:
     """A finite exact expression. A float means the decimal that prints as it."""
     if type(value) is int:
         return sympy.Integer(value)
+    if isinstance(value, float | np.floating | Decimal):
+        return from_decimal(value if isinstance(value, Decimal) else Decimal(shortest_text(value)), str(what))
     if isinstance(value, Formula):
         value = value.expr
     if isinstance(value, bool | np.bool_):
@@ -45,8 +47,6 @@ def exact(value: Any, what: object) -> sympy.Expr:
         return value.xreplace(floats) if floats else value
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
-    if isinstance(value, float | np.floating | Decimal):
-        return from_decimal(value if isinstance(value, Decimal) else Decimal(shortest_text(value)), str(what))
     if isinstance(value, mpmath.mpf):
         if not mpmath.isfinite(value) or (value and abs(mpmath.mag(value)) > 3 * limits.NUMBER_DIGITS):
             raise InputError(f"{what} must be finite and of ordinary size, not {value}")
@@ -111,6 +111,8 @@ def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.
 
 def shape(value: Any, what: object) -> Any:
     """An int if the shape is whole, however it is spelt; otherwise its expression."""
+    if type(value) is int and 1 <= value <= limits.SHAPE:
+        return value
     if isinstance(value, str) and value.strip().lower() in ("true", "false"):
         raise InputError(f"{what} must be a number, not the bool {value}")
     number = parameter(value, what)

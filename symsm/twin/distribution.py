@@ -10,7 +10,7 @@ from flint import arb, fmpq
 from symsm import limits
 from symsm.derive.waiting import QueueLaw, queue_moment
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import sequence, whole
+from symsm.inputs.values import probability, sequence, whole
 from symsm.numeric.bounded import Bounded, bounded_value
 from symsm.numeric.curve import Side
 from symsm.numeric.precision import working
@@ -244,6 +244,10 @@ class DistributionTwin(Twin):
         )
 
     def _quantiles(self, q: Any, is_upper: bool, settings: Settings) -> Any:
+        if isinstance(q, float) and 0 < q < 1 and not settings.shape:
+            found = self._fixed(settings, 0).series_quantile(probability(q) if is_upper else 1 - probability(q))
+            if found is not None and found.units * 2**-53 <= sweep.TOLERANCE:
+                return np.float64(found.value)
         q = real_array(q, "q").astype(float, copy=False)
         if (outside := q[(q < 0) | (q > 1)]).size:
             raise InputError(f"q must be a probability from 0 to 1, not {outside[0]}")

@@ -12,8 +12,14 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.curves import JobCounts, curve_of, exceeds, moments_of, quantile_of
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.waiting import Law, QueueLaw
+from symsm.numeric.bounded import Bounded
+from symsm.numeric.chain import Chain
 from symsm.numeric.curve import Curve, Side
+from symsm.numeric.lone_quantile import lone_quantile
 from symsm.numeric.panels import FloatCurve, limit_values
+
+# With more stages than this over all its components, a law is quicker from its closed form.
+_SHORT_CHAIN = 2000
 
 
 class FixedLaw:
@@ -57,6 +63,25 @@ class FixedLaw:
             return self._floats[side](x)
         # An unstable queue's wait is infinite: every finite x lies below it.
         return limit_values(side, np.where(np.isfinite(x), -1.0, x))
+
+    @cached_property
+    def _chain(self) -> Chain | None:
+        """Where the law is a short mixture with positive weights."""
+        service = self.law.service
+        if not self.law.is_rational or service.takes_no_time or service.parameters.stages**2 > _SHORT_CHAIN:
+            return None
+        if service.prefers_quadrature:
+            return None
+        mixture = service.derivation.mixture
+        components = [component for _, states in mixture.groups for component in states.items()]
+        is_short = sum(sum(counts) for counts, _ in components) <= _SHORT_CHAIN
+        return Chain.of(mixture) if is_short and all(weight > 0 for _, weight in components) else None
+
+    def series_quantile(self, upper_tail: fmpq) -> Bounded | None:
+        if self._chain is None:
+            return None
+        is_wait = isinstance(self.law, QueueLaw) and not self.law.sojourn
+        return lone_quantile(self._chain, self.law.service.parameters.stages, self.arrival_rate, is_wait, upper_tail)
 
     def quantile(self, upper_tail: fmpq) -> float:
         if upper_tail >= self.start:

@@ -22,6 +22,7 @@ from symsm.derive.waiting import QueueLaw
 from symsm.errors import LimitError
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
+from symsm.numeric.chain import Chain
 from symsm.numeric.curve import Side
 from symsm.numeric.floats import Floats, MixedSigns
 from symsm.numeric.precision import refined
@@ -250,9 +251,8 @@ class Curves:
             if not all(scales for scales, _ in batch.mixture.groups):
                 raise FloatingPointError("these jobs take no time")
         rate = bounded_value(law.arrival_rate, arrays, np.float64) if isinstance(law, QueueLaw) else None
-        return Steps(
-            batch.mixture, own.size, batch.stages, batch.noise, rate, isinstance(law, QueueLaw) and law.sojourn
-        )
+        sojourn = isinstance(law, QueueLaw) and law.sojourn
+        return Steps(Chain.of(batch.mixture), own.size, batch.stages, batch.noise, rate, sojourn)
 
     def _each_batch(self, sets: Any, compute: Callable[[Steps, Any, Any], Any]) -> Any:
         own, out = np.searchsorted(self._sets, sets), np.full(sets.shape, np.nan)

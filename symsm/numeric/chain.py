@@ -1,0 +1,67 @@
+"""M, W and T as the time that one chain of stages takes to end.
+
+Uniformization: let steps come at the fastest rate Λ, each ending the current stage with probability
+rate/Λ. Then f(x) = Σ_n Poisson(n; Λx) f_n, where f_n is the chance of having finished, or not, after
+n steps. Nothing cancels, however close two rates are.
+
+A wait is a geometric number of residual services: each time one ends, the chain starts again in a stage
+with chance ν × the mean time that a job spends there. These chances add up to ρ. T is a job's own
+service, and then a wait.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from symsm.algebra.fields import Value
+from symsm.algebra.mixture import Mixture
+
+# Past this many steps on average, and below this value, floats give up.
+LONGEST = 450
+SMALLEST = 1e-180
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The stages as a tree. Node 0 is the end, and each other node leads to an earlier one."""
+
+    scales: list[Value]
+    # By node: which scale its stage has, and the next node.
+    scale_of: list[int]
+    successor: list[int]
+    starts: dict[int, Value]
+
+    @classmethod
+    def of(cls, mixture: Mixture) -> "Chain":
+        chain = cls([], [0], [0], {})
+        for own, states in mixture.groups:
+            children: dict[tuple[int, int], int] = {}
+            for counts, weight in states.items():
+                node = 0
+                for slot, count in enumerate(counts):
+                    for _ in range(count):
+                        if (node, slot) not in children:
+                            children[node, slot] = len(chain.successor)
+                            chain.scale_of.append(len(chain.scales) + slot)
+                            chain.successor.append(node)
+                        node = children[node, slot]
+                chain.starts[node] = weight
+            chain.scales.extend(own)
+        return chain
+
+    def restarts(self, arrival_rate: Value) -> list[Value]:
+        """By node, the chance that a wait starts there."""
+        visits = [self.starts.get(node, 0) for node in range(len(self.successor))]
+        for node in range(len(visits) - 1, 0, -1):
+            visits[self.successor[node]] = visits[self.successor[node]] + visits[node]
+        visits[0] = 0
+        return [arrival_rate * self.scales[slot] * chance for slot, chance in zip(self.scale_of, visits, strict=True)]
+
+
+def terms_needed(mean: Any, stages: int) -> Any:
+    """Beyond this many steps, the Poisson weights are negligible beside most values."""
+    return mean + 9 * mean**0.5 + 14 + stages
+
+
+def rounding_units(mean: Any, stages: int, noise: Any) -> Any:
+    """The error of the series, in roundoffs, where each step's chances carry `noise` of them."""
+    return (mean + stages) * noise + 4 * terms_needed(mean, stages) + 5 * stages
