@@ -136,12 +136,21 @@ def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int
     return tuple(counts)
 
 
-def moment(numbers: Field, shapes: tuple[int, ...], outline: Envelope, order: int) -> tuple[Value, list[Value]]:
+def leads(numbers: Field, shapes: tuple[int, ...], outline: Envelope) -> list[Value]:
+    """For each corner, p^α₁ (B_Y − B_X): the factor that all the moments share."""
+    return [
+        numbers.monomial(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
+        for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False)
+    ]
+
+
+def moment(
+    numbers: Field, shapes: tuple[int, ...], outline: Envelope, own_leads: list[Value], order: int
+) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
     product, excesses = numbers.monomial, []
-    for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False):
+    for corner, lead, left, right in zip(outline.corners, own_leads, outline.lines, outline.lines[1:], strict=False):
         # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
-        lead = product(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
         spread = left[1]
         for i in range(1, order + 1):
             if i > 1:

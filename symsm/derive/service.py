@@ -155,7 +155,10 @@ class ServiceLaw:
             outline = pair.envelopes[pairs.place]
             if isinstance(numbers, Rationals):
                 check_length(sum(corner.p.height_bits() for corner in outline.corners) * sum(pair.shapes))
-            base, excesses = envelope.moment(numbers.fork(), pair.shapes, outline, order)
+            work = numbers.fork()
+            base, excesses = envelope.moment(
+                work, pair.shapes, outline, envelope.leads(work, pair.shapes, outline), order
+            )
             return numbers.total([base, *excesses]), numbers
         mixture = self.derivation.mixture
         is_long = order > 4 and mixture.moment_steps(order) > limits.STEPS / 10

@@ -20,21 +20,17 @@ class Bounded:
 
     def __add__(self, other: Any) -> "Bounded":
         other = _bounded(other)
-        total = self.value + other.value
-        error = abs(self.value) * self.units + abs(other.value) * other.units
-        if np.ndim(total) and total.size and total.min() > 0:
-            return Bounded(total, error / total + 1)
-        # A sum of exactly 0 gets a huge relative error; any other, however small, is its own measure.
-        return Bounded(total, error / np.where(total == 0, 1e-290, abs(total)) + 1)
+        return _with_bound(self.value + other.value, self, other)
+
+    def __sub__(self, other: Any) -> "Bounded":
+        other = _bounded(other)
+        return _with_bound(self.value - other.value, self, other)
+
+    def __rsub__(self, other: Any) -> "Bounded":
+        return _bounded(other) - self
 
     def __neg__(self) -> "Bounded":
         return Bounded(-self.value, self.units)
-
-    def __sub__(self, other: Any) -> "Bounded":
-        return self + -_bounded(other)
-
-    def __rsub__(self, other: Any) -> "Bounded":
-        return -self + other
 
     def __mul__(self, other: Any) -> "Bounded":
         if isinstance(other, int) and other == 1:
@@ -48,6 +44,15 @@ class Bounded:
 
     def __pow__(self, exponent: Any) -> "Bounded":
         return Bounded(self.value**exponent, abs(exponent) * self.units + 2)
+
+
+def _with_bound(total: Any, first: Bounded, second: Bounded) -> Bounded:
+    """The sum or difference of two values."""
+    error = abs(first.value) * first.units + abs(second.value) * second.units
+    if np.ndim(total) and total.size and total.min() > 0:
+        return Bounded(total, error / total + 1)
+    # A sum of exactly 0 gets a huge relative error; any other, however small, is its own measure.
+    return Bounded(total, error / np.where(total == 0, 1e-290, abs(total)) + 1)
 
 
 def _bounded(value: Any) -> Bounded:

@@ -22,13 +22,12 @@ class Floats(Field):
         self._dtype = dtype
 
     def sign(self, value: Any) -> int:
-        low = value.min()
-        if low > 0:
+        first = value.flat[0]
+        if first > 0 and value.min() > 0:
             return 1
-        high = value.max()
-        if high < 0:
+        if first < 0 and value.max() < 0:
             return -1
-        if low == high == 0:
+        if first == 0 and not value.any():
             return 0
         raise MixedSigns((value > 0).astype(np.int8) - (value < 0))
 

@@ -33,7 +33,7 @@ from symsm.twin.settings import Settings
 TOLERANCE = 8e-13
 _FEW_UNITS = 50
 _STEPS = 60_000
-_BLOCK = 24_000
+_BLOCK = 32_000
 _FEWEST_WORTH_A_RACE = 2
 _MOST_FACTORS = 24
 _TYPES = (np.float64, np.longdouble) if np.finfo(np.longdouble).eps < 1e-17 else (np.float64,)
@@ -85,6 +85,10 @@ class _Batch:
         lines = {i: (self._columns[0].get(i, zero), self._columns[1].get(i, zero)) for i in (0, 1)}
         return envelope.envelope(self._numbers, lines, 2)
 
+    @cached_property
+    def _leads(self) -> list[Any]:
+        return envelope.leads(self._numbers, self._shapes, self._envelope)
+
     def moment(self, order: int) -> Bounded:
         if order not in self._moments:
             is_later_of_two = self._parameters.servers == self._parameters.wait_for == len(self._shapes) == 2
@@ -93,7 +97,7 @@ class _Batch:
 
     def _short_moment(self, order: int) -> Bounded:
         """Every term is positive, and the long chains of roundings touch only the corner's excess."""
-        base, excesses = envelope.moment(self._numbers, self._shapes, self._envelope, order)
+        base, excesses = envelope.moment(self._numbers, self._shapes, self._envelope, self._leads, order)
         units = order * (self._input_noise + 2) + 2
         if not excesses:
             return Bounded(base, units)
