@@ -6,7 +6,7 @@ import subprocess
 
 import sympy
 import sympy.stats
-from measure import LOADINGS, RATES, cold, example, heading, ratio, require, row, seconds, timed
+from measure import LOADINGS, RATES, cold, example, heading, ratio, require, row, seconds, timed, uncached
 
 import symsm
 from symsm.symbols import t
@@ -65,13 +65,21 @@ def run() -> None:
     }
     point = {sympy.Symbol(name, positive=True): sympy.Rational(value) for name, value in _POINT.items()}
     for name, (work, program) in tasks.items():
-        own, _ = cold(work)
+        own, _ = cold(work, repeats=15)
         if shutil.which("maxima") is None:
             row(name, seconds(own), "Maxima", "not installed", "")
             continue
         other, values = _maxima(program)
         require(all(symsm.identical(x.xreplace(point), y) for x, y in zip(work(), values, strict=True)), name)
         row(name, seconds(own), "Maxima", seconds(other), ratio(other, own))
+        own = uncached(work)
+        row(
+            "the same, in a running process with empty caches",
+            seconds(own),
+            "Maxima",
+            seconds(other),
+            ratio(other, own),
+        )
 
     U, V = (sympy.stats.Erlang(name, 8, sympy.Rational(str(rate))) for name, rate in zip("UV", RATES, strict=True))
     X, Y = (sympy.Rational(str(x)) * U + sympy.Rational(str(y)) * V for x, y in LOADINGS)

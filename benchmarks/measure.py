@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 import symsm
+from symsm.derive import envelope
 
 RATES, LOADINGS = (2.2, 1.8), [[0.95, 0.2], [0.4, 0.9]]
 
@@ -30,17 +31,30 @@ def best(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
+def _forget() -> None:
+    from symsm.checks import quadrature
+    from symsm.numeric import evaluate, roots
+
+    for cached in (roots.roots, roots._isolator, evaluate._prepared, quadrature._bare_rule, envelope.race_counts):
+        cached.cache_clear()
+    sympy.core.cache.clear_cache()
+
+
+def uncached(work: Callable[[], Any], repeats: int = 15) -> float:
+    """The best seconds in this process with no result cached. Unlike `cold`, it pays for no copying of pages."""
+    times = []
+    for _ in range(repeats):
+        _forget()
+        times.append(timed(work)[0])
+    return min(times)
+
+
 def cold(work: Callable[[], Any], repeats: int = 3) -> tuple[float, float]:
     """(best seconds, peak MB) in forked processes: imports are done, and no result is cached."""
     forking = multiprocessing.get_context("fork")
 
     def child(pipe: Any) -> None:
-        from symsm.checks import quadrature
-        from symsm.numeric import evaluate, roots
-
-        for cached in (roots.roots, roots._isolator, evaluate._prepared, quadrature._bare_rule):
-            cached.cache_clear()
-        sympy.core.cache.clear_cache()
+        _forget()
         pipe.send((timed(work)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
 
     results = []
