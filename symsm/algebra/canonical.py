@@ -20,7 +20,8 @@ def monomial(coefficient: Any, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
         for part in (factor.args if factor.is_Mul else (factor,)) if times else ():
             base, exponent = (part.base, part.exp.p) if part.is_Pow and part.exp.is_Integer else (part, 1)
             if base.is_Rational:
-                number *= base ** (exponent * times)
+                value = base if exponent * times == 1 else base ** (exponent * times)
+                number = value if number is sympy.S.One else number * value
             else:
                 exponents[base] = exponents.get(base, 0) + exponent * times
     kept = {base: exponent for base, exponent in exponents.items() if exponent}
@@ -32,6 +33,12 @@ def monomial(coefficient: Any, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
         return total(monomial(number, (term, 1)) for term in factors[0].args)
     factors.sort(key=_IN_ORDER)
     return sympy.Mul(*(() if number is sympy.S.One else (number,)), *factors, evaluate=False)
+
+
+def decay(rate: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+    """e^(−rate × time), for a positive rate and time."""
+    exponent = monomial(-1, (rate, 1), (time, 1))
+    return sympy.exp(exponent, evaluate=not (time.is_Symbol or exponent.is_Rational))
 
 
 def _is_plain(base: sympy.Expr) -> bool:

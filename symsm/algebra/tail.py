@@ -8,7 +8,7 @@ from typing import Literal
 import sympy
 from flint import fmpq_poly, fmpz_poly
 
-from symsm.algebra.canonical import monomial, total
+from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.exponential import levels, weights_of
 from symsm.algebra.fields import ExactField, Rationals, Value
 from symsm.algebra.identities import short_fraction
@@ -80,10 +80,10 @@ class Tail:
             return base + sign * show(self.start_density if density else self.start)
         terms = [sympy.Integer(base)]
         for scale, weights in self.erlangs:
-            decay = sympy.exp(-show(1 / scale) * x)
-            terms.append(sympy.Mul(sign, self._polynomial(scale, weights, density, x, show), decay))
+            polynomial = self._polynomial(scale, weights, density, x, show)
+            terms.append(monomial(sign, (polynomial, 1), (decay(show(1 / scale), x), 1)))
         terms += [sign * _root_sum(roots, density, x) for roots in self.roots]
-        return sympy.Add(*terms)
+        return total(terms)
 
     def _polynomial(self, scale: Value, weights: list[Value], density: bool, x: sympy.Expr, show: Show) -> sympy.Expr:
         if isinstance(self.numbers, Rationals):

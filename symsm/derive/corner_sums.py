@@ -12,7 +12,7 @@ from functools import cache
 
 import sympy
 
-from symsm.algebra.canonical import monomial, total
+from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.fields import ExactField, Value
 from symsm.derive.envelope import Envelope
 
@@ -45,21 +45,14 @@ def corner_terms(
         own = powers(rate, count)
         return [total(own[:n]) for n in range(1, count + 1)]
 
-    def decay(rate: Value) -> sympy.Expr:
-        return sympy.exp(monomial(-1, (shown(rate), 1), (t, 1)), evaluate=not t.is_Symbol)
-
     edges = [(shown(ratio(long, long - short)), shown(ratio(short, short - long))) for long, short in outline.lines]
     for scale, edge, (own, other) in (
         (outline.lines[-1][0], edges[-1], shapes),
         (outline.lines[0][1], edges[0][::-1], shapes[::-1]),
     ):
         if scale != 0:
-            terms.append(
-                (
-                    _edge_sum(edge[0], edge[1], other, partial_sums(ratio(sympy.S.One, scale), own)),
-                    decay(ratio(sympy.S.One, scale)),
-                )
-            )
+            rate = ratio(sympy.S.One, scale)
+            terms.append((_edge_sum(edge[0], edge[1], other, partial_sums(rate, own)), decay(shown(rate), t)))
     for corner, left, right in zip(outline.corners, edges, edges[1:], strict=False):
         sums, parts = partial_sums(ratio(corner.p, corner.height), first), []
         for count, weight in enumerate(powers(ratio(corner.q, corner.height), second)):
@@ -67,5 +60,5 @@ def corner_terms(
                 monomial(sign, (_edge_sum(*edge, second - count, sums), 1)) for sign, edge in ((1, left), (-1, right))
             ]
             parts.append(monomial(1, (weight, 1), (total(sides), 1)))
-        terms.append((total(parts), decay(ratio(sympy.S.One, corner.height))))
+        terms.append((total(parts), decay(shown(ratio(sympy.S.One, corner.height)), t)))
     return terms
