@@ -93,6 +93,20 @@ def test_a_file_with_nothing_to_judge_is_an_error(cli, tmp_path):
     assert cli("verify --shapes 2 2 --claims", tmp_path / "absent.tex")[0] == 2
 
 
+def test_what_is_left_unjudged_is_said():
+    text = TEXT.replace(r"\end{document}", "") + "\n\n\\[ E[M^k] = a \\] \\input{proofs} % \\input{old}\n"
+    report = verify(MODEL, claims=io.StringIO(text))
+    assert report.ok and report.checks[-1].name.endswith("E[M^k]") and report.checks[-1].verdict == "not applicable"
+    assert "not read: 'proofs'." in report.conclusion
+    with pytest.raises(InputError, match="not read: 'lemma'"):
+        judged(r"\include{lemma}")
+
+
+def test_a_printed_formula_that_cannot_be_read_back_gets_a_line():
+    report = verify(SplitMerge([2], ["t"], [[1]]), 10)
+    assert report.ok and "NOT APPLICABLE: the LaTeX of G_M, read back" in str(report)
+
+
 def test_other_notation():
     text = r"\[ G_M(x) = 1 - e^{-\mu x}(1 + \mu x) \]"
     assert judged(text, SplitMerge([2], ["r"], [[1]]), names={"r": r"\mu"}) == [(1, "passed")]

@@ -37,6 +37,7 @@ _DIGITS, _POINTS = 30, 3
 _SMALL = [sympy.Rational(text) for text in "1 2 3 4 5 1/2 1/4 3/4 1/3 2/3 1/5 1/10 1/20 1/100".split()]  # noqa: SIM905
 # Written out, a formula longer than this takes too long to prove.
 _LONGEST_PROOF = 400_000
+_READ_BACK = ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
 
 
 def _text(path: Any) -> str:
@@ -101,12 +102,8 @@ def _decimal_verdict(claim: Claim, truth: Formula, name: str) -> Check:
 
 def _judged(claim: Claim, subject: Subject) -> Check:
     result = results.find(claim.result, subject.model.parameters.servers)
-    assert result is not None
-    name = (
-        result.heading.replace("rho", "ρ")
-        if claim.line == 0
-        else f"line {claim.line}, {result.heading.replace('rho', 'ρ')}"
-    )
+    heading = result.heading.replace("rho", "ρ") if result else claim.result
+    name = f"line {claim.line}, {heading}" if claim.line else heading
 
     def unjudged(reason: object) -> Check:
         return Check(name, str(reason), "not applicable", line=claim.line)
@@ -257,8 +254,13 @@ def proofread(model: SplitMerge, queue: Queue | None, claims: Any, names: Any) -
         max(own, key=lambda check: ("passed", "not applicable", "failed").index(check.verdict))
         for own in zip(*runs, strict=True)
     ]
+    remarks = []
+    if manuscript and manuscript.other_files:
+        remarks.append(
+            f"The files that it includes were not read: {', '.join(map(brief, manuscript.other_files[:20]))}."
+        )
     if all(check.verdict == "not applicable" for check in worst):
-        reasons = "".join(f"\n  {check.name}: {check.method}" for check in worst[:20])
+        reasons = "".join(f"\n  {line}" for line in (*(f"{x.name}: {x.method}" for x in worst[:20]), *remarks))
         what = (
             "no formula could be judged:"
             if worst
@@ -267,26 +269,31 @@ def proofread(model: SplitMerge, queue: Queue | None, claims: Any, names: Any) -
         raise InputError(
             f"there is nothing to verify in the claims; {what if manuscript or worst else 'they are empty'}{reasons}"
         )
-    grid = ", ".join(map(str, _SHAPES))
-    return Report(tuple(worst), (f"The shapes were checked over a grid: {grid}.",) if len(runs) > 1 else ())
+    if len(runs) > 1:
+        remarks.append(f"The shapes were checked over a grid: {', '.join(map(str, _SHAPES))}.")
+    return Report(tuple(worst), tuple(remarks))
 
 
 def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
     """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
-    pairs = []
     subject = Subject(case.numeric, queue.arrival_rate.xreplace(case.point) if queue else sympy.S.Zero)
+    pairs, unread = [], {}
     for formula, at, reference in {own[0]: own for own in case.printed}.values():
-        if (
-            formula.label in ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
-            and case.time.name == "t"
-        ):
-            text = LatexPage(Page([formula], reserved=list(case.point))).fragment()
-            claim = next(Manuscript(text).claims(subject, dict(case.values), None), None)
-            try:
-                if claim is not None and claim.value is not None:
-                    pairs.append((case.value(claim.value, at), reference))
-            except InputError:
-                continue  # An integral of a tail is certified only as symsm made it.
-    if not pairs:
+        if formula.label not in _READ_BACK:
+            continue
+        text = LatexPage(Page([formula], reserved=list(case.point))).fragment()
+        claim = next(Manuscript(text).claims(subject, dict(case.values), None), None)
+        if claim is None or claim.value is None:
+            unread[formula.label] = str(claim.doubt) if claim else "its left side is not recognised"
+            continue
+        try:
+            pairs.append((case.value(claim.value, at), reference))
+        except InputError:
+            unread[formula.label] = "its integral is certified only in the form that symsm derived"
+    if not pairs and not unread:
         raise NotApplicable("none has a reference")
-    yield case.compared(f"the LaTeX of {len(pairs)} formulas, read back", "the references above", pairs)
+    if pairs:
+        yield case.compared(f"the LaTeX of {len(pairs)} formulas, read back", "the references above", pairs)
+    for label, reason in unread.items():
+        name = label.replace("(#)", "").replace("rho", "ρ")
+        yield Check(f"the LaTeX of {name}, read back", reason, "not applicable")

@@ -174,7 +174,8 @@ class QueueChecks:
 
     def _simulation(self) -> Iterator[Check]:
         case, twin = self._case, self._numeric.lambdify()
-        if twin.utilization() > 0.9 or case.description.servers > 100 or not case.times:
+        case.require_time()
+        if twin.utilization() > 0.9 or case.description.servers > 100:
             raise NotApplicable("a short run does not settle so near saturation, or with so many servers")
         # Successive waits are correlated, but the means of long batches hardly are.
         batches = simulate(self._numeric, _SIMULATED_JOBS, case.number).sojourn_times.reshape(_BATCHES, -1).mean(axis=1)

@@ -10,7 +10,7 @@ import sympy
 from symsm import results
 from symsm.checks.manuscript.grammar import Unreadable, flat, only_items, parsed
 from symsm.checks.manuscript.meaning import Meaning, definitions_in, name_of, statistic
-from symsm.checks.manuscript.source import stretches, tokens_of
+from symsm.checks.manuscript.source import included_files, stretches, tokens_of
 from symsm.checks.manuscript.statements import EQUALS, Statement, TooDeep, plain_tokens, statements
 from symsm.errors import InputError, SymsmError
 from symsm.results import Subject
@@ -50,6 +50,7 @@ def _key(latex: str) -> str | None:
 class Manuscript:
     def __init__(self, text: str) -> None:
         self._statements = [statement for stretch in stretches(text) for statement in statements(stretch)]
+        self.other_files = included_files(text)
 
     def claims(self, subject: Subject, symbols: dict[str, sympy.Expr], names: Any) -> Iterator[Claim]:
         """`symbols` gives the value of each of the model's symbols, by name."""
@@ -124,6 +125,8 @@ class _Reading:
         label = match[0] if match and match[1] == len(own) else name_of(own[0]) if len(own) == 1 else None
         if label in self._labels and label not in self._parameters:
             return self._labels[label], None
+        if label and (moment := re.fullmatch(r"E\((M\^[A-Za-z0-9]{1,3})\)", label)):
+            return f"E[{moment[1]}]", None
         if label and (probability := re.fullmatch(r"(P\(M(?:le|>))(.*)\)", label)):
             return self._functions[probability[1]], probability[2]
         if (
@@ -171,6 +174,8 @@ class _Reading:
         try:
             if statement.trouble:
                 raise Unreadable(statement.trouble)
+            if results.find(left[0]) is None:
+                raise Unreadable("of the moments, only the first two are judged")
             argument, bound = self._time(left[1])
             is_event = re.match(r"(@?P|@Pr)([(\[]|\\\{)", written)
             if is_event and (written[0] == "@" or "P" not in self._definitions):

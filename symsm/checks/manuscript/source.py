@@ -214,6 +214,11 @@ class _Reader:
                 yield Stretch(tokens, is_displayed, Place(section, theorems if inside else None, paragraph), trouble)
 
 
+def included_files(text: str) -> list[str]:
+    visible = _HIDDEN.sub("", re.sub(r"\r\n?", "\n", text))
+    return list(dict.fromkeys(re.findall(r"\\(?:input|include|subfile)\s*\{([^{}]{1,200})\}", visible)))
+
+
 def stretches(text: str) -> list[Stretch]:
     """A display that starts with a sign carries on the display before it."""
     result: list[Stretch] = []
