@@ -70,6 +70,14 @@ def test_names_follow_the_manuscript_and_no_letter_has_two_meanings():
     assert latex(first / second).count(r"\lambda_{1}") == 1
 
 
+@pytest.mark.parametrize("result", ["std", "cdf", "laplace"])
+def test_the_narrowest_width_loses_no_term(result):
+    for model in (SplitMerge(("alpha1", "alpha2")), SplitMerge((2.5, 1.3)), SplitMerge((20, 20))):
+        formula = model.completion_time.formula(result)
+        narrow, wide = (latex(formula, layout=width) for width in ("150pt", "2000pt"))
+        assert narrow.count("lambda") == wide.count("lambda") > 0
+
+
 def test_a_sum_over_roots_states_its_polynomial():
     text = latex(baseline().queue(0.45).waiting_time.sf(), layout="900pt")
     assert "(z) = 0}" in text and "38144 + 90048 z + 63312 z^{2} + 20036 z^{3} + 3039 z^{4} + 180 z^{5}" in text

@@ -18,6 +18,9 @@ from symsm.typeset.width import width
 Expr: TypeAlias = sympy.Expr
 Factor = tuple[Expr, Expr]
 
+# However deep the nesting, a sign with a letter or a small number stays in one piece.
+_LEAST_ROOM = 32
+
 
 class Piece(NamedTuple):
     """A line may break before it. `joint` comes first if it does not, and `carry` if it does."""
@@ -100,7 +103,7 @@ class Printer(ABC):
         return self._flat[expression]
 
     def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
-        result = []
+        result, room = [], max(room, _LEAST_ROOM)
         for sign, product in self._signed(expression):
             whole = sign + self._product(product)
             if self.measure(whole) <= room:
