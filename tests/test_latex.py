@@ -70,10 +70,10 @@ def test_names_follow_the_manuscript_and_no_letter_has_two_meanings():
     assert latex(first / second).count(r"\lambda_{1}") == 1
 
 
-@pytest.mark.parametrize("result", ["std", "cdf", "laplace"])
-def test_the_narrowest_width_loses_no_term(result):
-    for model in (SplitMerge(("alpha1", "alpha2")), SplitMerge((2.5, 1.3)), SplitMerge((20, 20))):
-        formula = model.completion_time.formula(result)
+@pytest.mark.parametrize("shapes", [(1, 1), ("alpha1", "alpha2"), (2.5, 1.3), (20, 20)])
+def test_the_narrowest_width_loses_no_term(shapes):
+    queue = SplitMerge(shapes).queue()
+    for formula in (queue.model.completion_time.formula("laplace", "2*s + 1"), queue.jobs.formula("pmf", 2)):
         narrow, wide = (latex(formula, layout=width) for width in ("150pt", "2000pt"))
         assert narrow.count("lambda") == wide.count("lambda") > 0
 

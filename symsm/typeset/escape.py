@@ -11,15 +11,8 @@ _MATH = {
     **{digit: f"{{}}^{n}" for n, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{sign: f"{{{sign}}}" for sign in "<>|"},
     **{"≤": r"{\le}", "≥": r"{\ge}", "≠": r"{\ne}", "≈": r"{\approx}", "±": r"{\pm}", "×": r"{\times}"},
-    **{
-        "−": "{-}",
-        "∫": r"{\textstyle\int}",
-        "∞": r"\infty",
-        "µ": r"\mu",
-        "→": r"{\to}",
-        "·": r"{\cdot}",
-        "\\": r"\backslash",
-    },
+    **{"−": "{-}", "∫": r"{\textstyle\int}", "∞": r"\infty", "→": r"{\to}", "·": r"{\cdot}"},
+    **{"µ": r"\mu", "\\": r"\backslash"},
 }
 _TEXT = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},

@@ -11,11 +11,7 @@ from symsm.errors import InputError
 from symsm.typeset.escape import in_math
 
 _COMMANDS = {*GREEK.values(), "varrho"}
-_OPERATORS = {
-    "E": r"\mathbb{E}",
-    "P": r"\mathbb{P}",
-    **{name: rf"\mathrm{{{name}}}" for name in ("Var", "SD", "Cov", "Corr")},
-}
+_OPERATORS = {x: rf"\mathbb{{{x}}}" for x in "EP"} | {x: rf"\mathrm{{{x}}}" for x in ("Var", "SD", "Cov", "Corr")}
 _WORDS = {"gap": r"\mathrm{gap}", "gap%": r"\mathrm{gap}\ (\%)", "Corr": r"\mathrm{Corr}"}
 _IN_BRACKETS = {" > ": " > ", " <= ": r" \le ", " decides": r" \text{ decides}", ",": ", "}
 _SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind|[0-9.]+))?"
@@ -52,9 +48,8 @@ class Notation:
             self._users[name] = latex
         renamed = [latex for name, latex in self._names.items() if name in own or name in (*map(stem, own), *SUBJECTS)]
         shown = {re.split(r"[_^']", _bare(latex))[0] for latex in (*self._users.values(), *renamed)}
-        if len(set(map(_bare, renamed))) < len(renamed) or set(map(_bare, renamed)) & set(
-            map(_bare, self._users.values())
-        ):
+        printed = list(map(_bare, (*renamed, *self._users.values())))
+        if any(printed.count(_bare(latex)) > 1 for latex in renamed):
             raise InputError(f"names would print two different symbols alike: {brief(dict(self._names), 200)}")
         letters = [letter for letter in dict.fromkeys((*map(stem, own), *SUBJECTS)) if letter not in self._names]
         taken = {*letters, *OWN, *(latex.lstrip("\\") for latex in shown)}
@@ -71,12 +66,16 @@ class Notation:
         if parts is None:
             return f"{{{in_math(name)}}}"
         letter, indices, primes = parts
-        head = self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
-        written = [
-            self.subject(x) if x in SUBJECTS else x if x.isdigit() or len(x) == 1 else rf"\mathrm{{{x}}}"
-            for x in indices
-        ]
-        return subscripted(head, ",".join(written)) + primes
+        return subscripted(self.subject(letter), ",".join(map(self._index, indices))) + primes
+
+    def _index(self, text: str) -> str:
+        return (
+            self.subject(text)
+            if text in SUBJECTS
+            else text
+            if text.isdigit() or len(text) == 1
+            else rf"\mathrm{{{text}}}"
+        )
 
     def latex(self, name: str) -> str:
         if name in self._users:
@@ -94,9 +93,8 @@ class Notation:
     def label_text(self, label: str, argument: str = "") -> str:
         prefix, rest = re.fullmatch(r"((?:d/d\S+ )*)(.*)", label, re.S).groups()  # type: ignore[union-attr]
         pattern = r"(?<![A-Za-z])[A-Za-z]+(?![A-Za-z\[(])|(?<=_)[A-Z](?=\()"
-        return prefix + re.sub(pattern, lambda x: self._stand_ins.get(x.group(), x.group()), rest).replace(
-            "#", argument
-        )
+        renamed = re.sub(pattern, lambda x: self._stand_ins.get(x.group(), x.group()), rest)
+        return prefix + renamed.replace("#", argument)
 
     def label(self, label: str, argument: str = "") -> str:
         """A left side such as E[M^2] or G_M(#), with `argument` for the #."""
@@ -133,9 +131,8 @@ def _checked(names: Any, known: list[str]) -> dict[str, str]:
     for key, latex in names.items():
         name = getattr(key, "name", key)
         if name not in (*known, *OWN, *SUBJECTS, *paper.__all__):
-            raise InputError(
-                f"unknown name {brief(name)} in names: the names here are {', '.join(dict.fromkeys(known))}"
-            )
+            listing = ", ".join(dict.fromkeys(known))
+            raise InputError(f"unknown name {brief(name)} in names: the names here are {listing}")
         unescaped = re.sub(r"\\.", "x", latex) if isinstance(latex, str) else ""
         if not unescaped.strip() or unescaped.count("{") != unescaped.count("}") or re.search(r"[$%&#\\]", unescaped):
             raise InputError(f"the name for {name} must be LaTeX for one symbol, without $, not {brief(latex)}")

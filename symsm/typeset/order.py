@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 from sympy.core.function import AppliedUndef
 
+from symsm.algebra.by_hand import OverRoots
 from symsm.algebra.letters import GREEK, stem
 from symsm.algebra.trees import effort
 
@@ -22,13 +23,13 @@ Kind = IntEnum(
 
 class Rank(NamedTuple):
     kind: Kind
-    name: str
-    number: float
+    name: str = ""
+    number: float = 0
 
 
 def is_big(base: Expr) -> bool:
     """Whether it is written with a large operator, which reaches to the end of its product."""
-    return isinstance(base, sympy.Sum | sympy.Integral | sympy.RootSum) or getattr(base, "is_big", False)
+    return isinstance(base, sympy.Sum | sympy.Integral | sympy.RootSum | OverRoots)
 
 
 class Product(NamedTuple):
@@ -39,6 +40,14 @@ class Product(NamedTuple):
     bottom: int
     above: list[tuple[Expr, Expr]]
     below: list[tuple[Expr, Expr]]
+
+    @property
+    def is_fraction(self) -> bool:
+        return self.bottom != 1 or bool(self.below)
+
+
+def _powers(term: Expr) -> list[tuple[Expr, Expr]]:
+    return [factor.as_base_exp() for factor in sympy.Mul.make_args(term) if not factor.is_Number]
 
 
 def _is_negative(exponent: Expr) -> bool:
@@ -54,37 +63,29 @@ class Order:
     def is_named(self, expression: Expr) -> bool:
         return any(symbol.name in self._own for symbol in expression.free_symbols)
 
+    def _letter_kind(self, name: str, letter: str) -> Kind:
+        if name in self._own and ("[" in letter or stem(letter) in ("U", "V")):
+            return Kind.RESULT
+        if letter in _ARGUMENTS:
+            return Kind.ARGUMENT
+        return Kind.NAMED if name in self._own else Kind.GREEK if letter in GREEK.values() else Kind.LATIN
+
     def rank(self, base: Expr) -> Rank:
         if base.is_Symbol:
             letter, digits = re.fullmatch(r"(.*?)([0-9]{0,9})", base.name, re.S).groups()  # type: ignore[union-attr]
-            if base.name in self._own and ("[" in letter or stem(letter) in ("U", "V")):
-                return Rank(Kind.RESULT, letter, int(digits or 0))
-            kind = (
-                Kind.ARGUMENT
-                if letter in _ARGUMENTS
-                else Kind.NAMED
-                if base.name in self._own
-                else Kind.GREEK
-                if letter in GREEK.values()
-                else Kind.LATIN
-            )
-            return Rank(kind, letter, int(digits or 0))
+            return Rank(self._letter_kind(base.name, letter), letter, int(digits or 0))
         if base.is_Add:
             size, names = effort(base), sorted(x.name for x in base.free_symbols)
             is_plain = not self.is_named(base) and set(names).isdisjoint(_ARGUMENTS)
-            return Rank(
-                Kind.LONG_SUM if size > 5 else Kind.PLAIN_SUM if is_plain else Kind.SHORT_SUM, " ".join(names), size
-            )
+            kind = Kind.LONG_SUM if size > 5 else Kind.PLAIN_SUM if is_plain else Kind.SHORT_SUM
+            return Rank(kind, " ".join(names), size)
         if base.is_Number or isinstance(base, sympy.binomial | sympy.rf | sympy.factorial):
             return Rank(Kind.NUMBER, base.func.__name__, effort(base))
         if base is sympy.E or is_big(base):
-            return Rank(Kind.EXPONENTIAL if base is sympy.E else Kind.BIG, "", 0)
+            return Rank(Kind.EXPONENTIAL if base is sympy.E else Kind.BIG)
         is_weight = getattr(base.func, "subscripts", 0) == 1 and len(base.args) == 2
-        return Rank(
-            Kind.WEIGHT if is_weight else Kind.FUNCTION,
-            "H" * (len(base.args) > 3 and isinstance(base, AppliedUndef)),
-            0,
-        )
+        has_many_arguments = len(base.args) > 3 and isinstance(base, AppliedUndef)
+        return Rank(Kind.WEIGHT if is_weight else Kind.FUNCTION, "", has_many_arguments)
 
     def product(self, term: Expr) -> Product:
         number, factors = sympy.S.One, []
@@ -105,8 +106,8 @@ class Order:
 
     def common_denominator(self, total: Expr) -> int:
         """Of a polynomial most of whose coefficients are fractions over divisors of one number; otherwise 1."""
-        coefficients, monomials = zip(*(term.as_coeff_Mul() for term in total.args), strict=True)
-        powers = [factor.as_base_exp() for monomial in monomials for factor in sympy.Mul.make_args(monomial)]
+        coefficients = [term.as_coeff_Mul()[0] for term in total.args]
+        powers = [power for term in total.args for power in _powers(term)]
         if not all(base.is_Atom and n.is_Integer and n > 0 and str(base) not in _ARGUMENTS for base, n in powers):
             return 1
         largest = max(c.q for c in coefficients)
@@ -120,7 +121,7 @@ class Order:
 
     def _key(self, term: Expr) -> tuple[Any, ...]:
         """Plain terms, then rising powers of time; exponentials and big sums come last, the simplest first."""
-        powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(term) if not factor.is_Number]
+        powers = _powers(term)
         in_time = sum(n for base, n in powers if base.is_Symbol and base.name in _ARGUMENTS and n.is_Integer)
         decays = [-n.as_coeff_Mul()[0] for base, n in powers if base is sympy.E]
         results = [base.name for base, _ in powers if base.is_Symbol and "[" in base.name]
@@ -134,21 +135,13 @@ class Order:
     def terms(self, total: Expr) -> list[Expr]:
         constant, rest = total.as_coeff_Add()
         terms = list(sympy.Add.make_args(rest)) if rest != 0 else []
-        bases = {
-            factor.as_base_exp()[0] for term in terms for factor in sympy.Mul.make_args(term) if not factor.is_Number
-        }
-        if (
-            len(bases) == 1
-            and len(terms) > 1
-            and all(term.as_coeff_Mul()[1].as_base_exp()[1].is_Integer for term in terms)
-        ):
-            terms.sort(key=lambda term: term.as_coeff_Mul()[1].as_base_exp()[1])
-            return [constant] * (constant != 0) + terms
+        bases = {base for term in terms for base, _ in _powers(term)}
+        if len(bases) == 1 and len(terms) > 1 and all(_powers(term)[0][1].is_Integer for term in terms):
+            return [constant] * (constant != 0) + sorted(terms, key=lambda term: _powers(term)[0][1])
         is_simple = all(base.is_Symbol and base.name not in _ARGUMENTS for base in bases)
         terms.sort(key=lambda term: (is_simple and term.could_extract_minus_sign(), self._key(term)))
-        is_sum_of_letters = is_simple and not any(
-            term.could_extract_minus_sign() or term.as_numer_denom()[1] != 1 for term in terms
-        )
+        has_sign_or_bar = (term.could_extract_minus_sign() or term.as_numer_denom()[1] != 1 for term in terms)
+        is_sum_of_letters = is_simple and not any(has_sign_or_bar)
         is_series = any(x.name in _ARGUMENTS for x in total.free_symbols)
         if constant != 0:
             terms.insert(0 if is_series or (constant > 0 and not is_sum_of_letters) else len(terms), constant)

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
 
+from symsm.algebra.by_hand import Indicator, OverRoots
 from symsm.algebra.special import GammaCdf, GammaTail, Special, Survival
 from symsm.algebra.strings import chunks, integer_text, plain
 from symsm.algebra.trees import substitute
@@ -31,21 +31,6 @@ class Piece(NamedTuple):
     carry: str = ""
 
 
-class OverRoots(sympy.Function):
-    """OverRoots(Q(z), term): the sum of the term over the roots z of Q."""
-
-    is_big = True
-
-
-class Indicator(sympy.Function):
-    """1 where a relation holds, and 0 elsewhere."""
-
-    is_commutative = True
-
-    def __new__(cls, relation: Any) -> "Indicator":
-        return sympy.Expr.__new__(cls, relation)
-
-
 class Job(sympy.Function):
     """Job(k, X₁, …): the k-th of the servers to finish."""
 
@@ -65,6 +50,8 @@ def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
 
 class Printer(ABC):
     relations: dict[str, str]
+    # An ellipsis; then the first, the last and any other place among some servers.
+    _job_forms: tuple[str, str, str, str]
 
     def __init__(self, notation: Notation, order: Order) -> None:
         self.notation, self._order = notation, order
@@ -80,14 +67,18 @@ class Printer(ABC):
     def _broken(self, product: Product, room: float, depth: int) -> list[Piece]: ...
 
     @abstractmethod
-    def left_side(self, label: str, argument: Expr | None) -> str: ...
+    def _label(self, label: str, arguments: Sequence[Expr]) -> str: ...
+
+    def left_side(self, label: str, argument: Expr | None) -> str:
+        arguments = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
+        return self._label(label, arguments)
 
     def slashed(self, expression: Expr) -> str:
         """As it is written inside a sentence, an exponent or an argument."""
         return self(expression)
 
-    def _job(self, place: Expr, *servers: Expr, dots: str, smallest: str, largest: str, ranked: str) -> str:
-        names = list(map(self, servers))
+    def _job(self, place: Expr, *servers: Expr) -> str:
+        (dots, smallest, largest, ranked), names = self._job_forms, list(map(self, servers))
         listed = ", ".join(names if len(names) <= 3 else [names[0], dots, names[-1]])
         form = "{1}" if len(names) == 1 else smallest if place == 1 else largest if place == len(names) else ranked
         return form.format(place, listed)
@@ -115,7 +106,8 @@ class Printer(ABC):
 
 
 class Text(Printer):
-    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "is whole", "~": "~", "≈": "≈"}
+    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "is whole"}
+    _job_forms = "...", "min({1})", "max({1})", "number {0} in rising order of {1}"
 
     def measure(self, text: str) -> float:
         return len(text)
@@ -123,11 +115,8 @@ class Text(Printer):
     def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
         return super()._signed(expression.standard() if isinstance(expression, Special) else expression)
 
-    def left_side(self, label: str, argument: Expr | None) -> str:
-        parts: list[Expr] = [*argument] if isinstance(argument, sympy.Tuple) else [] if argument is None else [argument]
-        return self.notation.label_text(
-            label, ", ".join(self._operand(x) if "exp" in label else self(x) for x in parts)
-        )
+    def _label(self, label: str, arguments: Sequence[Expr]) -> str:
+        return self.notation.label_text(label, ", ".join(map(self._operand if "exp" in label else self, arguments)))
 
     def _operand(self, expression: Expr) -> str:
         is_bare = expression.is_Symbol or expression.is_Function or (expression.is_Integer and expression >= 0)
@@ -139,32 +128,24 @@ class Text(Printer):
         if base.is_Add or base.is_Mul or base.is_Pow or (base.is_Rational and not (base.is_Integer and base > 0)):
             return f"({self(base)})"
         if isinstance(base, Job):
-            return self._job(
-                *base.args,
-                dots="...",
-                smallest="min({1})",
-                largest="max({1})",
-                ranked="number {0} in rising order of {1}",
-            )
+            return self._job(*base.args)
         if isinstance(base, Special):
             return f"({self(base.standard())})"
         if isinstance(base, sympy.Sum | sympy.Integral):
-            return f"{self._opening(base)}{self(base.function)}{self._ranges(base)}"
+            return self(base.function).join(self._around(base))
         if isinstance(base, sympy.RootSum):
             (z,) = base.fun.variables
             return f"RootSum({self(base.poly.as_expr(z))}, Lambda({self(z)}, {self(base.fun.expr)}))"
         if base.is_Function and all(isinstance(part, sympy.Expr) for part in base.args):
             name = self.notation.text(base.name) if isinstance(base, AppliedUndef) else base.func.__name__
             return f"{name}({', '.join(map(self, base.args))})"
-        return plain(
-            substitute(base, {x: sympy.Symbol(self.notation.text(x.name), **x.assumptions0) for x in base.free_symbols})
-        )
+        renamed = {x: sympy.Symbol(self.notation.text(x.name), **x.assumptions0) for x in base.free_symbols}
+        return plain(substitute(base, renamed))
 
-    def _opening(self, base: Expr) -> str:
-        return "Sum(" if isinstance(base, sympy.Sum) else "Integral("
-
-    def _ranges(self, base: Expr) -> str:
-        return "".join(f", ({', '.join(map(self, own))})" for own in base.limits) + ")"
+    def _around(self, base: Expr) -> tuple[str, str]:
+        """What comes before and after the term of a sum or an integral."""
+        ranges = "".join(f", ({', '.join(map(self, own))})" for own in base.limits)
+        return "Sum(" if isinstance(base, sympy.Sum) else "Integral(", f"{ranges})"
 
     def _factor(self, base: Expr, exponent: Expr) -> str:
         if base is sympy.E or exponent == sympy.S.Half:
@@ -181,31 +162,24 @@ class Text(Printer):
         pieces = [Piece(integer_text(product.top), depth, "")] * (product.top != 1 or not product.above)
         for sign, factors in (("*", product.above), ("/", product.below)):
             for base, exponent in factors:
-                whole, own = self._factor(base, exponent), []
-                if len(whole) > room and base.is_Add:
-                    own = _enclosed(
-                        "(",
-                        self.pieces(base, room, depth + 1),
-                        whole[len(self._base(base)) - 1 :] if exponent != sympy.S.Half else ")**(1/2)",
-                    )
-                elif len(whole) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
-                    own = _enclosed(
-                        self._opening(base), self.pieces(base.function, room - 20, depth + 1), self._ranges(base)
-                    )
-                first, *others = own or [Piece(whole)]
+                first, *others = self._factor_pieces(base, exponent, room, depth + 1)
                 pieces += [Piece(sign * bool(pieces) + first.text, depth, ""), *others]
         return pieces + [Piece(f"/{integer_text(product.bottom)}", depth, "")] * (product.bottom != 1)
 
+    def _factor_pieces(self, base: Expr, exponent: Expr, room: float, depth: int) -> list[Piece]:
+        whole = self._factor(base, exponent)
+        if len(whole) > room and base.is_Add:
+            closing = ")" if exponent == 1 else f")**{self._operand(exponent)}"
+            return _enclosed("(", self.pieces(base, room, depth), closing)
+        if len(whole) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
+            before, after = self._around(base)
+            return _enclosed(before, self.pieces(base.function, room - 20, depth), after)
+        return [Piece(whole)]
 
-class _OtherPrinter(LatexPrinter):
-    def __init__(self, notation: Notation) -> None:
-        super().__init__()
-        self._notation = notation
 
-    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
-        return self._notation.latex(symbol.name)
-
-    _print_Dummy = _print_Symbol
+_FUNCTIONS = {sympy.gamma: r"\Gamma", sympy.lowergamma: r"\gamma", sympy.uppergamma: r"\Gamma", sympy.log: r"\log"}
+_FUNCTIONS |= {sympy.beta: r"\mathrm{B}", sympy.Max: r"\max", sympy.Min: r"\min"}
+_FUNCTIONS |= {Erlang: r"\mathrm{Erlang}", Gamma: r"\mathrm{Gamma}"}
 
 
 def _is_tall(latex: str) -> bool:
@@ -221,26 +195,16 @@ def _after_fraction(latex: str) -> str:
 
 
 class Latex(Printer):
-    relations = {
-        "<=": r"\le",
-        ">=": r"\ge",
-        "!=": r"\ne",
-        "==": "=",
-        "whole": r"\in \mathbb{N}",
-        "~": r"\sim",
-        "≈": r"\approx",
-    }
+    relations = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "==": "=", "whole": r"\in \mathbb{N}", "~": r"\sim"}
+    _job_forms = r"\dots", r"\min({1})", r"\max({1})", r"\text{{number }} {0} \text{{ in rising order of }} {1}"
 
     def measure(self, text: str) -> float:
         # Anything this long is wider than any page, and slow to measure.
         return width(text) if len(text) < 3000 else 1e9
 
-    def left_side(self, label: str, argument: Expr | None) -> str:
-        parts = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
-        text = ", ".join(map(self.slashed, parts))
-        return self.notation.label(
-            label, f"({text})" if "exp" in label and not all(x.is_Symbol for x in parts) else text
-        )
+    def _label(self, label: str, arguments: Sequence[Expr]) -> str:
+        text, is_bare = ", ".join(map(self.slashed, arguments)), all(x.is_Symbol for x in arguments)
+        return self.notation.label(label, f"({text})" if "exp" in label and not is_bare else text)
 
     def slashed(self, expression: Expr) -> str:
         """Exponents and arguments read better as x/y than as stacked fractions."""
@@ -253,36 +217,23 @@ class Latex(Printer):
 
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
         """A function's name with its subscripts, and the arguments that follow in parentheses."""
-        if isinstance(base, Erlang | Gamma):
-            return rf"\mathrm{{{base.func.__name__}}}", base.args
         if isinstance(base, AppliedUndef):
             count = getattr(base, "subscripts", 0)
-            return subscripted(
-                self.notation.latex(base.name), ",".join(map(self.slashed, base.args[:count]))
-            ), base.args[count:]
+            indices = ",".join(map(self.slashed, base.args[:count]))
+            return subscripted(self.notation.latex(base.name), indices), base.args[count:]
         if isinstance(base, sympy.betainc_regularized) and base.args[2] == 0:
             return subscripted(self.notation.latex("I"), self.slashed(base.args[3])), base.args[:2]
-        names = {
-            sympy.beta: r"\mathrm{B}",
-            sympy.gamma: r"\Gamma",
-            sympy.lowergamma: r"\gamma",
-            sympy.uppergamma: r"\Gamma",
-        }
-        names |= {sympy.Max: r"\max", sympy.Min: r"\min", sympy.log: r"\log"}
-        return (names[base.func], base.args) if base.func in names else None
+        return (_FUNCTIONS[base.func], base.args) if base.func in _FUNCTIONS else None
 
     def _signs(self, base: Expr) -> tuple[str, Expr, str]:
         """What comes before the term of a sum or an integral, that term, and what follows it."""
         if isinstance(base, OverRoots):
             return rf"\sum_{{{self(base.args[0])} = 0}} ", base.args[1], ""
+        ranges = [(self(x), self.slashed(low), self.slashed(high)) for x, low, high in base.limits]
         if isinstance(base, sympy.Sum):
-            ranges = (
-                rf"\sum_{{{self(k)}={self.slashed(low)}}}^{{{self.slashed(high)}}} "
-                for k, low, high in base.limits[::-1]
-            )
-            return "".join(ranges), base.function, ""
-        x, low, high = base.limits[0]
-        return rf"\int_{{{self.slashed(low)}}}^{{{self.slashed(high)}}} ", base.function, rf" \, \mathrm{{d}}{self(x)}"
+            return "".join(rf"\sum_{{{k}={low}}}^{{{high}}} " for k, low, high in ranges[::-1]), base.function, ""
+        x, low, high = ranges[0]
+        return rf"\int_{{{low}}}^{{{high}}} ", base.function, rf" \, \mathrm{{d}}{x}"
 
     def _base(self, base: Expr) -> str:
         if base.is_Symbol:
@@ -293,21 +244,14 @@ class Latex(Printer):
             return _in_parentheses(self(base))
         if isinstance(base, Special):
             inner = base.standard()
-            return (
-                self(inner)
-                if isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival) and not inner.is_Add
-                else _in_parentheses(self(inner))
-            )
+            is_one_term = isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival) and not inner.is_Add
+            return self(inner) if is_one_term else _in_parentheses(self(inner))
         if is_big(base) and (isinstance(base, OverRoots) or all(len(own) == 3 for own in base.limits)):
             before, term, after = self._signs(base)
-            return (
-                before
-                + (_in_parentheses(self(term)) if term.is_Add or self(term).startswith("-") else self(term))
-                + after
-            )
+            has_signs = term.is_Add or self(term).startswith("-")
+            return before + (_in_parentheses(self(term)) if has_signs else self(term)) + after
         if isinstance(base, Job):
-            ranked = r"\text{{number }} {0} \text{{ in rising order of }} {1}"
-            return self._job(*base.args, dots=r"\dots", smallest=r"\min({1})", largest=r"\max({1})", ranked=ranked)
+            return self._job(*base.args)
         if call := self._call(base):
             return call[0] + (_in_parentheses(", ".join(map(self.slashed, call[1]))) if call[1] else "")
         if isinstance(base, sympy.binomial):
@@ -321,7 +265,7 @@ class Latex(Printer):
         if isinstance(base, sympy.core.relational.Relational):
             relation = self.relations.get(base.rel_op, base.rel_op)
             return rf"\mathbf{{1}}\{{{self.slashed(base.lhs)} {relation} {self.slashed(base.rhs)}\}}"
-        return str(_OtherPrinter(self.notation).doprint(base))
+        return str(sympy.latex(base, symbol_names={x: self.notation.latex(x.name) for x in base.atoms(sympy.Symbol)}))
 
     def _factor(self, base: Expr, exponent: Expr, *, is_last: bool = True) -> str:
         if base is sympy.E:
@@ -329,9 +273,8 @@ class Latex(Printer):
         if exponent == sympy.S.Half:
             return rf"\sqrt{{{self(base)}}}"
         text = self._base(base.args[0] if isinstance(base, Indicator) else base)
-        if (is_big(base) and not is_last) or (
-            exponent != 1 and (is_big(base) or isinstance(base, GammaCdf | GammaTail))
-        ):
+        is_compound = is_big(base) or isinstance(base, GammaCdf | GammaTail)
+        if (is_big(base) and not is_last) or (is_compound and exponent != 1):
             text = _in_parentheses(text)
         elif exponent != 1 and base.is_Symbol and "[" not in base.name and ("^" in text or "'" in text):
             text = f"({text})"
@@ -343,80 +286,62 @@ class Latex(Printer):
         text = integer_text(number) if number != 1 or not factors else ""
         for position, (base, exponent) in enumerate(factors, 1):
             factor = self._factor(base, exponent, is_last=position == len(factors))
-            is_call = (base.is_Function or base is sympy.E or "[" in factor[:12]) and not isinstance(
-                base, sympy.binomial
-            )
-            is_call = is_call and not text.endswith(r"\right)")
-            text += (
-                (r" \cdot " if factor[0].isdigit() else r" \, " if is_call and not text.isdigit() else " ") + factor
-                if text
-                else factor
-            )
+            is_call = base.is_Function or base is sympy.E or "[" in factor[:12]
+            is_set_off = text.isdigit() or text.endswith(r"\right)") or isinstance(base, sympy.binomial)
+            joint = r" \cdot " if factor[0].isdigit() else r" \, " if is_call and not is_set_off else " "
+            text += joint + factor if text else factor
         return text
 
     def _split(self, product: Product) -> tuple[list[Factor], list[Factor]]:
         """The factors that go above the bar of the fraction, and those that stand beside it."""
         kinds = {base: self._order.rank(base).kind for base, _ in (*product.above, *product.below)}
         # A fraction of parameters alone is a coefficient, and whatever symsm named follows it.
+        has_parameter = any(Kind.NUMBER < kinds[base] < Kind.NAMED for base, _ in product.above)
         is_coefficient = all(kinds[base] < Kind.NAMED for base, _ in product.below)
-        is_coefficient &= (
-            any(Kind.NUMBER < kinds[base] < Kind.NAMED for base, _ in product.above) or len(product.above) > 2
-        )
+        is_coefficient &= has_parameter or len(product.above) > 2
 
         def is_beside(base: Expr, exponent: Expr) -> bool:
             is_factor_of_the_model = kinds[base] == Kind.RESULT and "[" not in base.name
             if base is sympy.E or is_factor_of_the_model or _is_tall(self._factor(base, exponent)):
                 return True
-            return (
-                is_coefficient
-                and kinds[base] >= Kind.NAMED
-                and kinds[base] != Kind.ARGUMENT
-                and self._order.is_named(base)
-            )
+            return is_coefficient and Kind.NAMED <= kinds[base] != Kind.ARGUMENT and self._order.is_named(base)
 
         beside = [factor for factor in product.above if is_beside(*factor)]
         return [factor for factor in product.above if factor not in beside], beside
 
     def _fraction(self, product: Product, inside: Sequence[Factor]) -> str:
-        above, below = (
-            self._row(product.top, inside, in_fraction=True),
-            self._row(product.bottom, product.below, in_fraction=True),
-        )
+        above = self._row(product.top, inside, in_fraction=True)
+        below = self._row(product.bottom, product.below, in_fraction=True)
         return rf"\frac{{{above}}}{{{below}}}"
 
     def _product(self, product: Product) -> str:
-        if product.bottom == 1 and not product.below:
+        if not product.is_fraction:
             return self._row(product.top, product.above)
         inside, beside = self._split(product)
         return self._fraction(product, inside) + (_after_fraction(self._row(1, beside)) if beside else "")
 
-    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
-        """A fraction of whatever fits, then the other factors; one that is too wide breaks inside."""
-        inside, beside = self._split(product) if product.below or product.bottom != 1 else ([], product.above)
-        beside, product = list(beside), product._replace(below=list(product.below))
+    def _fitting_fraction(self, product: Product, room: float) -> tuple[str, list[Factor]]:
+        """A fraction that fits, and the factors that follow it. The widest leave it first."""
+        inside, beside = self._split(product) if product.is_fraction else ([], list(product.above))
+        below = list(product.below)
+        product = product._replace(below=below)
         while self.measure(self._fraction(product, inside)) > room:
-            options = [
-                (self.measure(self._factor(*x)), side, x)
-                for side, own in enumerate((inside, product.below))
-                for x in own
-            ]
-            options += [
-                (1.51 * n.bit_length(), side + 2, (sympy.Integer(n), sympy.S.One))
-                for side, n in enumerate(product[1:3])
-                if n != 1
-            ]
+            rows, numbers = ((1, inside), (-1, below)), ((1, product.top), (-1, product.bottom))
+            options = [(self.measure(self._factor(*x)), x, sign) for sign, row in rows for x in row]
+            options += [(1.51 * n.bit_length(), (sympy.Integer(n), sympy.S.One), sign) for sign, n in numbers if n != 1]
             if not options:
                 break
-            _, side, (base, exponent) = max(options, key=lambda option: option[0])
-            if side < 2:
-                (product.below if side else inside).remove((base, exponent))
+            _, factor, sign = max(options, key=lambda option: option[0])
+            if factor in (own := inside if sign > 0 else below):
+                own.remove(factor)
             else:
-                product = product._replace(bottom=1) if side == 3 else product._replace(top=1)
-            beside.append((base, -exponent if side % 2 else exponent))
+                product = product._replace(top=1) if sign > 0 else product._replace(bottom=1)
+            beside.append((factor[0], sign * factor[1]))
         beside.sort(key=lambda factor: (is_big(factor[0]), factor[1].is_negative is True and factor[0] is not sympy.E))
-        lead = (
-            self._fraction(product, inside) if product.below or product.bottom != 1 else self._row(product.top, inside)
-        )
+        return self._fraction(product, inside) if product.is_fraction else self._row(product.top, inside), beside
+
+    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
+        lead, beside = self._fitting_fraction(product, room)
         pieces = [] if lead == "1" else [Piece(lead)]
         for position, factor in enumerate(beside, 1):
             first, *others = self._factor_pieces(*factor, room, depth + 1, position == len(beside))
@@ -437,35 +362,25 @@ class Latex(Printer):
             return _enclosed(r"\exp\biggl( ", self.pieces(exponent, inner_room - 14, depth), r" \biggr)")
         if base.is_Integer:
             blocks = chunks(integer_text(int(base)), max(int(inner_room - 62) // 25 * 5, 5))
-            parts = [
-                Piece("+ " * bool(i) + part + (rf" \cdot 10^{{{shift}}}" if shift else ""), depth)
-                for i, (part, shift) in enumerate(blocks)
-            ]
-            return _enclosed(opening, parts, closing)
+            terms = [part + (rf" \cdot 10^{{{shift}}}" if shift else "") for part, shift in blocks]
+            return _enclosed(opening, [Piece("+ " * bool(i) + term, depth) for i, term in enumerate(terms)], closing)
         if isinstance(base, Special) or base.is_Add or base.is_Mul or base.is_Rational:
-            return _enclosed(
-                opening, self.pieces(base.standard() if isinstance(base, Special) else base, inner_room, depth), closing
-            )
+            inner = base.standard() if isinstance(base, Special) else base
+            return _enclosed(opening, self.pieces(inner, inner_room, depth), closing)
         if is_big(base):
             before, term, after = self._signs(base)
-            signed = self._signed(term)
-            if len(signed) > 1 or signed[0][0]:
-                first, *others = self._factor_pieces(
-                    sympy.Add(term, 0, evaluate=False) if not term.is_Add else term, sympy.S.One, room - 14, depth, True
-                )
+            (sign, product), *more_terms = self._signed(term)
+            if sign or more_terms:
+                as_sum = term if term.is_Add else sympy.Add(term, 0, evaluate=False)
+                first, *others = self._factor_pieces(as_sum, sympy.S.One, room - 14, depth, True)
             else:
-                first, *others = self._broken(signed[0][1], room - self.measure(after), depth)
+                first, *others = self._broken(product, room - self.measure(after), depth)
             fits = self.measure(before + first.text) <= inner_room
             head = [Piece(before + first.text)] if fits else [Piece(before), Piece(first.text, depth + 1, "")]
             pieces = _enclosed("", [*head, *others], after)
             return pieces if is_last and exponent == 1 else _enclosed(opening, pieces, closing)
         if (call := self._call(base)) and call[1]:
-            parts = [
-                piece
-                for i, x in enumerate(call[1], 1)
-                for piece in _enclosed(
-                    "", self.pieces(x, inner_room - self.measure(call[0]), depth), "," * (i < len(call[1]))
-                )
-            ]
+            *earlier, last = (self.pieces(x, inner_room - self.measure(call[0]), depth) for x in call[1])
+            parts = [*(piece for own in earlier for piece in _enclosed("", own, ",")), *last]
             return _enclosed(call[0] + r"\biggl( ", parts, closing.replace(rf"\{size}r]", r"\biggr)"))
         return [Piece(whole)]

@@ -24,6 +24,7 @@ _ROWS_AN_ENVIRONMENT = 120
 # Each size of type against a slide's own, and the height under a slide's title in those units.
 _SLIDE_SIZES = {"": 1.0, r"\small": 0.92, r"\footnotesize": 0.85, r"\scriptsize": 0.77, r"\tiny": 0.64}
 _SLIDE_HEIGHT = 185.0
+_TALL = {r"\sum": 34, r"\int": 34, r"\frac": 28, r"\binom": 28}
 
 
 def scientific(decimal: str) -> str:
@@ -42,19 +43,18 @@ def decimal_pieces(decimal: str) -> list[Piece]:
 
 def _inline(entry: Entry, printer: Printer) -> str:
     relation = printer.relations.get(entry.relation, entry.relation)
-    long_left = getattr(entry.left, "expression", None)
-    left = entry.left(printer) if long_left is None else printer.slashed(long_left)
+    left = entry.left_text(printer) if entry.long_left is None else printer.slashed(entry.long_left)
     return " ".join(filter(None, [left, relation, "" if entry.right is None else printer.slashed(entry.right)]))
 
 
 def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piece]]:
     """The left side, and the pieces that follow it."""
-    relation, left = printer.relations.get(entry.relation, entry.relation), entry.left(printer)
+    relation, left = printer.relations.get(entry.relation, entry.relation), entry.left_text(printer)
     pieces = [] if entry.right is None else printer.pieces(entry.right, room)
     if relation:
         pieces = [Piece(f"{relation} {pieces[0].text}"), *pieces[1:]] if pieces else [Piece(relation)]
-    if (long_left := getattr(entry.left, "expression", None)) is not None:
-        left, pieces = "", [*printer.pieces(long_left, room), *pieces]
+    if entry.long_left is not None:
+        left, pieces = "", [*printer.pieces(entry.long_left, room), *pieces]
     if entry.decimal:
         pieces += decimal_pieces(entry.decimal) if isinstance(printer, Latex) else [Piece(entry.decimal)]
     return left, pieces or [Piece("")]
@@ -67,26 +67,22 @@ def as_text(page: Page, extra: Sequence[str] = ()) -> str:
     def lines(block: Block) -> list[str]:
         if not isinstance(block, Display):
             words = "".join(x if isinstance(x, str) else _inline(x, printer).replace(" ", "\0") for x in block)
-            return [
-                line.replace("\0", " ")
-                for line in textwrap.wrap(words.removesuffix("." * is_alone), _COLUMNS, break_long_words=False)
-            ]
+            wrapped = textwrap.wrap(words.removesuffix("." * is_alone), _COLUMNS, break_long_words=False)
+            return [line.replace("\0", " ") for line in wrapped]
         result, margin = [], "" if is_alone and block.are_results else "  "
         for entry in block.entries:
             left, pieces = _pieces(entry, printer, _COLUMNS - 24)
             hang = min(len(left), 12) + len(margin)
             first, *others = broken(pieces, len, _COLUMNS - len(margin + left) - 1, _COLUMNS - hang - 2, 2)
-            result += [
-                margin + f"{left} {first.text}".strip(),
-                *(" " * (hang + 1 + 2 * x.indent) + x.text for x in others),
-            ]
+            result.append(margin + f"{left} {first.text}".strip())
+            result += [" " * (hang + 1 + 2 * x.indent) + x.text for x in others]
         return result
 
-    sections = [
-        "\n".join(line for block in blocks for line in lines(block)) for blocks in (outline.setting, outline.results)
-    ]
+    def section(blocks: Sequence[Block]) -> str:
+        return "\n".join(line for block in blocks for line in lines(block))
+
     return "\n\n".join(
-        filter(None, [*sections, *extra, "\n".join(line for block in outline.notes for line in lines(block))])
+        filter(None, [section(outline.setting), section(outline.results), *extra, section(outline.notes)])
     )
 
 
@@ -104,16 +100,14 @@ class _Displays:
         return left, broken(pieces, self._printer.measure, line - indent - 4, line - indent - 6, _QUAD)
 
     def _best(self, entries: Sequence[Entry], line: float) -> list[tuple[str, list[Line]]]:
-        indent = max(width(entry.left(self._printer)) for entry in entries)
+        indent = max(width(entry.left_text(self._printer)) for entry in entries)
         flush = [self._lines(entry, line, 0, False) for entry in entries]
-        if indent > line / 3 or any(hasattr(entry.left, "expression") for entry in entries):
+        if indent > line / 3:
             return flush
         aligned = [self._lines(entry, line, indent, True) for entry in entries]
         counts = [sum(len(lines) for _, lines in way) for way in (aligned, flush)]
-        fits = all(
-            self._printer.measure(x.text) + indent + _QUAD * x.indent <= line for _, lines in aligned for x in lines
-        )
-        return aligned if fits and counts[0] <= 1.2 * counts[1] else flush
+        widest = max(self._printer.measure(x.text) + indent + _QUAD * x.indent for _, lines in aligned for x in lines)
+        return aligned if widest <= line and counts[0] <= 1.2 * counts[1] else flush
 
     def rows(self, display: Display, is_numbered: bool = False) -> list[list[str]]:
         """Each entry's rows. Short definitions share a row, which then has no alignment point."""
@@ -125,13 +119,8 @@ class _Displays:
             parts = [self._lines(entry, line, 0, False) for entry in entries]
         rows, used = list[Any](), line
         for (left, lines), end in zip(parts, ends, strict=True):
-            own = [
-                ("" if x.indent else left + " " * bool(left))
-                + "&"
-                + (r"\quad {}", r"\qquad {}")[x.indent - 1] * bool(x.indent)
-                + x.text
-                for x in lines
-            ]
+            starts = [f"{left} &".lstrip(), r"&\quad {}", r"&\qquad {}"]
+            own = [starts[x.indent] + x.text for x in lines]
             own[-1] += end
             size = self._printer.measure(own[0][1:]) if len(own) == 1 and not display.are_results else line
             if used + 2 * _QUAD + size <= line:
@@ -155,11 +144,9 @@ def _environments(groups: list[list[str]], labels: Sequence[str] | None, is_cent
     elif labels is None:
         name, rows = "align*", [row for own in groups for row in own]
     else:
-        numbered = (
-            [*(rf"{row} \notag" for row in own[:-1]), rf"{own[-1]} \label{{{label}}}"]
-            for own, label in zip(groups, labels, strict=True)
-        )
-        name, rows = "align", [row for own in numbered for row in own]
+        name, rows = "align", []
+        for own, label in zip(groups, labels, strict=True):
+            rows += [*(rf"{row} \notag" for row in own[:-1]), rf"{own[-1]} \label{{{label}}}"]
     starts = range(0, len(rows), _ROWS_AN_ENVIRONMENT)
     return [f"\\begin{{{name}}}\n{_stacked(rows[i : i + _ROWS_AN_ENVIRONMENT])}\n\\end{{{name}}}" for i in starts]
 
@@ -177,9 +164,8 @@ class LatexPage:
         self._label = None if label is None else checked_label(label)
 
     def sentence(self, words: Sentence) -> str:
-        return "".join(
-            in_text(x, subscripts=True) if isinstance(x, str) else f"${_inline(x, self.printer)}$" for x in words
-        )
+        parts = (in_text(x, subscripts=True) if isinstance(x, str) else f"${_inline(x, self.printer)}$" for x in words)
+        return "".join(parts)
 
     def blocks(self, blocks: Sequence[Block], scale: float = 1) -> str:
         displays, lines = _Displays(self.printer, self._layout.line / scale), []
@@ -201,35 +187,24 @@ class LatexPage:
         if self._layout.is_slide:
             for size, scale in _SLIDE_SIZES.items():
                 body, settings = self.blocks(blocks, scale), size
-                if _height(body) * scale <= _SLIDE_HEIGHT:
+                if sum(map(_height, body.splitlines())) * scale <= _SLIDE_HEIGHT:
                     break
             settings += r"\setlength{\abovedisplayskip}{4pt}\setlength{\belowdisplayskip}{4pt}"
-        parts = [body, *extra, self.blocks(self.outline.notes)]
-        text = "\n".join(filter(None, parts))
-        settings += r"\allowdisplaybreaks" * any(
-            x.count(r" \\") >= _ROWS_THAT_STAY_TOGETHER for x in body.split(r"\begin{")
-        )
+        text = "\n".join(filter(None, [body, *extra, self.blocks(self.outline.notes)]))
+        if any(display.count(r" \\") >= _ROWS_THAT_STAY_TOGETHER for display in body.split(r"\begin{")):
+            settings += r"\allowdisplaybreaks"
         if "$" in text or self.outline.notes:
             # Mathematics in a sentence leaves TeX few places to break a narrow line.
             return rf"\begingroup{settings}\emergencystretch=4em\relax" + f"\n{text}\n" + r"\par\endgroup"
         return rf"\begingroup{settings}" + f"\n{text}\n" + r"\endgroup" if settings else text
 
 
-def _height(latex: str) -> float:
-    """Of some sentences and displays, in points at 10pt type."""
-    total = 0.0
-    for row in latex.splitlines():
-        if row.startswith((r"\begin", r"\end")):
-            total += 5
-        else:
-            total += (
-                34
-                if r"\sum" in row or r"\int" in row
-                else 28
-                if r"\frac" in row or r"\binom" in row
-                else 15 + len(row) // 90 * 12 * ("$" in row)
-            )
-    return total
+def _height(row: str) -> float:
+    """Of a row of a display or a sentence, in points at 10pt type."""
+    if row.startswith((r"\begin", r"\end")):
+        return 5
+    tall = [height for command, height in _TALL.items() if command in row]
+    return max(tall, default=15 + len(row) // 90 * 12 * ("$" in row))
 
 
 def for_notebook(page: Page) -> str:

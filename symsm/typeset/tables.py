@@ -43,11 +43,12 @@ def printable(text: str) -> str:
 
 def _padded(lines: list[list[str]]) -> tuple[list[list[str]], list[int]]:
     widths = [max(3, *map(cell_len, column)) for column in zip(*lines, strict=True)]
-    gaps = [[" " * (size - cell_len(text)) for text, size in zip(line, widths, strict=True)] for line in lines]
-    return [
-        [gap + text if i else text + gap for i, (text, gap) in enumerate(zip(line, own, strict=True))]
-        for line, own in zip(lines, gaps, strict=True)
-    ], widths
+
+    def padded(column: int, text: str) -> str:
+        gap = " " * (widths[column] - cell_len(text))
+        return gap + text if column else text + gap
+
+    return [list(itertools.starmap(padded, enumerate(line))) for line in lines], widths
 
 
 def as_text(header: Sequence[Cell], rows: Rows) -> str:
@@ -117,9 +118,9 @@ def _group_row(header: Sequence[Cell]) -> list[str]:
 def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["article"], *, booktabs: bool = True) -> str:
     """A table too wide for its column spans both. Columns that still do not fit go to a further table below."""
     widths = [
-        max(width(cell.math or in_math(cell.text)) for cell in column) for column in zip(header, *rows, strict=True)
+        max(width(column[0].group or ""), *(width(cell.math or in_math(cell.text)) for cell in column))
+        for column in zip(header, *rows, strict=True)
     ]
-    widths = [max(size, width(cell.group or "")) for size, cell in zip(widths, header, strict=True)]
     sizes = [size for size in _SIZES if size != "tiny" or layout.is_slide]
     options = itertools.product(filter(None, (layout.line, layout.across if booktabs else None)), sizes)
     line, size = min(options, key=lambda option: len(_fitted(widths, _SIZES[option[1]], option[0])[1]))
@@ -137,20 +138,14 @@ def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["artic
             " & ".join(_latex(row[i], bool(wraps[i])) for i in columns) + end
             for row in (header, *rows[start : start + step])
         )
-        lines = [
-            rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}",
-            top,
-            *_group_row([header[i] for i in columns]),
-        ]
-        tables.append(
-            "\n".join([*lines, heading, middle + r"\endhead" * is_long, *body, bottom, rf"\end{{{environment}}}"])
-        )
+        head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" * is_long]
+        opening, closing = rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}", rf"\end{{{environment}}}"
+        tables.append("\n".join([opening, *head, *body, bottom, closing]))
     style = rf"\{size}\setlength{{\tabcolsep}}{{4pt}}"
     needs = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."] * booktabs
     if line != layout.line:
-        return "\n".join(
-            [*needs, *(f"\\begin{{table*}}\\centering{style}\n{table}\n\\end{{table*}}" for table in tables)]
-        )
+        floats = [f"\\begin{{table*}}\\centering{style}\n{table}\n\\end{{table*}}" for table in tables]
+        return "\n".join([*needs, *floats])
     return "\n".join([*needs, rf"\begingroup{style}", "\n\\par\\medskip\n".join(tables), r"\endgroup"])
 
 

@@ -64,10 +64,8 @@ def width(latex: str) -> float:
         if token.isdigit():
             return 5.0 * len(token)
         if token.endswith("}") and len(token) > 2:
-            return sum(
-                7.7 if c.isupper() or c in "mw%" else 3.6 if c in " iltfjr.,:;()" else 5.3
-                for c in token[token.index("{") + 1 : -1]
-            )
+            words = token[token.index("{") + 1 : -1]
+            return sum(7.7 if c.isupper() or c in "mw%" else 3.6 if c in " iltfjr.,:;()" else 5.3 for c in words)
         return _WIDTHS.get(token, 8.3 if token[-1:].isupper() or token[1:2].isupper() else 6.3)
 
     total = 0.0
