@@ -16,11 +16,14 @@ from hypothesis import strategies as st
 import symsm
 from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
 from symsm.algebra import canonical
+from symsm.algebra.definitions import unfolded
 from symsm.checks.manuscript.claims import Manuscript
+from symsm.derive.drafting import Draft
 from symsm.results import Subject
-from symsm.symbols import a, b, c, d, nu, t
+from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 
 POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
+SHAPE_PAIRS = st.tuples(st.integers(1, 7), st.integers(1, 3))
 MEMBERS = [("mean",), ("moment", 2), ("cdf",)]
 
 
@@ -54,6 +57,22 @@ def test_numbers_more_servers_and_the_queue_are_short_too():
         "rho",
         "E[M^2]",
     }
+
+
+def test_the_transform_at_exponential_factors_is_two_products():
+    p, q, r = sympy.symbols("p q r")
+    expected = (p / (1 + s * d / lambda2) + q / (1 + s * a / lambda1)) / (1 + s / r)
+    assert sympy.cancel(SplitMerge((1, 1)).completion_time.formula("laplace").rhs - expected) == 0
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=2, max_size=4), st.data())
+def test_every_form_of_the_transform_is_the_races(rows, data):
+    shapes, place, order = (data.draw(x) for x in (SHAPE_PAIRS, st.integers(1, len(rows)), st.integers(0, 2)))
+    law = SplitMerge(shapes, (2, 3), rows, wait_for=place).law
+    assume(not law.takes_no_time)
+    draft = Draft(law.cast.letters)
+    for form in law.forms(draft).transforms(order, s):
+        assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.tilted(order, R(3, 7))
 
 
 def test_a_reduced_fraction_is_printed_where_it_is_shorter():

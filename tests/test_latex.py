@@ -100,6 +100,7 @@ def everything():
         SplitMerge(("alpha1", "alpha2")).queue(),
         SplitMerge(("alpha1", "alpha2")),
         SplitMerge(("alpha1", "alpha2")).completion_time.formula("laplace"),
+        *(SplitMerge(own).completion_time.formula("laplace", "2*s + 1") for own in ((1, 1), (8, 8), (2.5, 1.3))),
         skewed(2.5, 1.3),
         skewed(2.5, 1.3).queue(0.2).formula("independence_gap"),
         three_servers(3, 3),

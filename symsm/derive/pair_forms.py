@@ -40,6 +40,10 @@ def _in_powers(coefficients: Any, z: Expr) -> Expr:
     return sympy.Mul(content, z**lowest, inner)
 
 
+def _product(coefficient: Any, *powers: tuple[Expr, int]) -> Expr:
+    return sympy.Mul(coefficient, *(base**exponent for base, exponent in powers))
+
+
 def _beta_polynomial(z: Expr, m: int, n: int) -> Expr:
     if z in (0, 1):
         return S(z)
@@ -205,18 +209,55 @@ class PairForms:
                 written += sympy.Mul(*outside, content, sympy.Add(*parts))
         yield from [written, summed] if shapes[1] <= _FEW_TERMS else [summed]
 
+    def transforms(self, order: int, s: Expr) -> Iterator[Expr]:
+        """The forms of E[Mⁿ e^(−sM)]."""
+        yield self.tilted(order, s)
+        if self.is_whole and self._turns and order <= _LOW_ORDER:
+            for is_written_out in (True, False) if max(self._shapes) <= _FEW_TERMS else (False,):
+                yield sympy.Add(*self._raced_transform(order, s, is_written_out))
+
+    def _raced_transform(self, order: int, s: Expr, is_written_out: bool) -> Iterator[Expr]:
+        """Stages come at the corner's rate r until one factor runs out, and then at the server's own."""
+
+        def after(corner: int, piece: int, spent: int) -> Expr:
+            """Factor `spent` runs out first, after j stages of the other."""
+            chance, other = self._shares(corner)[:: 1 - 2 * spent]
+            used, left = self._shapes[spent], self._shapes[1 - spent]
+            scales = 1 / self._corner(corner)[2], self._line(piece)[1 - spent]
+            shared, own = (1 + s * scale for scale in scales)
+
+            def term(j: Any) -> Expr:
+                shortened = scales[0] / shared, scales[1] / own
+                moment = sympy.Add(*line_moment((used + j, left - j), shortened, order, _product))
+                return sympy.Mul(binomial(used - 1 + j, j), other**j, moment, shared ** (-used - j), own ** (j - left))
+
+            if not is_written_out:
+                j = self._draft.letters.counter("j")
+                return chance**used * Sum(term(j), (j, 0, left - 1))
+            common = shared**-used / own
+            return sympy.Mul(chance**used, common, sympy.Add(*(term(j) / common for j in range(left))))
+
+        last = self._pieces[-1]
+        for piece in self._pieces[:-1]:
+            yield after(piece, piece, 0) - (after(piece - 1, piece, 0) if piece else 0)
+        yield after(last - 1, last, 1)
+
+    def _stretch(self, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
+        """1 + s × scale, as a function, so that its letter means the same at every argument."""
+        if not self._turns or scale == 0 or s == 0:
+            return 1 + s * scale
+        z, server = self._draft.letters.symbol("z"), self._cast.number(self._servers[piece][0])
+        return self._draft.function(letter, (z,), 1 + z * scale, index=server)(s)
+
     def tilted(self, order: int, s: Expr) -> Expr:
         """E[Mⁿ e^(−sM)]. The weight e^(−sM) shortens every stage, and moves the ends of each piece."""
         (first, second), k, terms = self._shapes, self._draft.letters.counter("k"), []
         for piece in self._pieces:
             (long, short), ends = self._line(piece), self._ends(piece)
-            u, v = 1 + s * long, 1 + s * short
-            if self._turns and s.is_Symbol:
-                # At any argument but the usual one they are other quantities, so their index says which.
-                index = f"{self._cast.number(self._servers[piece][0])}" + f"_{s.name}" * (s.name != "s")
-                u, v = self._draft.name("u", u, index), self._draft.name("v", v, index)
+            u, v = self._stretch("u", piece, long, s), self._stretch("v", piece, short, s)
             if self._turns and s != 0:
-                ends = tuple(z if z in (0, 1) else z * u / (z * u + (1 - z) * v) for z in ends)
+                sides = zip(ends, (piece - 1, piece), strict=True)
+                ends = tuple(z if z in (0, 1) else z * u / (1 + s / self._corner(corner)[2]) for z, corner in sides)
             used = order if short == 0 else 0 if long == 0 or order == 0 else k
             low, high = (self._beta_cdf(z, first + used, second + order - used) for z in ends)
             ways = binomial(order, used) * sympy.rf(first, used) * sympy.rf(second, order - used)

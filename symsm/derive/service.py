@@ -342,7 +342,10 @@ class ServiceLaw:
         if z == 0 or self.takes_no_time:
             return Formula(label, sympy.Integer(order == 0), argument=z)
         writer, is_whole = self.forms(draft), self.parameters.is_whole
-        forms = [writer.tilted(order, z)] if writer and (self.is_pair or not is_whole) else []
+        if isinstance(writer, PairForms):
+            forms = list(writer.transforms(order, z))
+        else:
+            forms = [writer.tilted(order, z)] if writer and not is_whole else []
         if writer and forms:
             scales = writer.scales(at_corners=is_whole)
         else:
