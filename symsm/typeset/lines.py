@@ -14,6 +14,10 @@ class Line(NamedTuple):
     indent: int
 
 
+def _starts_outer_term(piece: Piece, inner: Piece) -> bool:
+    return piece.depth < inner.depth and (piece.depth == 0 or piece.text.startswith(("+ ", "- ")))
+
+
 def broken(
     pieces: Sequence[Piece], measure: Callable[[str], float], first: float, room: float, unit: float
 ) -> list[Line]:
@@ -27,14 +31,14 @@ def broken(
         strays = 0
         for end in range(start + 1, len(pieces) + 1):
             # A line that finishes one long term should not start another.
-            strays += pieces[end - 1].depth < piece.depth and pieces[end - 1].depth == 0
+            strays += _starts_outer_term(pieces[end - 1], piece)
             left -= sizes[end - 1]
             if left < 0 and end > start + 1:
                 break
             slack = 0 if end == len(pieces) else (left / room) ** 2 + _DEPTH_COST * pieces[end].depth
             # Nor should a long term start in the middle of a line.
-            is_late = any(x.depth == 0 for x in pieces[start + 1 + (sizes[start] < room / 3) : end])
-            slack += _STRAY_COST * (end < len(pieces) and pieces[end].depth > 0 and is_late)
+            late = pieces[start + 1 + (sizes[start] < room / 3) : end] if end < len(pieces) else []
+            slack += _STRAY_COST * any(_starts_outer_term(x, pieces[end]) for x in late)
             cost = cheapest[start][0] + _LINE_COST + slack + 100 * (left < 0) + _STRAY_COST * bool(strays)
             cheapest[end] = min(cheapest[end], (cost, start))
     lines, end = [], len(pieces)

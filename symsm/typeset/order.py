@@ -146,6 +146,6 @@ class Order:
         if constant != 0:
             terms.insert(0 if is_series or (constant > 0 and not is_sum_of_letters) else len(terms), constant)
         first = next((term for term in terms if not term.could_extract_minus_sign()), None)
-        if first is not None and not is_series:
+        if first is not None and (first.is_Symbol or not is_series):
             terms.insert(0, terms.pop(terms.index(first)))
         return terms or [constant]

@@ -105,7 +105,8 @@ class _Displays:
         if indent > line / 3:
             return flush
         aligned = [self._lines(entry, line, indent, True) for entry in entries]
-        counts = [sum(len(lines) for _, lines in way) for way in (aligned, flush)]
+        # A break inside a term costs half a line more.
+        counts = [sum(1 + (x.indent > 1) / 2 for _, lines in way for x in lines) for way in (aligned, flush)]
         widest = max(self._printer.measure(x.text) + indent + _QUAD * x.indent for _, lines in aligned for x in lines)
         return aligned if widest <= line and counts[0] <= 1.2 * counts[1] else flush
 
