@@ -75,6 +75,16 @@ def test_every_form_of_the_transform_is_the_races(rows, data):
         assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.tilted(order, R(3, 7))
 
 
+def test_the_queue_and_the_correlation_are_written_as_a_person_would():
+    model = SplitMerge((4, 4))
+    assert str(model.queue().waiting_time.formula("laplace")).startswith(
+        "E[exp(-s*W)] = s*(1 - rho)/(s - nu*(1 - L_M))"
+    )
+    assert str(model.queue().jobs.formula("pmf", 1)).startswith("P(N = 1) = (1 - A_0)*(1 - rho)/A_0")
+    assert "4" not in str(model.formula("correlation"))
+    assert identical(model.formula("correlation").rhs ** 2, model.correlation() ** 2)
+
+
 def test_a_reduced_fraction_is_printed_where_it_is_shorter():
     mean = family().independent().completion_time.formula("mean")
     assert not mean.where and sympy.expand(mean.rhs - (11 - 3 * a + 2 * a**2 + 2 * a**3 - a**4) / 8) == 0

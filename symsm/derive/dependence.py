@@ -45,7 +45,8 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     rates = {law.parameters.rates[k] for k in law.parameters.used}
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
     scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]
-    top, first, second = map(draft.in_lowest_terms, scaled)
+    content = sympy.gcd_list([own.primitive()[0] for own in scaled if own != 0])
+    top, first, second = (draft.in_lowest_terms(own / content) for own in scaled)
     cleared = top / first if equal(first, second) else top / sympy.Pow(first * second, sympy.S.Half, evaluate=False)
     return _pair_formula(law, "Corr", i, j, draft, min(draft.in_lowest_terms(cleared), value, key=effort))
 

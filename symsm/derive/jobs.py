@@ -34,8 +34,11 @@ def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
 
 def next_chance(chances: list[Any], arrivals: list[Any]) -> list[Any]:
     """The terms of A₀ P(N = n + 1), where A_j is the chance of j arrivals during one service."""
-    n = len(chances) - 1
-    return [chances[n], -chances[0] * arrivals[n], *(-chances[i] * arrivals[n - i + 1] for i in range(1, n + 1))]
+    *earlier, last = chances
+    n = len(earlier)
+    # A job that leaves none behind is followed by one service, just as a job that leaves one.
+    overtaken = (sympy.Mul(-1, chance, arrivals[n + 1 - max(i, 1)]) for i, chance in enumerate(earlier))
+    return [last * (1 - arrivals[min(n, 1)]), *overtaken]
 
 
 def variance_of_jobs(rate: sympy.Expr, mean: sympy.Expr, second: sympy.Expr) -> sympy.Expr:

@@ -242,7 +242,7 @@ class QueueLaw:
         return composed("gap", parts, lambda wait, other: (other - wait) / wait, exact)
 
     def _pollaczek_khinchine(self, z: sympy.Expr, load: sympy.Expr, service: sympy.Expr) -> sympy.Expr:
-        denominator = z - self.arrival_rate + self.arrival_rate * service
+        denominator = z - self.arrival_rate * (1 - service)
         return product(1 - load, z, service if self.sojourn else sympy.S.One, power(denominator, -1))
 
     def laplace(self, z: sympy.Expr) -> sympy.Expr:
