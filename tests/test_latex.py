@@ -104,6 +104,7 @@ def everything():
         skewed(2.5, 1.3),
         skewed(2.5, 1.3).queue(0.2).formula("independence_gap"),
         three_servers(3, 3),
+        SplitMerge((1, 2, 2), (1.5, "r", "r"), [[2, 0.3, 0.3], [0.3, 1, 2]]).queue(0.01).jobs.formula("cdf", 2),
         LONG.queue(0.01).sojourn_time,
         skewed(3, 2).queue(0.2).waiting_time,
         model.queue().waiting_time,

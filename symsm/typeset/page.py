@@ -34,7 +34,8 @@ class Entry(NamedTuple):
     @property
     def long_left(self) -> sympy.Expr | None:
         """A left side that may itself need breaking."""
-        return self.left if isinstance(self.left, sympy.Expr) and (self.left.is_Add or not self.relation) else None
+        is_arithmetic = isinstance(self.left, sympy.Add | sympy.Mul | sympy.Pow)
+        return self.left if is_arithmetic or (isinstance(self.left, sympy.Expr) and not self.relation) else None
 
     def left_text(self, printer: Printer) -> str:
         return printer(self.left) if isinstance(self.left, sympy.Expr) else self.left(printer)
