@@ -88,6 +88,15 @@ def test_a_long_queue_needs_no_roots(switch_off):
     assert SplitMerge.homogeneous(64, [2], [2]).queue(0.2).sojourn_time.lambdify().ppf(0.99) == pytest.approx(24.754244)
 
 
+def test_the_gap_of_two_servers_needs_no_distribution(switch_off):
+    switch_off(derivation, "completion")
+    switch_off(sweep, "race")
+    assert baseline().queue(0.45).independence_gap() == R(699385, 2582936)
+    switch_off(sweep, "_exact_statistic")
+    gaps = family().queue(0.45).lambdify().independence_gap(a=[0.75, 0.6])
+    assert gaps[0] == pytest.approx(699385 / 2582936, rel=1e-12)
+
+
 def test_two_factors_need_no_race(switch_off):
     switch_off(derivation, "completion")
     M = SplitMerge((8, 8)).completion_time

@@ -63,6 +63,13 @@ def test_order_statistics_add_up_to_the_subtasks(model):
     assert identical(sum(M.cdf() for M in ranked), sum(X.cdf() for X in model.subtask_times))
 
 
+@given(models(servers=2))
+def test_the_benchmarks_moments_are_those_of_its_distribution(model):
+    M = model.independent().completion_time
+    z = sympy.Symbol("z", positive=True)
+    assert [M.moment(n) for n in (1, 2)] == [(-1) ** n * M.laplace(z).diff(z, n).subs(z, 0) for n in (1, 2)]
+
+
 @given(models())
 def test_against_sampling(model):
     rng = np.random.default_rng(0)

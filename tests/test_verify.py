@@ -10,9 +10,10 @@ from examples import R, baseline, independent, skewed
 import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
 from symsm.checks import report as reports
-from symsm.derive import completion, parameters, race
+from symsm.derive import completion, independence, parameters, race, service
 from symsm.jobs import Jobs
 from symsm.numeric import series
+from symsm.twin import sweep
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.jobs import JobsTwin
 from symsm.twin.model import ModelTwin
@@ -144,6 +145,21 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(*slip)
             assert is_caught(patch, MODELS[name]().queue(0.2)), slip[1]
+
+
+@pytest.mark.parametrize("owner", [service, sweep])
+def test_an_error_of_1e_9_on_the_grid_of_stages_fails(owner, monkeypatch):
+    exact = owner.grid_moments
+    monkeypatch.setattr(owner, "grid_moments", lambda x: [value + value / 10**9 for value in exact(x)])
+    assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
+
+
+def test_an_error_of_1e_9_in_the_benchmarks_distribution_fails(monkeypatch):
+    exact = independence.from_erlangs
+    monkeypatch.setattr(
+        independence, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
+    )
+    assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 
 def test_wrong_sweeps_draws_and_print_fail(monkeypatch):

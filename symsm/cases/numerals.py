@@ -52,7 +52,8 @@ class Convention:
     """Whether a file's decimal mark is a point or a comma, from the cells that leave no doubt."""
 
     def __init__(self, cells: Iterable[str]) -> None:
-        matches = (_NUMERAL.fullmatch(tidy(cell[:100])) for cell in cells if not isinstance(cell, Number))
+        texts = {cell[:100] for cell in cells if not isinstance(cell, Number)}
+        matches = (_NUMERAL.fullmatch(tidy(text)) for text in texts)
         self._marks = {mark for match in matches if match and (mark := _decimal_mark(match[2]))}
         self.notes: list[str] = []
 

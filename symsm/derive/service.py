@@ -28,6 +28,7 @@ from symsm.derive.drafting import Cast, Draft, apart, arranged, function_label, 
 from symsm.derive.group_forms import GroupForms
 from symsm.derive.pair_forms import PairForms
 from symsm.derive.parameters import Parameters
+from symsm.derive.stage_grid import grid_moments, suits_grid
 from symsm.errors import InputError, LimitError
 from symsm.formula import Formula
 
@@ -148,6 +149,12 @@ class ServiceLaw:
     def moment_formula(self, order: int) -> Formula:
         return self._kept("formula", order, self._moment_formula)
 
+    @cached_property
+    def _on_grid(self) -> tuple[fmpq, fmpq] | None:
+        if not (self.parameters.is_rational and suits_grid(self.parameters)):
+            return None
+        return grid_moments(self.derivation.factors(self.derivation.domain))
+
     def _whole_moment(self, order: int) -> tuple[Value, ExactField]:
         if self.is_pair:
             pairs = self.derivation.pairs
@@ -160,6 +167,8 @@ class ServiceLaw:
                 work, pair.shapes, outline, envelope.leads(work, pair.shapes, outline), order
             )
             return numbers.total([base, *excesses]), numbers
+        if order <= 2 and self._on_grid:
+            return self._on_grid[order - 1], self.derivation.domain
         mixture = self.derivation.mixture
         is_long = order > 4 and mixture.moment_steps(order) > limits.STEPS / 10
         if is_long and self.parameters.is_rational and max(self.parameters.shapes) <= limits.SHAPE_FOR_CDF:

@@ -18,6 +18,7 @@ from symsm.curves import exceeds
 from symsm.derive import envelope
 from symsm.derive.parameters import Parameters
 from symsm.derive.race import race
+from symsm.derive.stage_grid import grid_moments, suits_grid
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import LimitError
 from symsm.numeric.balls import to_float, to_fmpq_exactly
@@ -91,9 +92,18 @@ class _Batch:
 
     def moment(self, order: int) -> Bounded:
         if order not in self._moments:
-            is_later_of_two = self._parameters.servers == self._parameters.wait_for == len(self._shapes) == 2
-            self._moments[order] = self._short_moment(order) if is_later_of_two else self._raced_moment(order)
+            if self._parameters.servers == self._parameters.wait_for == len(self._shapes) == 2:
+                self._moments[order] = self._short_moment(order)
+            elif order <= 2 and any(self._columns) and suits_grid(self._parameters):
+                self._moments |= self._grid_moments()
+            else:
+                self._moments[order] = self._raced_moment(order)
         return self._moments[order]
+
+    def _grid_moments(self) -> dict[int, Bounded]:
+        """A path through the grid rounds five times for each stage, and for each step up in order."""
+        values = grid_moments(list(zip(self._columns, self._shapes, strict=True)))
+        return {n: Bounded(x, 5 * self.stages + n * (self._input_noise + 6)) for n, x in enumerate(values, 1)}
 
     def _short_moment(self, order: int) -> Bounded:
         """Every term is positive, and the long chains of roundings touch only the corner's excess."""
