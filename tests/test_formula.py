@@ -1,5 +1,6 @@
 """A Formula is short, equals what the race gives, and is refused where it does not hold."""
 
+import io
 import itertools
 import pickle
 import subprocess
@@ -108,7 +109,7 @@ def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, la
     assume(not model.law.takes_no_time)
     for member, expected in zip(MEMBERS, raced(model), strict=True):
         text = latex(model.completion_time.formula(*member), layout=layout)
-        claim = next(Manuscript(text).claims(Subject(model, nu), model.law.symbols, None))
+        claim = next(Manuscript(io.StringIO(text)).claims(Subject(model, nu), model.law.symbols, None))
         assert claim.value is not None, (claim.doubt, text)
         assert identical(claim.value, expected)
 

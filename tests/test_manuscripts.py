@@ -102,6 +102,58 @@ def test_what_is_left_unjudged_is_said():
         judged(r"\include{lemma}")
 
 
+def saved(folder, **files):
+    for name, text in files.items():
+        path = folder / f"{name.replace('__', '/')}.tex"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="latin-1")
+    return folder / "main.tex"
+
+
+@pytest.mark.parametrize(
+    "command", [r"\input{parts/mean}", r"\include{parts/mean.tex}", r"\input parts/mean ", r"\subfile{parts/mean}"]
+)
+def test_an_included_formula_is_judged_with_its_file_and_line(tmp_path, command):
+    main = saved(
+        tmp_path,
+        main=rf"\input{{macros}} Let $h = 16$. {command}" + "\n" + r"\[ \E[M] = 20/h \] \end{document} \input{old}",
+        macros=r"\ifx\a\b\endinput\fi \def\stop{\end{document}} \newcommand{\E}{\mathbb{E}} \endinput \[ E[M] = 1 \]",
+        parts__mean="\\begin{document} Théorème\n\n" + r"\[ \E[M] = 19/h \] \end{document}",
+        old=r"\[ E[M] = 1 \]",
+    )
+    report = verify(baseline(), claims=main)
+    assert [check.title for check in report.checks] == [
+        "passed: line 3 of parts/mean.tex, E[M]",
+        "FAILED: line 2, E[M]",
+    ]
+    assert [check.line for check in report.checks] == [3, 2] and not report.remarks
+
+
+@pytest.mark.parametrize("name", ["../outside", "link", "notes.txt", "absent", "main", "x" * 5000, "{outside}"])
+def test_only_tex_files_in_the_manuscripts_folder_are_opened(tmp_path, name):
+    name, wrong = name.format(outside=tmp_path / "outside"), r"\[ E[M] = 1 \]"
+    saved(tmp_path, outside=wrong)
+    main = saved(tmp_path / "paper", main=rf"\[ E[M] = 19/16 \] \input{{{name}}} \[ E[M] = 1 \input{{{name}}} \]")
+    (main.parent / "notes.txt").write_text(wrong)
+    (main.parent / "link.tex").symlink_to(tmp_path / "outside.tex")
+    report = verify(baseline(), claims=main)
+    assert [check.verdict for check in report.checks] == [
+        "passed",
+        "not applicable",
+    ] and "not read" in report.conclusion
+
+
+def test_files_that_multiply_are_refused(tmp_path):
+    levels = {f"f{n}": rf"\input{{f{n + 1}}}" * 10 for n in range(9)}
+    with pytest.raises(symsm.LimitError, match="1,000 files"):
+        verify(baseline(), claims=saved(tmp_path, main=r"\input{f0}", f9="", **levels))
+
+
+def test_two_definitions_on_one_line_are_ambiguous():
+    with pytest.raises(InputError, match="h is ambiguous"):
+        judged(r"Let $h = 16$, or $h = 8$. \[ E[M] = 19/h \]", baseline())
+
+
 def test_a_printed_formula_that_cannot_be_read_back_gets_a_line():
     report = verify(SplitMerge([2], ["t"], [[1]]), 10)
     assert report.ok and "NOT APPLICABLE: the LaTeX of G_M, read back" in str(report)
@@ -170,7 +222,9 @@ LEAVES = [
 
 @given(st.recursive(st.sampled_from(LEAVES), combined, max_leaves=6))
 def test_the_parser_reads_what_was_typed(formula):
-    (claim,) = Manuscript(rf"\[ E[M] = {formula[0]} \]").claims(Subject(MODEL, nu), MODEL.law.symbols, None)
+    (claim,) = Manuscript(io.StringIO(rf"\[ E[M] = {formula[0]} \]")).claims(
+        Subject(MODEL, nu), MODEL.law.symbols, None
+    )
     assert symsm.identical(claim.value, formula[1])
 
 

@@ -79,12 +79,15 @@ def test_every_exported_name_is_documented_with_an_example():
 def test_commands_in_the_docs(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "docs", "docs")
+    sources = re.findall(r"```latex\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+    for source in sources:
+        (tmp_path / "page.tex").write_text(source, encoding="utf-8")
     for example in commands(page):
         line, _, expected = example.partition("\n")
         status, out, _ = cli("", *shlex.split(line))
         assert status == ("Wrong cells" in expected)
         assert doctest.OutputChecker().check_output(expected, out, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE), out
-    for source in re.findall(r"```latex\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
+    for source in sources:
         if shutil.which("pdflatex") is None:
             pytest.skip("the commands ran, but pdflatex is not installed to compile the page")
         assert compiled(tmp_path, source) == 1 and "undefined" not in (tmp_path / "page.log").read_text("latin-1")

@@ -1,8 +1,7 @@
 """Judge claimed formulas: prove each right one identical, and show a point at which a wrong one fails."""
 
-import codecs
+import io
 import itertools
-import os
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,7 +16,6 @@ from symsm.algebra.points import Point, find_point
 from symsm.algebra.special import in_standard_terms
 from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import substitute, symbols_in, tree_size
-from symsm.cases.grid import contents
 from symsm.checks.case import Case, NotApplicable, as_rational
 from symsm.checks.manuscript.claims import Claim, Manuscript
 from symsm.checks.report import Check, Report
@@ -38,20 +36,6 @@ _SMALL = [sympy.Rational(text) for text in "1 2 3 4 5 1/2 1/4 3/4 1/3 2/3 1/5 1/
 # Written out, a formula longer than this takes too long to prove.
 _LONGEST_PROOF = 400_000
 _READ_BACK = ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
-
-
-def _text(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike) and not hasattr(path, "read"):
-        raise InputError(
-            f"claims must be the path of a LaTeX file, or a dict from results to formulas, not {brief(path)}"
-        )
-    data = contents(path)
-    if isinstance(data, str):
-        return data
-    try:
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeError:
-        return data.decode("latin-1")
 
 
 def _points(truth: Formula, symbols: list[sympy.Symbol], near: Mapping[Any, Any]) -> Iterator[Point]:
@@ -89,14 +73,14 @@ def _decimal_verdict(claim: Claim, truth: Formula, name: str) -> Check:
     half = sympy.Integer(10) ** int(decimal_of(str(claim.decimal)).as_tuple().exponent) / 2
     true = sympy.Rational(str(certified(truth.rhs, {}, len(str(claim.decimal)) + 20, truth.where)))
     if abs(true - claim.value) <= half:
-        return Check(name, "right to its last digit", "passed", claim.decimal, true, line=claim.line)
+        return Check(name, "right to its last digit", "passed", claim.decimal, true, line=claim.line_number)
     return Check(
         name,
         "its digits are wrong",
         "failed",
         claim.decimal,
         certified(true, {}, len(str(claim.decimal)) + 3),
-        line=claim.line,
+        line=claim.line_number,
     )
 
 
@@ -106,7 +90,7 @@ def _judged(claim: Claim, subject: Subject) -> Check:
     name = f"line {claim.line}, {heading}" if claim.line else heading
 
     def unjudged(reason: object) -> Check:
-        return Check(name, str(reason), "not applicable", line=claim.line)
+        return Check(name, str(reason), "not applicable", line=claim.line_number)
 
     if claim.value is None:
         return unjudged(claim.doubt)
@@ -116,7 +100,7 @@ def _judged(claim: Claim, subject: Subject) -> Check:
         if claim.decimal and not truth.symbols:
             check = _decimal_verdict(claim, truth, name)
         else:
-            check = _formula_verdict(claim.value, truth, subject, name, claim.line)
+            check = _formula_verdict(claim.value, truth, subject, name, claim.line_number)
     except SymsmError as error:
         return unjudged(error)
     is_a_special_case = claim.value.is_number and bool(truth.symbols) and claim.line
@@ -136,7 +120,7 @@ def _judged(claim: Claim, subject: Subject) -> Check:
     return unjudged(f"it differs from symsm's result, but {doubt}") if check.verdict == "failed" and doubt else check
 
 
-def _formula_verdict(claimed: sympy.Expr, truth: Formula, subject: Subject, name: str, line: int | None) -> Check:
+def _formula_verdict(claimed: sympy.Expr, truth: Formula, subject: Subject, name: str, line: int) -> Check:
     symbols, agreed = list(symbols_in(claimed, *truth.symbols.values()).values()), 0
     for point in itertools.islice(_points(truth, symbols, dict(subject.model.parameters.near)), 4 * _POINTS):
         try:
@@ -227,7 +211,7 @@ def _from_dict(claims: Mapping[Any, Any], subject: Subject, symbols: dict[str, s
         value = unfolded(substitute(value, {symbol: known[x] for x, symbol in own.items()}), {})
         yield Claim(
             result.name,
-            0,
+            None,
             value.replace(
                 sympy.beta,
                 lambda *x: sympy.beta(*x).rewrite(sympy.gamma) if all(n.is_Integer for n in x) else sympy.beta(*x),
@@ -237,7 +221,7 @@ def _from_dict(claims: Mapping[Any, Any], subject: Subject, symbols: dict[str, s
 
 
 def proofread(model: SplitMerge, queue: Queue | None, claims: Any, names: Any) -> Report:
-    manuscript, runs = None if isinstance(claims, Mapping) else Manuscript(_text(claims)), []
+    manuscript, runs = None if isinstance(claims, Mapping) else Manuscript(claims), []
     for subject, symbols, shapes in _subjects(model, queue):
         checks = []
         for claim in manuscript.claims(subject, symbols, names) if manuscript else _from_dict(claims, subject, symbols):
@@ -255,10 +239,8 @@ def proofread(model: SplitMerge, queue: Queue | None, claims: Any, names: Any) -
         for own in zip(*runs, strict=True)
     ]
     remarks = []
-    if manuscript and manuscript.other_files:
-        remarks.append(
-            f"The files that it includes were not read: {', '.join(map(brief, manuscript.other_files[:20]))}."
-        )
+    if manuscript and manuscript.unread_files:
+        remarks.append(f"These included files were not read: {', '.join(map(brief, manuscript.unread_files[:20]))}.")
     if all(check.verdict == "not applicable" for check in worst):
         reasons = "".join(f"\n  {line}" for line in (*(f"{x.name}: {x.method}" for x in worst[:20]), *remarks))
         what = (
@@ -282,7 +264,7 @@ def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
         if formula.label not in _READ_BACK:
             continue
         text = LatexPage(Page([formula], reserved=list(case.point))).fragment()
-        claim = next(Manuscript(text).claims(subject, dict(case.values), None), None)
+        claim = next(Manuscript(io.StringIO(text)).claims(subject, dict(case.values), None), None)
         if claim is None or claim.value is None:
             unread[formula.label] = str(claim.doubt) if claim else "its left side is not recognised"
             continue

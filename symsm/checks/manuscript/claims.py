@@ -8,9 +8,10 @@ from typing import Any
 import sympy
 
 from symsm import results
+from symsm.checks.manuscript.files import Files
 from symsm.checks.manuscript.grammar import Unreadable, flat, only_items, parsed
 from symsm.checks.manuscript.meaning import Meaning, definitions_in, name_of, statistic
-from symsm.checks.manuscript.source import included_files, stretches, tokens_of
+from symsm.checks.manuscript.source import Line, stretches, tokens_of
 from symsm.checks.manuscript.statements import EQUALS, Statement, TooDeep, plain_tokens, statements
 from symsm.errors import InputError, SymsmError
 from symsm.results import Subject
@@ -29,7 +30,8 @@ class Claim:
     """One right side. If it cannot be read, `value` is None and `doubt` says why."""
 
     result: str
-    line: int | None
+    # None for a claim in a dict.
+    line: Line | None
     value: sympy.Expr | None
     # The time, for a function.
     argument: sympy.Expr | None = None
@@ -37,6 +39,10 @@ class Claim:
     doubt: str | None = None
     # If it is a plain decimal, its text.
     decimal: str | None = None
+
+    @property
+    def line_number(self) -> int:
+        return self.line.number if self.line else 0
 
 
 def _key(latex: str) -> str | None:
@@ -48,9 +54,11 @@ def _key(latex: str) -> str | None:
 
 
 class Manuscript:
-    def __init__(self, text: str) -> None:
-        self._statements = [statement for stretch in stretches(text) for statement in statements(stretch)]
-        self.other_files = included_files(text)
+    def __init__(self, source: Any) -> None:
+        """From a path or an open file."""
+        files = Files(source)
+        self._statements = [statement for stretch in stretches(files.tokens) for statement in statements(stretch)]
+        self.unread_files = list(files.unread)
 
     def claims(self, subject: Subject, symbols: dict[str, sympy.Expr], names: Any) -> Iterator[Claim]:
         """`symbols` gives the value of each of the model's symbols, by name."""

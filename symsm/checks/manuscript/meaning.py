@@ -322,7 +322,7 @@ class Meaning:
         return self._values[key]
 
     def _agreed(self, name: str, definitions: list[Definition], arguments: list[sympy.Expr]) -> sympy.Expr:
-        values, reasons = {}, []
+        values, lines, reasons = [], [], []
         for definition in definitions:
             statement, variables = definition.statement, (*definition.indices, *definition.variables)
             links = [
@@ -334,7 +334,8 @@ class Meaning:
             reason = statement.trouble or f"it takes {len(variables)} arguments"
             for link in links if len(variables) == len(arguments) and not statement.trouble else ():
                 try:
-                    values[statement.line] = self.of(link, dict(zip(variables, arguments, strict=True)))
+                    values.append(self.of(link, dict(zip(variables, arguments, strict=True))))
+                    lines.append(str(statement.line))
                     break
                 except Unreadable as error:
                     reason = str(error)
@@ -346,9 +347,9 @@ class Meaning:
                 )
         if not values:
             raise Unreadable(reasons[0])
-        first, *others = values.values()
+        first, *others = values
         if any(other != first and sympy.cancel(other - first) != 0 for other in others):
-            raise Unreadable(f"{name} is ambiguous: lines {' and '.join(map(str, values))} define it differently")
+            raise Unreadable(f"{name} is ambiguous: lines {' and '.join(lines)} define it differently")
         self.doubts += [f"{name} has another definition that cannot be read"] * bool(reasons)
         return first
 

@@ -31,9 +31,18 @@ _MOST_EXPANSIONS, _MOST_TOKENS = 5000, 200_000
 _MOST_IN_ALL = 1_000_000
 
 
+class Line(NamedTuple):
+    number: int
+    # The included file that it is in; empty for the manuscript itself.
+    file: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.number} of {self.file}" if self.file else str(self.number)
+
+
 class Token(NamedTuple):
     text: str
-    line: int
+    line: Line
 
 
 class Place(NamedTuple):
@@ -60,7 +69,7 @@ class _Macro(NamedTuple):
     body: list[Token]
 
 
-def tokens_of(text: str) -> list[Token]:
+def tokens_of(text: str, file: str = "") -> list[Token]:
     """Without comments and verbatim text. A blank line is the token \\par."""
 
     def hidden(match: re.Match[str]) -> str:
@@ -73,6 +82,7 @@ def tokens_of(text: str) -> list[Token]:
 
     text = _HIDDEN.sub(hidden, re.sub(r"\r\n?", "\n", text))
     breaks, result = [match.start() for match in re.finditer("\n", text)], []
+    lines = [Line(number, file) for number in range(1, len(breaks) + 2)]
     for match in _TOKEN.finditer(text):
         word = match.group()
         word = (
@@ -84,7 +94,7 @@ def tokens_of(text: str) -> list[Token]:
         )
         if word != "\0":
             word = re.sub(r"\s", "", word) if word.startswith((r"\begin", r"\end")) else _UNICODE.get(word, word)
-            result.append(Token(word, bisect.bisect_left(breaks, match.start()) + 1))
+            result.append(Token(word, lines[bisect.bisect_left(breaks, match.start())]))
     return result
 
 
@@ -116,8 +126,8 @@ def joined(tokens: list[Token]) -> str:
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
-        self._stack, self._macros, self._work = tokens_of(text)[::-1], dict[str, _Macro](), 0
+    def __init__(self, tokens: list[Token]) -> None:
+        self._stack, self._macros, self._work = tokens[::-1], dict[str, _Macro](), 0
 
     def _define(self, word: str) -> None:
         stack = self._stack
@@ -135,9 +145,9 @@ class _Reader:
             optional(stack, "=")
         body = argument(stack)
         if word == r"\DeclareMathOperator":
-            body = [Token(r"\operatorname", 0), Token("{", 0), *body, Token("}", 0)]
+            body = [*tokens_of(r"\operatorname{"), *body, *tokens_of("}")]
         elif word == r"\DeclarePairedDelimiter":
-            count, default, body = 2, [], [*body, Token("#2", 0), *argument(stack)]
+            count, default, body = 2, [], [*body, *tokens_of("#2"), *argument(stack)]
         if word == r"\let" and joined(body) in self._macros:
             self._macros[name] = self._macros[joined(body)]
         elif word != r"\providecommand" or name not in self._macros:
@@ -188,7 +198,7 @@ class _Reader:
     def stretches(self) -> Iterator[Stretch]:
         stack, self._size = self._stack, len(self._stack)
         section, theorems, paragraph, inside = 0, 0, 0, False
-        while stack and stack[-1].text != r"\end{document}":
+        while stack:
             token, closing = stack.pop(), None
             word, environment = token.text, token.text[7:].rstrip("*}") if token.text.startswith(r"\begin") else None
             if word in _DEFINERS or word in (r"\def", r"\let", r"\DeclareMathOperator", r"\DeclarePairedDelimiter"):
@@ -214,15 +224,10 @@ class _Reader:
                 yield Stretch(tokens, is_displayed, Place(section, theorems if inside else None, paragraph), trouble)
 
 
-def included_files(text: str) -> list[str]:
-    visible = _HIDDEN.sub("", re.sub(r"\r\n?", "\n", text))
-    return list(dict.fromkeys(re.findall(r"\\(?:input|include|subfile)\s*\{([^{}]{1,200})\}", visible)))
-
-
-def stretches(text: str) -> list[Stretch]:
+def stretches(tokens: list[Token]) -> list[Stretch]:
     """A display that starts with a sign carries on the display before it."""
     result: list[Stretch] = []
-    for stretch in _Reader(text).stretches():
+    for stretch in _Reader(tokens).stretches():
         first = next(
             (token.text for token in stretch.tokens if token.text not in (" ", "&", r"\quad", r"\qquad", "{", "}")), ""
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from symsm.checks.manuscript.grammar import DEEPEST, depth_change
-from symsm.checks.manuscript.source import Place, Stretch, Token, argument, joined, optional
+from symsm.checks.manuscript.source import Line, Place, Stretch, Token, argument, joined, optional
 
 EQUALS = ("=", ":=", r"\approx")
 RELATIONS = {*EQUALS, "<", ">", r"\le", r"\ge", r"\ne", r"\in", r"\sim", r"\to", r"\propto", r"\notin", r"\ll", r"\gg"}
@@ -68,7 +68,7 @@ class Statement:
 
     parts: tuple[tuple[str, ...], ...]
     relations: tuple[str, ...]
-    line: int
+    line: Line
     is_displayed: bool
     place: Place
     trouble: str | None

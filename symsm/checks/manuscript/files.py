@@ -1,0 +1,112 @@
+"""A manuscript as one run of tokens, with the files that it includes in their places.
+
+Only .tex files in the manuscript's own folder, or below it, are opened.
+"""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from symsm import limits
+from symsm.algebra.strings import brief
+from symsm.cases.grid import contents
+from symsm.checks.manuscript.source import Token, argument, joined, tokens_of
+from symsm.errors import InputError, LimitError
+
+_INCLUDES = {r"\input", r"\include", r"\subfile"}
+# These take a folder and a file, and change what the names inside that file mean.
+_IMPORTS = {r"\import", r"\subimport"}
+_ENDS = {r"\endinput", r"\end{document}"}
+# TeX itself keeps no more files open.
+_DEEPEST = 15
+_MOST_FILES = 1000
+
+
+def _text(source: Any) -> str:
+    data = contents(source)
+    if isinstance(data, str):
+        return data
+    try:
+        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeError:
+        return data.decode("latin-1")
+
+
+def _before_end(tokens: list[Token]) -> list[Token]:
+    """An end inside a macro's body, or at the close of a conditional, does not count."""
+    depth = 0
+    for place, (word, _) in enumerate(tokens):
+        depth += (word == "{") - (word == "}")
+        if word in _ENDS and depth <= 0:
+            following = joined(tokens[place + 1 : place + 20]).lstrip()
+            if not re.match(r"\\(fi|else)\b", following):
+                return tokens[:place]
+    return tokens
+
+
+def _file_name(stack: list[Token]) -> str:
+    """In braces, or up to the next space as in plain TeX."""
+    while stack and stack[-1].text == " ":
+        stack.pop()
+    if stack and stack[-1].text == "{":
+        return joined(argument(stack)).strip().strip('"')
+    name = list(takewhile(lambda token: len(token.text) == 1 and token.text not in " {}$", reversed(stack)))
+    del stack[len(stack) - len(name) :]
+    return joined(name)
+
+
+class Files:
+    """`source` is a path or an open file. `unread` names the included files that were not opened."""
+
+    def __init__(self, source: Any) -> None:
+        is_path = isinstance(source, str | os.PathLike)
+        if not is_path and not hasattr(source, "read"):
+            raise InputError(
+                f"claims must be the path of a LaTeX file, or a dict from results to formulas, not {brief(source)}"
+            )
+        text = _text(source)
+        self._folder = Path(os.fsdecode(source)).parent.resolve() if is_path and source != "-" else None
+        self._characters, self._count = len(text), 0
+        self.unread: dict[str, None] = {}
+        self.tokens = list(self._spliced(text, "", (Path(os.fsdecode(source)).resolve(),) if self._folder else ()))
+
+    def _spliced(self, text: str, name: str, open_files: tuple[Path, ...]) -> Iterator[Token]:
+        stack = _before_end(tokens_of(text, name))[::-1]
+        while stack:
+            token = stack.pop()
+            if token.text in _IMPORTS:
+                self.unread[_file_name(stack) + _file_name(stack)] = None
+            elif token.text in _INCLUDES and (wanted := _file_name(stack)):
+                path = self._find(wanted)
+                if path is None or path in open_files or len(open_files) >= _DEEPEST:
+                    self.unread[wanted] = None
+                    # In a formula, this mark keeps what is left from being judged as if it were whole.
+                    yield token
+                else:
+                    shown = wanted.removesuffix(".tex") + ".tex"
+                    yield from self._spliced(self._included(path, token), shown, (*open_files, path))
+            else:
+                yield token
+
+    def _find(self, name: str) -> Path | None:
+        if self._folder is None:
+            return None
+        try:
+            path = (self._folder / f"{name.removesuffix('.tex')}.tex").resolve()
+            return path if path.is_relative_to(self._folder) and path.suffix == ".tex" and path.is_file() else None
+        except (OSError, RuntimeError, ValueError):
+            return None
+
+    def _included(self, path: Path, token: Token) -> str:
+        text = _text(path)
+        self._characters, self._count = self._characters + len(text), self._count + 1
+        if self._characters > limits.FILE_BYTES or self._count > _MOST_FILES:
+            raise LimitError(
+                f"line {token.line}: with what it includes, the manuscript is past the limit of "
+                f"{limits.FILE_BYTES // 10**6} MB or {_MOST_FILES:,} files"
+            )
+        return text
