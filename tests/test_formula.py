@@ -84,6 +84,10 @@ def test_the_queue_and_the_correlation_are_written_as_a_person_would():
     assert str(model.queue().jobs.formula("pmf", 1)).startswith("P(N = 1) = (1 - A_0)*(1 - rho)/A_0")
     assert "4" not in str(model.formula("correlation"))
     assert identical(model.formula("correlation").rhs ** 2, model.correlation() ** 2)
+    general = SplitMerge(("alpha1", "alpha2")).formula("correlation")
+    assert r"\sqrt{\mathrm{Var}[X] \, \mathrm{Var}[Y]}" in latex(general, layout="twocolumn")
+    point = {"alpha1": 2, "alpha2": 2, "lambda1": 2, "lambda2": 2, "a": 0.75, "b": 0.25, "c": 0.25, "d": 0.75}
+    assert str(evaluate(general, 5, **point)) == "0.60000"
 
 
 def test_a_reduced_fraction_is_printed_where_it_is_shorter():

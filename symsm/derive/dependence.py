@@ -10,6 +10,9 @@ from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError
 from symsm.formula import Formula
 
+# With more symbols than this, the two roots no longer fit a column, and the variances are named.
+_SYMBOLS_IN_ONE_FRACTION = 6
+
 
 def covariance(parameters: Parameters, i: int, j: int) -> sympy.Expr:
     factors = zip(parameters.shapes, parameters.rates, map(dict, parameters.columns), strict=True)
@@ -42,6 +45,10 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     if not value.free_symbols:
         return _pair_formula(law, "Corr", i, j, draft, value)
     pairs = (i, j), (i, i), (j, j)
+    if len(value.free_symbols) > _SYMBOLS_IN_ONE_FRACTION:
+        spreads = [draft.define(f"Var[{law.cast.server(k)}]", covariance(law.parameters, k, k)) for k in (i, j)]
+        root = sympy.Pow(sympy.Mul(*spreads), -sympy.S.Half, evaluate=False)
+        return _pair_formula(law, "Corr", i, j, draft, covariance(law.parameters, i, j) * root)
     rates = {law.parameters.rates[k] for k in law.parameters.used}
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
     scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]

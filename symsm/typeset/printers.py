@@ -286,7 +286,7 @@ class Latex(Printer):
         text = integer_text(number) if number != 1 or not factors else ""
         for position, (base, exponent) in enumerate(factors, 1):
             factor = self._factor(base, exponent, is_last=position == len(factors))
-            is_call = base.is_Function or base is sympy.E or "[" in factor[:12]
+            is_call = base.is_Function or base is sympy.E or "[" in str(getattr(base, "name", ""))
             is_set_off = text.isdigit() or text.endswith(r"\right)") or isinstance(base, sympy.binomial)
             joint = r" \cdot " if factor[0].isdigit() else r" \, " if is_call and not is_set_off else " "
             text += joint + factor if text else factor
