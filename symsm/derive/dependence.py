@@ -44,11 +44,11 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     draft, value = Draft(law.cast.letters), correlation(law.parameters, i, j)
     if not value.free_symbols:
         return _pair_formula(law, "Corr", i, j, draft, value)
-    pairs = (i, j), (i, i), (j, j)
     if len(value.free_symbols) > _SYMBOLS_IN_ONE_FRACTION:
         spreads = [draft.define(f"Var[{law.cast.server(k)}]", covariance(law.parameters, k, k)) for k in (i, j)]
         root = sympy.Pow(sympy.Mul(*spreads), -sympy.S.Half, evaluate=False)
         return _pair_formula(law, "Corr", i, j, draft, covariance(law.parameters, i, j) * root)
+    pairs = (i, j), (i, i), (j, j)
     rates = {law.parameters.rates[k] for k in law.parameters.used}
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
     scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]

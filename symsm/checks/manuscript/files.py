@@ -14,7 +14,7 @@ from typing import Any
 from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.cases.grid import contents
-from symsm.checks.manuscript.source import Token, argument, joined, tokens_of
+from symsm.checks.manuscript.source import Token, argument, joined, next_word, tokens_of
 from symsm.errors import InputError, LimitError
 
 _INCLUDES = {r"\input", r"\include", r"\subfile"}
@@ -50,9 +50,7 @@ def _before_end(tokens: list[Token]) -> list[Token]:
 
 def _file_name(stack: list[Token]) -> str:
     """In braces, or up to the next space as in plain TeX."""
-    while stack and stack[-1].text == " ":
-        stack.pop()
-    if stack and stack[-1].text == "{":
+    if next_word(stack) == "{":
         return joined(argument(stack)).strip().strip('"')
     name = list(takewhile(lambda token: len(token.text) == 1 and token.text not in " {}$", reversed(stack)))
     del stack[len(stack) - len(name) :]
@@ -69,10 +67,11 @@ class Files:
                 f"claims must be the path of a LaTeX file, or a dict from results to formulas, not {brief(source)}"
             )
         text = _text(source)
-        self._folder = Path(os.fsdecode(source)).parent.resolve() if is_path and source != "-" else None
+        path = Path(os.fsdecode(source)) if is_path and source != "-" else None
+        self._folder = path.parent.resolve() if path else None
         self._characters, self._count = len(text), 0
         self.unread: dict[str, None] = {}
-        self.tokens = list(self._spliced(text, "", (Path(os.fsdecode(source)).resolve(),) if self._folder else ()))
+        self.tokens = list(self._spliced(text, "", (path.resolve(),) if path else ()))
 
     def _spliced(self, text: str, name: str, open_files: tuple[Path, ...]) -> Iterator[Token]:
         stack = _before_end(tokens_of(text, name))[::-1]
@@ -81,14 +80,14 @@ class Files:
             if token.text in _IMPORTS:
                 self.unread[_file_name(stack) + _file_name(stack)] = None
             elif token.text in _INCLUDES and (wanted := _file_name(stack)):
-                path = self._find(wanted)
+                file = wanted.removesuffix(".tex") + ".tex"
+                path = self._find(file)
                 if path is None or path in open_files or len(open_files) >= _DEEPEST:
                     self.unread[wanted] = None
                     # In a formula, this mark keeps what is left from being judged as if it were whole.
                     yield token
                 else:
-                    shown = wanted.removesuffix(".tex") + ".tex"
-                    yield from self._spliced(self._included(path, token), shown, (*open_files, path))
+                    yield from self._spliced(self._included(path, token), file, (*open_files, path))
             else:
                 yield token
 
@@ -96,7 +95,7 @@ class Files:
         if self._folder is None:
             return None
         try:
-            path = (self._folder / f"{name.removesuffix('.tex')}.tex").resolve()
+            path = (self._folder / name).resolve()
             return path if path.is_relative_to(self._folder) and path.suffix == ".tex" and path.is_file() else None
         except (OSError, RuntimeError, ValueError):
             return None

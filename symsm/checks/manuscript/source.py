@@ -98,11 +98,16 @@ def tokens_of(text: str, file: str = "") -> list[Token]:
     return result
 
 
-def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list[Token]:
-    """One argument from the end of a reversed list: a group without its braces, or a single token."""
+def next_word(stack: list[Token]) -> str | None:
+    """The text at the end of a reversed list, once the spaces there are dropped."""
     while stack and stack[-1].text == " ":
         stack.pop()
-    if not stack or stack[-1].text != opening:
+    return stack[-1].text if stack else None
+
+
+def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list[Token]:
+    """One argument from the end of a reversed list: a group without its braces, or a single token."""
+    if next_word(stack) != opening:
         return [stack.pop()] if stack else []
     stack.pop()
     depth, inside = 0, []
@@ -114,9 +119,7 @@ def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list
 
 
 def optional(stack: list[Token], opening: str = "[") -> list[Token] | None:
-    while stack and stack[-1].text == " ":
-        stack.pop()
-    if not stack or stack[-1].text != opening:
+    if next_word(stack) != opening:
         return None
     return argument(stack, "[", "]") if opening == "[" else [stack.pop()]
 
