@@ -143,6 +143,11 @@ def test_only_tex_files_in_the_manuscripts_folder_are_opened(tmp_path, name):
     ] and "not read" in report.conclusion
 
 
+def test_a_formula_with_an_imported_part_is_not_judged():
+    text = r"\[ E[M] = 19/16 \] \[ E[M] = 1 \import{parts/}{rest} \]"
+    assert judged(text, baseline()) == [(1, "passed"), (1, "not applicable")]
+
+
 def test_files_that_multiply_are_refused(tmp_path):
     levels = {f"f{n}": rf"\input{{f{n + 1}}}" * 10 for n in range(9)}
     with pytest.raises(symsm.LimitError, match="1,000 files"):

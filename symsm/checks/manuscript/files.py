@@ -82,14 +82,12 @@ class Files:
             elif token.text in _INCLUDES and (wanted := _file_name(stack)):
                 file = wanted.removesuffix(".tex") + ".tex"
                 path = self._find(file)
-                if path is None or path in open_files or len(open_files) >= _DEEPEST:
-                    self.unread[wanted] = None
-                    # In a formula, this mark keeps what is left from being judged as if it were whole.
-                    yield token
-                else:
+                if path is not None and path not in open_files and len(open_files) < _DEEPEST:
                     yield from self._spliced(self._included(path, token), file, (*open_files, path))
-            else:
-                yield token
+                    continue
+                self.unread[wanted] = None
+            # A command that was not followed stays, so a formula that holds it is not judged as if it were whole.
+            yield token
 
     def _find(self, name: str) -> Path | None:
         if self._folder is None:
