@@ -11,7 +11,7 @@ from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.tail import Kind, Tail
 from symsm.numeric.evaluator import Evaluator
-from symsm.numeric.gamma_integrals import kernel
+from symsm.numeric.gamma_functions import kernel
 from symsm.numeric.precision import refined, working
 from symsm.numeric.roots import roots
 

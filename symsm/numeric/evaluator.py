@@ -17,8 +17,8 @@ from symsm.algebra.special import GammaCdf, GammaTail, PoissonTerm, Survival
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute
 from symsm.errors import InputError, LimitError
-from symsm.numeric import gamma_integrals
-from symsm.numeric.gamma_integrals import Kernel, Wedge, beta_cdf, log_beta
+from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
+from symsm.numeric.gamma_integrals import Wedge, tail_integral
 from symsm.numeric.roots import roots
 
 _FUNCTIONS = {
@@ -204,7 +204,7 @@ class Evaluator:
         if node.func in _KERNELS:
             if parts[1] < 0 or parts[0] <= -(node.func is PoissonTerm):
                 raise InputError(f"{brief(node)} is not real and finite at these values")
-            return gamma_integrals.kernel(_KERNELS[node.func], arb(parts[0]), arb(parts[1]))
+            return kernel(_KERNELS[node.func], arb(parts[0]), arb(parts[1]))
         if node.func in self._definitions:
             return self._call(node.func, parts)
         return self._binder(node, bound)
@@ -347,4 +347,4 @@ class Evaluator:
         def survival(time: arb) -> arb:
             return arb(self._value(tails[0].args[0], {**bound, t: time}))
 
-        return self._value(constant, bound) * gamma_integrals.tail_integral(survival, int(order), s, shape, longest)
+        return self._value(constant, bound) * tail_integral(survival, int(order), s, shape, longest)

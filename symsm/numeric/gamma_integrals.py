@@ -4,78 +4,88 @@ Both bounds rest on one fact: turned by an angle φ < π/2, an incomplete gamma 
 by at most (cos φ)^−α over its value at the real part.
 """
 
+import itertools
 import math
-from collections.abc import Callable
-from typing import Any, Literal
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 from flint import acb, arb, arb_poly, ctx
 
 from symsm import progress
 from symsm.errors import PrecisionError
-
-Kernel = Literal["cdf", "sf", "poisson"]
+from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kernel_range, log_beta
 
 _MOST_SERIES_TERMS = 30_000
-# Above this shape, Arb's incomplete gamma function loses most of its precision near the middle.
-_LARGE_SHAPE = 50
 _MOST_BITS = 2**13
 # Quadrature aims this far below the working precision.
 _SLACK_BITS = 24
 
 
-def kernel(kind: Kernel, shape: arb, x: arb) -> arb:
-    """P(α, x), Q(α, x) or x^α e^(−x) / Γ(α + 1), for x ≥ 0."""
-    if x.is_zero():
-        return arb(kind == "sf") if shape > 0 else arb(1) if shape.is_zero() else arb.nan()
-    if kind == "poisson":
-        return (shape * x.log() - x - (shape + 1).lgamma()).exp()
-    # The smaller tail is summed at the middles; the slopes carry the radii, which Arb would inflate.
-    is_lower, middle = bool(x.mid() < shape.mid()), x.mid()
-    with ctx.workprec(ctx.prec + 30):
-        if shape > _LARGE_SHAPE:
-            small = _smaller_tail(shape, middle, is_lower)
-        else:
-            small = middle.gamma_lower(shape, regularized=1) if is_lower else middle.gamma_upper(shape, regularized=1)
-    small += arb(0, x.rad()) * shape / x * kernel("poisson", shape, x)
-    return small if is_lower == (kind == "cdf") else 1 - small
-
-
-def _smaller_tail(shape: arb, x: arb, is_lower: bool) -> arb:
-    """As Poisson terms that fall away from the shape: P = Σ_{k ≥ 0} π_(α + k), and Q = Σ_{k ≥ 1} π_(α − k)."""
-    index, total = shape if is_lower else shape - 1, arb(0)
-    term, goal = kernel("poisson", index, x), arb((1, -ctx.prec))
-    while is_lower or index > 1:
-        ratio = x / (index + 1) if is_lower else index / x
-        if (rest := term / (1 - ratio)) < goal * total or not total.is_finite():
-            return total + arb(0, abs(rest).upper())
-        total, term, index = total + term, term * ratio, index + (1 if is_lower else -1)
-    return total + x.gamma_upper(index + 1, regularized=1)
-
-
-def _kernel_range(kind: Kernel, shape: arb, ends: list[arb | None]) -> arb:
-    """A ball that holds the kernel between two points; None is infinity."""
-    values = [arb(kind == "cdf") if x is None else kernel(kind, shape, x) for x in ends]
-    is_one_sided = all(x is None or x > shape for x in ends) or all(x is not None and x < shape for x in ends)
-    if kind == "poisson" and not is_one_sided:
-        values.append(kernel(kind, shape, shape))
-    return values[0].union(values[1]).union(values[-1])
-
-
-def beta_cdf(z: arb, first: arb, second: arb) -> arb:
-    if z.is_zero() or z == 1:
-        return z
-    if z.mid() > (first / (first + second)).mid():
-        return 1 - (1 - z).beta_lower(second, first, regularized=1)
-    return z.beta_lower(first, second, regularized=1)
-
-
-def log_beta(first: arb, second: arb) -> arb:
-    return first.lgamma() + second.lgamma() - (first + second).lgamma()
-
-
 def _require_modest_precision() -> None:
     if ctx.prec > _MOST_BITS:
         raise PrecisionError(f"the integral is not settled at the cap of {_MOST_BITS:,} bits for quadrature")
+
+
+class _GammaMixture:
+    """Σ_j weight_j Gamma(shape + j) at one scale. The weights are chances that add up to `mass`."""
+
+    def __init__(self, shape: arb, scale: arb, mass: arb, weights: Callable[[], Iterator[arb]]) -> None:
+        self.scale = scale
+        self._shape = shape
+        self._mass = mass
+        self._weights = weights
+        self._series: dict[Kernel, arb_poly] = {}
+        self._length = 0
+
+    def _extend(self, length: int) -> None:
+        total, unit = arb(0), arb(1)
+        cumulative, density = [], []
+        for j, weight in enumerate(itertools.islice(self._weights(), length)):
+            shape = self._shape + j
+            total += weight
+            cumulative.append(total * unit)
+            density.append(weight * shape * unit)
+            unit /= shape + 1
+        self._series = {"cdf": arb_poly(cumulative), "poisson": arb_poly(density) * (1 / self._shape)}
+        self._length = length
+
+    def __call__(self, kind: Kernel, t: arb) -> arb:
+        x, nats = t / self.scale, 0.7 * ctx.prec
+        steps = float(x.mid())
+        terms = int(max(steps - float(self._shape.mid()), 0) + math.sqrt(2 * steps * nats) + nats)
+        if terms > self._length:
+            self._extend(max(terms, 2 * self._length))
+        last = self._shape + terms
+        series = self._series["poisson" if kind == "poisson" else "cdf"].truncate(terms)
+        # The coefficients are probabilities, so what is cut off is below a geometric series.
+        rest = kernel("poisson", last, x) / (1 - x / last) * (last / self._shape if kind == "poisson" else 1)
+        value = series(x) * kernel("poisson", self._shape, x) + arb(0, abs(rest).upper())
+        return self._mass - value if kind == "sf" else value
+
+
+def _integrate(integrand: Callable[[acb, bool], acb], low: arb, high: arb, **options: Any) -> acb:
+    """``acb.integral`` would turn an exception in the integrand, Ctrl-C included, into a SystemError."""
+    failures: list[BaseException] = []
+
+    def guarded(y: acb, analytic: bool) -> acb:
+        try:
+            return acb(0) if failures else integrand(y, analytic)
+        except BaseException as failure:
+            failures.append(failure)
+            return acb(0)
+
+    try:
+        value = acb.integral(guarded, low, high, **options)
+    except SystemError as error:
+        # A signal can also land just outside the guard.
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
+    if failures:
+        raise failures[0]
+    return value
 
 
 class Wedge:
@@ -84,60 +94,64 @@ class Wedge:
     def __init__(self, first: arb, second: arb, long: arb, short: arb, low: arb, high: arb) -> None:
         if long.mid() < short.mid():
             first, second, long, short, low, high = second, first, short, long, 1 - high, 1 - low
-        self._shapes, self._long, self._short, self._ends = (first, second), long, short, (low, high)
-        self._shape, self._log_beta = first + second, log_beta(first, second)
+        self._shapes = first, second
+        self._long = long
+        self._short = short
+        self._ends = low, high
+        self._shape = first + second
+        self._log_beta = log_beta(first, second)
         self._mass = beta_cdf(high, first, second) - beta_cdf(low, first, second)
-        self._series: dict[str, arb_poly] = {}
-        self._length = 0
 
     def __call__(self, kind: Kernel, t: arb) -> arb:
         _require_modest_precision()
+        low, high = self._ends
+        if low == high:
+            return arb(0)
         if t.is_zero():
             return self._mass * (kind == "sf")
-        if self._short > 0:
-            x, nats = float((t / self._short).mid()), 0.7 * ctx.prec
-            if x < _MOST_SERIES_TERMS:
-                return self._by_series(
-                    kind, t, int(max(x - float(self._shape.mid()), 0) + math.sqrt(2 * x * nats) + nats)
-                )
-        return self._by_quadrature(kind, t)
+        if not all(t / mixture.scale < _MOST_SERIES_TERMS for _, mixture in self._mixtures):
+            return self._by_quadrature(kind, t)
+        value = sum((sign * mixture(kind, t) for sign, mixture in self._mixtures), arb(0))
+        if self._short.is_zero() and low.is_zero():
+            # Over all of Z, S·g is the first factor alone.
+            first = self._shapes[0]
+            value += kernel(kind, first, t / self._long) * (first / self._shape if kind == "poisson" else 1)
+        return value
 
-    def _extend(self, length: int) -> None:
-        """The long stages are a negative binomial number of short ones, so S·g is a mixture of Gamma(α + j, short)."""
-        (first, second), ratio = self._shapes, self._short / self._long
-        ends = [z if z.is_zero() or z == 1 else z / (z + ratio * (1 - z)) for z in self._ends]
-        below = [beta_cdf(w, first, second) for w in ends]
-        drops = [
-            arb(0)
-            if w.is_zero() or w == 1
-            else (first * w.log() + second * (1 - w).log() - self._log_beta).exp() / first
-            for w in ends
-        ]
-        chance, unit, total, rest = ratio**first, arb(1), arb(0), 1 - ratio
-        inside, cumulative, density = below[1] - below[0], [], []
-        for j in range(length):
-            weight, stages, shape = chance * inside, first + j, self._shape + j
-            total += weight
-            cumulative.append(total * unit)
-            density.append(weight * shape * unit)
-            inside -= drops[1] - drops[0]
-            growth = shape / (stages + 1)
-            drops = [drops[0] * ends[0] * growth, drops[1] * ends[1] * growth]
-            chance, unit = chance * rest * stages / (j + 1), unit / (shape + 1)
-        self._series, self._length = (
-            {"cdf": arb_poly(cumulative), "poisson": arb_poly(density) * (1 / self._shape)},
-            length,
-        )
+    @cached_property
+    def _mixtures(self) -> list[tuple[int, _GammaMixture]]:
+        """S·g as signed mixtures. Each counts stages at the least g that it meets, which must not be 0."""
+        if not self._short.is_zero():
+            return [(1, _GammaMixture(self._shape, self._short, self._mass, self._weights_between))]
+        inner_ends = [(sign, z) for sign, z in zip((1, -1), self._ends, strict=True) if not (z.is_zero() or z == 1)]
+        return [(sign, self._above(z)) for sign, z in inner_ends]
 
-    def _by_series(self, kind: Kernel, t: arb, terms: int) -> arb:
-        if terms > self._length:
-            self._extend(max(terms, 2 * self._length))
-        x, last = t / self._short, self._shape + terms
-        series = self._series["poisson" if kind == "poisson" else "cdf"].truncate(terms)
-        # The coefficients are probabilities, so what is cut off is below a geometric series.
-        rest = kernel("poisson", last, x) / (1 - x / last) * (last / self._shape if kind == "poisson" else 1)
-        value = series(x) * kernel("poisson", self._shape, x) + arb(0, abs(rest).upper())
-        return self._mass - value if kind == "sf" else value
+    def _above(self, z: arb) -> _GammaMixture:
+        """For Z > z and short = 0: the weights are the terms of the series of I_(1−z)(second, first)."""
+        first, second = self._shapes
+        mass = beta_cdf(1 - z, second, first)
+        return _GammaMixture(self._shape, self._long * z, mass, lambda: self._beta_terms(1 - z, second, first))
+
+    def _beta_terms(self, z: arb, first: arb, second: arb) -> Iterator[arb]:
+        """I_z(first + j, second) − I_z(first + j + 1, second) for j = 0, 1, …"""
+        if z.is_zero() or z == 1:
+            yield from itertools.repeat(arb(0))
+        term = (first * z.log() + second * (1 - z).log() - self._log_beta).exp() / first
+        for j in itertools.count():
+            yield term
+            term *= z * (self._shape + j) / (first + j + 1)
+
+    def _weights_between(self) -> Iterator[arb]:
+        """The long stages are a negative binomial number of short ones."""
+        first, second = self._shapes
+        ratio = self._short / self._long
+        low, high = (z if z.is_zero() or z == 1 else z / (z + ratio * (1 - z)) for z in self._ends)
+        chance, inside = ratio**first, beta_cdf(high, first, second) - beta_cdf(low, first, second)
+        drops = zip(self._beta_terms(low, first, second), self._beta_terms(high, first, second), strict=True)
+        for j, (at_low, at_high) in enumerate(drops):
+            yield chance * inside
+            inside -= at_high - at_low
+            chance *= (1 - ratio) * (first + j) / (j + 1)
 
     def _density(self, y: arb) -> arb:
         """Of y = log(Z / (1 − Z))."""
@@ -153,7 +167,7 @@ class Wedge:
             return acb(arb.nan())
         peak = (self._shapes[0] / self._shapes[1]).log().max(left).min(right)
         nearest, farthest = self._argument(t, right) * angle.cos(), self._argument(t, left) / (angle / 2).cos()
-        size = self._density(peak) * _kernel_range(kind, self._shape, [nearest, farthest])
+        size = self._density(peak) * kernel_range(kind, self._shape, [nearest, farthest])
         radius = abs(size / (angle.cos() * (angle / 2).cos()) ** self._shape).upper()
         return acb(arb(0, radius), arb(0, radius))
 
@@ -162,7 +176,7 @@ class Wedge:
         first, second = self._shapes if y < 0 else self._shapes[::-1]
         scale = self._short if y < 0 else self._long
         ends = [self._argument(t, y), None if scale.is_zero() else t / scale]
-        return beta_cdf(1 / (1 + abs(y).exp()), first, second) * _kernel_range(kind, self._shape, ends)
+        return beta_cdf(1 / (1 + abs(y).exp()), first, second) * kernel_range(kind, self._shape, ends)
 
     def _by_quadrature(self, kind: Kernel, t: arb) -> arb:
         progress.announce("integrating over the factors' shares")
@@ -192,7 +206,7 @@ class Wedge:
                 total += rest
             limits.append(end)
         options: dict[str, Any] = {"rel_tol": goal, "abs_tol": tolerance.mid(), "use_heap": True, "depth_limit": 10**4}
-        return total + acb.integral(integrand, *limits, **options).real
+        return total + _integrate(integrand, limits[0], limits[1], **options).real
 
 
 def tail_integral(survival: Callable[[arb], arb], order: int, s: arb, shape: arb, longest: arb) -> arb:

@@ -16,7 +16,7 @@ from symsm.algebra.exponential import levels
 from symsm.algebra.mixture import Erlangs
 from symsm.errors import LimitError
 from symsm.numeric.curve import Curve, Side
-from symsm.numeric.gamma_integrals import kernel
+from symsm.numeric.gamma_functions import kernel
 
 
 def padded(polynomial: arb_poly, length: int) -> list[arb]:
