@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from symsm.distribution import Distribution
     from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
     from symsm.expressions import identical, simplify
-    from symsm.formula import Formula
+    from symsm.formula.core import Formula
     from symsm.limits import raised_limits
     from symsm.model import SplitMerge
     from symsm.numeric.evaluate import evaluate
@@ -47,7 +47,7 @@ _HOMES = {
     "distribution": ("Distribution",),
     "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),
     "expressions": ("identical", "simplify"),
-    "formula": ("Formula",),
+    "formula.core": ("Formula",),
     "limits": ("raised_limits",),
     "model": ("SplitMerge",),
     "numeric.evaluate": ("evaluate",),

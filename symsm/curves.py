@@ -44,6 +44,7 @@ def curve_of(law: Law) -> Curve:
     if law.arrival_rate == 0 or law.service.takes_no_time:
         return curve_of(law.service if law.sojourn else ServiceLaw(law.service.parameters.idle()))
     law.require_rational()
+    law.stability.require()
     if law.service.degree <= _FEW_ROOTS:
         return TailCurve(law.tail)
     rate, load = to_fmpq(law.arrival_rate), to_fmpq(law.utilization)
@@ -89,6 +90,7 @@ class JobCounts:
         """For n < count, at the working precision."""
         if self._queue.arrival_rate == 0 or self._queue.service.takes_no_time:
             return padded(arb_poly([1]), count)
+        self._queue.stability.require()
         most = limits.allowed(limits.SERIES_TERMS if self._queue.is_rational else limits.MOMENT_ORDER)
         if count > most + 1:
             raise LimitError(f"the number of jobs passes the limit of {most:,} for this queue; {limits.WAY_ON}")

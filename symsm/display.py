@@ -9,7 +9,7 @@ from symsm.algebra.strings import brief
 from symsm.checks.report import Report
 from symsm.distribution import Distribution
 from symsm.errors import InputError, SymsmError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.origins import origin
 from symsm.inputs.values import formula_value
 from symsm.jobs import Jobs

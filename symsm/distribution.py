@@ -16,7 +16,7 @@ from symsm.curves import curve_of, quantile_of
 from symsm.derive.drafting import composed, function_label
 from symsm.derive.waiting import Law
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.values import exact, probability, whole
 from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
 from symsm.numeric.balls import digit_count

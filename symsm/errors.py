@@ -19,6 +19,10 @@ class InputError(SymsmError, ValueError):
     """
 
 
+class Undefined(InputError):
+    """A ratio has nothing to divide by."""
+
+
 class UnstableQueueError(SymsmError):
     """The utilization ρ = ν E[M] is at least 1, so there is no steady state.
 

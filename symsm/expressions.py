@@ -8,7 +8,7 @@ from symsm.algebra.definitions import unfolded
 from symsm.algebra.identities import equal, reduced
 from symsm.algebra.special import in_standard_terms
 from symsm.algebra.trees import nodes
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.origins import origin, remember
 from symsm.inputs.values import formula_value
 

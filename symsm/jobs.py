@@ -9,7 +9,7 @@ import sympy
 from symsm.curves import JobCounts
 from symsm.derive.jobs import JobsLaw, Side
 from symsm.derive.waiting import QueueLaw
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.values import probability, rational
 from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
 from symsm.twin.jobs import JobsTwin

@@ -11,7 +11,7 @@ import sympy
 from symsm import hooks
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.origins import remember
 
 

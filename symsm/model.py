@@ -16,7 +16,7 @@ from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.values import bind, exact
 from symsm.members import Exact, WithFormulas
 from symsm.queue import Queue

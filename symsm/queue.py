@@ -1,5 +1,6 @@
 """The M/G/1 queue that a model makes with Poisson arrivals."""
 
+from contextlib import suppress
 from functools import cached_property
 from operator import methodcaller
 from typing import Any
@@ -9,11 +10,10 @@ import sympy
 from symsm.algebra.strings import plain
 from symsm.derive.waiting import QueueLaw
 from symsm.distribution import Distribution
-from symsm.errors import InputError, UnstableQueueError
+from symsm.errors import InputError, LimitError, UnstableQueueError
 from symsm.inputs.values import parameter
 from symsm.jobs import Jobs
 from symsm.members import Exact, WithFormulas
-from symsm.stability import require_stable
 from symsm.twin.queue import QueueTwin
 
 
@@ -33,7 +33,9 @@ class Queue(WithFormulas):
     def __init__(self, model: Any, arrival_rate: Any) -> None:
         self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate", zero_allowed=True)
         self.law = QueueLaw(model.law, self._arrival_rate, sojourn=False)
-        self.is_proved_stable = require_stable(self.law)
+        # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
+        with suppress(LimitError, InputError):
+            self.law.stability.require_in_some_ordering()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return methodcaller("queue", self._arrival_rate), (self._model,)
@@ -99,6 +101,8 @@ class Queue(WithFormulas):
 
     def _utilization(self) -> Exact:
         law = self.law
+        if not law.symbols:
+            law.stability.require()
         return Exact(("utilization",), lambda: law.utilization, lambda: law.utilization_formula, bool(law.symbols))
 
     def _mean_jobs(self) -> Exact:
@@ -107,10 +111,9 @@ class Queue(WithFormulas):
     def _independence_gap(self) -> Exact:
         if self._arrival_rate == 0 or self.law.service.takes_no_time:
             raise InputError("the independence gap is undefined: no job waits, so E[W] is 0")
-        self.law.require_room()
+        self.law.stability.require()
         try:
-            require_stable(self.law.benchmark)
-            self.law.benchmark.require_room()
+            self.law.benchmark.stability.require()
         except UnstableQueueError as error:
             raise UnstableQueueError(
                 f"only the independence benchmark is unstable; with independent subtasks {error}"

@@ -13,15 +13,10 @@ from symsm.derive import dependence
 from symsm.derive.jobs import variance_of_jobs
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
-from symsm.errors import InputError, UnstableQueueError
-from symsm.formula import Formula
+from symsm.errors import InputError, Undefined
+from symsm.formula.core import Formula
 from symsm.model import SplitMerge
-from symsm.numeric.evaluate import sign
 from symsm.queue import Queue
-
-
-class Undefined(InputError):
-    """A ratio has nothing to divide by."""
 
 
 class Subject:
@@ -59,11 +54,7 @@ class Subject:
     @cached_property
     def wait(self) -> QueueLaw:
         """For numbers, like `service`."""
-        law = QueueLaw(self.service, self.rate, sojourn=False)
-        load = law.utilization
-        if load.p >= load.q if load.is_Rational else sign(load - 1) >= 0:
-            raise UnstableQueueError("ρ is not below 1")
-        return law
+        return QueueLaw(self.service, self.rate, sojourn=False)
 
     def gap(self) -> sympy.Expr:
         if (wait := self.wait.moment(1)) == 0:
@@ -125,10 +116,7 @@ def _of_queue(
 def _correlation(subject: Subject) -> sympy.Expr:
     if subject.model.parameters.servers < 2:
         raise InputError("the correlation needs two servers")
-    try:
-        return dependence.correlation(subject.model.parameters, 0, 1)
-    except InputError as error:
-        raise Undefined(str(error)) from None
+    return dependence.correlation(subject.model.parameters, 0, 1)
 
 
 def _in_percent(gap: Formula) -> Formula:

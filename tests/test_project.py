@@ -26,7 +26,6 @@ FLOORS = [
         "jobs",
         "twin",
         "members",
-        "stability",
         "curves",
         "capacity",
         "expressions",

@@ -7,6 +7,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symsm import limits
+from symsm.algebra import held
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, nodes, power, product, tree_size
 from symsm.errors import InputError, LimitError
@@ -65,7 +66,8 @@ def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
         if exponent.is_Rational and (bits * abs(exponent) > 8 * most or abs(exponent) > most):
             raise LimitError(f"the power {brief(exponent)} of {brief(base)} is past the limit on the size of a number")
         return power(base, exponent)
-    if operation in _GROWING and any(part.is_Rational and abs(part) > 20 * limits.SHAPE for part in parts):
+    is_growing = isinstance(operation, type) and issubclass(operation, _GROWING)
+    if is_growing and any(part.is_Rational and abs(part) > 20 * limits.SHAPE for part in parts):
         raise LimitError(f"{operation.__name__} of {brief(parts[0])} is past the limit on the size of a number")
     return operation(*parts)
 
@@ -114,7 +116,7 @@ class _Unfolding:
             return self(term, bound)
         index, low, high = ranges[-1][0], self(ranges[-1][1], bound), self(ranges[-1][2], bound)
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
-            return sympy.Sum(self._sum(term, ranges[:-1], bound | {index: index}), (index, low, high))
+            return held.Sum(self._sum(term, ranges[:-1], bound | {index: index}), (index, low, high))
         self._spend(max(int(high - low), 0))
         steps = map(sympy.Integer, range(int(low), int(high) + 1))
         return sympy.Add(*(self._sum(term, ranges[:-1], bound | {index: step}) for step in steps))

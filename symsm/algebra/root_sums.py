@@ -4,6 +4,7 @@ import sympy
 from flint import fmpq, fmpq_poly
 
 from symsm import hooks
+from symsm.algebra.languages import Coded, Language
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.errors import InputError
 
@@ -31,7 +32,7 @@ def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> f
     return (top * ratio % modulus)[degree - 1] / modulus[degree]
 
 
-class RootSum(sympy.RootSum):
+class RootSum(Coded, sympy.RootSum):
     """SymPy's own takes minutes to substitute t = 0 or to find the roots, and leaves imaginary dust."""
 
     @classmethod
@@ -42,3 +43,17 @@ class RootSum(sympy.RootSum):
     def _eval_evalf(self, prec: int) -> sympy.Expr:
         certified = hooks.ask("evalf", self, prec)
         return (self if self.free_symbols else super()._eval_evalf(prec)) if certified is None else certified
+
+    def code(self, language: Language) -> str:
+        (z,) = self.fun.variables
+        root, term = language(z), language(self.fun.expr)
+        if language.name == "Mathematica":
+            return f"RootSum[Function[{root}, {language(self.poly.as_expr(z))}], Function[{root}, {term}]]"
+        if language.name != "mpmath":
+            raise language.refusal(self, "a sum over roots cancels in floats")
+        coefficients = list(map(int, reversed(to_fmpq_poly(self.poly).numer().coeffs())))
+        # The roots lie in clusters, and the polynomials of the term cancel there.
+        spare_bits = 100 + 20 * len(coefficients) + 2 * max(c.bit_length() for c in coefficients)
+        extraprec, fsum, polyroots = (language.imported(f"mpmath.{x}") for x in ("extraprec", "fsum", "polyroots"))
+        roots = f"{polyroots}({coefficients}, maxsteps={100 * len(coefficients)}, extraprec={spare_bits})"
+        return f"(+{extraprec}({spare_bits})(lambda: {fsum}({term} for {root} in {roots}).real)())"

@@ -74,16 +74,25 @@ def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
     return dict(sorted(found.items()))
 
 
-def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy.Basic]) -> sympy.Basic:
-    """Replace symbols, all at once. A RootSum is left whole."""
-    if not replacements:
-        return expression
+def rewritten(
+    expression: sympy.Basic,
+    rule: Callable[[sympy.Basic, list[sympy.Basic]], sympy.Basic | None],
+    replacements: Mapping[sympy.Basic, sympy.Basic] | None = None,
+) -> sympy.Basic:
+    """`rule(node, its new parts)`, innermost first; None keeps the node's kind. A RootSum is left whole."""
 
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
+        if (changed := rule(node, parts)) is not None:
+            return changed
         is_same = all(new is old for new, old in zip(parts, node.args, strict=False))
         return node if is_same else node.func(*parts)
 
-    return fold(expression, rebuilt, dict(replacements), lambda x: () if isinstance(x, sympy.RootSum) else x.args)
+    return fold(expression, rebuilt, dict(replacements or {}), lambda x: () if isinstance(x, sympy.RootSum) else x.args)
+
+
+def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy.Basic]) -> sympy.Basic:
+    """Replace symbols, all at once."""
+    return rewritten(expression, lambda *_: None, replacements) if replacements else expression
 
 
 def is_long(expression: sympy.Basic) -> bool:

@@ -12,7 +12,7 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.cases.reading import Case
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
-from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
+from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
 from symsm.model import model_of
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
 from symsm.numeric.evaluate import certified, sign
@@ -109,7 +109,7 @@ def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
             value = result.value(subject)
         except UnstableQueueError:
             found[name] = UNSTABLE
-        except results.Undefined:
+        except Undefined:
             found[name] = UNDEFINED
         else:
             found[name] = (

@@ -18,7 +18,7 @@ from symsm.checks.references import Reference, reference_for
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError, PrecisionError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified, require_conditions
 from symsm.symbols import s, t

@@ -8,7 +8,7 @@ import sympy
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.origins import remember
 from symsm.model import SplitMerge
 

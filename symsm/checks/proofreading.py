@@ -20,7 +20,7 @@ from symsm.checks.case import Case, NotApplicable, as_rational
 from symsm.checks.manuscript.claims import Claim, Manuscript
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError, LimitError, PrecisionError, SymsmError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.parsing import decimal_of
 from symsm.inputs.values import formula_value
 from symsm.model import SplitMerge

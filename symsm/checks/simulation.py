@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.errors import InputError, UnstableQueueError
+from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
 from symsm.inputs.values import whole
 from symsm.numeric.sampling import generator
 from symsm.queue import Queue
@@ -44,8 +44,10 @@ def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     count, source = whole(jobs, "jobs", 1, limits.JOBS), generator(rng)
     rate = float(queue.arrival_rate)
     times = queue.model.completion_time.lambdify().rvs(count, source)
-    if not queue.is_proved_stable:
-        _require_stable(rate, queue.model.completion_time.lambdify().rvs(20_000, 0))
+    try:
+        queue.law.stability.require()
+    except (LimitError, InputError):
+        _require_stable_by_sampling(queue)
     if not rate:
         return Simulation(np.zeros(count), times)
     waits, carried = np.empty(count), 0.0
@@ -58,10 +60,20 @@ def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     return Simulation(waits, times)
 
 
-def _require_stable(rate: float, times: NDArray[np.float64]) -> None:
-    """For a model whose exact mean is out of reach, refuse only what is unstable beyond doubt."""
-    if rate * (times.mean() - 5 * times.std() / np.sqrt(len(times))) >= 1:
-        raise UnstableQueueError(
-            f"the queue is unstable at arrival rate {rate:g}: by sampling, ρ ≈ {rate * times.mean():.3g}, and the "
-            f"largest stable rate is about {1 / times.mean():.3g}"
-        )
+def _require_stable_by_sampling(queue: Queue) -> None:
+    """For a model whose exact mean is out of reach. ρ must lie five standard errors from 1."""
+    rate = float(queue.arrival_rate)
+    for draws in (20_000, 2_000_000):
+        loads = rate * queue.model.completion_time.lambdify().rvs(draws, 0)
+        load, doubt = loads.mean(), 5 * loads.std() / np.sqrt(draws)
+        if load + doubt < 1:
+            return
+        if load - doubt >= 1:
+            raise UnstableQueueError(
+                f"the queue is unstable at arrival rate {rate:g}: by sampling, ρ ≈ {load:.3g}, and the "
+                f"largest stable rate is about {rate / load:.3g}"
+            )
+    raise PrecisionError(
+        f"cannot tell whether the queue is stable at arrival rate {rate:g}: its exact mean is out of reach, "
+        f"and sampling gives ρ = {load:.5f} ± {doubt:.5f}"
+    )

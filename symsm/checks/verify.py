@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, attempted
 from symsm.checks.proofreading import proofread, read_back
 from symsm.checks.queue_checks import QueueChecks
 from symsm.checks.report import Check, Report
-from symsm.errors import InputError, SymsmError
+from symsm.errors import InputError, UnstableQueueError
 from symsm.inputs.values import whole
 from symsm.model import SplitMerge, model_and_queue
 from symsm.queue import Queue
@@ -52,19 +51,26 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30, *, claims: Any 
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
     shapes = model.parameters.shape_symbols
     remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
-    for number, point in enumerate(_points(model, queue, shapes), 1):
+    is_first = True
+    for number, fixed in enumerate(_shape_grid(shapes, bool((queue or model).law.symbols)), 1):
+        try:
+            point = _point(model, queue, fixed, number - 1)
+        except UnstableQueueError as error:
+            checks.append(Check(f"point {number}", f"at the shapes {fixed}, {error}", "not applicable"))
+            continue
         if point is None:
             checks.append(Check(f"point {number}", "no point that meets the conditions was found", "inconclusive"))
             continue
         case = Case(model, point, count, number)
         # If only the arrival rate is a symbol, the model is the same at every point.
-        if number == 1 or model.law.symbols:
-            checks += case.marked(model_checks.point_checks(case, is_thorough=number == 1))
+        if is_first or model.law.symbols:
+            checks += case.marked(model_checks.point_checks(case, is_thorough=is_first))
         if queue:
-            checks += case.marked(QueueChecks(case, queue, is_thorough=number == 1).all())
-        if number == 1:
+            checks += case.marked(QueueChecks(case, queue, is_thorough=is_first).all())
+        if is_first:
             checks += case.marked(attempted("the printed formulas", lambda own=case: read_back(own, queue)))  # type: ignore[misc]
             remarks += _reach(case)
+        is_first = False
     return Report(tuple(checks), tuple(remarks))
 
 
@@ -84,39 +90,28 @@ def _reach(case: Case) -> list[str]:
     return [f"{reason} sampling is independent: it gives about {digits} digit{'s' * (digits != 1)}."]
 
 
-def _points(model: SplitMerge, queue: Queue | None, shapes: list[sympy.Symbol]) -> Iterator[Point | None]:
-    symbols = [x for x in (queue or model).law.symbols.values() if x not in shapes]
-    if not symbols and not shapes:
-        yield {}
-        return
-    grid = (
-        [dict(zip(shapes, itertools.cycle(map(sympy.Rational, pair)), strict=False)) for pair in _SHAPES]
-        if shapes
-        else [{}] * _POINTS
-    )
-    for seed, fixed in enumerate(grid):
-        # The conditions at these shapes, where stability is a plain inequality.
-        own = model.subs(**{x.name: value for x, value in fixed.items()})
-        conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
-        conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
-        if queue:
-            # A server with every loading is slower than the job, with or without dependence.
-            total = sum(
-                n * sum(column) / rate
-                for n, rate, column in zip(own.shapes, own.rates, zip(*own.loadings, strict=True), strict=True)
-            )
-            roomy = sympy.Lt(substitute(queue.arrival_rate, fixed) * total, sympy.Rational(19, 20), evaluate=False)
-            point = find_point([*conditions, roomy], symbols, seed, dict(model.parameters.near))
-            try:
-                stable = own.queue(substitute(queue.arrival_rate, fixed)).conditions if point is None else ()
-            except SymsmError:
-                continue
-            point = (
-                find_point([*conditions, *stable], symbols, seed, dict(model.parameters.near))
-                if point is None
-                else point
-            )
-        else:
-            point = find_point(conditions, symbols, seed, dict(model.parameters.near))
-        if point is not None or not shapes:
-            yield None if point is None else dict(sorted((point | fixed).items(), key=str))
+def _shape_grid(shapes: list[sympy.Symbol], has_symbols: bool) -> list[Point]:
+    if not shapes:
+        return [{}] * (_POINTS if has_symbols else 1)
+    return [dict(zip(shapes, itertools.cycle(map(sympy.Rational, pair)), strict=False)) for pair in _SHAPES]
+
+
+def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
+    """Values for every symbol, with the shapes' as given, that meet the conditions."""
+    symbols = [x for x in (queue or model).law.symbols.values() if x not in fixed]
+    own = model.subs(**{x.name: value for x, value in fixed.items()})
+    conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
+    conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
+
+    def meeting(*more: sympy.Basic) -> Point | None:
+        point = find_point([*conditions, *more], symbols, seed, dict(model.parameters.near))
+        return None if point is None else dict(sorted((point | fixed).items(), key=str))
+
+    if queue is None or not queue.law.symbols:
+        return meeting()
+    # A server with every loading is slower than the job, with or without dependence.
+    factors = zip(own.shapes, own.rates, zip(*own.loadings, strict=True), strict=True)
+    arrival_rate = substitute(queue.arrival_rate, fixed)
+    load = arrival_rate * sum(shape * sum(column) / rate for shape, rate, column in factors)
+    roomy = meeting(sympy.Lt(load, sympy.Rational(19, 20), evaluate=False))
+    return roomy if roomy is not None else meeting(*own.queue(arrival_rate).conditions)

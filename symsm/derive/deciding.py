@@ -19,7 +19,7 @@ from symsm.derive.parameters import Parameters
 from symsm.derive.race import Race
 from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 
 _FEW_STAGES = 8
 
@@ -77,7 +77,8 @@ def deciding_formulas(law: ServiceLaw) -> tuple[Formula, ...]:
     if len({kind for kind, is_one in zip(kinds, candidates, strict=True) if is_one}) == 1:
         share, stated = sympy.Rational(1, sum(candidates)), law.derivation.domain.assumed
         return tuple(
-            Formula(label, share * int(is_one), stated=stated) for label, is_one in zip(labels, candidates, strict=True)
+            Formula(label, share * int(is_one), stated=stated).refusing_boundaries()
+            for label, is_one in zip(labels, candidates, strict=True)
         )
     writer, numbers = law.forms(draft), None
     if isinstance(writer, PairForms):
@@ -103,6 +104,6 @@ def deciding_formulas(law: ServiceLaw) -> tuple[Formula, ...]:
     def finished(label: str, own: list[sympy.Expr]) -> Formula:
         is_plain = parameters.is_whole and len(law.symbols) <= 2
         plain = short_fraction(unfolded(own[0], draft.where)) if is_plain else None
-        return law.finished(label, draft, own, plain, numbers=numbers)
+        return law.finished(label, draft, own, plain, numbers=numbers).refusing_boundaries()
 
     return tuple(map(finished, labels, forms))

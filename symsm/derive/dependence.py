@@ -2,13 +2,14 @@
 
 import sympy
 
+from symsm.algebra.held import gamma
 from symsm.algebra.identities import equal
 from symsm.algebra.trees import effort, power, product
 from symsm.derive.drafting import Draft, pruned
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
-from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.errors import InputError, Undefined
+from symsm.formula.core import Formula
 
 # With more symbols than this, the two roots no longer fit a column, and the variances are named.
 _SYMBOLS_IN_ONE_FRACTION = 6
@@ -23,7 +24,7 @@ def correlation(parameters: Parameters, i: int, j: int) -> sympy.Expr:
     variances = [covariance(parameters, server, server) for server in (i, j)]
     for server, variance in zip((i, j), variances, strict=True):
         if variance == 0:
-            raise InputError(f"the correlation is undefined: every loading of the server at index {server} is zero")
+            raise Undefined(f"the correlation is undefined: every loading of the server at index {server} is zero")
     if i == j:
         return sympy.S.One
     return product(covariance(parameters, i, j), power(variances[0] * variances[1], -sympy.S.Half))
@@ -68,7 +69,7 @@ def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy
     density = sympy.Mul(
         1 / abs(determinant),
         *(
-            rate**shape * value ** (shape - 1) * sympy.exp(-rate * value) / sympy.gamma(shape)
+            rate**shape * value ** (shape - 1) * sympy.exp(-rate * value) / gamma(shape)
             for shape, rate, value in zip(parameters.shapes, parameters.rates, factors, strict=True)
         ),
     )

@@ -47,7 +47,7 @@ class Derivation:
         self._refusals: dict[tuple[str, int], LimitError] = {}
 
     def check_shapes(self, limit: int, purpose: str, advice: str) -> None:
-        largest = max((self.parameters.shapes[j] for j in self.parameters.used), default=0)
+        largest = self.parameters.largest_shape
         if largest > (most := limits.allowed(limit)):
             raise LimitError(f"shape {largest} is past the limit of {most} {purpose}; {advice}; {limits.WAY_ON}")
 

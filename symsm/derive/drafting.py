@@ -6,16 +6,19 @@ from typing import Any
 
 import sympy
 
+from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, function, needed, unfolded
 from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.implication import essential
 from symsm.algebra.letters import OWN, Letters, stem
 from symsm.algebra.rational_functions import FunctionRing
+from symsm.algebra.relations import SharplyLess
 from symsm.algebra.symbolic import sides
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
 from symsm.errors import LimitError
-from symsm.formula import Formula, sharing_names
+from symsm.formula.core import Formula
+from symsm.formula.names import sharing_names
 
 # A fraction of this effort, about 60 digits, is printed as it is, even if a formula for it would be shorter.
 _PLAIN_NUMBER = 20
@@ -86,18 +89,16 @@ class Draft:
         if z in (0, 1):
             return sympy.S(z)
         if not is_whole:
-            return sympy.betainc_regularized(first, second, 0, z)
+            return held.beta_cdf(z, first, second)
         name = function(self.letters.name("I"), 1)
         if name not in self.where:
             x, m, n, j = self.letters.symbol("z"), *map(self.letters.counter, "mnj")
-            self.function(
-                "I", (x, m, n), x**m * sympy.Sum(sympy.binomial(m - 1 + j, j) * (1 - x) ** j, (j, 0, n - 1)), 1
-            )
+            self.function("I", (x, m, n), x**m * held.Sum(held.binomial(m - 1 + j, j) * (1 - x) ** j, (j, 0, n - 1)), 1)
         return name(z, first, second)
 
     def beta(self, first: Any, second: Any, *, is_whole: bool) -> sympy.Expr:
         if not is_whole:
-            return sympy.beta(first, second)
+            return held.beta(first, second)
         m, n = map(self.letters.counter, "mn")
         body = sympy.factorial(m - 1) * sympy.factorial(n - 1) / sympy.factorial(m + n - 1)
         return self.function("B", (m, n), body)(first, second)
@@ -202,7 +203,7 @@ def composed(
     names = [sympy.Symbol(part.label) for part in parts]
     where |= {name: part.rhs for name, part in zip(names, parts, strict=True) if name not in where}
     stated = [relation for part in parts for relation in part.stated]
-    stated += [sympy.Lt(names[i], 1, evaluate=False) for i in below_one if parts[i].symbols]
+    stated += [SharplyLess(names[i], 1, evaluate=False) for i in below_one if parts[i].symbols]
     composite = recipe(*names)
     where |= steps or {}
     draft, written = Draft(Letters(()), where), Formula(label, composite, where)

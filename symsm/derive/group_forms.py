@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import sympy
-from sympy import S, Sum, factorial
+from sympy import S, factorial
 
 from symsm.algebra.fields import Budget
-from symsm.algebra.special import Quadrature, Survival
+from symsm.algebra.held import Sum
+from symsm.algebra.integrals import Quadrature, Survival
 from symsm.algebra.tail import Kind
 from symsm.derive.derivation import Pair, Pairs
 from symsm.derive.drafting import Cast, Draft
@@ -108,7 +109,9 @@ class GroupForms:
         scales = set(self.scales(at_corners=False))
         longest = max(scales) if all(scale.is_Rational for scale in scales) else sympy.Add(*scales)
         survival = next(self.finite_sums("sf", t)) if in_finite_sums else self.integral("sf", t)
-        tail = Survival(survival, stages, longest) * sympy.exp(-s * t)
+        tail = Survival(survival, stages, longest, *sorted((x for x in scales if x.free_symbols), key=str)) * sympy.exp(
+            -s * t
+        )
         rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else S.One
         return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise
 

@@ -14,7 +14,7 @@ from symsm.algebra.trees import power, product
 from symsm.derive.drafting import composed
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import LimitError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 
 Side = Literal["pmf", "cdf", "sf"]
 
@@ -72,13 +72,13 @@ class JobsLaw:
     def probability(self, side: Side, n: int) -> sympy.Expr:
         if n < 0 or self._rate == 0:
             return sympy.Integer({"pmf": n == 0, "cdf": n >= 0, "sf": n < 0}[side])
+        self.sojourn.stability.require()
         if self.sojourn.is_rational:
             top, bottom = self.generating_function
             check_length(n * bottom.numer()[0].bit_length() if bottom.degree() > 0 else 0)
             value = series_coefficient(top, bottom if side == "pmf" else bottom * fmpq_poly([1, -1]), n)
             return to_rational(1 - value if side == "sf" else value)
         self._check_count(n)
-        self.sojourn.require_room()
         chances = [1 - self.sojourn.utilization]
         for count in range(n):
             terms = next_chance(chances, [self.arrivals(j) for j in range(count + 1)])
@@ -90,6 +90,7 @@ class JobsLaw:
         if n < 0 or self._rate == 0 or self.sojourn.is_rational:
             return Formula(label, self.probability(side, n), argument=sympy.Integer(n))
         self._check_count(n)
+        self.sojourn.stability.require()
         parts = [self.sojourn.utilization_formula]
         for j in range(n):
             own = self._service.laplace_formula(self._rate, j)

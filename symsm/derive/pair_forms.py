@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from flint import fmpz_poly
-from sympy import S, Sum, binomial
+from sympy import S
 
 from symsm.algebra.canonical import monomial
+from symsm.algebra.held import RisingFactorial, Sum, beta, binomial
 from symsm.algebra.identities import equal
-from symsm.algebra.special import GammaCdf, GammaTail, PoissonTerm, Quadrature
+from symsm.algebra.integrals import Quadrature
+from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
 from symsm.derive.derivation import Pair
@@ -128,7 +130,7 @@ class PairForms:
         if self.is_gamma:
             count = self._shapes[0]
             is_short = self.is_whole or order <= _LOW_ORDER
-            yield (rising(count, order) if is_short else sympy.rf(count, order)) * self._line(0)[0] ** order
+            yield (rising(count, order) if is_short else RisingFactorial(count, order)) * self._line(0)[0] ** order
         elif not self._turns and order <= _LOW_ORDER:
             yield self._server_moment(0, order)
         else:
@@ -260,7 +262,7 @@ class PairForms:
                 ends = tuple(z if z in (0, 1) else z * u / (1 + s / self._corner(corner)[2]) for z, corner in sides)
             used = order if short == 0 else 0 if long == 0 or order == 0 else k
             low, high = (self._beta_cdf(z, first + used, second + order - used) for z in ends)
-            ways = binomial(order, used) * sympy.rf(first, used) * sympy.rf(second, order - used)
+            ways = binomial(order, used) * RisingFactorial(first, used) * RisingFactorial(second, order - used)
             term = ways * (long / u) ** used * (short / v) ** (order - used) * (high - low)
             terms.append((Sum(term, (k, 0, order)) if used is k else term) * u**-first * v**-second)
         return sympy.Add(*terms)
@@ -370,5 +372,5 @@ class PairForms:
                 terms.append(outside * (high - low))
                 continue
             weighted = z ** (first - 1) * (1 - z) ** (second - 1) * inside
-            terms.append(outside * Quadrature(weighted, (z, *self._ends(piece))) / sympy.beta(first, second))
+            terms.append(outside * Quadrature(weighted, (z, *self._ends(piece))) / beta(first, second))
         return sympy.Add(*terms)

@@ -89,6 +89,11 @@ class Parameters:
         return sum(self.shapes[j] for j in self.used)
 
     @property
+    def largest_shape(self) -> Shape:
+        """Of those that are used."""
+        return max((self.shapes[j] for j in self.used), default=0)
+
+    @property
     def shape_symbols(self) -> list[sympy.Symbol]:
         return sorted({x for own in self.shapes if not isinstance(own, int) for x in own.free_symbols}, key=str)
 

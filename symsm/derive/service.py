@@ -30,7 +30,7 @@ from symsm.derive.pair_forms import PairForms
 from symsm.derive.parameters import Parameters
 from symsm.derive.stage_grid import grid_moments, suits_grid
 from symsm.errors import InputError, LimitError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 
 # With more stages than this, a distribution is never shorter term by term.
 _FEW_STAGES = 12
@@ -171,7 +171,7 @@ class ServiceLaw:
             return self._on_grid[order - 1], self.derivation.domain
         mixture = self.derivation.mixture
         is_long = order > 4 and mixture.moment_steps(order) > limits.STEPS / 10
-        if is_long and self.parameters.is_rational and max(self.parameters.shapes) <= limits.SHAPE_FOR_CDF:
+        if is_long and self.parameters.is_rational and self.parameters.largest_shape <= limits.SHAPE_FOR_CDF:
             mixture = from_erlangs(self.tail.numbers, self.tail.erlangs)
         return mixture.on(mixture.numbers.fork()).moment(order), mixture.numbers  # type: ignore[return-value]
 
@@ -328,7 +328,7 @@ class ServiceLaw:
             return Formula(label, sympy.Integer(kind == ("cdf" if self.takes_no_time else "sf")), argument=x)
         writer = self.forms(draft)
         if x == 0:
-            return self.finished(label, draft, [self._density_at_zero()], argument=x)
+            return self.finished(label, draft, [self._density_at_zero()], argument=x).refusing_boundaries()
         if writer and (whole_shapes := writer.whole_shapes) is None:
             return self.finished(label, draft, [writer.integral(kind, x)], argument=x)
         forms, plain = list(writer.finite_sums(kind, x)) if writer else [], None
@@ -363,7 +363,7 @@ class ServiceLaw:
             draft.where |= numbers.definitions
             forms = [_tilted(mixture, order, z, numbers.written)]
             scales = [numbers.written(scale) for own, _ in mixture.groups for scale in own]
-        is_small = self.parameters.is_rational and self.is_pair and sum(self.parameters.shapes) <= _FEW_STAGES
+        is_small = self.parameters.is_rational and self.is_pair and self.parameters.stages <= _FEW_STAGES
         plain = short_fraction(self.tilted(order, z)) if is_small else None
         if isinstance(writer, GroupForms) and not is_whole and not z.is_nonnegative:
             raise InputError(f"at these shapes the transform has a certified route only from 0 up, not at {brief(z)}")

@@ -12,15 +12,15 @@ from symsm import limits, progress
 from symsm.algebra.canonical import monomial
 from symsm.algebra.fields import Rationals
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
-from symsm.algebra.implication import is_never_positive
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail, invert
 from symsm.algebra.trees import power, product, symbols_in
 from symsm.derive.drafting import composed, function_label, moment_label, pruned
 from symsm.derive.service import ServiceLaw, diverges
-from symsm.errors import InputError, LimitError, UnstableQueueError
-from symsm.formula import Formula
+from symsm.derive.stability import Stability
+from symsm.errors import InputError, LimitError
+from symsm.formula.core import Formula
 from symsm.inputs.values import parameter, rounded
 
 _S = fmpq_poly([0, 1])
@@ -64,6 +64,7 @@ def _moment_from_gain(service_moment: Callable[[int], Any], gain: Any, order: in
 
 class QueueLaw:
     def __init__(self, service: ServiceLaw, arrival_rate: sympy.Expr, sojourn: bool) -> None:
+        self.stability = Stability(service, arrival_rate)
         self.service, self.arrival_rate, self.sojourn = service, arrival_rate, sojourn
         self.is_rational = service.is_rational and bool(arrival_rate.is_Rational)
         self.mark = service.subject.removeprefix("M")
@@ -88,22 +89,6 @@ class QueueLaw:
             return to_rational(to_fmpq(self.arrival_rate) * self.service.rational_moment(1))
         return self.arrival_rate * self.service.moment(1) if self.arrival_rate != 0 else sympy.S.Zero
 
-    @cached_property
-    def _instability(self) -> UnstableQueueError | None:
-        has_own_symbol = self.arrival_rate.is_Symbol and self.arrival_rate.name not in self.service.symbols
-        if not self.symbols or has_own_symbol or not is_never_positive(1 - self.utilization, self.service.ordering):
-            return None
-        load, region = short_fraction(self.utilization), " and ".join(map(brief, self.service.ordering))
-        return UnstableQueueError(
-            f"the queue is unstable at arrival rate {brief(self.arrival_rate)}: ρ = {brief(load or self.utilization)} "
-            + (f"is not below 1 where {region}" if region else f"is not below 1 for any {', '.join(self.symbols)}")
-        )
-
-    def require_room(self) -> None:
-        """Refuse a queue with symbols whose ρ is provably at least 1 wherever its formulas hold."""
-        if self._instability is not None:
-            raise UnstableQueueError(*self._instability.args)
-
     @property
     def _rate_conditions(self) -> list[sympy.Basic]:
         return [] if self.arrival_rate.is_nonnegative else [sympy.Gt(self.arrival_rate, 0, evaluate=False)]
@@ -112,7 +97,7 @@ class QueueLaw:
     def conditions(self) -> tuple[sympy.Basic, ...]:
         if not self.symbols:
             return ()
-        self.require_room()
+        self.stability.require()
         is_open = symbols_in(self.utilization) and not getattr(short_fraction(self.utilization), "is_Rational", False)
         stable = [sympy.Lt(self.utilization, 1, evaluate=False)] if is_open else []
         return pruned([*self.service.moment_conditions, *self._rate_conditions, *stable])
@@ -122,12 +107,12 @@ class QueueLaw:
             return sympy.S.One
         if self.arrival_rate is sympy.S.Zero:
             return self.service.moment(order) if self.sojourn else sympy.S.Zero
+        self.stability.require()
         if self.is_rational:
             if order not in self._fractions:
                 value = queue_moment(self.service.rational_moment, to_fmpq(self.arrival_rate), order, self.sojourn)
                 self._fractions[order] = to_rational(value)
             return self._fractions[order]
-        self.require_room()
         gain = product(self.arrival_rate, power(1 - self.utilization, -1))
         if self.service.is_rational:
             # A polynomial in ν/(1 − ρ): the recurrence itself would nest 200 deep.
@@ -167,7 +152,7 @@ class QueueLaw:
         label, rate = moment_label(self.subject, order), self.arrival_rate
         if order == 0 or (rate == 0 and not self.sojourn):
             return Formula(label, self.moment(order))
-        self.require_room()
+        self.stability.require()
         if order > _LOW_ORDER:
             return self._high_moment(label, order)
         exact, orders = self.exactly(lambda: self.moment(order)), range(1, order + 1)
@@ -213,6 +198,7 @@ class QueueLaw:
     def with_service(self) -> "QueueLaw":
         """The law of T."""
         law = QueueLaw(self.service, self.arrival_rate, sojourn=True)
+        law.stability = self.stability
         law._wait = self._wait if self.sojourn else self
         return law
 
@@ -249,7 +235,7 @@ class QueueLaw:
         """E[e^(−zW)] = (1 − ρ) z / (z − ν + ν E[e^(−zM)])."""
         if self.arrival_rate == 0:
             return self.service.laplace(z) if self.sojourn else sympy.S.One
-        self.require_room()
+        self.stability.require()
         service = self.service.laplace(z)
         if z.is_negative and (z - self.arrival_rate + self.arrival_rate * service).is_nonnegative:
             raise diverges(z)
@@ -264,7 +250,7 @@ class QueueLaw:
         if z == 0 or (rate == 0 and not self.sojourn):
             return Formula(label, sympy.S.One, argument=z)
         exact = self.exactly(lambda: self.laplace(z)) if self.service.is_pair else None
-        self.require_room()
+        self.stability.require()
         if z.is_negative and not self.symbols:
             self.laplace(z)  # It refuses a point left of the abscissa.
         own = self.service.laplace_formula(z)
@@ -311,6 +297,7 @@ class QueueLaw:
     @cached_property
     def tail(self) -> Tail:
         self.require_rational()
+        self.stability.require()
         if self.service.degree > (most := limits.allowed(limits.QUEUE_DEGREE)):
             raise LimitError(
                 f"the queue's closed forms need the roots of a polynomial of degree {self.service.degree}, past the "

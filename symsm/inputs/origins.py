@@ -13,7 +13,7 @@ from functools import cache
 import sympy
 
 from symsm.algebra.trees import is_long
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 
 _KEPT = 256
 
@@ -64,6 +64,12 @@ def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula |
     with _lock:
         origins = _recent.get(expression)
         makers = [own[for_conditions] for own in origins.formulas.values()] if origins else []
+    if origins is None and hash(expression) in _dropped:
+        warnings.warn(
+            f"symsm keeps the conditions of its last {_KEPT} expressions, and this one is older, so none is stated "
+            'or enforced; use .formula, as in M.formula("mean"), which carries its own',
+            stacklevel=3,
+        )
     if origins is None or (for_conditions and not origins.may_have_conditions):
         return None
     first, *others = (make() for make in makers)

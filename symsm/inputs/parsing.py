@@ -11,10 +11,11 @@ import sympy
 from flint import fmpq, fmpz
 
 from symsm import limits
+from symsm.algebra import held
 from symsm.algebra.definitions import applied, function, unfolded
+from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.rational_functions import to_rational
 from symsm.algebra.root_sums import RootSum
-from symsm.algebra.special import GammaCdf, GammaTail
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes, substitute
 from symsm.errors import InputError, LimitError
@@ -67,12 +68,13 @@ def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
 _IN_PARAMETERS: dict[str, Any] = {"sqrt": lambda x: applied(sympy.Pow, [x, sympy.S.Half])}
 _IN_FORMULAS: dict[str, Any] = {
     **_IN_PARAMETERS,
-    **{name: getattr(sympy, name) for name in "exp log Abs Max Min floor Eq Ne Piecewise Lambda".split()},  # noqa: SIM905
-    **{name: getattr(sympy, name) for name in "binomial factorial gamma beta betainc_regularized".split()},  # noqa: SIM905
-    "RisingFactorial": sympy.rf,
-    "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(sympy.gamma, [shape]),
-    "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(sympy.gamma, [shape]),
-    "Sum": _binding(sympy.Sum, integer=True, nonnegative=True),
+    **{name: getattr(sympy, name) for name in "exp log acos factorial Abs Max Min floor".split()},  # noqa: SIM905
+    **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
+    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial")},
+    "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
+    "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(held.gamma, [shape]),
+    "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(held.gamma, [shape]),
+    "Sum": _binding(held.Sum, integer=True, nonnegative=True),
     "Integral": _binding(sympy.Integral, positive=True),
     "RootSum": _root_sum,
 }

@@ -15,7 +15,7 @@ from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes
 from symsm.errors import InputError, LimitError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
 
 _NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}

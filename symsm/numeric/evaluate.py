@@ -8,10 +8,11 @@ import sympy
 
 from symsm.algebra.definitions import Definitions, needed
 from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.relations import is_sharp
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes, symbols_in
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.inputs.origins import origin
 from symsm.inputs.values import bind, exact, formula_value
 from symsm.numeric.balls import Certified, certify, digit_count
@@ -80,7 +81,7 @@ def _is_long_in_numbers(formula: Formula) -> bool:
 
 
 def require_conditions(formula: Formula, point: Point) -> None:
-    """On the boundary of its region a formula is either still right or has a pole, so only beyond it is refused."""
+    """On a boundary a formula is still right or has a pole, so it is refused there only by a sharp condition."""
     for condition in formula.stated:
         where = needed([condition], formula.where)
         symbols = [x for x in symbols_in(condition, *where.values()).values() if x not in where]
@@ -88,11 +89,8 @@ def require_conditions(formula: Formula, point: Point) -> None:
             continue
         is_equation = condition.rel_op == "=="
         larger, smaller = condition.args if is_equation else (condition.gts, condition.lts)
-        try:
-            slack = certified(sympy.Add(larger, -smaller, evaluate=False), point, 1, where)
-        except InputError:
-            continue  # A pole in a condition; the value will meet it too if it matters.
-        if slack < 0 or (is_equation and slack != 0):
+        slack = certified(sympy.Add(larger, -smaller, evaluate=False), point, 1, where)
+        if slack < 0 or (is_equation and slack != 0) or (is_sharp(condition) and slack == 0):
             region = f"{brief(condition.rhs)} is a whole number" if is_equation else brief(condition)
             raise InputError(
                 f"this formula holds where {region}, which these values do not meet; "

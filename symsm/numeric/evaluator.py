@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any
 
 import sympy
 from flint import acb, arb, ctx, fmpq
 
 from symsm import limits
+from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, unfolded
 from symsm.algebra.fields import Budget
 from symsm.algebra.identities import equal
+from symsm.algebra.integrals import Slope, Survival, TailParts, WedgeParts, tail_parts, wedge_parts
+from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
-from symsm.algebra.special import GammaCdf, GammaTail, PoissonTerm, Survival
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute
 from symsm.errors import InputError, LimitError
@@ -39,7 +41,8 @@ class _Unsettled(Exception):
 
 
 def _operands(node: sympy.Basic) -> Sequence[sympy.Basic]:
-    return () if isinstance(node, sympy.RootSum | sympy.Piecewise | sympy.Sum | sympy.Integral) else node.args
+    binders = sympy.RootSum | sympy.Piecewise | sympy.Sum | sympy.Integral | sympy.Derivative | sympy.Subs
+    return () if isinstance(node, binders) else node.args
 
 
 def _whole(value: Any) -> int | None:
@@ -106,44 +109,20 @@ def _extreme(choose: Any, choose_balls: Any) -> Callable[..., Any]:
 
 
 _EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
-    sympy.gamma: _gamma,
+    **dict.fromkeys([sympy.gamma, held.gamma], _gamma),
+    **dict.fromkeys([sympy.binomial, held.binomial], _binomial),
+    **dict.fromkeys([sympy.RisingFactorial, held.RisingFactorial], _rising),
+    **dict.fromkeys([sympy.beta, held.beta], _beta),
+    **dict.fromkeys([sympy.betainc_regularized, held.betainc_regularized], _incomplete_beta),
     sympy.factorial: lambda x: _gamma(x + 1),
-    sympy.binomial: _binomial,
-    sympy.rf: _rising,
-    sympy.beta: _beta,
-    sympy.betainc_regularized: _incomplete_beta,
+    # SymPy writes its own B(x, x + 1) with this, and released pickles hold it.
+    sympy.catalan: lambda x: _binomial(2 * x, x) / (x + 1),
     sympy.Abs: abs,
     sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
     sympy.Max: _extreme(max, arb.max),
     sympy.Min: _extreme(min, arb.min),
-    Survival: lambda tail, *_: tail,
+    **dict.fromkeys([Survival, Slope], lambda tail, *_: tail),
 }
-
-
-class _WedgeParts(NamedTuple):
-    """constant × ∫ z^(first − 1) (1 − z)^(second − 1) kernel(shape, time / (long·z + short·(1 − z))) dz."""
-
-    constant: sympy.Expr
-    kernel: Kernel
-    shape: sympy.Expr
-    time: sympy.Expr
-    # first, second, long, short, and the two limits.
-    wedge: tuple[sympy.Expr, ...]
-
-
-@lru_cache(maxsize=1024)
-def _wedge_parts(node: sympy.Integral) -> _WedgeParts | None:
-    ((z, *ends),) = node.limits
-    constant, rest = node.function.as_independent(z, as_Add=False)
-    powers = dict(factor.as_base_exp() for factor in sympy.Mul.make_args(rest))
-    first, second = powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1
-    if len(ends) != 2 or list(powers.values()) != [1] or (kernel := next(iter(powers))).func not in _KERNELS:
-        return None
-    time, inverse = kernel.args[1].as_independent(z, as_Add=False)
-    if (1 / inverse).diff(z).has(z) or sympy.expand(first + second - kernel.args[0]) != 0:
-        return None
-    line = [(1 / inverse).xreplace({z: end}) for end in (sympy.S.One, sympy.S.Zero)]
-    return _WedgeParts(constant, _KERNELS[kernel.func], kernel.args[0], time, (first, second, *line, *ends))
 
 
 class Evaluator:
@@ -246,12 +225,16 @@ class Evaluator:
                 if self._holds(condition, bound):
                     return self._value(piece, bound)
             raise InputError(f"no piece of {brief(node)} applies at these values")
-        if isinstance(node, sympy.Integral) and len(node.limits) == 1:
-            value = (
-                self._tail_integral(node, bound) if node.limits[0][1:] == (0, sympy.oo) else self._wedge(node, bound)
+        if isinstance(node, sympy.Integral):
+            if (wedge := wedge_parts(node)) is not None:
+                return self._wedge(wedge, bound)
+            if (tail := tail_parts(node)) is not None:
+                return self._tail_integral(tail, node.limits[0][0], bound)
+            raise InputError(f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral")
+        if isinstance(node, sympy.Derivative | sympy.Subs | sympy.polygamma):
+            raise InputError(
+                "cannot certify a derivative in a shape; derivatives in a loading, a rate, t or s are certified"
             )
-            if value is not None:
-                return value
         if node in _CONSTANTS:
             return _CONSTANTS[node]()
         raise InputError(f"cannot certify the digits of {brief(node)}: it is not a real function that symsm knows")
@@ -313,38 +296,26 @@ class Evaluator:
         found = roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())), ctx.prec)
         return sum((self._value(body, {**bound, z: root}) for root in found), acb(0)).real
 
-    def _wedge(self, node: sympy.Integral, bound: Bound) -> arb | None:
-        if (parts := _wedge_parts(node)) is None:
-            return None
-        values = [self._value(part, bound) for part in parts.wedge]
+    def _wedge(self, parts: WedgeParts, bound: Bound) -> arb:
+        ends = parts.low, parts.high
+        values = [self._value(part, bound) for part in (parts.first, parts.second, parts.long, parts.short, *ends)]
         key = ctx.prec, *((x.p, x.q) if isinstance(x, fmpq) else (x.mid().man_exp(), str(x.rad())) for x in values)
         (first, second, long, short, low, high), time = map(arb, values), arb(self._value(parts.time, bound))
         if first <= 0 or second <= 0 or long < 0 or short < 0 or time < 0 or low < 0 or high > 1 or low > high:
-            return None
+            raise InputError("at these values an integral over the factors' shares has a negative part or range")
         if key not in self._wedges:
             self._wedges[key] = Wedge(first, second, long, short, low, high)
-        return (
-            self._value(parts.constant, bound) * log_beta(first, second).exp() * self._wedges[key](parts.kernel, time)
-        )
+        average = self._wedges[key](_KERNELS[parts.kernel], time)
+        return self._value(parts.constant, bound) * log_beta(first, second).exp() * average
 
-    def _tail_integral(self, node: sympy.Integral, bound: Bound) -> arb | None:
-        t = node.limits[0][0]
-        constant, rest = node.function.as_independent(t, as_Add=False)
-        order, rate, tails = sympy.S.Zero, sympy.S.Zero, []
-        for factor in sympy.Mul.make_args(rest):
-            if isinstance(factor, sympy.exp) and not (factor.exp / t).has(t):
-                rate -= factor.exp / t
-            elif factor.as_base_exp()[0] == t:
-                order += factor.as_base_exp()[1]
-            else:
-                tails.append(factor)
-        if len(tails) != 1 or not isinstance(tails[0], Survival) or not (order.is_Integer and order >= 0):
-            return None
-        s, shape, longest = (arb(self._value(part, bound)) for part in (rate, *tails[0].args[1:]))
+    def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
+        function, *marks = parts.tail.args
+        s, shape, longest = (arb(self._value(part, bound)) for part in (parts.rate, *marks[:2]))
         if not (s >= 0 and shape > 0 and longest > 0):
-            return None
+            raise InputError("an integral of a tail is certified only for s ≥ 0, and for positive shapes and scales")
+        elasticity = arb(self._value(marks[2], bound)) if isinstance(parts.tail, Slope) else None
 
-        def survival(time: arb) -> arb:
-            return arb(self._value(tails[0].args[0], {**bound, t: time}))
+        def integrand(time: arb) -> arb:
+            return arb(self._value(function, {**bound, t: time}))
 
-        return self._value(constant, bound) * tail_integral(survival, int(order), s, shape, longest)
+        return self._value(parts.constant, bound) * tail_integral(integrand, parts.order, s, shape, longest, elasticity)

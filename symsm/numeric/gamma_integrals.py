@@ -209,9 +209,17 @@ class Wedge:
         return total + _integrate(integrand, limits[0], limits[1], **options).real
 
 
-def tail_integral(survival: Callable[[arb], arb], order: int, s: arb, shape: arb, longest: arb) -> arb:
-    """∫ tⁿ e^(−st) P(Z > t) dt for Z = G × Gamma(shape) with G ≤ longest, by the trapezoidal rule in log t."""
+def tail_integral(
+    function: Callable[[arb], arb], order: int, s: arb, shape: arb, longest: arb, elasticity: arb | None = None
+) -> arb:
+    """∫ tⁿ e^(−st) S(t) dt for the tail S of G × Gamma(shape) with G ≤ longest, by the trapezoidal rule in log t.
+
+    With an `elasticity` L that bounds |G′/G|, the function is S′ in some parameter instead. That is at most Lα times
+    the tail at the shape α + 1, whose bounds then serve.
+    """
     _require_modest_precision()
+    size = arb(1) if elasticity is None else elasticity * shape
+    shape += elasticity is not None
     power, nats = order + 1, 0.7 * (ctx.prec - _SLACK_BITS)
     growth = float(shape.upper()) + power
     angle = max((1.5 * 0.9**k for k in range(80)), key=lambda x: x / (nats - growth * math.log(math.cos(x))))
@@ -219,16 +227,20 @@ def tail_integral(survival: Callable[[arb], arb], order: int, s: arb, shape: arb
     error = 2 / arb(angle).cos() ** (shape + power) / ((2 * arb.pi() * angle / step).exp() - 1)
 
     far = arb(growth + 0.7 * ctx.prec + math.sqrt(1.4 * growth * ctx.prec))
-    beyond = (power * step).exp() * longest**power * shape.rising(power) * kernel("sf", shape + power, far)
+    majorant = size * longest**power * shape.rising(power)
+    beyond = (power * step).exp() * majorant * kernel("sf", shape + power, far)
     total, start, node = arb(0, abs(beyond).upper()), far * longest, 0
     goal, geometric = arb((1, _SLACK_BITS - ctx.prec)), step / ((power * step).exp() - 1)
     while True:
         progress.announce("integrating the tail")
         t = start * (-node * step).exp()
-        height, size = survival(t) * (-s * t).exp(), t**power
-        total += step * size * height
-        # To the left of this node, the integrand's factor of tⁿ lies between its value here and 1.
-        rest = geometric * size * height.union(arb(1))
-        if not total.is_finite() or rest.rad() < goal * abs(total).upper():
-            return (total + rest) / arb(1, error.upper())
+        height = function(t) * (-s * t).exp()
+        total += step * t**power * height
+        # To the left of this node, a tail lies between its value here and 1.
+        rest = geometric * t**power * (height.union(arb(1)) if elasticity is None else arb(0, size.upper()))
+        if not total.is_finite() or rest.rad() <= goal * abs(total if elasticity is None else majorant).upper():
+            break
         node += 1
+    if elasticity is None:
+        return (total + rest) / arb(1, error.upper())
+    return total + rest + arb(0, (error * majorant).upper())

@@ -11,8 +11,8 @@ from symsm import results
 from symsm.algebra.trees import symbols_in
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
-from symsm.errors import InputError, SymsmError
-from symsm.formula import Formula
+from symsm.errors import SymsmError
+from symsm.formula.core import Formula
 from symsm.jobs import Jobs
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
@@ -34,10 +34,7 @@ def decimal(formula: Formula, digits: int) -> str | None:
     value = formula.rhs
     if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
         return None
-    try:
-        text = str(evaluate(formula, digits))
-    except InputError:
-        return None
+    text = str(evaluate(formula, digits))
     is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
     return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
 

@@ -69,7 +69,7 @@ class Summary:
         names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
-        self.queue.law.require_room()
+        self.queue.law.stability.require()
         names += pages.QUEUE_RESULTS
         try:
             results.formula_of("wait_independent", self.subject)

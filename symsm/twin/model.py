@@ -11,7 +11,7 @@ import sympy
 from symsm.derive import dependence
 from symsm.derive.deciding import deciding_formulas
 from symsm.derive.parameters import Parameters
-from symsm.errors import InputError
+from symsm.errors import Undefined
 from symsm.numeric.bounded import bounded_value, unit_roundoff
 from symsm.numeric.evaluate import certified
 from symsm.twin.base import ABSENT, Twin, argument, quietly
@@ -55,13 +55,13 @@ class ModelTwin(Twin):
             result = np.broadcast_to(
                 np.where(is_safe & settings.is_of_ordinary_size, swept.value, np.nan), settings.size
             ).copy()
-        except InputError:
+        except Undefined:
             result = np.full(settings.size, np.nan)
         for index in np.flatnonzero(np.isnan(result)).tolist():
             parameters = self._fixed(settings, index).law.service.parameters
             try:
                 result[index] = float(certified(formula(parameters, *servers), {}, 17))
-            except InputError:
+            except Undefined:
                 result[index] = math.nan
         return result.reshape(settings.shape)[()]
 

@@ -56,8 +56,12 @@ class Notation:
         for letter in letters:
             if _letter(letter) in shown:
                 taken.add(self._stand_ins.setdefault(letter, spare(letter, taken)))
-        # Where e is a parameter, Euler's number is upright.
-        self.euler = r"\mathrm{e}" if "e" in shown else "e"
+        self._shown = shown | set(map(_letter, self._stand_ins.values())) | {_letter(x) for x in letters if x != "pi"}
+        self.euler = self.reserved("e", "e")
+
+    def reserved(self, usual: str, word: str) -> str:
+        """A constant or a function: as usual, or as an upright word where a symbol has its letter."""
+        return rf"\mathrm{{{word}}}" if usual in self._shown else usual
 
     def _default(self, name: str) -> str:
         parts = _parts(name)

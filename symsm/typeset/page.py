@@ -9,11 +9,13 @@ import sympy
 from symsm import limits
 from symsm.algebra.by_hand import by_hand
 from symsm.algebra.definitions import needed
+from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
-from symsm.algebra.special import GammaCdf, GammaTail
+from symsm.algebra.relations import marked
 from symsm.algebra.trees import bound_in, nodes, symbols_in, tree_size
 from symsm.errors import LimitError
-from symsm.formula import Formula, sharing_names
+from symsm.formula.core import Formula
+from symsm.formula.names import sharing_names
 from symsm.typeset.notation import Notation
 from symsm.typeset.order import Order
 from symsm.typeset.printers import Erlang, Gamma, Job, Printer
@@ -93,8 +95,15 @@ _LEGENDS = {
     sympy.beta: (sympy.beta(_m, _n), "the beta function"),
     GammaCdf: (sympy.lowergamma(_m, _z), "the lower incomplete gamma function"),
     GammaTail: (sympy.uppergamma(_m, _z), "the upper incomplete gamma function"),
+    sympy.gamma: (sympy.gamma(_m), "the gamma function"),
     sympy.rf: (sympy.rf(_m, _n), "the rising factorial"),
 }
+
+
+def _as_printed(formula: Formula) -> Formula:
+    """A sharp condition reads like any other."""
+    stated = [marked(condition, sharp=False) for condition in formula.stated]
+    return Formula(formula.label, formula.rhs, formula.where, stated, formula.argument)
 
 
 def _for_latex(formula: Formula, taken: set[str]) -> Formula:
@@ -164,7 +173,7 @@ class Outline:
 
     def __init__(self, page: Page, *, is_latex: bool) -> None:
         reserved = symbols_in(*page.reserved, *(page.setting.expressions if page.setting else ()))
-        formulas = sharing_names(page.formulas, reserved)
+        formulas = list(map(_as_printed, sharing_names(page.formulas, reserved)))
         size = sum(tree_size(part) for formula in formulas for part in (formula.rhs, *formula.where.values()))
         if size > (most := limits.allowed(limits.PRINTED_CHARACTERS)):
             raise LimitError(f"written out, this is past the limit of {most:,} characters; {limits.WAY_ON}")

@@ -8,7 +8,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import Indicator, OverRoots
-from symsm.algebra.special import GammaCdf, GammaTail, Special, Survival
+from symsm.algebra.integrals import Slope, Survival
+from symsm.algebra.kernels import GammaCdf, GammaTail, Special
 from symsm.algebra.strings import chunks, integer_text, plain
 from symsm.algebra.trees import substitute
 from symsm.typeset.notation import Notation, subscripted
@@ -125,6 +126,8 @@ class Text(Printer):
     def _base(self, base: Expr) -> str:
         if base.is_Symbol:
             return self.notation.text(base.name)
+        if base is sympy.pi:
+            return "acos(-1)"  # In text, every name is a symbol.
         if base.is_Add or base.is_Mul or base.is_Pow or (base.is_Rational and not (base.is_Integer and base > 0)):
             return f"({self(base)})"
         if isinstance(base, Job):
@@ -177,9 +180,14 @@ class Text(Printer):
         return [Piece(whole)]
 
 
-_FUNCTIONS = {sympy.gamma: r"\Gamma", sympy.lowergamma: r"\gamma", sympy.uppergamma: r"\Gamma", sympy.log: r"\log"}
-_FUNCTIONS |= {sympy.beta: r"\mathrm{B}", sympy.Max: r"\max", sympy.Min: r"\min"}
-_FUNCTIONS |= {Erlang: r"\mathrm{Erlang}", Gamma: r"\mathrm{Gamma}"}
+_FUNCTIONS = {"log": r"\log", "beta": r"\mathrm{B}", "Max": r"\max", "Min": r"\min"}
+_FUNCTIONS |= {"Erlang": r"\mathrm{Erlang}", "Gamma": r"\mathrm{Gamma}"}
+# Each is written as a Greek letter, or as a word where that letter is a parameter.
+_GREEK_FUNCTIONS = {
+    "gamma": (r"\Gamma", "fullgamma"),
+    "lowergamma": (r"\gamma", "lowergamma"),
+    "uppergamma": (r"\Gamma", "uppergamma"),
+}
 
 
 def _is_tall(latex: str) -> bool:
@@ -223,7 +231,10 @@ class Latex(Printer):
             return subscripted(self.notation.latex(base.name), indices), base.args[count:]
         if isinstance(base, sympy.betainc_regularized) and base.args[2] == 0:
             return subscripted(self.notation.latex("I"), self.slashed(base.args[3])), base.args[:2]
-        return (_FUNCTIONS[base.func], base.args) if base.func in _FUNCTIONS else None
+        name = base.func.__name__
+        if name in _GREEK_FUNCTIONS:
+            return self.notation.reserved(*_GREEK_FUNCTIONS[name]), base.args
+        return (_FUNCTIONS[name], base.args) if name in _FUNCTIONS else None
 
     def _signs(self, base: Expr) -> tuple[str, Expr, str]:
         """What comes before the term of a sum or an integral, that term, and what follows it."""
@@ -238,13 +249,17 @@ class Latex(Printer):
     def _base(self, base: Expr) -> str:
         if base.is_Symbol:
             return self.notation.latex(base.name)
+        if base is sympy.pi:
+            return self.notation.reserved(r"\pi", "pi")
         if base.is_Integer and base > 0:
             return integer_text(int(base))
         if base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational:
             return _in_parentheses(self(base))
         if isinstance(base, Special):
             inner = base.standard()
-            is_one_term = isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival) and not inner.is_Add
+            is_one_term = (
+                isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival | Slope) and not inner.is_Add
+            )
             return self(inner) if is_one_term else _in_parentheses(self(inner))
         if is_big(base) and (isinstance(base, OverRoots) or all(len(own) == 3 for own in base.limits)):
             before, term, after = self._signs(base)

@@ -9,7 +9,7 @@ import sympy
 
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
-from symsm.formula import Formula
+from symsm.formula.core import Formula
 from symsm.typeset.escape import in_math, in_text
 from symsm.typeset.lines import Line, broken
 from symsm.typeset.page import Block, Display, Entry, Outline, Page, Sentence

@@ -7,8 +7,10 @@ from typing import Any
 
 import sympy
 
+from symsm.algebra import held
 from symsm.algebra.definitions import applied
-from symsm.algebra.special import GammaCdf, GammaTail, Quadrature
+from symsm.algebra.integrals import Quadrature
+from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.checks.manuscript.grammar import Item, Unreadable, flat, items, only_items, parsed
 from symsm.checks.manuscript.source import Place
 from symsm.checks.manuscript.statements import Statement
@@ -37,15 +39,12 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ln": (sympy.log, 1),
     "max": (sympy.Max, 1, 2, 3, 4),
     "min": (sympy.Min, 1, 2, 3, 4),
-    "B": (
-        lambda x, y: (
-            applied(sympy.beta, [x, y]).rewrite(sympy.gamma) if x.is_Integer and y.is_Integer else sympy.beta(x, y)
-        ),
-        2,
-    ),
-    "gamma": (lambda x, y: GammaCdf(x, y) * applied(sympy.gamma, [x]), 2),
-    "Gamma": (lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(sympy.gamma, [x]), 1, 2),
+    "B": (lambda x, y: applied(held.beta, [x, y]), 2),
+    "gamma": (lambda x, y: GammaCdf(x, y) * applied(held.gamma, [x]), 2),
+    "Gamma": (lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(held.gamma, [x]), 1, 2),
 }
+# How symsm prints these where the model has taken their letters.
+_FUNCTIONS |= {"lowergamma": _FUNCTIONS["gamma"], "uppergamma": _FUNCTIONS["Gamma"], "fullgamma": _FUNCTIONS["Gamma"]}
 
 
 def _group(item: Item | None) -> list[Any] | None:
@@ -252,7 +251,7 @@ class Meaning:
 
     def _named(self, name: str, own: Sequence[Item], bound: Bound) -> tuple[sympy.Expr, int]:
         item, letter = own[0], flat(own[0].atom)
-        is_upright = isinstance(item.atom, str) and item.atom.startswith("@") and len(letter) == 1
+        is_upright = isinstance(item.atom, str) and item.atom.startswith("@") and (len(letter) == 1 or letter == "pi")
         group = _group(own[1]) if len(own) > 1 else None
         if not is_upright and (name in bound or name in self._parameters):
             return bound[name] if name in bound else self._parameters[name], 1

@@ -1,18 +1,21 @@
 """A result as an author writes it: a short right side, the quantities that it names, and where it holds."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
 import sympy
+from sympy.printing.printer import Printer
 
 from symsm import hooks
-from symsm.algebra.definitions import Definitions, needed, renamed, unfolded
+from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
-from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
+from symsm.algebra.integrals import Survival
+from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import effort, symbols_in
+from symsm.algebra.trees import effort, nodes, substitute, symbols_in
 from symsm.errors import InputError
 
 
@@ -60,7 +63,11 @@ class Formula(hooks.Shown):
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.label, self.rhs, dict(self.where), self.stated, self.argument, self._expand)
+        # SymPy would try to decide a relation as it unpickles it.
+        conditions = [(each.lhs, each.rel_op, each.rhs, is_sharp(each)) for each in self.stated]
+        # Only a call of a public member can be stored; the named form gives the same value.
+        expand = self._expand if isinstance(self._expand, partial) else None
+        return restored, (self.label, self.rhs, dict(self.where), conditions, self.argument, expand)
 
     def _key(self) -> tuple[Any, ...]:
         return self.label, self.argument, self.rhs, tuple(self.where.items()), self.stated
@@ -79,6 +86,14 @@ class Formula(hooks.Shown):
     def _sympy_(self) -> sympy.Expr:
         return self.expr
 
+    def _latex(self, printer: Printer) -> str:
+        return str(printer._print(self.expr))
+
+    def _pretty(self, printer: Printer) -> object:
+        return printer._print(self.expr)
+
+    _mathml_content = _mathml_presentation = _pretty
+
     @property
     def lhs(self) -> str:
         """The left side, as LaTeX."""
@@ -88,8 +103,8 @@ class Formula(hooks.Shown):
     def conditions(self) -> tuple[sympy.Basic, ...]:
         """The relations between the parameters that this formula needs."""
         return tuple(
-            relation.func(*(unfolded(side, self.where) for side in relation.args), evaluate=False)
-            for relation in self.stated
+            relation(unfolded(each.lhs, self.where), each.rel_op, unfolded(each.rhs, self.where))
+            for each in self.stated
         )
 
     @cached_property
@@ -107,6 +122,11 @@ class Formula(hooks.Shown):
         """The same formula, whose `expr` is what `expand` returns."""
         return Formula(self.label, self.rhs, self.where, self.stated, self.argument, expand)
 
+    def refusing_boundaries(self) -> "Formula":
+        """For a result that jumps where two servers tie, or where a loading reaches 0."""
+        stated = [marked(each, sharp=True) for each in self.stated]
+        return Formula(self.label, self.rhs, self.where, stated, self.argument, self._expand)
+
     def diff(self, symbol_or_name: Any) -> "Formula":
         """The derivative with respect to a parameter, under the same conditions. A prime marks a name's derivative.
 
@@ -119,13 +139,16 @@ class Formula(hooks.Shown):
             listing = f"its symbols are {', '.join(self.symbols)}" if self.symbols else "it has no symbols"
             raise InputError(f"cannot differentiate this formula with respect to {brief(name)}: {listing}")
         variable = self.symbols[name]
-        if any(relation.rel_op == "==" and relation.has(variable) for relation in self.stated):
+        if any(each.rel_op == "==" and each.has(variable) for each in self.stated):
             raise InputError(f"this formula holds only at whole values of {name}, so it has no derivative in it")
         functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
         where, slopes = dict(self.where), {variable: sympy.S.One}
 
         def derivative(value: sympy.Expr) -> sympy.Expr:
             plain = unfolded(value, functions, keep_sums=True)
+            # The error bound of a tail's integral needs its whole slope, not one part for each name.
+            tails = [node for node in nodes(plain) if isinstance(node, Survival)]
+            plain = substitute(plain, {tail: unfolded(tail, self.where, keep_sums=True) for tail in tails})
             return sympy.Add(*(plain.diff(x) * slope for x, slope in slopes.items() if plain.has(x)))
 
         for key in [key for key in self.where if key not in functions]:
@@ -142,32 +165,13 @@ class Formula(hooks.Shown):
         return Formula(f"d/d{name} {self.label}", rhs, where, self.stated, self.argument)
 
 
-def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> list[Formula]:
-    """The same formulas, renamed where needed so that no name has two meanings among them."""
-    users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
-    names = {key.name for formula in formulas for key in formula.where}
-    taken = {*map(stem, users | names), *OWN, *SUBJECTS}
-    meanings: dict[str, sympy.Expr] = {}
-    result = []
-    for formula in formulas:
-        changes: dict[Any, str] = {}
-        stand_ins: dict[str, str] = {}
-        for key, body in formula.where.items():
-            meaning, name, letter = renamed(body, changes), key.name, stem(key.name)
-            while name in users or meanings.get(name, meaning) != meaning:
-                if "[" in name or letter in stand_ins and name != key.name:
-                    name += "'"
-                    continue
-                taken.add(stand_ins.setdefault(letter, spare(letter, taken)))
-                name = stand_ins[letter] + key.name[len(letter) :]
-            meanings[name] = meaning
-            if name != key.name:
-                changes[key] = name
-        result.append(_with_names(formula, changes) if changes else formula)
-    return result
-
-
-def _with_names(formula: Formula, changes: Mapping[Any, str]) -> Formula:
-    where = {renamed(key, changes): renamed(body, changes) for key, body in formula.where.items()}
-    stated = [r.func(*(renamed(side, changes) for side in r.args), evaluate=False) for r in formula.stated]
-    return Formula(formula.label, renamed(formula.rhs, changes), where, stated, formula.argument, lambda: formula.expr)
+def restored(
+    label: str,
+    rhs: sympy.Expr,
+    where: Definitions,
+    conditions: Iterable[tuple[sympy.Expr, str, sympy.Expr, bool]],
+    argument: sympy.Expr | None,
+    expand: Callable[[], sympy.Expr] | None,
+) -> Formula:
+    """What a pickle of a Formula calls."""
+    return Formula(label, rhs, where, itertools.starmap(relation, conditions), argument, expand)

@@ -1,0 +1,101 @@
+"""SymPy's functions as a result holds them.
+
+Each keeps its name, and so its look and its reading. It differs in two ways: it stays unevaluated unless its value
+is rational, since SymPy would bring in π or Catalan numbers, and it writes its own code.
+"""
+
+from collections.abc import Sequence
+
+import sympy
+
+from symsm.algebra.languages import Coded, Language
+
+
+def _are_whole(*arguments: sympy.Expr) -> bool:
+    return all(argument.is_Integer for argument in arguments)
+
+
+class gamma(Coded, sympy.gamma):
+    calls = {
+        "mpmath": ("mpmath.gamma", "{0}"),
+        "SciPy": ("scipy.special.gamma", "{0}"),
+        "Mathematica": ("Gamma", "{0}"),
+        "Octave": ("gamma", "{0}"),
+    }
+
+    @classmethod
+    def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        return sympy.gamma(x) if _are_whole(x) else None
+
+
+class beta(Coded, sympy.beta):
+    calls = {
+        "mpmath": ("mpmath.beta", "{0}, {1}"),
+        "SciPy": ("scipy.special.beta", "{0}, {1}"),
+        "Mathematica": ("Beta", "{0}, {1}"),
+        "Octave": ("beta", "{0}, {1}"),
+    }
+
+    @classmethod
+    def eval(cls, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr | None:
+        if x == 1 or y == 1:
+            return 1 / (x * y)
+        return gamma(x) * gamma(y) / gamma(x + y) if _are_whole(x, y) else None
+
+
+class betainc_regularized(Coded, sympy.betainc_regularized):
+    """I_z(m, n), with the arguments (m, n, 0, z)."""
+
+    calls = {
+        "mpmath": ("mpmath.betainc", "{0}, {1}, 0, {3}, regularized=True"),
+        "SciPy": ("scipy.special.betainc", "{0}, {1}, {3}"),
+        "Mathematica": ("BetaRegularized", "{3}, {0}, {1}"),
+        "Octave": ("betainc", "{3}, {0}, {1}"),
+    }
+
+    def fdiff(self, argindex: int) -> sympy.Expr:
+        m, n, _, z = self.args
+        if argindex != 4:
+            raise sympy.core.function.ArgumentIndexError(self, argindex)
+        return z ** (m - 1) * (1 - z) ** (n - 1) / beta(m, n)
+
+
+def beta_cdf(z: sympy.Expr, m: sympy.Expr | int, n: sympy.Expr | int) -> sympy.Expr:
+    return sympy.S(z) if z in (0, 1) else betainc_regularized(m, n, 0, z)
+
+
+class binomial(Coded, sympy.binomial):
+    calls = {
+        "mpmath": ("mpmath.binomial", "{0}, {1}"),
+        "SciPy": ("scipy.special.binom", "{0}, {1}"),
+        "Mathematica": ("Binomial", "{0}, {1}"),
+        "Octave": ("bincoeff", "{0}, {1}"),
+    }
+
+
+class RisingFactorial(Coded, sympy.RisingFactorial):
+    calls = {
+        "mpmath": ("mpmath.rf", "{0}, {1}"),
+        "SciPy": ("scipy.special.poch", "{0}, {1}"),
+        "Mathematica": ("Pochhammer", "{0}, {1}"),
+        "Octave": ("exp", "gammaln({0} + {1}) - gammaln({0})"),
+    }
+
+
+class Sum(Coded, sympy.Sum):
+    def code(self, language: Language) -> str:
+        return _summed(language, language(self.function), self.limits)
+
+
+def _summed(language: Language, term: str, ranges: Sequence[sympy.Tuple]) -> str:
+    """The first range is the innermost."""
+    for index, low, high in (map(language, limits) for limits in ranges):
+        if language.name == "Mathematica":
+            term = f"Sum[{term}, {{{index}, {low}, {high}}}]"
+        elif language.name == "Octave":
+            term = f"sum(arrayfun(@({index}) {term}, ({low}):({high})))"
+        else:
+            # NumPy's own `sum` hides Python's.
+            add = "sum" if language.name == "mpmath" else "builtins.sum"
+            term = f"{add}({term} for {index} in range({low}, {high} + 1))"
+    return term

@@ -1,0 +1,183 @@
+"""The integrals that a result may hold: how each is recognised, differentiated and written as code.
+
+    a wedge   ∫ z^(m−1) (1 − z)^(n−1) K(m + n, t / (Az + B(1 − z))) dz,  with K one of the kernels
+    a tail    ∫₀^∞ tⁿ e^(−st) S(t) dt,  with S marked as a Survival or as the Slope of one
+
+The derivative of either is again made of such integrals, so it can be certified too.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+
+from symsm import hooks
+from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
+from symsm.algebra.languages import Coded, Language
+
+# Float quadrature is cut into this many pieces, so that it does not step over a peak.
+_PIECES = 8
+
+
+class Survival(Special):
+    """Survival(S(t), α, m, scales…) is S(t). It vouches that S is the tail of G × Gamma(α) for some random G.
+
+    G is at most m, and is a random mean of the scales. That is all that the error bound of a tail integral needs.
+    """
+
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        return self.args[0]
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        tail, shape, longest, *scales = self.args
+        if shape.has(symbol) or not any(scale.has(symbol) for scale in scales):
+            return tail.diff(symbol)
+        elasticity = sympy.Add(*(sympy.Abs(scale.diff(symbol) / scale, evaluate=False) for scale in scales))
+        return Slope(tail.diff(symbol), shape, longest, elasticity)
+
+
+class Slope(Special):
+    """Slope(S′(t), α, m, L) is the derivative of a Survival in a parameter, in which |G′/G| is at most L."""
+
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        return self.args[0]
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return self.args[0].diff(symbol)
+
+
+class WedgeParts(NamedTuple):
+    constant: sympy.Expr
+    kernel: type[Special]
+    time: sympy.Expr
+    first: sympy.Expr
+    second: sympy.Expr
+    long: sympy.Expr
+    short: sympy.Expr
+    low: sympy.Expr
+    high: sympy.Expr
+
+    def integral(self, z: sympy.Symbol) -> sympy.Expr:
+        kernel = self.kernel(self.first + self.second, self.time / (self.long * z + self.short * (1 - z)))
+        weight = z ** (self.first - 1) * (1 - z) ** (self.second - 1)
+        return self.constant * Quadrature(weight * kernel, (z, self.low, self.high))
+
+    def raised(self, first: int, second: int, constant: sympy.Expr) -> "WedgeParts":
+        """With higher shapes, the Poisson term for its kernel, and another factor."""
+        shapes = {"first": self.first + first, "second": self.second + second}
+        return self._replace(constant=self.constant * constant, kernel=PoissonTerm, **shapes)
+
+
+class TailParts(NamedTuple):
+    constant: sympy.Expr
+    order: int
+    rate: sympy.Expr
+    tail: Survival | Slope
+
+
+@lru_cache(maxsize=1024)
+def wedge_parts(node: sympy.Integral) -> WedgeParts | None:
+    if len(node.limits) != 1 or len(node.limits[0]) != 3:
+        return None
+    ((z, low, high),) = node.limits
+    constant, rest = node.function.as_independent(z, as_Add=False)
+    powers = dict(factor.as_base_exp() for factor in sympy.Mul.make_args(rest))
+    first, second = powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1
+    if list(powers.values()) != [1] or (kernel := next(iter(powers))).func not in KERNELS:
+        return None
+    time, inverse = kernel.args[1].as_independent(z, as_Add=False)
+    if (1 / inverse).diff(z).has(z) or sympy.expand(first + second - kernel.args[0]) != 0:
+        return None
+    long, short = ((1 / inverse).xreplace({z: end}) for end in (sympy.S.One, sympy.S.Zero))
+    return WedgeParts(constant, kernel.func, time, first, second, long, short, low, high)
+
+
+def tail_parts(node: sympy.Integral) -> TailParts | None:
+    if len(node.limits) != 1 or node.limits[0][1:] != (0, sympy.oo):
+        return None
+    t = node.limits[0][0]
+    constant, rest = node.function.as_independent(t, as_Add=False)
+    order, rate, others = sympy.S.Zero, sympy.S.Zero, []
+    for factor in sympy.Mul.make_args(rest):
+        if isinstance(factor, sympy.exp) and not (factor.exp / t).has(t):
+            rate -= factor.exp / t
+        elif factor.as_base_exp()[0] == t:
+            order += factor.as_base_exp()[1]
+        else:
+            others.append(factor)
+    if len(others) != 1 or not isinstance(others[0], Survival | Slope) or not (order.is_Integer and order >= 0):
+        return None
+    return TailParts(constant, int(order), rate, others[0])
+
+
+def _wedge_slopes(wedge: WedgeParts, symbol: sympy.Symbol) -> list[WedgeParts]:
+    """The wedges that add up to the derivative of the integrand.
+
+    With x = t/g, x P′(α, x) = α π_α and x π_α′ = α π_α − (α + 1) π_(α+1), while π_α / g = (α + 1) π_(α+1) / t. A
+    factor z or 1 − z raises one shape, and so does 1 = z + (1 − z).
+    """
+    shape = wedge.first + wedge.second
+    if wedge.kernel is PoissonTerm:
+        stretched = [wedge.raised(0, 0, shape), wedge.raised(1, 0, -shape - 1), wedge.raised(0, 1, -shape - 1)]
+    else:
+        stretched = [wedge.raised(0, 0, shape if wedge.kernel is GammaCdf else -shape)]
+    slopes = [wedge._replace(constant=wedge.constant.diff(symbol))]
+    for part in stretched:
+        over_g = (part.first + part.second + 1) / wedge.time
+        slopes.append(part.raised(0, 0, wedge.time.diff(symbol) / wedge.time))
+        slopes.append(part.raised(1, 0, -wedge.long.diff(symbol) * over_g))
+        slopes.append(part.raised(0, 1, -wedge.short.diff(symbol) * over_g))
+    return [slope for slope in slopes if slope.constant != 0]
+
+
+class Quadrature(Coded, sympy.Integral):
+    """An integral whose ``evalf`` is certified: SymPy's own loses digits at singular ends without a word."""
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        return hooks.ask("evalf", self, prec)
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
+        """None leaves a derivative in a shape unevaluated."""
+        x, low, high = self.limits[0]
+        if (wedge := wedge_parts(self)) is not None:
+            if wedge.first.has(symbol) or wedge.second.has(symbol):
+                return None
+            moving = [(sign, end) for sign, end in ((-1, low), (1, high)) if end.has(symbol)]
+            at_ends = (sign * self.function.xreplace({x: end}) * end.diff(symbol) for sign, end in moving)
+            return sympy.Add(*at_ends, *(slope.integral(x) for slope in _wedge_slopes(wedge, symbol)))
+        if (tail := tail_parts(self)) is not None and tail.tail.args[1].has(symbol):
+            return None
+        terms = sympy.Add.make_args(self.function.diff(symbol))
+        return sympy.Add(*(Quadrature(term, *self.limits) for term in terms if term != 0))
+
+    def code(self, language: Language) -> str:
+        if language.name == "Mathematica":
+            return f"Integrate[{language(self.function)}, {language(self.limits[0])}]"
+        if self.function.has(sympy.Integral):
+            raise language.refusal(self, "float quadrature of an integral inside another cannot be trusted")
+        u = language.bound("u", self)
+        name, integrand = language(u), language(self._over_unit_interval(u, language))
+        if language.name == "Octave":
+            return f"quadcc(@({name}) arrayfun(@({name}) {integrand}, {name}), 0, 1, [0, 1e-12])"
+        if language.name == "SciPy":
+            options = f"epsabs=0, epsrel=1e-12, points={[k / _PIECES for k in range(1, _PIECES)]}"
+            return f"{language.imported('scipy.integrate.quad_vec')}(lambda {name}: {integrand}, 0, 1, {options})[0]"
+        points = f"{language.imported('mpmath.linspace')}(0, 1, {_PIECES + 1})"
+        return f"{language.imported('mpmath.quad')}(lambda {name}: {integrand}, {points})"
+
+    def _over_unit_interval(self, u: sympy.Symbol, language: Language) -> sympy.Expr:
+        """An integrand with the same integral over (0, 1), and no pole at either end."""
+        x = self.limits[0][0]
+        if (tail := tail_parts(self)) is not None:
+            # P(Gamma(α) > 2α + 2b) < e^−b. Beyond that the integrand is only the noise of 1 − F.
+            bits = sympy.Symbol(language.imported("mpmath.mp") + ".prec") if language.name == "mpmath" else 45
+            far = 2 * tail.tail.args[2] * (tail.tail.args[1] + tail.order + bits)
+            return self.function.xreplace({x: far * u**3}) * 3 * far * u**2
+        if (wedge := wedge_parts(self)) is None:
+            raise language.refusal(self, "it is not one of the integrals that symsm derives")
+        half = (wedge.high - wedge.low) / 2
+        halves = []
+        for end, direction, shape in ((wedge.low, 1, wedge.first), (wedge.high, -1, wedge.second)):
+            power = sympy.ceiling(1 / shape) if end in (0, 1) else sympy.S.One
+            halves.append(self.function.xreplace({x: end + direction * half * u**power}) * power * u ** (power - 1))
+        return half * sympy.Add(*halves)

@@ -1,0 +1,91 @@
+"""The gamma distribution's functions, regularized: P(α, x), Q(α, x) and the Poisson term.
+
+SymPy's incomplete gamma functions unfold into hundreds of terms at whole and half orders. These keep their
+form, and print as SymPy's.
+"""
+
+import sympy
+from sympy.printing.printer import Printer
+
+from symsm import hooks
+from symsm.algebra.held import gamma
+from symsm.algebra.languages import Coded, Language
+
+
+class Special(Coded, sympy.Function):
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        """The same value in SymPy's own functions."""
+        raise NotImplementedError
+
+    def code(self, language: Language) -> str:
+        return super().code(language) if self.calls else f"({language(self.standard())})"
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        return hooks.ask("evalf", self, prec)
+
+    def _eval_expand_func(self, **_: object) -> sympy.Expr:
+        return self.standard(evaluate=True)
+
+    def _sympystr(self, printer: Printer) -> str:
+        return f"({printer.doprint(self.standard())})"
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        text = printer.doprint(self.standard())
+        return str(text) if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+class PoissonTerm(Special):
+    """x^k e^(−x) / Γ(k + 1), for any k > −1."""
+
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        order, x = self.args
+        return x**order * sympy.exp(-x) / gamma(order + 1)
+
+    def code(self, language: Language) -> str:
+        if language.name in ("mpmath", "Mathematica"):
+            return super().code(language)
+        # In floats the three factors overflow long before their product does.
+        order, x = self.args
+        exponent = f"{language(order * sympy.log(x) - x)} - {language(sympy.loggamma(order + 1, evaluate=False))}"
+        return f"{language.imported('numpy.exp' if language.name == 'SciPy' else 'exp')}({exponent})"
+
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
+        order, x = self.args
+        return self * (order / x - 1) if argindex == 2 else super().fdiff(argindex)
+
+
+class GammaCdf(Special):
+    """γ(α, x) / Γ(α): the chance that a gamma variable of shape α and rate 1 is at most x."""
+
+    calls = {
+        "mpmath": ("mpmath.gammainc", "{0}, 0, {1}, regularized=True"),
+        "SciPy": ("scipy.special.gammainc", "{0}, {1}"),
+        "Mathematica": ("GammaRegularized", "{0}, 0, {1}"),
+        "Octave": ("gammainc", "{1}, {0}"),
+    }
+
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        return sympy.lowergamma(*self.args, evaluate=evaluate) / gamma(self.args[0])
+
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
+        return PoissonTerm(self.args[0] - 1, self.args[1]) if argindex == 2 else super().fdiff(argindex)
+
+
+class GammaTail(Special):
+    """Γ(α, x) / Γ(α): the chance that it is above x."""
+
+    calls = {
+        "mpmath": ("mpmath.gammainc", "{0}, {1}, regularized=True"),
+        "SciPy": ("scipy.special.gammaincc", "{0}, {1}"),
+        "Mathematica": ("GammaRegularized", "{0}, {1}"),
+        "Octave": ("gammainc", "{1}, {0}, 'upper'"),
+    }
+
+    def standard(self, evaluate: bool = False) -> sympy.Expr:
+        return sympy.uppergamma(*self.args, evaluate=evaluate) / gamma(self.args[0])
+
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
+        return -PoissonTerm(self.args[0] - 1, self.args[1]) if argindex == 2 else super().fdiff(argindex)
+
+
+KERNELS = (GammaCdf, GammaTail, PoissonTerm)

@@ -1,0 +1,31 @@
+"""Inequalities whose boundary matters.
+
+Most results are continuous in the parameters, so a formula that holds for a > c is still right at a = c, or has a
+pole there. A sharp inequality marks the others: stability, and results that jump at a tie.
+"""
+
+import sympy
+from sympy.core.relational import Relational
+
+
+class SharplyLess(sympy.StrictLessThan):
+    pass
+
+
+class SharplyGreater(sympy.StrictGreaterThan):
+    pass
+
+
+def relation(left: sympy.Expr, operator: str, right: sympy.Expr | int, is_sharp: bool = False) -> Relational:
+    """Unevaluated: SymPy can take minutes over the sign of a long formula."""
+    if is_sharp and operator in ("<", ">"):
+        return (SharplyLess if operator == "<" else SharplyGreater)(left, right, evaluate=False)
+    return sympy.Rel(left, right, operator, evaluate=False)
+
+
+def is_sharp(condition: Relational) -> bool:
+    return isinstance(condition, SharplyLess | SharplyGreater)
+
+
+def marked(condition: Relational, *, sharp: bool) -> Relational:
+    return relation(condition.lhs, condition.rel_op, condition.rhs, sharp)

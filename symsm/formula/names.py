@@ -1,0 +1,41 @@
+"""One meaning for each name, among formulas that share a page or a result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from symsm.algebra.definitions import renamed
+from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
+from symsm.formula.core import Formula
+
+
+def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> list[Formula]:
+    """The same formulas, renamed where needed so that no name has two meanings among them."""
+    users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
+    names = {key.name for formula in formulas for key in formula.where}
+    taken = {*map(stem, users | names), *OWN, *SUBJECTS}
+    meanings: dict[str, sympy.Expr] = {}
+    result = []
+    for formula in formulas:
+        changes: dict[Any, str] = {}
+        stand_ins: dict[str, str] = {}
+        for key, body in formula.where.items():
+            meaning, name, letter = renamed(body, changes), key.name, stem(key.name)
+            while name in users or meanings.get(name, meaning) != meaning:
+                if "[" in name or letter in stand_ins and name != key.name:
+                    name += "'"
+                    continue
+                taken.add(stand_ins.setdefault(letter, spare(letter, taken)))
+                name = stand_ins[letter] + key.name[len(letter) :]
+            meanings[name] = meaning
+            if name != key.name:
+                changes[key] = name
+        result.append(_with_names(formula, changes) if changes else formula)
+    return result
+
+
+def _with_names(formula: Formula, changes: Mapping[Any, str]) -> Formula:
+    where = {renamed(key, changes): renamed(body, changes) for key, body in formula.where.items()}
+    stated = [r.func(*(renamed(side, changes) for side in r.args), evaluate=False) for r in formula.stated]
+    return Formula(formula.label, renamed(formula.rhs, changes), where, stated, formula.argument, lambda: formula.expr)
