@@ -68,6 +68,54 @@ def _dense_sample() -> list[float]:
     return [draws.mean(), (draws**2).mean(), (draws <= 8).mean()]
 
 
+def _slow_tail() -> None:
+    """Models at the edges of their routes."""
+
+    def queue() -> symsm.Queue:
+        return _homogeneous(50, [1, 150], [4, 200]).queue(0.5)
+
+    def sojourn_by_inversion() -> Any:
+        def service(s: Any) -> Any:
+            return mpmath.fprod(4 * i / (4 * i + s) for i in range(1, 51)) * (200 / (200 + s)) ** 150
+
+        def tail(s: Any) -> Any:
+            return (1 - idle * s * service(s) / (s - (1 - service(s)) / 2)) / s
+
+        with mpmath.workdps(30):
+            idle = 1 - (mpmath.harmonic(50) / 4 + mpmath.mpf(3) / 4) / 2
+            return mpmath.findroot(lambda x: mpmath.invertlaplace(tail, x, method="cohen") - 0.01, (60, 80))
+
+    def mean_by_quadrature() -> Any:
+        return mpmath.quad(lambda x: 1 - mpmath.gammainc(50, 0, 50 * x, regularized=True) ** 50, [0, 1, 1.3, 1.6, 4])
+
+    def skewed() -> symsm.Distribution:
+        return symsm.SplitMerge((0.05, 3.25), (1, 1), [[0, 1], [0.3, 0.5], [2, 0.9]]).completion_time
+
+    def two_of_four() -> symsm.SplitMerge:
+        return symsm.SplitMerge([3, 0.5], [1, 1], [[1.5, 1.5], [1, 0], [0.5, 0.5], [2, 2]], wait_for=2)
+
+    heading("The slow tail", "task", "symsm", "peak memory", "peer", "peer's time", "symsm is faster by")
+    _row(
+        "exact mean, 50 like servers of shape 50",
+        lambda: _homogeneous(50, [50], [50]).completion_time.mean(),
+        "mpmath.quad",
+        mean_by_quadrature,
+        1e-12,
+    )
+    for how, time in (("twin's", lambda: queue().sojourn_time.lambdify()), ("certified", lambda: queue().sojourn_time)):
+        task = f"{how} 99% sojourn, 50 like servers of shapes (1, 150)"
+        _row(task, lambda x=time: x().ppf(0.99), "mpmath's inversion", sojourn_by_inversion, 1e-12)
+    _row(
+        "certified median, three servers at shapes (0.05, 3.25)",
+        lambda: skewed().ppf(0.5),
+        "1e6 draws",
+        lambda: np.median(skewed().lambdify().rvs(1_000_000, rng=0)),
+        0.01,
+    )
+    own, memory = cold(lambda: require(symsm.verify(two_of_four()).ok, "verify"))
+    row("verify, 2 of 4 servers at shapes (3, 0.5)", seconds(own), f"{memory:.0f} MB", "", "", "")
+
+
 def _row(name: str, work: Callable[[], Any], peer_name: str, peer: Callable[[], Any], tolerance: float) -> None:
     own, memory = cold(work)
     other, truth = timed(peer)
@@ -93,3 +141,4 @@ def run() -> None:
         _row(task, lambda x=model: _percentiles(x()), "1e6 simulated jobs", lambda x=model: _simulated(x()), 0.05)
     _row("CDF of a sum of 300 unequal exponentials", _long_sum, "mpmath", _long_sum_in_mpmath, 1e-14)
     _row("exact moments and CDF, 8 servers on 6 dense factors", _dense_results, "1e6 draws", _dense_sample, 0.01)
+    _slow_tail()

@@ -10,7 +10,7 @@ from examples import R, baseline, independent, skewed
 import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
 from symsm.checks import report as reports
-from symsm.derive import completion, independence, parameters, race, service
+from symsm.derive import completion, parameters, race, service
 from symsm.jobs import Jobs
 from symsm.numeric import series
 from symsm.twin import sweep
@@ -155,9 +155,9 @@ def test_an_error_of_1e_9_on_the_grid_of_stages_fails(owner, monkeypatch):
 
 
 def test_an_error_of_1e_9_in_the_benchmarks_distribution_fails(monkeypatch):
-    exact = independence.from_erlangs
+    exact = completion.from_erlangs
     monkeypatch.setattr(
-        independence, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
+        completion, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
     )
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 

@@ -38,9 +38,9 @@ class ExponentialPolynomial:
         variables = len(form)
         units = [tuple(int(i == j) for j in range(variables)) for i in range(variables)]
         argument = numbers.polynomial({unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables)
-        result = cls(numbers, variables)
+        result, used = cls(numbers, variables), sum(c != 0 for c in form)
         for scale, weights in erlangs:
-            terms = math.comb(len(weights) + len(argument), len(argument))
+            terms = math.comb(len(weights) + used, used)
             numbers.spend(terms * (1 + 3 * numbers.length_steps(weights[0])), "expanding a distribution")
             parts = [argument**k * (height / math.factorial(k) / scale**k) for k, height in enumerate(levels(weights))]
             while len(parts) > 1:
@@ -97,4 +97,20 @@ class ExponentialPolynomial:
     def modes(self) -> Iterator[tuple[Rates, dict[tuple[int, ...], Value]]]:
         self.numbers.spend(12 * self._size(), "collecting terms")
         for rates, polynomial in self._modes.values():
-            yield rates, {tuple(map(int, powers)): c for powers, c in polynomial.terms()}
+            yield rates, self.numbers.terms(polynomial)
+
+    def moment(self, order: int) -> Value:
+        """E[Zⁿ] = n ∫ t^(n−1) P(Z > t) dt, if this is that tail."""
+        numbers = self.numbers
+        numbers.spend(2 * self._size(), "summing moments")
+        modes = ((numbers.positive(1 / rate, "m"), polynomial) for (rate,), polynomial in self._modes.values())
+        return order * numbers.total([numbers.integral(polynomial, scale, order - 1) for scale, polynomial in modes])
+
+    def erlangs(self) -> Erlangs:
+        """The signed mixture of Erlangs whose tail this is."""
+        erlangs = []
+        for (rate,), terms in self.modes():
+            scale = self.numbers.positive(1 / rate, "m")
+            heights = [terms.get((k,), 0) * (scale**k * math.factorial(k)) for k in range(max(terms)[0] + 1)]
+            erlangs.append((scale, weights_of(heights)))
+        return erlangs

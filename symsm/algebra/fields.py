@@ -143,7 +143,15 @@ class ExactField(Field):
 
     @abstractmethod
     def polynomial(self, terms: dict[tuple[int, ...], Value], variables: int) -> Any:
-        """A polynomial over this field, with + − × and ``terms()``."""
+        """A polynomial over this field, with + − × and a length."""
+
+    def terms(self, polynomial: Any) -> dict[tuple[int, ...], Value]:
+        return {tuple(map(int, powers)): coefficient for powers, coefficient in polynomial.terms()}
+
+    def integral(self, polynomial: Any, scale: Value, power: int) -> Value:
+        """∫₀^∞ t^power P(t) e^(−t/scale) dt."""
+        terms = self.terms(polynomial).items()
+        return self.total([c * math.factorial(k + power) * scale ** (k + power + 1) for (k,), c in terms])
 
     def product_steps(self, terms: int, other_terms: int) -> float:
         """The cost of multiplying two of those polynomials."""
@@ -246,7 +254,22 @@ class Rationals(ExactField):
         return super().run_out(states, p, q)
 
     def polynomial(self, terms: dict[tuple[int, ...], fmpq], variables: int) -> Any:
+        if variables == 1:
+            return fmpq_poly([terms.get((k,), 0) for k in range(max(terms, default=(-1,))[0] + 1)])
         return fmpq_mpoly_ctx.get(("x", variables), "lex").from_dict(terms)
+
+    def terms(self, polynomial: Any) -> dict[tuple[int, ...], fmpq]:
+        if isinstance(polynomial, fmpq_poly):
+            return {(k,): coefficient for k, coefficient in enumerate(polynomial.coeffs()) if coefficient}
+        return super().terms(polynomial)
+
+    def integral(self, polynomial: fmpq_poly, scale: fmpq, power: int) -> fmpq:
+        # Horner's rule in integers: reducing each long coefficient would cost far more than the whole sum.
+        top, bottom = fmpz(0), fmpz(1)
+        for k, coefficient in reversed(list(enumerate(polynomial.numer().coeffs()))):
+            bottom *= scale.q
+            top = top * (scale.p * (k + power + 1)) + coefficient * bottom
+        return fmpq(top, bottom * polynomial.denom()) * math.factorial(power) * scale ** (power + 1)
 
     def product_steps(self, terms: int, other_terms: int) -> float:
         # FLINT multiplies dense polynomials in nearly linear time.

@@ -38,17 +38,9 @@ def completion(numbers: ExactField, factors: Sequence[Factor], servers: Sequence
         rest = completion(numbers, [factor for factor in factors if not is_common(factor[0])], busy, place)
         return rest.plus([column[busy[0]] for column, _ in common], tuple(count for _, count in common))
 
-    if len(parts := components([column for column, _ in factors])) > 1:
+    if len(components([column for column, _ in factors])) > 1:
         numbers.steps.append(Step("independent", busy))
-        alike: dict[Hashable, Group] = {}
-        groups = []
-        for members, used in parts:
-            own_factors = [factors[j] for j in used]
-            key = tuple((n, *((members.index(i), numbers.key(x)) for i, x in own.items())) for own, n in own_factors)
-            if key not in alike:
-                alike[key] = len(members), _Survivals(numbers, own_factors, members).__getitem__
-            groups.append(alike[key])
-        return independent_groups(numbers, groups, place)
+        return from_erlangs(numbers, independent_tail(numbers, factors, place).erlangs())
 
     owners = sorted({i for column, _ in factors if len(column) == 1 for i in column})
     if len(owners) > _PRIVATE_PARTS_TO_RACE:
@@ -64,6 +56,18 @@ def completion(numbers: ExactField, factors: Sequence[Factor], servers: Sequence
         numbers.steps.append(Step("vertices", busy))
         return from_erlangs(numbers, erlangs)
     return race(numbers, columns, counts, busy, place)
+
+
+def independent_tail(numbers: ExactField, factors: Sequence[Factor], place: int) -> ExponentialPolynomial:
+    alike: dict[Hashable, Group] = {}
+    groups = []
+    for members, used in components([column for column, _ in factors]):
+        own_factors = [factors[j] for j in used]
+        key = tuple((n, *((members.index(i), numbers.key(x)) for i, x in own.items())) for own, n in own_factors)
+        if key not in alike:
+            alike[key] = len(members), _Survivals(numbers, own_factors, members).__getitem__
+        groups.append(alike[key])
+    return independent_groups(numbers, groups, place)
 
 
 class _Survivals(dict[int, ExponentialPolynomial]):

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import sympy
 
 from symsm import limits
+from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.letters import Letters
 from symsm.algebra.mixture import Erlangs, Mixture
 from symsm.algebra.symbolic import Formulas
 from symsm.algebra.tail import Tail
-from symsm.derive.completion import Factor, completion, components
+from symsm.derive.completion import Factor, completion, components, independent_tail
 from symsm.derive.envelope import Envelope, envelope
 from symsm.derive.parameters import Parameters, Shape
 from symsm.errors import LimitError
@@ -126,6 +127,17 @@ class Derivation:
             ({i: numbers.positive(numbers.number(x) / numbers.number(rate), "m") for i, x in column}, shape)
             for shape, rate, column in zip(parameters.shapes, parameters.rates, parameters.columns, strict=True)
         ]
+
+    @cached_property
+    def independent_tail(self) -> ExponentialPolynomial:
+        """For whole shapes and independent groups. Its moments need none of the mixture's long weights."""
+
+        def stage() -> ExponentialPolynomial:
+            numbers = self.numbers.fork()
+            factors = [factor for factor in self.factors(numbers) if factor[0]]
+            return independent_tail(numbers, factors, self.pairs.place)
+
+        return self._once("independent tail", stage)
 
     @cached_property
     def mixture(self) -> Mixture:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
-from symsm.algebra.exponential import ExponentialPolynomial, weights_of
+from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import ExactField, Value
-from symsm.algebra.mixture import Counts, Erlangs, Mixture, States, from_erlangs
+from symsm.algebra.mixture import Counts, Erlangs, Mixture, States
 from symsm.derive.race import Column, Cone, Race
 
 # A group's size, and P(fewer than j of the group have finished) for j = 1 … size.
@@ -48,8 +48,8 @@ def _like_servers(tail: ExponentialPolynomial, servers: int, place: int) -> Expo
     return result
 
 
-def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int) -> Mixture:
-    """The place-th finish among independent groups. For the last, the CDFs simply multiply."""
+def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int) -> ExponentialPolynomial:
+    """The tail of the place-th finish among independent groups. For the last, the CDFs simply multiply."""
     one, servers = ExponentialPolynomial.one(numbers, 1), sum(size for size, _ in groups)
     if servers == len(groups) and all(group is groups[0] for group in groups):
         survival = _like_servers(groups[0][1](1), servers, place)
@@ -60,12 +60,7 @@ def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int)
         survival = sum(_counts(one, groups, place - 1, True), one - one)
     else:
         survival = one - sum(_counts(one, groups, servers - place, False), one - one)
-    erlangs = []
-    for (rate,), terms in survival.modes():
-        scale = numbers.positive(1 / rate, "m")
-        heights = [terms.get((k,), 0) * (scale**k * math.factorial(k)) for k in range(max(terms)[0] + 1)]
-        erlangs.append((scale, weights_of(heights)))
-    return from_erlangs(numbers, erlangs)
+    return survival
 
 
 def conditioned(

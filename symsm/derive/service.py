@@ -169,6 +169,8 @@ class ServiceLaw:
             return numbers.total([base, *excesses]), numbers
         if order <= 2 and self._on_grid:
             return self._on_grid[order - 1], self.derivation.domain
+        if self.is_rational and self.derivation.layout is not None:
+            return self.derivation.independent_tail.moment(order), self.derivation.domain
         mixture = self.derivation.mixture
         is_long = order > 4 and mixture.moment_steps(order) > limits.STEPS / 10
         if is_long and self.parameters.is_rational and self.parameters.largest_shape <= limits.SHAPE_FOR_CDF:

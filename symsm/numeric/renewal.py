@@ -17,6 +17,7 @@ from symsm.algebra.mixture import Erlangs
 from symsm.errors import LimitError
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.gamma_functions import kernel
+from symsm.numeric.precision import working
 
 
 def padded(polynomial: arb_poly, length: int) -> list[arb]:
@@ -39,6 +40,20 @@ def _exponential(rate: arb, length: int) -> list[arb]:
     return list(itertools.accumulate(range(1, length), lambda term, n: term * rate / n, initial=arb(1)))
 
 
+def _steps_beyond(share: arb, heights: list[arb], length: int, bits: int) -> tuple[arb_poly, arb]:
+    """Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k) for each n up to where it is below 2^−bits, and a bound from there on."""
+    largest = max(abs(height).upper() for height in heights)
+    nats = 0.7 * bits + max(float(largest.log().mid()), 0)
+    mean = len(heights) + nats + math.sqrt(nats**2 + 2 * nats * len(heights))
+    count = min(length, math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
+    # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
+    cut_off = largest * (-((count * share - len(heights)) ** 2) / (2 * count * share)).exp()
+    start = arb_poly([x * y for x, y in zip(heights, _exponential(share, len(heights)), strict=True)])
+    scaled = padded(start * arb_poly(_exponential(1 - share, count)), count)
+    series = arb_poly([x / y for x, y in zip(scaled, _exponential(arb(1), count), strict=True)])
+    return series, cut_off if count < length else arb(0)
+
+
 class RenewalCurve(Curve):
     """Where the series would be too long, `with_roots` gives the curve to use."""
 
@@ -54,22 +69,21 @@ class RenewalCurve(Curve):
     def _other(self) -> Curve:
         return self._make_other()
 
+    @cached_property
+    def _modes(self) -> list[tuple[fmpq, list[fmpq]]]:
+        """For each rate θΛ in G_M, θ and the heights of its Poisson terms."""
+        return [(self._step / scale, levels(weights)) for scale, weights in self._erlangs]
+
     def _service_tails(self, length: int) -> arb_poly:
-        """Σ P(N > n) zⁿ. A rate θΛ with heights h adds Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k) to the n-th."""
-        total, error = arb_poly(), arb(0)
-        for scale, weights in self._erlangs:
-            share, heights = arb(self._step / scale), [arb(height) for height in levels(weights)]
-            largest = max(abs(height).upper() for height in heights)
-            nats = 0.7 * ctx.prec + max(float(largest.log().mid()), 0)
-            mean = len(heights) + nats + math.sqrt(nats**2 + 2 * nats * len(heights))
-            own = min(length, math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
-            if own < length:
-                # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
-                error += largest * (-((own * share - len(heights)) ** 2) / (2 * own * share)).exp()
-            start = arb_poly([x * y for x, y in zip(heights, _exponential(share, len(heights)), strict=True)])
-            total += (start * arb_poly(_exponential(1 - share, own))).truncate(own)
-        blur, reciprocals = arb(0, error.upper()), _exponential(arb(1), length)
-        return arb_poly([x / y + blur for x, y in zip(padded(total, length), reciprocals, strict=True)])
+        """Σ P(N > n) zⁿ. Only this sum cancels, so only it is taken with the bits that its largest term needs."""
+        lost = max(height.p.bit_length() - height.q.bit_length() for _, heights in self._modes for height in heights)
+        with working(ctx.prec + max(lost, 0) + 32):
+            total, error = arb_poly(), arb(0)
+            for share, heights in self._modes:
+                series, cut_off = _steps_beyond(arb(share), list(map(arb, heights)), length, ctx.prec - max(lost, 0))
+                total, error = total + series, error + cut_off
+        blur = arb(0, error.upper())
+        return arb_poly([chance + blur for chance in padded(total, length)])
 
     def _polynomials(self, length: int) -> tuple[arb_poly, arb_poly]:
         """Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""

@@ -15,6 +15,15 @@ Monotone = Callable[[fmpq, int], arb]
 _LARGEST_LOG = 2.0**17
 
 
+def _towards_a_bracket(history: list[tuple[arb, arb]], last_step: arb) -> arb:
+    """Twice the last step, unless the secant shows the root to be nearer: far values can cost much more."""
+    if len(history) < 2 or not abs(history[-1][1]) < abs(history[-2][1]):
+        return 2 * last_step
+    (_, earlier), (_, value) = history[-2:]
+    just_past_the_root = 1.1 * last_step * abs(value / (value - earlier))
+    return just_past_the_root.mid().max(last_step / 8).min(2 * last_step)
+
+
 def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: int) -> arb:
     """A ball of relative radius about 2^−bits round the x at which the function meets the target.
 
@@ -42,7 +51,7 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
             history.append((y, value))
             direction = -1 if value > 0 else 1
             if len(ends) == 1:
-                step = 2 * abs(steps[-1]) * direction
+                step = _towards_a_bracket(history, abs(steps[-1])) * direction
             else:
                 width = abs(ends[True][0] - ends[False][0])
                 if width < 2 * tolerance:
