@@ -33,9 +33,10 @@ def best(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
 
 def _forget() -> None:
     from symsm.checks import quadrature
-    from symsm.numeric import evaluate, roots
+    from symsm.numeric import evaluate, evaluator, roots
 
-    for cached in (roots.roots, roots._isolator, evaluate._prepared, quadrature._bare_rule, envelope.race_counts):
+    numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_tail_integral
+    for cached in (*numbers, quadrature._bare_rule, envelope.race_counts):
         cached.cache_clear()
     sympy.core.cache.clear_cache()
 

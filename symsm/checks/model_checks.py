@@ -10,6 +10,7 @@ from flint import fmpq
 
 from symsm.checks.beta_integral import BetaIntegral
 from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.description import Description
 from symsm.checks.lemma import lemma1
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
@@ -137,7 +138,7 @@ def _product_moment(case: Case, i: int, j: int) -> Real:
     return sum((rows[i][k] * rows[j][n] * shapes[k] * (shapes[n] + (k == n)) for k, n in pairs), fmpq(0))
 
 
-def _covariance(case: Case, i: int, j: int) -> Real:
+def factor_covariance(case: Case, i: int, j: int) -> Real:
     means = [
         sum((x * n for x, n in zip(case.description.matrix[k], case.description.shapes, strict=True)), fmpq(0))
         for k in (i, j)
@@ -149,7 +150,10 @@ def _dependence(case: Case) -> Iterator[Check]:
     model, method = case.model, "the moments of the factors"
     other = min(1, case.description.servers - 1)
     names = ",".join(model.law.cast.server(i) for i in (0, other))
-    covariance, spread = _covariance(case, 0, other), _covariance(case, 0, 0) * _covariance(case, other, other)
+    covariance, spread = (
+        factor_covariance(case, 0, other),
+        factor_covariance(case, 0, 0) * factor_covariance(case, other, other),
+    )
     yield case.exact(f"Cov({names})", method, model, ("covariance", 0, other), covariance)
     expected: list[Expected] = [("covariance", (0, other), covariance)]
     if spread:
@@ -211,6 +215,25 @@ def _deciding_by_delay(case: Case, servers: list[int]) -> dict[int, Real]:
     return {server: chance(server) for server in servers}
 
 
+def _are_alike(model: Description) -> bool:
+    factors = list(zip(model.shapes, model.columns, strict=True))
+    private = [
+        sorted((shape, loads[i]) for shape, loads in factors if list(loads) == [i]) for i in range(model.servers)
+    ]
+    shared = [loads for loads in model.columns if len(loads) > 1]
+    are_common = all(len(loads) == model.servers and len(set(loads.values())) == 1 for loads in shared)
+    return are_common and all(parts == private[0] for parts in private)
+
+
+def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Real]]:
+    """The method, and the chance that each of these servers ends the job."""
+    if _are_alike(case.description):
+        return "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / case.description.servers)
+    if isinstance(case.reference, BetaIntegral):
+        return case.method, {i: case.reference.deciding(i) for i in servers}
+    return "what a tiny delay to a server adds to the sum over the vertices", _deciding_by_delay(case, servers)
+
+
 def _deciding(case: Case) -> Iterator[Check]:
     model, count = case.model, case.description.servers
     try:
@@ -218,25 +241,8 @@ def _deciding(case: Case) -> Iterator[Check]:
     except InputError as reason:
         raise NotApplicable(str(reason)) from None
     servers, name = sorted({0, count // 2, count - 1}), "the deciding probabilities"
-    private = [
-        sorted(
-            (n, c[i]) for n, c in zip(case.description.shapes, case.description.columns, strict=True) if list(c) == [i]
-        )
-        for i in range(count)
-    ]
-    shared = [c for c in case.description.columns if len(c) > 1]
     try:
-        if all(own == private[0] for own in private) and all(
-            len(c) == count and len(set(c.values())) == 1 for c in shared
-        ):
-            method, chances = "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / count)
-        elif isinstance(case.reference, BetaIntegral):
-            method, chances = case.method, {i: case.reference.deciding(i) for i in servers}
-        else:
-            method, chances = (
-                "what a tiny delay to a server adds to the sum over the vertices",
-                _deciding_by_delay(case, servers),
-            )
+        method, chances = deciding_chances(case, servers)
     except (LimitError, NotApplicable):
         draws, ended = len(case.sample[0]), case.sample[1]
         for i in servers:

@@ -13,6 +13,7 @@ from flint import fmpq, fmpz
 from symsm import limits
 from symsm.algebra import held
 from symsm.algebra.definitions import applied, function, unfolded
+from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.rational_functions import to_rational
 from symsm.algebra.root_sums import RootSum
@@ -44,6 +45,8 @@ _RELATIONS = {"<": sympy.Lt, ">": sympy.Gt, "<=": sympy.Le, ">=": sympy.Ge}
 _NOT_FINITE = {"nan", "inf", "infinity", "oo", "zoo"}
 _BITS = int(limits.NUMBER_DIGITS * 3.33)
 _DEEPEST = 150
+# P(N = 1) has an equals sign of its own.
+_LEFT_SIDE = re.compile(r"^\s*(?:(?:d/d\S+ )*P\([^=\n]* = [^()\n]*\)|[A-Za-z][^\n]*?) = ")
 
 
 def _root_sum(polynomial: sympy.Expr, body: sympy.Lambda) -> sympy.Expr:
@@ -68,14 +71,14 @@ def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
 _IN_PARAMETERS: dict[str, Any] = {"sqrt": lambda x: applied(sympy.Pow, [x, sympy.S.Half])}
 _IN_FORMULAS: dict[str, Any] = {
     **_IN_PARAMETERS,
-    **{name: getattr(sympy, name) for name in "exp log acos factorial Abs Max Min floor".split()},  # noqa: SIM905
+    **{name: getattr(sympy, name) for name in "exp log acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
     **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial")},
     "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
     "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(held.gamma, [shape]),
     "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(held.gamma, [shape]),
     "Sum": _binding(held.Sum, integer=True, nonnegative=True),
-    "Integral": _binding(sympy.Integral, positive=True),
+    "Integral": _binding(Quadrature, positive=True),
     "RootSum": _root_sum,
 }
 
@@ -229,7 +232,7 @@ def parse_formula(text: str, what: str) -> sympy.Expr:
             key = reader.functions[name] = function(name)
             body = sympy.Lambda(tuple(sympy.Symbol(x.strip(), positive=True) for x in variables.split(",")), body)
         definitions[key] = body
-    value = reader.read(_exact_part(re.sub(r"^\s*[A-Za-z][^\n]*? = ", "", result, count=1)))
+    value = reader.read(_exact_part(_LEFT_SIDE.sub("", result, count=1)))
     if not isinstance(value, sympy.Expr) or entries[0].strip():
         raise reader.unreadable()
     return unfolded(value, definitions)

@@ -110,10 +110,17 @@ def sign(constant: sympy.Expr) -> int:
     return (value > 0) - (value < 0)
 
 
-def as_float(expression: sympy.Expr, bits: int) -> sympy.Float | None:
-    """For SymPy's ``evalf``; None leaves the expression to SymPy."""
+@lru_cache(maxsize=256)
+def _constant(expression: sympy.Expr, digits: int) -> Certified | None:
+    """Kept, because SymPy asks again for each sign and each ordering of terms."""
     try:
         constant = exact(expression, "the expression")
-        return None if symbols_in(constant) else sympy.Float(certified(constant, {}, bits // 3 + 2), precision=bits)
+        return None if symbols_in(constant) else certified(constant, {}, digits)
     except InputError:
         return None
+
+
+def as_float(expression: sympy.Expr, bits: int) -> sympy.Float | None:
+    """For SymPy's ``evalf``; None leaves unevaluated what symsm cannot certify."""
+    value = _constant(expression, 26 if bits <= 72 else bits // 3 + 2)
+    return None if value is None else sympy.Float(value, precision=bits)

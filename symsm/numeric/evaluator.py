@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy
@@ -10,14 +10,14 @@ from flint import acb, arb, ctx, fmpq
 
 from symsm import limits
 from symsm.algebra import held
-from symsm.algebra.definitions import Definitions, unfolded
+from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.fields import Budget
 from symsm.algebra.identities import equal
 from symsm.algebra.integrals import Slope, Survival, TailParts, WedgeParts, tail_parts, wedge_parts
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import fold, substitute
+from symsm.algebra.trees import fold, substitute, symbols_in
 from symsm.errors import InputError, LimitError
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
@@ -34,6 +34,7 @@ _LARGEST_EXACT_FACTORIAL = 20 * limits.SHAPE
 
 # The values of the variables that sums, integrals and definitions have bound.
 Bound = Mapping[sympy.Symbol, Any]
+_Pairs = tuple[tuple[sympy.Basic, sympy.Expr], ...]
 
 
 class _Unsettled(Exception):
@@ -118,6 +119,7 @@ _EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
     # SymPy writes its own B(x, x + 1) with this, and released pickles hold it.
     sympy.catalan: lambda x: _binomial(2 * x, x) / (x + 1),
     sympy.Abs: abs,
+    sympy.sign: lambda x: fmpq((x > 0) - (x < 0)) if isinstance(x, fmpq) else x.sgn(),
     sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
     sympy.Max: _extreme(max, arb.max),
     sympy.Min: _extreme(min, arb.min),
@@ -229,7 +231,7 @@ class Evaluator:
             if (wedge := wedge_parts(node)) is not None:
                 return self._wedge(wedge, bound)
             if (tail := tail_parts(node)) is not None:
-                return self._tail_integral(tail, node.limits[0][0], bound)
+                return self.tail_integral(tail, node.limits[0][0], bound) if bound else self._kept_tail(node)
             raise InputError(f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral")
         if isinstance(node, sympy.Derivative | sympy.Subs | sympy.polygamma):
             raise InputError(
@@ -308,7 +310,13 @@ class Evaluator:
         average = self._wedges[key](_KERNELS[parts.kernel], time)
         return self._value(parts.constant, bound) * log_beta(first, second).exp() * average
 
-    def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
+    def _kept_tail(self, node: sympy.Integral) -> arb:
+        definitions = needed([node], self._definitions)
+        symbols = [x for x in symbols_in(node, *definitions.values()).values() if x not in definitions]
+        point = tuple((x, self._values[x]) for x in symbols)
+        return kept_tail_integral(node, point, tuple(definitions.items()), ctx.prec)
+
+    def tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
         function, *marks = parts.tail.args
         s, shape, longest = (arb(self._value(part, bound)) for part in (parts.rate, *marks[:2]))
         if not (s >= 0 and shape > 0 and longest > 0):
@@ -319,3 +327,11 @@ class Evaluator:
             return arb(self._value(function, {**bound, t: time}))
 
         return self._value(parts.constant, bound) * tail_integral(integrand, parts.order, s, shape, longest, elasticity)
+
+
+@lru_cache(maxsize=256)
+def kept_tail_integral(node: sympy.Integral, point: _Pairs, definitions: _Pairs, bits: int) -> arb:
+    """One moment comes up again in the conditions, and in each result of a queue."""
+    parts = tail_parts(node)
+    assert parts is not None
+    return Evaluator(dict(point), dict(definitions)).tail_integral(parts, node.limits[0][0], {})

@@ -78,7 +78,9 @@ class QueueTwin(ModelTwin):
         """
 
         def gap(moment: Moments, benchmark: Moments, rate: Any) -> Any:
-            return queue_moment(benchmark, rate, 1, False) / queue_moment(moment, rate, 1, False) - 1
+            wait = queue_moment(moment, rate, 1, False)
+            # No precision would settle a ball round a gap of exactly 0.
+            return 0 / wait if benchmark is moment else queue_moment(benchmark, rate, 1, False) / wait - 1
 
         # Inside a sweep NaN means "not done yet", so −inf stands in for it.
         result = self._statistic(self._settings(values), Statistic(gap, (-math.inf, math.inf)))

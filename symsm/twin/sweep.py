@@ -163,7 +163,8 @@ def _float_moments(parameters: Parameters, arrays: dict[str, Any], dtype: Any) -
 
 
 def _exact_moments(law: FixedLaw) -> list[Moments]:
-    return [law.moment, lambda order: law.benchmark_moment(order)]
+    is_independent = all(len(column) <= 1 for column in law.law.service.parameters.columns)
+    return [law.moment, law.moment if is_independent else lambda order: law.benchmark_moment(order)]
 
 
 def _sharp(compute: Callable[[], Any], bits: int) -> Any:
