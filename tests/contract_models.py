@@ -1,0 +1,93 @@
+"""The table of the contract test: small models that cross every structure with every kind of shape."""
+
+from dataclasses import dataclass, field
+
+from symsm import SplitMerge
+
+S, H = SplitMerge, SplitMerge.homogeneous
+SKEWED, FAMILY = [[1, 0.2], [0.3, 1]], [["a", "1-a"], ["1-a", "a"]]
+WITH_A = [["a", 0.2], [0.3, 1]]
+COMMON, UNEQUAL = [[1, 1, 0], [1, 0, 1]], [["a", 1, 0], [0.5, 0, 1]]
+THREE = [[1, 0.1], [0.2, 0.9], [0.7, 0.6]]
+DENSE = [[0.9, 0.2, 0.1], [0.3, 0.8, 0.2], [0.2, 0.3, 1]]
+APART = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
+PAIR_AND_ONE = [[1, 0.2, 0], [0.3, 1, 0], [0, 0, 1]]
+PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
+
+# Expected refusals: a pattern for "result/exit", and words that the SymsmError must hold.
+SYMBOLIC_EXITS = "(member|formula|diff|pickle|text|latex|code|json)"
+NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational parameters"}
+NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
+NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
+A_TIE = {rf"deciding/{SYMBOLIC_EXITS}": "do not meet"}
+A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_EXITS}": "pole"}
+
+
+@dataclass
+class Row:
+    """`point` gives each symbol its value, and `along` names the one to differentiate in."""
+
+    model: SplitMerge
+    point: dict = field(default_factory=dict)
+    refusals: dict = field(default_factory=dict)
+    along: str | None = None
+
+
+ROWS = {
+    # One server.
+    "one stage": Row(S([1], ["r"], [[1]]), {"r": 2}, along="r"),
+    "one server, three factors": Row(S((2, 1, 1), (1, 2, 3), [[1, 1, 1]])),
+    "one server, equal rates": Row(S((2, 3), (2, 4), [[1, 2]])),
+    "one server, half-whole, rate pi": Row(S([0.5], ["pi"], [[1]]), {"pi": 3}, NO_QUEUE_LAW, "pi"),
+    "one server, real, rate gamma": Row(S((0.5, 1.5), ("gamma", 1), [[1, 1]]), {"gamma": 3}, NO_QUEUE_LAW, "gamma"),
+    "one server, symbolic shape": Row(S(["k"], [2], [[1]]), {"k": 2.5}, NO_QUEUE_LAW),
+    # Two factors.
+    "two factors": Row(S((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]])),
+    "two factors, all symbols": Row(S((2, 1)), PAPER, along="b"),
+    "two factors, long sums": Row(S((7, 2), (7, 2), WITH_A), {"a": 1}, along="a"),
+    "two factors, irrational rate": Row(S((1, 2), ("sqrt(2)", 2), SKEWED), refusals=NO_QUEUE_LAW),
+    "two factors, real": Row(S((2.5, 1.3), (2, 3), WITH_A), {"a": 1}, NO_QUEUE_LAW, "a"),
+    "two factors, one apart": Row(S((1.5, 2.5), (2, 3), SKEWED), refusals=NO_QUEUE_LAW),
+    "two factors, half-whole": Row(S((0.5, 2), (1, "r"), SKEWED), {"r": 3}, NO_QUEUE_LAW, "r"),
+    "two factors, symbolic shapes": Row(S(("k", "m"), (2, 3), SKEWED), {"k": 2, "m": 3}),
+    "two factors, symbolic at real": Row(S(("k", 2), (2, 3), SKEWED), {"k": 1.5}, NO_QUEUE_LAW | NO_GENERAL_CDF),
+    "three servers": Row(S((2, 1), (2, 1), THREE)),
+    "two of three": Row(S((1, 2), ("r", 1), THREE, wait_for=2), {"r": 2}, along="r"),
+    "first of three, real": Row(S((0.7, 1.6), (2, 1), THREE, wait_for=1), refusals=NO_QUEUE_LAW),
+    # Edges.
+    "a zero loading": Row(S((2, 1), (1, 2), [[1, 0], [0.5, 1]])),
+    "a zero loading, real, first": Row(S((1.5, 0.8), (1, 2), [[1, 0], [0.5, 1]], wait_for=1), refusals=NO_QUEUE_LAW),
+    "an idle server": Row(S((1, 2), (1, 2), [[1, 0.5], [0, 0], [0.5, 1]], wait_for=2)),
+    "an unused symbolic shape": Row(S((1, "h"), (1, 2), [[1, 0], [0, 1]]), {"h": 2}),
+    "a tie": Row(S((1, 2), (1, 2), [[1, 0.5], [1, 0.5], [0.5, 1]])),
+    "a level piece": Row(S((2, 2), (1, 2), [[1, 2], [2, 0.5]])),
+    "one server always later": Row(S((2, 1.5), (1, 2), [[2, 1], [1, 0.5]]), refusals=NO_QUEUE_LAW),
+    "a boundary, real": Row(S((1.5, 2.25), (1, 1), [["a", 0], [1, 1]]), {"a": 1}, NO_QUEUE_LAW | A_TIE),
+    "a boundary, whole": Row(S((2, 2), (2, 2), FAMILY), {"a": 1}, A_TIE | A_POLE),
+    "a boundary at a tie": Row(S([2], [1], [["x"], [1]], near={"x": 2}), {"x": 1}, A_TIE),
+    # A common factor.
+    "common factor": Row(S((2, 2, 2), (1, 2, 3), COMMON)),
+    "common factor, symbols": Row(S((1, 2, 1), ("u", "v", 3), COMMON), {"u": 1, "v": 2}, along="v"),
+    "common factor, equal rates": Row(S((1, 1, 2), (2, 2, 2), COMMON)),
+    "unequal loadings on it": Row(S((2, 1, 2), (1, 2, 3), UNEQUAL, near={"a": 2}), {"a": 1.7}, along="a"),
+    # Independent groups.
+    "two independent, real": Row(S((0.4, 2.5), (1, 2), [[1, 0], [0, 1]]), refusals=NO_QUEUE_LAW),
+    "three independent": Row(S((1, 2, 2), (1, "r", 3), APART), {"r": 2}, along="r"),
+    "two of three, real": Row(
+        S((0.5, 1.5, 2), (1, "r", 3), APART, wait_for=2), {"r": 2}, NO_QUEUE_LAW | NO_DECIDING, "r"
+    ),
+    "a pair and one": Row(S((1, 2, 1), (1, 2, 1), PAIR_AND_ONE, wait_for=2)),
+    # Like servers.
+    "like servers": Row(H(4, [2], ["r"]), {"r": 3}, along="r"),
+    "like servers, 2 of 4": Row(H(4, [1], [2], wait_for=2)),
+    "like servers, real": Row(H(3, [0.7], [2], wait_for=2), refusals=NO_QUEUE_LAW),
+    "like servers, symbolic shape": Row(H(3, ["k"], [2]), {"k": 2}),
+    "like servers, shared factor": Row(H(3, [1, 2], [1, 5], wait_for=2)),
+    # Dense.
+    "two servers, dense": Row(S((1, 2, 1), (1, 2, "r"), DENSE[:2]), {"r": 3}, along="r"),
+    "dense": Row(S((1, 2, 1), (1, 2, 3), DENSE)),
+    "dense, 2 of 3": Row(S((1, 1, 1), (1, 2, 3), DENSE, wait_for=2)),
+    "a shared factor and private ones": Row(
+        S((1, 1, 2, 1), (1, 2, 3, 2), [[0.3, 1, 0, 0], [0.5, 0, 1, 0], [0.9, 0, 0, 1]])
+    ),
+}

@@ -1,0 +1,171 @@
+"""The results of the contract test, each with its true value from the routes in symsm/checks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import sympy
+
+from symsm.checks import inversion
+from symsm.checks.case import Case, short
+from symsm.checks.description import fraction
+from symsm.checks.model_checks import deciding_chances, factor_covariance
+from symsm.checks.quadrature import real
+from symsm.checks.vertex_sum import VertexSum
+from symsm.symbols import s, t
+
+DIGITS = 13
+
+
+class Truth:
+    """One model at one point. `like` shares its time, its argument s and its arrival rate with a neighbour."""
+
+    def __init__(self, model, point, like=None, digits=DIGITS):
+        self.case = case = Case(model, {model.law.symbols[name]: value for name, value in point.items()}, digits, 1)
+        self.at = like.at if like else {"t": case.times[1], "s": short(1 / case.times[2])}
+        self.rate = like.rate if like else short(0.4 / max(case.moment(1), case.benchmark_moment(1)))
+        self.t, self.s, self.nu = map(case.real, (self.at["t"], self.at["s"], self.rate))
+        self.tilted = cache(lambda order, z: case.mp.mpf(case.reference.tilted(order, z)))
+
+    @cached_property
+    def subtask(self):
+        return self.case.reference_of(self.case.description.among([0]))
+
+    def variance(self):
+        return self.case.moment(2) - self.case.moment(1) ** 2
+
+    def correlation(self):
+        both, first, second = (factor_covariance(self.case, *pair) for pair in ((0, -1), (0, 0), (-1, -1)))
+        return both / self.case.mp.sqrt(first * second)
+
+    def has_joint_density(self):
+        rows = self.case.description.matrix
+        return (
+            len(rows) == len(rows[0]) == len(self.case.model.shapes) == 2
+            and rows[0][0] * rows[1][1] != rows[0][1] * rows[1][0]
+        )
+
+    def joint_density(self):
+        """At (t, t)."""
+        mp, described = self.case.mp, self.case.description
+        matrix = mp.matrix([[real(mp, x) for x in row] for row in described.matrix])
+        factors = zip(mp.lu_solve(matrix, [self.t] * 2), (real(mp, shape) for shape in described.shapes), strict=True)
+        return mp.fprod(u ** (n - 1) * mp.exp(-u) / mp.gamma(n) if u > 0 else 0 for u, n in factors) / abs(
+            mp.det(matrix)
+        )
+
+    def has_queue_law(self):
+        return self.case.numeric.parameters.is_rational
+
+    def queue_moment(self, order, sojourn=False):
+        return inversion.queue_moments([self.case.moment(n + 1) for n in range(order + 1)], self.nu, sojourn)[order]
+
+    def gap(self):
+        wait = inversion.queue_moments([self.case.benchmark_moment(n) for n in (1, 2)], self.nu, False)[1]
+        return wait / self.queue_moment(1) - 1
+
+    def wait_transform(self):
+        return (1 - self.nu * self.case.moment(1)) * self.s / (self.s - self.nu + self.nu * self.tilted(0, self.s))
+
+    def job_chances(self):
+        arrivals = [self.nu**j / math.factorial(j) * self.tilted(j, self.nu) for j in range(2)]
+        return inversion.job_chances(arrivals, 1 - self.nu * self.case.moment(1))
+
+    def jobs_variance(self):
+        mean, second = (self.queue_moment(n, True) for n in (1, 2))
+        return self.nu * mean + self.nu**2 * (second - mean**2)
+
+    @cached_property
+    def inverted(self):
+        route = VertexSum(self.case.description, self.case.digits + 5)
+        lost = max(route.mp.dps - self.case.digits - 30, 0)
+        return inversion.inverted(route.tail_transform, fraction(self.rate, 1), self.t, self.case.digits, lost)
+
+
+@dataclass
+class Result:
+    """`member` of `owner(queue)`. `column` is its name in tables, and `is_proofread` if the proofreader knows it."""
+
+    owner: Callable
+    member: tuple
+    truth: Callable
+    column: str | None = None
+    is_proofread: bool = False
+    has_twin: bool = True
+    # For a quantile, which has no formula: the probability at which it is asked for.
+    level: Callable | None = None
+    applies: Callable = lambda _: True
+    # The size against which an error counts, if that is not the value itself.
+    scale: float = 0
+
+
+def model(queue):
+    return queue.model
+
+
+def M(queue):
+    return queue.model.completion_time
+
+
+def X(queue):
+    return queue.model.subtask_times[0]
+
+
+def ind(queue):
+    return queue.model.benchmark.completion_time
+
+
+def W(queue):
+    return queue.waiting_time
+
+
+def T(queue):
+    return queue.sojourn_time
+
+
+def N(queue):
+    return queue.jobs
+
+
+def itself(queue):
+    return queue
+
+
+RESULTS = {
+    "M.mean": Result(M, ("mean",), lambda x: x.case.moment(1), "mean", True),
+    "M.second": Result(M, ("moment", 2), lambda x: x.case.moment(2), "second_moment", True),
+    "M.third": Result(M, ("moment", 3), lambda x: x.case.moment(3)),
+    "M.var": Result(M, ("var",), Truth.variance, "variance", True),
+    "M.std": Result(M, ("std",), lambda x: x.case.mp.sqrt(x.variance())),
+    "M.cdf": Result(M, ("cdf", t), lambda x: x.case.reference.cdf(x.t), "cdf", True),
+    "M.sf": Result(M, ("sf", t), lambda x: 1 - x.case.reference.cdf(x.t), "sf", True),
+    "M.pdf": Result(M, ("pdf", t), lambda x: x.case.reference.pdf(x.t), "pdf", True),
+    "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_twin=False),
+    "M.ppf": Result(M, ("ppf",), lambda x: x.t, level=lambda x: x.case.reference.cdf(x.t)),
+    "X.mean": Result(X, ("mean",), lambda x: x.subtask.tilted(1, 0)),
+    "X.cdf": Result(X, ("cdf", t), lambda x: x.subtask.cdf(x.t)),
+    "X.laplace": Result(X, ("laplace", s), lambda x: x.subtask.tilted(0, x.s), has_twin=False),
+    "covariance": Result(model, ("covariance", 0, sympy.S(-1)), lambda x: factor_covariance(x.case, 0, -1)),
+    "correlation": Result(model, ("correlation", 0, sympy.S(-1)), Truth.correlation),
+    "deciding": Result(
+        model, ("deciding_probabilities",), lambda x: deciding_chances(x.case, [0])[1][0], "deciding_1", scale=1
+    ),
+    "joint": Result(model, ("joint_pdf", t, t), Truth.joint_density, has_twin=False, applies=Truth.has_joint_density),
+    "ind.mean": Result(ind, ("mean",), lambda x: x.case.benchmark_moment(1), "mean_independent", True),
+    "ind.cdf": Result(ind, ("cdf", t), lambda x: x.case.benchmark.cdf(x.t)),
+    "load": Result(itself, ("utilization",), lambda x: x.nu * x.case.moment(1), "utilization", True),
+    "gap": Result(itself, ("independence_gap",), Truth.gap, "independence_gap", scale=1),
+    "W.mean": Result(W, ("mean",), lambda x: x.queue_moment(1), "wait", True),
+    "W.laplace": Result(W, ("laplace", s), Truth.wait_transform, has_twin=False),
+    "W.cdf": Result(W, ("cdf", t), lambda x: 1 - x.inverted["W"][0]),
+    "T.mean": Result(T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True),
+    "T.second": Result(T, ("moment", 2), lambda x: x.queue_moment(2, True)),
+    "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1]),
+    "T.isf": Result(T, ("isf",), lambda x: x.t, level=lambda x: x.inverted["T"][0], applies=Truth.has_queue_law),
+    "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_chances()) - 1e-9),
+    "N.mean": Result(N, ("mean",), lambda x: x.nu * x.queue_moment(1, True), "mean_jobs", True),
+    "N.var": Result(N, ("var",), Truth.jobs_variance, "jobs_variance"),
+    "N.pmf": Result(N, ("pmf", 1), lambda x: x.job_chances()[1]),
+    "N.sf": Result(N, ("sf", 1), lambda x: 1 - sum(x.job_chances())),
+}

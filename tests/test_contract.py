@@ -1,0 +1,235 @@
+"""Every result of every model, through every exit: it meets one independent reference, or is refused as listed."""
+
+import io
+import json
+import pickle
+import re
+import warnings
+from functools import cache, cached_property
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from contract_models import ROWS, SYMBOLIC_EXITS
+from contract_results import DIGITS, RESULTS, Truth
+
+import symsm
+from symsm import SplitMerge, SymsmError, evaluate
+from symsm.algebra.trees import symbols_in
+from symsm.checks.description import Description
+from symsm.checks.manuscript.claims import Manuscript
+from symsm.inputs.values import formula_value
+from symsm.numeric.evaluate import require_conditions
+from symsm.publish.summary import Summary
+from symsm.results import Subject
+
+STEP = sympy.Rational(1, 10**5)
+# Plain floats cancel in a closed form, and the difference quotient is of second order.
+TOLERANCES = {"code": 1e-8, "diff": 1e-7}
+# These follow from the kind of model, so no row lists them.
+WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational parameters"}
+OF_CODE = {r".*/code": "integral inside another|sum over roots cancels"}
+
+
+class Trial:
+    """One row, with what its results share."""
+
+    def __init__(self, row):
+        self.row = row
+        self.point = {name: sympy.Rational(str(value)) for name, value in row.point.items()}
+        self.truth = Truth(row.model, self.point)
+        self.queue = row.model.queue(self.truth.rate)
+        self.values = self.point | self.truth.at
+        self.twin = cache(lambda owner: owner.lambdify())
+
+    @cached_property
+    def neighbours(self):
+        along = self.row.along
+        points = (self.point | {along: self.point[along] + step} for step in (STEP, -STEP))
+        return [Truth(self.row.model, point, self.truth) for point in points]
+
+    @cached_property
+    def in_any_unit(self):
+        model, unit = self.truth.case.numeric, sympy.Symbol("unit", positive=True)
+        rates = [rate * unit for rate in model.rates]
+        return SplitMerge(model.shapes, rates, model.loadings, wait_for=model.wait_for).queue(self.truth.rate * unit)
+
+    def at_point(self, value):
+        symbols = value.symbols if isinstance(value, symsm.Formula) else symbols_in(value)
+        return evaluate(value, DIGITS, **{name: self.values[name] for name in symbols})
+
+    def refusals(self):
+        return [*self.row.refusals.items(), *OF_CODE.items(), *(WITH_SYMBOLS.items() if self.point else ())]
+
+
+class Exits:
+    """Each exit yields the numbers that it gives for one result; none if it does not carry that result."""
+
+    def __init__(self, trial, result):
+        self.trial, self.result = trial, result
+        self.owner = result.owner(trial.queue)
+        self.name, *arguments = result.member
+        last = len(trial.row.model.loadings) - 1
+        self.arguments = [last if argument == -1 else argument for argument in arguments]
+        self.names = EXITS
+        if result.level:
+            self.arguments, self.names = [float(result.level(trial.truth))], ("quantile", "twin", "sweep")
+
+    def first_server(self, value):
+        return value[0] if self.name == "deciding_probabilities" else value
+
+    @cached_property
+    def expression(self):
+        return self.first_server(getattr(self.owner, self.name)(*self.arguments))
+
+    @cached_property
+    def written(self):
+        return self.first_server(self.owner.formula(self.name, *self.arguments))
+
+    def heed_conditions(self):
+        """As the reader of a page must. A number or a function cannot do it."""
+        require_conditions(self.written, self.trial.truth.case.point)
+
+    def member(self):
+        if not self.expression.free_symbols:
+            self.heed_conditions()
+        yield self.trial.at_point(self.expression)
+
+    def quantile(self):
+        numeric = self.trial.truth.case.numeric.queue(self.trial.truth.rate)
+        yield getattr(self.result.owner(numeric), self.name)(*self.arguments)
+
+    def formula(self):
+        yield self.trial.at_point(self.written)
+
+    def floats(self, twin, values):
+        arguments = [
+            float(self.trial.values.get(str(x), x)) if isinstance(x, sympy.Symbol) else x for x in self.arguments
+        ]
+        return np.ravel(self.first_server(getattr(twin, self.name)(*arguments, **values)))
+
+    def twin(self):
+        if self.result.has_twin:
+            yield from self.floats(self.trial.twin(self.owner), self.trial.point)
+
+    def sweep(self):
+        if self.result.has_twin:
+            yield from self.floats(self.trial.twin(self.result.owner(self.trial.in_any_unit)), {"unit": np.ones(2)})
+
+    def table(self):
+        if column := self.result.column:
+            vary = {name: [value] for name, value in self.trial.values.items()}
+            yield mpmath.mpf(symsm.table(self.trial.queue, [column], vary=vary, digits=DIGITS).rows[0][column])
+
+    def same_value(self, read):
+        """What was read back has the Formula's value. An integral is certified only in the form that was derived."""
+        self.heed_conditions()
+        if not read.has(sympy.Integral):
+            yield self.trial.at_point(read)
+        else:
+            yield self.trial.at_point(self.written) if is_the_same(read, self.written.expr, self.trial.values) else 0
+
+    def text(self):
+        yield from self.same_value(formula_value(str(self.written), "the text"))
+
+    def latex(self):
+        printed, queue = symsm.latex(self.written, layout="twocolumn"), self.trial.queue
+        assert r"\mathtt" not in printed + sympy.latex(self.written)
+        if self.result.is_proofread:
+            shapes = {x.name: self.trial.point[x.name] for x in queue.model.parameters.shape_symbols}
+            subject = Subject(queue.model.subs(**shapes), queue.arrival_rate)
+            claim = next(Manuscript(io.StringIO(printed)).claims(subject, queue.model.law.symbols | shapes, None))
+            if claim.value is None:
+                raise symsm.InputError(claim.doubt)
+            yield from self.same_value(claim.value)
+
+    def json(self):
+        if column := self.result.column:
+            data = json.loads(Summary(self.trial.queue.model, self.trial.queue, [column]).json())
+            owner, key = data.get("independent", data), column.removesuffix("_independent")
+            yield from map(mpmath.mpf, owner.get("decimal", {}).values())
+            yield from self.same_value(formula_value(owner[key], "the JSON"))
+
+    def pickle(self):
+        owner, written = pickle.loads(pickle.dumps((self.owner, self.written)))
+        assert owner == self.owner and written.conditions == self.written.conditions
+        yield self.trial.at_point(written)
+
+    def code(self):
+        symbols = symbols_in(self.expression)
+        values = [int(x) if x.is_Integer else float(x) for x in map(self.trial.values.get, symbols)]
+        self.heed_conditions()
+        self.trial.at_point(self.expression)  # At a pole there is no value to compare.
+        # mpmath's quadrature is slow, and tests/test_code.py covers it.
+        for module in ("scipy",) if self.expression.has(sympy.Integral) else ("mpmath", "scipy"):
+            yield sympy.lambdify(list(symbols.values()), self.expression, module)(*values)
+
+    def diff(self):
+        if self.trial.row.along in self.written.symbols:
+            yield self.trial.at_point(self.written.diff(self.trial.row.along))
+
+
+def is_the_same(first, second, values):
+    """Whether two expressions agree at a point, with each integral taken as the midpoint of its range."""
+
+    def crude(node):
+        x, low, high = node.limits[0]
+        return node.function.subs(x, 1 if high is sympy.oo else (low + high) / 2)
+
+    def number(expression):
+        expression = expression.xreplace({x: values[name] for name, x in symbols_in(expression).items()})
+        return evaluate(expression.replace(lambda node: isinstance(node, sympy.Integral), crude), DIGITS)
+
+    return abs(number(first) - number(second)) <= 1e-12 * abs(number(second))
+
+
+EXITS = ("member", "formula", "twin", "sweep", "table", "text", "latex", "json", "pickle", "code", "diff")
+
+
+def fault_in(exits, key, exit_name):
+    """What is wrong with one result at one exit, if anything."""
+    trial, result = exits.trial, exits.result
+    try:
+        found = list(getattr(exits, exit_name)())
+    except SymsmError as error:
+        is_listed = any(re.fullmatch(place, key) and re.search(words, str(error)) for place, words in trial.refusals())
+        return None if is_listed else f"an unlisted refusal: {error}"
+    except Exception as error:
+        return f"a crash: {error!r}"
+    if not found:
+        return None
+    true = result.truth(trial.truth)
+    size = max(abs(true), result.scale)
+    if exit_name == "diff":
+        above, below = map(result.truth, trial.neighbours)
+        true = (above - below) * int(1 / STEP) / 2
+    wrong = [x for x in found if not abs(float(x) - float(true)) <= TOLERANCES.get(exit_name, 2e-12) * float(size)]
+    return f"{wrong[0]}, where the truth is {float(true)}" if wrong else None
+
+
+def faults(row, results=RESULTS):
+    trial, found = Trial(row), {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this expression is the value of several|symsm keeps the conditions")
+        for name in (name for name in results if RESULTS[name].applies(trial.truth)):
+            exits = Exits(trial, RESULTS[name])
+            found |= {(key := f"{name}/{exit_name}"): fault_in(exits, key, exit_name) for exit_name in exits.names}
+    return {key: fault for key, fault in found.items() if fault}
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_every_result_through_every_exit(name):
+    found = faults(ROWS[name])
+    assert not found, "\n".join(f"{key}: {fault[:200]}" for key, fault in found.items())
+
+
+def test_every_exit_shows_a_wrong_result(monkeypatch):
+    """The reference is that of a model whose one rate is a thousandth higher."""
+    build = Description.of
+
+    def faster(model, digits):
+        return build(SplitMerge(model.shapes, [model.rates[0] * 1001 / 1000], model.loadings), digits)
+
+    monkeypatch.setattr(Description, "of", faster)
+    assert set(faults(ROWS["one stage"], ["M.mean"])) == {f"M.mean/{name}" for name in EXITS}
