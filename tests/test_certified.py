@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import symsm
 from symsm import SplitMerge, evaluate
-from symsm.numeric import roots
+from symsm.numeric import gamma_integrals, roots
 from symsm.symbols import t
 
 
@@ -112,3 +112,22 @@ def test_roots_agree_with_flint_even_when_floats_cannot_part_them(gap):
             (match,) = (ball for ball in found if ball.overlaps(root))
             assert match.imag.is_zero() == root.imag.is_zero() and match.rel_accuracy_bits() > 240
     assert len(found) == 26
+
+
+def test_ctrl_c_during_quadrature_stays_itself(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(gamma_integrals.Wedge, "_bound", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        evaluate(SplitMerge((0.05, 3.25), (1, 1), [[1e-7, 1], [2, 0.9]]).completion_time.cdf(1))
+
+
+@pytest.mark.parametrize("wait_for", [1, 2, 3])
+def test_a_zero_loading_needs_no_quadrature(monkeypatch, wait_for):
+    M = SplitMerge((0.5, 3.25), (1, 1), [[0, 1], [0.3, 0.5], [2, 0]], wait_for=wait_for).completion_time
+    with monkeypatch.context() as patch:
+        patch.setattr(gamma_integrals, "_MOST_SERIES_TERMS", 0)
+        by_quadrature = [str(evaluate(x, 10)) for x in (M.cdf(1), M.pdf(1))]
+    monkeypatch.delattr(gamma_integrals.Wedge, "_by_quadrature")
+    assert [str(evaluate(x, 10)) for x in (M.cdf(1), M.pdf(1))] == by_quadrature

@@ -204,6 +204,42 @@ def test_an_expression_that_two_results_share_states_nothing():
         assert (evaluate(mean, a=2, b=2), evaluate(mean, a=0.5, b=0.5)) == (10, 2.5)
 
 
+def test_a_guard_that_is_no_longer_kept_warns():
+    mean = SplitMerge((2, 2), (2, 2), [["g", "1-g"], ["1-g", "g"]]).independent().completion_time.mean()
+    for rate in range(1, 301):
+        SplitMerge([2], [rate], [[1]]).completion_time.cdf()
+    for use in (lambda: evaluate(mean, g=0.25), lambda: latex(mean)):
+        with pytest.warns(UserWarning, match=r"older.*\.formula"):
+            use()
+
+
+def test_sympys_printers_show_the_expression():
+    formula = SplitMerge((2, 2)).completion_time.formula("mean")
+    for printer in (sympy.latex, sympy.pretty, sympy.mathml, sympy.mathematica_code, sympy.octave_code):
+        assert printer(formula) == printer(formula.expr)
+
+
+@pytest.mark.parametrize("name", ["pi", "gamma", "Gamma", "beta", "B", "I", "e", "exp"])
+def test_a_rate_may_have_the_name_of_a_constant_or_a_function(name):
+    for model in (SplitMerge([0.5], [name], [[sympy.pi]]), SplitMerge((0.5, 1.5), (name, 1), [[1, 0], [0, 1]])):
+        for member in (["cdf"], ["sf"], ["mean"]):
+            formula = model.completion_time.formula(*member)
+            claim = next(Manuscript(io.StringIO(latex(formula))).claims(Subject(model, nu), model.law.symbols, None))
+            assert identical(str(formula), formula) and identical(claim.value, formula)
+
+
+def test_a_derivative_in_a_shape_is_refused_in_words():
+    M = SplitMerge(("k", 1.3), (2, 3), [[1, 0.2], [0.3, 1]]).completion_time
+    with pytest.raises(InputError, match="derivative in a shape"):
+        evaluate(M.formula("mean").diff("k"), k=2)
+
+
+def test_derivatives_of_an_integral_in_t():
+    M = skewed(2.5, 1.3).completion_time
+    assert str(evaluate(M.formula("cdf").diff("t"), t=1)) == str(evaluate(M.pdf(1)))
+    assert str(evaluate(M.formula("cdf").diff("t").diff("t"), t=1)) == str(evaluate(M.formula("pdf").diff("t"), t=1))
+
+
 def test_guards_survive_pickling_derivatives_and_transforms():
     M = SplitMerge((1, 1), (1, 1), [[1, 0], [0, 1], ["x", "x"]], near={"x": 2}).completion_time
     mean = M.formula("mean")

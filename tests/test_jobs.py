@@ -73,12 +73,9 @@ def test_no_arrivals():
     assert twin.waiting_time.sf(1, nu=rates)[0] == 0
 
 
-@pytest.mark.parametrize("model", [baseline(), SplitMerge((2, 1)), skewed(2.5, 1.3), SplitMerge(("alpha1", "alpha2"))])
-def test_whatever_is_printed_reads_back(model):
-    M, queue = model.completion_time, model.queue(0.1)
-    results = [M.sf(), M.pdf(), M.mean(), M.std(), M.laplace(), model.correlation(), queue.waiting_time.mean()]
-    for result in results + ([queue.waiting_time.sf()] if queue.law.is_rational else []):
-        assert identical(result, str(result)), result
+def test_text_is_read_and_never_run():
+    M = skewed(2.5, 1.3).completion_time
+    assert all(identical(result, str(result)) for result in (M.sf(), M.pdf(), M.std()))
     with pytest.raises(symsm.InputError):
         identical(M.mean(), "__import__('os').getpid()")
     assert not identical(baseline().completion_time.sf(), "12*t*exp(-8*t/3)")

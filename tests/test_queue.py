@@ -192,3 +192,29 @@ def test_ciw_agrees():
     W = baseline().queue(0.45).waiting_time
     assert within_batch_error(waits, W.mean()) and within_batch_error(waits > 2, evaluate(W.sf(2)))
     assert not within_batch_error(waits, baseline().independent().queue(0.45).waiting_time.mean())
+
+
+def test_an_unstable_queue_at_shapes_one_apart_is_refused():
+    with pytest.raises(symsm.UnstableQueueError, match="122.13"):
+        SplitMerge((1.5, 2.5), (2, 3), [[1, 0.2], [0.3, 1]]).queue(100)
+
+
+def test_stability_that_was_out_of_reach_is_asked_again(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(symsm.limits, "STEPS", 1)
+        queue = baseline().queue(5)
+        with pytest.raises(symsm.LimitError):
+            queue.waiting_time.mean()
+    W, N = queue.waiting_time, queue.jobs
+    results = [W.mean, W.var, W.sf, W.laplace, N.mean, queue.utilization, queue.independence_gap]
+    results += [lambda: W.ppf(0.9), lambda: N.pmf(1), lambda: N.ppf(0.5), lambda: W.formula("mean")]
+    for result in (*results, lambda: N.formula("pmf", 1), lambda: symsm.simulate(queue, 10)):
+        with pytest.raises(symsm.UnstableQueueError):
+            result()
+
+
+def test_a_load_of_exactly_one_is_outside_every_formula():
+    queue = SplitMerge([1], [2], [[1]]).queue()
+    for formula in (queue.jobs.formula("pmf", 0), queue.waiting_time.formula("laplace", 1)):
+        with pytest.raises(symsm.InputError, match="do not meet"):
+            evaluate(formula, nu=2)

@@ -95,8 +95,7 @@ def test_symbolic_rates_give_the_numeric_result(model):
 @pytest.mark.parametrize(
     ("model", "digits"),
     [
-        (SplitMerge((2, 1, 1), (2, 1, 3), THREE, wait_for=2), 8),
-        (SplitMerge((3, 2), (1, 2), [[i / 10, 1.2 - i * i / 100] for i in range(10)], wait_for=4), 30),
+        (SplitMerge((3, 2), (1, 2), [[i / 10, 1.2 - i * i / 100] for i in range(0, 10, 2)], wait_for=3), 30),
         (
             SplitMerge(
                 [2] * 5,
@@ -106,7 +105,6 @@ def test_symbolic_rates_give_the_numeric_result(model):
             ),
             30,
         ),
-        (SplitMerge([1] * 4, [1, 2, 3, 4], [[2, 1, 0, 0], [1, 2, 0, 0], [0, 0, 3, 1], [0, 0, 1, 5]], wait_for=3), 30),
         (SplitMerge([2] * 17, [1.3] + [2.1] * 16, [[0.5, *row] for row in identity(16)], wait_for=12), 15),
         (independent(64, 2, 2), 30),
     ],

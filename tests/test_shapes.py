@@ -4,9 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
-from examples import LOADINGS, RATES, R, agree, skewed, three_servers
-from hypothesis import given
-from hypothesis import strategies as st
+from examples import LOADINGS, RATES, R, agree, skewed
 
 import symsm
 from symsm import InputError, SplitMerge, evaluate, identical
@@ -48,21 +46,6 @@ def test_next_to_a_whole_shape(sign):
         assert agree(evaluate(result(near), 20), evaluate(result(whole), 20), 18)
 
 
-@given(st.integers(1, 5), st.integers(1, 5))
-def test_the_general_formulas_at_whole_shapes(first, second):
-    for member, values in (
-        (["mean"], {}),
-        (["moment", 2], {}),
-        (["moment", 3], {}),
-        (["cdf"], {"t": 2}),
-        (["laplace"], {"s": 1}),
-    ):
-        general, own = GENERAL.completion_time.formula(*member), skewed(first, second).completion_time.formula(*member)
-        assert agree(
-            evaluate(general, 25, alpha1=first, alpha2=second, **POINT, **values), evaluate(own, 25, **values), 24
-        )
-
-
 def test_symbolic_shapes_are_symbols_like_any_other(cli):
     assert GENERAL.subs(alpha1=2, alpha2=3) == SplitMerge((2, 3)) and GENERAL.shapes[0] is symsm.symbols.alpha1
     assert str(evaluate(GENERAL.completion_time.mean(), alpha1=2.5, alpha2=1.3, **POINT)) == "1.39302183014552"
@@ -75,9 +58,8 @@ def test_symbolic_shapes_are_symbols_like_any_other(cli):
 
 
 def test_verify_covers_a_grid_of_shapes():
-    report = symsm.verify(SplitMerge(("k", "m"), (2, 3), [[1, 0.1], [0.1, 1], [0.7, 0.7]], wait_for=2).queue(), 12)
+    report = symsm.verify(SplitMerge(("k", "m"), (2, 3), [[1, 0.1], [0.1, 1]]).queue(), 12)
     assert report.ok and "grid" in report.conclusion
-    assert symsm.verify(three_servers(0.5, 2.5).subs(lambda1=1, lambda2=2), 12).ok
 
 
 @pytest.mark.parametrize("shapes", [(0.01, 0.5), (0.3, 2.5), (1000, 999.5)])

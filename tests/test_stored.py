@@ -4,7 +4,11 @@ import json
 import pickle
 
 import pytest
+import sympy
+from contract_models import PAPER
 from examples import BASELINE_FLAGS, DATA, R, baseline
+from sympy.core import exprtools
+from sympy.polys import polytools
 
 import symsm
 
@@ -51,3 +55,74 @@ def test_json_format_1(cli):
 def test_case_files():
     audit = symsm.check(DATA / "cases_27e451d.csv")
     assert audit.ok and audit.checked == 24
+
+
+@pytest.fixture(scope="module")
+def with_formulas():
+    return pickle.loads((DATA / "objects_e443314.pickle").read_bytes())
+
+
+def test_stored_real_shapes_jobs_and_their_twins(with_formulas):
+    stored, real = with_formulas, symsm.SplitMerge((2.5, 1.3), (2, 3), [[1, 0.2], [0.3, 1]])
+    assert stored["real model"] == real and stored["real queue"] == real.queue(0.3)
+    assert stored["symbolic shapes"] == symsm.SplitMerge(("alpha1", "alpha2"))
+    assert stored["like gamma servers"] == symsm.SplitMerge.homogeneous(3, [0.7], [2])
+    assert stored["jobs"].pmf(0) == R(149, 320) and stored["real jobs"] == real.queue(0.3).jobs
+    means = [
+        stored["real twin"].mean(),
+        stored["real scipy"].mean(),
+        stored["real queue twin"].utilization() / 0.3,
+        stored["symbolic shapes twin"].completion_time.mean(
+            alpha1=2.5, alpha2=1.3, lambda1=2, lambda2=3, a=1, b=0.2, c=0.3, d=1
+        ),
+    ]
+    assert means == pytest.approx([1.38818727984085] * 4, rel=1e-12)
+    assert stored["jobs twin"].pmf(0, nu=0.45) == pytest.approx(149 / 320, rel=1e-12)
+    assert [str(symsm.evaluate(stored["expressions"][name])) for name in ("real mean", "real cdf", "one apart")] == [
+        "1.38818727984085",
+        "0.358993057677563",
+        "1.22133395624050",
+    ]
+    assert 1.388 < symsm.evaluate(stored["expressions"]["benchmark mean"]) < 1.466
+
+
+POINT = PAPER | {"t": 2, "nu": 0.45, "alpha1": 3, "alpha2": 2}
+# What e443314 gave there, but for the one that it could not evaluate.
+VALUES = {
+    **{"mean": "1.48679737292378", "cdf": "0.0359590098314165", "slope": "0.463383265367249"},
+    **{"gap": "0.0397923661658563", "wait tail": "0.153255762350130", "pmf": "0.296182096181064"},
+    **{"deciding": "0.339524944522068", "joint density": "0.586100444439494", "general mean": "1.79604595271796"},
+    **{"general cdf": "0.654957873675243", "real mean": "1.38818727984085", "real cdf": "0.382957720241068"},
+    **{"real pdf": "0.263656158987113", "real gap": "0.106384530040567", "benchmark": "1.61161810779415"},
+    "one apart": "1.22133395624050",
+}
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_stored_formulas(with_formulas, name):
+    formula = with_formulas["formulas"][name]
+    values = {symbol: POINT[symbol] for symbol in formula.symbols}
+    assert isinstance(formula, symsm.Formula) and formula.lhs in symsm.latex(formula) and str(formula)
+    assert str(symsm.evaluate(formula, **values)) == VALUES[name]
+    assert str(symsm.evaluate(pickle.loads(pickle.dumps(formula)), **values)) == VALUES[name]
+
+
+def test_stored_formulas_keep_their_conditions(with_formulas):
+    formulas = with_formulas["formulas"]
+    assert str(symsm.evaluate(formulas["boundary"], a=1, t=5)) == "0.774576568484167"
+    common = symsm.SplitMerge((2, 2, 2), None, [[1, 1, 0], [1, 0, 1]]).completion_time
+    assert symsm.identical(formulas["common factor"], common.mean())
+    with pytest.raises(symsm.InputError, match="do not meet"):
+        symsm.evaluate(formulas["deciding"], a=1, b=0.5, c=1, d=1, lambda1=1, lambda2=1)
+
+
+def test_unpickling_does_not_search_for_the_sign_of_a_long_condition(monkeypatch):
+    def refuse(polynomial, *_):
+        assert sympy.degree(polynomial) < 20, "the slow search ran"
+        return real_roots(polynomial)
+
+    real_roots, before = polytools.real_roots, dict(vars(exprtools))
+    monkeypatch.setattr(polytools, "real_roots", refuse)
+    gap = pickle.loads((DATA / "gap_e443314.pickle").read_bytes())
+    assert vars(exprtools) == before and pickle.loads(pickle.dumps(gap)) == gap
+    assert str(symsm.evaluate(gap, 20, r=3)) == "-0.15299085474673458999"
