@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from symsm.errors import InputError
+from symsm.errors import InputError, LimitError
 
 SHAPE = 1000
 SMALLEST_SHAPE = "0.01"
@@ -21,6 +21,8 @@ SHAPE_WITH_SYMBOLS = 40
 RESULT_BITS = 1_000_000
 QUEUE_DEGREE = 400
 JOBS_BY_RECURRENCE = 40
+ORDER_BY_INVERSION = 8
+QUADRATURE_NODES = 100_000
 SERIES_TERMS = 60_000
 POLYNOMIAL_TERMS = 5_000_000
 PRINTED_CHARACTERS = 5_000_000
@@ -28,14 +30,35 @@ PRINTED_CHARACTERS = 5_000_000
 TEXT_LENGTH = 2000
 NUMBER_DIGITS = 1200
 PARAMETER_DEGREE = 12
+NESTING = 150
+FACTORIAL = 20 * SHAPE
+# How many expressions remember the Formula that they came from.
+ORIGINS = 256
 
 DIGITS = 10_000
 VERIFY_DIGITS = 300
 WORKING_BITS = 2**18
+QUADRATURE_BITS = 2**13
+# A quantile lies between e^−this and e^this.
+QUANTILE_LOG = 2.0**17
 
 JOBS = 200_000_000
 FILE_BYTES = 10_000_000
+UNPACKED_BYTES = 10 * FILE_BYTES
 CASES = 100_000
+SHEET_COLUMNS = 200
+ROWS_ABOVE_HEADER = 100
+
+# A manuscript: its files, then each formula, then all its macros together.
+MANUSCRIPT_FILES = 1000
+# TeX itself keeps no more files open.
+INPUT_DEPTH = 15
+BRACKET_DEPTH = 60
+MACRO_EXPANSIONS = 5000
+FORMULA_TOKENS = 200_000
+FORMULA_OPERATIONS = 150_000
+SUM_TERMS = 100_000
+MANUSCRIPT_TOKENS = 1_000_000
 
 WAY_ON = "symsm.raised_limits(10), or --raise-limits 10, allows ten times as much"
 
@@ -63,3 +86,8 @@ def raised_limits(factor: float) -> Iterator[None]:
         yield
     finally:
         _factor.reset(token)
+
+
+def check_shape(largest: int, limit: int, purpose: str, advice: str) -> None:
+    if largest > (most := allowed(limit)):
+        raise LimitError(f"shape {largest} is past the limit of {most} {purpose}; {advice}; {WAY_ON}")

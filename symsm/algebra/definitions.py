@@ -67,7 +67,7 @@ def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
             raise LimitError(f"the power {brief(exponent)} of {brief(base)} is past the limit on the size of a number")
         return power(base, exponent)
     is_growing = isinstance(operation, type) and issubclass(operation, _GROWING)
-    if is_growing and any(part.is_Rational and abs(part) > 20 * limits.SHAPE for part in parts):
+    if is_growing and any(part.is_Rational and abs(part) > limits.FACTORIAL for part in parts):
         raise LimitError(f"{operation.__name__} of {brief(parts[0])} is past the limit on the size of a number")
     return operation(*parts)
 

@@ -27,7 +27,6 @@ _MARKS = [
 ]
 # Western first; the others only win if they turn Greek headings into known columns.
 _CODE_PAGES = ("cp1252", "cp1253", "cp932", "gbk", "cp949", "cp950", "latin-1")
-_ROWS_ABOVE_HEADER = 100
 
 
 @dataclass
@@ -65,7 +64,7 @@ def contents(source: Any) -> bytes | str:
 def best_header(rows: Iterable[Row]) -> tuple[int, Row]:
     """(how many columns it names, the row) for the first of the likeliest header rows."""
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
-    scored = [(recognised(row[1]), row) for row in itertools.islice(filled, _ROWS_ABOVE_HEADER)]
+    scored = [(recognised(row[1]), row) for row in itertools.islice(filled, limits.ROWS_ABOVE_HEADER)]
     return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
 
 

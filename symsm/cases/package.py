@@ -12,7 +12,6 @@ from symsm.errors import LimitError
 # The first column, first row, last column and last row, counted from 1.
 Merged = tuple[int, int, int, int]
 
-_UNPACKED_BYTES = 10 * limits.FILE_BYTES
 _STYLES = "xl/styles.xml"
 _STRICT = {
     b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
@@ -25,8 +24,8 @@ _STRICT = {
 class Package:
     def __init__(self, data: bytes) -> None:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _UNPACKED_BYTES:
-                raise LimitError(f"the workbook unpacks to more than the limit of {_UNPACKED_BYTES // 10**6} MB")
+            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+                raise LimitError(f"the workbook unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6} MB")
             self._parts = {name: archive.read(name) for name in archive.namelist()}
         for name, part in self._parts.items():
             for strict, usual in _STRICT.items():

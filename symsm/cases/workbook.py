@@ -7,12 +7,12 @@ from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
+from symsm import limits
 from symsm.cases.grid import Grid, Row, best_header, no_header
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
 from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
 
-_MOST_COLUMNS = 200
 # Spreadsheets hold 15 digits, and the General format shows about 10 of them.
 _HELD, _GENERAL, _WIDE = (Context(digits, ROUND_HALF_UP, -9999, 9999, 1, 0, [], []) for digits in (15, 10, 1000))
 
@@ -86,7 +86,7 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
             sheet.reset_dimensions()
         rows = []
         for number, (cells, sources) in enumerate(zip(*(sheet.iter_rows() for sheet in pair), strict=True), 1):
-            if any(texts := list(map(_text, cells[:_MOST_COLUMNS], sources))):
+            if any(texts := list(map(_text, cells[: limits.SHEET_COLUMNS], sources))):
                 rows.append((number, texts))
         sheets[pair[0].title] = rows
     return sheets
@@ -97,7 +97,7 @@ def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
     by_number = dict(rows)
     for left, top, right, bottom in ranges:
         first = by_number.get(top, [])[left - 1 : left]
-        columns = range(left - 1, min(right, _MOST_COLUMNS) if first and isinstance(first[0], Number) else left)
+        columns = range(left - 1, min(right, limits.SHEET_COLUMNS) if first and isinstance(first[0], Number) else left)
         for number in range(top, min(bottom, rows[-1][0]) + 1) if first else ():
             if (cells := by_number.get(number)) is not None:
                 cells += [""] * (columns.stop - len(cells))

@@ -12,11 +12,9 @@ from functools import cache
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.trees import is_long
 from symsm.formula.core import Formula
-
-_KEPT = 256
-
 
 Maker = Callable[[], Formula]
 
@@ -53,7 +51,7 @@ def remember(
         origins.formulas.setdefault(hash(result), (kept, guard or kept))
         origins.may_have_conditions |= may_have_conditions
         origins.is_incomplete = not _dropped.get(hash(expression), set()) <= origins.formulas.keys()
-        for old in list(_recent)[:-_KEPT]:
+        for old in list(_recent)[: -limits.ORIGINS]:
             if (gone := _recent.pop(old)).may_have_conditions:
                 _dropped.setdefault(hash(old), set()).update(gone.formulas)
     return expression
@@ -66,8 +64,8 @@ def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula |
         makers = [own[for_conditions] for own in origins.formulas.values()] if origins else []
     if origins is None and hash(expression) in _dropped:
         warnings.warn(
-            f"symsm keeps the conditions of its last {_KEPT} expressions, and this one is older, so none is stated "
-            'or enforced; use .formula, as in M.formula("mean"), which carries its own',
+            f"symsm keeps the conditions of its last {limits.ORIGINS} expressions, and this one is older, so "
+            'none is stated or enforced; use .formula, as in M.formula("mean"), which carries its own',
             stacklevel=3,
         )
     if origins is None or (for_conditions and not origins.may_have_conditions):

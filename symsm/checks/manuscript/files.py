@@ -21,9 +21,6 @@ _INCLUDES = {r"\input", r"\include", r"\subfile"}
 # These take a folder and a file, and change what the names inside that file mean.
 _IMPORTS = {r"\import", r"\subimport"}
 _ENDS = {r"\endinput", r"\end{document}"}
-# TeX itself keeps no more files open.
-_DEEPEST = 15
-_MOST_FILES = 1000
 
 
 def _text(source: Any) -> str:
@@ -82,7 +79,7 @@ class Files:
             elif token.text in _INCLUDES and (wanted := _file_name(stack)):
                 file = wanted.removesuffix(".tex") + ".tex"
                 path = self._find(file)
-                if path is not None and path not in open_files and len(open_files) < _DEEPEST:
+                if path is not None and path not in open_files and len(open_files) < limits.INPUT_DEPTH:
                     yield from self._spliced(self._included(path, token), file, (*open_files, path))
                     continue
                 self.unread[wanted] = None
@@ -101,9 +98,9 @@ class Files:
     def _included(self, path: Path, token: Token) -> str:
         text = _text(path)
         self._characters, self._count = self._characters + len(text), self._count + 1
-        if self._characters > limits.FILE_BYTES or self._count > _MOST_FILES:
+        if self._characters > limits.FILE_BYTES or self._count > limits.MANUSCRIPT_FILES:
             raise LimitError(
                 f"line {token.line}: with what it includes, the manuscript is past the limit of "
-                f"{limits.FILE_BYTES // 10**6} MB or {_MOST_FILES:,} files"
+                f"{limits.FILE_BYTES // 10**6} MB or {limits.MANUSCRIPT_FILES:,} files"
             )
         return text

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+from symsm import limits
+
 # A backtick stands for the backslash, which Lark would take for an escape.
 _GRAMMAR = r"""
     list: relation ("," relation)*
@@ -30,7 +32,6 @@ _GRAMMAR = r"""
     NAME: /[A-Za-z]|`[A-Za-z]+|@\S+/
     %ignore " "
 """
-DEEPEST = 60
 
 
 def depth_change(token: str) -> int:
@@ -66,8 +67,8 @@ def parsed(tokens: Sequence[str]) -> Any:
     depth = 0
     for token in tokens:
         depth += depth_change(token)
-        if depth > DEEPEST:
-            raise Unreadable(f"it nests deeper than the limit of {DEEPEST}")
+        if depth > limits.BRACKET_DEPTH:
+            raise Unreadable(f"it nests deeper than the limit of {limits.BRACKET_DEPTH}")
     text = re.sub(
         r"(?<![^ ])[0-9.](?: [0-9.](?= ))*", lambda match: match.group().replace(" ", ""), " ".join(tokens) + " "
     )

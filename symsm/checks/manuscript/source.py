@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from symsm import limits
 from symsm.algebra.letters import GREEK
 from symsm.errors import LimitError
 
@@ -27,8 +28,6 @@ _DEFINERS = {r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRob
 _THEOREMS = re.compile(
     r"\\(begin|end)\{(theorem|lemma|proposition|corollary|definition|remark|example|claim|thm|lem|prop|cor)\*?\}"
 )
-_MOST_EXPANSIONS, _MOST_TOKENS = 5000, 200_000
-_MOST_IN_ALL = 1_000_000
 
 
 class Line(NamedTuple):
@@ -168,10 +167,9 @@ class _Reader:
             added = given[int(part.text[1]) - 1][::-1] if is_argument else [Token(part.text, token.line)]
             stack += added
             self._work += len(added)
-        if self._work > _MOST_IN_ALL:
-            raise LimitError(
-                f"line {token.line}: the manuscript's macros expand past the limit of {_MOST_IN_ALL:,} tokens"
-            )
+        if self._work > limits.MANUSCRIPT_TOKENS:
+            most = limits.MANUSCRIPT_TOKENS
+            raise LimitError(f"line {token.line}: the manuscript's macros expand past the limit of {most:,} tokens")
 
     def _mathematics(self, closing: str) -> tuple[list[Token], str | None]:
         found, stack, expansions, trouble, depth = list[Token](), self._stack, 0, None, 0
@@ -182,7 +180,11 @@ class _Reader:
                 break
             if trouble is None and token.text in self._macros:
                 expansions += 1
-                if expansions > _MOST_EXPANSIONS or len(found) > _MOST_TOKENS or len(stack) > self._size + _MOST_TOKENS:
+                if (
+                    expansions > limits.MACRO_EXPANSIONS
+                    or len(found) > limits.FORMULA_TOKENS
+                    or len(stack) > self._size + limits.FORMULA_TOKENS
+                ):
                     trouble = f"its macro {token.text} expands past the limit; is it recursive?"
                 else:
                     self._expand(token)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from symsm.checks.manuscript.grammar import DEEPEST, depth_change
+from symsm import limits
+from symsm.checks.manuscript.grammar import depth_change
 from symsm.checks.manuscript.source import Line, Place, Stretch, Token, argument, joined, optional
 
 EQUALS = ("=", ":=", r"\approx")
@@ -81,7 +82,7 @@ class TooDeep(Exception):
 
 def plain_tokens(tokens: list[Token], depth: int = 0, *, in_script: bool = False) -> list[Token]:
     """One spelling for each thing, with braces round every argument. A word in its own font becomes "@word"."""
-    if depth > DEEPEST:
+    if depth > limits.BRACKET_DEPTH:
         raise TooDeep
     stack, result = tokens[::-1], list[Token]()
     while stack:
@@ -199,8 +200,8 @@ def statements(stretch: Stretch) -> list[Statement]:
     except TooDeep:
         start = next((i for i, token in enumerate(stretch.tokens) if token.text == "="), 0)
         tokens, trouble = (
-            plain_tokens(stretch.tokens[: min(start + 1, DEEPEST)]),
-            f"it nests deeper than the limit of {DEEPEST}",
+            plain_tokens(stretch.tokens[: min(start + 1, limits.BRACKET_DEPTH)]),
+            f"it nests deeper than the limit of {limits.BRACKET_DEPTH}",
         )
     merged: list[list[Token]] = []
     for chunk, is_soft in _chunks(tokens):
