@@ -32,13 +32,26 @@ def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> f
     return (top * ratio % modulus)[degree - 1] / modulus[degree]
 
 
+def _if_rational(polynomial: sympy.Poly, term: sympy.Lambda) -> sympy.Rational | None:
+    if term.free_symbols or term.has(sympy.exp) or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
+        return None
+    total = rational_sum(polynomial, term.variables[0], term.expr)
+    return None if total is None else to_rational(total)
+
+
 class RootSum(Coded, sympy.RootSum):
     """SymPy's own takes minutes to substitute t = 0 or to find the roots, and leaves imaginary dust."""
 
+    def __new__(
+        cls, expr: sympy.Expr, func: sympy.Lambda | None = None, x: sympy.Symbol | None = None, **options: bool
+    ) -> sympy.Expr:
+        total = _if_rational(sympy.Poly(expr, *filter(None, [x])), func) if isinstance(func, sympy.Lambda) else None
+        return super().__new__(cls, expr, func, x, **options) if total is None else total
+
     @classmethod
-    def _rational_case(cls, poly: sympy.Poly, func: sympy.Lambda) -> sympy.Expr:
-        total = rational_sum(poly, func.variables[0], func.expr)
-        return super()._rational_case(poly, func) if total is None else to_rational(total)
+    def new(cls, poly: sympy.Poly, func: sympy.Lambda, auto: bool = True) -> sympy.Expr:
+        total = _if_rational(poly, func)
+        return super().new(poly, func, auto) if total is None else total
 
     def _eval_evalf(self, prec: int) -> sympy.Expr:
         certified = hooks.ask("evalf", self, prec)

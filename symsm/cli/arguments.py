@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import symsm
@@ -19,8 +20,17 @@ _FAMILY = "--shapes 2 2 --rates 2 2 --loadings a,1-a 1-a,a"
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
-        # Let "-1/2" and "-0.1,1" through as values, so that the error names them.
-        self._negative_number_matcher = re.compile(r"^-[0-9.]")
+
+
+def parsed(arguments: Sequence[str]) -> argparse.Namespace:
+    """A space in front lets "-1/2" and "-0.1,1" through as values, so that the error names them."""
+    spaced = {f" {argument}": argument for argument in arguments if re.match(r"-[0-9.]", argument)}
+    options = parser().parse_args([f" {argument}" if f" {argument}" in spaced else argument for argument in arguments])
+
+    def as_given(value: object) -> object:
+        return list(map(as_given, value)) if isinstance(value, list) else spaced.get(str(value), value)
+
+    return argparse.Namespace(**{name: as_given(value) for name, value in vars(options).items()})
 
 
 def _add_model(parser: argparse.ArgumentParser, *, required: bool = True) -> None:

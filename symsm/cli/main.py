@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from symsm.cli.arguments import parser
+from symsm.cli.arguments import parsed
 from symsm.errors import SymsmError
 
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        options = parser().parse_args(arguments)
+        options = parsed(sys.argv[1:] if arguments is None else arguments)
         # Imported here, so that Ctrl-C while SymPy loads is caught too.
         from symsm.cli import commands
 

@@ -65,7 +65,7 @@ def formula_value(value: Any, what: str) -> sympy.Expr:
 
 
 def _from_sympy_float(number: sympy.Float, what: object) -> sympy.Rational:
-    is_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
+    is_double = 1e-300 < abs(number) < 1e300 and number == sympy.Float(float(number))
     return from_decimal(Decimal(repr(float(number)) if is_double else str(number)), str(what))
 
 

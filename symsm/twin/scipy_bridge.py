@@ -19,13 +19,18 @@ _TAILS = (1 - 1e-9, 1 - 1e-4, 0.95, 0.5, 0.05, 1e-4, 1e-9, 1e-18, 1e-40, 1e-100,
 
 
 class _Bridge(stats.rv_continuous):
-    def __init__(self, twin: Any, values: dict[str, Any], **options: Any) -> None:
-        self._twin, self._values = twin, values
-        super().__init__(**options)
+    _twin: Any
+    _values: dict[str, Any]
 
-    def _updated_ctor_param(self) -> dict[str, Any]:
-        # SciPy builds a new instance from these when it freezes one.
-        return {**super()._updated_ctor_param(), "twin": self._twin, "values": self._values}
+    def serving(self, twin: Any, values: dict[str, Any]) -> "_Bridge":
+        self._twin, self._values = twin, values
+        return self
+
+    def freeze(self, *arguments: Any, **keywords: Any) -> Any:
+        """SciPy builds a new instance to freeze, which knows no twin yet."""
+        frozen = super().freeze(*arguments, **keywords)
+        frozen.dist.serving(self._twin, self._values)
+        return frozen
 
     def _get_support(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -111,4 +116,4 @@ class _Bridge(stats.rv_continuous):
 
 
 def frozen(twin: Any, values: dict[str, Any]) -> Any:
-    return _Bridge(twin, values, a=0.0, name="split_merge")()
+    return _Bridge(a=0.0, name="split_merge").serving(twin, values).freeze()
