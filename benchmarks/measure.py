@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 import symsm
-from symsm.derive import envelope
+from symsm.derive import outline
 
 RATES, LOADINGS = (2.2, 1.8), [[0.95, 0.2], [0.4, 0.9]]
 
@@ -35,8 +35,8 @@ def _forget() -> None:
     from symsm.checks import quadrature
     from symsm.numeric import evaluate, evaluator, roots
 
-    numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_tail_integral
-    for cached in (*numbers, quadrature._bare_rule, envelope.race_counts):
+    numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_integral
+    for cached in (*numbers, quadrature._bare_rule, outline.race_counts):
         cached.cache_clear()
     sympy.core.cache.clear_cache()
 

@@ -99,3 +99,13 @@ def _summed(language: Language, term: str, ranges: Sequence[sympy.Tuple]) -> str
             add = "sum" if language.name == "mpmath" else "builtins.sum"
             term = f"{add}({term} for {index} in range({low}, {high} + 1))"
     return term
+
+
+class im(Coded, sympy.Function):
+    """The imaginary part. SymPy's own would expand every power inside it."""
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return im(self.args[0].diff(symbol)) if self.has(symbol) else sympy.S.Zero
+
+    def code(self, language: Language) -> str:
+        return f"Im[{language(self.args[0])}]"

@@ -1,9 +1,11 @@
 """The integrals that a result may hold: how each is recognised, differentiated and written as code.
 
-    a wedge   ∫ z^(m−1) (1 − z)^(n−1) K(m + n, t / (Az + B(1 − z))) dz,  with K one of the kernels
-    a tail    ∫₀^∞ tⁿ e^(−st) S(t) dt,  with S marked as a Survival or as the Slope of one
+    a wedge        ∫ z^(m−1) (1 − z)^(n−1) K(m + n, t / (Az + B(1 − z))) dz,  with K one of the kernels
+    a tail         ∫₀^∞ tⁿ e^(−st) S(t) dt,  with S marked as a Survival or as the Slope of one
+    a convolution  ∫₀ᵗ (t − u)^(α−1) F(u) du,  with F made of wedges, kernels and exponentials
+    an inversion   ∫₀^∞ Im f(y) dy/y,  with f made of powers of a − iyδ
 
-The derivative of either is again made of such integrals, so it can be certified too.
+The derivative of each is again made of such integrals, so it can be certified too.
 """
 
 from functools import lru_cache
@@ -12,6 +14,7 @@ from typing import NamedTuple
 import sympy
 
 from symsm import hooks
+from symsm.algebra.held import im
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
 from symsm.algebra.languages import Coded, Language
 
@@ -110,6 +113,35 @@ def tail_parts(node: sympy.Integral) -> TailParts | None:
     return TailParts(constant, int(order), rate, others[0])
 
 
+class ConvolutionParts(NamedTuple):
+    shape: sympy.Expr
+    function: sympy.Expr
+
+
+def convolution_parts(node: sympy.Integral) -> ConvolutionParts | None:
+    if len(node.limits) != 1 or len(node.limits[0]) != 3 or wedge_parts(node) is not None:
+        return None
+    ((u, low, end),) = node.limits
+    if low != 0 or end.is_infinite:
+        return None
+    powers, others = sympy.sift(sympy.Mul.make_args(node.function), lambda x: x.as_base_exp()[0] == end - u, True)
+    return ConvolutionParts(sympy.Add(1, *(power.as_base_exp()[1] for power in powers)), sympy.Mul(*others))
+
+
+def inversion_parts(node: sympy.Integral) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """A constant factor, and f."""
+    if len(node.limits) != 1 or node.limits[0][1:] != (0, sympy.oo):
+        return None
+    y = node.limits[0][0]
+    constant, rest = (node.function * y).as_independent(y, as_Add=False)
+    return (constant, rest.args[0]) if isinstance(rest, im) else None
+
+
+def _shapes_in(expression: sympy.Expr) -> list[sympy.Expr]:
+    exponents = [power.exp for power in expression.atoms(sympy.Pow)]
+    return [*exponents, *(kernel.args[0] for kernel in expression.atoms(*KERNELS))]
+
+
 def _wedge_slopes(wedge: WedgeParts, symbol: sympy.Symbol) -> list[WedgeParts]:
     """The wedges that add up to the derivative of the integrand.
 
@@ -139,9 +171,15 @@ class Quadrature(Coded, sympy.Integral):
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
         """None leaves a derivative in a shape unevaluated."""
         x, low, high = self.limits[0]
+        if any(shape.has(symbol) for shape in _shapes_in(self.function)):
+            return None
+        if (convolution := convolution_parts(self)) is not None:
+            # Over u/t the range is fixed, and the power of t − u is a power of t.
+            function, stretch = convolution.function, high.diff(symbol) / high
+            slope = function.diff(symbol) + (stretch * x * function.diff(x) if stretch != 0 else 0)
+            inner = Quadrature((high - x) ** (convolution.shape - 1) * slope, *self.limits) if slope != 0 else 0
+            return convolution.shape * stretch * self + inner
         if (wedge := wedge_parts(self)) is not None:
-            if wedge.first.has(symbol) or wedge.second.has(symbol):
-                return None
             moving = [(sign, end) for sign, end in ((-1, low), (1, high)) if end.has(symbol)]
             at_ends = (sign * self.function.xreplace({x: end}) * end.diff(symbol) for sign, end in moving)
             return sympy.Add(*at_ends, *(slope.integral(x) for slope in _wedge_slopes(wedge, symbol)))
@@ -174,7 +212,7 @@ class Quadrature(Coded, sympy.Integral):
             far = 2 * tail.tail.args[2] * (tail.tail.args[1] + tail.order + bits)
             return self.function.xreplace({x: far * u**3}) * 3 * far * u**2
         if (wedge := wedge_parts(self)) is None:
-            raise language.refusal(self, "it is not one of the integrals that symsm derives")
+            raise language.refusal(self, "float quadrature of a convolution or an inversion cannot be trusted")
         half = (wedge.high - wedge.low) / 2
         halves = []
         for end, direction, shape in ((wedge.low, 1, wedge.first), (wedge.high, -1, wedge.second)):

@@ -30,6 +30,9 @@ class PlainPrinter(StrPrinter):
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"
 
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "sqrt(-1)"
+
     def _print_int(self, number: int) -> str:
         return integer_text(number)
 
@@ -40,6 +43,9 @@ class _SourcePrinter(PlainPrinter):
         if len(digits) <= _READABLE_DIGITS:
             return digits
         return "(" + " + ".join(f"{part}*10**{shift}" for part, shift in chunks(digits, _READABLE_DIGITS)) + ")"
+
+    def _print_Pi(self, _: sympy.Expr) -> str:
+        return "acos(-1)"  # symsm's own parser takes every name for a symbol.
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         name = symbol.name

@@ -44,7 +44,6 @@ _GRAMMAR = rf"""
 _RELATIONS = {"<": sympy.Lt, ">": sympy.Gt, "<=": sympy.Le, ">=": sympy.Ge}
 _NOT_FINITE = {"nan", "inf", "infinity", "oo", "zoo"}
 _BITS = int(limits.NUMBER_DIGITS * 3.33)
-_DEEPEST = 150
 # P(N = 1) has an equals sign of its own.
 _LEFT_SIDE = re.compile(r"^\s*(?:(?:d/d\S+ )*P\([^=\n]* = [^()\n]*\)|[A-Za-z][^\n]*?) = ")
 
@@ -73,7 +72,7 @@ _IN_FORMULAS: dict[str, Any] = {
     **_IN_PARAMETERS,
     **{name: getattr(sympy, name) for name in "exp log acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
-    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial")},
+    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im")},
     "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
     "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(held.gamma, [shape]),
     "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(held.gamma, [shape]),
@@ -168,8 +167,8 @@ class _Reader:
         return applied(sympy.Pow, [base, exponent])
 
     def _built(self, tree: Any, depth: int) -> Any:
-        if depth > _DEEPEST:
-            raise LimitError(f"{self._what} nests deeper than the limit of {_DEEPEST}")
+        if depth > limits.NESTING:
+            raise LimitError(f"{self._what} nests deeper than the limit of {limits.NESTING}")
         kind, first = tree.data, tree.children[0]
         if kind in ("number", "name"):
             return self._number(str(first)) if kind == "number" else self._name(str(first), depth)

@@ -76,7 +76,7 @@ def _is_long_in_numbers(formula: Formula) -> bool:
         if isinstance(node, sympy.Sum)
         for *_, end in node.limits
     ]
-    is_numeric = formula.argument is not None and formula.symbols.keys() <= symbols_in(formula.argument).keys()
+    is_numeric = formula.symbols.keys() <= symbols_in(*filter(None, [formula.argument])).keys()
     return is_numeric and any(end.is_Integer and end > _LONG_SUM for end in ends)
 
 

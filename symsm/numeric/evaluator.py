@@ -13,14 +13,25 @@ from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.fields import Budget
 from symsm.algebra.identities import equal
-from symsm.algebra.integrals import Slope, Survival, TailParts, WedgeParts, tail_parts, wedge_parts
+from symsm.algebra.integrals import (
+    Slope,
+    Survival,
+    TailParts,
+    WedgeParts,
+    convolution_parts,
+    inversion_parts,
+    tail_parts,
+    wedge_parts,
+)
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import fold, substitute, symbols_in
+from symsm.algebra.trees import bound_in, fold, nodes, substitute, symbols_in
 from symsm.errors import InputError, LimitError
+from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
+from symsm.numeric.majorants import NearZero, Transform
 from symsm.numeric.roots import roots
 
 _FUNCTIONS = {
@@ -30,7 +41,6 @@ _KERNELS: dict[Any, Kernel] = {GammaCdf: "cdf", GammaTail: "sf", PoissonTerm: "p
 _CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {sympy.pi: arb.pi, sympy.E: arb.const_e}
 # Below this precision a ball round zero is more often cancellation than a zero, and proofs are slow.
 _PROOF_BITS = 4096
-_LARGEST_EXACT_FACTORIAL = 20 * limits.SHAPE
 
 # The values of the variables that sums, integrals and definitions have bound.
 Bound = Mapping[sympy.Symbol, Any]
@@ -46,6 +56,11 @@ def _operands(node: sympy.Basic) -> Sequence[sympy.Basic]:
     return () if isinstance(node, binders) else node.args
 
 
+@lru_cache(maxsize=1024)
+def _variables(expressions: tuple[sympy.Expr, ...]) -> list[sympy.Symbol]:
+    return list(symbols_in(*expressions).values())
+
+
 def _whole(value: Any) -> int | None:
     return int(value.p) if isinstance(value, fmpq) and value.q == 1 else None
 
@@ -54,18 +69,18 @@ def _gamma(x: Any) -> Any:
     n = _whole(x)
     if n is not None and n <= 0:
         raise InputError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
-    return fmpq(math.factorial(n - 1)) if n is not None and n <= _LARGEST_EXACT_FACTORIAL else arb(x).gamma()
+    return fmpq(math.factorial(n - 1)) if n is not None and n <= limits.FACTORIAL else arb(x).gamma()
 
 
 def _rising(x: Any, count: Any) -> Any:
     n = _whole(count)
-    is_short = n is not None and 0 <= n <= _LARGEST_EXACT_FACTORIAL
+    is_short = n is not None and 0 <= n <= limits.FACTORIAL
     return math.prod((x + i for i in range(n or 0)), start=fmpq(1)) if is_short else _gamma(x + count) / _gamma(x)
 
 
 def _binomial(x: Any, count: Any) -> Any:
     n, k = _whole(x), _whole(count)
-    if k is not None and (k < 0 or (n is not None and 0 <= n <= _LARGEST_EXACT_FACTORIAL)):
+    if k is not None and (k < 0 or (n is not None and 0 <= n <= limits.FACTORIAL)):
         return fmpq(math.comb(n or 0, k) if k >= 0 else 0)
     return _rising(x - count + 1, count) / _gamma(count + 1)
 
@@ -85,7 +100,7 @@ def _incomplete_beta(first: Any, second: Any, low: Any, high: Any) -> Any:
             raise InputError("the incomplete beta function needs positive shapes and a point from 0 to 1")
         if isinstance(z, fmpq) and z in (0, 1):
             return z
-        if m is None or n is None or n > _LARGEST_EXACT_FACTORIAL:
+        if m is None or n is None or n > limits.FACTORIAL:
             return beta_cdf(arb(z), arb(first), arb(second))
         total, rest = fmpq(1), 1 - z
         for j in range(n - 1, 0, -1):
@@ -119,6 +134,7 @@ _EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
     # SymPy writes its own B(x, x + 1) with this, and released pickles hold it.
     sympy.catalan: lambda x: _binomial(2 * x, x) / (x + 1),
     sympy.Abs: abs,
+    held.im: lambda x: acb(x).imag,
     sympy.sign: lambda x: fmpq((x > 0) - (x < 0)) if isinstance(x, fmpq) else x.sgn(),
     sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
     sympy.Max: _extreme(max, arb.max),
@@ -134,7 +150,7 @@ class Evaluator:
         self._exact: dict[Any, Any] = {}
         self._known: dict[Any, Any] = {}
         self._zeros: dict[sympy.Basic, bool] = {}
-        self._wedges: dict[tuple[Any, ...], Wedge] = {}
+        self._wedges: dict[tuple[Any, ...], tuple[arb, Wedge]] = {}
         self._budget = Budget()
 
     def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
@@ -149,8 +165,8 @@ class Evaluator:
         finally:
             self._exact = {node: value for node, value in self._known.items() if isinstance(value, fmpq)}
 
-    def _value(self, expression: sympy.Expr, bound: Bound) -> Any:
-        known = {} if bound else self._known
+    def _value(self, expression: sympy.Expr, bound: Bound, fixed: dict[Any, Any] | None = None) -> Any:
+        known = fixed or ({} if bound else self._known)
         return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
 
     def _sharp(self, node: sympy.Expr, value: Any, bound: Bound) -> Any:
@@ -230,9 +246,9 @@ class Evaluator:
         if isinstance(node, sympy.Integral):
             if (wedge := wedge_parts(node)) is not None:
                 return self._wedge(wedge, bound)
-            if (tail := tail_parts(node)) is not None:
-                return self.tail_integral(tail, node.limits[0][0], bound) if bound else self._kept_tail(node)
-            raise InputError(f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral")
+            return self.integral(node, bound) if bound else self._kept_integral(node)
+        if node in bound:
+            return bound[node]
         if isinstance(node, sympy.Derivative | sympy.Subs | sympy.polygamma):
             raise InputError(
                 "cannot certify a derivative in a shape; derivatives in a loading, a rate, t or s are certified"
@@ -252,6 +268,8 @@ class Evaluator:
                 return base
         if (count := _whole(exponent)) is not None:
             return _whole_power(base, count)
+        if isinstance(base, acb) and base.real > 0:
+            return base**exponent
         if isinstance(base, acb) or base < 0:
             raise InputError(f"{brief(node)} is not real at these values")
         if isinstance(base, fmpq) and isinstance(exponent, fmpq) and exponent.q < 100 and abs(exponent.p) < 100:
@@ -299,24 +317,62 @@ class Evaluator:
         return sum((self._value(body, {**bound, z: root}) for root in found), acb(0)).real
 
     def _wedge(self, parts: WedgeParts, bound: Bound) -> arb:
-        ends = parts.low, parts.high
-        values = [self._value(part, bound) for part in (parts.first, parts.second, parts.long, parts.short, *ends)]
-        key = ctx.prec, *((x.p, x.q) if isinstance(x, fmpq) else (x.mid().man_exp(), str(x.rad())) for x in values)
-        (first, second, long, short, low, high), time = map(arb, values), arb(self._value(parts.time, bound))
-        if first <= 0 or second <= 0 or long < 0 or short < 0 or time < 0 or low < 0 or high > 1 or low > high:
-            raise InputError("at these values an integral over the factors' shares has a negative part or range")
+        sides = parts[3:]
+        key = ctx.prec, sides, *(bound[x].repr() for x in _variables(sides) if x in bound)
         if key not in self._wedges:
-            self._wedges[key] = Wedge(first, second, long, short, low, high)
-        average = self._wedges[key](_KERNELS[parts.kernel], time)
-        return self._value(parts.constant, bound) * log_beta(first, second).exp() * average
+            first, second, long, short, low, high = (arb(self._value(side, bound)) for side in sides)
+            if first <= 0 or second <= 0 or long < 0 or short < 0 or low < 0 or high > 1 or low > high:
+                raise InputError("at these values an integral over the factors' shares has a negative part or range")
+            self._wedges[key] = log_beta(first, second).exp(), Wedge(first, second, long, short, low, high)
+        (weight, wedge), time = self._wedges[key], arb(self._value(parts.time, bound))
+        if time < 0:
+            raise InputError("at these values an integral over the factors' shares has a negative time")
+        return self._value(parts.constant, bound) * weight * wedge(_KERNELS[parts.kernel], time)
 
-    def _kept_tail(self, node: sympy.Integral) -> arb:
+    def _kept_integral(self, node: sympy.Integral) -> arb:
         definitions = needed([node], self._definitions)
         symbols = [x for x in symbols_in(node, *definitions.values()).values() if x not in definitions]
         point = tuple((x, self._values[x]) for x in symbols)
-        return kept_tail_integral(node, point, tuple(definitions.items()), ctx.prec)
+        return kept_integral(node, point, tuple(definitions.items()), ctx.prec)
 
-    def tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
+    def integral(self, node: sympy.Integral, bound: Bound) -> arb:
+        """Any but a wedge."""
+        x = node.limits[0][0]
+        if (tail := tail_parts(node)) is not None:
+            return self._tail_integral(tail, x, bound)
+
+        def constant(expression: sympy.Expr) -> arb:
+            return arb(self._value(expression, bound))
+
+        def as_function(expression: sympy.Expr, known: Bound) -> Callable[[arb], arb]:
+            """Its parts that do not vary are worked out once."""
+            varying = bound_in(expression) | {x}
+            parts = (part for node in nodes(expression) if node.has(x) for part in _operands(node))
+            fixed = {part: self._value(part, known) for part in parts if part.free_symbols.isdisjoint(varying)}
+            return lambda value: arb(self._value(expression, {**known, x: value}, dict(fixed)))
+
+        # The bounds are read from the integrand's form, which a named function would hide.
+        functions = {key: body for key, body in self._definitions.items() if isinstance(body, sympy.Lambda)}
+        if (inverted := inversion_parts(node)) is not None:
+            transform = unfolded(inverted[1], functions)
+            bounds = Transform(x, constant, transform)
+            imaginary_part = as_function(held.im(transform), {**bound, sympy.I: acb(0, 1)})
+            return constant(inverted[0]) * trapezoid.inversion(imaginary_part, bounds, bounds(transform))
+        if (parts := convolution_parts(node)) is not None:
+            function, end = unfolded(parts.function, functions), constant(node.limits[0][2])
+            if end < 0:
+                raise InputError(f"{brief(node)} is not real and finite at these values")
+            if end.is_zero():
+                return end
+            return trapezoid.convolution(
+                as_function(function, bound),
+                lambda reach: NearZero(x, constant, reach)(function),
+                constant(parts.shape),
+                end,
+            )
+        raise InputError(f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral")
+
+    def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
         function, *marks = parts.tail.args
         s, shape, longest = (arb(self._value(part, bound)) for part in (parts.rate, *marks[:2]))
         if not (s >= 0 and shape > 0 and longest > 0):
@@ -330,8 +386,6 @@ class Evaluator:
 
 
 @lru_cache(maxsize=256)
-def kept_tail_integral(node: sympy.Integral, point: _Pairs, definitions: _Pairs, bits: int) -> arb:
+def kept_integral(node: sympy.Integral, point: _Pairs, definitions: _Pairs, bits: int) -> arb:
     """One moment comes up again in the conditions, and in each result of a queue."""
-    parts = tail_parts(node)
-    assert parts is not None
-    return Evaluator(dict(point), dict(definitions)).tail_integral(parts, node.limits[0][0], {})
+    return Evaluator(dict(point), dict(definitions)).integral(node, {})

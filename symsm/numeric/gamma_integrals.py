@@ -12,19 +12,11 @@ from typing import Any
 
 from flint import acb, arb, arb_poly, ctx
 
-from symsm import progress
-from symsm.errors import PrecisionError
+from symsm import limits, progress
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kernel_range, log_beta
+from symsm.numeric.trapezoid import SLACK_BITS, Rule, require_modest_precision
 
 _MOST_SERIES_TERMS = 30_000
-_MOST_BITS = 2**13
-# Quadrature aims this far below the working precision.
-_SLACK_BITS = 24
-
-
-def _require_modest_precision() -> None:
-    if ctx.prec > _MOST_BITS:
-        raise PrecisionError(f"the integral is not settled at the cap of {_MOST_BITS:,} bits for quadrature")
 
 
 class _GammaMixture:
@@ -103,7 +95,7 @@ class Wedge:
         self._mass = beta_cdf(high, first, second) - beta_cdf(low, first, second)
 
     def __call__(self, kind: Kernel, t: arb) -> arb:
-        _require_modest_precision()
+        require_modest_precision()
         low, high = self._ends
         if low == high:
             return arb(0)
@@ -180,7 +172,7 @@ class Wedge:
 
     def _by_quadrature(self, kind: Kernel, t: arb) -> arb:
         progress.announce("integrating over the factors' shares")
-        narrow, goal = arb((1, -ctx.prec // 2)), arb((1, _SLACK_BITS - ctx.prec))
+        narrow, goal = arb((1, -ctx.prec // 2)), arb((1, SLACK_BITS - ctx.prec))
 
         def at(y: arb) -> arb:
             return self._density(y) * kernel(kind, self._shape, self._argument(t, y))
@@ -197,16 +189,19 @@ class Wedge:
             y for y in samples if not (ends[0] is not None and y < ends[0] or ends[1] is not None and y > ends[1])
         ]
         tolerance = max(abs(at(y)).mid() for y in inside or marks[-1:]) * goal / (16 * self._shape + 16)
-        total, limits = arb(0), []
+        total, span = arb(0), []
         for side, end in zip((-1, 1), ends, strict=True):
             if end is None:
                 end = side * (max(abs(y).mid() for y in marks) + 2)
-                while not (rest := self._beyond(kind, t, end)).rad() <= tolerance and abs(end) < 4 * _MOST_BITS:
+                while (
+                    not (rest := self._beyond(kind, t, end)).rad() <= tolerance
+                    and abs(end) < 4 * limits.QUADRATURE_BITS
+                ):
                     end *= 1.5
                 total += rest
-            limits.append(end)
+            span.append(end)
         options: dict[str, Any] = {"rel_tol": goal, "abs_tol": tolerance.mid(), "use_heap": True, "depth_limit": 10**4}
-        return total + _integrate(integrand, limits[0], limits[1], **options).real
+        return total + _integrate(integrand, span[0], span[1], **options).real
 
 
 def tail_integral(
@@ -217,20 +212,17 @@ def tail_integral(
     With an `elasticity` L that bounds |G′/G|, the function is S′ in some parameter instead. That is at most Lα times
     the tail at the shape α + 1, whose bounds then serve.
     """
-    _require_modest_precision()
     size = arb(1) if elasticity is None else elasticity * shape
     shape += elasticity is not None
-    power, nats = order + 1, 0.7 * (ctx.prec - _SLACK_BITS)
+    power = order + 1
     growth = float(shape.upper()) + power
-    angle = max((1.5 * 0.9**k for k in range(80)), key=lambda x: x / (nats - growth * math.log(math.cos(x))))
-    step = arb(2 * math.pi * angle / (nats - growth * math.log(math.cos(angle))))
-    error = 2 / arb(angle).cos() ** (shape + power) / ((2 * arb.pi() * angle / step).exp() - 1)
+    _, step, error = Rule.for_growth(shape + power)
 
     far = arb(growth + 0.7 * ctx.prec + math.sqrt(1.4 * growth * ctx.prec))
     majorant = size * longest**power * shape.rising(power)
     beyond = (power * step).exp() * majorant * kernel("sf", shape + power, far)
     total, start, node = arb(0, abs(beyond).upper()), far * longest, 0
-    goal, geometric = arb((1, _SLACK_BITS - ctx.prec)), step / ((power * step).exp() - 1)
+    goal, geometric = arb((1, SLACK_BITS - ctx.prec)), step / ((power * step).exp() - 1)
     while True:
         progress.announce("integrating the tail")
         t = start * (-node * step).exp()

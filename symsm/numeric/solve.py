@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 from flint import arb, fmpq
 
+from symsm import limits
 from symsm.errors import PrecisionError
-from symsm.numeric.balls import Certified, certify, to_fmpq_exactly
+from symsm.numeric.balls import Certified, bits_for, certify, to_fmpq_exactly
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.precision import refined, working
 
 # A positive, monotone function of an exact x > 0, to a given number of bits.
 Monotone = Callable[[fmpq, int], arb]
-
-_LARGEST_LOG = 2.0**17
 
 
 def _towards_a_bracket(history: list[tuple[arb, arb]], last_step: arb) -> arb:
@@ -37,7 +36,7 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
             ratio = (function(x, accuracy - 32) / target).log()
             return ratio if ratio.rel_accuracy_bits() > 8 else None
 
-        ratio = refined(attempt, bits + 32)
+        ratio = refined(attempt, bits + 24)
         return x, (ratio if rising else -ratio).mid()
 
     with working(bits + 24):
@@ -45,7 +44,7 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
         ends: dict[bool, tuple[arb, fmpq]] = {}
         history: list[tuple[arb, arb]] = []
         steps = [arb(0.125)]
-        while abs(y) < _LARGEST_LOG:
+        while abs(y) < limits.QUANTILE_LOG:
             x, value = excess(y)
             ends[value > 0] = y, x
             history.append((y, value))
@@ -77,4 +76,8 @@ def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int) -> Certif
     def function(x: fmpq, accuracy: int) -> arb:
         return curve.ball(side, x, accuracy)
 
-    return certify(lambda bits: crossing(function, target, side == "rise", guess, bits - 12), digits)
+    def root(bits: int) -> arb:
+        """No sharper than the digits need, since the cost of an integral grows fast with its precision."""
+        return crossing(function, target, side == "rise", guess, max(bits_for(digits) + 8, bits // 2))
+
+    return certify(root, digits)

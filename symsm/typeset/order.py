@@ -90,7 +90,7 @@ class Order:
     def product(self, term: Expr) -> Product:
         number, factors = sympy.S.One, []
         for factor in sympy.Mul.make_args(term):
-            base, exponent = (factor, sympy.S.One) if factor.is_Rational else factor.as_base_exp()
+            base, exponent = (factor, sympy.S.One) if factor.is_Rational or factor is sympy.I else factor.as_base_exp()
             if factor.is_Rational:
                 number *= factor
                 continue

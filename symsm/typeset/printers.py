@@ -181,7 +181,7 @@ class Text(Printer):
 
 
 _FUNCTIONS = {"log": r"\log", "beta": r"\mathrm{B}", "Max": r"\max", "Min": r"\min"}
-_FUNCTIONS |= {"Erlang": r"\mathrm{Erlang}", "Gamma": r"\mathrm{Gamma}"}
+_FUNCTIONS |= {"im": r"\operatorname{Im}", "Erlang": r"\mathrm{Erlang}", "Gamma": r"\mathrm{Gamma}"}
 # Each is written as a Greek letter, or as a word where that letter is a parameter.
 _GREEK_FUNCTIONS = {
     "gamma": (r"\Gamma", "fullgamma"),
@@ -251,6 +251,8 @@ class Latex(Printer):
             return self.notation.latex(base.name)
         if base is sympy.pi:
             return self.notation.reserved(r"\pi", "pi")
+        if base is sympy.I:
+            return r"\mathrm{i}"
         if base.is_Integer and base > 0:
             return integer_text(int(base))
         if base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational:

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from symsm import limits
 from symsm.algebra import held
 from symsm.algebra.definitions import applied
 from symsm.algebra.integrals import Quadrature
@@ -32,11 +33,11 @@ _STATISTICS = {
     "P": "P",
     "Pr": "P",
 }
-_MOST_OPERATIONS, _MOST_TERMS = 150_000, 100_000
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "exp": (sympy.exp, 1),
     "log": (sympy.log, 1),
     "ln": (sympy.log, 1),
+    "Im": (held.im, 1),
     "max": (sympy.Max, 1, 2, 3, 4),
     "min": (sympy.Min, 1, 2, 3, 4),
     "B": (lambda x, y: applied(held.beta, [x, y]), 2),
@@ -116,7 +117,7 @@ def definitions_in(statements: Sequence[Statement], subjects: Mapping[str, str])
             name is None
             or len(own) != 1 + bool(variables)
             or own[0].above is not None
-            or not all(x.isalpha() for x in variables)
+            or not all(re.fullmatch(r"[A-Za-z]+(_[0-9]+)?", x) for x in variables)
         ):
             continue
         found.setdefault(name, []).append(Definition(statement, (), variables))
@@ -172,8 +173,8 @@ class Meaning:
 
     def _apply(self, operation: Any, *parts: sympy.Expr) -> sympy.Expr:
         self._operations += 1
-        if self._operations > _MOST_OPERATIONS:
-            raise Unreadable(f"its sums pass the limit of {_MOST_OPERATIONS:,} operations")
+        if self._operations > limits.FORMULA_OPERATIONS:
+            raise Unreadable(f"its sums pass the limit of {limits.FORMULA_OPERATIONS:,} operations")
         return applied(operation, parts)
 
     def _value(self, node: Any, bound: Bound) -> sympy.Expr:
@@ -253,6 +254,8 @@ class Meaning:
         item, letter = own[0], flat(own[0].atom)
         is_upright = isinstance(item.atom, str) and item.atom.startswith("@") and (len(letter) == 1 or letter == "pi")
         group = _group(own[1]) if len(own) > 1 else None
+        if is_upright and name == "i" and "i" not in self._definitions:
+            return sympy.I, 1
         if not is_upright and (name in bound or name in self._parameters):
             return bound[name] if name in bound else self._parameters[name], 1
         if (match := statistic(own, self._subjects)) and (is_upright or name not in self._definitions):
@@ -377,8 +380,8 @@ class Meaning:
         repeats, count = self._repeats, max(int(high - low) + 1, 1)
         self._apply(sympy.Add)
         self._operations += count
-        if repeats * count > _MOST_TERMS:
-            raise Unreadable(f"the sum over {index} is past the limit of {_MOST_TERMS:,} terms")
+        if repeats * count > limits.SUM_TERMS:
+            raise Unreadable(f"the sum over {index} is past the limit of {limits.SUM_TERMS:,} terms")
         self._repeats *= count
         terms = (
             self._product([term[0]._replace(operator=""), *term[1:]], {**bound, index: sympy.Integer(k)})

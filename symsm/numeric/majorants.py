@@ -1,0 +1,171 @@
+"""Bounds on an integrand off the real line, read from its form.
+
+Every bound holds in a sector |arg x| ≤ φ < π/2, and grows with the angle by at most (cos φ)^−growth.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import sympy
+from flint import arb
+
+from symsm.algebra.integrals import WedgeParts, wedge_parts
+from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import fold
+from symsm.errors import InputError
+from symsm.numeric.gamma_functions import log_beta
+
+# The ball of an expression that is free of the variable.
+Constant = Callable[[sympy.Expr], arb]
+
+
+class Majorant(NamedTuple):
+    """size × (cos φ)^−growth × w^power, for a ratio w ≤ 1 that each kind of integrand defines."""
+
+    size: arb
+    growth: arb
+    power: arb
+
+    @classmethod
+    def of(cls, size: arb, growth: arb | int = 0, power: arb | int = 0) -> "Majorant":
+        return cls(abs(size).upper(), arb(growth).upper(), arb(power).lower())
+
+    def times(self, other: "Majorant") -> "Majorant":
+        return Majorant.of(self.size * other.size, self.growth + other.growth, self.power + other.power)
+
+    def plus(self, other: "Majorant") -> "Majorant":
+        if self.size.is_zero() or other.size.is_zero():
+            return other if self.size.is_zero() else self
+        return Majorant.of(self.size + other.size, self.growth.max(other.growth), self.power.min(other.power))
+
+    def raised(self, exponent: arb | int) -> "Majorant":
+        return Majorant.of(self.size**exponent, self.growth * exponent, self.power * exponent)
+
+
+class _Bounds(ABC):
+    def __init__(self, variable: sympy.Symbol, constant: Constant) -> None:
+        self._variable = variable
+        self._constant = constant
+
+    @abstractmethod
+    def _special(self, node: sympy.Expr) -> Majorant | None:
+        """For a part that is not a sum, a product or a whole power."""
+
+    def _parts(self, node: sympy.Basic) -> Sequence[sympy.Basic]:
+        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+            return [node.base] if node.has(self._variable) else []
+        return node.args if (node.is_Add or node.is_Mul) and node.has(self._variable) else []
+
+    def _combined(self, node: sympy.Expr, parts: list[Majorant]) -> Majorant:
+        if parts and node.is_Pow:
+            return parts[0].raised(int(node.exp))
+        if parts:
+            return reduce(Majorant.plus if node.is_Add else Majorant.times, parts)
+        if not node.has(self._variable):
+            return Majorant.of(self._constant(node))
+        if (bound := self._special(node)) is None:
+            raise InputError(f"cannot certify the digits of an integral of {brief(node)}: symsm has no error bound")
+        return bound
+
+    def __call__(self, expression: sympy.Expr) -> Majorant:
+        return fold(expression, self._combined, parts=self._parts)
+
+    def _line(self, expression: sympy.Expr) -> tuple[arb, arb] | None:
+        """(a, b) if the expression is a + bx."""
+        slope = expression.diff(self._variable)
+        if slope.has(self._variable):
+            return None
+        return self._constant(expression.xreplace({self._variable: sympy.S.Zero})), self._constant(slope)
+
+
+class NearZero(_Bounds):
+    """For a distribution function or a density of u, on the disc with the diameter [0, reach]. w is |u|/reach."""
+
+    def __init__(self, variable: sympy.Symbol, constant: Constant, reach: arb) -> None:
+        super().__init__(variable, constant)
+        self._reach = reach
+
+    def _at_reach(self, expression: sympy.Expr) -> arb | None:
+        """For a multiple of u that is not negative."""
+        line = self._line(expression)
+        return line[1] * self._reach if line and line[0].is_zero() and not line[1] < 0 else None
+
+    def _special(self, node: sympy.Expr) -> Majorant | None:
+        if isinstance(node, sympy.exp):
+            line = self._line(node.exp)
+            return line and Majorant.of((line[0] + (line[1] * self._reach).max(0)).exp())
+        if node.func in (GammaCdf, GammaTail, PoissonTerm):
+            shape, x = self._constant(node.args[0]), self._at_reach(node.args[1])
+            return None if x is None else _kernel(node.func, shape, shape, x)
+        if isinstance(node, sympy.Integral):
+            return (wedge := wedge_parts(node)) and self._wedge(wedge)
+        if isinstance(node, sympy.betainc_regularized):
+            return self._binomial_tail(*node.args)
+        base, exponent = node.as_base_exp()
+        if exponent.has(self._variable) or (size := self._at_reach(base)) is None:
+            return None
+        return Majorant.of(size ** self._constant(exponent), power=self._constant(exponent))
+
+    def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> Majorant | None:
+        """I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j."""
+        if not (m.is_Integer and n.is_Integer and low == 0):
+            return None
+        ways = Majorant.of(arb(int(sympy.binomial(m + n - 1, m))))
+        return ways.times(self(x).raised(int(m))).times(self(1 - x).raised(int(n) - 1))
+
+    def _wedge(self, wedge: WedgeParts) -> Majorant | None:
+        """On the wedge S·g is at least S times the least g, and where that is 0 at least one factor's own time."""
+        if (time := self._at_reach(wedge.time)) is None:
+            return None
+        first, second, long, short, low, high = map(self._constant, wedge[3:])
+        least = (long * low + short * (1 - low)).min(long * high + short * (1 - high))
+        shape, scale = (first + second, least) if least > 0 else (first, long) if long > 0 else (second, short)
+        weight = self(wedge.constant).times(Majorant.of(log_beta(first, second).exp()))
+        return weight.times(_kernel(wedge.kernel, first + second, shape, time / scale))
+
+
+def _kernel(kind: type, growth: arb, shape: arb, x: arb) -> Majorant:
+    """On the real line π_α(x) ≤ P(α, x) ≤ min(1, x^α/Γ(α + 1)), and so is at most any root of the latter."""
+    if kind is GammaTail:
+        return Majorant.of(arb(1), growth)
+    log_size = shape * x.log() - (shape + 1).lgamma()
+    power = shape.min(2) if log_size > 0 and shape > 0 else shape
+    return Majorant.of((log_size * power / shape if shape > 0 else log_size).exp(), growth.max(0), power)
+
+
+class Transform(_Bounds):
+    """For powers of stretches a − iyδ with a > 0, in the sectors round ±y. w is min(1, `far`/|y|).
+
+    A stretch is at least cos φ × max(a, |yδ|) there. It is also at least a cos φ for any |y| ≤ (1 − cos φ) `near`.
+    """
+
+    def __init__(self, variable: sympy.Symbol, constant: Constant, expression: sympy.Expr) -> None:
+        super().__init__(variable, constant)
+        bases = {node.base for node in expression.atoms(sympy.Pow) if node.base.has(variable)}
+        self._stretches = {base: line for base in bases if (line := self._stretch(base))}
+        turning = [a / abs(delta) for a, delta in self._stretches.values() if not delta.contains(0)]
+        inverses = (abs(delta) / a for a, delta in self._stretches.values())
+        self.far = reduce(arb.max, turning, arb(0)).upper() if turning else arb(1)
+        self.near = (1 / reduce(arb.max, inverses, 1 / self.far)).lower()
+
+    def _stretch(self, base: sympy.Expr) -> tuple[arb, arb] | None:
+        y = self._variable
+        turned = base.xreplace({y: sympy.I * y})
+        is_real_line = not turned.diff(y).has(y, sympy.I) and not base.xreplace({y: sympy.S.Zero}).has(sympy.I)
+        line = self._line(turned) if is_real_line else None
+        return line if line and line[0] > 0 else None
+
+    def _combined(self, node: sympy.Expr, parts: list[Majorant]) -> Majorant:
+        return Majorant.of(arb(1)) if node is sympy.I else super()._combined(node, parts)
+
+    def _special(self, node: sympy.Expr) -> Majorant | None:
+        if node == self._variable:
+            return Majorant.of(self.far, power=-1)
+        base, exponent = node.as_base_exp()
+        if base not in self._stretches or exponent.has(self._variable) or not (decay := -self._constant(exponent)) > 0:
+            return None
+        a, delta = self._stretches[base]
+        return Majorant.of(a**-decay, decay, 0 if delta.contains(0) else decay)
