@@ -122,10 +122,13 @@ class Formula(hooks.Shown):
         """The same formula, whose `expr` is what `expand` returns."""
         return Formula(self.label, self.rhs, self.where, self.stated, self.argument, expand)
 
+    def written_as(self, rhs: sympy.Expr, where: Definitions, stated: Iterable[sympy.Basic]) -> "Formula":
+        """The same result in another form."""
+        return Formula(self.label, rhs, where, stated, self.argument, self._expand)
+
     def refusing_boundaries(self) -> "Formula":
         """For a result that jumps where two servers tie, or where a loading reaches 0."""
-        stated = [marked(each, sharp=True) for each in self.stated]
-        return Formula(self.label, self.rhs, self.where, stated, self.argument, self._expand)
+        return self.written_as(self.rhs, self.where, [marked(each, sharp=True) for each in self.stated])
 
     def diff(self, symbol_or_name: Any) -> "Formula":
         """The derivative with respect to a parameter, under the same conditions. A prime marks a name's derivative.

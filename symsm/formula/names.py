@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import sympy
-
 from symsm.algebra.definitions import renamed
+from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
 from symsm.formula.core import Formula
 
@@ -15,13 +14,17 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
     names = {key.name for formula in formulas for key in formula.where}
     taken = {*map(stem, users | names), *OWN, *SUBJECTS}
-    meanings: dict[str, sympy.Expr] = {}
+    meanings: dict[str, int] = {}
+    renamed_before: dict[tuple[str, int], str] = {}
     result = []
     for formula in formulas:
         changes: dict[Any, str] = {}
         stand_ins: dict[str, str] = {}
+        fingerprints = Fingerprints()
         for key, body in formula.where.items():
-            meaning, name, letter = renamed(body, changes), key.name, stem(key.name)
+            meaning, name, letter = fingerprints.define(key, body), key.name, stem(key.name)
+            if meanings.get(name, meaning) != meaning:
+                name = renamed_before.get((name, meaning), name)
             while name in users or meanings.get(name, meaning) != meaning:
                 if "[" in name or letter in stand_ins and name != key.name:
                     name += "'"
@@ -30,7 +33,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
                 name = stand_ins[letter] + key.name[len(letter) :]
             meanings[name] = meaning
             if name != key.name:
-                changes[key] = name
+                changes[key] = renamed_before[key.name, meaning] = name
         result.append(_with_names(formula, changes) if changes else formula)
     return result
 
