@@ -72,8 +72,14 @@ class Description:
         ]
         return self._with(factors, len(servers), place)
 
-    def without(self, factor: int) -> "Description":
-        return self._with([own for j, own in enumerate(self._factors) if j != factor], self.servers, self.place)
+    @property
+    def common(self) -> list[int]:
+        """The factors that add the same time to every server."""
+        return [j for j, loads in enumerate(self.columns) if len(loads) == self.servers and len({*loads.values()}) == 1]
+
+    def without(self, *factors: int) -> "Description":
+        kept = [factor for j, factor in enumerate(self._factors) if j not in factors]
+        return self._with(kept, self.servers, self.place)
 
     def waiting_for(self, place: int) -> "Description":
         return replace(self, place=place)

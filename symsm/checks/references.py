@@ -6,12 +6,11 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
-from flint import fmpq
-
 from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf, gamma_term
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, TailQuadrature, context, integrate, real
 from symsm.checks.theorem import LatentFactors
+from symsm.checks.two_servers import TwoServers
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError
 
@@ -93,9 +92,12 @@ class ByGroups:
                 ]
         return mp.fsum(counts) if counts_late else 1 - mp.fsum(counts)
 
+    @cached_property
+    def _finer(self) -> "ByGroups":
+        return ByGroups(self._model, 3 * self._digits // 2 + 8, self._unit)
+
     def pdf(self, t: Real) -> Real:
-        finer = ByGroups(self._model, 3 * self._digits // 2 + 8, self._unit)
-        time = finer.mp.mpf(t)
+        finer, time = self._finer, self._finer.mp.mpf(t)
         step = time / 10 ** (self._digits // 2 + 5)
         return (finer.cdf(time + step) - finer.cdf(time - step)) / (2 * step)
 
@@ -111,38 +113,49 @@ class ByGroups:
 class WithCommon:
     """A factor that adds the same time to every server adds it to M, independently of the rest."""
 
-    def __init__(self, rest: Reference, shape: fmpq, scale: fmpq) -> None:
-        self._rest, self.mp = rest, rest.mp
+    def __init__(self, rest: Reference, model: Description, factor: int) -> None:
+        self._rest, self.mp, self._model = rest, rest.mp, model
+        shape, scale = model.shapes[factor], model.columns[factor][0]
         self._shape, self._scale = real(self.mp, shape), real(self.mp, scale)
         self._log_gamma = self.mp.loggamma(self._shape + 1)
         self.method = f"{rest.method}, and a convolution with the common factor"
 
-    def _convolved(self, t: Real, weight: Callable[[Real], Real]) -> Real:
-        """∫ G(t − u) f(u) weight(u) du, where f is the common factor's density and u is in units of its scale."""
-        mp, end = self.mp, self.mp.mpf(t) / self._scale
+    def _density(self, u: Real) -> Real:
+        """Of the common factor."""
+        return self._shape / u * gamma_term(self.mp, self._shape, u / self._scale, self._log_gamma)
 
-        def integrand(u: Real) -> Real:
-            density = self._shape / u * gamma_term(mp, self._shape, u, self._log_gamma)
-            return self._rest.cdf((end - u) * self._scale) * density * weight(u)
+    def _convolved(self, function: Callable[[Real, Real], Real], t: Real) -> Real:
+        """∫ function(t − u, u) du from 0 to t. Ends that are not smooth are stretched out by y = log(u/(t − u))."""
+        mp, t = self.mp, self.mp.mpf(t)
+        if self._model.is_whole:
+            return integrate(mp, lambda w: t * function(t * (1 - w), t * w), mp.linspace(0, 1, 5))
 
-        return integrate(mp, integrand, mp.linspace(0, end, 5))
+        def stretched(y: Real) -> Real:
+            early, late = t / (1 + mp.exp(y)), t / (1 + mp.exp(-y))
+            return function(early, late) * early * late / t
+
+        far = 2.4 * mp.dps / min(1, real(mp, min(self._model.shapes)))
+        marks = [*(mp.mpf(4) ** k for k in range(1, 12) if 4**k < far), far]
+        return integrate(mp, stretched, [*(-y for y in reversed(marks)), mp.zero, *marks])
 
     def cdf(self, t: Real) -> Real:
-        return self._convolved(t, lambda _: 1)
+        return self._convolved(lambda x, u: self._rest.cdf(x) * self._density(u), t)
 
     def pdf(self, t: Real) -> Real:
-        at_zero = self._rest.cdf(self.mp.mpf(t)) if self._shape == 1 else 0
-        return (at_zero + self._convolved(t, lambda u: (self._shape - 1) / u - 1)) / self._scale
+        if not self._model.is_whole:
+            return self._convolved(lambda x, u: self._rest.pdf(x) * self._density(u) * t, t) / t
+
+        # By parts, since the rest's density may cost far more than its CDF.
+        def slope(x: Real, u: Real) -> Real:
+            return self._rest.cdf(x) * self._density(u) * ((self._shape - 1) / u - 1 / self._scale) * t
+
+        at_zero = self._rest.cdf(self.mp.mpf(t)) / self._scale if self._shape == 1 else 0
+        return at_zero + self._convolved(slope, t) / t
 
     def tilted(self, order: int, s: Real) -> Real:
         mp, stage = self.mp, 1 + s * self._scale
         own = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
         return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(own))
-
-
-def _common_factor(model: Description) -> int | None:
-    is_common = (len(column) == model.servers > 1 and len(set(column.values())) == 1 for column in model.columns)
-    return next((j for j, common in enumerate(is_common) if common), None)
 
 
 def reference_for(model: Description, digits: int, unit: float) -> Reference:
@@ -155,6 +168,25 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
             return VertexSum(model, digits)
         except LimitError:
             pass
-    if model.is_whole and (j := _common_factor(model)) is not None:
-        return WithCommon(reference_for(model.without(j), digits, unit), model.shapes[j], model.columns[j][0])
-    return ByGroups(model, digits, unit)
+    if model.common and (model.servers > 1 or not model.is_whole):
+        idle = [i for i, row in enumerate(model.without(*model.common).matrix) if not any(row)]
+        if len(idle) >= model.place and model.servers > 1:
+            return reference_for(model.among(idle[:1]), digits, unit)
+        rest = model.without(model.common[0])
+        # Inside a convolution, the quickest CDF serves best.
+        is_simple = all(group.servers == 1 and len(group.shapes) <= 2 for group in rest.groups) and not model.is_whole
+        inner = _by_groups(rest, digits, unit) if is_simple else reference_for(rest, digits, unit)
+        return WithCommon(inner, model, model.common[0])
+    return _by_groups(model, digits, unit)
+
+
+def _by_groups(model: Description, digits: int, unit: float) -> Reference:
+    try:
+        return ByGroups(model, digits, unit)
+    except LimitError:
+        if model.servers == 2:
+            apart = model.groups if len(model.groups) == 2 else []
+            return TwoServers(model, digits, [reference_for(server, digits, unit).cdf for server in apart])
+        if len(model.shapes) <= 2:
+            return BetaIntegral(model, digits)
+        raise
