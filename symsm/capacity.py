@@ -7,6 +7,7 @@ from flint import arb, fmpq
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.curves import curve_of
+from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError
@@ -24,10 +25,9 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, di
         raise InputError(f"sojourn must be positive, but is {brief(sojourn)}")
     if not 0 < share < 1:
         raise InputError(f"probability must lie strictly between 0 and 1, not {brief(probability)}")
-    if not service.parameters.is_whole and not service.symbols:
-        QueueLaw(service, to_rational(share), sojourn=True).require_rational()
-    if not service.parameters.is_rational:
+    if service.symbols or not service.parameters.has_rational_entries:
         raise InputError("max_arrival_rate needs rational parameters; substitute values with model.subs(...)")
+    QueueLaw(Composer(service), sojourn=True).require_rational()
     mean = to_fmpq(service.moment(1))
     if not mean:
         raise InputError("jobs take no time in this model, so every arrival rate meets the target")
@@ -41,7 +41,7 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, di
 
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
     def chance(odds: fmpq, accuracy: int) -> arb:
-        law = QueueLaw(service, to_rational(odds / (1 + odds) / mean), sojourn=True)
+        law = QueueLaw(Composer(service, to_rational(odds / (1 + odds) / mean)), sojourn=True)
         return curve_of(law).ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:

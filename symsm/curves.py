@@ -12,10 +12,12 @@ from flint import arb, arb_poly, ctx, fmpq
 from symsm import limits
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.tail import Kind
+from symsm.derive.block import Block
 from symsm.derive.jobs import JobsLaw
+from symsm.derive.laws.choose import FEW_ROOTS
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
-from symsm.errors import LimitError
+from symsm.errors import LimitError, OutOfReach
 from symsm.numeric.balls import Certified, to_fmpq_exactly
 from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
 from symsm.numeric.evaluator import Evaluator
@@ -23,29 +25,29 @@ from symsm.numeric.precision import refined
 from symsm.numeric.renewal import RenewalCurve, padded, series_inverse
 from symsm.numeric.solve import quantile
 
-# Up to this degree, finding the roots is quicker than the series.
-_FEW_ROOTS = 80
+
+def _integral_curve(law: ServiceLaw) -> Curve:
+    t, block = law.cast.letters.variable("t"), Block.of(law.parameters.rounded())
+
+    def function(kind: Kind) -> sympy.Expr:
+        return law.unnamed(lambda draft: law.tree.integral(draft, kind, t))
+
+    function("cdf")  # A part that has no distribution says so now.
+    # The margin covers the rounding of irrational parameters.
+    longest = max(map(to_fmpq, block.scales)) * fmpq(1001, 1000)
+    return IntegralCurve(function, t, lambda: law.block.lowest_power, to_fmpq(sympy.S(block.stages)), longest)
 
 
 def curve_of(law: Law) -> Curve:
     if isinstance(law, ServiceLaw):
-        if law.takes_no_time or not law.prefers_quadrature:
-            return TailCurve(law.tail)
-        t = law.cast.letters.variable("t")
-        own = law.parameters.rounded()
-        shape = to_fmpq(sympy.S(own.stages))
-        longest = max(to_fmpq(x / own.rates[j]) for j in own.used for _, x in own.columns[j])
-
-        def function(kind: Kind) -> sympy.Expr:
-            return law.in_integrals(lambda forms: forms.integral(kind, t))
-
-        # The margin covers the rounding of irrational parameters.
-        return IntegralCurve(function, t, law.lowest_power, shape, longest * fmpq(1001, 1000))
+        try:
+            return _integral_curve(law) if law.tree.is_long else TailCurve(law.tail)
+        except OutOfReach:
+            return _integral_curve(law)
     if law.arrival_rate == 0 or law.service.takes_no_time:
         return curve_of(law.service if law.sojourn else ServiceLaw(law.service.parameters.idle()))
     law.require_rational()
-    law.stability.require()
-    if law.service.degree <= _FEW_ROOTS:
+    if law.service.degree <= FEW_ROOTS:
         return TailCurve(law.tail)
     rate, load = to_fmpq(law.arrival_rate), to_fmpq(law.utilization)
     return RenewalCurve(law.service.tail.erlangs, rate, load, law.sojourn, lambda: TailCurve(law.tail))
@@ -53,16 +55,11 @@ def curve_of(law: Law) -> Curve:
 
 def moments_of(service: ServiceLaw) -> Callable[[int], Any]:
     """Each moment as a fraction, or as a ball at the working precision."""
-    if service.for_numbers.is_rational:
+    if service.parameters.is_rational and not service.tree.is_long:
         return service.rational_moment
     evaluator = Evaluator({})
-    at_precision = cache(lambda order, _: evaluator(service.for_numbers.moment(order)))
+    at_precision = cache(lambda order, _: evaluator(service.quick_moment(order)))
     return lambda order: at_precision(order, ctx.prec)
-
-
-def exceeds(value: Callable[[], Any], level: Any) -> bool:
-    """Whether a fraction, or a ball that `value` sharpens with the precision, is at least the level."""
-    return refined(lambda _: True if (found := value()) >= level else False if found < level else None)
 
 
 def quantile_of(law: Law, curve: Curve, upper_tail: fmpq, digits: int) -> Certified:
@@ -90,7 +87,7 @@ class JobCounts:
         """For n < count, at the working precision."""
         if self._queue.arrival_rate == 0 or self._queue.service.takes_no_time:
             return padded(arb_poly([1]), count)
-        self._queue.stability.require()
+        self._queue.composer.stability.require()
         most = limits.allowed(limits.SERIES_TERMS if self._queue.is_rational else limits.MOMENT_ORDER)
         if count > most + 1:
             raise LimitError(f"the number of jobs passes the limit of {most:,} for this queue; {limits.WAY_ON}")
@@ -118,7 +115,7 @@ class JobCounts:
                         return n
             return count
 
-        count = 12
+        count = 4
         while (found := refined(lambda _: attempt(count))) == count:  # noqa: B023
             count *= 2
         return found

@@ -13,12 +13,12 @@ from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import power, symbols_in
 from symsm.curves import curve_of, quantile_of
-from symsm.derive.drafting import composed, function_label
-from symsm.derive.waiting import Law
+from symsm.derive.drafting import function_label, moment_label
+from symsm.derive.waiting import Law, composer_of
 from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.inputs.values import exact, probability, whole
-from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
+from symsm.members import Exact, WithFormulas, by_recipe, check_quantile_is_numeric
 from symsm.numeric.balls import digit_count
 from symsm.numeric.curve import Curve
 from symsm.numeric.evaluate import sign
@@ -39,7 +39,10 @@ class Distribution(WithFormulas):
 
     def __init__(self, law: Law, whole_job: Law, owner: Any, member: str, index: int | None = None) -> None:
         """`whole_job` is the law of M in the same model. The rest says where this object is found."""
-        self.law, self._whole_job, self._origin = law, whole_job.service, (owner, member, index)
+        self.law = law
+        self._whole_job = whole_job.service
+        self._origin = owner, member, index
+        self._composer, self._time = composer_of(law)
         self._in_time = cache(lambda kind: law.function(kind, t))
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
@@ -100,8 +103,8 @@ class Distribution(WithFormulas):
             return formula if x.is_number or x.is_nonnegative else sympy.Piecewise((formula, x >= 0), (below, True))
 
         def formula() -> Formula:
-            own = law.function_formula(kind, x)
-            return Formula(label, cut_off(own.rhs), own.where, own.stated, x)
+            positive = law.function_formula(kind, x)
+            return positive.written_as(cut_off(positive.rhs), positive.where, positive.stated)
 
         expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
         return Exact((kind, x), expression, formula, bool(law.symbols))
@@ -123,31 +126,23 @@ class Distribution(WithFormulas):
 
     def _moment(self, order: Any) -> Exact:
         n = whole(order, "the order", 0, limits.MOMENT_ORDER)
-        law, guard = self.law, partial(self.law.moment_formula, min(n, 2))
-        return Exact(("moment", n), partial(law.moment, n), partial(law.moment_formula, n), bool(law.symbols), guard)
+        if n == 0:
+            one = Formula(moment_label(self.law.subject, 0), sympy.S.One)
+            return Exact(("moment", 0), lambda: one.rhs, lambda: one, False)
+        return by_recipe(self._composer, self._time.moment(n), self._time.moment(min(n, 2)))
 
     def _mean(self) -> Exact:
         return self._moment(1)
 
     def _var(self) -> Exact:
-        law = self.law
-
-        def expression() -> sympy.Expr:
-            return law.moment(2) - power(law.moment(1), 2)
-
-        def formula() -> Formula:
-            parts = [law.moment_formula(n) for n in (1, 2)]
-            is_plain = not law.service.prefers_quadrature and not any(part.where and part.symbols for part in parts)
-            return composed(f"Var[{law.subject}]", parts, lambda m1, m2: m2 - m1**2, expression if is_plain else None)
-
-        return Exact(("var",), expression, formula, bool(law.symbols))
+        return by_recipe(self._composer, self._time.variance)
 
     def _std(self) -> Exact:
         variance = self._var()
 
         def formula() -> Formula:
-            own = variance.formula()
-            return Formula(f"SD[{self.law.subject}]", power(own.rhs, sympy.S.Half), own.where, own.stated)
+            squared = variance.formula()
+            return Formula(f"SD[{self.law.subject}]", power(squared.rhs, sympy.S.Half), squared.where, squared.stated)
 
         return Exact(("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols))
 

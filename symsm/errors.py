@@ -19,6 +19,10 @@ class InputError(SymsmError, ValueError):
     """
 
 
+class OutOfReach(InputError):
+    """A part of a model has no result of this kind. The message says which part, and what does work."""
+
+
 class Undefined(InputError):
     """A ratio has nothing to divide by."""
 

@@ -7,11 +7,12 @@ from typing import Any
 import sympy
 
 from symsm.curves import JobCounts
-from symsm.derive.jobs import JobsLaw, Side
+from symsm.derive.jobs import JobsLaw
+from symsm.derive.recipes import JOBS_VARIANCE, MEAN_JOBS, Side
 from symsm.derive.waiting import QueueLaw
 from symsm.formula.core import Formula
 from symsm.inputs.values import probability, rational
-from symsm.members import Exact, WithFormulas, check_quantile_is_numeric
+from symsm.members import Exact, WithFormulas, by_recipe, check_quantile_is_numeric
 from symsm.twin.jobs import JobsTwin
 
 
@@ -27,7 +28,8 @@ class Jobs(WithFormulas):
     exact_members = ("pmf", "cdf", "sf", "mean", "var")
 
     def __init__(self, sojourn: QueueLaw, queue: Any) -> None:
-        self.law, self._queue, self._is_guarded = JobsLaw(sojourn), queue, bool(sojourn.symbols)
+        self.law = JobsLaw(sojourn)
+        self._queue = queue
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return getattr, (self._queue, "jobs")
@@ -49,7 +51,7 @@ class Jobs(WithFormulas):
         value, formula = (
             partial(make, side, number // 1) for make in (self.law.probability, self.law.probability_formula)
         )
-        return Exact((side, number // 1), value, formula, self._is_guarded)
+        return Exact((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
 
     def _pmf(self, n: Any) -> Exact:
         return self._probability("pmf", n)
@@ -61,10 +63,10 @@ class Jobs(WithFormulas):
         return self._probability("sf", n)
 
     def _mean(self) -> Exact:
-        return Exact(("mean",), self.law.mean, self.law.mean_formula, self._is_guarded)
+        return by_recipe(self.law.sojourn.composer, MEAN_JOBS)
 
     def _var(self) -> Exact:
-        return Exact(("var",), self.law.variance, self.law.variance_formula, self._is_guarded)
+        return by_recipe(self.law.sojourn.composer, JOBS_VARIANCE)
 
     def pmf(self, n: Any) -> sympy.Expr:
         """P(N = n).

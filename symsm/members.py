@@ -10,6 +10,8 @@ import sympy
 
 from symsm import hooks
 from symsm.algebra.strings import brief
+from symsm.derive.composer import Composer
+from symsm.derive.recipes import Recipe
 from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.inputs.origins import remember
@@ -24,6 +26,14 @@ class Exact(NamedTuple):
     may_have_conditions: bool = True
     # A formula with the same conditions, where that is much less work.
     guard: Callable[[], Formula] | None = None
+
+
+def by_recipe(composer: Composer, recipe: Recipe, guard: Recipe | None = None) -> Exact:
+    """`guard` is a result with the same conditions that is much less work."""
+    has_symbols = bool(composer.service.symbols or composer.arrival_rate.free_symbols)
+    expression, formula = partial(composer.expression, recipe), partial(composer.formula, recipe)
+    guarding = None if guard is None else partial(composer.formula, guard)
+    return Exact((recipe,), expression, formula, has_symbols, guarding)
 
 
 def check_quantile_is_numeric(symbols: Collection[str]) -> None:

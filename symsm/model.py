@@ -1,5 +1,6 @@
 """The split-merge model: the object that users start from."""
 
+import itertools
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +12,6 @@ from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import symbols_in
 from symsm.capacity import largest_arrival_rate
 from symsm.derive import dependence
-from symsm.derive.deciding import deciding_formulas
 from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
@@ -179,12 +179,8 @@ class SplitMerge(WithFormulas):
         value = partial(dependence.joint_density, parameters, *point)
         return Exact(("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False)
 
-    @cached_property
-    def _deciding(self) -> tuple[Formula, ...]:
-        return deciding_formulas(self.law)
-
     def _formula(self, name: str, arguments: tuple[Any, ...]) -> Any:
-        return self._deciding if name == "deciding_probabilities" else super()._formula(name, arguments)
+        return self.law.deciding_formulas if name == "deciding_probabilities" else super()._formula(name, arguments)
 
     def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
         """Cov(X_i, X_j) = Σ_k loadings[i][k] loadings[j][k] shapes[k] / rates[k]².
@@ -219,8 +215,11 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]]).deciding_probabilities()
         (2/3, 1/3)
         """
-        results = (Exact(("deciding", i), lambda f=f: f.expr, lambda f=f: f) for i, f in enumerate(self._deciding))  # type: ignore[misc]
-        return tuple(map(self._value, results))
+
+        def chance(server: int, formula: Formula) -> sympy.Expr:
+            return self._value(Exact(("deciding", server), lambda: formula.expr, lambda: formula))
+
+        return tuple(itertools.starmap(chance, enumerate(self.law.deciding_formulas)))
 
     def subs(self, /, **values: Any) -> "SplitMerge":
         """The model at these values, derived anew, so ties and other orderings come out right.

@@ -8,12 +8,14 @@ from typing import Any
 import sympy
 
 from symsm.algebra.strings import plain
+from symsm.derive import recipes
+from symsm.derive.composer import Composer
 from symsm.derive.waiting import QueueLaw
 from symsm.distribution import Distribution
-from symsm.errors import InputError, LimitError, UnstableQueueError
+from symsm.errors import InputError, LimitError
 from symsm.inputs.values import parameter
 from symsm.jobs import Jobs
-from symsm.members import Exact, WithFormulas
+from symsm.members import Exact, WithFormulas, by_recipe
 from symsm.twin.queue import QueueTwin
 
 
@@ -32,10 +34,10 @@ class Queue(WithFormulas):
 
     def __init__(self, model: Any, arrival_rate: Any) -> None:
         self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate", zero_allowed=True)
-        self.law = QueueLaw(model.law, self._arrival_rate, sojourn=False)
+        self.law = QueueLaw(Composer(model.law, self._arrival_rate), sojourn=False)
         # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
         with suppress(LimitError, InputError):
-            self.law.stability.require_in_some_ordering()
+            self.law.composer.stability.require_in_some_ordering()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return methodcaller("queue", self._arrival_rate), (self._model,)
@@ -100,25 +102,15 @@ class Queue(WithFormulas):
         return Jobs(self.law.with_service, self)
 
     def _utilization(self) -> Exact:
-        law = self.law
-        if not law.symbols:
-            law.stability.require()
-        return Exact(("utilization",), lambda: law.utilization, lambda: law.utilization_formula, bool(law.symbols))
+        if not self.law.symbols:
+            self.law.composer.stability.require()
+        return by_recipe(self.law.composer, recipes.LOAD)
 
     def _mean_jobs(self) -> Exact:
-        return Exact(("mean_jobs",), self.jobs.law.mean, self.jobs.law.mean_formula, bool(self.law.symbols))
+        return by_recipe(self.law.composer, recipes.MEAN_JOBS)
 
     def _independence_gap(self) -> Exact:
-        if self._arrival_rate == 0 or self.law.service.takes_no_time:
-            raise InputError("the independence gap is undefined: no job waits, so E[W] is 0")
-        self.law.stability.require()
-        try:
-            self.law.benchmark.stability.require()
-        except UnstableQueueError as error:
-            raise UnstableQueueError(
-                f"only the independence benchmark is unstable; with independent subtasks {error}"
-            ) from None
-        return Exact(("independence_gap",), self.law.gap, self.law.gap_formula, bool(self.law.symbols))
+        return by_recipe(self.law.composer, recipes.GAP)
 
     def utilization(self) -> sympy.Expr:
         """ρ = ν E[M].

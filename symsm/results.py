@@ -9,11 +9,9 @@ from typing import Any
 import sympy
 
 from symsm.algebra.strings import brief
-from symsm.derive import dependence
-from symsm.derive.jobs import variance_of_jobs
-from symsm.derive.service import ServiceLaw
-from symsm.derive.waiting import QueueLaw
-from symsm.errors import InputError, Undefined
+from symsm.derive import dependence, recipes
+from symsm.derive.composer import Composer
+from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.model import SplitMerge
 from symsm.queue import Queue
@@ -29,7 +27,7 @@ class Subject:
     def of(cls, model: SplitMerge, queue: Queue | None) -> "Subject":
         subject = cls(model, queue.arrival_rate if queue else None)
         if queue:
-            subject.queue = queue
+            subject.queue, subject.composer = queue, queue.law.composer
         return subject
 
     def argument(self, letter: str) -> sympy.Expr:
@@ -43,23 +41,15 @@ class Subject:
         return self.model.queue(self.rate)
 
     @cached_property
-    def benchmark(self) -> "Subject":
-        return Subject(self.model.benchmark, self.rate, **self._arguments)
-
-    @property
-    def service(self) -> ServiceLaw:
-        """For numbers: the law whose moments are quickest to evaluate."""
-        return self.model.law.for_numbers
+    def composer(self) -> Composer:
+        """It needs no stable queue until a result does."""
+        return Composer(self.model.law) if self.rate is None else Composer(self.model.law, self.rate)
 
     @cached_property
-    def wait(self) -> QueueLaw:
-        """For numbers, like `service`."""
-        return QueueLaw(self.service, self.rate, sojourn=False)
-
-    def gap(self) -> sympy.Expr:
-        if (wait := self.wait.moment(1)) == 0:
-            raise Undefined("the independence gap is undefined: no job waits, so E[W] is 0")
-        return self.benchmark.wait.moment(1) / wait - 1
+    def benchmark(self) -> "Subject":
+        subject = Subject(self.model.benchmark, self.rate, **self._arguments)
+        subject.composer = self.composer.benchmark
+        return subject
 
 
 @dataclass(frozen=True)
@@ -94,8 +84,10 @@ class Result:
         )
 
 
-def _of_completion(name: str, heading: str, value: Callable[[ServiceLaw], sympy.Expr], *member: Any) -> Result:
-    return Result(name, heading, lambda x: value(x.service), lambda x: x.model.completion_time.formula(*member))
+def _by_recipe(name: str, heading: str, recipe: recipes.Recipe, needs_arrivals: bool = True) -> Result:
+    return Result(
+        name, heading, lambda x: x.composer.number(recipe), lambda x: x.composer.formula(recipe), needs_arrivals
+    )
 
 
 def _function(name: str, heading: str, letter: str = "t") -> Result:
@@ -107,25 +99,10 @@ def _function(name: str, heading: str, letter: str = "t") -> Result:
     )
 
 
-def _of_queue(
-    name: str, heading: str, value: Callable[[Subject], Any], formula: Callable[[Queue], Formula] | None
-) -> Result:
-    return Result(name, heading, value, (lambda x: formula(x.queue)) if formula else None, needs_arrivals=True)
-
-
 def _correlation(subject: Subject) -> sympy.Expr:
     if subject.model.parameters.servers < 2:
         raise InputError("the correlation needs two servers")
     return dependence.correlation(subject.model.parameters, 0, 1)
-
-
-def _in_percent(gap: Formula) -> Formula:
-    return Formula("gap%", 100 * gap.rhs, gap.where, gap.stated, expand=lambda: 100 * gap.expr)
-
-
-def _jobs_variance(subject: Subject) -> sympy.Expr:
-    mean, second = (subject.wait.with_service.moment(n) for n in (1, 2))
-    return variance_of_jobs(subject.wait.arrival_rate, mean, second)
 
 
 def _deciding(server: int) -> Result:
@@ -138,20 +115,20 @@ def _deciding(server: int) -> Result:
 _P99 = sympy.Rational(99, 100)
 _OWN = [
     Result("corr", "Corr", _correlation, lambda x: x.model.formula("correlation")),
-    _of_completion("mean", "E[M]", lambda law: law.moment(1), "mean"),
-    _of_completion("second_moment", "E[M^2]", lambda law: law.moment(2), "moment", 2),
-    _of_completion("variance", "Var[M]", lambda law: law.moment(2) - law.moment(1) ** 2, "var"),
+    _by_recipe("mean", "E[M]", recipes.SERVICE.moment(1), needs_arrivals=False),
+    _by_recipe("second_moment", "E[M^2]", recipes.SERVICE.moment(2), needs_arrivals=False),
+    _by_recipe("variance", "Var[M]", recipes.SERVICE.variance, needs_arrivals=False),
     _function("cdf", "G_M(t)"),
     _function("sf", "P(M > t)"),
     _function("pdf", "f_M(t)"),
     _function("laplace", "E[exp(-s*M)]", "s"),
-    _of_queue("utilization", "rho", lambda x: x.rate * x.service.moment(1), lambda q: q.formula("utilization")),
-    _of_queue("wait", "E[W]", lambda x: x.wait.moment(1), lambda q: q.waiting_time.formula("mean")),
-    _of_queue("sojourn", "E[T]", lambda x: x.wait.with_service.moment(1), lambda q: q.sojourn_time.formula("mean")),
-    _of_queue("sojourn_p99", "T_0.99", lambda x: Percentile(x.queue.sojourn_time, _P99), None),
-    _of_queue("mean_jobs", "E[N]", lambda x: x.rate * x.wait.with_service.moment(1), lambda q: q.formula("mean_jobs")),
-    _of_queue("jobs_variance", "Var[N]", _jobs_variance, lambda q: q.jobs.formula("var")),
-    _of_queue("jobs_p99", "N_0.99", lambda x: sympy.Integer(x.queue.jobs.ppf(_P99)), None),
+    _by_recipe("utilization", "rho", recipes.LOAD),
+    _by_recipe("wait", "E[W]", recipes.WAIT.moment(1)),
+    _by_recipe("sojourn", "E[T]", recipes.SOJOURN.moment(1)),
+    Result("sojourn_p99", "T_0.99", lambda x: Percentile(x.queue.sojourn_time, _P99), needs_arrivals=True),
+    _by_recipe("mean_jobs", "E[N]", recipes.MEAN_JOBS),
+    _by_recipe("jobs_variance", "Var[N]", recipes.JOBS_VARIANCE),
+    Result("jobs_p99", "N_0.99", lambda x: sympy.Integer(x.queue.jobs.ppf(_P99)), needs_arrivals=True),
 ]
 BENCHMARKED = ("mean", "second_moment", "utilization", "wait", "sojourn")
 RESULTS = {
@@ -159,8 +136,8 @@ RESULTS = {
     for result in (
         *_OWN,
         *(result.for_benchmark() for result in _OWN if result.name in BENCHMARKED),
-        _of_queue("independence_gap", "gap", Subject.gap, lambda q: q.formula("independence_gap")),
-        _of_queue("gap_percent", "gap%", lambda x: 100 * x.gap(), lambda q: _in_percent(q.formula("independence_gap"))),
+        _by_recipe("independence_gap", "gap", recipes.GAP),
+        _by_recipe("gap_percent", "gap%", recipes.GAP_PERCENT),
     )
 }
 _OTHER_NAMES = {"correlation": "corr", "var": "variance", "gap": "independence_gap"}

@@ -64,3 +64,8 @@ def models(draw, servers=4, factors=3):
             for i, row in enumerate(loadings):
                 row.append(draw(st.sampled_from([1, 2, 0])) if i == owner else 0)
     return SplitMerge(shapes, rates, loadings, wait_for=draw(st.integers(1, n)))
+
+
+def operations(formula):
+    bodies = (body.expr if isinstance(body, sympy.Lambda) else body for body in formula.where.values())
+    return sum(map(sympy.count_ops, (formula.rhs, *bodies)))

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import sympy
-from examples import R, baseline, family, models, skewed, three_servers
+from examples import R, baseline, family, models, operations, skewed, three_servers
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -20,6 +20,8 @@ from symsm.algebra import canonical
 from symsm.algebra.definitions import unfolded
 from symsm.checks.manuscript.claims import Manuscript
 from symsm.derive.drafting import Draft
+from symsm.derive.laws.cones import Cones
+from symsm.derive.laws.part import Context
 from symsm.results import Subject
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 
@@ -28,15 +30,11 @@ SHAPE_PAIRS = st.tuples(st.integers(1, 7), st.integers(1, 3))
 MEMBERS = [("mean",), ("moment", 2), ("cdf",)]
 
 
-def operations(formula):
-    bodies = (body.expr if isinstance(body, sympy.Lambda) else body for body in formula.where.values())
-    return sum(map(sympy.count_ops, (formula.rhs, *bodies)))
-
-
 def raced(model):
     """E[M], E[M²] and G_M(t) from the race alone."""
-    mixture = model.law.derivation.mixture
-    return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), model.law.tail.expression("cdf", t)]
+    cones = Cones(model.law.block, Context(model.law.numbers, model.law.cast))
+    mixture = cones.phases
+    return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), cones.expression("cdf", t)]
 
 
 @pytest.mark.parametrize("first", [1, 2, 3, 4, 6, 7, 20, 40])
@@ -49,10 +47,10 @@ def test_short_at_every_shape(first):
 
 def test_numbers_more_servers_and_the_queue_are_short_too():
     cdf = skewed(30, 20).completion_time.formula("cdf")
-    assert len(latex(cdf)) <= 1600 and cdf.where[sympy.Symbol("p")] == R(14, 23)
+    assert len(latex(cdf)) <= 1600 and cdf.where[sympy.Symbol("r")] == R(506, 155)
     assert baseline().completion_time.formula("sf").rhs == baseline().completion_time.sf()
     assert operations(three_servers(3, 3).completion_time.formula("mean")) <= 110
-    assert SplitMerge((1, 1, 1), loadings=[[2, 1, 3], [1, 2, 1]]).completion_time.formula("mean").where
+    assert operations(SplitMerge((1, 1, 1), loadings=[[2, 1, 3], [1, 2, 1]]).completion_time.formula("mean")) <= 15
     assert {x.name for x in SplitMerge((2, 2)).queue().waiting_time.formula("mean").rhs.free_symbols} == {
         "nu",
         "rho",
@@ -61,8 +59,8 @@ def test_numbers_more_servers_and_the_queue_are_short_too():
 
 
 def test_the_transform_at_exponential_factors_is_two_products():
-    p, q, r = sympy.symbols("p q r")
-    expected = (p / (1 + s * d / lambda2) + q / (1 + s * a / lambda1)) / (1 + s / r)
+    p, r = sympy.symbols("p r")
+    expected = (p / (1 + s * d / lambda2) + (1 - p) / (1 + s * a / lambda1)) / (1 + s / r)
     assert sympy.cancel(SplitMerge((1, 1)).completion_time.formula("laplace").rhs - expected) == 0
 
 
@@ -72,7 +70,7 @@ def test_every_form_of_the_transform_is_the_races(rows, data):
     law = SplitMerge(shapes, (2, 3), rows, wait_for=place).law
     assume(not law.takes_no_time)
     draft = Draft(law.cast.letters)
-    for form in law.forms(draft).transforms(order, s):
+    for form in law.tree.closed_forms(draft, order, s):
         assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.tilted(order, R(3, 7))
 
 

@@ -7,7 +7,8 @@ from examples import R, baseline, family, independent, skewed
 
 import symsm
 from symsm import LimitError, SplitMerge, evaluate
-from symsm.derive import completion, derivation, waiting
+from symsm.derive import waiting
+from symsm.derive.laws import cones, part
 from symsm.numeric import panels, roots
 from symsm.twin import fixed, functions, sweep
 
@@ -23,7 +24,7 @@ def switch_off(monkeypatch):
 
 
 def test_moments_sweep_in_doubles(switch_off, monkeypatch):
-    switch_off(sweep, "_exact_statistic")
+    switch_off(sweep, "exact_statistic")
     monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
     twin = family().queue(0.45).lambdify()
     assert twin.waiting_time.mean(a=[0.75, *A])[0] == pytest.approx(513 / 596, rel=1e-12)
@@ -33,14 +34,14 @@ def test_moments_sweep_in_doubles(switch_off, monkeypatch):
 def test_either_server_may_be_the_slower_in_a_sweep(switch_off, monkeypatch):
     model, values = SplitMerge((20, 20), (2, 2), [["a", 0.1], [0.1, "d"]]), {"a": [1.5, 0.7] * 2, "d": [0.7, 1.5] * 2}
     expected = float(model.subs(a=1.5, d=0.7).completion_time.var())
-    switch_off(sweep, "_exact_statistic")
+    switch_off(sweep, "exact_statistic")
     monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
     assert model.completion_time.lambdify().var(**values) == pytest.approx([expected] * 4, rel=1e-12)
 
 
 def test_two_servers_sweep_without_the_race(switch_off):
-    switch_off(sweep, "race")
-    switch_off(sweep, "_exact_statistic")
+    switch_off(cones, "race")
+    switch_off(sweep, "exact_statistic")
     assert family().completion_time.lambdify().moment(2, a=[0.75, *A])[0] == pytest.approx(57 / 32, rel=1e-12)
 
 
@@ -56,12 +57,6 @@ def test_distributions_and_quantiles_sweep_by_the_series(switch_off):
 def test_newtons_method_finds_a_quantile(switch_off):
     switch_off(fixed.FixedLaw, "quantile")
     assert baseline().queue(0.45).sojourn_time.lambdify().ppf([0.99]) == pytest.approx([7.248509975754933], rel=1e-12)
-
-
-def test_a_lone_quantile_needs_no_roots_and_no_arrays(switch_off):
-    switch_off(functions, "quantiles")
-    switch_off(waiting.QueueLaw, "tail", property)
-    assert baseline().queue(0.45).sojourn_time.lambdify().ppf(0.99) == pytest.approx(7.248509975754933, rel=1e-12)
 
 
 def test_a_long_array_goes_through_the_table(switch_off):
@@ -89,16 +84,15 @@ def test_a_long_queue_needs_no_roots(switch_off):
 
 
 def test_the_gap_of_two_servers_needs_no_distribution(switch_off):
-    switch_off(derivation, "completion")
-    switch_off(sweep, "race")
+    switch_off(part.Part, "staged")
     assert baseline().queue(0.45).independence_gap() == R(699385, 2582936)
-    switch_off(sweep, "_exact_statistic")
+    switch_off(sweep, "exact_statistic")
     gaps = family().queue(0.45).lambdify().independence_gap(a=[0.75, 0.6])
     assert gaps[0] == pytest.approx(699385 / 2582936, rel=1e-12)
 
 
 def test_two_factors_need_no_race(switch_off):
-    switch_off(derivation, "completion")
+    switch_off(part.Part, "staged")
     M = SplitMerge((8, 8)).completion_time
     assert all(result.has(symsm.symbols.a) for result in (M.mean(), M.moment(2), M.cdf(), M.formula("cdf").rhs))
 
@@ -112,7 +106,7 @@ def test_order_statistics_of_like_servers(servers, place):
 
 
 def test_the_twin_of_many_servers_needs_no_exact_law(switch_off):
-    switch_off(derivation, "completion")
+    switch_off(part.Part, "staged")
     birthday = SplitMerge.homogeneous(365, [2], [R(1, 365)], wait_for=1).completion_time.lambdify()
     assert SplitMerge.homogeneous(500, [2], [1]).completion_time.lambdify().mean() == pytest.approx(9.0957318988542)
     assert birthday.mean() == pytest.approx(24.616585894598853923, rel=1e-12)
@@ -122,9 +116,9 @@ def test_many_dense_factors_go_by_the_vertices(switch_off, monkeypatch):
     rows = np.random.default_rng(1).integers(100, 1000, (8, 6)) / 1000
     small = lambda: SplitMerge([1, 2, 1, 1, 1], [1] * 5, rows[:3, :5], wait_for=2).completion_time  # noqa: E731
     with monkeypatch.context() as patch:
-        patch.setattr(completion, "by_vertices", lambda *_: None)
+        patch.setattr(cones, "by_vertices", lambda *_: None)
         raced = small().moment(2), small().cdf(3)
-    switch_off(completion, "race")
+    switch_off(cones, "race")
     assert (small().moment(2), small().cdf(3)) == raced
     M = SplitMerge([2] * 6, [1] * 6, rows).completion_time
     assert float(M.mean()) == pytest.approx(M.lambdify().rvs(100_000, 0).mean(), rel=0.005)

@@ -10,10 +10,10 @@ from examples import R, baseline, independent, skewed
 import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
 from symsm.checks import report as reports
-from symsm.derive import completion, parameters, race, service
+from symsm.derive import block, parameters, race
+from symsm.derive.laws import choose, duel, order
 from symsm.jobs import Jobs
 from symsm.numeric import series
-from symsm.twin import sweep
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.jobs import JobsTwin
 from symsm.twin.model import ModelTwin
@@ -126,18 +126,20 @@ def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
 def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
     independent_copy = parameters.Parameters.independent
 
-    def with_one_loading_off(self, numbers):
-        (column, count), *others = factors(self, numbers)
-        return [({**column, 0: column[0] * numbers.number(ERROR)} if 0 in column else column, count), *others]
+    def with_one_loading_off(model):
+        exact = read(model)
+        first, *others = exact.factors
+        server = min(first.loadings)
+        wrong = first._replace(loadings={**first.loadings, server: first.loadings[server] * ERROR})
+        return dataclasses.replace(exact, factors=(wrong, *others))
 
     def slower(self):
         own = independent_copy(self)
         return dataclasses.replace(own, rates=tuple(rate * ERROR for rate in own.rates))
 
-    derivation = type(MODELS[name]().law.derivation)
-    factors, lead = derivation.factors, race.Race._lead
+    read, lead = block.Block.of, race.Race._lead
     slips = [
-        (derivation, "factors", with_one_loading_off),
+        (block.Block, "of", with_one_loading_off),
         (parameters.Parameters, "independent", slower),
         (race.Race, "_lead", lambda self, x, i, j: lead(self, x, i, j) * (10**9 + (i < j)) / 10**9),
     ]
@@ -147,17 +149,16 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
             assert is_caught(patch, MODELS[name]().queue(0.2)), slip[1]
 
 
-@pytest.mark.parametrize("owner", [service, sweep])
-def test_an_error_of_1e_9_on_the_grid_of_stages_fails(owner, monkeypatch):
-    exact = owner.grid_moments
-    monkeypatch.setattr(owner, "grid_moments", lambda x: [value + value / 10**9 for value in exact(x)])
+def test_an_error_of_1e_9_on_the_grid_of_stages_fails(monkeypatch):
+    exact = duel.Duel._moments_on_grid
+    monkeypatch.setattr(duel.Duel, "_moments_on_grid", lambda *x: [value + value / 10**9 for value in exact(*x)])
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 
 def test_an_error_of_1e_9_in_the_benchmarks_distribution_fails(monkeypatch):
-    exact = completion.from_erlangs
+    exact = order.from_erlangs
     monkeypatch.setattr(
-        completion, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
+        order, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
     )
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
@@ -208,7 +209,7 @@ def test_hard_models_pass(model):
 
 
 def test_the_vertex_route_says_that_it_cannot_check_itself(monkeypatch):
-    monkeypatch.setattr(completion, "_FACTORS_FOR_VERTICES", 3)
+    monkeypatch.setattr(choose, "FACTORS_FOR_VERTICES", 3)
     last = str(verify(MODELS["dense"](), 10)).splitlines()[-1]
     assert "cannot check itself" in last and "about 2 digits" in last
 

@@ -68,6 +68,12 @@ class ExponentialPolynomial:
         result._modes = dict(self._modes)
         return result
 
+    def on(self, numbers: ExactField) -> "ExponentialPolynomial":
+        """The same function, for further work in a fork of its field."""
+        result = self._copy()
+        result.numbers = numbers
+        return result
+
     def __add__(self, other: "ExponentialPolynomial") -> "ExponentialPolynomial":
         return self._copy().add(other, 1)
 

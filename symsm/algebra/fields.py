@@ -46,15 +46,29 @@ class Field(ABC):
 
     def __init__(self) -> None:
         self.budget = Budget()
-        # What the derivation did, in order, for whoever writes it up.
-        self.steps: list[Any] = []
 
     def fork(self) -> Self:
         """A copy with a fresh budget. Further work runs on one, so a finished derivation never changes."""
         field = object.__new__(type(self))
         vars(field).update(vars(self))
-        field.budget, field.steps = Budget(), list(self.steps)
+        field.budget = Budget()
         return field
+
+    def tagged(self, tag: str) -> Self:
+        """Itself, once the index of each further name starts with the tag."""
+        return self
+
+    @abstractmethod
+    def number(self, expression: sympy.Expr) -> Value:
+        """A rate or a loading."""
+
+    def is_present(self, loading: sympy.Expr) -> bool:
+        """False for a loading that is 0 in this field, though not as a formula."""
+        return True
+
+    def plain(self, value: Value) -> Value:
+        """The same value without the names that this field gave, for use in another."""
+        return value
 
     def spend(self, steps: float, activity: str) -> None:
         self.budget.spend(steps * self.step_cost, activity)
@@ -132,9 +146,6 @@ class Field(ABC):
 
 
 class ExactField(Field):
-    @abstractmethod
-    def number(self, expression: sympy.Expr) -> Value: ...
-
     @abstractmethod
     def expression(self, value: Value) -> sympy.Expr: ...
 

@@ -15,12 +15,12 @@ GREEK = dict(
         strict=True,
     )
 )
-OWN = "K p q r x y w P I B pi C H F A L psi m n j k l z u v rho t s".split()  # noqa: SIM905
+OWN = "delta K p q r x y w P I B pi b C D H h F S A L psi mu phi m n i j k l z u v rho t s".split()  # noqa: SIM905
 # The random variables and functions that the left sides name.
 SUBJECTS = "M W T N X Y U V G f".split()  # noqa: SIM905
 _SPARE = "theta xi eta zeta sigma omega phi chi tau kappa gamma delta h g D J Q R S Z".split()  # noqa: SIM905
 # A stand-in should look like what it replaces.
-_FIRST_CHOICE = {"t": "tau", "rho": "varrho", "f": "g", "K": "kappa", "r": "theta", "x": "xi", "y": "eta"}
+_FIRST_CHOICE = {"t": "tau", "rho": "varrho", "f": "g", "K": "kappa", "r": "theta", "x": "xi", "y": "eta", "b": "omega"}
 
 
 def spelled(name: str) -> str:
@@ -47,7 +47,7 @@ class Letters:
         taken = set(map(stem, symbols))
         self._stand_ins: dict[str, str] = {}
         for letter in [letter for letter in (*OWN, "f") if letter in taken]:
-            self._stand_ins[letter] = spare(letter, taken)
+            self._stand_ins[letter] = spare(letter, taken | set(OWN))
             taken.add(self._stand_ins[letter])
 
     def name(self, letter: str, index: object = "") -> str:
@@ -56,8 +56,8 @@ class Letters:
     def symbol(self, letter: str, index: object = "") -> sympy.Symbol:
         return sympy.Symbol(self.name(letter, index))
 
-    def counter(self, letter: str) -> sympy.Symbol:
-        return sympy.Symbol(self.name(letter), integer=True, nonnegative=True)
+    def counter(self, letter: str, index: object = "") -> sympy.Symbol:
+        return sympy.Symbol(self.name(letter, index), integer=True, nonnegative=True)
 
-    def variable(self, letter: str) -> sympy.Symbol:
-        return sympy.Symbol(self.name(letter), positive=True)
+    def variable(self, letter: str, index: object = "") -> sympy.Symbol:
+        return sympy.Symbol(self.name(letter, index), positive=True)

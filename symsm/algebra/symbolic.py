@@ -93,6 +93,13 @@ class Formulas(ExactField):
         field._ring = self._ring.fork()
         return field
 
+    def tagged(self, tag: str) -> Self:
+        self._tag += tag
+        return self
+
+    def plain(self, value: sympy.Expr) -> sympy.Expr:
+        return self.expression(value)
+
     def expression(self, value: sympy.Expr) -> sympy.Expr:
         return substitute(value, self._shown | self._meanings)
 

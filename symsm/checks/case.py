@@ -17,7 +17,8 @@ from symsm.checks.quadrature import Real, context, real
 from symsm.checks.references import Reference, reference_for
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.vertex_sum import VertexSum
-from symsm.errors import InputError, LimitError, PrecisionError
+from symsm.derive.laws.cones import Cones
+from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
 from symsm.formula.core import Formula
 from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified, require_conditions
@@ -36,7 +37,7 @@ def attempted(name: str, run: Callable[[], Iterable[Check]]) -> Iterator[Check]:
     progress.announce(f"checking {name}")
     try:
         yield from run()
-    except (NotApplicable, LimitError) as reason:
+    except (NotApplicable, LimitError, OutOfReach) as reason:
         yield Check(name, str(reason), "not applicable")
     except (PrecisionError, InputError) as reason:
         yield Check(name, str(reason), "inconclusive")
@@ -152,7 +153,7 @@ class Case:
         """Whether the derivation took the vertex route too."""
         if not isinstance(self._reference, VertexSum):
             return False
-        return any(step.rule == "vertices" for step in self.numeric.law.derivation.mixture.numbers.steps)
+        return any(isinstance(part, Cones) and part.took_vertices for part in self.numeric.law.tree.walk())
 
     @property
     def method(self) -> str:

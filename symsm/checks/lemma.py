@@ -33,7 +33,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     if not all(isinstance(shape, int) for shape in model.shapes):
         raise InputError("Lemma 1 is about given whole shapes")
     first, second = model.loadings
-    numbers = model.law.derivation.numbers.fork()
+    numbers = model.law.numbers.fork()
     signs = [numbers.sign(numbers.number(x) - numbers.number(y)) for x, y in zip(first, second, strict=True)]
     if signs[0] * signs[1] >= 0:
         raise InputError("Lemma 1 needs a > c and d > b, but here one server is never the faster")

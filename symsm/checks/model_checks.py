@@ -15,6 +15,7 @@ from symsm.checks.lemma import lemma1
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.twin_checks import Expected, twin_check
+from symsm.checks.two_servers import TwoServers
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError
 from symsm.expressions import identical
@@ -105,6 +106,8 @@ def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
         (case.model if _has_distribution(case) else case.numeric).completion_time,
         case.times,
     )
+    # A distribution that is out of reach is refused before its costly reference.
+    completion.formula("cdf", case.time)
     tail, density = 1 - case.mp.mpf(case.reference.cdf(case.real(middle))), case.reference.pdf(case.real(middle))
     yield from function_checks(case, "M", completion, middle, tail, density, case.method)
     if is_thorough:
@@ -126,9 +129,8 @@ def _sampling(case: Case) -> Iterator[Check]:
     completion, draws, x = case.numeric.completion_time, case.sample[0], case.times[1]
     twin = completion.lambdify()
     yield case.sampled("E[M]", twin.mean(), draws)
+    yield case.sampled("the twin's draws", 0, twin.rvs(len(draws), rng=10**6 + case.number) - draws)
     yield case.sampled(f"G_M({float(x):g})", twin.cdf(float(x)), (draws <= float(x)).astype(float))
-    own = twin.rvs(len(draws), rng=10**6 + case.number)
-    yield case.sampled("the twin's draws", 0, own - draws)
 
 
 def _product_moment(case: Case, i: int, j: int) -> Real:
@@ -229,8 +231,17 @@ def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Rea
     """The method, and the chance that each of these servers ends the job."""
     if _are_alike(case.description):
         return "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / case.description.servers)
-    if isinstance(case.reference, BetaIntegral):
-        return case.method, {i: case.reference.deciding(i) for i in servers}
+    rest = case.description.without(*case.description.common)
+    if len(case.description.shapes) <= 2 or (len(rest.shapes) == 2 and not case.description.is_whole):
+        reference: BetaIntegral | TwoServers = BetaIntegral(
+            rest if len(rest.shapes) == 2 else case.description, case.digits + 2
+        )
+        return reference.method, {i: reference.deciding(i) for i in servers}
+    if not case.description.is_whole:
+        if rest.servers != 2:
+            raise NotApplicable("no independent exact route reaches these chances")
+        reference = TwoServers(rest, case.digits + 2)
+        return reference.method, {i: reference.deciding(i) for i in servers}
     return "what a tiny delay to a server adds to the sum over the vertices", _deciding_by_delay(case, servers)
 
 
@@ -284,5 +295,5 @@ def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
         yield from attempted("the subtasks", lambda: _subtasks(case))
         yield from attempted("the dependence", lambda: _dependence(case))
     yield from attempted("the deciding probabilities", lambda: _deciding(case))
-    if is_thorough or case.model.parameters.is_whole:
+    if is_thorough or case.description.is_whole:
         yield from attempted("the independence benchmark", lambda: _benchmark(case))

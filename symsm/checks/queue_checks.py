@@ -193,7 +193,7 @@ class QueueChecks:
         method = "the sign of the difference at these parameter values; the reference is the benchmark's"
 
         def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
-            is_equal = not model.parameters.is_whole and abs(
+            is_equal = not case.description.is_whole and abs(
                 case.value(larger - smaller + smaller / 10**20)
             ) < 1e-15 * case.value(smaller)
             return Check(
@@ -221,7 +221,7 @@ class QueueChecks:
         if self._case.numeric.law.takes_no_time:
             return
         yield from attempted("the moments of W and T", self._means)
-        if self._is_thorough or self._case.model.parameters.is_whole:
+        if self._is_thorough or self._case.description.is_whole:
             yield from attempted("the independence gap", self._gap)
         if self._is_thorough:
             for letter in _TIMES:

@@ -45,7 +45,7 @@ def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
     rate = float(queue.arrival_rate)
     times = queue.model.completion_time.lambdify().rvs(count, source)
     try:
-        queue.law.stability.require()
+        queue.law.composer.stability.require()
     except (LimitError, InputError):
         _require_stable_by_sampling(queue)
     if not rate:

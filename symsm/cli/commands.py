@@ -106,7 +106,7 @@ def plot(options: Namespace) -> int:
         raise InputError("--kind chooses among the panels of one model; with --vary, choose --x and --y")
     with showing_progress():
         model, queue = _subject(options)
-        has_sojourn = queue is not None and model.parameters.is_whole
+        has_sojourn = queue is not None and model.law.block.counts is not None
         kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
         data = figure_bytes(queue or model, kinds, file_type, vary=vary, x=options.x, y=options.y)
     replace_file(options.output, data)

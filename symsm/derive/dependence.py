@@ -3,13 +3,15 @@
 import sympy
 
 from symsm.algebra.held import gamma
-from symsm.algebra.identities import equal
+from symsm.algebra.identities import equal, short_fraction
 from symsm.algebra.trees import effort, power, product
-from symsm.derive.drafting import Draft, pruned
+from symsm.derive.conditions import pruned
+from symsm.derive.drafting import Draft
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, Undefined
 from symsm.formula.core import Formula
+from symsm.formula.tidy import tidied
 
 # With more symbols than this, the two roots no longer fit a column, and the variances are named.
 _SYMBOLS_IN_ONE_FRACTION = 6
@@ -30,14 +32,20 @@ def correlation(parameters: Parameters, i: int, j: int) -> sympy.Expr:
     return product(covariance(parameters, i, j), power(variances[0] * variances[1], -sympy.S.Half))
 
 
+def _in_lowest_terms(value: sympy.Expr) -> sympy.Expr:
+    """The reduced fraction if it is quick to find, and otherwise the value as it is."""
+    short = short_fraction(value)
+    return value if short is None else short
+
+
 def _pair_formula(law: ServiceLaw, name: str, i: int, j: int, draft: Draft, rhs: sympy.Expr) -> Formula:
     label = f"{name}({law.cast.server(i)},{law.cast.server(j)})"
-    return Formula(label, rhs, draft.where, pruned(law.derivation.domain.assumed))
+    return tidied(Formula(label, rhs, draft.where, pruned(law.domain.assumed)))
 
 
 def covariance_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     draft, value = Draft(law.cast.letters), covariance(law.parameters, i, j)
-    return _pair_formula(law, "Cov", i, j, draft, min(value, draft.in_lowest_terms(value), key=effort))
+    return _pair_formula(law, "Cov", i, j, draft, min(value, _in_lowest_terms(value), key=effort))
 
 
 def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
@@ -54,9 +62,9 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
     scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]
     content = sympy.gcd_list([own.primitive()[0] for own in scaled if own != 0])
-    top, first, second = (draft.in_lowest_terms(own / content) for own in scaled)
+    top, first, second = (_in_lowest_terms(own / content) for own in scaled)
     cleared = top / first if equal(first, second) else top / sympy.Pow(first * second, sympy.S.Half, evaluate=False)
-    return _pair_formula(law, "Corr", i, j, draft, min(draft.in_lowest_terms(cleared), value, key=effort))
+    return _pair_formula(law, "Corr", i, j, draft, min(_in_lowest_terms(cleared), value, key=effort))
 
 
 def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
@@ -79,5 +87,5 @@ def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy
 def joint_density_formula(law: ServiceLaw, x: sympy.Expr, y: sympy.Expr) -> Formula:
     (a, b), (c, d) = law.parameters.loadings
     invertible = [sympy.Ne(a * d, b * c, evaluate=False)] if (a * d - b * c).free_symbols else []
-    stated = pruned([*law.derivation.domain.assumed, *invertible])
+    stated = pruned([*law.domain.assumed, *invertible])
     return Formula("f_X_Y(#)", joint_density(law.parameters, x, y), stated=stated, argument=sympy.Tuple(x, y))

@@ -1,28 +1,28 @@
-"""Making a Formula: name quantities, choose the shortest of several equal forms, and find its conditions."""
+"""Making a Formula: name quantities, choose the shortest of several equal forms, and tidy it."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
 from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, function, needed, unfolded
-from symsm.algebra.fields import ExactField
-from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
-from symsm.algebra.implication import essential
+from symsm.algebra.fields import ExactField, Field
+from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.letters import OWN, Letters, stem
-from symsm.algebra.rational_functions import FunctionRing
-from symsm.algebra.relations import SharplyLess
-from symsm.algebra.symbolic import sides
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
-from symsm.errors import LimitError
-from symsm.formula.core import Formula
-from symsm.formula.names import sharing_names
+from symsm.derive.parameters import Shape
+from symsm.errors import LimitError, OutOfReach
+
+Expr: TypeAlias = sympy.Expr
 
 # A fraction of this effort, about 60 digits, is printed as it is, even if a formula for it would be shorter.
 _PLAIN_NUMBER = 20
 _MANY_NAMES = 40
+# Sums that take more steps than this to write out are never the shorter for it.
+_FEW_STEPS = 2500
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,18 @@ class Cast:
     servers: int
     first: int = 0
     subject: str = "M"
+    # Whether some factors have been set aside, so that a server's time here is only a part of it.
+    is_partial: bool = False
 
     def number(self, server: int) -> int:
         return self.first + server + 1
 
     def server(self, server: int) -> str:
         return "XY"[self.first + server] if self.servers <= 2 else f"X_{self.number(server)}"
+
+    def listed(self, servers: Sequence[int]) -> str:
+        numbers = [str(self.number(server)) for server in servers]
+        return f"server{'s' * (len(numbers) > 1)} {', '.join(numbers[:6])}{', …' * (len(numbers) > 6)}"
 
 
 def moment_label(subject: str, order: int) -> str:
@@ -49,73 +55,152 @@ def function_label(subject: str, kind: str) -> str:
     return {"cdf": "G_@(#)", "sf": "P(@ > #)", "pdf": "f_@(#)", "laplace": "E[exp(-#*@)]"}[kind].replace("@", subject)
 
 
+def summed(term: Callable[[Expr], Expr], index: sympy.Symbol, length: Expr | int) -> Expr:
+    """Σ term(index) for index < length."""
+    return term(sympy.S.Zero) if length == 1 else held.Sum(term(index), (index, 0, length - 1))
+
+
 class Draft:
-    """The quantities that have been named so far."""
+    """The quantities that have been named so far, and what the forms in them need."""
 
     def __init__(self, letters: Letters, where: Definitions | None = None) -> None:
-        self.letters, self.where = letters, dict(where or {})
+        self.letters = letters
+        self.where = dict(where or {})
+        self.conditions: list[sympy.Basic] = []
+        # What a form divides by inside a function, where it cannot be seen.
+        self.denominators: list[Expr] = []
+        # The fields of derivations that were made for this formula alone.
+        self.fields: list[ExactField] = []
+        self._bodies = {key.name: body for key, body in self.where.items()}
 
-    def name(self, letter: str, value: sympy.Expr, index: object = "") -> sympy.Expr:
+    # ---- Names.
+
+    def _free_name(self, wanted: str, body: Expr) -> str:
+        """Two parts may ask for one name with different meanings."""
+        names = itertools.chain([wanted], (f"{wanted}_{number}" for number in itertools.count(2)))
+        name = next(name for name in names if self._bodies.get(name, body) == body)
+        self._bodies[name] = body
+        return name
+
+    def name(self, letter: str, value: Expr, index: object = "") -> Expr:
         """A name for the value, unless it is as short as one."""
         return self.define(self.letters.name(letter, index), value)
 
-    def define(self, name: str, value: sympy.Expr) -> sympy.Expr:
+    def define(self, name: str, value: Expr) -> Expr:
         if self._has_few_symbols(value) and (short := short_fraction(unfolded(value, self.where))) is not None:
             value = short if effort(short) < self.effort(value) or short.is_Rational else value
         if value.is_Symbol or (value.is_Integer and abs(value) < 1000):
             return value
-        self.where[sympy.Symbol(name)] = value
-        return sympy.Symbol(name)
+        return self.put(name, value)
 
-    def in_lowest_terms(self, value: sympy.Expr) -> sympy.Expr:
-        """The reduced fraction if it is quick to find, and otherwise the value as it is."""
-        short = short_fraction(value)
-        return value if short is None else short
+    def put(self, name: str, value: Expr) -> sympy.Symbol:
+        symbol = sympy.Symbol(self._free_name(name, value))
+        self.where[symbol] = value
+        return symbol
 
-    def _has_few_symbols(self, value: sympy.Expr) -> bool:
+    def _has_few_symbols(self, value: Expr) -> bool:
         parts = [value, *needed([value], self.where).values()]
         is_rational = all(node.is_Atom or arithmetic_parts(node) for node in nodes(*parts))
         return is_rational and sum(x not in self.where for x in symbols_in(*parts).values()) <= FEW_SYMBOLS
 
     def function(
-        self, letter: str, variables: Sequence[sympy.Symbol], body: sympy.Expr, subscripts: int = 0, index: object = ""
-    ) -> Any:
-        name = function(self.letters.name(letter, index), subscripts)
-        self.where[name] = sympy.Lambda(tuple(variables), body)
+        self, letter: str, variables: Sequence[sympy.Symbol], body: Expr, subscripts: int = 0, index: object = ""
+    ) -> Callable[..., Expr]:
+        definition = sympy.Lambda(tuple(variables), body)
+        name: Callable[..., Expr] = function(self._free_name(self.letters.name(letter, index), definition), subscripts)
+        self.where[name] = definition
         return name
 
-    def beta_cdf(self, z: sympy.Expr, first: Any, second: Any, *, is_whole: bool) -> sympy.Expr:
-        """I_z(m, n), which is a polynomial in z for whole m and n."""
-        if z in (0, 1):
-            return sympy.S(z)
-        if not is_whole:
-            return held.beta_cdf(z, first, second)
-        name = function(self.letters.name("I"), 1)
-        if name not in self.where:
-            x, m, n, j = self.letters.symbol("z"), *map(self.letters.counter, "mnj")
-            self.function("I", (x, m, n), x**m * held.Sum(held.binomial(m - 1 + j, j) * (1 - x) ** j, (j, 0, n - 1)), 1)
-        return name(z, first, second)
+    def adopted(self, numbers: Field, written: Expr) -> Expr:
+        """An expression in the names that a derivation gave."""
+        assert isinstance(numbers, ExactField)
+        self.fields.append(numbers)
+        changed: dict[sympy.Basic, sympy.Basic] = {}
+        for name, body in needed([written], numbers.definitions).items():
+            if (symbol := self.put(name.name, substitute(body, changed))) != name:
+                changed[name] = symbol
+        return substitute(written, changed)
 
-    def beta(self, first: Any, second: Any, *, is_whole: bool) -> sympy.Expr:
-        if not is_whole:
+    def counters(self, count: int) -> list[sympy.Symbol]:
+        """Indices for sums. The sums inside a definition use j, so none can capture these."""
+        return [self.letters.counter("kli"[i]) if i < 3 else self.letters.counter("k", i + 1) for i in range(count)]
+
+    def lengths(self, count: int) -> list[sympy.Symbol]:
+        """Variables for the numbers of terms of some sums."""
+        return [self.letters.counter("n", i + 1) for i in range(count)]
+
+    def rates(self, count: int) -> list[sympy.Symbol]:
+        letters = self.letters
+        return [letters.variable("uvz"[i]) if count <= 3 else letters.variable("u", i + 1) for i in range(count)]
+
+    # ---- The functions that several parts use.
+
+    def beta_cdf(self, z: Expr, first: Shape, second: Shape, *, as_polynomial: bool) -> Expr:
+        """I_z(m, n), which is a polynomial in z for whole m and n."""
+        if z in (0, 1) or not as_polynomial:
+            return held.beta_cdf(z, first, second)
+        x, m, n, j = self.letters.symbol("z"), *map(self.letters.counter, "mnj")
+        return self._once(
+            "I", (x, m, n), lambda: x**m * held.Sum(held.binomial(m - 1 + j, j) * (1 - x) ** j, (j, 0, n - 1))
+        )(z, first, second)
+
+    def beta(self, first: Shape, second: Shape, *, as_factorials: bool) -> Expr:
+        if not as_factorials:
             return held.beta(first, second)
         m, n = map(self.letters.counter, "mn")
         body = sympy.factorial(m - 1) * sympy.factorial(n - 1) / sympy.factorial(m + n - 1)
         return self.function("B", (m, n), body)(first, second)
 
-    def poisson(self, count: sympy.Expr, mean: sympy.Expr) -> sympy.Expr:
-        name = function(self.letters.name("pi"), 1)
-        if name not in self.where:
-            k, z = self.letters.counter("k"), self.letters.symbol("z")
-            self.function("pi", (k, z), sympy.exp(-z) * z**k / sympy.factorial(k), 1)
-        return name(count, mean)
+    def poisson(self, count: Expr, mean: Expr) -> Expr:
+        if count == 0:
+            return sympy.exp(-mean)
+        k, z = self.letters.counter("k"), self.letters.symbol("z")
+        return self._once("pi", (k, z), lambda: sympy.exp(-z) * z**k / sympy.factorial(k))(count, mean)
 
-    def effort(self, rhs: sympy.Expr) -> float:
+    def weight(self, count: Expr, shape: Shape, chance: Expr) -> Expr:
+        """b_count(shape, chance), the negative binomial."""
+        if count == 0:
+            return chance**shape
+        j, m, z = self.letters.counter("j"), self.letters.counter("m"), self.letters.symbol("z")
+        return self._once("b", (j, m, z), lambda: held.binomial(m - 1 + j, j) * z**m * (1 - z) ** j)(
+            count, shape, chance
+        )
+
+    def _once(self, letter: str, variables: Sequence[sympy.Symbol], body: Callable[[], Expr]) -> Callable[..., Expr]:
+        name: Callable[..., Expr] = function(self.letters.name(letter), 1)
+        return name if name in self.where else self.function(letter, variables, body(), 1)
+
+    # ---- Choosing.
+
+    def are_equal(self, first: Expr, second: Expr) -> bool:
+        """For all values of the symbols."""
+        if first.is_Rational and second.is_Rational:
+            return bool(first == second)
+        return equal(unfolded(first, self.where), unfolded(second, self.where))
+
+    def require_whole(self, shapes: Iterable[Shape]) -> None:
+        for shape in map(sympy.S, shapes):
+            if not shape.is_integer:
+                if not shape.free_symbols:
+                    raise OutOfReach("finite sums need whole shapes")
+                self.conditions.append(sympy.Eq(sympy.floor(shape), shape, evaluate=False))
+
+    def with_written_out(self, form: Expr) -> list[Expr]:
+        """The form, and if its sums are short the same term by term."""
+        functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
+        try:
+            written_out = unfolded(form, functions, steps=_FEW_STEPS)
+        except LimitError:
+            return [form]
+        return [form, written_out, sympy.factor_terms(written_out)]
+
+    def effort(self, rhs: Expr) -> float:
         return effort(rhs) + sum(effort(body) + 0.5 for body in needed([rhs], self.where).values())
 
-    def shortest(self, forms: Iterable[sympy.Expr], plain: sympy.Expr | None = None) -> sympy.Expr:
+    def shortest(self, forms: Iterable[Expr], plain: Expr | None = None) -> Expr:
         """`plain` names nothing, which is worth a little length."""
-        best = min(forms, key=self.effort, default=plain)
+        forms = list(forms)
+        best = forms[0] if len(forms) == 1 else min(forms, key=self.effort, default=plain)
         assert best is not None
         if plain is not None and effort(plain) <= max(self.effort(best) + 1, _PLAIN_NUMBER * plain.is_Rational):
             return plain
@@ -124,11 +209,11 @@ class Draft:
 
 def arranged(where: Definitions) -> Definitions:
     """Letters in their usual order, then functions, then other results, as far as each can follow what it uses."""
-    ordered: dict[Any, sympy.Expr] = {}
+    ordered: dict[Any, Expr] = {}
 
     def rank(key: Any) -> tuple[int, str, int]:
         letter = stem(key.name)
-        if letter in OWN and letter not in ("rho", "A", "L", "psi", "P", "w"):
+        if letter in OWN and letter not in ("rho", "A", "L", "psi", "P", "w", "mu", "phi"):
             return 0 if key.is_Symbol is True else 1, key.name[len(letter) :].zfill(8), OWN.index(letter)
         return (2, key.name.replace("]", ""), 0) if key.name[:3] in ("E[X", "E[Y") else (3, "", 0)
 
@@ -142,74 +227,3 @@ def arranged(where: Definitions) -> Definitions:
     for key in sorted(where, key=rank):
         place(key)
     return ordered
-
-
-def apart(values: Sequence[sympy.Expr], where: Definitions, numbers: ExactField, parameters: set[Any]) -> list[Any]:
-    """The polynomials in the parameters that these values divide by, and that could be zero."""
-    used = needed(values, where)
-    bases = {node.base for node in nodes(*values, *used.values()) if node.is_Pow and node.exp.is_negative}
-    known = parameters | used.keys()
-    bases = {x for x in bases if x.free_symbols <= known and not x.has(sympy.Function, sympy.Sum) and not x.is_positive}
-    meanings: dict[Any, sympy.Expr] = {}
-    for key, body in needed(list(bases), used).items():
-        meanings[key] = substitute(body, meanings)
-    in_full = [substitute(base, meanings) for base in bases]
-    expanded = [numbers.number(x) for x in in_full if x.free_symbols and x.free_symbols <= parameters]
-    ring, settled = FunctionRing(expanded), numbers.settled
-    factors = {numbers.expression(factor) for base in expanded for factor in ring.numerator_factors(base)[1:]}
-    open_ones = [f for f in factors if f.free_symbols and f not in settled and -f not in settled and not f.is_positive]
-    return sorted((sympy.Ne(*sides(factor), evaluate=False) for factor in open_ones), key=str)
-
-
-def pruned(conditions: Sequence[sympy.Basic], where: Definitions | None = None) -> tuple[sympy.Basic, ...]:
-    """Without the relations that follow from the others."""
-    stated = list(dict.fromkeys(conditions))
-    return tuple(stated[i] for i in essential([_in_parameters(relation, where or {}) for relation in stated]))
-
-
-def _in_parameters(relation: sympy.Basic, where: Definitions) -> sympy.Basic:
-    """A condition on a named quantity as one on a short fraction, if it is one."""
-    own = needed([relation], where)
-    if not own or sum(x not in own for x in symbols_in(*own.values()).values()) > FEW_SYMBOLS:
-        return relation
-    try:
-        short = short_fraction(unfolded(relation.lhs, own, steps=20_000))
-    except LimitError:
-        return relation
-    if short is None:
-        return relation
-    top, bottom = short.as_numer_denom()
-    if bottom.is_Integer and len(top.free_symbols) > 1:
-        return relation.func(min(top, sympy.factor_terms(top), key=effort), relation.rhs * bottom, evaluate=False)
-    return relation.func(short, relation.rhs, evaluate=False)
-
-
-def composed(
-    label: str,
-    parts: Sequence[Formula],
-    recipe: Callable[..., sympy.Expr],
-    exact: Callable[[], sympy.Expr] | None = None,
-    *,
-    below_one: Sequence[int] = (),
-    argument: sympy.Expr | None = None,
-    steps: Definitions | None = None,
-) -> Formula:
-    """A result in terms of others, or as the fraction that `exact` reduces to if that is shorter.
-
-    `below_one` are the positions of the parts that must be less than 1. `steps` holds what `recipe` names on its way.
-    """
-    parts = sharing_names(parts)
-    where = {key: body for part in parts for key, body in part.where.items()}
-    names = [sympy.Symbol(part.label) for part in parts]
-    where |= {name: part.rhs for name, part in zip(names, parts, strict=True) if name not in where}
-    stated = [relation for part in parts for relation in part.stated]
-    stated += [SharplyLess(names[i], 1, evaluate=False) for i in below_one if parts[i].symbols]
-    composite = recipe(*names)
-    where |= steps or {}
-    draft, written = Draft(Letters(()), where), Formula(label, composite, where)
-    plain = short_fraction(exact()) if exact and len(written.symbols) <= FEW_SYMBOLS else None
-    rhs = draft.shortest([written.rhs], plain)
-    if rhs is plain:
-        # A fraction in lowest terms has no pole where its value is finite.
-        stated = [_in_parameters(relation, where) for relation in stated if relation.rel_op != "!="]
-    return Formula(label, rhs, arranged(where), pruned(stated, where), argument)

@@ -1,12 +1,11 @@
-"""Order statistics of parts that are independent, outright or given the shared factors."""
+"""Order statistics of independent groups, from the exponential polynomials that their tails are."""
 
 import math
 from collections.abc import Callable, Sequence
 
 from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import ExactField, Value
-from symsm.algebra.mixture import Counts, Erlangs, Mixture, States
-from symsm.derive.race import Column, Cone, Race
+from symsm.algebra.mixture import Erlangs
 
 # A group's size, and P(fewer than j of the group have finished) for j = 1 … size.
 Group = tuple[int, Callable[[int], ExponentialPolynomial]]
@@ -63,67 +62,15 @@ def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int)
     return survival
 
 
-def conditioned(
-    numbers: ExactField,
-    shared: Sequence[Column],
-    counts: Counts,
-    private: dict[int, Erlangs],
-    servers: Sequence[int],
-    place: int,
-) -> Mixture:
-    """The place-th finish when each server adds a private time to its load from the shared factors.
-
-    Given the shared factors, rank the servers by that load. Once time passes the load of the j-th,
-    the CDF gains F_j × P(exactly place − 1 of those before it have finished). The race gives the
-    cones on which the j-th is fixed, and on each the gain is an exponential polynomial.
-    """
-    mixture = Mixture(numbers)
-    for rank in range(place, len(servers) + 1):
-        for cone, states in Race(numbers, keep_earlier=True).cones(shared, counts, servers, rank):
-            _integrate(mixture, _gain(numbers, cone, private, place), cone, states, cone.contenders[0] in private)
-    return mixture
-
-
-def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: int) -> ExponentialPolynomial:
-    """In the variables (time past the leader's shared load, the cone's factors)."""
-    leader, zero = cone.contenders[0], 0 * numbers.one
-    one = ExponentialPolynomial.one(numbers, 1 + len(cone.columns))
-
-    def unfinished(server: int) -> ExponentialPolynomial:
-        head_start = [numbers.reduce(column.get(leader, zero) - column.get(server, zero)) for column in cone.columns]
-        return ExponentialPolynomial.survival(numbers, private.get(server, []), [numbers.one, *head_start])
-
-    return (one - unfinished(leader)) * exactly_finished(one, list(map(unfinished, cone.earlier)), place - 1)
-
-
-def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool) -> None:
-    """A term uⁿ e^(−σu) turns an Erlang(m) factor into Erlang(m + n) at 1 + σ times its rate."""
-    numbers = gain.numbers
-    loaded = [column.get(cone.contenders[0]) for column in cone.columns]
-    for (rate, *tilts), terms in gain.modes():
-        numbers.spend(6 * len(terms) * len(states), "integrating over the shared factors")
-        shrinks = [numbers.positive(1 / (1 + tilt), "u") for tilt in tilts]
-        scales = [
-            numbers.positive(load * shrink, "m")
-            for load, shrink in zip(loaded, shrinks, strict=True)
-            if load is not None
-        ]
-        parts: dict[tuple[int, Counts], list[Value]] = {}
-        for (power, *powers), coefficient in terms.items():
-            for counts, weight in states.items():
-                factors = [
-                    math.perm(m + n - 1, n) * shrink ** (m + n)
-                    for m, n, shrink in zip(counts, powers, shrinks, strict=True)
+def deciding_chance(numbers: ExactField, law: Erlangs, others: Sequence[Erlangs], place: int) -> Value:
+    """∫ f(t) P(exactly place − 1 of the other servers are done by t) dt, for a server with this law."""
+    tails = [ExponentialPolynomial.survival(numbers, other, [numbers.one]) for other in others]
+    terms = []
+    for (rate,), coefficients in exactly_finished(ExponentialPolynomial.one(numbers, 1), tails, place - 1).modes():
+        for scale, weights in law:
+            shrink = numbers.positive(1 / (1 + rate * scale), "u")
+            for (k,), c in coefficients.items():
+                terms += [
+                    c * w * math.perm(n + k - 1, k) * scale**k * shrink ** (n + k) for n, w in enumerate(weights, 1)
                 ]
-                stages = tuple(m + n for m, n, load in zip(counts, powers, loaded, strict=True) if load is not None)
-                parts.setdefault((power, stages), []).append(math.prod(factors, start=coefficient * weight))
-        for (power, stages), values in parts.items():
-            value = numbers.total(values)
-            if power == 0 and not has_private:
-                mixture.add(scales, {stages: value})
-            if rate != 0:
-                # The derivative of τ^k e^(−τ/scale) is a difference of two Erlang densities.
-                scale = numbers.positive(1 / rate, "m")
-                value = value * scale**power * math.factorial(power)
-                densities = {(power + 1, *stages): -value} | ({(power, *stages): value} if power else {})
-                mixture.add([scale, *scales], densities)
+    return numbers.total(terms)

@@ -89,26 +89,17 @@ class Parameters:
         return sum(self.shapes[j] for j in self.used)
 
     @property
-    def largest_shape(self) -> Shape:
-        """Of those that are used."""
-        return max((self.shapes[j] for j in self.used), default=0)
-
-    @property
     def shape_symbols(self) -> list[sympy.Symbol]:
         return sorted({x for own in self.shapes if not isinstance(own, int) for x in own.free_symbols}, key=str)
-
-    @cached_property
-    def is_whole(self) -> bool:
-        return all(isinstance(self.shapes[j], int) for j in self.used)
 
     @cached_property
     def has_rational_entries(self) -> bool:
         return all(entry.is_Rational for entry in self.entries)
 
-    @property
+    @cached_property
     def is_rational(self) -> bool:
         """Whether every moment is a rational number."""
-        return self.has_rational_entries and self.is_whole
+        return self.has_rational_entries and all(isinstance(self.shapes[j], int) for j in self.used)
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
@@ -118,6 +109,10 @@ class Parameters:
     @property
     def waits_for_all(self) -> bool:
         return self.wait_for == self.servers
+
+    @property
+    def is_independent(self) -> bool:
+        return all(len(column) <= 1 for column in self.columns)
 
     @property
     def is_two_by_two(self) -> bool:
@@ -179,7 +174,7 @@ class Parameters:
 
     def independent(self) -> "Parameters":
         """Every server gets its own copy of each factor that it uses."""
-        if all(len(column) <= 1 for column in self.columns):
+        if self.is_independent:
             return self
         copies = sorted((i, j, loading) for j, column in enumerate(self.columns) for i, loading in column)
         shapes, rates = (tuple(values[j] for _, j, _ in copies) for values in (self.shapes, self.rates))

@@ -11,19 +11,12 @@ import heapq
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
 
 from symsm.algebra.fields import Field, Value
 from symsm.algebra.mixture import Counts, Mixture, States, Tally, arrange, by_rest, race_steps
 
 # By server; a server that is absent has no load.
 Column = dict[int, Value]
-
-
-class Step(NamedTuple):
-    rule: Literal["idle", "common", "independent", "conditioned", "race", "vertices"]
-    servers: Sequence[int]
-    chances: tuple[Value, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -117,7 +110,6 @@ class Race:
         ahead, behind = self._lead(first, i, j), self._lead(second, j, i)
         numbers.positive(ahead + behind)
         p, q = map(numbers.positive, numbers.shares(behind, ahead, "pq"))
-        numbers.steps.append(Step("race", cone.pair, (p, q)))
         shared: Column = {}
         for server in (i, *(first.keys() | second.keys()) - {i, j}):
             parts = [chance * column[server] for chance, column in ((p, first), (q, second)) if server in column]

@@ -1,6 +1,7 @@
 """Whether a queue has a steady state: ρ = ν E[M] < 1. Every result of a queue asks here first."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import sympy
 from flint import fmpq
@@ -39,6 +40,15 @@ class Stability:
                 self._require_below_one()
             self._is_settled = True
 
+    @cached_property
+    def holds(self) -> bool:
+        """For numbers. It raises whichever error keeps the question from being decided."""
+        try:
+            self.require()
+        except UnstableQueueError:
+            return False
+        return True
+
     def require_in_some_ordering(self) -> None:
         """A twin serves every ordering of the servers, so an ordering that is unstable is left to its formulas."""
         if not self._symbols or (not self._has_free_rate and self._may_fail_everywhere()):
@@ -52,7 +62,7 @@ class Stability:
         # No derivation is needed if even a server with every factor's largest loading would keep up.
         if to_fmpq(rounded(self._rate)) * _longest_mean(self._service.parameters.rounded()) < 1 - _MARGIN:
             return
-        load = self._rate * self._service.for_numbers.moment(1)
+        load = self._rate * self._service.quick_moment(1)
         if sign(load - 1) >= 0:
             raise UnstableQueueError(
                 f"the queue is unstable at arrival rate {_quoted(self._rate)}: ρ = {_quoted(load)} is not "
@@ -73,7 +83,7 @@ class Stability:
     def _may_fail_everywhere(self) -> bool:
         """Whether instability under the derivation's ordering would mean instability under every one."""
         parameters = self._service.parameters
-        valid = self._service.derivation.domain.assumed
+        valid = self._service.domain.assumed
         if not valid and self._has_a_stable_extreme():
             return False
         rows = parameters.loadings[:_SERVERS_TRIED] if parameters.waits_for_all else ()

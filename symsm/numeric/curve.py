@@ -54,7 +54,7 @@ class IntegralCurve(Curve):
         self,
         function: Callable[[Kind], sympy.Expr],
         time: sympy.Symbol,
-        lowest_power: sympy.Expr,
+        lowest_power: Callable[[], sympy.Expr],
         shape: fmpq,
         longest: fmpq,
     ) -> None:
@@ -74,8 +74,8 @@ class IntegralCurve(Curve):
 
     def _ball(self, side: Side, x: arb) -> arb:
         if x.is_zero():
-            if side != "pdf" or self._lowest_power != 1:
-                return arb.pos_inf() if side == "pdf" and self._lowest_power < 1 else arb(side == "sf")
+            if side != "pdf" or self._lowest_power() != 1:
+                return arb.pos_inf() if side == "pdf" and self._lowest_power() < 1 else arb(side == "sf")
             # The density has a limit, and even with a factor of shape 0.01 it is within 2^−80 of it here.
             x = arb((1, -9000))
         return arb(self._evaluator(self._function("cdf" if side == "rise" else side), {self._time: x}))

@@ -1,9 +1,10 @@
 """The field of float arrays: one derivation for many parameter sets at once."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
+import sympy
 
 from symsm.algebra.fields import Budget, Field
 
@@ -16,10 +17,23 @@ class MixedSigns(Exception):
 
 
 class Floats(Field):
-    def __init__(self, dtype: Any, steps: int) -> None:
-        super().__init__()
-        self.one, self.budget = dtype(1), Budget(steps)
+    """`entries` holds the array of each rate and loading."""
+
+    def __init__(self, entries: Mapping[sympy.Expr, Any], dtype: Any, steps: int) -> None:
+        self.one = dtype(1)
+        self.budget = Budget(steps)
+        self._entries = entries
         self._dtype = dtype
+
+    def fork(self) -> Self:
+        """It learns nothing as it goes, and one budget serves the whole batch."""
+        return self
+
+    def number(self, expression: sympy.Expr) -> Any:
+        return self._entries[expression] if expression != 0 else 0 * self.one
+
+    def is_present(self, loading: sympy.Expr) -> bool:
+        return bool(self.sign(self._entries[loading]))
 
     def sign(self, value: Any) -> int:
         first = value.flat[0]

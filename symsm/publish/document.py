@@ -7,8 +7,14 @@ from typing import Any
 import sympy
 
 from symsm.algebra.letters import spare
-from symsm.derive.drafting import Draft
-from symsm.derive.pair_forms import PairForms
+from symsm.derive.laws.cones import Cones
+from symsm.derive.laws.duel import Duel
+from symsm.derive.laws.envelope import Envelope
+from symsm.derive.laws.gamma import Gamma, NoTime
+from symsm.derive.laws.order import Order
+from symsm.derive.laws.part import Part
+from symsm.derive.laws.shared import Shared
+from symsm.derive.laws.sum import Sum
 from symsm.publish import pages, reports
 from symsm.publish.summary import Summary
 from symsm.typeset.page import Display, Entry
@@ -76,6 +82,27 @@ _POLYGON = (
 )
 
 
+_ONE_SERVER = (
+    "The order of the servers is the same for every job, so $<M>$ is {}, a sum of independent gamma variables."
+)
+_PHASES = "Each phase has known moments, and partial fractions of its transform give the distribution."
+_STEPS = {
+    NoTime: ["Enough servers have nothing to do, so every job is done at time $0$."],
+    Sum: [_RULES["common"]],
+    Envelope: [_RULES["race"]],
+    Duel: [_RULES["race"]],
+    Order: [_RULES["independent"], "The moments are integrals of the tail, as in Corollary~1."],
+    Shared: [_RULES["conditioned"], _RULES["race"], _PHASES],
+    Cones: [_RULES["race"], _PHASES],
+}
+
+
+def _steps_of(part: Part) -> list[str]:
+    return (
+        [_RULES["vertices"], _PHASES] if isinstance(part, Cones) and part.took_vertices else _STEPS.get(type(part), [])
+    )
+
+
 class _Proof:
     """Its steps use letters of their own, which the theorem has not taken."""
 
@@ -97,21 +124,16 @@ class _Proof:
     def _shown(self, left: str, right: sympy.Expr) -> Entry:
         return Entry(lambda _: self._filled(left), right)
 
-    def _pair(self, forms: PairForms) -> list[str]:
-        law, printer = self._law, self._page.printer
-        pairs = law.derivation.pairs
-        (pair,), names = pairs.groups, [name for name, *_ in self._summary.setting.factors]
-        outline = pair.envelopes[pairs.place]
+    def _pair(self, part: Envelope) -> list[str]:
+        law, printer, outline = self._law, self._page.printer, part.outline
+        names = [name for name, *_ in self._summary.setting.factors]
         order = [f"${printer(sympy.Symbol(law.cast.server(servers[0])))}$" for servers in outline.servers]
-        if forms.is_gamma or not outline.corners:
-            return [
-                f"The order of the servers is the same for every job, so $<M>$ is {order[0]}, a sum of independent "
-                "gamma variables."
-            ]
-        first, second = (rate * sympy.Symbol(names[j]) for rate, j in zip(pair.rates, law.parameters.used, strict=True))
-        shapes = [printer(sympy.S(shape)) for shape in (*pair.shapes, sum(pair.shapes))]
+        if not outline.corners:
+            return [_ONE_SERVER.format(order[0])]
+        first, second = (law.parameters.rates[j] * sympy.Symbol(names[j]) for j in law.parameters.used)
+        shapes = [printer(sympy.S(shape)) for shape in (*law.block.shapes, law.block.stages)]
         corners = [
-            self._shown("<zeta>" + f"_{{{i}}}" * (len(outline.corners) > 1), pairs.numbers.expression(corner.p))
+            self._shown("<zeta>" + f"_{{{i}}}" * (len(outline.corners) > 1), law.numbers.expression(corner.p))
             for i, corner in enumerate(outline.corners, 1)
         ]
         listed = f"{', '.join(order[:-1])} and {order[-1]}" if len(order) <= 6 else f"{len(order)} servers"
@@ -123,27 +145,24 @@ class _Proof:
             opening += f" $<Z> = {printer(named['p'])}$."
         else:
             opening += "\n" + self._page.blocks([Display(corners)])
-        is_the_papers = law.parameters.is_two_by_two and law.parameters.waits_for_all and law.parameters.is_whole
+        is_the_papers = law.parameters.is_two_by_two and law.parameters.waits_for_all and law.block.counts is not None
         steps = [opening, _MOMENTS + ", which are those of Lemma~1" * is_the_papers + "."]
         if "cdf" in self._summary.formulas:
-            steps.append(_AVERAGE if forms.whole_shapes is None else _POLYGON)
+            steps.append(_AVERAGE if self._summary.formulas["cdf"].rhs.has(sympy.Integral) else _POLYGON)
         return steps
 
     def steps(self) -> list[str]:
         law, shown = self._law, self._summary.formulas
-        forms = None if law.takes_no_time else law.forms(Draft(law.cast.letters))
-        if law.takes_no_time:
-            steps = ["Enough servers have nothing to do, so every job is done at time $0$."]
-        elif isinstance(forms, PairForms):
-            steps = self._pair(forms)
-        elif forms is not None:
-            steps = [_RULES["independent"], "The moments are integrals of the tail, as in Corollary~1."]
-        else:
-            rules = dict.fromkeys(step.rule for step in law.derivation.mixture.numbers.steps)
+        tree = law.tree
+        if isinstance(tree, Envelope) and len(law.block.factors) == 2:
+            steps = self._pair(tree)
+        elif isinstance(tree, Gamma):
             steps = [
-                *(_RULES[rule] for rule in rules),
-                "Each component has known moments, and partial fractions of its transform give the distribution.",
+                _ONE_SERVER.format(f"${self._page.printer(sympy.Symbol(law.cast.server(tree.block.servers[0])))}$")
             ]
+        else:
+            steps = [_RULES["idle"]] * bool(law.block.idle and not law.takes_no_time)
+            steps += dict.fromkeys(text for part in tree.walk() for text in _steps_of(part))
         if "corr" in shown:
             steps.append("The factors are independent, so their variances add, and this gives the correlation.")
         if self._summary.queue is not None:

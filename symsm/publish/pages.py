@@ -124,7 +124,7 @@ def glances(obj: Any, hint: str) -> list[Callable[[], Page]]:
     servers, factors = parameters.servers, len(parameters.shapes)
     stages = sum(shape if isinstance(shape, int) else 1 for shape in parameters.shapes)
     is_small = servers * factors <= (8 if symbols_in(*parameters.entries) else 16) and (stages <= 16 or factors <= 2)
-    is_small = is_small and (parameters.is_whole or factors <= 2)
+    is_small = is_small and (all(isinstance(shape, int) for shape in parameters.shapes) or factors <= 2)
     what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
     size = f"{what}: {servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
 

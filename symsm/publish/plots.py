@@ -75,7 +75,7 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
         ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
         own = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
-        residual = float(evaluate(one.law.for_numbers.moment(2) / one.law.for_numbers.moment(1))) / 2
+        residual = float(evaluate(one.law.quick_moment(2) / one.law.quick_moment(1))) / 2
         ax.plot(own / float(ratio), residual * own / (1 - own), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)

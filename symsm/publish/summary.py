@@ -10,7 +10,7 @@ import sympy
 from symsm import limits, results
 from symsm.algebra.strings import source
 from symsm.algebra.trees import tree_size
-from symsm.derive.drafting import pruned
+from symsm.derive.conditions import pruned
 from symsm.errors import InputError, LimitError, UnstableQueueError
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
@@ -69,7 +69,7 @@ class Summary:
         names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
-        self.queue.law.stability.require()
+        self.queue.law.composer.stability.require()
         names += pages.QUEUE_RESULTS
         try:
             results.formula_of("wait_independent", self.subject)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symsm.derive.recipes import Recipe
 from symsm.derive.waiting import Law
 from symsm.errors import InputError
 from symsm.twin import sweep
@@ -57,5 +58,5 @@ class Twin:
     def _fixed(self, settings: Settings, index: int) -> FixedLaw:
         return self._fixed_at(settings.given_law, settings.point(index))
 
-    def _statistic(self, settings: Settings, wanted: sweep.Statistic) -> Any:
+    def _statistic(self, settings: Settings, wanted: Recipe) -> Any:
         return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index))

@@ -8,14 +8,15 @@ import numpy as np
 from flint import arb, fmpq
 
 from symsm import limits
-from symsm.derive.waiting import QueueLaw, queue_moment
+from symsm.derive.recipes import Step, Time
+from symsm.derive.waiting import QueueLaw, composer_of
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import probability, sequence, whole
+from symsm.inputs.values import sequence, whole
 from symsm.numeric.bounded import Bounded, bounded_value
 from symsm.numeric.curve import Side
 from symsm.numeric.precision import working
 from symsm.numeric.sampling import draw_completions, generator
-from symsm.twin import functions, sweep
+from symsm.twin import functions
 from symsm.twin.base import ABSENT, Twin, argument, quietly
 from symsm.twin.settings import Settings, joint_shape, real_array
 
@@ -105,7 +106,7 @@ class DistributionTwin(Twin):
         settings = self._settings(values)
         if order == 0:
             return np.ones(settings.shape)[()]
-        return self._of_moments(settings, lambda moment: moment(order))
+        return self._statistic(settings, self._time.moment(order))
 
     def mean(self, /, **values: Any) -> Any:
         """E[Z].
@@ -126,7 +127,7 @@ class DistributionTwin(Twin):
         >>> print(twin.var())
         1.0
         """
-        return self._of_moments(self._settings(values), lambda moment: moment(2) - moment(1) ** 2)
+        return self._statistic(self._settings(values), self._time.variance)
 
     @quietly
     def std(self, /, **values: Any) -> Any:
@@ -138,7 +139,7 @@ class DistributionTwin(Twin):
         1.0
         """
         # The root is taken before rounding, since a variance can overflow where its root does not.
-        return self._of_moments(self._settings(values), lambda moment: _root(moment(2) - moment(1) ** 2))
+        return self._statistic(self._settings(values), Step((self._time.variance,), _root))
 
     @quietly
     def rvs(self, size: Any = ABSENT, rng: Any = ABSENT, /, **values: Any) -> Any:
@@ -214,24 +215,16 @@ class DistributionTwin(Twin):
     def standardized(self, order: int, values: dict[str, Any]) -> Any:
         """The skewness, or the excess kurtosis, from exact moments: in floats the raw ones cancel."""
 
-        def ratio(moment: sweep.Moments) -> Any:
-            terms = [
-                math.comb(order, k) * (moment(k) if k else 1) * (-moment(1)) ** (order - k) for k in range(order + 1)
-            ]
-            variance = moment(2) - moment(1) ** 2
+        def ratio(variance: Any, *moments: Any) -> Any:
+            terms = [math.comb(order, k) * x * (-moments[0]) ** (order - k) for k, x in enumerate((1, *moments))]
             return sum(terms) / variance**2 - 3 if order == 4 else sum(terms) / variance / _root(variance)
 
-        return self._of_moments(self._settings(values), ratio)
+        needs = self._time.variance, *map(self._time.moment, range(1, order + 1))
+        return self._statistic(self._settings(values), Step(needs, ratio))
 
-    def _of_moments(self, settings: Settings, formula: Any) -> Any:
-        law = self._law
-        if not isinstance(law, QueueLaw):
-            return self._statistic(settings, sweep.Statistic(lambda moment, _, __: formula(moment)))
-
-        def in_queue(moment: sweep.Moments, _: sweep.Moments, rate: Any) -> Any:
-            return formula(partial(queue_moment, moment, rate, sojourn=law.sojourn))
-
-        return self._statistic(settings, sweep.Statistic(in_queue, (math.inf,)))
+    @property
+    def _time(self) -> Time:
+        return composer_of(self._law)[1]
 
     def _function(self, side: Side, x: Any, values: dict[str, Any]) -> Any:
         settings, x = self._settings(values), real_array(x, "x")
@@ -244,10 +237,6 @@ class DistributionTwin(Twin):
         )
 
     def _quantiles(self, q: Any, is_upper: bool, settings: Settings) -> Any:
-        if isinstance(q, float) and 0 < q < 1 and not settings.shape:
-            found = self._fixed(settings, 0).series_quantile(probability(q) if is_upper else 1 - probability(q))
-            if found is not None and found.units * 2**-53 <= sweep.TOLERANCE:
-                return np.float64(found.value)
         q = real_array(q, "q").astype(float, copy=False)
         if (outside := q[(q < 0) | (q > 1)]).size:
             raise InputError(f"q must be a probability from 0 to 1, not {outside[0]}")

@@ -1,31 +1,27 @@
 """One law with numeric parameters, in floats."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from symsm.algebra.rational_functions import to_fmpq
-from symsm.curves import JobCounts, curve_of, exceeds, moments_of, quantile_of
+from symsm.curves import JobCounts, curve_of, moments_of, quantile_of
 from symsm.derive.jobs import JobsLaw
-from symsm.derive.waiting import Law, QueueLaw
-from symsm.numeric.bounded import Bounded
-from symsm.numeric.chain import Chain
+from symsm.derive.recipes import LOAD, Inputs, Recipe
+from symsm.derive.waiting import Law, QueueLaw, composer_of
 from symsm.numeric.curve import Curve, Side
-from symsm.numeric.lone_quantile import lone_quantile
 from symsm.numeric.panels import FloatCurve, limit_values
-
-# With more stages than this over all its components, a law is quicker from its closed form.
-_SHORT_CHAIN = 2000
 
 
 class FixedLaw:
     def __init__(self, law: Law) -> None:
-        self.law, self._floats = law, dict[Side, FloatCurve]()
-        self.arrival_rate = to_fmpq(law.arrival_rate) if isinstance(law, QueueLaw) else fmpq(0)
+        self.law = law
+        self._composer, _ = composer_of(law)
+        self._moments = cache(moments_of)
+        self._floats: dict[Side, FloatCurve] = {}
 
     @cached_property
     def curve(self) -> Curve:
@@ -36,24 +32,22 @@ class FixedLaw:
         assert isinstance(self.law, QueueLaw)
         return JobCounts(JobsLaw(self.law))
 
-    @cached_property
-    def moment(self) -> Callable[[int], Any]:
-        """Of M."""
-        return moments_of(self.law.service)
+    def inputs(self) -> Inputs[Any]:
+        """The leaves of a recipe as fractions, or as balls at the working precision."""
+        return self._composer.inputs(lambda service, leaf: self._moments(service)(leaf.order), to_fmpq)
 
-    @cached_property
-    def benchmark_moment(self) -> Callable[[int], Any]:
-        return moments_of(self.law.service.benchmark)
+    def is_below_one(self, load: Recipe) -> bool:
+        return (self._composer if load is LOAD else self._composer.benchmark).stability.holds
 
-    @cached_property
+    @property
     def is_stable(self) -> bool:
-        return not self.arrival_rate or not exceeds(lambda: self.arrival_rate * self.moment(1), 1)
+        return self.is_below_one(LOAD)
 
     @property
     def start(self) -> fmpq:
         """P(Z > 0)."""
         if isinstance(self.law, QueueLaw) and self.law.is_rational and not self.law.sojourn:
-            return min(self.arrival_rate * self.law.service.rational_moment(1), fmpq(1))
+            return min(to_fmpq(self.law.utilization), fmpq(1))
         return self.curve.start if self.is_stable else fmpq(1)
 
     def values(self, side: Side, x: Any) -> Any:
@@ -63,25 +57,6 @@ class FixedLaw:
             return self._floats[side](x)
         # An unstable queue's wait is infinite: every finite x lies below it.
         return limit_values(side, np.where(np.isfinite(x), -1.0, x))
-
-    @cached_property
-    def _chain(self) -> Chain | None:
-        """Where the law is a short mixture with positive weights."""
-        service = self.law.service
-        if not self.law.is_rational or service.takes_no_time or service.parameters.stages**2 > _SHORT_CHAIN:
-            return None
-        if service.prefers_quadrature:
-            return None
-        mixture = service.derivation.mixture
-        components = [component for _, states in mixture.groups for component in states.items()]
-        is_short = sum(sum(counts) for counts, _ in components) <= _SHORT_CHAIN
-        return Chain.of(mixture) if is_short and all(weight > 0 for _, weight in components) else None
-
-    def series_quantile(self, upper_tail: fmpq) -> Bounded | None:
-        if self._chain is None:
-            return None
-        is_wait = isinstance(self.law, QueueLaw) and not self.law.sojourn
-        return lone_quantile(self._chain, self.law.service.parameters.stages, self.arrival_rate, is_wait, upper_tail)
 
     def quantile(self, upper_tail: fmpq) -> float:
         if upper_tail >= self.start:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from symsm.derive.recipes import IDLE, Step, Tilted
 from symsm.derive.waiting import QueueLaw
 from symsm.inputs.values import probability
 from symsm.numeric import newton
@@ -20,13 +21,15 @@ from symsm.numeric.panels import BLOCK, limit_values
 from symsm.twin.base import KEPT_LAWS
 from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Settings, by_set
-from symsm.twin.sweep import Curves, Statistic, statistic
+from symsm.twin.sweep import Curves, exact_statistic
 
 Fixed = Callable[[int], FixedLaw]
 
 # With this many points for each parameter set, a table for each beats the series.
 _POINTS_WORTH_A_TABLE = 5000
 _SERIES_BLOCK = 2048
+# A time of the order of those that are not 0.
+_TYPICAL = Step((Tilted(1), IDLE), lambda mean, idle: mean / idle)
 
 
 def _blocks(points: Any, sets: Any, width: int) -> Iterator[Any]:
@@ -92,7 +95,7 @@ def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: An
             start[positions], atom[positions], typical[positions] = (
                 to_float(law.start),
                 to_float(1 - law.start),
-                _typical(law),
+                exact_statistic(_TYPICAL, law),
             )
         rise = start - q[block] if is_upper else q[block] - atom
         for i in np.flatnonzero(np.abs(rise) < 1e-3 * q[block]):
@@ -105,14 +108,6 @@ def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: An
         for i in block[np.isnan(result[block])]:
             result[i] = fixed(sets[i]).quantile(exact_upper(i))
     return result
-
-
-def _typical(law: FixedLaw) -> float:
-    """A time of the order of those that are not 0."""
-    if law.law.is_rational and law.is_stable:
-        return to_float(law.moment(1) / (1 - law.arrival_rate * law.moment(1)))
-    size = Statistic(lambda moment, _, rate: moment(1) / (1 - rate * moment(1)), (math.inf,))
-    return float(statistic(Settings(law.law, {}, {}), size, lambda _: law))
 
 
 def _inverted(function: newton.Evaluate, upper: Any, rise: Any, guess: Any, sets: Any) -> Any:

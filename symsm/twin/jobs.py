@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from symsm.derive.jobs import Side
-from symsm.derive.waiting import queue_moment
+from symsm.derive.recipes import JOBS_VARIANCE, MEAN_JOBS, Side
 from symsm.errors import InputError
 from symsm.inputs.values import probability
 from symsm.numeric.balls import to_float
@@ -16,14 +15,6 @@ from symsm.numeric.precision import refined
 from symsm.twin.base import ABSENT, Twin, argument, quietly
 from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import by_set, joint_shape, real_array
-from symsm.twin.sweep import Moments, Statistic
-
-MEAN_JOBS = Statistic(lambda moment, _, rate: rate * queue_moment(moment, rate, 1, True), (math.inf,))
-
-
-def _variance(moment: Moments, _: Moments, rate: Any) -> Any:
-    mean, second = (queue_moment(moment, rate, order, True) for order in (1, 2))
-    return rate * (mean + rate * (second - mean**2))
 
 
 def _probabilities(law: FixedLaw, side: Side, n: Any) -> Any:
@@ -100,4 +91,4 @@ class JobsTwin(Twin):
     @quietly
     def var(self, /, **values: Any) -> Any:
         """Var[N] = ν E[T] + ν² Var[T]."""
-        return self._statistic(self._settings(values), Statistic(_variance, (math.inf,)))
+        return self._statistic(self._settings(values), JOBS_VARIANCE)

@@ -9,7 +9,6 @@ import numpy as np
 import sympy
 
 from symsm.derive import dependence
-from symsm.derive.deciding import deciding_formulas
 from symsm.derive.parameters import Parameters
 from symsm.errors import Undefined
 from symsm.numeric.bounded import bounded_value, unit_roundoff
@@ -81,6 +80,6 @@ class ModelTwin(Twin):
         settings = self._model_settings(values)
         result = np.empty((self._law.service.parameters.servers, settings.size))
         for index in range(settings.size):
-            formulas = deciding_formulas(self._fixed(settings, index).law.service)
+            formulas = self._fixed(settings, index).law.service.deciding_formulas
             result[:, index] = [float(certified(formula.rhs, {}, 17, formula.where)) for formula in formulas]
         return result.reshape(len(result), *settings.shape)

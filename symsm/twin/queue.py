@@ -1,17 +1,13 @@
 """The NumPy twin of a queue."""
 
-import math
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from symsm.derive.waiting import queue_moment
+from symsm.derive.recipes import GAP, LOAD, MEAN_JOBS
 from symsm.twin.base import quietly
 from symsm.twin.distribution import DistributionTwin
-from symsm.twin.jobs import MEAN_JOBS, JobsTwin
+from symsm.twin.jobs import JobsTwin
 from symsm.twin.model import ModelTwin
-from symsm.twin.sweep import Moments, Statistic
 
 
 class QueueTwin(ModelTwin):
@@ -56,7 +52,7 @@ class QueueTwin(ModelTwin):
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=3))
         0.6
         """
-        return self._statistic(self._settings(values), Statistic(lambda moment, _, rate: rate * moment(1)))
+        return self._statistic(self._settings(values), LOAD)
 
     @quietly
     def mean_jobs(self, /, **values: Any) -> Any:
@@ -76,12 +72,4 @@ class QueueTwin(ModelTwin):
         >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independence_gap(nu=[0.5, 0.9, 2])
         array([2.5, inf, nan])
         """
-
-        def gap(moment: Moments, benchmark: Moments, rate: Any) -> Any:
-            wait = queue_moment(moment, rate, 1, False)
-            # No precision would settle a ball round a gap of exactly 0.
-            return 0 / wait if benchmark is moment else queue_moment(benchmark, rate, 1, False) / wait - 1
-
-        # Inside a sweep NaN means "not done yet", so −inf stands in for it.
-        result = self._statistic(self._settings(values), Statistic(gap, (-math.inf, math.inf)))
-        return np.where(result == -math.inf, math.nan, result)[()]
+        return self._statistic(self._settings(values), GAP)

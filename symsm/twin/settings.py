@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from symsm.algebra.strings import brief
+from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import InputError
@@ -74,7 +75,9 @@ class Settings:
         known = law.service.parameters.shape_symbols
         if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
             service = ServiceLaw(law.service.parameters.substituted(shapes))
-            self.law = QueueLaw(service, law.arrival_rate, law.sojourn) if isinstance(law, QueueLaw) else service
+            self.law = (
+                QueueLaw(Composer(service, law.arrival_rate), law.sojourn) if isinstance(law, QueueLaw) else service
+            )
         self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
         if self.size > 1:
             self._check_entries()

@@ -5,22 +5,26 @@ The sets that it cannot vouch for are returned to the caller, who takes them in 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial, reduce
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
+import sympy
 from flint import arb
 
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.rational_functions import to_rational
-from symsm.curves import exceeds
-from symsm.derive import envelope
+from symsm.derive import recipes
+from symsm.derive.block import Block
+from symsm.derive.drafting import Cast
+from symsm.derive.laws.choose import FLOAT_FACTORS, FLOAT_STEPS, choose
+from symsm.derive.laws.part import Context
 from symsm.derive.parameters import Parameters
-from symsm.derive.race import race
-from symsm.derive.stage_grid import grid_moments, suits_grid
+from symsm.derive.recipes import Given, Inputs, OfBenchmark, Recipe, Tilted
 from symsm.derive.waiting import QueueLaw
-from symsm.errors import LimitError
+from symsm.errors import LimitError, OutOfReach
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
 from symsm.numeric.chain import Chain
@@ -33,95 +37,54 @@ from symsm.twin.settings import Settings
 
 TOLERANCE = 8e-13
 _FEW_UNITS = 50
-_STEPS = 60_000
 _BLOCK = 32_000
 _FEWEST_WORTH_A_RACE = 2
-_MOST_FACTORS = 24
 _TYPES = (np.float64, np.longdouble) if np.finfo(np.longdouble).eps < 1e-17 else (np.float64,)
-
-Moments = Callable[[int], Any]
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """A formula in the moments of M, those of its independence benchmark, and the arrival rate."""
-
-    formula: Callable[[Moments, Moments, Any], Any]
-    # The value where the queue is unstable, then where only its benchmark is.
-    if_unstable: tuple[float, ...] = ()
+# Inside a sweep NaN means "not done yet", so this stands in for a result that is NaN.
+_UNDEFINED = -math.inf
 
 
 class _Batch:
-    """The law of M for parameter sets that agree on every comparison."""
+    """The tree of a law in floats, for parameter sets that agree on every comparison."""
 
-    def __init__(self, parameters: Parameters, arrays: dict[str, Any], dtype: Any) -> None:
-        if not parameters.is_whole or len(parameters.used) > _MOST_FACTORS:
-            raise LimitError("floats follow only the race, for a few factors of whole shape")
-        self._parameters, self._numbers = parameters, Floats(dtype, _STEPS)
-        self._shapes = tuple(parameters.shapes[j] for j in parameters.used)
-        self._columns, noises = [], [0]
-        for j in parameters.used:
-            rate = bounded_value(parameters.rates[j], arrays, dtype)
-            loads = {i: bounded_value(loading, arrays, dtype) for i, loading in parameters.columns[j]}
-            noises.append(rate.units + _noise(list(loads.values()), parameters.waits_for_all))
-            self._columns.append(
-                {i: load.value / rate.value for i, load in loads.items() if self._numbers.sign(load.value)}
-            )
-        self.stages, self._input_noise = parameters.stages, reduce(np.maximum, noises) + 1
-        self._moments: dict[int, Bounded] = {}
+    def __init__(self, block: Block, cast: Cast, arrays: dict[str, Any], dtype: Any) -> None:
+        if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.takes_no_time:
+            raise OutOfReach("floats follow only a few factors of whole shape")
+        entries = {x for factor in block.factors for x in (factor.rate, *factor.loadings.values())}
+        values = {entry: bounded_value(entry, arrays, dtype) for entry in entries}
+        waits_for_all = block.place == len(block.servers)
+        noises = (
+            values[f.rate].units + _noise([values[x] for x in f.loadings.values()], waits_for_all)
+            for f in block.factors
+        )
+        self.stages = block.stages
+        self._input_noise = reduce(np.maximum, noises) + 1
+        numbers = Floats({entry: value.value for entry, value in values.items()}, dtype, FLOAT_STEPS)
+        self._tree = choose(block, Context(numbers, cast))
 
-    @cached_property
+    @property
     def mixture(self) -> Mixture:
-        servers = range(self._parameters.servers)
-        return race(self._numbers, self._columns, self._shapes, servers, self._parameters.wait_for)
+        mixture = self._tree.phases
+        if not all(scales for scales, _ in mixture.groups):
+            raise FloatingPointError("these jobs take no time")
+        return mixture
 
     @property
     def noise(self) -> Any:
         # Each race on the way to a cone rounds its loads about four times.
-        return self._input_noise + 4 * (len(self.mixture.groups) - 1).bit_length() * len(self._shapes) / 2
-
-    @cached_property
-    def _envelope(self) -> envelope.Envelope:
-        zero = 0 * self._numbers.one
-        lines = {i: (self._columns[0].get(i, zero), self._columns[1].get(i, zero)) for i in (0, 1)}
-        return envelope.envelope(self._numbers, lines, 2)
-
-    @cached_property
-    def _leads(self) -> list[Any]:
-        return envelope.leads(self._numbers, self._shapes, self._envelope)
+        return self._input_noise + 2 * (len(self.mixture.groups) - 1).bit_length() * len(self._tree.block.factors)
 
     def moment(self, order: int) -> Bounded:
-        if order not in self._moments:
-            if self._parameters.servers == self._parameters.wait_for == len(self._shapes) == 2:
-                self._moments[order] = self._short_moment(order)
-            elif order <= 2 and any(self._columns) and suits_grid(self._parameters):
-                self._moments |= self._grid_moments()
-            else:
-                self._moments[order] = self._raced_moment(order)
-        return self._moments[order]
-
-    def _grid_moments(self) -> dict[int, Bounded]:
-        """A path through the grid rounds five times for each stage, and for each step up in order."""
-        values = grid_moments(list(zip(self._columns, self._shapes, strict=True)))
-        return {n: Bounded(x, 5 * self.stages + n * (self._input_noise + 6)) for n, x in enumerate(values, 1)}
-
-    def _short_moment(self, order: int) -> Bounded:
-        """Every term is positive, and the long chains of roundings touch only the corner's excess."""
-        base, excesses = envelope.moment(self._numbers, self._shapes, self._envelope, self._leads, order)
+        """Every term is positive, and the long chains of roundings touch only the excess."""
+        base, excess, roundings = self._tree.moment(order)
+        total, chain = base + excess, roundings * self.stages + 6 * order
         units = order * (self._input_noise + 2) + 2
-        if not excesses:
-            return Bounded(base, units)
-        excess = self._numbers.total(excesses)
-        total = base + excess
-        chain, share = 5 * self.stages + 6 * order, excess / total
+        if not np.ndim(base) and not base:
+            return Bounded(total, units + chain if np.all(total) else np.where(total, units + chain, np.inf))
+        share = excess / total
         # One bound for the whole batch is quicker to carry, and good enough while it is small.
         worst = chain * float(share.max())
         return Bounded(total, units + (worst if worst < _FEW_UNITS else chain * share))
-
-    def _raced_moment(self, order: int) -> Bounded:
-        if not all(scales for scales, _ in self.mixture.groups):
-            return Bounded(0 * self._numbers.one, np.inf)
-        return Bounded(self.mixture.moment(order), 5 * self.stages + order * (self.noise + 2))
 
 
 def _noise(loads: Sequence[Bounded], waits_for_all: bool) -> Any:
@@ -156,17 +119,6 @@ def _vouched(result: Bounded, dtype: Any) -> Any:
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
 
 
-def _float_moments(parameters: Parameters, arrays: dict[str, Any], dtype: Any) -> list[Moments]:
-    """The moments of a model and of its benchmark, which is derived only if asked for."""
-    benchmark = cache(lambda: _Batch(parameters.independent(), arrays, dtype))
-    return [_Batch(parameters, arrays, dtype).moment, lambda order: benchmark().moment(order)]
-
-
-def _exact_moments(law: FixedLaw) -> list[Moments]:
-    is_independent = all(len(column) <= 1 for column in law.law.service.parameters.columns)
-    return [law.moment, law.moment if is_independent else lambda order: law.benchmark_moment(order)]
-
-
 def _sharp(compute: Callable[[], Any], bits: int) -> Any:
     """A fraction, or a ball with this many right bits or too small for a float."""
 
@@ -178,69 +130,102 @@ def _sharp(compute: Callable[[], Any], bits: int) -> Any:
     return refined(attempt)
 
 
-def _rounded(moment: Moments, dtype: Any, order: int) -> Bounded:
-    exact = _sharp(partial(moment, order), 70)
+def _rounded(law: FixedLaw, recipe: Recipe, dtype: Any) -> Bounded:
+    exact = _sharp(lambda: law.inputs()(recipe), 70)
     value = bounded_value(to_rational(to_fmpq_exactly(exact) if isinstance(exact, arb) else exact), {}, dtype)
     return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
 
 
 def _attempts(settings: Settings) -> list[tuple[Parameters, Any]]:
     """Two factors in the other order start from the other server, whose excess is small where the first's is large."""
-    own = settings.law.service.parameters
-    attempts = [(own, dtype) for dtype in _TYPES] if settings.size > 1 else []
-    if attempts and settings.varies_service and own.is_two_by_two:
-        mirrored = replace(own, shapes=own.shapes[::-1], rates=own.rates[::-1], columns=own.columns[::-1])
+    given = settings.law.service.parameters
+    attempts = [(given, dtype) for dtype in _TYPES] if settings.size > 1 else []
+    if attempts and settings.varies_service and given.is_two_by_two:
+        mirrored = replace(given, shapes=given.shapes[::-1], rates=given.rates[::-1], columns=given.columns[::-1])
         attempts.insert(1, (mirrored, np.float64))
     return attempts
 
 
-def statistic(settings: Settings, wanted: Statistic, law_at: Callable[[int], FixedLaw]) -> Any:
-    law, out = settings.law, np.full(settings.size, np.nan)
+def _if_unstable(recipe: Recipe) -> list[tuple[Recipe, float]]:
+    """Each load that the result needs below 1, and its value otherwise. The gap compares two infinite waits."""
+    loads = recipes.loads(recipe)
+    return list(zip(loads, [_UNDEFINED, math.inf][-len(loads) :], strict=False))
 
-    def compute(parameters: Parameters, dtype: Any, which: Any) -> Bounded:
-        arrays = settings.floats(which, dtype)
-        if settings.varies_service:
-            moments = _float_moments(parameters, arrays, dtype)
-        else:
-            moments = [partial(_rounded, moment, dtype) for moment in _exact_moments(law_at(0))]
-        rate = bounded_value(law.arrival_rate, arrays, dtype) if isinstance(law, QueueLaw) else None
+
+class _Sweep:
+    def __init__(self, settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> None:
+        self._settings = settings
+        self._recipe = recipe
+        self._law_at = law_at
+
+    def _inputs(
+        self, parameters: Parameters, arrays: dict[str, Any], dtype: Any, is_benchmark: bool = False
+    ) -> Inputs[Bounded]:
+        law = self._settings.law
+        batch = cache(lambda: _Batch(Block.of(parameters), law.service.cast, arrays, dtype))
+
+        def leaf(recipe: Tilted | Given) -> Bounded:
+            if isinstance(recipe, Given):
+                return bounded_value(law.arrival_rate if isinstance(law, QueueLaw) else sympy.S.Zero, arrays, dtype)
+            if self._settings.varies_service:
+                return batch().moment(recipe.order)
+            return _rounded(self._law_at(0), OfBenchmark(recipe) if is_benchmark else recipe, dtype)
+
+        return Inputs(
+            leaf,
+            None if parameters.is_independent else lambda: self._inputs(parameters.independent(), arrays, dtype, True),
+        )
+
+    def _in_floats(self, parameters: Parameters, dtype: Any, which: Any) -> Bounded:
+        inputs = self._inputs(parameters, self._settings.floats(which, dtype), dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
-            result = wanted.formula(moments[0], moments[1], rate)
-            for moment, value in reversed(list(zip(moments, wanted.if_unstable, strict=False))):
-                load = moment(1) * rate
+            result = inputs(self._recipe)
+            for recipe, value in reversed(_if_unstable(self._recipe)):
+                load = inputs(recipe)
                 if np.max(load.value) >= 1:
                     unstable = load.value * (1 - 2 * load.units * unit_roundoff(dtype)) > 1
                     result = Bounded(np.where(unstable, value, result.value), np.where(unstable, 0, result.units))
         return result
 
-    # About as many arrays as stages are alive at once.
-    block = max(min(_BLOCK, 2**21 // sum(n for n in (1, *law.service.parameters.shapes) if isinstance(n, int))), 256)
-    pending: Any = None
-    try:
-        for parameters, dtype in _attempts(settings):
-            for start in range(0, settings.size if pending is None else len(pending), block):
-                which = slice(start, min(start + block, settings.size)) if pending is None else pending[start:][:block]
+    def _fill_from_floats(self, out: Any) -> None:
+        size, shapes = self._settings.size, self._settings.law.service.parameters.shapes
+        # About as many arrays as stages are alive at once.
+        width = max(min(_BLOCK, 2**21 // sum(n for n in (1, *shapes) if isinstance(n, int))), 256)
+        blocks: list[Any] = [slice(start, min(start + width, size)) for start in range(0, size, width)]
+        for parameters, dtype in _attempts(self._settings):
+            compute = partial(self._in_floats, parameters, dtype)
+            for which in blocks:
                 with np.errstate(all="raise"):
-                    for sets, result in _in_batches(
-                        partial(compute, parameters, dtype), which, halve=dtype is _TYPES[-1]
-                    ):
+                    for sets, result in _in_batches(compute, which, halve=dtype is _TYPES[-1]):
                         with np.errstate(all="ignore"):
                             out[sets] = _vouched(result, dtype)
-            pending = np.flatnonzero(np.isnan(out)) if pending is None else pending[np.isnan(out[pending])]
-    except (LimitError, OverflowError):
-        pending = None  # Too much work or range for floats; the exact route below decides.
-    for index in (np.flatnonzero(np.isnan(out)) if pending is None else pending).tolist():
-        out[index] = _exact_statistic(wanted, law_at(index))
-    return out.reshape(settings.shape)[()]
+            pending = np.flatnonzero(np.isnan(out))
+            if not pending.size:
+                return
+            blocks = [pending[start : start + width] for start in range(0, pending.size, width)]
+
+    def values(self) -> Any:
+        out = np.full(self._settings.size, np.nan)
+        # With too much work or range for floats, the exact route below decides.
+        with suppress(LimitError, OutOfReach, OverflowError):
+            self._fill_from_floats(out)
+        for index in np.flatnonzero(np.isnan(out)).tolist():
+            out[index] = exact_statistic(self._recipe, self._law_at(index))
+        if len(recipes.loads(self._recipe)) > 1:
+            out[out == _UNDEFINED] = np.nan
+        return out.reshape(self._settings.shape)[()]
 
 
-def _exact_statistic(wanted: Statistic, law: FixedLaw) -> float:
-    moments, rate = _exact_moments(law), law.arrival_rate
-    for moment, value in zip(moments, wanted.if_unstable, strict=False):
-        if exceeds(lambda moment=moment: rate * moment(1), 1):  # type: ignore[misc]
+def statistic(settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> Any:
+    return _Sweep(settings, recipe, law_at).values()
+
+
+def exact_statistic(recipe: Recipe, law: FixedLaw) -> float:
+    for load, value in _if_unstable(recipe):
+        if not law.is_below_one(load):
             return value
     try:
-        return to_float(_sharp(lambda: wanted.formula(moments[0], moments[1], rate), 56))
+        return to_float(_sharp(lambda: law.inputs()(recipe), 56))
     except ZeroDivisionError:
         return math.nan
 
@@ -253,27 +238,26 @@ class Curves:
         self._batches: list[Steps] = []
         self._batch_of, self._place = np.full(sets.size, -1), np.zeros(sets.size, dtype=np.intp)
         try:
-            for own, steps in _in_batches(self._steps, np.arange(sets.size), halve=True):
-                self._batch_of[own], self._place[own] = len(self._batches), np.arange(own.size)
+            for positions, steps in _in_batches(self._steps, np.arange(sets.size), halve=True):
+                self._batch_of[positions], self._place[positions] = len(self._batches), np.arange(positions.size)
                 self._batches.append(steps)
-        except LimitError:
+        except (LimitError, OutOfReach):
             pass  # The race is too long for this model; the caller's exact route uses its structure.
 
-    def _steps(self, own: Any) -> Steps:
-        law, arrays = self._settings.law, self._settings.floats(self._sets[own], np.float64)
+    def _steps(self, positions: Any) -> Steps:
+        law, arrays = self._settings.law, self._settings.floats(self._sets[positions], np.float64)
         with np.errstate(all="raise", under="ignore"):
-            batch = _Batch(law.service.parameters, arrays, np.float64)
-            if not all(scales for scales, _ in batch.mixture.groups):
-                raise FloatingPointError("these jobs take no time")
+            batch = _Batch(law.service.block, law.service.cast, arrays, np.float64)
+            chain = Chain.of(batch.mixture)
         rate = bounded_value(law.arrival_rate, arrays, np.float64) if isinstance(law, QueueLaw) else None
         sojourn = isinstance(law, QueueLaw) and law.sojourn
-        return Steps(Chain.of(batch.mixture), own.size, batch.stages, batch.noise, rate, sojourn)
+        return Steps(chain, positions.size, batch.stages, batch.noise, rate, sojourn)
 
     def _each_batch(self, sets: Any, compute: Callable[[Steps, Any, Any], Any]) -> Any:
-        own, out = np.searchsorted(self._sets, sets), np.full(sets.shape, np.nan)
+        positions, out = np.searchsorted(self._sets, sets), np.full(sets.shape, np.nan)
         for number, steps in enumerate(self._batches):
-            if (points := np.flatnonzero(self._batch_of[own] == number)).size:
-                out[points] = compute(steps, points, self._place[own[points]])
+            if (points := np.flatnonzero(self._batch_of[positions] == number)).size:
+                out[points] = compute(steps, points, self._place[positions[points]])
         return out
 
     def __call__(self, side: Side, x: Any, sets: Any) -> Any:

@@ -8,13 +8,14 @@ The race gives the same function, but builds many times as many terms on the way
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import sympy
 
 from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.fields import ExactField, Value
-from symsm.derive.envelope import Envelope
+from symsm.derive.outline import Outline
 
 
 def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sympy.Expr]) -> sympy.Expr:
@@ -26,7 +27,7 @@ def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sy
 
 
 def corner_terms(
-    numbers: ExactField, shapes: tuple[int, int], outline: Envelope, t: sympy.Expr
+    numbers: ExactField, shapes: Sequence[int], outline: Outline, t: sympy.Expr
 ) -> list[tuple[sympy.Expr, sympy.Expr]] | None:
     """The pairs (polynomial, exponential) whose products add up to the tail. None if some piece of g is level."""
     if any(numbers.vanishes(long - short) for long, short in outline.lines):

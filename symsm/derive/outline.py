@@ -28,7 +28,7 @@ class Corner(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Envelope:
+class Outline:
     """From Z = 0 to Z = 1. Servers with the same line share a piece."""
 
     servers: tuple[tuple[int, ...], ...]
@@ -40,7 +40,7 @@ def _at(numbers: Field, line: Line, p: Value, q: Value) -> Value:
     return numbers.total([numbers.monomial(1, (line[0], 1), (p, 1)), numbers.monomial(1, (line[1], 1), (q, 1))])
 
 
-def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
+def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
     """The signs relied on are those of each server against g, at the corners and at the two ends."""
 
     known: dict[tuple[int, int], Line] = {}
@@ -78,7 +78,7 @@ def envelope(numbers: Field, lines: dict[int, Line], place: int) -> Envelope:
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
         if crossing is None:
             servers = (*pieces, alike)
-            return Envelope(servers, tuple(lines[own[0]] for own in servers), tuple(corners))
+            return Outline(servers, tuple(lines[own[0]] for own in servers), tuple(corners))
         meeting = sorted([current, *(i for i in after if not after[i])], key=cmp_to_key(by_slope))
         following = meeting[place - 1 - sum(own < 0 for own in after.values())]
         if following not in alike:
@@ -136,7 +136,7 @@ def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int
     return tuple(counts)
 
 
-def leads(numbers: Field, shapes: tuple[int, ...], outline: Envelope) -> list[Value]:
+def leads(numbers: Field, shapes: tuple[int, ...], outline: Outline) -> list[Value]:
     """For each corner, p^α₁ (B_Y − B_X): the factor that all the moments share."""
     return [
         numbers.monomial(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
@@ -145,7 +145,7 @@ def leads(numbers: Field, shapes: tuple[int, ...], outline: Envelope) -> list[Va
 
 
 def moment(
-    numbers: Field, shapes: tuple[int, ...], outline: Envelope, own_leads: list[Value], order: int
+    numbers: Field, shapes: tuple[int, ...], outline: Outline, own_leads: list[Value], order: int
 ) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
     product, excesses = numbers.monomial, []

@@ -1,0 +1,152 @@
+"""Read the structure of a model into a tree of parts. The thresholds between routes are all here.
+
+Each rule gives a part, or None if it does not fit; the first that fits is taken. Floats cannot bear the signed sums of
+some parts, so those rules ask whether the field is exact.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy
+
+from symsm.algebra.fields import ExactField, Field, Rationals
+from symsm.derive.block import Block, Factor
+from symsm.derive.laws.cones import Cones
+from symsm.derive.laws.duel import Duel
+from symsm.derive.laws.envelope import Envelope
+from symsm.derive.laws.gamma import Gamma, NoTime
+from symsm.derive.laws.order import Order
+from symsm.derive.laws.part import Context, Part
+from symsm.derive.laws.shared import Shared
+from symsm.derive.laws.sum import Sum
+from symsm.derive.outline import Outline, outline_of
+
+# Past this many stages, partial fractions are quicker than the grid, whose fractions grow with every step.
+STAGES_ON_GRID = 24
+# In floats the grid has no such growth, but a cell for each pair of stages.
+FLOAT_STAGES_ON_GRID = 200
+# With more terms than this in the exact distribution of independent groups, numbers come from quadrature.
+MANY_TERMS = 5000
+# Up to two private parts cost the race little, and it keeps every weight positive.
+PRIVATE_PARTS_TO_RACE = 2
+# From this many shared factors on, the race's cones outnumber the vertices by far.
+FACTORS_FOR_VERTICES = 5
+# Sweeps race at most this many factors, for this many steps. Beyond, each set is derived exactly.
+FLOAT_FACTORS, FLOAT_STEPS = 24, 60_000
+# Up to this degree, finding the roots of the queue's transform is quicker than its series.
+FEW_ROOTS = 80
+
+Rule = Callable[[Block, Context], Part | None]
+
+
+def choose(block: Block, context: Context) -> Part:
+    return _first(RULES, block, context)
+
+
+def _first(rules: list[Rule], block: Block, context: Context) -> Part:
+    return next(filter(None, (rule(block, context) for rule in rules)))
+
+
+def _is_exact(context: Context) -> bool:
+    return isinstance(context.numbers, ExactField)
+
+
+def _no_time(block: Block, context: Context) -> Part | None:
+    return NoTime(block, context) if block.takes_no_time else None
+
+
+def _one_factor_on_all(block: Block, context: Context) -> Part | None:
+    return Gamma(block, context) if len(block.factors) == len(block.common) == 1 else None
+
+
+def _outline(block: Block, numbers: Field) -> Outline:
+    def line(server: int) -> tuple[object, object]:
+        scales = [numbers.quotient(numbers.number(f.loading(server)), numbers.number(f.rate)) for f in block.factors]
+        return scales[0], scales[1] if len(scales) > 1 else 0 * numbers.one
+
+    return outline_of(numbers, {server: line(server) for server in block.servers}, block.place)
+
+
+def _two_factors(block: Block, context: Context) -> Part | None:
+    is_positive = len(block.factors) == len(block.servers) == block.place == 2
+    if len(block.factors) > 2 or not (_is_exact(context) or is_positive):
+        return None
+    numbers = context.numbers.fork()
+    outline = _outline(block, numbers)
+    if isinstance(numbers, ExactField) and not outline.corners:
+        # One server always holds the place. If its stages are all alike, its time is gamma.
+        ((tied,), (line,)) = outline.servers, outline.lines
+        used = [factor for factor in block.factors if tied[0] in factor.loadings]
+        if len(used) == 1 or numbers.vanishes(numbers.difference(*line)):
+            loadings = dict.fromkeys(tied, used[0].loading(tied[0]))
+            merged = Factor(_whole_if_so(sum(factor.shape for factor in used)), used[0].rate, loadings)
+            return Gamma(Block((merged,), tied, block.place), context, [numbers])
+    return Envelope(block, context, outline, numbers, Cones(block, context))
+
+
+def _whole_if_so(shape: sympy.Expr | int) -> sympy.Expr | int:
+    return int(shape) if isinstance(shape, sympy.Integer) else shape
+
+
+def _common_factors(block: Block, context: Context) -> Part | None:
+    if not (common := block.common):
+        return None
+    rest = block.without_common()
+    if rest.takes_no_time:
+        # The servers with nothing else to do tie. Two factors make a part by themselves, which saves an integral.
+        alone = [factor._replace(loadings={i: factor.loading(i) for i in rest.idle}) for factor in common]
+        if rest.factors:
+            return choose(Block(tuple(alone), rest.idle, len(rest.idle)), context)
+        kept = 2 if _is_exact(context) else 1
+        common, rest = common[:-kept], Block(tuple(alone[-kept:]), rest.idle, len(rest.idle))
+    addends = [Gamma(Block((factor,), block.servers, block.place), context) for factor in common]
+    inner = replace(context, cast=replace(context.cast, is_partial=True))
+    return Sum(block, context, addends, choose(rest, inner))
+
+
+def _two_servers(block: Block, context: Context) -> Part | None:
+    if len(block.servers) != 2:
+        return None
+    most = (
+        STAGES_ON_GRID if isinstance(context.numbers, Rationals) else 0 if _is_exact(context) else FLOAT_STAGES_ON_GRID
+    )
+    on_grid = block.counts is not None and block.stages <= most
+    return Duel(block, context, _first([_independent, _cones], block, context), on_grid)
+
+
+def _has_many_terms(block: Block) -> bool:
+    """About as many as the products of the groups' rates, times the degree of their polynomials."""
+    if block.counts is None or len(block.groups) <= 2 or any(len(group.factors) > 2 for group in block.groups):
+        return False
+    kinds = Counter((group.signature, len(group.factors)) for group in block.groups)
+    rates = math.prod(math.comb(copies + factors, copies) for (_, factors), copies in kinds.items())
+    return rates * (1 + sum(count - 1 for count in block.counts) // 2) > MANY_TERMS
+
+
+def _independent(block: Block, context: Context) -> Part | None:
+    if not _is_exact(context) or len(block.groups) == 1:
+        return None
+    return Order(block, context, Cones(block, context), choose, _has_many_terms(block))
+
+
+def _private_parts(block: Block, context: Context) -> Part | None:
+    owners = {server for factor in block.factors if len(factor.loadings) == 1 for server in factor.loadings}
+    return Shared(block, context) if _is_exact(context) and len(owners) > PRIVATE_PARTS_TO_RACE else None
+
+
+def _cones(block: Block, context: Context) -> Part:
+    return Cones(block, context, tries_vertices=len(block.factors) >= FACTORS_FOR_VERTICES and len(block.servers) > 2)
+
+
+RULES: list[Rule] = [
+    _no_time,
+    _one_factor_on_all,
+    _two_factors,
+    _common_factors,
+    _two_servers,
+    _independent,
+    _private_parts,
+    _cones,
+]

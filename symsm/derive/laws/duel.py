@@ -1,0 +1,261 @@
+"""The later or the earlier of two servers on any factors.
+
+Let A_j and B_j be the mean stage lengths of factor j on X and on Y, and δ_j = B_j − A_j. Then max(X, Y) is X, but for
+the jobs with D = Y − X > 0.
+
+At whole shapes, race each factor k with δ_k > 0 against all the others. With p_j = δ_k/(δ_k − δ_j), it outlasts them
+by n = α_k − Σ i_j > 0 stages with weight w = Π_j b(i_j; α_j, p_j). Until then the servers are level, for a time that is
+a sum of Gamma(α_j + i_j) with scales m_j = p_j A_j + (1 − p_j) A_k. Only the α_k must be whole.
+
+At any shapes, 1{D > 0} = 1/2 + (1/π) ∫ sin(yD) dy/y, and the weight e^(iyD) only stretches each factor by 1 − iyδ_j.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+
+from symsm import limits
+from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.held import Sum, im
+from symsm.algebra.integrals import Quadrature
+from symsm.algebra.tail import Kind
+from symsm.algebra.trees import effort
+from symsm.derive.block import Block
+from symsm.derive.drafting import Draft
+from symsm.derive.laws.part import Context, Expr, Moment, Part
+from symsm.derive.laws.phases import gamma_moments, gamma_tilted
+from symsm.derive.parameters import Shape
+from symsm.errors import LimitError
+
+# Sums with more terms, and moments of a higher order, are too long to be of use.
+_MOST_TERMS, _HIGHEST_ORDER = 50_000, 4
+
+
+class _Side(NamedTuple):
+    """The sums start from the server `base`, and have a term for each factor that puts the `rival` behind it."""
+
+    base: int
+    rival: int
+    leads: list[int]
+
+
+class _Race(NamedTuple):
+    """One term of one sum: the level time's shapes and scales, and the n stages of factor k that are left."""
+
+    shapes: list[Shape]
+    scales: list[Expr]
+    left: Expr
+    on_base: Expr
+    on_rival: Expr
+    delta: Expr
+
+
+class Duel(Part):
+    """`on_grid` says whether its moments come from the grid of stages."""
+
+    def __init__(self, block: Block, context: Context, fallback: Part, on_grid: bool) -> None:
+        super().__init__(block, context, fallback)
+        self._on_grid = on_grid
+        self._sign = 1 if block.place == 2 else -1
+        self._grid: list[Value] = []
+
+    @cached_property
+    def _compared(self) -> tuple[list[int], Field]:
+        """The sign of each δ, and the field that holds what they assume."""
+        first, second = self.block.servers
+        numbers = self.context.numbers.fork()
+        loadings = ((numbers.number(f.loading(second)), numbers.number(f.loading(first))) for f in self.block.factors)
+        return [numbers.sign(numbers.difference(*pair)) for pair in loadings], numbers
+
+    @cached_property
+    def _sides(self) -> list[_Side]:
+        """Those whose sums exist and are of use, the fewest sums first."""
+        block = self.block
+        if not any(sympy.S(shape).is_integer for shape in block.shapes):
+            return []
+        sides = []
+        for sign, (base, rival) in ((1, block.servers), (-1, block.servers[::-1])):
+            leads = [k for k, lead in enumerate(self._compared[0]) if lead == sign]
+            counts = [block.shapes[k] for k in leads]
+            if all(sympy.S(count).is_integer for count in counts):
+                others = len(block.factors) - 1
+                if sum(math.comb(n - 1 + others, others) for n in counts if isinstance(n, int)) <= _MOST_TERMS:
+                    sides.append(_Side(base, rival, leads))
+        return sorted(sides, key=lambda side: len(side.leads))
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        if not (self._sides or self.block.counts):
+            return []
+        numbers = self._compared[1]
+        assert isinstance(numbers, ExactField)
+        return [numbers]
+
+    # ---- Values: the race, one stage at a time.
+
+    def moment(self, order: int) -> Moment:
+        if not self._on_grid:
+            return super().moment(order)
+        if len(self._grid) <= order:
+            self._grid = self._moments_on_grid(max(order, 2))
+        return Moment(0 * self.context.numbers.one, self._grid[order], 8 + 2 * order)
+
+    def _moments_on_grid(self, order: int) -> list[Value]:
+        """Count the stages that are left on either side. A step takes an exponential time of mean m, and ends the
+        first side's stage with chance p: E[Mⁿ] = n m E[Mⁿ⁻¹] + p E[Mⁿ | that] + q E[Mⁿ | the other].
+
+        No term is negative, so floats keep their digits.
+        """
+        numbers, (first, second) = self.context.numbers, self.block.servers
+        zero, orders = 0 * numbers.one, range(1, order + 1)
+        runs: dict[bool, list[tuple[int, Value, Value]]] = {True: [], False: []}
+        for count, column in zip(self.block.shapes, self.block.columns(numbers), strict=True):
+            x, y = column.get(first, zero), column.get(second, zero)
+            is_second_longer = numbers.sign(y - x) > 0
+            runs[is_second_longer].append((count, y, x) if is_second_longer else (count, x, y))
+
+        def alone(moments: list[Value], long: Value, short: Value) -> list[Value]:
+            """One more stage, once the other side has none."""
+            longer = [numbers.one]
+            for n in orders:
+                longer.append(moments[n] + longer[-1] * (long if self._sign > 0 else short) * n)
+            return longer
+
+        row = [[numbers.one, *[zero] * order]]
+        for count, long, short in runs[False]:
+            row += [row[-1]] * count
+            for j in range(len(row) - count, len(row)):
+                row[j] = alone(row[j - 1], long, short)
+        for count, long, short in runs[True]:
+            steps = []
+            for other_count, other_long, other_short in runs[False]:
+                p, q = numbers.shares(other_long - other_short, long - short, "pq")
+                steps += [(p, q, p * long + q * other_short)] * other_count
+            for _ in range(count):
+                row[0] = alone(row[0], long, short)
+                for j, (p, q, mean) in enumerate(steps, 1):
+                    after, beside, value = row[j], row[j - 1], mean
+                    moments = [numbers.one]
+                    for n in orders:
+                        value = (value if n == 1 else value * mean * n) + p * after[n] + q * beside[n]
+                        moments.append(value)
+                    row[j] = moments
+        return row[-1]
+
+    # ---- Written forms.
+
+    def _deltas(self, draft: Draft) -> list[Expr]:
+        (first, second), tag = self.block.servers, self.context.tag
+        values = [(factor.loading(second) - factor.loading(first)) / factor.rate for factor in self.block.factors]
+        return [x if effort(x) <= 1 else draft.name("delta", x, f"{tag}{j}") for j, x in enumerate(values, 1)]
+
+    def _raced(self, draft: Draft, side: _Side, term: Callable[[_Race], Expr]) -> Expr | None:
+        """Σ_k Σ_i w × term; None if two factors lead by the same δ."""
+        factors, sums = self.block.factors, []
+        gains = [factor.loading(side.rival) - factor.loading(side.base) for factor in factors]
+        deltas = [gain / factor.rate for gain, factor in zip(gains, factors, strict=True)]
+        for k in side.leads:
+            if any(draft.are_equal(deltas[k], deltas[j]) for j in side.leads if j != k):
+                return None
+            others = [j for j in range(len(factors)) if j != k]
+            left, indices = sympy.S(factors[k].shape), draft.counters(len(others))
+            on_base, on_rival = factors[k].scale(side.base), factors[k].scale(side.rival)
+            weights, shapes, scales, ranges = [], [], [], []
+            for j, index in zip(others, indices if left != 1 else [sympy.S.Zero] * len(others), strict=True):
+                label = f"{self.context.tag}{j + 1}" + f"_{k + 1}" * (len(side.leads) > 1)
+                lead, lag = sympy.Mul(gains[k], factors[j].rate), sympy.Mul(-gains[j], factors[k].rate)
+                p = draft.name("p", lead / (lead + lag), label)
+                weights.append(draft.weight(index, factors[j].shape, p))
+                shapes.append(factors[j].shape + index)
+                scales.append(draft.name("m", p * factors[j].scale(side.base) + (1 - p) * on_base, label))
+                ranges += [(index, 0, left - 1)] * index.is_Symbol
+                left -= index
+            value = sympy.Mul(*weights, term(_Race(shapes, scales, left, on_base, on_rival, deltas[k])))
+            outside, inside = value.as_independent(*indices, as_Add=False)
+            sums.append(outside * Sum(inside, *reversed(ranges)) if ranges else value)
+        return sympy.Add(*sums)
+
+    def _tilted(self, server: int, order: int, s: Expr, turns: list[Expr] | None = None) -> Expr:
+        """E[Xⁿ e^(−sX)] of one server. `turns` adds to each factor's stretch."""
+        scales = [factor.scale(server) for factor in self.block.factors]
+        stretches = [1 + s * scale + turn for scale, turn in zip(scales, turns or [0] * len(scales), strict=True)]
+        return gamma_tilted(self.block.shapes, scales, order, stretches)
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        def excess(race: _Race) -> Expr:
+            if s == 0 and order <= 2:
+                level = sympy.Add(*(shape * scale for shape, scale in zip(race.shapes, race.scales, strict=True)))
+                spread = 1 if order == 1 else 2 * level + (race.left + 1) * (race.on_base + race.on_rival)
+                return sympy.Mul(race.delta, race.left, spread)
+            with_rest = ([*race.scales, last] for last in (race.on_rival, race.on_base))
+            later, earlier = (
+                gamma_tilted([*race.shapes, race.left], x, order, [1 + s * m for m in x]) for x in with_rest
+            )
+            return later - earlier
+
+        for side in self._sides if order <= _HIGHEST_ORDER else ():
+            if (sums := self._raced(draft, side, excess)) is not None:
+                # min(X, Y) = Y − max(D, 0).
+                start = self._tilted(side.base if self._sign > 0 else side.rival, order, s)
+                return iter([start + self._sign * form for form in draft.with_written_out(sums)])
+        return super().closed_forms(draft, order, s) if self.block.counts else iter(())
+
+    def _by_inversion(self, draft: Draft, s: Expr, weight: Callable[[list[Expr]], Expr]) -> Expr:
+        """E[h × sign(D)] / 2, from what e^(iyD) adds to the stretches.
+
+        `weight` gives E[h e^(iyD)]; at s = 0, without its factor φ(y) = E[e^(iyD)].
+        """
+        y = draft.letters.variable("v")
+        turns = [-sympy.I * y * delta for delta in self._deltas(draft)]
+        integrand = weight(turns)
+        if s == 0:
+            transform = sympy.Mul(*((1 + turn) ** -n for turn, n in zip(turns, self.block.shapes, strict=True)))
+            integrand *= draft.function("phi", [y], transform, index=self.context.tag.removesuffix("_"))(y)
+        return Quadrature(im(integrand) / y, (y, 0, sympy.oo)) / sympy.pi
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        if self.block.counts:
+            return self.fallback.long_form(draft, order, s)
+        if order > (most := limits.allowed(limits.ORDER_BY_INVERSION)):
+            raise LimitError(
+                f"the order {order} is past the limit of {most} for two servers at these shapes; {limits.WAY_ON}"
+            )
+        first, second = self.block.servers
+
+        def difference(turns: list[Expr]) -> Expr:
+            if s != 0:
+                return self._tilted(second, order, s, turns) - self._tilted(first, order, s, turns)
+
+            def moment(scales: Iterable[Expr]) -> Expr:
+                shortened = [scale / (1 + turn) for scale, turn in zip(scales, turns, strict=True)]
+                return gamma_moments(self.block.shapes, shortened, order)[-1]
+
+            if order == 1:
+                return moment(self._deltas(draft))
+            later, earlier = (moment(factor.scale(i) for factor in self.block.factors) for i in (second, first))
+            return later - earlier
+
+        middle = (self._tilted(first, order, s) + self._tilted(second, order, s)) / 2
+        return middle + self._sign * self._by_inversion(draft, s, difference)
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        return self.fallback.finite_sums(draft, kind, x)
+
+    def slowest_stages(self) -> list[Expr]:
+        return self.fallback.slowest_stages() if self.block.counts else self.block.scales
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        for side in self._sides if any(self._sides and self._compared[0]) else ():
+            if (later := self._raced(draft, side, lambda _: sympy.S.One)) is not None:
+                base, rival, forms = side.base, side.rival, draft.with_written_out(later)
+                break
+        else:
+            if self.block.counts:
+                return super().chances(draft)
+            base, rival = self.block.servers
+            forms = [sympy.S.Half + self._by_inversion(draft, sympy.S.Zero, lambda _: sympy.S.One)]
+        wins, loses = (rival, base) if self._sign > 0 else (base, rival)
+        return {wins: forms, loses: [1 - form for form in forms]}

@@ -1,0 +1,99 @@
+"""Any servers on two factors: M = S·g(Z), with S gamma, Z beta and g piecewise linear. See derive/outline.py."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import sympy
+
+from symsm.algebra.canonical import monomial, total
+from symsm.algebra.definitions import unfolded
+from symsm.algebra.fields import ExactField, Field, Rationals, Value, check_length
+from symsm.algebra.tail import Kind
+from symsm.derive import outline as outlines
+from symsm.derive.block import Block
+from symsm.derive.drafting import Draft
+from symsm.derive.laws import envelope_functions, envelope_moments
+from symsm.derive.laws.corner_sums import corner_terms
+from symsm.derive.laws.corners import FEW_TERMS, Corners
+from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part
+from symsm.derive.laws.terms import Terms
+from symsm.derive.outline import Outline
+
+# With more stages than this, a deciding probability is never shorter written out.
+_STAGES_WRITTEN_OUT = 8
+
+
+class Envelope(Part):
+    """`numbers` is the field in which the outline was found, and holds the signs that it rests on."""
+
+    def __init__(self, block: Block, context: Context, outline: Outline, numbers: Field, fallback: Part) -> None:
+        super().__init__(block, context, fallback)
+        self.outline = outline
+        self.numbers = numbers
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        assert isinstance(self.numbers, ExactField)
+        return [self.numbers]
+
+    def _corners(self, draft: Draft) -> Corners:
+        return Corners(self.block.factors, self.outline, self.context, draft)
+
+    @cached_property
+    def _leads(self) -> list[Value]:
+        if isinstance(self.numbers, Rationals):
+            check_length(sum(corner.p.height_bits() for corner in self.outline.corners) * self.block.stages)
+        return outlines.leads(self.numbers.fork(), self.block.shapes, self.outline)
+
+    def moment(self, order: int) -> Moment:
+        if self.block.counts is None:
+            return super().moment(order)
+        base, excesses = outlines.moment(self.numbers, self.block.counts, self.outline, self._leads, order)
+        return Moment(base, self.numbers.total(excesses or [0 * self.numbers.one]))
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        return envelope_moments.forms(self._corners(draft), order, s)
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        draft.require_whole(self.block.shapes)
+        return envelope_functions.tail(self._corners(draft), terms)
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        is_small = self.block.counts and math.prod(self.block.counts) <= FEW_TERMS
+        written_out = [envelope_functions.written_out(self._corners(draft), kind, x)] if is_small else []
+        return [*written_out, *super().finite_sums(draft, kind, x)]
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return envelope_functions.integral(self._corners(draft), kind, x)
+
+    def slowest_stages(self) -> list[Expr]:
+        """The values of g at its ends and corners. Powers that are not whole need every stage length on it."""
+        g = self._corners(draft := Draft(self.context.cast.letters))
+        if g.has_polynomials:
+            heights = (unfolded(1 / g.named(corner).r, draft.where) for corner in g.corners)
+            scales = [g.line(0)[1], g.line(-1)[0], *heights]
+        else:
+            scales = [scale for piece in g.pieces for scale in g.line(piece)]
+        return [scale for scale in scales if scale != 0]
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        g = self._corners(draft)
+        ways = [g.chances()]
+        if g.has_polynomials and self.block.stages <= _STAGES_WRITTEN_OUT:
+            ways.append(g.chances(written_out=True))
+
+        def share(server: int, way: list[Expr]) -> Expr:
+            pieces = zip(self.outline.servers, way, strict=True)
+            return sympy.Add(*(chance / len(tied) for tied, chance in pieces if server in tied))
+
+        return {server: [share(server, way) for way in ways] for server in self.block.servers}
+
+    def expression(self, kind: Kind, x: Expr) -> Expr:
+        block = self.block
+        if block.counts and block.symbols and block.stages > FEW_STAGES and kind != "pdf" and x != 0:
+            assert isinstance(self.numbers, ExactField)
+            if terms := corner_terms(self.numbers.fork(), block.counts, self.outline, x):
+                sign = -1 if kind == "cdf" else 1
+                return total([sympy.Integer(kind == "cdf"), *(monomial(sign, (x, 1), (y, 1)) for x, y in terms)])
+        return super().expression(kind, x)

@@ -1,0 +1,116 @@
+"""One gamma time, with E[Mⁿ e^(−sM)] = (α)_n θⁿ / (1 + sθ)^(α + n); or no time at all."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy
+
+from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.held import RisingFactorial, gamma
+from symsm.algebra.kernels import GammaCdf, GammaTail
+from symsm.algebra.mixture import Mixture
+from symsm.algebra.tail import Kind
+from symsm.derive.block import Block
+from symsm.derive.drafting import Draft, summed
+from symsm.derive.laws.part import Context, Expr, Moment, Part
+from symsm.derive.laws.terms import Stage, Terms
+from symsm.derive.outline import rising
+from symsm.errors import OutOfReach
+
+# No product of more factors than this is shorter written out.
+_LOW_ORDER = 4
+
+
+def _shared_equally(servers: Sequence[int]) -> dict[int, list[Expr]]:
+    return {server: [sympy.Rational(1, len(servers))] for server in servers}
+
+
+class NoTime(Part):
+    """Enough servers are idle to end the job at once."""
+
+    def moment(self, order: int) -> Moment:
+        zero = 0 * self.context.numbers.one
+        return Moment(zero, zero)
+
+    def mixture(self, numbers: Field) -> Mixture:
+        return Mixture(numbers).add((), {(): numbers.one})
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        yield sympy.Integer(order == 0)
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        return sympy.S.Zero
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return sympy.Integer(kind == "cdf")
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        return _shared_equally(self.block.idle)
+
+
+class Gamma(Part):
+    """`block` has one factor, on the servers that tie for the job's place. `comparisons` say why they hold it."""
+
+    def __init__(self, block: Block, context: Context, comparisons: Sequence[ExactField] = ()) -> None:
+        super().__init__(block, context)
+        (self._factor,) = block.factors
+        self.shape = self._factor.shape
+        self._comparisons = list(comparisons)
+
+    @property
+    def scale(self) -> Expr:
+        return self._factor.scale(self.block.servers[0])
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        return self._comparisons
+
+    def _count(self) -> int:
+        if not isinstance(self.shape, int):
+            raise OutOfReach("a gamma time has Erlang phases only at a whole shape")
+        return self.shape
+
+    def moments(self, order: int) -> list[Value]:
+        """In the field, from order 0 on."""
+        numbers, loading = self.context.numbers, self._factor.loading(self.block.servers[0])
+        scale = numbers.quotient(numbers.number(loading), numbers.number(self._factor.rate))
+        return [numbers.one, *(numbers.monomial(rising(self._count(), n), (scale, n)) for n in range(1, order + 1))]
+
+    def moment(self, order: int) -> Moment:
+        return Moment(self.moments(order)[-1], 0 * self.context.numbers.one)
+
+    def stages(self, numbers: Field) -> list[tuple[Value, int]]:
+        """Its stage length and their number; nothing if a sweep has set its loading to 0."""
+        (column,) = self.block.columns(numbers)
+        return [(scale, self._count()) for scale in list(column.values())[:1]]
+
+    def mixture(self, numbers: Field) -> Mixture:
+        stages = self.stages(numbers)
+        return Mixture(numbers).add([scale for scale, _ in stages], {tuple(n for _, n in stages): numbers.one})
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        is_short = isinstance(self.shape, int) or order <= _LOW_ORDER
+        ways = rising(self.shape, order) if is_short else RisingFactorial(self.shape, order)
+        yield ways * self.scale**order * (1 + s * self.scale) ** (-self.shape - order)
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for whole ones alone.
+        if not sympy.S(self.shape).is_integer:
+            raise OutOfReach("a gamma time's tail is a finite sum only at a whole shape")
+        return gamma_tail(terms, self.shape, 1 / self.scale)
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        rate = 1 / self.scale
+        if kind == "pdf":
+            return rate**self.shape * x ** (self.shape - 1) * sympy.exp(-rate * x) / gamma(self.shape)
+        return (GammaCdf if kind == "cdf" else GammaTail)(self.shape, rate * x)
+
+    def slowest_stages(self) -> list[Expr]:
+        return [self.scale]
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        return _shared_equally(self.block.servers)
+
+
+def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:
+    """Σ_{k < count} π_k(rate × t)."""
+    return summed(lambda k: terms([Stage(k, rate)], rate), terms.counters(1)[0], count)

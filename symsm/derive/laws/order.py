@@ -1,0 +1,278 @@
+"""The k-th to finish among independent groups of servers, with like groups counted.
+
+P(M ≤ t) is a polynomial in the groups' distribution functions; for the last to finish, their product. Moments are
+integrals of the tail, which at whole shapes close term by term.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import sympy
+from sympy import S
+
+from symsm.algebra.exponential import ExponentialPolynomial
+from symsm.algebra.fields import Budget, ExactField, Field
+from symsm.algebra.integrals import Quadrature, Survival
+from symsm.algebra.mixture import Mixture, from_erlangs
+from symsm.algebra.tail import Kind
+from symsm.derive.block import Block
+from symsm.derive.drafting import Draft
+from symsm.derive.independence import Group, deciding_chance, independent_groups
+from symsm.derive.laws import phases
+from symsm.derive.laws.gamma import Gamma, gamma_tail
+from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part
+from symsm.derive.laws.terms import MomentTerms, Terms, Times
+from symsm.errors import OutOfReach
+
+# A group's signature, and a place in it.
+Key = tuple[Hashable, int]
+Chooser = Callable[[Block, Context], Part]
+
+# The tail is multiplied out for so many servers, if no product of its sums has more terms than this.
+_FEW_GAMMAS, _FEW_SERVERS, _MOST_TERMS = 5, 3, 100_000
+# A moment that takes more effort than this to read is better left as an integral or a fraction.
+_LONG_FORM = 300
+
+
+class Order(Part):
+    def __init__(self, block: Block, context: Context, fallback: Part, choose: Chooser, is_long: bool) -> None:
+        super().__init__(block, context, fallback)
+        self.is_long = is_long
+        self._choose = choose
+        self._copies = Counter(group.signature for group in block.groups)
+
+    @cached_property
+    def _parts(self) -> dict[Key, Part]:
+        """For each kind of group, the places in it that can decide the job."""
+        block, parts = self.block, {}
+        for group in block.groups:
+            size = len(group.servers)
+            for place in range(max(1, block.place - len(block.servers) + size), min(size, block.place) + 1):
+                if (group.signature, place) not in parts:
+                    context = self.context.tagged(f"{self._index(group, place)}_")
+                    parts[group.signature, place] = self._choose(group.at(place), context)
+        return parts
+
+    @property
+    def children(self) -> list[Part]:
+        return list(self._parts.values())
+
+    def _index(self, group: Block, place: int) -> str:
+        cast, first = self.context.cast, group.servers[0]
+        return f"{cast.number(first)}_{place}" if len(group.servers) > 1 else cast.server(first).removeprefix("X_")
+
+    @property
+    def _has_like_servers(self) -> bool:
+        return len(self._copies) == 1 and len(self.block.groups) == len(self.block.servers)
+
+    # ---- Values, from the tail as an exponential polynomial.
+
+    def _survival(self, numbers: Field) -> ExponentialPolynomial:
+        assert isinstance(numbers, ExactField)
+        tails = {
+            key: ExponentialPolynomial.survival(numbers, part.mixture(numbers).erlangs(), [numbers.one])
+            for key, part in self._parts.items()
+        }
+        never = ExponentialPolynomial(numbers, 1)
+
+        def fewer_than(signature: Hashable, place: int) -> ExponentialPolynomial:
+            """A place that cannot decide the job counts as reached at once, or never."""
+            if (signature, place) in tails:
+                return tails[signature, place]
+            return ExponentialPolynomial.one(numbers, 1) if place > self.block.place else never
+
+        kinds: dict[Hashable, Group] = {}
+        for group in self.block.groups:
+            kinds.setdefault(group.signature, (len(group.servers), partial(fewer_than, group.signature)))
+        return independent_groups(numbers, [kinds[group.signature] for group in self.block.groups], self.block.place)
+
+    @cached_property
+    def _kept_survival(self) -> ExponentialPolynomial:
+        return self.staged("survival", self._survival)
+
+    def moment(self, order: int) -> Moment:
+        numbers = self._kept_survival.numbers.fork()
+        return Moment(0 * numbers.one, numbers.plain(self._kept_survival.on(numbers).moment(order)))
+
+    def mixture(self, numbers: Field) -> Mixture:
+        return from_erlangs(numbers, self._survival(numbers).erlangs())
+
+    @cached_property
+    def phases(self) -> Mixture:
+        numbers = self._kept_survival.numbers.fork()
+        return from_erlangs(numbers, self._kept_survival.on(numbers).erlangs())
+
+    # ---- The distribution, from the groups' own.
+
+    def _cdf(self, done: Mapping[Key, Expr]) -> Expr:
+        """P(M ≤ t), from the chance that at least so many of each group are done."""
+        groups, place, servers = self.block.groups, self.block.place, len(self.block.servers)
+        if place == servers:
+            return sympy.Mul(*(chance ** self._copies[signature] for (signature, _), chance in done.items()))
+        if place == 1:
+            return 1 - sympy.Mul(*((1 - chance) ** self._copies[signature] for (signature, _), chance in done.items()))
+        # enough[k] is the chance that at least k servers of the groups so far are done.
+        enough, left, budget = {0: S.One}, servers, Budget()
+
+        def so_far(count: int) -> Expr:
+            return S.One if count <= 0 else enough.get(count, S.Zero)
+
+        for group in groups:
+            left -= len(group.servers)
+            chances = {j: chance for (signature, j), chance in done.items() if signature == group.signature}
+            counts = range(max(place - left, 1), min(place, servers - left) + 1)
+            budget.spend(100 * len(counts) * len(chances), "combining the groups")
+            enough = {
+                k: so_far(k) + sum(chance * (so_far(k - j) - so_far(k - j + 1)) for j, chance in chances.items())
+                for k in counts
+            }
+        return enough[place]
+
+    def _function(self, draft: Draft, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]) -> Expr:
+        t, place, servers = draft.letters.variable("t"), self.block.place, len(self.block.servers)
+
+        def named(letter: str, wanted: Kind, key: Key) -> Expr:
+            part = self._parts[key]
+            return draft.function(letter, [t], write(part, wanted, t), index=part.context.tag.removesuffix("_"))(x)
+
+        done = {key: named("F", "cdf", key) for key in self._parts}
+        if self._has_like_servers and 1 < place < servers:
+            ((key, chance),) = done.items()
+            if kind == "pdf":
+                ways = place * math.comb(servers, place)
+                return ways * chance ** (place - 1) * (1 - chance) ** (servers - place) * named("f", "pdf", key)
+            cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=self.block.counts is not None)
+        else:
+            cdf = self._cdf(done)
+        if kind == "pdf":
+            return sympy.Add(*(cdf.diff(chance) * named("f", "pdf", key) for key, chance in done.items()))
+        return cdf if kind == "cdf" else 1 - cdf
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        def in_sums(part: Part, wanted: Kind, t: Expr) -> Expr:
+            if part.block.counts:
+                return part.function(draft, wanted, t)
+            return draft.shortest(part.finite_sums(draft, wanted, t))
+
+        return [self._function(draft, kind, x, in_sums)]
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return self._function(draft, kind, x, lambda part, wanted, t: part.at_any_shapes(draft, wanted, t))
+
+    # ---- The tail, multiplied out.
+
+    def _monomials(self) -> list[tuple[Expr, list[Part]]]:
+        """P(M > t) = Σ coefficient × Π the parts' tails."""
+        sizes = (group.stages for group in self.block.groups if isinstance(group.stages, int))
+        is_plain = all(isinstance(part, Gamma) for part in self.children)
+        if len(self.block.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
+            raise OutOfReach("the tail of so many servers is too long to multiply out")
+        tails = {key: sympy.Dummy() for key in self._parts}
+        polynomial = sympy.Poly(1 - self._cdf({key: 1 - tail for key, tail in tails.items()}), *tails.values())
+        return [
+            (coefficient, [part for part, power in zip(self.children, powers, strict=True) for _ in range(power)])
+            for powers, coefficient in polynomial.terms()
+        ]
+
+    def _product(self, draft: Draft, parts: Sequence[Part], terms: Terms) -> Expr:
+        gammas = [part for part in parts if isinstance(part, Gamma) and sympy.S(part.shape).is_integer]
+        rates = [1 / part.scale for part in gammas]
+        is_shared = len(self.block.groups) > 2 and terms.depth == 0 and any(part.shape != 1 for part in gammas)
+        if not (is_shared and len(gammas) == len(parts) > 1 and terms.is_regular_at(sympy.Add(*rates))):
+            return _nested(terms, [partial(part.tail, draft) for part in parts])
+        # Several products of gamma tails differ only in their rates, and perhaps their shapes.
+        general_rates, shapes = draft.rates(len(parts)), [part.shape for part in gammas]
+        general_shapes = [] if len(set(self.block.shapes)) == 1 else draft.lengths(len(parts))
+
+        def body(inner: Terms) -> Expr:
+            inner = replace(inner, is_inline=True) if isinstance(inner, MomentTerms) else inner
+            pairs = zip(general_shapes or shapes, general_rates, strict=True)
+            return _nested(inner, [partial(gamma_tail, count=count, rate=rate) for count, rate in pairs])
+
+        name = terms.named("h", [*general_rates, *general_shapes], body, index=len(parts))
+        return name(*rates, *shapes[: len(general_shapes)])
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        return sympy.Add(*(weight * self._product(draft, parts, terms) for weight, parts in self._monomials()))
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        if self.block.counts is None:
+            return
+        start, terms = sympy.Integer(order == 0), MomentTerms(draft, s, order)
+        try:
+            monomials = self._monomials()
+            alone = [
+                weight * (parts[0].written(draft, order, s) - start) for weight, parts in monomials if len(parts) == 1
+            ]
+            overlaps = [weight * self._product(draft, parts, terms) for weight, parts in monomials if len(parts) > 1]
+        except OutOfReach:
+            return  # Then the long form serves.
+        forms = (sympy.Add(start, *alone, form) for form in draft.with_written_out(sympy.Add(*overlaps)))
+        yield from (form for form in forms if draft.effort(form) <= _LONG_FORM)
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        block, t = self.block, draft.letters.variable("t")
+        if block.counts and not (self.is_long and s.is_nonnegative) and (s != 0 or not block.symbols):
+            return phases.written(draft, self.phases, order, s) if s != 0 else self._as_fraction(order)
+        is_small = block.counts and all(group.stages <= FEW_STAGES for group in block.groups)
+        if is_small or (block.counts and any(len(group.factors) > 2 for group in block.groups)):
+            return self._integrated(draft, order, s, self.finite_sums(draft, "sf", t)[0])
+        return self.by_quadrature(draft, order, s)
+
+    def _as_fraction(self, order: int) -> Expr:
+        assert isinstance(self.context.numbers, ExactField)
+        return self.context.numbers.expression(self.exact_moment(order))
+
+    def by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
+        if deep := next((group for group in self.block.groups if len(group.factors) > 2 and not group.counts), None):
+            raise OutOfReach(
+                f"the part of {self.context.cast.listed(deep.servers)} has {len(deep.factors)} factors beside other "
+                "independent servers, and at shapes that are not whole the moments then need at most two in each "
+                "group; the distribution may still work, and symsm.simulate does for any numeric shapes"
+            )
+        return self._integrated(draft, order, s, self.integral(draft, "sf", draft.letters.variable("t")))
+
+    def _integrated(self, draft: Draft, order: int, s: Expr, survival: Expr) -> Expr:
+        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+        block, t = self.block, draft.letters.variable("t")
+        longest = max(block.scales) if all(x.is_Rational for x in block.scales) else sympy.Add(*block.scales)
+        variable_scales = (scale for scale in block.scales if scale.free_symbols)
+        tail = Survival(survival, block.stages, longest, *variable_scales) * sympy.exp(-s * t)
+        rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else S.One
+        return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise
+
+    def slowest_stages(self) -> list[Expr]:
+        if self.block.counts is None:
+            raise OutOfReach("at these shapes the transform of independent servers is certified only from 0 up")
+        return super().slowest_stages()
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        block = self.block
+        if self._has_like_servers:
+            return {server: [sympy.Rational(1, len(block.servers))] for server in block.servers}
+        if block.counts is None:
+            raise OutOfReach(
+                "at shapes that are not whole numbers, the deciding probabilities need two factors, two servers or "
+                "like servers, perhaps with a common factor; whole shapes work for any model"
+            )
+        if len(block.groups) < len(block.servers):
+            return super().chances(draft)
+        numbers = self.context.numbers.fork().tagged(self.context.tag)
+        assert isinstance(numbers, ExactField)
+        laws = {signature: part.mixture(numbers).erlangs() for (signature, _), part in self._parts.items()}
+        chances = {}
+        for signature, law in laws.items():
+            others = [laws[other] for other in (self._copies - Counter([signature])).elements()]
+            chances[signature] = draft.adopted(
+                numbers, numbers.written(deciding_chance(numbers, law, others, block.place))
+            )
+        return {group.servers[0]: [chances[group.signature]] for group in block.groups}
+
+
+def _nested(terms: Terms, tails: Sequence[Callable[[Terms], Expr]]) -> Expr:
+    """The product of some tails, each inside the sums of the one before."""
+    first, *others = tails
+    return first(Times(terms.draft, terms.argument, terms, partial(_nested, tails=others)) if others else terms)

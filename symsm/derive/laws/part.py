@@ -1,0 +1,201 @@
+"""What every part of a law answers. A part that has no answer of its own passes the question to its fallback."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import sympy
+
+from symsm import limits
+from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
+from symsm.algebra.mixture import Mixture
+from symsm.algebra.tail import Kind, Tail
+from symsm.derive.block import Block
+from symsm.derive.drafting import Cast, Draft
+from symsm.derive.laws import phases
+from symsm.derive.laws.terms import PoissonTerms, Terms
+from symsm.errors import LimitError, OutOfReach
+
+Expr: TypeAlias = sympy.Expr
+_Stage = TypeVar("_Stage")
+
+# With more stages than this, a function is never shorter term by term.
+FEW_STAGES = 12
+
+
+@dataclass(frozen=True)
+class Context:
+    """`numbers` holds what is assumed at the start. `tag` keeps one part's names apart from another's."""
+
+    numbers: Field
+    cast: Cast
+    tag: str = ""
+
+    def tagged(self, tag: str) -> "Context":
+        return replace(self, tag=self.tag + tag)
+
+
+class Moment(NamedTuple):
+    """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
+
+    base: Value
+    excess: Value
+    roundings: float = 5
+
+
+class Part:
+    # Whether its exact law is so long that numbers come sooner from its integrals.
+    is_long = False
+
+    def __init__(self, block: Block, context: Context, fallback: "Part | None" = None) -> None:
+        self.block = block
+        self.context = context
+        self._fallback = fallback
+        self._refusals: dict[tuple[str, int], LimitError] = {}
+        self._moments: dict[int, Value] = {}
+        self._fractions: dict[tuple[int, Expr], Expr | None] = {}
+
+    @property
+    def children(self) -> list["Part"]:
+        return []
+
+    @property
+    def fallback(self) -> "Part":
+        if self._fallback is None:
+            raise OutOfReach("this part of the model has no form of that kind")
+        return self._fallback
+
+    # ---- What a part answers for itself.
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        """The fields that hold the signs which its answers rest on."""
+        return [field for child in self.children for field in child.comparisons]
+
+    def moment(self, order: int) -> Moment:
+        """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
+        return self.fallback.moment(order)
+
+    def mixture(self, numbers: Field) -> Mixture:
+        """Its Erlang phases."""
+        return self.fallback.mixture(numbers)
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        """Equal short forms of E[Mⁿ e^(−sM)]; perhaps none."""
+        return iter(()) if self._fallback is None else self._fallback.closed_forms(draft, order, s)
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
+        return phases.written(draft, self.phases, order, s)
+
+    def by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """The same as integrals of the tail."""
+        return self.fallback.by_quadrature(draft, order, s)
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        """P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
+        return self.fallback.tail(draft, terms)
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        """Equal forms of the distribution at whole shapes."""
+        tail = self.tail(draft, PoissonTerms(draft, x, is_density=kind == "pdf"))
+        return [sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail]
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """The distribution at any shapes."""
+        return self.fallback.integral(draft, kind, x)
+
+    def slowest_stages(self) -> list[Expr]:
+        """Stage lengths, of which the longest sets where the transform converges."""
+        return phases.stage_lengths(self.phases)
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        """Equal forms of the chance that a server decides. One that is absent never does."""
+        return self.fallback.chances(draft)
+
+    def expression(self, kind: Kind, x: Expr) -> Expr:
+        """The distribution as a plain expression, at whole shapes."""
+        return self.exact_tail.expression(kind, x)
+
+    # ---- What follows from those answers.
+
+    def staged(self, name: str, stage: Callable[[Field], _Stage]) -> _Stage:
+        """Work on a fork of the field, so nothing is left half-done. Past the limit it is refused from then on."""
+        key = name, limits.allowed(limits.STEPS)
+        if key not in self._refusals:
+            try:
+                return stage(self.context.numbers.fork().tagged(self.context.tag))
+            except LimitError as error:
+                self._refusals[key] = error.with_traceback(None)
+        raise LimitError(*self._refusals[key].args)
+
+    @cached_property
+    def phases(self) -> Mixture:
+        return self.staged("phases", self.mixture) if self._fallback is None else self._fallback.phases
+
+    @cached_property
+    def exact_tail(self) -> Tail:
+        if self.block.counts:
+            limits.check_shape(
+                max(self.block.counts),
+                limits.SHAPE_FOR_CDF,
+                "for a distribution function",
+                "the mean and variance reach further",
+            )
+        return self.staged("tail", lambda _: phases.tail(self.phases))
+
+    def exact_moment(self, order: int) -> Value:
+        if order not in self._moments:
+            base, excess, _ = self.moment(order)
+            self._moments[order] = self.context.numbers.total([base, excess])
+        return self._moments[order]
+
+    def reduced(self, order: int, s: Expr) -> Expr | None:
+        """E[Mⁿ e^(−sM)] as one fraction, where that is quick to find."""
+        if (order, s) not in self._fractions:
+            self._fractions[order, s] = self._reduced(order, s)
+        return self._fractions[order, s]
+
+    def _reduced(self, order: int, s: Expr) -> Expr | None:
+        block, numbers = self.block, self.context.numbers
+        assert isinstance(numbers, ExactField)
+        if block.counts is None or len(block.symbols) > FEW_SYMBOLS or any(part.is_long for part in self.walk()):
+            return None
+        if s == 0:
+            is_quick = len(block.factors) <= 2 or block.stages <= (2 if block.symbols else 40) * FEW_STAGES
+            return short_fraction(numbers.expression(self.exact_moment(order))) if is_quick else None
+        is_quick = not block.symbols and block.stages <= FEW_STAGES and len(block.factors) <= 2
+        return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
+
+    def written(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """The shortest form of E[Mⁿ e^(−sM)]."""
+        if order == 0 and s == 0:
+            return sympy.S.One
+        forms, plain = list(self.closed_forms(draft, order, s)), self.reduced(order, s)
+        return draft.shortest(forms, plain) if forms or plain is not None else self.long_form(draft, order, s)
+
+    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """The shortest form of the distribution, for x > 0."""
+        block = self.block
+        try:
+            forms = self.finite_sums(draft, kind, x)
+        except OutOfReach:
+            if block.counts is None:
+                draft.conditions.clear()
+                return self.integral(draft, kind, x)
+            forms = [phases.function(draft, self.exact_tail, kind, x)]
+        is_small = block.counts and block.stages <= FEW_STAGES and not self.is_long
+        plain = self.exact_tail.collected(kind, x) if is_small and len(block.symbols) < FEW_SYMBOLS else None
+        return draft.shortest(forms, plain)
+
+    def at_any_shapes(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """For a part inside an integral. Closed forms cancel, so they serve only where there is no other."""
+        has_closed_form_only = self.block.counts and len(self.block.factors) > 2 and len(self.block.groups) == 1
+        return self.function(draft, kind, x) if has_closed_form_only else self.integral(draft, kind, x)
+
+    def walk(self) -> Iterator["Part"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
