@@ -18,6 +18,7 @@ PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8
 SYMBOLIC_EXITS = "(member|formula|diff|pickle|text|latex|code|json)"
 NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational parameters"}
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
+NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
 A_TIE = {rf"deciding/{SYMBOLIC_EXITS}": "do not meet"}
 A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_EXITS}": "pole"}
@@ -70,6 +71,9 @@ ROWS = {
     "common factor, symbols": Row(S((1, 2, 1), ("u", "v", 3), COMMON), {"u": 1, "v": 2}, along="v"),
     "common factor, equal rates": Row(S((1, 1, 2), (2, 2, 2), COMMON)),
     "unequal loadings on it": Row(S((2, 1, 2), (1, 2, 3), UNEQUAL, near={"a": 2}), {"a": 1.7}, along="a"),
+    "common factor, real": Row(S((0.7, 1.3, 2.5), (1, "r", 3), COMMON), {"r": 2}, NO_QUEUE_LAW, "r"),
+    "common factor, real on whole, first": Row(S((1.5, 1, 2), (1, 2, 3), COMMON, wait_for=1), refusals=NO_QUEUE_LAW),
+    "common factor, symbolic shapes": Row(S(("k", "m", "m"), (1, 2, 3), COMMON), {"k": 2, "m": 1}),
     # Independent groups.
     "two independent, real": Row(S((0.4, 2.5), (1, 2), [[1, 0], [0, 1]]), refusals=NO_QUEUE_LAW),
     "three independent": Row(S((1, 2, 2), (1, "r", 3), APART), {"r": 2}, along="r"),
@@ -83,7 +87,10 @@ ROWS = {
     "like servers, real": Row(H(3, [0.7], [2], wait_for=2), refusals=NO_QUEUE_LAW),
     "like servers, symbolic shape": Row(H(3, ["k"], [2]), {"k": 2}),
     "like servers, shared factor": Row(H(3, [1, 2], [1, 5], wait_for=2)),
+    "like servers, shared factor, real": Row(H(3, [1.4, 1.6], [1, 2], wait_for=2), refusals=NO_QUEUE_LAW),
     # Dense.
+    "two servers, dense, real": Row(S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION, "r"),
+    "two servers, one whole shape": Row(S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0], [1, 0, 0.5]]), {}, NO_DISTRIBUTION),
     "two servers, dense": Row(S((1, 2, 1), (1, 2, "r"), DENSE[:2]), {"r": 3}, along="r"),
     "dense": Row(S((1, 2, 1), (1, 2, 3), DENSE)),
     "dense, 2 of 3": Row(S((1, 1, 1), (1, 2, 3), DENSE, wait_for=2)),

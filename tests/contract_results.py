@@ -12,6 +12,7 @@ from symsm.checks.case import Case, short
 from symsm.checks.description import fraction
 from symsm.checks.model_checks import deciding_chances, factor_covariance
 from symsm.checks.quadrature import real
+from symsm.checks.two_servers import TwoServers
 from symsm.checks.vertex_sum import VertexSum
 from symsm.symbols import s, t
 
@@ -132,6 +133,10 @@ def itself(queue):
     return queue
 
 
+def has_distribution(truth):
+    return not isinstance(truth.case.reference, TwoServers)
+
+
 RESULTS = {
     "M.mean": Result(M, ("mean",), lambda x: x.case.moment(1), "mean", True),
     "M.second": Result(M, ("moment", 2), lambda x: x.case.moment(2), "second_moment", True),
@@ -142,7 +147,7 @@ RESULTS = {
     "M.sf": Result(M, ("sf", t), lambda x: 1 - x.case.reference.cdf(x.t), "sf", True),
     "M.pdf": Result(M, ("pdf", t), lambda x: x.case.reference.pdf(x.t), "pdf", True),
     "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_twin=False),
-    "M.ppf": Result(M, ("ppf",), lambda x: x.t, level=lambda x: x.case.reference.cdf(x.t)),
+    "M.ppf": Result(M, ("ppf",), lambda x: x.t, level=lambda x: x.case.reference.cdf(x.t), applies=has_distribution),
     "X.mean": Result(X, ("mean",), lambda x: x.subtask.tilted(1, 0)),
     "X.cdf": Result(X, ("cdf", t), lambda x: x.subtask.cdf(x.t)),
     "X.laplace": Result(X, ("laplace", s), lambda x: x.subtask.tilted(0, x.s), has_twin=False),

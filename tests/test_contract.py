@@ -16,6 +16,7 @@ from contract_results import DIGITS, RESULTS, Truth
 
 import symsm
 from symsm import SplitMerge, SymsmError, evaluate
+from symsm.algebra import held
 from symsm.algebra.trees import symbols_in
 from symsm.checks.description import Description
 from symsm.checks.manuscript.claims import Manuscript
@@ -29,7 +30,7 @@ STEP = sympy.Rational(1, 10**5)
 TOLERANCES = {"code": 1e-8, "diff": 1e-7}
 # These follow from the kind of model, so no row lists them.
 WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational parameters"}
-OF_CODE = {r".*/code": "integral inside another|sum over roots cancels"}
+OF_CODE = {r".*/code": "integral inside another|convolution or an inversion|sum over roots cancels"}
 
 
 class Trial:
@@ -175,7 +176,9 @@ def is_the_same(first, second, values):
 
     def crude(node):
         x, low, high = node.limits[0]
-        return node.function.subs(x, 1 if high is sympy.oo else (low + high) / 2)
+        # On the imaginary axis a transform is real.
+        function = node.function.replace(held.im, lambda f: f).xreplace({sympy.I: sympy.Rational(1, 100)})
+        return function.subs(x, 1 if high is sympy.oo else (low + high) / 2)
 
     def number(expression):
         expression = expression.xreplace({x: values[name] for name, x in symbols_in(expression).items()})
