@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from symsm.checks.lemma import lemma1
     from symsm.checks.report import Check, Report
     from symsm.checks.simulation import simulate
-    from symsm.checks.verify import verify
     from symsm.display import latex
     from symsm.distribution import Distribution
     from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from symsm.publish.plots import plot
     from symsm.publish.table import Table, table
     from symsm.queue import Queue
+    from symsm.verification import verify
 
 __version__ = "0.2.0"
 __all__ = [
@@ -42,7 +42,7 @@ _HOMES = {
     "checks.lemma": ("lemma1",),
     "checks.report": ("Check", "Report"),
     "checks.simulation": ("simulate",),
-    "checks.verify": ("verify",),
+    "verification": ("verify",),
     "display": ("latex",),
     "distribution": ("Distribution",),
     "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),

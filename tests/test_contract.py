@@ -19,9 +19,9 @@ from symsm import SplitMerge, SymsmError, evaluate
 from symsm.algebra import held
 from symsm.algebra.trees import symbols_in
 from symsm.checks.description import Description
-from symsm.checks.manuscript.claims import Manuscript
 from symsm.inputs.values import formula_value
 from symsm.numeric.evaluate import require_conditions
+from symsm.proofread.claims import Manuscript
 from symsm.publish.summary import Summary
 from symsm.results import Subject
 

@@ -18,10 +18,10 @@ import symsm
 from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
 from symsm.algebra import canonical
 from symsm.algebra.definitions import unfolded
-from symsm.checks.manuscript.claims import Manuscript
 from symsm.derive.drafting import Draft
 from symsm.derive.laws.cones import Cones
 from symsm.derive.laws.part import Context
+from symsm.proofread.claims import Manuscript
 from symsm.results import Subject
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 

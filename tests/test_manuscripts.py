@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import symsm
 from symsm import InputError, SplitMerge, SymsmError, verify
-from symsm.checks.manuscript.claims import Manuscript
+from symsm.proofread.claims import Manuscript
 from symsm.results import Subject
 from symsm.symbols import a, b, lambda1, nu
 

@@ -14,8 +14,8 @@ from typing import Any
 from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.cases.grid import contents
-from symsm.checks.manuscript.source import Token, argument, joined, next_word, tokens_of
 from symsm.errors import InputError, LimitError
+from symsm.proofread.tokens import Token, argument, joined, next_word, tokens_of
 
 _INCLUDES = {r"\input", r"\include", r"\subfile"}
 # These take a folder and a file, and change what the names inside that file mean.

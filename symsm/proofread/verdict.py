@@ -17,7 +17,6 @@ from symsm.algebra.special import in_standard_terms
 from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import substitute, symbols_in, tree_size
 from symsm.checks.case import Case, NotApplicable, as_rational
-from symsm.checks.manuscript.claims import Claim, Manuscript
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError, LimitError, PrecisionError, SymsmError
 from symsm.formula.core import Formula
@@ -25,6 +24,7 @@ from symsm.inputs.parsing import decimal_of
 from symsm.inputs.values import formula_value
 from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified, require_conditions, sign
+from symsm.proofread.claims import Claim, Manuscript
 from symsm.queue import Queue
 from symsm.results import Subject
 from symsm.typeset.page import Page

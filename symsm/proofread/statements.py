@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from symsm import limits
-from symsm.checks.manuscript.grammar import depth_change
-from symsm.checks.manuscript.source import Line, Place, Stretch, Token, argument, joined, optional
+from symsm.proofread.grammar import depth_change
+from symsm.proofread.tokens import Line, Place, Stretch, Token, argument, joined, optional
 
 EQUALS = ("=", ":=", r"\approx")
 RELATIONS = {*EQUALS, "<", ">", r"\le", r"\ge", r"\ne", r"\in", r"\sim", r"\to", r"\propto", r"\notin", r"\ll", r"\gg"}

@@ -8,12 +8,12 @@ from typing import Any
 import sympy
 
 from symsm import results
-from symsm.checks.manuscript.files import Files
-from symsm.checks.manuscript.grammar import Unreadable, flat, only_items, parsed
-from symsm.checks.manuscript.meaning import Meaning, definitions_in, name_of, statistic
-from symsm.checks.manuscript.source import Line, stretches, tokens_of
-from symsm.checks.manuscript.statements import EQUALS, Statement, TooDeep, plain_tokens, statements
 from symsm.errors import InputError, SymsmError
+from symsm.proofread.files import Files
+from symsm.proofread.grammar import Unreadable, flat, only_items, parsed
+from symsm.proofread.meaning import Meaning, definitions_in, name_of, statistic
+from symsm.proofread.statements import EQUALS, Statement, TooDeep, plain_tokens, statements
+from symsm.proofread.tokens import Line, stretches, tokens_of
 from symsm.results import Subject
 from symsm.typeset.notation import Notation
 

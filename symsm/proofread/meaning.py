@@ -12,11 +12,11 @@ from symsm.algebra import held
 from symsm.algebra.definitions import applied
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
-from symsm.checks.manuscript.grammar import Item, Unreadable, flat, items, only_items, parsed
-from symsm.checks.manuscript.source import Place
-from symsm.checks.manuscript.statements import Statement
 from symsm.errors import InputError, LimitError
 from symsm.inputs.parsing import parse_formula
+from symsm.proofread.grammar import Item, Unreadable, flat, items, only_items, parsed
+from symsm.proofread.statements import Statement
+from symsm.proofread.tokens import Place
 
 Bound = Mapping[str, sympy.Expr]
 

@@ -12,12 +12,12 @@ from symsm.algebra.points import Point, find_point
 from symsm.algebra.trees import substitute
 from symsm.checks import model_checks
 from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, attempted
-from symsm.checks.proofreading import proofread, read_back
 from symsm.checks.queue_checks import QueueChecks
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError, UnstableQueueError
 from symsm.inputs.values import whole
 from symsm.model import SplitMerge, model_and_queue
+from symsm.proofread.verdict import proofread, read_back
 from symsm.queue import Queue
 
 _POINTS = 2
