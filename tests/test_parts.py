@@ -48,7 +48,9 @@ def test_a_model_is_as_short_as_its_pieces():
     (alone,) = lengths(SplitMerge((5, 5, 5), None, np.eye(3)), ["mean"])
     with_common = SplitMerge((5,) * 4, None, [[1, *row] for row in np.eye(3)])
     assert lengths(with_common, ["mean"]) == [alone + 2]
-    beside = SplitMerge((5, 5, 5), None, [["a", "b", 0], ["c", "d", 0], [0, 0, 1]], near={"a": 2, "b": 1, "c": 1, "d": 2})
+    beside = SplitMerge(
+        (5, 5, 5), None, [["a", "b", 0], ["c", "d", 0], [0, 0, 1]], near={"a": 2, "b": 1, "c": 1, "d": 2}
+    )
     (pair,) = lengths(SplitMerge((5, 5)), ["cdf"])
     assert lengths(beside, ["cdf"])[0] <= pair + 20
     assert lengths(SplitMerge(("k", "m", "n"), None, COMMON), ["mean"])[0] <= 50

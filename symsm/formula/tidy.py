@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.identities import factored
@@ -62,9 +63,11 @@ def without_idle_names(formula: Formula) -> Formula:
         return formula
     hosts = {**where, None: formula.rhs}
     uses = {key: fold(body, _count_symbols) for key, body in hosts.items()}
-    # SymPy would take a fraction under a root apart.
+    # SymPy would take a fraction under a root apart, and a function's arguments read best as letters.
     roots = (node for node in nodes(*hosts.values()) if node.is_Pow and not node.exp.is_integer)
-    kept = {*nodes(*stated), *(root.base for root in roots)}
+    calls = (node for node in nodes(*hosts.values()) if isinstance(node, AppliedUndef))
+    arguments = {x for call in calls for x in call.args if x in where and where[x].free_symbols}
+    kept = {*nodes(*stated), *(root.base for root in roots), *arguments}
     letters = [key for key in where if key.is_Symbol is True and "[" not in key.name and stem(key.name) != "rho"]
     for name in [letter for letter in reversed(letters) if letter not in kept]:
         users = [key for key in hosts if name in uses[key]]
