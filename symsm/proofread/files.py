@@ -1,6 +1,6 @@
 """A manuscript as one run of tokens, with the files that it includes in their places.
 
-Only .tex files in the manuscript's own folder, or below it, are opened.
+Only .tex and .sty files in the manuscript's own folder, or below it, are opened.
 """
 
 import codecs
@@ -9,40 +9,44 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import IO, TypeAlias
 
 from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.cases.grid import contents
 from symsm.errors import InputError, LimitError
-from symsm.proofread.tokens import Token, argument, joined, next_word, tokens_of
+from symsm.proofread.tokens import Conditionals, Token, argument, joined, next_word, optional, tokens_of
+
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 _INCLUDES = {r"\input", r"\include", r"\subfile"}
+_PACKAGES = {r"\usepackage", r"\RequirePackage"}
 # These take a folder and a file, and change what the names inside that file mean.
 _IMPORTS = {r"\import", r"\subimport"}
 _ENDS = {r"\endinput", r"\end{document}"}
+_MARKDOWN_SUFFIXES = (".md", ".markdown", ".rmd", ".qmd")
 
 
-def _text(source: Any) -> str:
+def _text(source: Source) -> str:
     data = contents(source)
     if isinstance(data, str):
         return data
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = "utf-16" if is_wide else "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
     try:
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return data.decode(encoding)
     except UnicodeError:
         return data.decode("latin-1")
 
 
-def _before_end(tokens: list[Token]) -> list[Token]:
-    """An end inside a macro's body, or at the close of a conditional, does not count."""
-    depth = 0
-    for place, (word, _) in enumerate(tokens):
-        depth += (word == "{") - (word == "}")
-        if word in _ENDS and depth <= 0:
-            following = joined(tokens[place + 1 : place + 20]).lstrip()
-            if not re.match(r"\\(fi|else)\b", following):
-                return tokens[:place]
-    return tokens
+def _is_markdown(name: str, text: str) -> bool:
+    """Without a telling name: it displays with $$, and has a heading or a percentage but nothing of a LaTeX file."""
+    if name.lower().endswith((".tex", *_MARKDOWN_SUFFIXES)):
+        return not name.lower().endswith(".tex")
+    is_latex = re.search(r"\\(documentclass|section|begin\{document\})|^\s*%", text, re.M)
+    return "$$" in text and not is_latex and bool(re.search(r"^#+ |[0-9] ?%", text, re.M))
 
 
 def _file_name(stack: list[Token]) -> str:
@@ -55,32 +59,44 @@ def _file_name(stack: list[Token]) -> str:
 
 
 class Files:
-    """`source` is a path or an open file. `unread` names the included files that were not opened."""
+    """`unread` names the included files that were not opened."""
 
-    def __init__(self, source: Any) -> None:
-        is_path = isinstance(source, str | os.PathLike)
-        if not is_path and not hasattr(source, "read"):
+    def __init__(self, source: Source) -> None:
+        if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
             raise InputError(
                 f"claims must be the path of a LaTeX file, or a dict from results to formulas, not {brief(source)}"
             )
         text = _text(source)
-        path = Path(os.fsdecode(source)) if is_path and source != "-" else None
+        path = Path(os.fsdecode(source)) if isinstance(source, str | os.PathLike) and source != "-" else None
+        self.name = path.name if path else ""
+        self.unread: dict[str, None] = {}
+        self.included: set[str] = set()
         self._folder = path.parent.resolve() if path else None
         self._characters, self._count = len(text), 0
-        self.unread: dict[str, None] = {}
-        self.tokens = list(self._spliced(text, "", (path.resolve(),) if path else ()))
+        self._conditionals = Conditionals()
+        tokens = tokens_of(text, is_markdown=_is_markdown(self.name or str(getattr(source, "name", "")), text))
+        self.tokens = list(self._spliced(tokens, (path.resolve(),) if path else ()))
+        if self._conditionals.is_left_open:
+            raise InputError(r"the manuscript has a conditional, such as \iffalse, that no \fi closes")
 
-    def _spliced(self, text: str, name: str, open_files: tuple[Path, ...]) -> Iterator[Token]:
-        stack = _before_end(tokens_of(text, name))[::-1]
-        while stack:
-            token = stack.pop()
+    def _spliced(self, tokens: list[Token], open_files: tuple[Path, ...]) -> Iterator[Token]:
+        stack, depth = tokens[::-1], 0
+        for token in self._conditionals.shown(stack):
+            depth += (token.text == "{") - (token.text == "}")
+            # An end inside a macro's body, or in a branch that may be skipped, does not count.
+            if token.text in _ENDS and depth <= 0 and not self._conditionals.is_undecided:
+                return
+            if token.text in _PACKAGES:
+                optional(stack)
+                for package in joined(argument(stack)).split(","):
+                    yield from self._included(package.strip() + ".sty", token, open_files) or ()
+                continue
             if token.text in _IMPORTS:
                 self.unread[_file_name(stack) + _file_name(stack)] = None
             elif token.text in _INCLUDES and (wanted := _file_name(stack)):
-                file = wanted.removesuffix(".tex") + ".tex"
-                path = self._find(file)
-                if path is not None and path not in open_files and len(open_files) < limits.INPUT_DEPTH:
-                    yield from self._spliced(self._included(path, token), file, (*open_files, path))
+                file = wanted if wanted.endswith((".tex", ".sty")) else wanted + ".tex"
+                if (included := self._included(file, token, open_files)) is not None:
+                    yield from included
                     continue
                 self.unread[wanted] = None
             # A command that was not followed stays, so a formula that holds it is not judged as if it were whole.
@@ -91,16 +107,21 @@ class Files:
             return None
         try:
             path = (self._folder / name).resolve()
-            return path if path.is_relative_to(self._folder) and path.suffix == ".tex" and path.is_file() else None
+            is_allowed = path.is_relative_to(self._folder) and path.suffix in (".tex", ".sty")
+            return path if is_allowed and path.is_file() else None
         except (OSError, RuntimeError, ValueError):
             return None
 
-    def _included(self, path: Path, token: Token) -> str:
+    def _included(self, name: str, command: Token, open_files: tuple[Path, ...]) -> Iterator[Token] | None:
+        path = self._find(name)
+        if path is None or path in open_files or len(open_files) >= limits.INPUT_DEPTH:
+            return None
         text = _text(path)
         self._characters, self._count = self._characters + len(text), self._count + 1
         if self._characters > limits.FILE_BYTES or self._count > limits.MANUSCRIPT_FILES:
             raise LimitError(
-                f"line {token.line}: with what it includes, the manuscript is past the limit of "
+                f"line {command.line}: with what it includes, the manuscript is past the limit of "
                 f"{limits.FILE_BYTES // 10**6} MB or {limits.MANUSCRIPT_FILES:,} files"
             )
-        return text
+        self.included.add(name)
+        return self._spliced(tokens_of(text, name), (*open_files, path))

@@ -1,33 +1,27 @@
-"""From the text of a manuscript to its stretches of mathematics, as tokens with the author's macros expanded."""
+"""From text to the tokens that TeX would show."""
 
 import bisect
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from symsm import limits
 from symsm.algebra.letters import GREEK
-from symsm.errors import LimitError
 
-DISPLAYS = "equation align multline gather flalign alignat eqnarray displaymath dmath IEEEeqnarray"
-_HIDDEN = re.compile(
-    r"\\begin\{(verbatim|lstlisting|minted|comment)(\*?)\}.*?\\end\{\1\2\}|\\verb\*?([^\w\s*])[^\n]*?\3"
-    r"|\\iffalse\b.*?\\(?:fi|else)\b|\\[\\%]|%[^\n]*",
+_HIDDEN_IN_LATEX = re.compile(
+    r"\\begin\{(verbatim|Verbatim|lstlisting|minted|comment|filecontents)(\*?)\}.*?(?:\\end\{\1\2\}|\Z)"
+    r"|\\verb\*?([^\w\s*])[^\n]*?\3|\\(?:url|href)\{[^{}\n]*\}|(?P<escape>\\[\\%])|%[^\n]*",
     re.S,
 )
-_TOKEN = re.compile(r"\\(?:begin|end)\s*\{[A-Za-z]+\*?\}|\\[A-Za-z]+|\\.|#[1-9]|\n[ \t]*(?=\n)|\s|.", re.S)
+_MATH_FENCE = re.compile(r"^```+ *math *\n(.*?)^```+", re.S | re.M)
+_HIDDEN_IN_MARKDOWN = re.compile(r"^(```|~~~).*?(?:^\1|\Z)|<!--.*?(?:-->|\Z)|`[^`\n]*`|(?P<escape>\\\\)", re.S | re.M)
+_TOKEN = re.compile(r"\\(?:begin|end)\s*\{[A-Za-z]+\*?\}|\\[A-Za-z]+|\\.|#[1-9]|\n[ \t]*(?=\n)|\$\$|\s|.", re.S)
 _UNICODE = {
     **{letter: f"\\{name}" for letter, name in GREEK.items()},
-    "µ": r"\mu",
-    "−": "-",
-    "×": r"\times",
-    "·": r"\cdot",
+    **{"µ": r"\mu", "−": "-", "×": r"\times", "·": r"\cdot", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx"},
+    **{"∞": r"\infty", "∑": r"\sum", "∫": r"\int", "⇒": r"\implies", "＝": "=", "\u200b": " ", "\ufeff": " "},
 }
-_DEFINERS = {r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRobustCommand"}
-_THEOREMS = re.compile(
-    r"\\(begin|end)\{(theorem|lemma|proposition|corollary|definition|remark|example|claim|thm|lem|prop|cor)\*?\}"
-)
+# These start with "if", and are no conditionals.
+_NOT_CONDITIONALS = (r"\iff", r"\ifthenelse", r"\iftoggle", r"\ifbool", r"\ifdef", r"\ifstrempty", r"\ifblank")
 
 
 class Line(NamedTuple):
@@ -44,68 +38,48 @@ class Token(NamedTuple):
     line: Line
 
 
-class Place(NamedTuple):
-    """Where a stretch stands: definitions that are nearer to a formula come before those farther off."""
-
-    section: int
-    theorem: int | None
-    paragraph: int
+def _blanked(match: re.Match[str]) -> str:
+    """Hidden text leaves a mark on each of its lines, so that none becomes a blank line."""
+    return match["escape"] or "\0" + "\n\0" * match.group().count("\n")
 
 
-@dataclass
-class Stretch:
-    """`trouble` says why its macros could not be expanded; it then holds the tokens up to there."""
-
-    tokens: list[Token]
-    is_displayed: bool
-    place: Place
-    trouble: str | None = None
+def _spelling(word: str, following: str) -> str:
+    if word.isspace():
+        return r"\par" if word[0] == "\n" == following else " "
+    return re.sub(r"\s", "", word) if word.startswith((r"\begin", r"\end")) else _UNICODE.get(word, word)
 
 
-class _Macro(NamedTuple):
-    arguments: int
-    default: list[Token] | None
-    body: list[Token]
-
-
-def tokens_of(text: str, file: str = "") -> list[Token]:
+def tokens_of(text: str, file: str = "", is_markdown: bool = False) -> list[Token]:
     """Without comments and verbatim text. A blank line is the token \\par."""
-
-    def hidden(match: re.Match[str]) -> str:
-        # A comment leaves a mark, so that its line does not become a blank one.
-        return (
-            match.group()
-            if len(match.group()) == 2 and match.group()[0] == "\\"
-            else "\0" + "\n\0" * match.group().count("\n")
-        )
-
-    text = _HIDDEN.sub(hidden, re.sub(r"\r\n?", "\n", text))
-    breaks, result = [match.start() for match in re.finditer("\n", text)], []
+    text = re.sub(r"\r\n?", "\n", text)
+    if is_markdown:
+        text = _HIDDEN_IN_MARKDOWN.sub(_blanked, _MATH_FENCE.sub("$$\n\\1$$", text))
+    else:
+        text = _HIDDEN_IN_LATEX.sub(_blanked, text)
+    breaks = [match.start() for match in re.finditer("\n", text)]
     lines = [Line(number, file) for number in range(1, len(breaks) + 2)]
-    for match in _TOKEN.finditer(text):
-        word = match.group()
-        word = (
-            r"\par"
-            if word[0] == "\n" and text[match.end() : match.end() + 1] == "\n"
-            else " "
-            if word.isspace()
-            else word
+    return [
+        Token(
+            _spelling(match.group(), text[match.end() : match.end() + 1]),
+            lines[bisect.bisect_left(breaks, match.start())],
         )
-        if word != "\0":
-            word = re.sub(r"\s", "", word) if word.startswith((r"\begin", r"\end")) else _UNICODE.get(word, word)
-            result.append(Token(word, lines[bisect.bisect_left(breaks, match.start())]))
-    return result
+        for match in _TOKEN.finditer(text)
+        if match.group() != "\0"
+    ]
+
+
+# ---- A stack is a reversed list of tokens: the next one is at its end.
 
 
 def next_word(stack: list[Token]) -> str | None:
-    """The text at the end of a reversed list, once the spaces there are dropped."""
+    """The text of the next token, once the spaces before it are dropped."""
     while stack and stack[-1].text == " ":
         stack.pop()
     return stack[-1].text if stack else None
 
 
 def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list[Token]:
-    """One argument from the end of a reversed list: a group without its braces, or a single token."""
+    """A group without its braces, or a single token."""
     if next_word(stack) != opening:
         return [stack.pop()] if stack else []
     stack.pop()
@@ -127,123 +101,60 @@ def joined(tokens: list[Token]) -> str:
     return "".join(token.text for token in tokens)
 
 
-class _Reader:
-    def __init__(self, tokens: list[Token]) -> None:
-        self._stack, self._macros, self._work = tokens[::-1], dict[str, _Macro](), 0
+def is_conditional(word: str) -> bool:
+    return word.startswith(r"\if") and word not in _NOT_CONDITIONALS
 
-    def _define(self, word: str) -> None:
-        stack = self._stack
-        optional(stack, "*")
-        name, count, default = joined(argument(stack)).strip(), 0, None
-        if word == r"\def":
-            while stack and re.fullmatch("#[1-9]", stack[-1].text):
-                count = int(stack.pop().text[1])
-        elif word in _DEFINERS and (given := optional(stack)) is not None:
-            count, default = (
-                int(joined(given).strip()) if re.fullmatch(r"\s*[0-9]\s*", joined(given)) else 0,
-                optional(stack),
-            )
-        if word == r"\let":
-            optional(stack, "=")
-        body = argument(stack)
-        if word == r"\DeclareMathOperator":
-            body = [*tokens_of(r"\operatorname{"), *body, *tokens_of("}")]
-        elif word == r"\DeclarePairedDelimiter":
-            count, default, body = 2, [], [*body, *tokens_of("#2"), *argument(stack)]
-        if word == r"\let" and joined(body) in self._macros:
-            self._macros[name] = self._macros[joined(body)]
-        elif word != r"\providecommand" or name not in self._macros:
-            self._macros[name] = _Macro(count, default, body)
 
-    def _expand(self, token: Token) -> None:
-        macro, stack = self._macros[token.text], self._stack
-        given = []
-        if macro.default is not None:
-            optional(stack, "*")
-            given.append(macro.default if (own := optional(stack)) is None else own)
-        given += [argument(stack) for _ in range(macro.arguments - len(given))]
-        for part in reversed(macro.body):
-            is_argument = len(part.text) == 2 and part.text[0] == "#" and int(part.text[1]) <= len(given)
-            added = given[int(part.text[1]) - 1][::-1] if is_argument else [Token(part.text, token.line)]
-            stack += added
-            self._work += len(added)
-        if self._work > limits.MANUSCRIPT_TOKENS:
-            most = limits.MANUSCRIPT_TOKENS
-            raise LimitError(f"line {token.line}: the manuscript's macros expand past the limit of {most:,} tokens")
+class Conditionals:
+    """Drops the branches that TeX would skip. A conditional that cannot be decided stays, with both its branches."""
 
-    def _mathematics(self, closing: str) -> tuple[list[Token], str | None]:
-        found, stack, expansions, trouble, depth = list[Token](), self._stack, 0, None, 0
-        while stack and stack[-1].text != r"\par":
-            token = stack.pop()
-            depth += (token.text == "{") - (token.text == "}")
-            if token.text == closing and (closing != "$" or depth <= 0):
-                break
-            if trouble is None and token.text in self._macros:
-                expansions += 1
-                if (
-                    expansions > limits.MACRO_EXPANSIONS
-                    or len(found) > limits.FORMULA_TOKENS
-                    or len(stack) > self._size + limits.FORMULA_TOKENS
-                ):
-                    trouble = f"its macro {token.text} expands past the limit; is it recursive?"
+    def __init__(self) -> None:
+        self._flags = {r"\iftrue": True, r"\iffalse": False}
+        # For each one that is open, whether its present branch is shown; None if that is not decided.
+        self._open: list[bool | None] = []
+
+    def _outcome(self, word: str, stack: list[Token]) -> bool | None:
+        if word != r"\if" or next_word(stack) not in ("0", "1") or len(stack) < 2:
+            return self._flags.get(word)
+        is_equal = stack[-1].text == stack[-2].text
+        del stack[-1 - is_equal :]
+        return is_equal
+
+    def _set_flag(self, word: str) -> None:
+        for ending, value in (("true", True), ("false", False)):
+            if word.endswith(ending) and (flag := r"\if" + word[1 : -len(ending)]) in self._flags:
+                if self._open.count(None):
+                    del self._flags[flag]
                 else:
-                    self._expand(token)
-            elif trouble is None:
-                found.append(token)
-        return found[:200] if trouble else found, trouble
+                    self._flags[flag] = value
 
-    def _opens_mathematics(self, word: str) -> bool:
-        body = self._macros[word].body if word in self._macros else []
-        return bool(body) and (
-            body[0].text == r"\["
-            or body[0].text[7:].rstrip("*}") in DISPLAYS.split()
-            and body[0].text.startswith(r"\begin")
-        )
-
-    def stretches(self) -> Iterator[Stretch]:
-        stack, self._size = self._stack, len(self._stack)
-        section, theorems, paragraph, inside = 0, 0, 0, False
+    def shown(self, stack: list[Token]) -> Iterator[Token]:
+        """The caller may take further tokens from the stack between two of these."""
         while stack:
-            token, closing = stack.pop(), None
-            word, environment = token.text, token.text[7:].rstrip("*}") if token.text.startswith(r"\begin") else None
-            if word in _DEFINERS or word in (r"\def", r"\let", r"\DeclareMathOperator", r"\DeclarePairedDelimiter"):
-                self._define(word)
-            elif self._opens_mathematics(word):
-                self._expand(token)
-            elif match := _THEOREMS.fullmatch(word):
-                theorems, inside = theorems + 1, match[1] == "begin"
-            elif word in (r"\section", r"\chapter", r"\appendix", r"\par", r"\begingroup"):
-                section, paragraph = section + (word not in (r"\par", r"\begingroup")), paragraph + 1
-            elif environment in DISPLAYS.split() or environment == "math":
-                closing = word.replace("begin", "end", 1)
-                if environment in ("alignat", "IEEEeqnarray"):
-                    argument(stack)
-            elif word in (r"\[", r"\(", "$"):
-                closing = {r"\[": r"\]", r"\(": r"\)", "$": "$"}[word]
-            if closing is not None:
-                is_double = word == "$" and bool(stack) and stack[-1].text == "$"
-                del stack[len(stack) - is_double :]
-                tokens, trouble = self._mathematics(closing)
-                del stack[len(stack) - (is_double and bool(stack)) :]
-                is_displayed = is_double or (word not in ("$", r"\(") and environment != "math")
-                yield Stretch(tokens, is_displayed, Place(section, theorems if inside else None, paragraph), trouble)
+            token = stack.pop()
+            word, is_shown = token.text, False not in self._open
+            if word == r"\newif" and is_shown:
+                self._flags[joined(argument(stack))] = False
+            elif word == r"\let" and is_shown:
+                name = argument(stack)
+                optional(stack, "=")
+                yield from (token, *name, *argument(stack))
+            elif is_conditional(word):
+                self._open.append(self._outcome(word, stack))
+                yield from [token] * (is_shown and self._open[-1] is None)
+            elif word in (r"\else", r"\fi") and self._open:
+                outcome = self._open.pop()
+                self._open += [None if outcome is None else not outcome] * (word == r"\else")
+                yield from [token] * (is_shown and outcome is None)
+            elif is_shown:
+                self._set_flag(word)
+                yield token
 
+    @property
+    def is_undecided(self) -> bool:
+        return None in self._open
 
-def stretches(tokens: list[Token]) -> list[Stretch]:
-    """A display that starts with a sign carries on the display before it."""
-    result: list[Stretch] = []
-    for stretch in _Reader(tokens).stretches():
-        first = next(
-            (token.text for token in stretch.tokens if token.text not in (" ", "&", r"\quad", r"\qquad", "{", "}")), ""
-        )
-        if (
-            stretch.is_displayed
-            and result
-            and result[-1].is_displayed
-            and first in ("=", "+", "-", r"\times", r"\cdot")
-        ):
-            result[-1].tokens += stretch.tokens
-            result[-1].trouble = result[-1].trouble or stretch.trouble
-        else:
-            result.append(stretch)
-    return result
+    @property
+    def is_left_open(self) -> bool:
+        """Whether the text ended in a branch that is skipped."""
+        return False in self._open
