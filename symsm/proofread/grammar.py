@@ -1,11 +1,14 @@
 """The grammar of typed mathematics. What a name means, and what is a call, is left to whoever knows the names."""
 
 import re
-from collections.abc import Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
 from symsm import limits
+from symsm.proofread.spelling import depth_change
+
+# A Lark tree, or one of its tokens, which is a str.
+Node: TypeAlias = Any
 
 # A backtick stands for the backslash, which Lark would take for an escape.
 _GRAMMAR = r"""
@@ -34,11 +37,6 @@ _GRAMMAR = r"""
 """
 
 
-def depth_change(token: str) -> int:
-    """1 for an opening bracket, −1 for a closing one, and otherwise 0."""
-    return (token in ("{", "(", "[", r"\{")) - (token in ("}", ")", "]", r"\}"))
-
-
 class Unreadable(Exception):
     """The message says why."""
 
@@ -46,9 +44,9 @@ class Unreadable(Exception):
 class Item(NamedTuple):
     """An atom with what follows it. `marks` holds its primes and factorials."""
 
-    atom: Any
-    below: Any
-    above: Any
+    atom: Node
+    below: Node
+    above: Node
     marks: str
     # The sign between it and the item before: "/", "\cdot" or nothing.
     operator: str
@@ -61,9 +59,12 @@ def _parser() -> Any:
     return lark.Lark(_GRAMMAR, parser="lalr", start="list", lexer="basic")
 
 
-def parsed(tokens: Sequence[str]) -> Any:
+@lru_cache(maxsize=4096)
+def parsed(tokens: tuple[str, ...]) -> Node:
     import lark
 
+    if r"\unseenbraces" in tokens:
+        raise Unreadable("it has a sum in braces, which the page does not show")
     depth = 0
     for token in tokens:
         depth += depth_change(token)
@@ -83,7 +84,7 @@ def parsed(tokens: Sequence[str]) -> Any:
         raise Unreadable(f"it cannot be read at {found[0].lstrip('@')}" if found else "it ends too early") from None
 
 
-def flat(node: Any) -> str:
+def flat(node: Node) -> str:
     """A subtree as one word, for comparing names: no braces, fonts or backslashes, and one kind of bracket."""
     if node is None or isinstance(node, str):
         return str(node or "").lstrip("@`")
@@ -91,14 +92,14 @@ def flat(node: Any) -> str:
     return f"({inside})" if node.data in ("round", "square", "curly") else inside
 
 
-def items(product: Any) -> list[Item]:
+def items(product: Node) -> list[Item]:
     result, operator = [], ""
     for child in product.children:
         if isinstance(child, str):
             operator = str(child)
             continue
         atom, *scripts = child.children
-        parts: dict[str, Any] = {}
+        parts: dict[str, Node] = {}
         for script in scripts:
             if (
                 len(script.children) == 2
@@ -116,8 +117,27 @@ def items(product: Any) -> list[Item]:
     return result
 
 
-def only_items(node: Any) -> list[Item] | None:
+def only_items(node: Node) -> list[Item] | None:
     """The items of a subtree that is a single product."""
     while not isinstance(node, str) and node.data in ("list", "sum", "brace") and len(node.children) == 1:
         node = node.children[0]
     return items(node) if not isinstance(node, str) and node.data == "product" else None
+
+
+def is_a(node: Node, *kinds: str) -> bool:
+    return (getattr(node, "type", None) if isinstance(node, str) else getattr(node, "data", None)) in kinds
+
+
+def group_of(item: Item) -> list[Node] | None:
+    """The entries of a bracket that directly follows the item before it."""
+    is_group = not item.operator and is_a(item.atom, "round", "square", "curly")
+    return item.atom.children[0].children if is_group else None
+
+
+def name_of(item: Item) -> str | None:
+    inner = only_items(item.atom) if is_a(item.atom, "brace") else None
+    if inner and len(inner) == 1 and inner[0].above is None:
+        head = name_of(inner[0])
+    else:
+        head = flat(item.atom) if is_a(item.atom, "NAME") else None
+    return head and head + (f"_{flat(item.below)}" if item.below else "") + item.marks.replace("!", "")

@@ -1,242 +1,315 @@
-"""From a stretch of mathematics to statements such as left = right, without what only shapes the page."""
+"""Where each formula of a stretch begins and ends, and which conditions go with it."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from symsm import limits
-from symsm.proofread.grammar import depth_change
-from symsm.proofread.tokens import Line, Place, Stretch, Token, argument, joined, optional
-
-EQUALS = ("=", ":=", r"\approx")
-RELATIONS = {*EQUALS, "<", ">", r"\le", r"\ge", r"\ne", r"\in", r"\sim", r"\to", r"\propto", r"\notin", r"\ll", r"\gg"}
-_OPERATORS = {"+", "-", r"\cdot", "/"}
-_SOFT, _HARD = r"\\", ";"
-_SAME = {
-    **dict.fromkeys([r"\dfrac", r"\tfrac", r"\cfrac", r"\nicefrac"], r"\frac"),
-    **dict.fromkeys([r"\dbinom", r"\tbinom"], r"\binom"),
-    **dict.fromkeys([r"\coloneqq", r"\coloneq", r"\triangleq", r"\equiv", r"\defeq"], ":="),
-    **dict.fromkeys([r"\quad", r"\qquad", r"\cr"], _SOFT),
-    **{
-        r"\times": r"\cdot",
-        r"\leq": r"\le",
-        r"\geq": r"\ge",
-        r"\neq": r"\ne",
-        r"\leqslant": r"\le",
-        r"\geqslant": r"\ge",
-    },
-    **{r"\simeq": r"\approx", r"\lbrack": "[", r"\rbrack": "]", r"\lbrace": r"\{", r"\rbrace": r"\}", r"\ast": "*"},
-    **{r"\Pr": "@P", r"\ell": "@ell", r"\varepsilon": r"\epsilon", r"\colon": ":"},
-}
-_SILENT = re.compile(
-    r"[ &~]|\\[,;:!> \n]|\\(?:[bB]igg?[lrm]?|middle|(?:display|text|script)style|(?:no)?limits|notag|nonumber"
-    r"|allowbreak"
-    r"|displaybreak|qedhere|(?:neg)?(?:thin|med|thick)space|enspace|relax|IEEEyesnumber|IEEEnonumber|ensuremath|boxed"
-    r"|smash|mathclap|mathllap|mathrlap|mathop|mathrel|shoveleft|shoveright|lefteqn|MoveEqLeft|rm|small|footnotesize)"
-    r"|\\(?:begin|end)\{(?:split|aligned|gathered|multlined)\}"
+from symsm.proofread import spelling
+from symsm.proofread.displays import Place, Stretch
+from symsm.proofread.spelling import (
+    BREAK,
+    CASES,
+    CAVEAT,
+    COLUMN,
+    END_CASES,
+    EQUALS,
+    GAP,
+    HAIR,
+    OPERATORS,
+    OTHERWISE,
+    RELATIONS,
+    ROW,
+    SPACES,
+    THIN,
+    at_top,
 )
-_WITH_SILENT_ARGUMENT = {
-    r"\label",
-    r"\tag",
-    r"\hspace",
-    r"\vspace",
-    r"\phantom",
-    r"\hphantom",
-    r"\vphantom",
-    r"\color",
-    r"\textcolor",
-}
-_FONTS = {
-    r"\mathrm",
-    r"\mathbb",
-    r"\mathsf",
-    r"\mathbf",
-    r"\mathit",
-    r"\operatorname",
-    r"\mathds",
-    r"\mathbbm",
-    r"\mathcal",
-}
-_TEXT = {r"\text", r"\textrm", r"\textit", r"\textup", r"\textnormal", r"\mbox", r"\intertext", r"\shortintertext"}
-_ACCENTS = {r"\bar", r"\overline", r"\hat", r"\widehat", r"\tilde", r"\widetilde", r"\dot", r"\bm", r"\boldsymbol"}
-_ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, "^": 1, "_": 1}
-_OPERATOR_WORDS = {"E", "Var", "var", "Corr", "corr", "Cor", "Cov", "cov", "P", "Pr", "B", "e", "exp", "max", "min"}
+from symsm.proofread.tokens import Line, Token, joined
+
+Words = tuple[str, ...]
+
+_STOPS = {",", ".", BREAK}
+_TAG = re.compile(r"\((\w?\.?[0-9]+(\.[0-9]+)*[a-z']?|\*+|\\(star|dagger))\)")
+_INTRODUCES = re.compile(r"\b(where|with|here|and|which|let|define[ds]?|denotes?|write|writing)\b|^\W*$", re.I)
 
 
 @dataclass(frozen=True)
 class Statement:
-    """Parts with a relation between each two. `beside` holds the other statements of the same display."""
+    """Parts with a relation between each two. With `trouble` it has no certain reading; with `doubt`, it may be
+    meant for something narrower. It is claimed where its `conditions` hold and those in each of `unless` do not.
+    """
 
-    parts: tuple[tuple[str, ...], ...]
-    relations: tuple[str, ...]
-    line: Line
-    is_displayed: bool
+    parts: tuple[Words, ...]
+    relations: Words
+    # Of its start, and then of each relation after the first.
+    lines: tuple[Line, ...]
     place: Place
-    trouble: str | None
-    beside: tuple[tuple[str, ...], ...] = ()
+    is_displayed: bool
+    # Whether the prose before it, such as "where", ties it to an earlier formula.
+    is_introduced: bool
+    trouble: str | None = None
+    doubt: str | None = None
+    conditions: tuple["Statement", ...] = ()
+    unless: tuple[tuple["Statement", ...], ...] = ()
+
+    @property
+    def line(self) -> Line:
+        return self.lines[0]
+
+    @property
+    def is_equation(self) -> bool:
+        return self.relations[0] in EQUALS
 
 
-class TooDeep(Exception):
-    """Groups nest past the limit."""
+class _Chunk(NamedTuple):
+    tokens: list[Token]
+    # What parts it from the chunk before.
+    after: set[str]
+
+    @property
+    def has_relation(self) -> bool:
+        return bool(at_top(self.tokens, RELATIONS))
 
 
-def plain_tokens(tokens: list[Token], depth: int = 0, *, in_script: bool = False) -> list[Token]:
-    """One spelling for each thing, with braces round every argument. A word in its own font becomes "@word"."""
-    if depth > limits.BRACKET_DEPTH:
-        raise TooDeep
-    stack, result = tokens[::-1], list[Token]()
-    while stack:
-        text, line = stack.pop()
-        text = _SAME.get(text, text) if text != _SOFT else text
-        if (
-            text == _SOFT
-            and stack
-            and stack[-1].text == "["
-            and re.match(r"\[\s*-?[0-9.]+\s*[a-z]{2}\s*\]", joined(stack[:-14:-1]))
-        ):
-            optional(stack)
-        if text in (r"\left", r"\right"):
-            optional(stack, ".")
-        elif _SILENT.fullmatch(text):
-            continue
-        elif text in _WITH_SILENT_ARGUMENT:
-            optional(stack, "*")
-            argument(stack)
-        elif text in _FONTS or text in _TEXT or text in _ACCENTS:
-            optional(stack, "*")
-            inside = argument(stack)
-            word = re.sub(r"[\s{}]|\\[,;! ]", "", joined(inside))
-            if (
-                text in _TEXT
-                and not in_script
-                and word not in _OPERATOR_WORDS
-                and not re.fullmatch(r"\w*\\?_\w*", word)
-            ):
-                result.append(
-                    Token(
-                        _HARD
-                        if re.fullmatch(
-                            r"(?i)[,.]?(and|where|with|for|if|when|provided|so|then|forall|\W*)\b.*", word + " "
-                        )
-                        or " " in joined(inside)
-                        else f"@{word}",
-                        line,
-                    )
-                )
-            elif text in _ACCENTS or text == r"\mathcal":
-                result.append(Token(f"@{text[1:]}.{word}", line))
-            elif word:
-                result.append(
-                    Token(
-                        word if word.isdigit() and len(word) == 1 and text in (r"\mathrm", *_TEXT) else f"@{word}", line
-                    )
-                )
-        elif text in _ARGUMENTS:
-            result.append(Token(text, line))
-            if text == r"\sqrt" and (index := optional(stack)) is not None:
-                result += [Token("[", line), *plain_tokens(index, depth + 1), Token("]", line)]
-            for _ in range(_ARGUMENTS[text]):
-                inside = argument(stack)
-                if len(inside) == 1 and inside[0].text in (*_FONTS, *_TEXT):
-                    inside += [Token("{", line), *argument(stack), Token("}", line)]
-                result += [Token("{", line), *plain_tokens(inside, depth + 1, in_script=text in "^_"), Token("}", line)]
-        elif text == "{":
-            stack.append(Token(text, line))
-            if inside := plain_tokens(argument(stack), depth + 1, in_script=in_script):
-                is_sign = len(inside) == 1 and inside[0].text in RELATIONS | _OPERATORS
-                result += inside if is_sign else [Token("{", line), *inside, Token("}", line)]
-        elif text == "=" and result and result[-1].text == ":":
-            result[-1] = Token(":=", line)
-        else:
-            result.append(Token(text, line))
-    return result
-
-
-def _chunks(tokens: list[Token]) -> Iterator[tuple[list[Token], bool]]:
-    """The stretch cut at its punctuation and line breaks, and whether each cut before a chunk was only a break."""
-    depth, chunk, is_soft = 0, list[Token](), False
-    for index, token in enumerate(tokens):
-        depth += depth_change(token.text)
-        is_point = token.text == "." and not (index + 1 < len(tokens) and tokens[index + 1].text.isdigit())
-        # A comma between digits may be a decimal comma, which must not leave half a number to be judged.
-        is_comma = token.text == "," and not (
-            0 < index < len(tokens) - 1 and tokens[index - 1].text.isdigit() and tokens[index + 1].text.isdigit()
-        )
-        if depth <= 0 and (is_point or is_comma or token.text in (_SOFT, _HARD)):
-            if chunk:
-                yield chunk, is_soft
-            is_soft, chunk = token.text == _SOFT and (bool(chunk) or is_soft), []
-        elif token.text != _SOFT:
-            chunk.append(token)
-    if chunk:
-        yield chunk, is_soft
-
-
-def _has_relation(chunk: list[Token]) -> bool:
+def _opening(tokens: list[Token], closing: int) -> int:
     depth = 0
-    for token in chunk:
-        depth += (token.text == "{") - (token.text == "}")
-        if depth == 0 and token.text in RELATIONS:
-            return True
-    return False
+    for place in range(closing, -1, -1):
+        if (depth := depth + spelling.depth_change(tokens[place].text)) == 0:
+            return place
+    return 0
 
 
-def _split(chunk: list[Token]) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
-    depth, parts, relations = 0, [list[str]()], []
-    for text, _ in chunk:
-        depth += depth_change(text)
-        if depth == 0 and text in RELATIONS:
-            relations.append(text)
-            parts.append([])
-        else:
-            parts[-1].append(text)
-    return tuple(map(tuple, parts)), tuple(relations)
+@dataclass
+class _Run:
+    """The chunks that make one statement."""
+
+    tokens: list[Token]
+    after: set[str]
+    trouble: str | None = None
+    doubt: str | None = None
+    has_relation: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_relation = bool(at_top(self.tokens, RELATIONS))
+
+    @property
+    def is_unfinished(self) -> bool:
+        """It ends in a sign, or in a sum or an integral that has no term yet."""
+        end = len(self.tokens)
+        while self.tokens[end - 1].text == "}" and (start := _opening(self.tokens, end - 1)) > 1:
+            if self.tokens[start - 1].text not in ("_", "^"):
+                break
+            end = start - 1
+        return self.tokens[-1].text in RELATIONS | OPERATORS or self.tokens[end - 1].text in (
+            r"\sum",
+            r"\prod",
+            r"\int",
+        )
+
+    def extend(self, chunk: _Chunk) -> None:
+        # A sign may be repeated on the next line.
+        is_repeated = ROW in chunk.after and chunk.tokens[0].text == self.tokens[-1].text in ("+", r"\cdot", "=")
+        if ROW in chunk.after and chunk.tokens[0].text == self.tokens[-1].text == "-":
+            self.trouble = "a minus sign on both sides of a line break may be one or two"
+        self.tokens += chunk.tokens[is_repeated:]
+        self.has_relation |= chunk.has_relation
+
+
+def _is_within_a_number(tokens: list[Token], place: int) -> bool:
+    """A comma between digits may be a decimal comma, which must not leave half a number to be judged."""
+    is_before_digit = place + 1 < len(tokens) and tokens[place + 1].text.isdigit()
+    is_after_digit = place > 0 and tokens[place - 1].text.isdigit()
+    return is_before_digit and (tokens[place].text == "." or (tokens[place].text == "," and is_after_digit))
+
+
+def _trimmed(tokens: list[Token]) -> list[Token]:
+    kept = [place for place, token in enumerate(tokens) if token.text not in SPACES]
+    return tokens[kept[0] : kept[-1] + 1] if kept else []
+
+
+def _chunks(tokens: list[Token]) -> Iterator[_Chunk]:
+    cuts = [x for x in at_top(tokens, {*_STOPS, GAP, COLUMN, ROW}) if not _is_within_a_number(tokens, x)]
+    start, after = 0, set[str]()
+    for cut in [*cuts, len(tokens)]:
+        if piece := _trimmed(tokens[start:cut]):
+            yield from _without_trailing_condition(piece, after)
+            after = set()
+        after |= {token.text for token in tokens[cut : cut + 1]}
+        start = cut + 1
+
+
+def _without_trailing_condition(tokens: list[Token], after: set[str]) -> Iterator[_Chunk]:
+    """A relation in parentheses, after a space, is a condition."""
+    start = next((x + 1 for x in reversed(at_top(tokens, (HAIR, THIN))) if tokens[x + 1].text == "("), 0)
+    inside = tokens[start + 1 : -1]
+    is_enclosed = tokens[start].text == "(" and tokens[-1].text == ")" and not at_top(tokens[start:-1], (")",))
+    if not (is_enclosed and at_top(inside, RELATIONS)):
+        yield _Chunk(tokens, after)
+        return
+    yield from [_Chunk(_trimmed(tokens[:start]), after)] * bool(start)
+    for number, chunk in enumerate(_chunks(inside)):
+        yield chunk if number else chunk._replace(after={BREAK} if start else after | {BREAK})
+
+
+# ---- The rules that place a chunk. Each says whether it has dealt with it; the first that has ends the search.
+
+
+def _is_a_tag(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    is_at_an_end = following is None or ROW in following.after or not runs or ROW in chunk.after
+    is_factor = bool(runs) and runs[-1].is_unfinished
+    return is_at_an_end and not is_factor and bool(_TAG.fullmatch(joined(chunk.tokens)))
+
+
+def _qualifies_in_words(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    if chunk.tokens[0].text != CAVEAT:
+        return False
+    for run in runs[-1:]:
+        run.doubt = "the words after it may narrow what it claims"
+    return True
+
+
+def _continues(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    """It starts with a sign, or the last one ended with one."""
+    if not runs:
+        return False
+    first, is_awaited = chunk.tokens[0].text, runs[-1].is_unfinished
+    if first in OPERATORS and not is_awaited:
+        if chunk.after & _STOPS:
+            return False
+        if chunk.has_relation and first in "+-" and COLUMN not in chunk.after:
+            runs[-1].trouble = "the row after it may continue it or start anew"
+            return False
+    elif not (first in RELATIONS or is_awaited):
+        return False
+    runs[-1].extend(chunk)
+    return True
+
+
+def _starts_a_list(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    """The x of "x, y > 0"."""
+    is_one_name = len(chunk.tokens) == 1 and chunk.tokens[0].text.lstrip("\\").isalpha()
+    if not (is_one_name and following and following.after == {","} and len(chunk.after - {","}) > 0):
+        return False
+    runs.append(
+        _Run(chunk.tokens + following.tokens[min(at_top(following.tokens, RELATIONS), default=0) :], chunk.after)
+    )
+    return True
+
+
+def _is_left_over(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    """It has no relation, and is no left side of the next chunk."""
+    is_left_side = following is not None and following.tokens[0].text in RELATIONS
+    is_left_side = is_left_side or (following is not None and chunk.tokens[-1].text in OPERATORS and ROW in chunk.after)
+    if chunk.has_relation or is_left_side or not runs or chunk.tokens[0].text == OTHERWISE:
+        return False
+    if not (len(chunk.tokens) == 1 and BREAK in chunk.after and chunk.tokens[0].text.isalpha()):
+        runs[-1].trouble = "what follows it may be part of it"
+    # It may hold a relation inside a wrapper, and so stays.
+    runs.append(_Run(list(chunk.tokens), chunk.after))
+    return True
+
+
+def _starts_anew(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    is_after_a_fragment = bool(runs) and not runs[-1].has_relation and not chunk.after & _STOPS
+    is_after_a_label = bool(runs) and re.fullmatch(r"\(\w{1,4}\)|@\S+:?|.*:", joined(runs[-1].tokens))
+    is_uncertain = is_after_a_fragment and not is_after_a_label
+    runs.append(_Run(list(chunk.tokens), chunk.after, "what precedes it may be part of it" if is_uncertain else None))
+    return True
+
+
+_RULES: list[Callable[[list[_Run], _Chunk, _Chunk | None], bool]] = [
+    _is_a_tag,
+    _qualifies_in_words,
+    _continues,
+    _starts_a_list,
+    _is_left_over,
+    _starts_anew,
+]
+
+
+def _runs(tokens: list[Token]) -> list[_Run]:
+    runs, chunks = list[_Run](), list(_chunks(tokens))
+    for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
+        any(rule(runs, chunk, following) for rule in _RULES)
+    return runs
+
+
+def _may_end_in_a_condition(part: list[Token]) -> bool:
+    """Whether "x \\; t" before an inequality is a product, or x and the start of a condition."""
+    return len(part) > 2 and (part[-2].text == THIN or (part[-2].text == HAIR and part[-1].text in tuple("txy0")))
+
+
+class _Splitter:
+    def __init__(self, stretch: Stretch) -> None:
+        self._stretch = stretch
+
+    def _statement(self, run: _Run) -> Statement | None:
+        tokens, trouble, stretch = run.tokens, self._stretch.trouble or run.trouble, self._stretch
+        cuts = at_top(tokens, RELATIONS)
+        if not cuts and (cuts := [x for x, token in enumerate(tokens) if token.text in RELATIONS][-1:]):
+            trouble = "it stands inside something that is not understood"
+        if not cuts:
+            return None
+        parts = [tokens[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(tokens)], strict=True)]
+        relations = tuple(tokens[cut].text for cut in cuts)
+        middles = zip(parts[1:], relations[1:], strict=False)
+        if any(relation not in EQUALS and _may_end_in_a_condition(_trimmed(part)) for part, relation in middles):
+            trouble = "its last letter may be a factor or start a condition"
+        words = tuple(tuple(token.text for token in part if token.text not in SPACES) for part in parts)
+        is_introduced = bool(_INTRODUCES.search(stretch.prose_before[-200:]))
+        doubt, lines = stretch.doubt or run.doubt, tuple(tokens[place].line for place in (0, *cuts[1:]))
+        return Statement(words, relations, lines, stretch.place, stretch.is_displayed, is_introduced, trouble, doubt)
+
+    def _by_cases(self, run: _Run, start: int) -> Iterator[Statement]:
+        """A statement for each row, which holds a value and then its conditions."""
+        inside, earlier = run.tokens[start + 1 : -1], list[tuple[Statement, ...]]()
+        ends = [*at_top(inside, (ROW,)), len(inside)]
+        for row in filter(None, (_trimmed(inside[a + 1 : b]) for a, b in zip([-1, *ends], ends, strict=False))):
+            cut = min(at_top(row, (COLUMN,)), default=len(row))
+            value, *rest = _runs(run.tokens[:start] + row[:cut]) + _runs(row[cut:])
+            conditions = tuple(filter(None, map(self._statement, rest)))
+            is_otherwise = [joined(part.tokens) for part in rest] == [OTHERWISE]
+            is_understood = is_otherwise or (len(conditions) == len(rest) > 0 and CAVEAT not in joined(row))
+            value.trouble = run.trouble or value.trouble or (None if is_understood else "a case has no clear condition")
+            if statement := self._statement(value):
+                yield replace(statement, conditions=conditions, unless=tuple(earlier) if is_otherwise else ())
+            earlier.append(conditions)
+
+    def statements(self, tokens: list[Token], depth: int = 0) -> list[Statement]:
+        result, subjects = list[Statement](), list[int]()
+        leading: tuple[Statement, ...] = ()
+        for run in _runs(tokens):
+            words = [token.text for token in run.tokens]
+            start = words.index(CASES) if words[-1] == END_CASES and words.count(CASES) == 1 else None
+            if start == 0 and depth == 0:
+                found = self.statements(run.tokens[1:-1], depth + 1)  # A brace before a system of equations.
+            elif start and words[start - 1] in EQUALS:
+                found = list(self._by_cases(run, start))
+            else:
+                found = list(filter(None, [self._statement(run)]))
+            if ROW in run.after and BREAK not in run.after:
+                subjects, leading = [], ()
+            if len(found) == 1 and not found[0].is_equation:
+                leading += (found[0],) * (not subjects)
+                for place in subjects:
+                    result[place] = replace(result[place], conditions=(*result[place].conditions, found[0]))
+                result.append(found[0])
+            elif found:
+                subjects = list(range(len(result), len(result) + len(found)))
+                result += [replace(each, conditions=(*leading, *each.conditions)) for each in found]
+            elif words == [OTHERWISE] and subjects:
+                result[-1] = replace(result[-1], doubt="it holds otherwise than an earlier formula")
+        return result
 
 
 def statements(stretch: Stretch) -> list[Statement]:
-    trouble = stretch.trouble
     try:
-        tokens = plain_tokens(stretch.tokens)
-    except TooDeep:
-        start = next((i for i, token in enumerate(stretch.tokens) if token.text == "="), 0)
-        tokens, trouble = (
-            plain_tokens(stretch.tokens[: min(start + 1, limits.BRACKET_DEPTH)]),
-            f"it nests deeper than the limit of {limits.BRACKET_DEPTH}",
-        )
-    merged: list[list[Token]] = []
-    for chunk, is_soft in _chunks(tokens):
-        is_open = bool(merged) and merged[-1][-1].text in RELATIONS | _OPERATORS
-        starts_within = chunk[0].text in RELATIONS | _OPERATORS
-        is_unfinished = bool(merged) and not _has_relation(merged[-1])
-        if merged and (
-            starts_within
-            or is_open
-            or is_soft
-            and (is_unfinished or not _has_relation(chunk) or _is_continuation(chunk))
-        ):
-            # A sign may be repeated on the next line.
-            merged[-1] += (
-                chunk[1:] if is_soft and chunk[0].text == merged[-1][-1].text in ("+", r"\cdot", "=") else chunk
-            )
-        else:
-            merged.append(chunk)
-    split = [(*_split(chunk), chunk[0].line) for chunk in merged]
-    equations = [parts[0] for parts, relations, _ in split if relations[:1] == ("=",)]
-    return [
-        Statement(
-            parts,
-            relations,
-            line,
-            stretch.is_displayed,
-            stretch.place,
-            trouble,
-            tuple(x for x in equations if x is not parts[0]),
-        )
-        for parts, relations, line in split
-        if relations
-    ]
-
-
-def _is_continuation(chunk: list[Token]) -> bool:
-    """A line that starts with a fraction or a sum is no left side, though it may end in a decimal."""
-    return chunk[0].text in (r"\frac", r"\sum", r"\binom")
+        return _Splitter(stretch).statements(spelling.spelled(stretch.tokens))
+    except spelling.TooDeep:
+        # Its left side still says what it is about.
+        end = next((place for place, token in enumerate(stretch.tokens) if token.text == "="), 0)
+        left = [token for token in stretch.tokens[:end] if token.text not in "{}"][-limits.BRACKET_DEPTH // 2 :]
+        tokens = [*spelling.spelled(left), Token("=", stretch.tokens[end].line)]
+        trouble = f"it nests deeper than the limit of {limits.BRACKET_DEPTH}"
+        return _Splitter(replace(stretch, trouble=trouble)).statements(tokens)
