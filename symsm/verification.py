@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -17,7 +17,9 @@ from symsm.checks.report import Check, Report
 from symsm.errors import InputError, UnstableQueueError
 from symsm.inputs.values import whole
 from symsm.model import SplitMerge, model_and_queue
-from symsm.proofread.verdict import proofread, read_back
+from symsm.proofread.files import Source
+from symsm.proofread.read_back import read_back
+from symsm.proofread.report import proofread
 from symsm.queue import Queue
 
 _POINTS = 2
@@ -25,13 +27,21 @@ _SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (5, 4), ("1/2", "5/2"), ("7/2
 
 
 @np.errstate(under="ignore")
-def verify(model_or_queue: SplitMerge | Queue, digits: int = 30, *, claims: Any = None, names: Any = None) -> Report:
+def verify(
+    model_or_queue: SplitMerge | Queue,
+    digits: int = 30,
+    *,
+    claims: Source | Mapping[str, object] | None = None,
+    names: Mapping[str, str] | None = None,
+    lines: str | Sequence[str] | None = None,
+) -> Report:
     """Check every result by a route that shares no derivation with it.
 
     Each result, as an expression, as a Formula and in the NumPy twin, must meet its reference to
     |derived − reference| ≤ 10^−digits × |reference|. Symbols get values at seeded rational points that
-    meet the conditions. With `claims`, a path to a LaTeX manuscript or a dict from results' names to
-    expressions, only those are judged; `names` gives the manuscript's notation, as in ``latex``.
+    meet the conditions. With `claims`, a LaTeX or Markdown manuscript or a dict from results' names to
+    expressions, only those are judged. `names` gives the manuscript's notation for symbols and results, and
+    `lines`, such as "120:180", the part of it to judge.
 
     >>> model = SplitMerge((2, 1), (2, 3), [[0.75, 0.25], [0.25, 0.75]])
     >>> report = verify(model, digits=10)
@@ -43,9 +53,11 @@ def verify(model_or_queue: SplitMerge | Queue, digits: int = 30, *, claims: Any 
     count = whole(digits, "digits", 1, limits.VERIFY_DIGITS)
     model, queue = model_and_queue(model_or_queue, "verify")
     if claims is not None:
-        return proofread(model, queue, claims, names)
+        return proofread(model, queue, claims, names, lines)
     if names is not None:
         raise InputError("names gives the notation of a manuscript, so it goes with claims")
+    if lines is not None:
+        raise InputError("lines chooses part of a manuscript, so it goes with claims")
     # A model that cannot be derived is an error, not a list of checks that do not apply.
     model.completion_time.formula("mean")
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))

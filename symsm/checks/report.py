@@ -69,6 +69,7 @@ class Check:
 @dataclass(frozen=True, repr=False)
 class Report(hooks.Shown):
     """The result of ``verify``. Printing it lists every check. `remarks` say how far the verdict reaches.
+    For a manuscript, `others` lists the displayed relations that are about something else.
 
     >>> Report((Check("E[M]", "by hand", "passed", 1, 1), Check("E[W]", "no queue", "not applicable")))
     <Report: 1 passed, 1 not applicable>
@@ -76,6 +77,7 @@ class Report(hooks.Shown):
 
     checks: tuple[Check, ...]
     remarks: tuple[str, ...] = ()
+    others: tuple[str, ...] | None = None
 
     @property
     def ok(self) -> bool:
@@ -84,21 +86,27 @@ class Report(hooks.Shown):
 
     @property
     def _tally(self) -> str:
-        verdicts = [check.verdict for check in self.checks]
+        verdicts: list[str] = [check.verdict for check in self.checks]
+        if self.others is not None:
+            passed, failed, unjudged = map(verdicts.count, ("passed", "failed", "not applicable"))
+            return f"{passed} passed, {failed} failed, {unjudged} not judged, {len(self.others)} about something else"
         kinds = ("passed", "failed", "inconclusive", "not applicable")
         tally = ", ".join(f"{verdicts.count(kind)} {kind}" for kind in kinds if kind in verdicts)
         return tally.replace("applicable", "judged") if any(check.line is not None for check in self.checks) else tally
 
     @property
     def conclusion(self) -> str:
-        return " ".join([f"{'Verified' if self.ok else 'NOT VERIFIED'}: {self._tally}.", *self.remarks])
+        is_partial = any(check.line is not None and check.verdict == "not applicable" for check in self.checks)
+        word = "NOT VERIFIED" if not self.ok else "Verified, as far as judged" if is_partial else "Verified"
+        return " ".join([f"{word}: {self._tally}.", *self.remarks])
 
     def text(self, verbose: bool = False) -> str:
-        """One line for each check. `verbose` adds both values to those that passed too."""
+        """One line for each check. `verbose` adds both values to those that passed, and lists the `others`."""
         lines, numbers = [], itertools.count(1)
         for point, checks in itertools.groupby(self.checks, lambda check: check.point if check.line is None else ""):
             lines += [f"Point {next(numbers)}: {point}"] if point else []
             lines += [line for check in checks for line in check.lines(verbose)]
+        lines += [f"about something else: {other}" for other in (self.others or () if verbose else ())]
         return "\n".join([*lines, "", self.conclusion])
 
     def __repr__(self) -> str:

@@ -111,10 +111,15 @@ def parser() -> argparse.ArgumentParser:
     _add_model(verify)
     verify.add_argument("--digits", default="30", metavar="N", help="significant digits that must agree (default: 30)")
     verify.add_argument(
-        "--claims", metavar="FILE", help="judge the displayed formulas of this LaTeX manuscript instead"
+        "--claims", metavar="FILE", help="judge the displayed formulas of this LaTeX or Markdown file instead"
+    )
+    verify.add_argument(
+        "--lines", nargs="+", action="extend", metavar="RANGE", help="judge only these: 120:180, or model.tex:1:90"
     )
     _add_names(verify)
-    verify.add_argument("--verbose", action="store_true", help="show both values of every check")
+    verify.add_argument(
+        "--verbose", action="store_true", help="show both values of every check, and what was about something else"
+    )
 
     plot = command(
         "plot",

@@ -91,7 +91,7 @@ def verify(options: Namespace) -> int:
     names = _pairs("--names", options.names, r"lambda1='\mu_1'")
     with showing_progress():
         model, queue = _subject(options)
-        report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names)
+        report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names, lines=options.lines)
     deliver(report.text(options.verbose))
     return 0 if report.ok else 1
 

@@ -1,206 +1,255 @@
-"""The displayed formulas of a manuscript that state a result which symsm knows, and what each says."""
+"""Which displayed statements are about a result, and what each of them claims."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import sympy
 
-from symsm import results
-from symsm.errors import InputError, SymsmError
-from symsm.proofread.files import Files
-from symsm.proofread.grammar import Unreadable, flat, only_items, parsed
-from symsm.proofread.meaning import Meaning, definitions_in, name_of, statistic
-from symsm.proofread.statements import EQUALS, Statement, TooDeep, plain_tokens, statements
-from symsm.proofread.tokens import Line, stretches, tokens_of
+from symsm.proofread.definitions import Definitions, short_items
+from symsm.proofread.displays import stretches
+from symsm.proofread.files import Files, Source
+from symsm.proofread.grammar import Unreadable, flat, group_of
+from symsm.proofread.macros import UNEXPANDED, expanded
+from symsm.proofread.meaning import Bound, Meaning, Reading
+from symsm.proofread.names import Target, Vocabulary, target_of
+from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
+from symsm.proofread.statements import Statement, Words, statements
+from symsm.proofread.tokens import Line
 from symsm.results import Subject
-from symsm.typeset.notation import Notation
 
-_RESULTS = {
-    **{"E(M)": "mean", "E(M^2)": "second_moment", "Var(M)": "variance", "E(W)": "wait", "E(T)": "sojourn"},
-    **{"E(N)": "mean_jobs", "Corr(X,Y)": "corr", "Corr(Y,X)": "corr", "rho": "utilization", "gap": "independence_gap"},
-}
-_RESULTS |= {f"{label}_ind": f"{name}_independent" for label, name in _RESULTS.items() if name in results.BENCHMARKED}
-_FUNCTIONS = {"G_M": "cdf", "F_M": "cdf", "f_M": "pdf", "g_M": "pdf", "P(Mle": "cdf", "P(M>": "sf"}
+_RELATIONS = dict(zip((*INEQUALITIES, "="), (sympy.Lt, sympy.Gt, sympy.Le, sympy.Ge, sympy.Ne, sympy.Eq), strict=True))
+_DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")
+# Left sides that name a function by what it is. The group is its argument.
+_PHRASES = {r"P\(Mle(.*)\)": "G_M", r"P\(M<(.*)\)": "G_M", r"P\(M(?:>|ge)(.*)\)": "bar.G_M", r"E\(e\^-(\w+)M\)": "L_M"}
+_COMPLEMENTS = {"G_M": "bar.G_M", "bar.G_M": "G_M", "F_U": "bar.F_U", "F_V": "bar.F_V"}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """One right side. If it cannot be read, `value` is None and `doubt` says why."""
+    """One side of a relation, against a result. If it has no certain reading, `value` is None and `doubt` says why."""
 
-    result: str
+    heading: str
     # None for a claim in a dict.
     line: Line | None
-    value: sympy.Expr | None
-    # The time, for a function.
-    argument: sympy.Expr | None = None
-    # A reason not to call it wrong.
+    value: sympy.Expr | None = None
+    target: Target | None = None
+    arguments: tuple[sympy.Expr, ...] = ()
+    # With a value, a reason not to call it wrong.
     doubt: str | None = None
     # If it is a plain decimal, its text.
     decimal: str | None = None
+    # Where it is claimed.
+    conditions: tuple[sympy.Basic, ...] = ()
+    statement: Statement | None = None
 
-    @property
-    def line_number(self) -> int:
-        return self.line.number if self.line else 0
+
+class Aside(NamedTuple):
+    """A displayed relation that is about something else."""
+
+    line: Line
+    left: Words
+    relation: str
+
+    def __str__(self) -> str:
+        return f"line {self.line}, {written(self.left)} {self.relation} …"
 
 
-def _key(latex: str) -> str | None:
-    try:
-        own = only_items(parsed([token.text for token in plain_tokens(tokens_of(latex))]))
-    except (Unreadable, TooDeep):
-        return None
-    return name_of(own[0]) if own and len(own) == 1 and own[0].above is None else None
+class _Left(NamedTuple):
+    label: str
+    target: Target
+    arguments: Words
+
+
+def written(words: Words) -> str:
+    text = "".join(
+        re.sub(r"^@(\w+)\.(.*)", r"\\\1{\2}", word).lstrip("@" + UNEXPANDED)
+        + " " * (word[0] == "\\" and word[1:].isalpha())
+        for word in words
+    )
+    text = re.sub(r"([_^])\{(\w)\}", r"\1\2", re.sub(r" (?![A-Za-z])", "", text))
+    return text if len(text) <= 40 else text[:39] + "…"
 
 
 class Manuscript:
-    def __init__(self, source: Any) -> None:
-        """From a path or an open file."""
-        files = Files(source)
-        self._statements = [statement for stretch in stretches(files.tokens) for statement in statements(stretch)]
-        self.unread_files = list(files.unread)
+    def __init__(self, source: Source) -> None:
+        self.files = Files(source)
+        found = stretches(expanded(self.files.tokens))
+        self.statements = [statement for stretch in found for statement in statements(stretch)]
 
-    def claims(self, subject: Subject, symbols: dict[str, sympy.Expr], names: Any) -> Iterator[Claim]:
+    def claims(
+        self, subject: Subject, symbols: Mapping[str, sympy.Expr], names: Mapping[str, str] | None = None
+    ) -> Iterator[Claim]:
         """`symbols` gives the value of each of the model's symbols, by name."""
-        return _Reading(self._statements, subject, symbols, names).claims()
+        reader = Reader(self.statements, subject, symbols, names)
+        entries = (entry for statement in self.statements for entry in reader.entries(statement))
+        return (entry for entry in entries if isinstance(entry, Claim))
 
 
-class _Reading:
-    def __init__(self, found: list[Statement], subject: Subject, symbols: dict[str, sympy.Expr], names: Any) -> None:
-        self._statements, self._subject, model = found, subject, subject.model
-        # The paper's letters mean the entries in their places, unless the model uses them for something else.
-        values: dict[str, Any] = {
-            f"{x}{j}": sympy.S(value)
-            for x, own in (("alpha", model.shapes), ("lambda", model.rates))
-            for j, value in enumerate(own[:9], 1)
-        }
-        if model.parameters.is_two_by_two:
-            values |= dict(zip("abcd", (*model.loadings[0], *model.loadings[1]), strict=True))
-        notation = Notation(
-            [*symbols, *(name for name in (names or ()) if name in (*values, "nu") and name not in symbols)],
-            ["rho", "t"],
-            names,
+class Reader:
+    def __init__(
+        self,
+        found: Sequence[Statement],
+        subject: Subject,
+        symbols: Mapping[str, sympy.Expr],
+        names: Mapping[str, str] | None,
+    ) -> None:
+        self._statements = found
+        self._vocabulary = Vocabulary(subject, symbols, names)
+        self.reading = Reading(subject, self._vocabulary, Definitions(found, self._vocabulary))
+
+    # ---- What a statement is about.
+
+    def _result(self, words: Words) -> _Left | None:
+        """The result that these words are, with nothing else."""
+        is_complement = words[:2] == ("1", "-")
+        items = short_items(words[2:] if is_complement else words)
+        label, length = (self._vocabulary.label(items) if items else None) or ("", 0)
+        arguments = tuple(map(flat, group_of(items[length]) or ())) if len(items) == length + 1 > 1 else ()
+        has_scripts = any(item.above is not None and (length < 2 or group_of(item)) for item in items)
+        has_marks = any("!" in item.marks or item.operator for item in items) or any(x.marks for x in items[1:])
+        if not label or has_scripts or has_marks or len(items) != length + bool(arguments):
+            return None
+        if arguments and items[-1].below is not None:
+            return None
+        for phrase, name in _PHRASES.items():
+            if not arguments and (match := re.fullmatch(phrase, label)):
+                label, arguments = name, (match[1],)
+        label = _COMPLEMENTS.get(label, "") if is_complement else label
+        target = target_of(label, self._vocabulary.model)
+        return _Left(label, target, arguments) if target and target.arguments == len(arguments) else None
+
+    def _is_a_new_name(self, words: Words) -> bool:
+        items = short_items(words)
+        name = self._vocabulary.label(items) if len(items) == 1 else None
+        return bool(name and name[0] not in self._vocabulary.parameters and not self._result(words))
+
+    def could_name_a_result(self, words: Words) -> bool:
+        items = short_items(words)
+        label = self._vocabulary.label(items) if items else None
+        return bool(
+            label and label[1] == len(items) and label[0] not in self._vocabulary.parameters and not self._result(words)
         )
-        self._parameters: dict[str, sympy.Expr] = {}
-        for name, value in {**values, "nu": subject.rate, **symbols}.items():
-            latex = notation.latex(name) if name in symbols or name in (names or ()) else Notation([name]).latex(name)
-            if (key := _key(latex)) is None and name in (names or ()):
-                raise InputError(
-                    f"cannot read the name {latex} for {name}: give a letter or a command, with a subscript at most"
-                )
-            if key is not None and (key not in self._parameters or name in symbols or name in (names or ())):
-                self._parameters[key] = value
-        self._subjects = {str(_key(notation.subject(letter))): letter for letter in "MWTNXYUV"}
-        self._subjects["max(X,Y)"] = "M" if model.parameters.waits_for_all else "max(X,Y)"
-        load = "varrho" if "rho" in symbols else str(_key(notation.latex("rho")))
-        self._labels = {label.replace("rho", load): name for label, name in _RESULTS.items()}
-        completion = str(_key(notation.subject("M")))
-        self._functions = _FUNCTIONS | {
-            f"{_key(notation.subject(x))}_{completion}": kind for x, kind in (("G", "cdf"), ("f", "pdf"))
-        }
-        self._definitions = definitions_in(found, self._subjects)
-        self._defined_here = {
-            name for name in self._definitions if name not in self._labels and name not in self._functions
-        }
 
-    def _known(self, name: str, *time: sympy.Expr, is_fallback: bool = False) -> sympy.Expr | None:
-        model = self._subject.model
-        try:
-            if name in self._labels:
-                return results.formula_of(self._labels[name], self._subject).expr
-            if name in self._functions and time:
-                return getattr(model.completion_time, self._functions[name])(*time)
-            if is_fallback and (match := re.fullmatch(r"(E|Var)\(([XYUV])(?:\^([2-9]))?\)", name)):
-                index = "XYUV".index(match[2])
-                if index < 2:
-                    law = model.subtask_times[index]
-                    return law.var() if match[1] == "Var" else law.moment(int(match[3] or 1))
-                shape, rate, order = model.shapes[index - 2], model.rates[index - 2], int(match[3] or 1)
-                return shape / rate**2 if match[1] == "Var" else sympy.rf(shape, order) / rate**order
-            return model.covariance() if is_fallback and name == "Cov(X,Y)" else None
-        except (SymsmError, IndexError) as error:
-            raise Unreadable(f"it uses {name}, which this model does not give: {error}") from None
+    def entries(self, statement: Statement) -> Iterator[Claim | Aside]:
+        """One for each relation of a displayed statement."""
+        for index, line in enumerate(statement.lines if statement.is_displayed else ()):
+            entry = self._entry(statement, index)
+            yield (
+                Aside(line, statement.parts[index], statement.relations[index])
+                if entry is None
+                else replace(entry, line=line)
+            )
 
-    def _left_side(self, tokens: tuple[str, ...]) -> tuple[str, str | None] | None:
-        """The result that a left side names, and the text of its time if it has one."""
-        try:
-            own = only_items(parsed(tokens)) if 0 < len(tokens) < 60 else None
-            match = statistic(own, self._subjects) if own else None
-        except Unreadable:
+    def _entry(self, statement: Statement, index: int) -> Claim | None:
+        """A result may stand anywhere in a chain of equations. Each link then claims its side away from that."""
+        parts, relations = statement.parts, statement.relations
+        last_equal = next((i for i, relation in enumerate(relations) if relation not in EQUALS), len(relations))
+        results = enumerate(map(self._result, parts[: last_equal + 1]))
+        place, left = next(((i, result) for i, result in results if result), (0, None))
+        if left is None:
+            is_about_a_result = any(map(self._vocabulary.mentions_a_result, parts[: index + 1]))
+            reason = self._why_not_judged(statement, relations[index], left)
+            return Claim(written(parts[0]), statement.line, doubt=reason) if is_about_a_result else None
+        if index >= last_equal:
+            # Stability is an assumption, and a bound after a formula adds nothing to it.
+            is_stability = left.label.startswith("rho") and (relations[index], parts[index + 1]) == ("<", ("1",))
+            if is_stability or (index > 0 and relations[last_equal] in INEQUALITIES and relations[index] not in EQUALS):
+                return None
+            return Claim(
+                left.target.heading, statement.line, doubt=self._why_not_judged(statement, relations[last_equal], left)
+            )
+        other = index if index < place else index + 1
+        same = self._result(parts[other])
+        is_a_synonym = same is not None and (same.label, same.arguments) == (left.label, left.arguments)
+        if is_a_synonym or (other < place and self._is_a_new_name(parts[other])):
             return None
-        if not own or (own[-1].above is not None and not (match and isinstance(own[-1].atom, str))):
-            return None
-        label = match[0] if match and match[1] == len(own) else name_of(own[0]) if len(own) == 1 else None
-        if label in self._labels and label not in self._parameters:
-            return self._labels[label], None
-        if label and (moment := re.fullmatch(r"E\((M\^[A-Za-z0-9]{1,3})\)", label)):
-            return f"E[{moment[1]}]", None
-        if label and (probability := re.fullmatch(r"(P\(M(?:le|>))(.*)\)", label)):
-            return self._functions[probability[1]], probability[2]
-        if (
-            len(own) == 2
-            and name_of(own[0]) in self._functions
-            and own[0].above is None
-            and getattr(own[1].atom, "data", "") == "round"
-        ):
-            return self._functions[str(name_of(own[0]))], flat(own[1].atom)[1:-1]
-        return None
+        is_approximate = r"\approx" in relations[min(place, other) : max(place, other)]
+        return self._claim(statement, left, parts[other], is_approximate)
 
-    def _time(self, text: str | None) -> tuple[sympy.Expr | None, dict[str, sympy.Expr]]:
-        if text is None or re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9})?", text):
-            return text and sympy.Rational(text), {}
-        if not text.isalpha() or text in self._parameters:
-            raise Unreadable("its argument is neither a free letter nor a number")
-        return self._subject.argument("t"), {text: self._subject.argument("t")}
+    def _why_not_judged(self, statement: Statement, relation: str, left: _Left | None) -> str:
+        if statement.trouble:
+            return statement.trouble
+        if relation == MARKED:
+            return "the mark on its equals sign may change what it says"
+        if relation not in EQUALS or left is not None:
+            return "only equations are judged"
+        if unknown := next((word for word in statement.parts[0] if word[0] == UNEXPANDED), None):
+            return f"the macro {unknown[1:]} cannot be expanded"
+        return "its left side is not just a result that symsm knows; if it is one by another name, give that in names"
 
-    def claims(self) -> Iterator[Claim]:
-        for statement in self._statements:
-            if (
-                statement.is_displayed
-                and statement.relations[0] in EQUALS
-                and (left := self._left_side(statement.parts[0]))
-            ):
-                for relation, part in zip(statement.relations, statement.parts[1:], strict=True):
-                    if relation not in EQUALS:
-                        break
-                    yield self._claim(statement, left, relation, part)
+    # ---- What it claims.
 
-    def _claim(self, statement: Statement, left: tuple[str, str | None], relation: str, part: tuple[str, ...]) -> Claim:
-        # A formula must not lean on what it is to be compared with.
-        def known(name: str, *time: sympy.Expr, is_fallback: bool = False) -> sympy.Expr | None:
-            if self._labels.get(name, self._functions.get(name)) == left[0]:
-                raise Unreadable("it is given in terms of itself")
-            return self._known(name, *time, is_fallback=is_fallback)
+    def _bound(self, texts: Words) -> tuple[tuple[sympy.Expr, ...], Bound]:
+        """The arguments of a function, and the letters that stand for them."""
+        values, bound = [], {}
+        for text, letter in zip(texts, "ty", strict=False):
+            if re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9})?", text):
+                values.append(sympy.Rational(text))
+            elif text.isalpha() and text not in self._vocabulary.parameters and text not in bound:
+                bound[text] = self.reading.subject.argument(letter)
+                values.append(bound[text])
+            else:
+                raise Unreadable("its argument is neither a free letter nor a number")
+        return tuple(values), bound
 
-        definitions = {
-            name: own
-            for name, own in self._definitions.items()
-            if name in self._defined_here or "(" not in name and name not in self._functions
-        }
-        meaning, written = Meaning(self._parameters, definitions, self._subjects, known, statement), "".join(part)
-        decimal = re.fullmatch(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?", written)
+    def _claim(self, statement: Statement, left: _Left, words: Words, is_approximate: bool) -> Claim:
         try:
             if statement.trouble:
                 raise Unreadable(statement.trouble)
-            if results.find(left[0]) is None:
-                raise Unreadable("of the moments, only the first two are judged")
-            argument, bound = self._time(left[1])
-            is_event = re.match(r"(@?P|@Pr)([(\[]|\\\{)", written)
-            if is_event and (written[0] == "@" or "P" not in self._definitions):
-                raise Unreadable("it names an event, and gives no formula")
-            value = meaning.of(part, bound)
+            if unknown := next((word for word in words if word[0] == UNEXPANDED), None):
+                raise Unreadable(f"the macro {unknown[1:]} cannot be expanded; is it recursive?")
+            arguments, bound = self._bound(left.arguments)
+            meaning = Meaning(self.reading, statement, left.label, bound)
+            value = meaning.of(words)
         except Unreadable as reason:
-            return Claim(left[0], statement.line, None, doubt=str(reason))
-        fixed = [
-            key for tokens in statement.beside if (key := _key(" ".join(tokens).replace("@", ""))) in self._parameters
-        ]
-        doubts = [
-            *meaning.doubts,
-            *(f"the display also fixes {key}, so it may be about a special case" for key in fixed),
-        ]
-        if decimal:
-            doubts = [doubt for doubt in doubts if "decimals" not in doubt]
-        elif relation == r"\approx":
-            doubts.append("it is only an approximation")
+            return Claim(left.target.heading, statement.line, doubt=str(reason))
+        conditions, doubts = self._conditions(statement, bound)
+        decimal = _DECIMAL.fullmatch("".join(words))
+        doubts += [doubt for doubt in meaning.doubts if not (decimal and "decimals" in doubt)]
+        doubts += filter(None, [statement.doubt])
+        doubts += ["it is only an approximation"] * (is_approximate and not decimal)
         text = decimal and decimal[1] + (f"e{decimal[2]}" if decimal[2] else "")
-        return Claim(left[0], statement.line, value, argument, doubts[0] if doubts else None, text)
+        doubt = doubts[0] if doubts else None
+        return Claim(
+            left.target.heading, statement.line, value, left.target, arguments, doubt, text, conditions, statement
+        )
+
+    def relations(self, condition: Statement, bound: Bound) -> list[sympy.Basic]:
+        if condition.trouble or not set(condition.relations) <= _RELATIONS.keys():
+            raise Unreadable("it is no plain equation or inequality")
+        sides = list(map(Meaning(self.reading, condition, arguments=bound).of, condition.parts))
+        links = zip(condition.relations, sides, sides[1:], strict=False)
+        return [_RELATIONS[sign](x, y, evaluate=False) for sign, x, y in links if sympy.oo not in (x, y, -x, -y)]
+
+    def _conditions(self, statement: Statement, bound: Bound) -> tuple[tuple[sympy.Basic, ...], list[str]]:
+        """Those that can be read, and a doubt for the others."""
+        found, doubts = [], []
+        # A function is judged on its support, which is what "(x, y) ∈ W" says.
+        stated = [each for each in statement.conditions if each.relations != (r"\in",) or len(bound) < 2]
+        for group, is_negated in [*(([each], False) for each in stated), *((x, True) for x in statement.unless)]:
+            try:
+                relations = [relation for each in group for relation in self.relations(each, bound)]
+            except Unreadable:
+                doubts.append("it has a condition that cannot be read")
+                continue
+            found += [sympy.Not(sympy.And(*relations, evaluate=False), evaluate=False)] if is_negated else relations
+        return tuple(found), doubts
+
+    def nearby(self, claim: Statement) -> Iterator[tuple[Statement, sympy.Basic]]:
+        """What the text has just said of the parameters: earlier in the section, or in the claim's own paragraph."""
+        for statement in reversed(self._statements):
+            place, items = statement.place, short_items(statement.parts[0])
+            is_earlier = place.section == claim.place.section and place.number <= claim.place.number
+            is_setting = statement.relations[0] == "=" and is_earlier
+            if statement is claim or not (is_setting or place.is_beside(claim.place)):
+                continue
+            left = self._result(statement.parts[0])
+            is_defined = left is None and len(items) == 1 and self._is_a_new_name(statement.parts[0])
+            if is_defined or (left and left.label != "rho") or sum(map(len, statement.parts)) > 60:
+                continue
+            try:
+                yield from ((statement, relation) for relation in self.relations(statement, {}))
+            except Unreadable:
+                continue  # Then it sets no parameter.

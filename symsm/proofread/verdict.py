@@ -1,166 +1,68 @@
-"""Judge claimed formulas: prove each right one identical, and show a point at which a wrong one fails."""
+"""Judge one claim: prove a right one identical, and show a point at which a wrong one fails."""
 
-import io
 import itertools
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import sympy
 
-from symsm import progress, results
-from symsm.algebra.definitions import unfolded
 from symsm.algebra.identities import equal
+from symsm.algebra.integrals import Quadrature
 from symsm.algebra.points import Point, find_point
 from symsm.algebra.special import in_standard_terms
-from symsm.algebra.strings import brief, plain
-from symsm.algebra.trees import substitute, symbols_in, tree_size
-from symsm.checks.case import Case, NotApplicable, as_rational
-from symsm.checks.report import Check, Report
+from symsm.algebra.strings import plain
+from symsm.algebra.trees import fold, substitute, symbols_in, tree_size
+from symsm.checks.case import as_rational
+from symsm.checks.report import Check, Verdict
 from symsm.errors import InputError, LimitError, PrecisionError, SymsmError
 from symsm.formula.core import Formula
 from symsm.inputs.parsing import decimal_of
-from symsm.inputs.values import formula_value
-from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified, require_conditions, sign
-from symsm.proofread.claims import Claim, Manuscript
-from symsm.queue import Queue
+from symsm.proofread.claims import Claim
+from symsm.proofread.quadrature import Integrated, estimates, needs_quadrature, variables_of_integration
 from symsm.results import Subject
-from symsm.typeset.page import Page
-from symsm.typeset.rendering import LatexPage
 
-_SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (2, 4)]
 _DIGITS, _POINTS = 30, 3
 _SMALL = [sympy.Rational(text) for text in "1 2 3 4 5 1/2 1/4 3/4 1/3 2/3 1/5 1/10 1/20 1/100".split()]  # noqa: SIM905
 # Written out, a formula longer than this takes too long to prove.
 _LONGEST_PROOF = 400_000
-_READ_BACK = ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
+# Quadrature passes a claim to so many digits, and fails one that is this many times its error away.
+_NUMERIC_DIGITS, _MARGIN = 9, 30
 
 
-def _points(truth: Formula, symbols: list[sympy.Symbol], near: Mapping[Any, Any]) -> Iterator[Point]:
-    """Points strictly inside the conditions, with small numbers if any such are found."""
-    rng = random.Random(0)
-
-    def is_inside(point: Point) -> bool:
-        try:
-            require_conditions(truth, point)
-            return all(certified(c.lhs - c.rhs, point, 1, truth.where) != 0 for c in truth.stated if c.rel_op != "==")
-        except InputError:
-            return False
-
-    draws = ({x: rng.choice(_SMALL[: 4 + attempt // 12]) for x in symbols} for attempt in range(300 if symbols else 1))
-    yield from filter(is_inside, draws)
-    yield from filter(
-        None, (find_point(truth.conditions, symbols, seed, near) for seed in range(_POINTS if symbols else 0))
-    )
-
-
-def _shown(value: sympy.Expr, point: Point) -> Any:
-    """Exactly, if that is a short fraction."""
-    number = substitute(value, point) if tree_size(value) < 20_000 else value
-    return number if number.is_Rational and tree_size(number) < 40 else certified(value, point, 20)
-
-
-def _is_proved(claimed: sympy.Expr, true: sympy.Expr) -> bool:
+def is_proved(claimed: sympy.Expr, true: sympy.Expr) -> bool:
     try:
         return tree_size(claimed) + tree_size(true) < _LONGEST_PROOF and equal(*map(in_standard_terms, (claimed, true)))
     except (InputError, LimitError):
         return False
 
 
-def _decimal_verdict(claim: Claim, truth: Formula, name: str) -> Check:
-    half = sympy.Integer(10) ** int(decimal_of(str(claim.decimal)).as_tuple().exponent) / 2
-    true = sympy.Rational(str(certified(truth.rhs, {}, len(str(claim.decimal)) + 20, truth.where)))
-    if abs(true - claim.value) <= half:
-        return Check(name, "right to its last digit", "passed", claim.decimal, true, line=claim.line_number)
-    return Check(
-        name,
-        "its digits are wrong",
-        "failed",
-        claim.decimal,
-        certified(true, {}, len(str(claim.decimal)) + 3),
-        line=claim.line_number,
-    )
+def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
+    """With integrals of the kind that ``evaluate`` certifies, if they are in a form that symsm derives."""
+
+    def rebuilt(node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
+        if not isinstance(node, Integrated):
+            return node if tuple(parts) == node.args else node.func(*parts)
+        outside, inside = parts[0].as_independent(parts[1], as_Add=False)
+        return outside * Quadrature(inside, tuple(parts[1:]))
+
+    return fold(expression, rebuilt)
 
 
-def _judged(claim: Claim, subject: Subject) -> Check:
-    result = results.find(claim.result, subject.model.parameters.servers)
-    heading = result.heading.replace("rho", "ρ") if result else claim.result
-    name = f"line {claim.line}, {heading}" if claim.line else heading
-
-    def unjudged(reason: object) -> Check:
-        return Check(name, str(reason), "not applicable", line=claim.line_number)
-
-    if claim.value is None:
-        return unjudged(claim.doubt)
-    try:
-        own = subject if claim.argument is None else Subject(subject.model, subject.rate, t=claim.argument)
-        truth = results.formula_of(claim.result, own)
-        if claim.decimal and not truth.symbols:
-            check = _decimal_verdict(claim, truth, name)
-        else:
-            check = _formula_verdict(claim.value, truth, subject, name, claim.line_number)
-    except SymsmError as error:
-        return unjudged(error)
-    is_a_special_case = claim.value.is_number and bool(truth.symbols) and claim.line
-    doubt = claim.doubt or (
-        "it is a number, but the result depends on the model's symbols" if is_a_special_case else None
-    )
-    if (
-        check.verdict == "failed"
-        and claim.result == "utilization"
-        and claim.line
-        and subject.model.parameters.servers > 1
-    ):
-        is_correlation = all(map(any, subject.model.loadings[:2])) and _is_proved(
-            claim.value, subject.model.correlation()
-        )
-        doubt = doubt or ("here ρ seems to be the correlation" if is_correlation else None)
-    return unjudged(f"it differs from symsm's result, but {doubt}") if check.verdict == "failed" and doubt else check
+def holds(condition: sympy.Basic, point: Point) -> bool:
+    if isinstance(condition, sympy.Not):
+        return not holds(condition.args[0], point)
+    if not condition.is_Relational:
+        return all(holds(part, point) for part in condition.args) and condition is not sympy.false
+    gap = certified(condition.lhs - condition.rhs, point, 1)
+    return bool(condition.func((gap > 0) - (gap < 0), 0))
 
 
-def _formula_verdict(claimed: sympy.Expr, truth: Formula, subject: Subject, name: str, line: int) -> Check:
-    symbols, agreed = list(symbols_in(claimed, *truth.symbols.values()).values()), 0
-    for point in itertools.islice(_points(truth, symbols, dict(subject.model.parameters.near)), 4 * _POINTS):
-        try:
-            mine, true = (
-                as_rational(certified(claimed, point, _DIGITS + 5)),
-                as_rational(certified(truth.rhs, point, _DIGITS + 5, truth.where)),
-            )
-        except (InputError, PrecisionError) as error:
-            if "pole" in str(error):
-                continue
-            if not _is_proved(claimed, truth.expr):
-                raise
-            return Check(name, "proved identical", "passed", claimed, truth.expr, line=line)
-        is_close = abs(mine - true) <= abs(true) / 10**_DIGITS
-        if is_close and not agreed and _is_proved(claimed, truth.expr):
-            return Check(name, "proved identical", "passed", claimed, truth.expr, line=line)
-        is_rational = not any(
-            x.has(sympy.Integral, sympy.betainc_regularized, sympy.beta, sympy.gamma) for x in (claimed, truth.expr)
-        )
-        if not is_close or (
-            is_rational
-            and tree_size(claimed) + tree_size(truth.expr) < _LONGEST_PROOF
-            and _differs(claimed - truth.expr, point)
-        ):
-            where = ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
-            return Check(
-                name,
-                f"wrong at {where}" if where else "wrong",
-                "failed",
-                _shown(claimed, point),
-                _shown(truth.expr, point),
-                20,
-                where,
-                line,
-            )
-        agreed += 1
-        if agreed >= (2 * _POINTS if symbols else 1):
-            method = f"no proof was found, but it agrees at {agreed} point{'s' * (agreed > 1)}"
-            return Check(name, method, "passed", claimed, truth.expr, _DIGITS, line=line)
-    raise InputError("no point was found at which it has a value")
+def _shown(value: sympy.Expr, point: Point) -> object:
+    """Exactly, if that is a short fraction."""
+    number = substitute(value, point) if tree_size(value) < 20_000 else value
+    return number if number.is_Rational and tree_size(number) < 40 else certified(value, point, 20)
 
 
 def _differs(difference: sympy.Expr, point: Point) -> bool:
@@ -170,112 +72,191 @@ def _differs(difference: sympy.Expr, point: Point) -> bool:
         return False
 
 
-def _subjects(model: SplitMerge, queue: Queue | None) -> Iterator[tuple[Subject, dict[str, sympy.Expr], str]]:
-    """The model with an arrival rate, its symbols' values, and a description of its shapes if they were chosen here."""
-    rate = (
-        queue.arrival_rate if queue else sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
-    )
-    symbols = symbols_in(rate, *model.law.symbols.values())
-    shapes = model.parameters.shape_symbols
-    for pair in _SHAPES if shapes else [()]:
-        fixed = dict(zip(shapes, itertools.cycle(map(sympy.Integer, pair)), strict=False))
-        own = model.subs(**{x.name: value for x, value in fixed.items()})
-        values = {name: fixed.get(symbol, symbol) for name, symbol in symbols.items()}
-        yield Subject(own, substitute(rate, fixed)), values, ", ".join(f"{x} = {value}" for x, value in fixed.items())
+def _where(point: Point) -> str:
+    return ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
 
 
-def _from_dict(claims: Mapping[Any, Any], subject: Subject, symbols: dict[str, sympy.Expr]) -> Iterator[Claim]:
-    servers = subject.model.parameters.servers
-    for name, given in claims.items():
-        result = results.find(name, servers)
-        if result is None or result.formula is None:
-            raise InputError(
-                f"cannot judge {brief(name)}: choose from {', '.join(results.names(servers, with_formula=True))}"
-            )
-        known = symbols | ({result.argument: subject.argument(result.argument)} if result.argument else {})
-        value = formula_value(given, f"the claim for {name}")
-        own = symbols_in(value)
-        if unknown := [x for x in own if x not in known]:
-            raise InputError(
-                f"the claim for {name} has the unknown symbol {', '.join(unknown)}: the symbols are {', '.join(known)}"
-            )
-        text = str(given).strip() if isinstance(given, str | float) and value.is_Rational else ""
-        decimal = (
-            text
-            if "." in text
-            and not set(text) - set("0123456789.e+-")
-            and text.count("-") + text.count("+") < 2
-            and text.count(".") == 1
-            else None
-        )
-        value = unfolded(substitute(value, {symbol: known[x] for x, symbol in own.items()}), {})
-        yield Claim(
-            result.name,
-            None,
-            value.replace(
-                sympy.beta,
-                lambda *x: sympy.beta(*x).rewrite(sympy.gamma) if all(n.is_Integer for n in x) else sympy.beta(*x),
-            ),
-            decimal=decimal,
-        )
+class _Trial:
+    """A claim that has a value, against the truth."""
 
+    def __init__(self, claim: Claim, claimed: sympy.Expr, truth: Formula, subject: Subject) -> None:
+        self._claim = claim
+        self._claimed = claimed
+        self._truth = truth
+        self._subject = subject
+        found = symbols_in(claimed, *truth.symbols.values(), *claim.conditions).values()
+        self._symbols = [symbol for symbol in found if symbol not in variables_of_integration(claimed)]
 
-def proofread(model: SplitMerge, queue: Queue | None, claims: Any, names: Any) -> Report:
-    manuscript, runs = None if isinstance(claims, Mapping) else Manuscript(claims), []
-    for subject, symbols, shapes in _subjects(model, queue):
-        checks = []
-        for claim in manuscript.claims(subject, symbols, names) if manuscript else _from_dict(claims, subject, symbols):
-            progress.announce(f"judging {claim.result}" + f" on line {claim.line}" * bool(claim.line))
-            check = _judged(claim, subject)
-            checks.append(
-                replace(check, method=f"{check.method}, with {shapes}")
-                if shapes and check.verdict != "passed"
-                else check
-            )
-        runs.append(checks)
-    # Over a grid of shapes, a claim gets its worst verdict.
-    worst = [
-        max(own, key=lambda check: ("passed", "not applicable", "failed").index(check.verdict))
-        for own in zip(*runs, strict=True)
-    ]
-    remarks = []
-    if manuscript and manuscript.unread_files:
-        remarks.append(f"These included files were not read: {', '.join(map(brief, manuscript.unread_files[:20]))}.")
-    if all(check.verdict == "not applicable" for check in worst):
-        reasons = "".join(f"\n  {line}" for line in (*(f"{x.name}: {x.method}" for x in worst[:20]), *remarks))
-        what = (
-            "no formula could be judged:"
-            if worst
-            else "it displays no formula for E[M], E[M^2], G_M(t), Var[M], E[W], E[T], ρ or the correlation"
-        )
-        raise InputError(
-            f"there is nothing to verify in the claims; {what if manuscript or worst else 'they are empty'}{reasons}"
-        )
-    if len(runs) > 1:
-        remarks.append(f"The shapes were checked over a grid: {', '.join(map(str, _SHAPES))}.")
-    return Report(tuple(worst), tuple(remarks))
+    def _check(self, method: str, verdict: Verdict = "passed", **values: object) -> Check:
+        check = Check(name_of(self._claim), method, verdict, self._claimed, self._truth.expr, line=line_of(self._claim))
+        return replace(check, **values)  # type: ignore[arg-type]
 
+    def _wrong(self, point: Point, mine: object, true: object, digits: int, how: str = "") -> Check:
+        method = (f"wrong at {_where(point)}" if point else "wrong") + how
+        return self._check(method, "failed", derived=mine, reference=true, digits=digits, point=_where(point))
 
-def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
-    """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
-    subject = Subject(case.numeric, queue.arrival_rate.xreplace(case.point) if queue else sympy.S.Zero)
-    pairs, unread = [], {}
-    for formula, at, reference in {own[0]: own for own in case.printed}.values():
-        if formula.label not in _READ_BACK:
-            continue
-        text = LatexPage(Page([formula], reserved=list(case.point))).fragment()
-        claim = next(Manuscript(io.StringIO(text)).claims(subject, dict(case.values), None), None)
-        if claim is None or claim.value is None:
-            unread[formula.label] = str(claim.doubt) if claim else "its left side is not recognised"
-            continue
+    # ---- Where to look.
+
+    def _is_inside(self, point: Point) -> bool:
+        truth = self._truth
         try:
-            pairs.append((case.value(claim.value, at), reference))
+            require_conditions(truth, point)
+            strict = (certified(c.lhs - c.rhs, point, 1, truth.where) != 0 for c in truth.stated if c.rel_op != "==")
+            return all(strict) and all(holds(condition, point) for condition in self._claim.conditions)
         except InputError:
-            unread[formula.label] = "its integral is certified only in the form that symsm derived"
-    if not pairs and not unread:
-        raise NotApplicable("none has a reference")
-    if pairs:
-        yield case.compared(f"the LaTeX of {len(pairs)} formulas, read back", "the references above", pairs)
-    for label, reason in unread.items():
-        name = label.replace("(#)", "").replace("rho", "ρ")
-        yield Check(f"the LaTeX of {name}, read back", reason, "not applicable")
+            return False
+
+    def _points(self) -> Iterator[Point]:
+        """Points strictly inside the conditions, with small numbers if any such are found."""
+        rng, symbols, near = random.Random(0), self._symbols, dict(self._subject.model.parameters.near)
+        draws = ({x: rng.choice(_SMALL[: 4 + n // 12]) for x in symbols} for n in range(300 if symbols else 1))
+        yield from filter(self._is_inside, draws)
+        searched = (find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS * bool(symbols)))
+        yield from filter(self._is_inside, filter(None, searched))
+
+    def _general_points(self) -> Iterator[Point]:
+        """Without a proof, small numbers could agree by accident."""
+        rng = random.Random(1)
+        for point in self._points():
+            moved = {x: value * sympy.Rational(rng.randrange(101, 120), 100) for x, value in point.items()}
+            yield from [moved] * self._is_inside(moved)
+
+    def _true(self, point: Point, digits: int) -> sympy.Rational:
+        return as_rational(certified(self._truth.rhs, point, digits, self._truth.where))
+
+    # ---- The three ways to judge.
+
+    def decimal(self, text: str) -> Check:
+        half = sympy.Integer(10) ** int(decimal_of(text).as_tuple().exponent) / 2
+        true = sympy.Rational(str(certified(self._truth.rhs, {}, len(text) + 20, self._truth.where)))
+        if abs(true - self._claimed) <= half:
+            return self._check("right to its last digit", derived=text, reference=true)
+        return self._check("its digits are wrong", "failed", derived=text, reference=certified(true, {}, len(text) + 3))
+
+    def exactly(self) -> Check:
+        claimed, true, agreed = self._claimed, self._truth.expr, 0
+        has_integral = claimed.has(sympy.Integral)
+        is_special = has_integral or any(
+            x.has(sympy.Integral, sympy.betainc_regularized, sympy.beta, sympy.gamma) for x in (claimed, true)
+        )
+        is_decidable = not is_special and tree_size(claimed) + tree_size(true) < _LONGEST_PROOF
+        for point in itertools.chain(
+            itertools.islice(self._points(), _POINTS), itertools.islice(self._general_points(), 3 * _POINTS)
+        ):
+            try:
+                mine, value = as_rational(certified(claimed, point, _DIGITS + 5)), self._true(point, _DIGITS + 5)
+            except (InputError, PrecisionError) as error:
+                if "pole" in str(error):
+                    continue
+                if has_integral or not is_proved(claimed, true):
+                    raise
+                return self._check("proved identical")
+            is_close = abs(mine - value) <= abs(value) / 10**_DIGITS
+            if is_close and not agreed and is_proved(claimed, true):
+                return self._check("proved identical")
+            if not is_close or (is_decidable and _differs(claimed - true, point)):
+                return self._wrong(point, _shown(claimed, point), _shown(true, point), 20)
+            agreed += 1
+            if agreed >= (2 * _POINTS if self._symbols else 1):
+                method = f"no proof was found, but it agrees at {agreed} point{'s' * (agreed > 1)}"
+                return self._check(method, digits=_DIGITS)
+        raise InputError("no point was found that meets its conditions and the model's, and gives it a value")
+
+    def numerically(self) -> Check | None:
+        """None if the quadrature does not settle."""
+        agreed, model = 0, self._subject.model
+        unit = sympy.Max(
+            *(
+                sum(n * x / rate for n, x, rate in zip(model.shapes, row, model.rates, strict=True))
+                for row in model.loadings[:8]
+            ),
+            evaluate=False,
+        )
+        for point in itertools.islice(self._general_points(), 2 * _POINTS):
+            try:
+                true = float(self._true(point, 17))
+                typical = float(certified(unit, dict.fromkeys(unit.free_symbols, sympy.S.One) | point, 3)) or 1.0
+            except InputError as error:
+                if "pole" in str(error):
+                    continue
+                raise
+            values = estimates(self._claimed, point, typical)
+            errors, spread = [abs(value - true) for value in values], max(values) - min(values)
+            if all(error <= abs(true) / 10**_NUMERIC_DIGITS for error in errors[1:]):
+                agreed += 1
+            elif all(error > _MARGIN * spread + 1e-7 * abs(true) for error in errors):
+                return self._wrong(point, values[-1], true, 0, ", by numeric quadrature")
+            elif 10 * abs(true) < errors[0] < errors[1] / 3 < errors[2] / 9:
+                return self._wrong(point, "an integral that diverges", true, 0, ", by numeric quadrature")
+            if agreed >= (_POINTS if self._symbols else 1):
+                method = f"numeric: by quadrature it agrees at {agreed} point{'s' * (agreed > 1)}"
+                return self._check(method, derived=values[-1], reference=true, digits=_NUMERIC_DIGITS)
+        return None
+
+
+def name_of(claim: Claim) -> str:
+    return f"line {claim.line}, {claim.heading}" if claim.line else claim.heading
+
+
+def line_of(claim: Claim) -> int:
+    return claim.line.number if claim.line else 0
+
+
+def unjudged(claim: Claim, reason: object) -> Check:
+    return Check(name_of(claim), str(reason), "not applicable", line=line_of(claim))
+
+
+def _truth(claim: Claim, subject: Subject) -> tuple[Claim, Formula]:
+    """A function that is claimed only for negative times is a constant there."""
+    assert claim.target is not None
+    time = claim.arguments[0] if claim.target.before_zero is not None else None
+    on_time = [condition for condition in claim.conditions if time is not None and condition.free_symbols == {time}]
+    times = (sympy.Rational(1, 10**9), sympy.S.One, sympy.Integer(10**9))
+    is_only_before = on_time and all(holds(condition, {time: -sympy.S.One}) for condition in on_time)
+    if is_only_before and not any(all(holds(condition, {time: x}) for condition in on_time) for x in times):
+        others = tuple(condition for condition in claim.conditions if condition not in on_time)
+        return replace(claim, conditions=others), Formula("", sympy.Integer(claim.target.before_zero))
+    return claim, claim.target.formula(subject, *claim.arguments)
+
+
+def _by_quadrature(claim: Claim, claimed: sympy.Expr, truth: Formula, subject: Subject) -> Check:
+    try:
+        reason: object = "its quadrature does not settle"
+        if check := _Trial(claim, claimed, truth, subject).numerically():
+            return check
+    except InputError as error:
+        reason = error
+    try:
+        return _Trial(claim, in_certified_form(claimed), truth, subject).exactly()
+    except (InputError, PrecisionError):
+        return unjudged(claim, reason)
+
+
+def judged(claim: Claim, subject: Subject) -> Check:
+    if claim.value is None:
+        return unjudged(claim, claim.doubt)
+    try:
+        narrowed, truth = _truth(claim, subject)
+        if claim.decimal and not truth.symbols:
+            check = _Trial(narrowed, claim.value, truth, subject).decimal(claim.decimal)
+        elif needs_quadrature(claim.value):
+            check = _by_quadrature(narrowed, claim.value, truth, subject)
+        else:
+            check = _Trial(narrowed, claim.value, truth, subject).exactly()
+    except SymsmError as error:
+        return unjudged(claim, error)
+    doubt = claim.doubt or (_other_meaning(claim, claim.value, truth, subject) if check.verdict == "failed" else None)
+    return (
+        unjudged(claim, f"it differs from symsm's result, but {doubt}")
+        if check.verdict == "failed" and doubt
+        else check
+    )
+
+
+def _other_meaning(claim: Claim, value: sympy.Expr, truth: Formula, subject: Subject) -> str | None:
+    model = subject.model
+    if claim.line and not value.free_symbols and truth.symbols:
+        return "it is a number, but the result depends on the model's symbols"
+    if claim.line and claim.heading == "ρ" and model.parameters.servers > 1 and all(map(any, model.loadings[:2])):
+        return "here ρ seems to be the correlation" if is_proved(value, model.correlation()) else None
+    return None
