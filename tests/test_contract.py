@@ -22,6 +22,7 @@ from symsm.checks.description import Description
 from symsm.inputs.values import formula_value
 from symsm.numeric.evaluate import require_conditions
 from symsm.proofread.claims import Manuscript
+from symsm.proofread.verdict import in_certified_form
 from symsm.publish.summary import Summary
 from symsm.results import Subject
 
@@ -143,7 +144,7 @@ class Exits:
             claim = next(Manuscript(io.StringIO(printed)).claims(subject, queue.model.law.symbols | shapes, None))
             if claim.value is None:
                 raise symsm.InputError(claim.doubt)
-            yield from self.same_value(claim.value)
+            yield from self.same_value(in_certified_form(claim.value))
 
     def json(self):
         if column := self.result.column:

@@ -22,6 +22,7 @@ from symsm.derive.drafting import Draft
 from symsm.derive.laws.cones import Cones
 from symsm.derive.laws.part import Context
 from symsm.proofread.claims import Manuscript
+from symsm.proofread.verdict import in_certified_form
 from symsm.results import Subject
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 
@@ -113,7 +114,7 @@ def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, la
         text = latex(model.completion_time.formula(*member), layout=layout)
         claim = next(Manuscript(io.StringIO(text)).claims(Subject(model, nu), model.law.symbols, None))
         assert claim.value is not None, (claim.doubt, text)
-        assert identical(claim.value, expected)
+        assert identical(in_certified_form(claim.value), expected)
 
 
 @pytest.mark.parametrize("model", [SplitMerge((8, 7)), SplitMerge((7, 7), None, [[1, 0], ["c", 1]])])

@@ -23,7 +23,7 @@ def judged(text, model=MODEL, **options):
     return [(check.line, check.verdict) for check in report.checks]
 
 
-RIGHT = [*((line, "passed") for line in (13, 18, 19, 20, 23)), (28, "not applicable")]
+RIGHT = [(line, "passed") for line in (13, 18, 19, 20, 23, 28)]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1"])
@@ -34,7 +34,7 @@ def test_a_right_manuscript(encoding, end):
 
 def test_symbolic_shapes_are_checked_over_a_grid(cli):
     status, out, _ = cli("verify --shapes alpha1 alpha2 --claims", DATA / "manuscript.tex")
-    assert status == 0 and "5 passed, 1 not judged" in out and "grid" in out
+    assert status == 0 and "6 passed, 0 failed, 0 not judged" in out and "grid" in out
 
 
 @pytest.mark.parametrize(
