@@ -101,7 +101,7 @@ class Duel(Part):
             return super().moment(order)
         if len(self._grid) <= order:
             self._grid = self._moments_on_grid(max(order, 2))
-        return Moment(0 * self.context.numbers.one, self._grid[order], 8 + 2 * order)
+        return Moment(0 * self.context.numbers.one, self._grid[order])
 
     def _moments_on_grid(self, order: int) -> list[Value]:
         """Count the stages that are left on either side. A step takes an exponential time of mean m, and ends the
@@ -217,7 +217,8 @@ class Duel(Part):
         return Quadrature(im(integrand) / y, (y, 0, sympy.oo)) / sympy.pi
 
     def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        if self.block.counts:
+        groups = self.block.groups
+        if self.block.counts or (len(groups) == 2 and all(len(group.factors) <= 2 for group in groups)):
             return self.fallback.long_form(draft, order, s)
         if order > (most := limits.allowed(limits.ORDER_BY_INVERSION)):
             raise LimitError(

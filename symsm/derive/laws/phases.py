@@ -33,6 +33,8 @@ def moments_of_sum(
 
 def gamma_moments(shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int) -> list[sympy.Expr]:
     """E[Zⁿ] of a sum of gamma times, for each n up to the order."""
+    if not shapes:
+        return [sympy.Integer(n == 0) for n in range(order + 1)]
     if len(shapes) == 1:
         return [rising(shapes[0], n) * scales[0] ** n for n in range(order + 1)]
     if order <= 2:
