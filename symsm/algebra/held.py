@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.languages import Coded, Language
 
 
@@ -25,7 +26,7 @@ class gamma(Coded, sympy.gamma):
 
     @classmethod
     def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
-        return sympy.gamma(x) if _are_whole(x) else None
+        return sympy.gamma(x) if _are_whole(x) and x <= limits.SHAPE_IN_A_RACE else None
 
 
 class beta(Coded, sympy.beta):
@@ -87,9 +88,26 @@ class Sum(Coded, sympy.Sum):
         return _summed(language, language(self.function), self.limits)
 
 
+class harmonic(Coded, sympy.harmonic):
+    """H_n, or with a second argument r, H_n^(r) = Σ_{i=1…n} i^−r."""
+
+    @classmethod
+    def eval(cls, n: sympy.Expr, order: sympy.Expr | None = None) -> sympy.Expr | None:
+        if order == 1:
+            return cls(n)
+        return sympy.harmonic(n, order or 1) if n.is_Integer and 0 <= n <= limits.SERVERS else None
+
+    def code(self, language: Language) -> str:
+        n, order = (*self.args, sympy.S.One)[:2]
+        if language.name == "Mathematica":
+            return f"HarmonicNumber[{language(n)}, {language(order)}]"
+        i = language.bound("i", self)
+        return _summed(language, language(i**-order), [sympy.Tuple(i, 1, n)])
+
+
 def _summed(language: Language, term: str, ranges: Sequence[sympy.Tuple]) -> str:
     """The first range is the innermost."""
-    for index, low, high in (map(language, limits) for limits in ranges):
+    for index, low, high in (map(language, ends) for ends in ranges):
         if language.name == "Mathematica":
             term = f"Sum[{term}, {{{index}, {low}, {high}}}]"
         elif language.name == "Octave":

@@ -12,6 +12,7 @@ __all__ = ["GammaCdf", "GammaTail", "PoissonTerm", "Quadrature", "Survival", "in
 _SYMPYS = {
     held.gamma: sympy.gamma,
     held.beta: sympy.beta,
+    held.harmonic: sympy.harmonic,
     held.betainc_regularized: sympy.betainc_regularized,
     held.binomial: sympy.binomial,
     held.RisingFactorial: sympy.RisingFactorial,

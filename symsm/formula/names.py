@@ -15,7 +15,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     names = {key.name for formula in formulas for key in formula.where}
     taken = {*map(stem, users | names), *OWN, *SUBJECTS}
     meanings: dict[str, int] = {}
-    renamed_before: dict[tuple[str, int], str] = {}
+    renamed_before: dict[int, str] = {}
     result = []
     for formula in formulas:
         changes: dict[Any, str] = {}
@@ -23,8 +23,10 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
         fingerprints = Fingerprints()
         for key, body in formula.where.items():
             meaning, name, letter = fingerprints.define(key, body), key.name, stem(key.name)
-            if meanings.get(name, meaning) != meaning:
-                name = renamed_before.get((name, meaning), name)
+            is_a_stand_in = letter not in OWN and "[" not in name and name not in meanings
+            if is_a_stand_in or ("[" not in name and meanings.get(name, meaning) != meaning):
+                earlier = renamed_before.get(meaning, name)
+                name = name if earlier in (*changes.values(), *(x.name for x in formula.where)) else earlier
             while name in users or meanings.get(name, meaning) != meaning:
                 if "[" in name or letter in stand_ins and name != key.name:
                     name += "'"
@@ -33,7 +35,8 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
                 name = stand_ins[letter] + key.name[len(letter) :]
             meanings[name] = meaning
             if name != key.name:
-                changes[key] = renamed_before[key.name, meaning] = name
+                changes[key] = name
+                renamed_before |= {meaning: name} if "[" not in name else {}
         result.append(_with_names(formula, changes) if changes else formula)
     return result
 

@@ -72,7 +72,7 @@ _IN_FORMULAS: dict[str, Any] = {
     **_IN_PARAMETERS,
     **{name: getattr(sympy, name) for name in "exp log acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
-    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im")},
+    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im", "harmonic")},
     "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
     "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(held.gamma, [shape]),
     "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(held.gamma, [shape]),

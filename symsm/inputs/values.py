@@ -120,7 +120,7 @@ def shape(value: Any, what: object) -> Any:
         return number
     number = number if number.is_Rational else sympy.expand(sympy.radsimp(number))
     if number > limits.SHAPE:
-        raise LimitError(f"{what} is {brief(number)}, past the limit of {limits.SHAPE}")
+        raise LimitError(f"{what} is {brief(number)}, past the limit of {limits.SHAPE:,}")
     if not number.is_Integer and number < sympy.Rational(limits.SMALLEST_SHAPE):
         raise LimitError(f"{what} is {brief(value)}, below the limit of {limits.SMALLEST_SHAPE}")
     return int(number) if number.is_Integer else number

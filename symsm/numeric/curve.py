@@ -10,6 +10,8 @@ from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.tail import Kind, Tail
+from symsm.inputs.values import rounded
+from symsm.numeric.balls import to_fmpq_exactly
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.gamma_functions import kernel
 from symsm.numeric.precision import refined, working
@@ -79,6 +81,24 @@ class IntegralCurve(Curve):
             # The density has a limit, and even with a factor of shape 0.01 it is within 2^−80 of it here.
             x = arb((1, -9000))
         return arb(self._evaluator(self._function("cdf" if side == "rise" else side), {self._time: x}))
+
+
+class ShiftedCurve(Curve):
+    """Of a time plus a constant."""
+
+    def __init__(self, unshifted: Curve, shift: sympy.Expr) -> None:
+        super().__init__(fmpq(1))
+        self.unshifted = unshifted
+        self.shift = shift
+
+    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+        elapsed = (fmpq(*x.as_integer_ratio()) if isinstance(x, float) else x) - to_fmpq(rounded(self.shift))
+        if elapsed < 0:
+            return arb(side == "sf")
+        return self.unshifted.ball("cdf" if side == "rise" else side, elapsed, accuracy, negligible)
+
+    def _ball(self, side: Side, x: arb) -> arb:
+        return self.ball(side, to_fmpq_exactly(x), ctx.prec // 2)
 
 
 class TailCurve(Curve):

@@ -41,6 +41,8 @@ _KERNELS: dict[Any, Kernel] = {GammaCdf: "cdf", GammaTail: "sf", PoissonTerm: "p
 _CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {sympy.pi: arb.pi, sympy.E: arb.const_e}
 # Below this precision a ball round zero is more often cancellation than a zero, and proofs are slow.
 _PROOF_BITS = 4096
+# With more terms than this, Arb's incomplete beta function is quicker than the polynomial.
+_FEW_TERMS = 60
 
 # The values of the variables that sums, integrals and definitions have bound.
 Bound = Mapping[sympy.Symbol, Any]
@@ -85,6 +87,15 @@ def _binomial(x: Any, count: Any) -> Any:
     return _rising(x - count + 1, count) / _gamma(count + 1)
 
 
+def _harmonic(count: Any, order: Any = 1) -> Any:
+    n, r = _whole(count), _whole(fmpq(order) if isinstance(order, int) else order)
+    if n is None or r is None or n < 0 or r < 1:
+        raise InputError("a harmonic number needs a whole count, and a whole order of at least 1")
+    if n * r <= limits.SERVERS:
+        return sum((fmpq(1, i**r) for i in range(1, n + 1)), fmpq(0))
+    return arb(n + 1).digamma() + arb.const_euler() if r == 1 else arb(r).zeta() - arb(r).zeta(arb(n + 1))
+
+
 def _beta(x: Any, y: Any) -> Any:
     if _whole(x) is None or _whole(y) is None:
         if x <= 0 or y <= 0:
@@ -100,7 +111,7 @@ def _incomplete_beta(first: Any, second: Any, low: Any, high: Any) -> Any:
             raise InputError("the incomplete beta function needs positive shapes and a point from 0 to 1")
         if isinstance(z, fmpq) and z in (0, 1):
             return z
-        if m is None or n is None or n > limits.FACTORIAL:
+        if m is None or n is None or n > (limits.FACTORIAL if isinstance(z, fmpq) or not 0 < z < 1 else _FEW_TERMS):
             return beta_cdf(arb(z), arb(first), arb(second))
         total, rest = fmpq(1), 1 - z
         for j in range(n - 1, 0, -1):
@@ -130,6 +141,7 @@ _EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys([sympy.RisingFactorial, held.RisingFactorial], _rising),
     **dict.fromkeys([sympy.beta, held.beta], _beta),
     **dict.fromkeys([sympy.betainc_regularized, held.betainc_regularized], _incomplete_beta),
+    **dict.fromkeys([sympy.harmonic, held.harmonic], _harmonic),
     sympy.factorial: lambda x: _gamma(x + 1),
     # SymPy writes its own B(x, x + 1) with this, and released pickles hold it.
     sympy.catalan: lambda x: _binomial(2 * x, x) / (x + 1),

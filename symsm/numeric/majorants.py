@@ -3,6 +3,7 @@
 Every bound holds in a sector |arg x| ≤ φ < π/2, and grows with the angle by at most (cos φ)^−growth.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -105,16 +106,28 @@ class NearZero(_Bounds):
         if isinstance(node, sympy.betainc_regularized):
             return self._binomial_tail(*node.args)
         base, exponent = node.as_base_exp()
+        if base.func in (GammaCdf, GammaTail) and not exponent.has(self._variable) and self._constant(exponent) >= 0:
+            return self(base).raised(self._constant(exponent))
         if exponent.has(self._variable) or (size := self._at_reach(base)) is None:
             return None
         return Majorant.of(size ** self._constant(exponent), power=self._constant(exponent))
 
     def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> Majorant | None:
         """I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j."""
-        if not (m.is_Integer and n.is_Integer and low == 0):
+        first, second = self._constant(m).unique_fmpz(), self._constant(n).unique_fmpz()
+        if (
+            first is None
+            or second is None
+            or low != 0
+            or not (self._constant(m) == first and self._constant(n) == second)
+        ):
             return None
-        ways = Majorant.of(arb(int(sympy.binomial(m + n - 1, m))))
-        return ways.times(self(x).raised(int(m))).times(self(1 - x).raised(int(n) - 1))
+        trials = int(first + second - 1)
+        if x.func in (GammaCdf, GammaTail):
+            # The terms are those of (|P| + |Q|)^trials, and on the real line P + Q = 1.
+            return Majorant.of(arb(1), self(x).growth * trials)
+        ways = Majorant.of(arb(math.comb(trials, int(first))))
+        return ways.times(self(x).raised(int(first))).times(self(1 - x).raised(int(second) - 1))
 
     def _wedge(self, wedge: WedgeParts) -> Majorant | None:
         """On the wedge S·g is at least S times the least g, and where that is 0 at least one factor's own time."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
+import sympy
 from flint import arb, fmpq
 
 from symsm import limits
 from symsm.errors import PrecisionError
 from symsm.numeric.balls import Certified, bits_for, certify, to_fmpq_exactly
 from symsm.numeric.curve import Curve, Side
+from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined, working
 
 # A positive, monotone function of an exact x > 0, to a given number of bits.
@@ -66,8 +68,8 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
     raise PrecisionError("the root lies outside the range 1e-56000 … 1e+56000 that symsm searches")
 
 
-def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int) -> Certified:
-    """The least x with P(Z > x) ≤ upper_tail, for 0 < upper_tail ≤ 1."""
+def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sympy.Expr = sympy.S.Zero) -> Certified:
+    """The least x with P(Z > x) ≤ upper_tail, for 0 < upper_tail ≤ 1, plus the shift."""
     if upper_tail >= curve.start:
         return Certified("0")
     side: Side = "sf" if 2 * upper_tail < curve.start else "rise"
@@ -78,6 +80,8 @@ def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int) -> Certif
 
     def root(bits: int) -> arb:
         """No sharper than the digits need, since the cost of an integral grows fast with its precision."""
-        return crossing(function, target, side == "rise", guess, max(bits_for(digits) + 8, bits // 2))
+        return crossing(function, target, side == "rise", guess, max(bits_for(digits) + 8, bits // 2)) + Evaluator({})(
+            shift
+        )
 
     return certify(root, digits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -60,15 +61,19 @@ class Setting:
 
     factors: Sequence[tuple[str, Any, sympy.Expr]]
     servers: Sequence[tuple[str, Mapping[str, sympy.Expr]]]
-    count: int
-    wait_for: int
+    count: sympy.Expr
+    wait_for: sympy.Expr
     subject: str = "M"
-    arrival_rate: sympy.Expr | None = None
+    # An arrival rate, or the load that sets it.
+    arrivals: sympy.Expr | None = None
+    is_load: bool = False
+    delay: sympy.Expr = sympy.S.Zero
 
     @property
     def expressions(self) -> list[sympy.Expr]:
         loadings = [loading for _, row in self.servers for loading in row.values()]
-        values = [*(x for _, shape, rate in self.factors for x in (shape, rate)), *loadings, self.arrival_rate]
+        values = [*(x for _, shape, rate in self.factors for x in (shape, rate)), *loadings, self.arrivals]
+        values += [self.count, self.wait_for, self.delay]
         return [sympy.S(value) for value in values if value is not None]
 
 
@@ -88,7 +93,7 @@ class Page:
 
 
 _SMALL = 8
-_m, _n, _z = sympy.symbols("m n z")
+_j, _m, _n, _z = sympy.symbols("j m n z")
 # For each kind of function that a page explains: how it is written, and what it is.
 _LEGENDS = {
     sympy.betainc_regularized: (sympy.betainc_regularized(_m, _n, 0, _z), "the regularized incomplete beta function"),
@@ -96,8 +101,15 @@ _LEGENDS = {
     GammaCdf: (sympy.lowergamma(_m, _z), "the lower incomplete gamma function"),
     GammaTail: (sympy.uppergamma(_m, _z), "the upper incomplete gamma function"),
     sympy.gamma: (sympy.gamma(_m), "the gamma function"),
+    sympy.harmonic: (sympy.harmonic(_m), "the harmonic number"),
     sympy.rf: (sympy.rf(_m, _n), "the rising factorial"),
 }
+
+
+def _spelled_out(example: sympy.Expr) -> sympy.Expr | None:
+    if not isinstance(example, sympy.harmonic):
+        return None
+    return sympy.Sum(_j ** -(example.args[1:] or [sympy.S.One])[0], (_j, 1, _m))
 
 
 def _as_printed(formula: Formula) -> Formula:
@@ -121,6 +133,10 @@ def _relation(condition: sympy.Basic) -> Entry:
     return Entry(left, right, condition.rel_op)
 
 
+def _at_most(smaller: sympy.Expr, larger: sympy.Expr, printer: Printer) -> str:
+    return f"{printer.slashed(smaller)} {printer.relations['<=']} {printer(larger)}"
+
+
 def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
     """Two bounds on one symbol make a chain."""
     entries = list(map(_relation, relations))
@@ -130,6 +146,11 @@ def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
         if operator == ">" and (upper := bounds.get((symbol, "<"))):
             chained = upper._replace(left=lambda p, low=lower.right, x=symbol: f"{p.slashed(low)} < {p(x)}")  # type: ignore[misc]
             entries = [chained if entry is lower else entry for entry in entries if entry is not upper]
+        elif operator == ">=" and (
+            upper := next((x for x in entries if (x.right, x.relation) == (symbol, ">=")), None)
+        ):
+            below = partial(_at_most, lower.right, symbol)
+            entries = [Entry(below, upper.left, "<=") if x is lower else x for x in entries if x is not upper]
     return entries
 
 
@@ -155,16 +176,28 @@ def _in_line(before: str, entries: list[Entry], after: str) -> list[Block]:
 
 
 def _model(setting: Setting) -> list[Block]:
-    name, is_indexed = sympy.Symbol, len(setting.servers) < setting.count
+    name, is_indexed = sympy.Symbol, len(setting.servers) != setting.count
     laws = {u: (Erlang if isinstance(shape, int) else Gamma)(shape, rate) for u, shape, rate in setting.factors}
     factors = [Entry(name(u), law, "~") for u, law in laws.items()]
-    servers = [Entry(name(own), sympy.Add(*(x * name(u) for u, x in row.items()))) for own, row in setting.servers]
-    names = [f"X_{i + 1}" for i in range(setting.count)] if is_indexed else [own for own, _ in setting.servers]
-    job = Entry(lambda p: p.left_side(setting.subject, None), Job(setting.wait_for, *map(name, names)))
-    ending = " be independent" * (len(factors) > 1 or is_indexed) + f", for {setting.count} servers" * is_indexed
-    blocks: list[Block] = [*_in_line("Let ", factors, f"{ending}, and let"), Display([*servers, job])]
-    if setting.arrival_rate is not None:
-        blocks += _in_line("Jobs arrive at rate ", [Entry(setting.arrival_rate, None, "")], ".")
+    sums = {server: sympy.Add(setting.delay, *(x * name(u) for u, x in row.items())) for server, row in setting.servers}
+    servers = [Entry(name(server), time) for server, time in sums.items()]
+    job = Job(setting.wait_for, setting.count, *map(name, ["X_1"] if is_indexed else sums))
+    ending: Sentence = [" be independent" * (len(factors) > 1 or is_indexed)]
+    ending += [", for ", Entry(setting.count, None, ""), " servers"] if is_indexed else []
+    *blocks, last = _in_line("Let ", factors, "")
+    blocks += (
+        [[*last, *ending, ", and let"]]
+        if isinstance(last, list)
+        else [last, [str(ending[0]).strip(), *ending[1:], ", and let"]]
+    )
+    is_ranked = setting.wait_for not in (1, setting.count)
+    shown = Entry(lambda p: p.left_side(setting.subject, None), job)
+    blocks.append(Display([*servers, shown], "," if is_ranked else "."))
+    if is_ranked:
+        blocks.append(["the order statistic of rank ", Entry(setting.wait_for, None, ""), " among the subtask times."])
+    if setting.arrivals is not None:
+        opening = "Jobs arrive at the rate that makes the load " if setting.is_load else "Jobs arrive at rate "
+        blocks += _in_line(opening, [Entry(setting.arrivals, None, "")], ".")
     return blocks
 
 
@@ -185,10 +218,13 @@ class Outline:
         parts = [part for formula in formulas for part in (formula.rhs, *formula.where.values())]
         explained = [kind for kind in _LEGENDS if is_latex and any(isinstance(x, kind) for x in nodes(*parts))]
         self._legends = [_LEGENDS[kind] for kind in explained]
+        if is_latex and any(isinstance(x, sympy.harmonic) and len(x.args) > 1 for x in nodes(*parts)):
+            self._legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
         own = [key.name for formula in formulas for key in formula.where] + [x.name for x in bound_in(*parts)]
         own += [formula.label for formula in formulas if formula.label.replace("_", "").isalpha()]
-        own += symbols_in(*(example for example, _ in self._legends))
+        own += symbols_in(*(example for example, _ in self._legends), *[_j] * (sympy.harmonic in explained))
         own += ["I"] if sympy.betainc_regularized in explained else []
+        own += ["H"] if sympy.harmonic in explained else []
         own += [name for name, *_ in (*page.setting.factors, *page.setting.servers)] if page.setting else []
         own = [name for name in dict.fromkeys(own) if name not in users]
         self.notation, self.order = Notation(users, own, page.names), Order(set(own))
@@ -208,7 +244,10 @@ class Outline:
 
     def _legend(self) -> list[Block]:
         phrases: list[Sentence] = [
-            [Entry(example, None, ""), f"{' is' * (position == 0)} {meaning}"]
+            [
+                Entry(example, _spelled_out(example), "=" * isinstance(example, sympy.harmonic)),
+                f"{' is' * (position == 0)} {meaning}",
+            ]
             for position, (example, meaning) in enumerate(self._legends)
         ]
         return [["Here ", *_listed(phrases), "."]] if phrases else []

@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
 
 class Job(sympy.Function):
-    """Job(k, X₁, …): the k-th of the servers to finish."""
+    """Job(k, n, X₁, …): the k-th of n servers to finish."""
 
 
 class Erlang(sympy.Function):
@@ -78,11 +78,17 @@ class Printer(ABC):
         """As it is written inside a sentence, an exponent or an argument."""
         return self(expression)
 
-    def _job(self, place: Expr, *servers: Expr) -> str:
-        (dots, smallest, largest, ranked), names = self._job_forms, list(map(self, servers))
-        listed = ", ".join(names if len(names) <= 3 else [names[0], dots, names[-1]])
-        form = "{1}" if len(names) == 1 else smallest if place == 1 else largest if place == len(names) else ranked
-        return form.format(place, listed)
+    def _job(self, place: Expr, count: Expr, *servers: Expr) -> str:
+        dots, smallest, largest, ranked = self._job_forms
+        if count.is_Integer and count <= 3:
+            listed = ", ".join(map(self, servers))
+        else:
+            listed = f"{self(servers[0])}, {dots}, {self._of_server(self.slashed(count))}"
+        form = "{1}" if count == 1 else smallest if place == 1 else largest if place == count else ranked
+        return form.format(self._of_server(f"({self.slashed(place)})"), listed)
+
+    @abstractmethod
+    def _of_server(self, index: str) -> str: ...
 
     def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
         is_sum = expression.is_Add and self._order.common_denominator(expression) == 1
@@ -107,11 +113,14 @@ class Printer(ABC):
 
 
 class Text(Printer):
-    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "is whole"}
-    _job_forms = "...", "min({1})", "max({1})", "number {0} in rising order of {1}"
+    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "∈ ℕ"}
+    _job_forms = "...", "min({1})", "max({1})", "{0}"
 
     def measure(self, text: str) -> float:
         return len(text)
+
+    def _of_server(self, index: str) -> str:
+        return f"{self.notation.text('X')}_{index if index.isalnum() or index[0] == '(' else f'({index})'}"
 
     def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
         return super()._signed(expression.standard() if isinstance(expression, Special) else expression)
@@ -204,7 +213,7 @@ def _after_fraction(latex: str) -> str:
 
 class Latex(Printer):
     relations = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "==": "=", "whole": r"\in \mathbb{N}", "~": r"\sim"}
-    _job_forms = r"\dots", r"\min({1})", r"\max({1})", r"\text{{number }} {0} \text{{ in rising order of }} {1}"
+    _job_forms = r"\dots", r"\min({1})", r"\max({1})", "{0}"
 
     def measure(self, text: str) -> float:
         # Anything this long is wider than any page, and slow to measure.
@@ -222,6 +231,9 @@ class Latex(Printer):
             is_one_factor = len(product.below) + (product.bottom != 1) == 1
             terms.append(sign + above + ("" if below == "1" else f"/{below}" if is_one_factor else f"/({below})"))
         return " ".join(terms)
+
+    def _of_server(self, index: str) -> str:
+        return subscripted(self.notation.subject("X"), index)
 
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
         """A function's name with its subscripts, and the arguments that follow in parentheses."""
@@ -273,6 +285,9 @@ class Latex(Printer):
             return call[0] + (_in_parentheses(", ".join(map(self.slashed, call[1]))) if call[1] else "")
         if isinstance(base, sympy.binomial):
             return rf"\binom{{{self(base.args[0])}}}{{{self(base.args[1])}}}"
+        if isinstance(base, sympy.harmonic):
+            order = "".join(f"^{{({self(x)})}}" for x in base.args[1:])
+            return subscripted(self.notation.latex("H"), self.slashed(base.args[0])) + order
         if isinstance(base, sympy.factorial):
             return f"{self._base(base.args[0])}!"
         if isinstance(base, sympy.rf):
@@ -290,7 +305,12 @@ class Latex(Printer):
         if exponent == sympy.S.Half:
             return rf"\sqrt{{{self(base)}}}"
         text = self._base(base.args[0] if isinstance(base, Indicator) else base)
-        is_compound = is_big(base) or isinstance(base, GammaCdf | GammaTail)
+        is_compound = (
+            is_big(base)
+            or isinstance(base, GammaCdf | GammaTail)
+            or text.endswith(")}")
+            and isinstance(base, sympy.harmonic)
+        )
         if (is_big(base) and not is_last) or (is_compound and exponent != 1):
             text = _in_parentheses(text)
         elif exponent != 1 and base.is_Symbol and "[" not in base.name and ("^" in text or "'" in text):
