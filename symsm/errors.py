@@ -43,8 +43,12 @@ class LimitError(SymsmError):
     >>> from symsm import SplitMerge
     >>> SplitMerge(shapes=(10**9, 2))
     Traceback (most recent call last):
-    symsm.errors.LimitError: shape 1 is 1000000000, past the limit of 1000
+    symsm.errors.LimitError: shape 1 is 1000000000, past the limit of 1,000,000
     """
+
+
+class TooManyPhases(LimitError, OutOfReach):
+    """A part is too long term by term, but has another form."""
 
 
 class PrecisionError(SymsmError):

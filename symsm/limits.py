@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 from symsm.errors import InputError, LimitError
 
-SHAPE = 1000
+SHAPE = 1_000_000
 SMALLEST_SHAPE = "0.01"
 SERVERS = 1000
 LOADINGS = 100_000
@@ -16,6 +16,7 @@ MOMENT_ORDER = 200
 
 # The limits on work, which `raised_limits` multiplies. A step is about a microsecond of small-fraction arithmetic.
 STEPS = 3_000_000
+SHAPE_IN_A_RACE = 1000
 SHAPE_FOR_CDF = 200
 SHAPE_WITH_SYMBOLS = 40
 RESULT_BITS = 1_000_000
@@ -31,7 +32,7 @@ TEXT_LENGTH = 2000
 NUMBER_DIGITS = 1200
 PARAMETER_DEGREE = 12
 NESTING = 150
-FACTORIAL = 20 * SHAPE
+FACTORIAL = 20_000
 # How many expressions remember the Formula that they came from.
 ORIGINS = 256
 
@@ -78,8 +79,8 @@ def raised_limits(factor: float) -> Iterator[None]:
 
     >>> import symsm
     >>> with symsm.raised_limits(2):
-    ...     print(symsm.SplitMerge([60], ["r"], [[1]]).completion_time.mean())
-    60/r
+    ...     print(symsm.SplitMerge([60], ["r"], [[1], [2]]).completion_time.mean())
+    120/r
     """
     if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 1 <= float(factor) < math.inf:
         raise InputError(f"the factor that raises the limits must be a number of at least 1, not {factor!r}")

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any
 
 import mpmath
@@ -31,8 +32,8 @@ class SplitMerge(WithFormulas):
     """A job that splits into dependent subtasks and ends when `wait_for` of them are done.
 
     Factor j is Gamma(shapes[j], rates[j]), which is Erlang at a whole shape. It is independent
-    of the others, and server i takes Σ_j loadings[i][j] × factor j. The defaults give the paper's model,
-    X = aU + bV and Y = cU + dV with M = max(X, Y). Nothing is derived until a result is asked for.
+    of the others, and server i takes `delay` + Σ_j loadings[i][j] × factor j. The defaults give the paper's
+    model, X = aU + bV and Y = cU + dV with M = max(X, Y). Nothing is derived until it is asked for.
 
     Formulas with symbolic loadings depend on how the servers compare. Two servers on two factors
     assume a > c and d > b where the signs are open; otherwise `near` gives a sample point.
@@ -54,22 +55,37 @@ class SplitMerge(WithFormulas):
         *,
         wait_for: int | None = None,
         near: Mapping[Any, Any] | None = None,
+        delay: Any = 0,
         **unknown: Any,
     ) -> None:
         if unknown:
             raise InputError(
-                f"unknown keyword {', '.join(unknown)}: SplitMerge takes shapes, rates, loadings, wait_for and near"
+                f"unknown keyword {', '.join(unknown)}: SplitMerge takes shapes, rates, loadings, wait_for, "
+                "near and delay"
             )
-        self.__dict__["law"] = ServiceLaw(Parameters.checked(shapes, rates, loadings, wait_for, near))
+        parameters = Parameters.checked(shapes, rates, loadings, wait_for)
+        self.__dict__["law"] = ServiceLaw(parameters.with_delay(delay).with_near(near))
 
     @classmethod
-    def homogeneous(cls, servers: int, shapes: Any, rates: Any = None, *, wait_for: int | None = None) -> "SplitMerge":
+    def homogeneous(
+        cls,
+        servers: int | str | sympy.Expr,
+        shapes: Any,
+        rates: Any = None,
+        *,
+        wait_for: int | str | sympy.Expr | None = None,
+        delay: Any = 0,
+    ) -> "SplitMerge":
         """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
+
+        `servers` and `wait_for` may be symbols, with 1 ≤ k ≤ n.
 
         >>> SplitMerge.homogeneous(4, [1], [1], wait_for=3).completion_time.mean()
         13/12
+        >>> SplitMerge.homogeneous("n", [1], ["mu"], wait_for="k").completion_time.mean()
+        (harmonic(n) - harmonic(-k + n))/mu
         """
-        return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for)))
+        return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
@@ -85,28 +101,39 @@ class SplitMerge(WithFormulas):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only public names go into a pickle, so it outlives any change inside.
+        options = self._options
         if self._is_large and (like := self.parameters.like_servers):
-            return partial(SplitMerge.homogeneous, wait_for=self.wait_for), (self.parameters.servers, *like)
-        rebuild = partial(SplitMerge, wait_for=self.wait_for, near=dict(self.parameters.near) or None)
-        return rebuild, (self.shapes, self.rates, self.loadings)
+            return partial(SplitMerge.homogeneous, **options), (self.parameters.size.servers, *like)
+        if self.parameters.crowd:
+            return methodcaller("independent"), (self._dependent,)
+        return partial(SplitMerge, **options), (self.shapes, self.rates, self.loadings)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults."""
+        parameters = self.parameters
+        given = {"wait_for": None if parameters.waits_for_all else self.wait_for, "near": dict(parameters.near)}
+        return {name: value for name, value in (given | {"delay": self.delay}).items() if value}
 
     @property
     def _is_large(self) -> bool:
-        return self.parameters.servers * len(self.shapes) > _LARGE_MATRIX
+        return bool(self.parameters.crowd) or self.parameters.servers * len(self.shapes) > _LARGE_MATRIX
+
+    @property
+    def _dependent(self) -> "SplitMerge":
+        """For the benchmark of like servers that are counted in symbols, the model that it came from."""
+        return SplitMerge.homogeneous(self.parameters.size.servers, self.shapes[:2], self.rates[:2], **self._options)
 
     def __repr__(self) -> str:
-        parameters = self.parameters
-        waiting = [] if parameters.waits_for_all else [f"wait_for={self.wait_for}"]
-        if self._is_large and (like := parameters.like_servers):
-            return f"SplitMerge.homogeneous({', '.join([str(parameters.servers), *map(plain, like), *waiting])})"
-        parts = [
-            f"shapes={plain(self.shapes)}",
-            f"rates={plain(self.rates)}",
-            f"loadings={plain(self.loadings)}",
-            *waiting,
-        ]
-        parts += [f"near={plain(dict(parameters.near))}"] if parameters.near else []
-        return f"SplitMerge({', '.join(parts)})"
+        options = [f"{name}={plain(value)}" for name, value in self._options.items()]
+        if self._is_large and (like := self.parameters.like_servers):
+            return (
+                f"SplitMerge.homogeneous({', '.join([*map(plain, (self.parameters.size.servers, *like)), *options])})"
+            )
+        if self.parameters.crowd:
+            return f"{self._dependent!r}.independent()"
+        parts = [f"{name}={plain(getattr(self, name))}" for name in ("shapes", "rates", "loadings")]
+        return f"SplitMerge({', '.join([*parts, *options])})"
 
     @property
     def parameters(self) -> Parameters:
@@ -128,9 +155,15 @@ class SplitMerge(WithFormulas):
         return self.parameters.loadings
 
     @property
-    def wait_for(self) -> int:
+    def wait_for(self) -> int | sympy.Expr:
         """How many subtasks end a job."""
-        return self.parameters.wait_for
+        place = self.parameters.size.place
+        return int(place) if place.is_Integer else place
+
+    @property
+    def delay(self) -> sympy.Expr:
+        """The constant that is added to every subtask, exactly."""
+        return self.parameters.delay
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -243,13 +276,17 @@ class SplitMerge(WithFormulas):
         """Like `independent`, but its results are always marked as the benchmark's."""
         return model_of(self.law.benchmark)
 
-    def queue(self, arrival_rate: Any = nu) -> Queue:
+    def queue(self, arrival_rate: Any = None, *, load: Any = None) -> Queue:
         """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
+
+        The arrival rate is the symbol ν by default. With `load` it is load/E[M], wherever the model is taken.
 
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.mean()
         3/10
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.6).waiting_time.mean()
+        3/(2*mu)
         """
-        return Queue(self, arrival_rate)
+        return Queue(self, nu if arrival_rate is None and load is None else arrival_rate, load)
 
     def max_arrival_rate(self, sojourn: Any, probability: Any, digits: int = 15) -> mpmath.mpf:
         """The largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy
 
 from symsm.algebra.fields import Budget, Field
-from symsm.derive.parameters import Parameters, Shape
+from symsm.derive.parameters import Crowd, Parameters, Shape
 from symsm.derive.race import Column
 
 
@@ -36,11 +36,14 @@ class Block:
     servers: tuple[int, ...]
     place: int
     idle: tuple[int, ...] = ()
+    delay: sympy.Expr = sympy.S.Zero
+    crowd: Crowd | None = None
 
     @classmethod
     def of(cls, parameters: Parameters) -> "Block":
         factors = map(Factor, parameters.shapes, parameters.rates, map(dict, parameters.columns))
-        return cls.on(factors, range(parameters.servers), parameters.wait_for)
+        block = cls.on(factors, range(parameters.servers), parameters.wait_for)
+        return replace(block, delay=parameters.delay, crowd=parameters.crowd)
 
     @classmethod
     def on(cls, factors: Iterable[Factor], servers: Sequence[int], place: int) -> "Block":
@@ -54,7 +57,7 @@ class Block:
 
     @property
     def takes_no_time(self) -> bool:
-        return self.place < 1
+        return self.place < 1 and self.delay == 0
 
     @property
     def shapes(self) -> tuple[Shape, ...]:
@@ -62,8 +65,8 @@ class Block:
 
     @cached_property
     def counts(self) -> tuple[int, ...] | None:
-        """The number of stages of each factor; None unless every shape is a whole number."""
-        return self.shapes if all(isinstance(shape, int) for shape in self.shapes) else None
+        """The number of stages of each factor; None if a shape is not whole, or the servers are a symbol."""
+        return self.shapes if not self.crowd and all(isinstance(shape, int) for shape in self.shapes) else None
 
     @property
     def stages(self) -> Shape:
@@ -75,7 +78,8 @@ class Block:
 
     @cached_property
     def symbols(self) -> set[sympy.Symbol]:
-        entries = (x for factor in self.factors for x in (factor.shape, factor.rate, *factor.loadings.values()))
+        entries = [x for factor in self.factors for x in (factor.shape, factor.rate, *factor.loadings.values())]
+        entries += [self.delay, *(self.crowd or ())]
         return {symbol for x in entries if not isinstance(x, int) and not x.is_Rational for symbol in x.free_symbols}
 
     def columns(self, numbers: Field) -> list[Column]:
@@ -98,7 +102,8 @@ class Block:
         return len(factor.loadings) == len(self.servers) and len(set(factor.loadings.values())) == 1
 
     def without_common(self) -> "Block":
-        return Block.on(itertools.filterfalse(self._is_common, self.factors), self.servers, self.place)
+        rest = Block.on(itertools.filterfalse(self._is_common, self.factors), self.servers, self.place)
+        return replace(rest, crowd=self.crowd)
 
     @cached_property
     def groups(self) -> list["Block"]:
@@ -137,7 +142,7 @@ class Block:
     @property
     def lowest_power(self) -> Shape:
         """γ such that G(t) is of the order of t^γ near 0: the least shape that enough servers use together."""
-        if self.takes_no_time:
+        if self.place < 1:
             return 0
         if common := self.common:
             return sum(factor.shape for factor in common) + self.without_common().lowest_power

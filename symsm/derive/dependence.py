@@ -70,6 +70,7 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
 def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
     """f_U(u) f_V(v) / |Δ| at the (u, v) that the loadings map to (x, y)."""
     (a, b), (c, d) = parameters.loadings
+    x, y = x - parameters.delay, y - parameters.delay
     determinant = a * d - b * c
     if equal(determinant, sympy.S.Zero):
         raise InputError("the subtasks have no joint density: the loadings have determinant ad − bc = 0")

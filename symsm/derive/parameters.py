@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -13,7 +13,7 @@ from symsm import symbols as paper
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import bind, check_names, parameter, rounded, sequence, shape, whole
+from symsm.inputs.values import bind, check_names, exact, parameter, rounded, sequence, shape, whole
 
 # An int, or the expression of a shape that is not whole.
 Shape = Any
@@ -21,33 +21,77 @@ Shape = Any
 Uses = tuple[tuple[int, sympy.Expr], ...]
 
 
+class Crowd(NamedTuple):
+    servers: sympy.Expr
+    place: sympy.Expr
+
+    @property
+    def conditions(self) -> list[sympy.Basic]:
+        """Both are whole, and 1 ≤ k ≤ n."""
+        n, k = self
+        follows_from_n = n.is_Symbol and k.free_symbols == {n} and k.is_polynomial(n) and k.as_poly(n).domain.is_ZZ
+        counts = [x for x in ((n,) if follows_from_n else (n, k)) if x.free_symbols]
+        offset, variable = k.as_coeff_Add()
+        gaps = [(variable, 1 - offset), (n, k)]
+        bounds = [
+            sympy.Ge(larger, smaller, evaluate=False) for larger, smaller in gaps if (larger - smaller).free_symbols
+        ]
+        return [*(sympy.Eq(sympy.floor(x), x, evaluate=False) for x in counts), *bounds]
+
+
 @dataclass(frozen=True)
 class Parameters:
+    """If the number of like servers or the place among them is a symbol, `crowd` holds both. The rest then describes
+    two of those servers, which stand for all.
+    """
+
     shapes: tuple[Shape, ...]
     rates: tuple[sympy.Expr, ...]
     columns: tuple[Uses, ...]
     servers: int
     wait_for: int
     near: tuple[tuple[sympy.Symbol, sympy.Expr], ...] = ()
+    delay: sympy.Expr = sympy.S.Zero
+    crowd: Crowd | None = None
 
     @classmethod
-    def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any, near: Any) -> "Parameters":
+    def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any) -> "Parameters":
         own_shapes, own_rates = _factors(shapes, rates)
         columns, servers = _columns(loadings, len(own_shapes))
-        return cls(own_shapes, own_rates, columns, servers, _place(wait_for, servers)).with_near(near)
+        return cls(own_shapes, own_rates, columns, servers, _place(wait_for, servers))
 
     @classmethod
     def homogeneous(cls, servers: Any, shapes: Any, rates: Any, wait_for: Any) -> "Parameters":
-        count = whole(servers, "the number of servers", 1, limits.SERVERS)
         own_shapes, own_rates = _factors(*(x if x is None or np.ndim(x) else [x] for x in (shapes, rates)))
         if len(own_shapes) > 2:
             raise InputError(
                 f"like servers have one private and at most one shared factor, not {len(own_shapes)} shapes"
             )
-        shared = tuple((i, sympy.S.One) for i in range(count))
-        columns = (*((use,) for use in shared), *[shared] * (len(own_shapes) - 1))
-        spread = [values[:1] * count + values[1:] for values in (own_shapes, own_rates)]
-        return cls(spread[0], spread[1], columns, count, _place(wait_for, count))
+        private, shared = (((0, sympy.S.One),), ((1, sympy.S.One),)), ((0, sympy.S.One), (1, sympy.S.One))
+        pair = cls(
+            (own_shapes[0], *own_shapes), (own_rates[0], *own_rates), (*private, shared)[: len(own_shapes) + 1], 2, 2
+        )
+        count = _count(servers, "the number of servers")
+        return pair._as_many_as(count, count if wait_for is None else _count(wait_for, "wait_for"))
+
+    def _as_many_as(self, servers: sympy.Expr, place: sympy.Expr) -> "Parameters":
+        """From two like servers."""
+        if (servers - place).is_negative:
+            raise InputError(f"wait_for is {brief(place)}, but there are only {brief(servers)} servers")
+        if servers.is_Integer:
+            whole(servers, "the number of servers", 1, limits.SERVERS)
+        if servers.free_symbols or place.free_symbols:
+            return replace(self, crowd=Crowd(servers, place))
+        private = [(j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) == 1 and uses[0][0] == 0]
+        factors: list[tuple[int, Uses]] = [(j, ((i, x),)) for i in range(servers) for j, x in private]
+        shared = ((j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) > 1)
+        factors += [(j, tuple((i, x) for i in range(servers))) for j, x in shared]
+        shapes, rates = (tuple(values[j] for j, _ in factors) for values in (self.shapes, self.rates))
+        columns = tuple(uses for _, uses in factors)
+        return Parameters(shapes, rates, columns, int(servers), int(place), self.near, self.delay)
+
+    def with_delay(self, delay: Any) -> "Parameters":
+        return replace(self, delay=parameter(delay, "the delay", zero_allowed=True))
 
     def with_near(self, near: Any) -> "Parameters":
         symbols = self.symbols
@@ -74,9 +118,9 @@ class Parameters:
 
     @cached_property
     def entries(self) -> list[sympy.Expr]:
-        """The rates, and the loadings that are not zero, row by row."""
+        """The rates, the loadings that are not zero, row by row, and any delay."""
         uses = sorted((use for column in self.columns for use in column), key=lambda use: use[0])
-        return [*self.rates, *(loading for _, loading in uses)]
+        return [*self.rates, *(loading for _, loading in uses), *[self.delay] * (self.delay != 0)]
 
     @cached_property
     def used(self) -> list[int]:
@@ -99,16 +143,21 @@ class Parameters:
     @cached_property
     def is_rational(self) -> bool:
         """Whether every moment is a rational number."""
-        return self.has_rational_entries and all(isinstance(self.shapes[j], int) for j in self.used)
+        return self.has_rational_entries and not self.crowd and all(isinstance(self.shapes[j], int) for j in self.used)
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
         shapes = [own for own in self.shapes if not isinstance(own, int)]
-        return symbols_in(*shapes, *(entry for entry in self.entries if not entry.is_Rational))
+        return symbols_in(*shapes, *(self.crowd or ()), *(entry for entry in self.entries if not entry.is_Rational))
+
+    @property
+    def size(self) -> Crowd:
+        """The number of servers and the place that the job waits for, whether they are symbols or not."""
+        return self.crowd or Crowd(sympy.Integer(self.servers), sympy.Integer(self.wait_for))
 
     @property
     def waits_for_all(self) -> bool:
-        return self.wait_for == self.servers
+        return self.wait_for == self.servers if self.crowd is None else self.crowd.place == self.crowd.servers
 
     @property
     def is_independent(self) -> bool:
@@ -116,13 +165,15 @@ class Parameters:
 
     @property
     def is_two_by_two(self) -> bool:
-        return len(self.shapes) == self.servers == 2
+        return len(self.shapes) == self.servers == 2 and not self.crowd
 
     @property
     def like_servers(self) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]] | None:
         """The shapes and rates from which `homogeneous` builds this model, if it does."""
         parts = [(values[0], *values[self.servers :]) for values in (self.shapes, self.rates)]
-        if len(parts[0]) > 2 or self != Parameters.homogeneous(self.servers, parts[0], parts[1], self.wait_for):
+        if len(parts[0]) > 2 or self != self.homogeneous(
+            self.size.servers, parts[0], parts[1], self.size.place
+        ).with_delay(self.delay):
             return None
         return parts[0], parts[1]
 
@@ -139,7 +190,11 @@ class Parameters:
             tuple((i, new) for i, old in column if (new := entry(old, _loading_name(i, j), True)) != 0)
             for j, column in enumerate(self.columns)
         )
-        return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
+        mapped = replace(self, shapes=shapes, rates=rates, columns=columns, delay=entry(self.delay, "the delay", True))
+        if self.crowd:
+            named = zip(self.crowd, ("the number of servers", "wait_for"), strict=True)
+            mapped = mapped._as_many_as(*(_count(x if x.is_Integer else change(x), what) for x, what in named))
+        return mapped.without_idle_near()
 
     def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Parameters":
         return self._mapped(lambda old: old.xreplace(values))
@@ -155,7 +210,9 @@ class Parameters:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near))
+        return hash(
+            (self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near, self.delay, self.crowd)
+        )
 
     def checked_server(self, index: Any) -> int:
         number = whole(index, "a server's index", 0)
@@ -165,12 +222,12 @@ class Parameters:
 
     def idle(self) -> "Parameters":
         """A model whose jobs take no time."""
-        return replace(self, columns=((),) * len(self.shapes))
+        return replace(self, columns=((),) * len(self.shapes), delay=sympy.S.Zero)
 
     def server(self, index: int) -> "Parameters":
         """The model of one subtask alone."""
         columns = tuple(tuple((0, loading) for i, loading in column if i == index) for column in self.columns)
-        return replace(self, columns=columns, servers=1, wait_for=1)
+        return replace(self, columns=columns, servers=1, wait_for=1, crowd=None)
 
     def independent(self) -> "Parameters":
         """Every server gets its own copy of each factor that it uses."""
@@ -194,6 +251,16 @@ class _Named:
 
 def _loading_name(server: int, factor: int) -> str:
     return f"the loading of server {server + 1} on factor {factor + 1}"
+
+
+def _count(value: Any, what: str) -> sympy.Expr:
+    """A whole number of at least 1, or a formula that may be one."""
+    may_be_a_formula = isinstance(value, str | sympy.Expr)
+    return (
+        parameter(value, what)
+        if may_be_a_formula and exact(value, what).free_symbols
+        else sympy.Integer(whole(value, what, 1))
+    )
 
 
 def _place(wait_for: Any, servers: int) -> int:

@@ -24,7 +24,7 @@ from symsm.derive.laws import phases
 from symsm.derive.laws.choose import choose
 from symsm.derive.laws.part import Context, Part
 from symsm.derive.parameters import Parameters
-from symsm.errors import InputError, OutOfReach
+from symsm.errors import OutOfReach
 from symsm.formula.core import Formula
 from symsm.formula.tidy import reduced, without_idle_names
 
@@ -36,7 +36,7 @@ class ServiceLaw:
     def __init__(self, parameters: Parameters, cast: Cast | None = None, tag: str = "") -> None:
         self.parameters = parameters
         self.symbols = parameters.symbols
-        self.cast = cast or Cast(Letters(self.symbols), parameters.servers)
+        self.cast = cast or Cast(Letters(self.symbols), limits.SERVERS if parameters.crowd else parameters.servers)
         self._tag = tag
         self._results: dict[tuple[str, int], object] = {}
 
@@ -56,6 +56,11 @@ class ServiceLaw:
     def subtask(self, server: int) -> "ServiceLaw":
         cast = replace(self.cast, first=server, subject=self.cast.server(server))
         return ServiceLaw(self.parameters.server(server), cast, f"{server + 1}_")
+
+    @cached_property
+    def undelayed(self) -> "ServiceLaw":
+        parameters = replace(self.parameters, delay=sympy.S.Zero).without_idle_near()
+        return self if parameters == self.parameters else ServiceLaw(parameters)
 
     def at(self, values: Mapping[sympy.Symbol, Expr]) -> "ServiceLaw":
         """The law at a point, with irrational parameters rounded for floating-point use."""
@@ -89,7 +94,8 @@ class ServiceLaw:
         """The field that comparisons start from: the paper's ordering holds wherever the signs are open."""
         numbers = self.domain.fork()
         if isinstance(numbers, Formulas) and not self.takes_no_time:
-            if counts := self.block.counts:
+            # The work does not grow with the shape of a factor that is common to all servers.
+            if counts := self.block.without_common().counts:
                 limits.check_shape(
                     max(counts), limits.SHAPE_WITH_SYMBOLS, "with symbols", "give the shapes as symbols too"
                 )
@@ -116,7 +122,8 @@ class ServiceLaw:
         shapes = [x for x in self.parameters.shapes if not isinstance(x, int) and not x.is_positive]
         fields = [] if self.parameters.has_rational_entries else [self.numbers, *self.tree.comparisons]
         assumed = [relation for field in fields for relation in field.assumed]
-        return pruned([*assumed, *(sympy.Gt(shape, 0, evaluate=False) for shape in shapes)])
+        counted = self.parameters.crowd.conditions if self.parameters.crowd else []
+        return pruned([*counted, *assumed, *(sympy.Gt(shape, 0, evaluate=False) for shape in shapes)])
 
     @cached_property
     def moment_conditions(self) -> tuple[sympy.Basic, ...]:
@@ -194,6 +201,7 @@ class ServiceLaw:
         """Single Erlangs, where they are fewer or the point could lie between two poles that cancel."""
         mixture = self.tree.phases
         is_wide = len(mixture.groups) > 2 or (z.is_number and not z.is_nonnegative)
+        is_wide = is_wide and (max(self.block.counts or [0]) <= limits.allowed(limits.SHAPE_FOR_CDF))
         if isinstance(mixture.numbers, Rationals) and is_wide and self.tail.erlangs:
             return from_erlangs(self.tail.numbers, self.tail.erlangs)
         return mixture
@@ -259,25 +267,17 @@ class ServiceLaw:
     def function_formula(self, kind: Kind, x: Expr) -> Formula:
         """For x ≥ 0."""
         label, draft = function_label(self.subject, kind), Draft(self.cast.letters)
-        if self.takes_no_time or (x == 0 and kind != "pdf"):
-            return Formula(label, sympy.Integer(kind == ("cdf" if self.takes_no_time else "sf")), argument=x)
-        if x == 0:
-            return self.finished(label, draft, self._density_at_zero(), x).refusing_boundaries()
-        return self.finished(label, draft, self.tree.function(draft, kind, x), x)
-
-    def _density_at_zero(self) -> Expr:
-        try:
-            return self.tail.expression("pdf", sympy.S.Zero)
-        except OutOfReach:
-            if self.symbols or self.block.lowest_power <= 1:
-                raise InputError(
-                    "at these shapes the density at 0 is infinite, or only a limit; ask for it at some t > 0"
-                ) from None
-            return sympy.S.Zero
+        rhs = self.tree.distribution(draft, kind, x)
+        if self.takes_no_time or (x == 0 and kind != "pdf" and rhs.is_Integer):
+            return Formula(label, rhs, argument=x)
+        formula = self.finished(label, draft, rhs, x)
+        return formula.refusing_boundaries() if x == 0 else formula
 
     @cached_property
     def deciding_formulas(self) -> tuple[Formula, ...]:
         """For each server, the chance that its subtask ends the job."""
+        if self.parameters.crowd:
+            raise OutOfReach("each of n like servers decides with chance 1/n; for a tuple, give n and k with subs")
         draft = Draft(self.cast.letters)
         kinds = self.block.kinds
         if not self.takes_no_time and len(set(kinds.values())) == 1:

@@ -11,9 +11,12 @@ from dataclasses import replace
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Rationals
 from symsm.derive.block import Block, Factor
 from symsm.derive.laws.cones import Cones
+from symsm.derive.laws.crowd import Crowd
+from symsm.derive.laws.delay import Delay
 from symsm.derive.laws.duel import Duel
 from symsm.derive.laws.envelope import Envelope
 from symsm.derive.laws.gamma import Gamma, NoTime
@@ -53,6 +56,22 @@ def _is_exact(context: Context) -> bool:
     return isinstance(context.numbers, ExactField)
 
 
+def _delayed(block: Block, context: Context) -> Part | None:
+    if block.delay == 0:
+        return None
+    return Delay(block, context, choose(replace(block, delay=sympy.S.Zero), _without_a_part(context)))
+
+
+def _without_a_part(context: Context) -> Context:
+    return replace(context, cast=replace(context.cast, is_partial=True))
+
+
+def _counted_in_symbols(block: Block, context: Context) -> Part | None:
+    if block.crowd is None:
+        return None
+    return _common_factors(block, context) or Crowd(block, context, choose(block.groups[0], context.tagged("1_")))
+
+
 def _no_time(block: Block, context: Context) -> Part | None:
     return NoTime(block, context) if block.takes_no_time else None
 
@@ -73,6 +92,14 @@ def _two_factors(block: Block, context: Context) -> Part | None:
     is_positive = len(block.factors) == len(block.servers) == block.place == 2
     if len(block.factors) > 2 or not (_is_exact(context) or is_positive):
         return None
+    if (
+        len(block.factors) == 2
+        and block.common
+        and max(x for x in (0, *block.shapes) if isinstance(x, int)) > limits.SHAPE_IN_A_RACE
+    ):
+        return None  # As a sum, its work does not grow with the common factor's shape.
+    if len(block.factors) == 2:
+        _refuse_large_shapes(block, context)
     numbers = context.numbers.fork()
     outline = _outline(block, numbers)
     if isinstance(numbers, ExactField) and not outline.corners:
@@ -99,11 +126,17 @@ def _common_factors(block: Block, context: Context) -> Part | None:
         alone = [factor._replace(loadings={i: factor.loading(i) for i in rest.idle}) for factor in common]
         if rest.factors:
             return choose(Block(tuple(alone), rest.idle, len(rest.idle)), context)
-        kept = 2 if _is_exact(context) else 1
+        kept = 2 if _is_exact(context) and len(common) > 2 else 1
         common, rest = common[:-kept], Block(tuple(alone[-kept:]), rest.idle, len(rest.idle))
     addends = [Gamma(Block((factor,), block.servers, block.place), context) for factor in common]
-    inner = replace(context, cast=replace(context.cast, is_partial=True))
-    return Sum(block, context, addends, choose(rest, inner))
+    return Sum(block, context, addends, choose(rest, _without_a_part(context)))
+
+
+def _refuse_large_shapes(block: Block, context: Context) -> None:
+    """For the parts whose work grows with a shape."""
+    sizes = (shape for shape in block.shapes if isinstance(shape, int) or shape.is_number)
+    advice = "only one server's single factor, or a factor common to all servers, may be larger"
+    limits.check_shape(max(sizes, default=0), limits.SHAPE_IN_A_RACE, "where servers are compared", advice)
 
 
 def _two_servers(block: Block, context: Context) -> Part | None:
@@ -141,10 +174,13 @@ def _cones(block: Block, context: Context) -> Part:
 
 
 RULES: list[Rule] = [
+    _delayed,
+    _counted_in_symbols,
     _no_time,
     _one_factor_on_all,
     _two_factors,
     _common_factors,
+    _refuse_large_shapes,
     _two_servers,
     _independent,
     _private_parts,

@@ -1,20 +1,23 @@
 """One gamma time, with E[Mⁿ e^(−sM)] = (α)_n θⁿ / (1 + sθ)^(α + n); or no time at all."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Value
 from symsm.algebra.held import RisingFactorial, gamma
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.mixture import Mixture
-from symsm.algebra.tail import Kind
+from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft, summed
+from symsm.derive.laws import phases
 from symsm.derive.laws.part import Context, Expr, Moment, Part
 from symsm.derive.laws.terms import Stage, Terms
 from symsm.derive.outline import rising
-from symsm.errors import OutOfReach
+from symsm.errors import OutOfReach, TooManyPhases
 
 # No product of more factors than this is shorter written out.
 _LOW_ORDER = 4
@@ -36,6 +39,9 @@ class NoTime(Part):
 
     def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
         yield sympy.Integer(order == 0)
+
+    def slowest_stages(self) -> list[Expr]:
+        return []
 
     def tail(self, draft: Draft, terms: Terms) -> Expr:
         return sympy.S.Zero
@@ -103,6 +109,22 @@ class Gamma(Part):
         if kind == "pdf":
             return rate**self.shape * x ** (self.shape - 1) * sympy.exp(-rate * x) / gamma(self.shape)
         return (GammaCdf if kind == "cdf" else GammaTail)(self.shape, rate * x)
+
+    @property
+    def _is_large(self) -> bool:
+        return isinstance(self.shape, int) and self.shape > limits.allowed(limits.SHAPE_FOR_CDF)
+
+    @cached_property
+    def exact_tail(self) -> Tail:
+        if self._is_large:
+            raise TooManyPhases(
+                f"shape {self.shape} is past the limit of {limits.allowed(limits.SHAPE_FOR_CDF)} for a distribution "
+                f"term by term; {limits.WAY_ON}"
+            )
+        return phases.tail(self.phases)
+
+    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return self.integral(draft, kind, x) if self._is_large else super().function(draft, kind, x)
 
     def slowest_stages(self) -> list[Expr]:
         return [self.scale]

@@ -15,7 +15,6 @@ from sympy import S
 
 from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import Budget, ExactField, Field
-from symsm.algebra.integrals import Quadrature, Survival
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
@@ -23,7 +22,7 @@ from symsm.derive.drafting import Draft
 from symsm.derive.independence import Group, deciding_chance, independent_groups
 from symsm.derive.laws import phases
 from symsm.derive.laws.gamma import Gamma, gamma_tail
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part
+from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part, tail_integral
 from symsm.derive.laws.terms import MomentTerms, Terms, Times
 from symsm.errors import OutOfReach
 
@@ -35,6 +34,7 @@ Chooser = Callable[[Block, Context], Part]
 _FEW_GAMMAS, _FEW_SERVERS, _MOST_TERMS = 5, 3, 100_000
 # A moment that takes more effort than this to read is better left as an integral or a fraction.
 _LONG_FORM = 300
+_SERVERS_IN_A_POLYNOMIAL = 60
 
 
 class Order(Part):
@@ -144,7 +144,8 @@ class Order(Part):
             if kind == "pdf":
                 ways = place * math.comb(servers, place)
                 return ways * chance ** (place - 1) * (1 - chance) ** (servers - place) * named("f", "pdf", key)
-            cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=self.block.counts is not None)
+            is_short = self.block.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
+            cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=is_short)
         else:
             cdf = self._cdf(done)
         if kind == "pdf":
@@ -236,13 +237,7 @@ class Order(Part):
         return self._integrated(draft, order, s, self.integral(draft, "sf", draft.letters.variable("t")))
 
     def _integrated(self, draft: Draft, order: int, s: Expr, survival: Expr) -> Expr:
-        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
-        block, t = self.block, draft.letters.variable("t")
-        longest = max(block.scales) if all(x.is_Rational for x in block.scales) else sympy.Add(*block.scales)
-        variable_scales = (scale for scale in block.scales if scale.free_symbols)
-        tail = Survival(survival, block.stages, longest, *variable_scales) * sympy.exp(-s * t)
-        rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else S.One
-        return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise
+        return tail_integral(survival, draft.letters.variable("t"), self.block.stages, self.block.scales, order, s)
 
     def slowest_stages(self) -> list[Expr]:
         if self.block.counts is None:

@@ -10,13 +10,14 @@ import sympy
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Value
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
+from symsm.algebra.integrals import Quadrature, Survival
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
 from symsm.derive.drafting import Cast, Draft
 from symsm.derive.laws import phases
 from symsm.derive.laws.terms import PoissonTerms, Terms
-from symsm.errors import LimitError, OutOfReach
+from symsm.errors import InputError, LimitError, OutOfReach
 
 Expr: TypeAlias = sympy.Expr
 _Stage = TypeVar("_Stage")
@@ -64,7 +65,10 @@ class Part:
     @property
     def fallback(self) -> "Part":
         if self._fallback is None:
-            raise OutOfReach("this part of the model has no form of that kind")
+            raise OutOfReach(
+                "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
+                "symsm.simulate reach further"
+            )
         return self._fallback
 
     # ---- What a part answers for itself.
@@ -166,7 +170,7 @@ class Part:
         if s == 0:
             is_quick = len(block.factors) <= 2 or block.stages <= (2 if block.symbols else 40) * FEW_STAGES
             return short_fraction(numbers.expression(self.exact_moment(order))) if is_quick else None
-        is_quick = not block.symbols and block.stages <= FEW_STAGES and len(block.factors) <= 2
+        is_quick = not block.symbols and block.delay == 0 and block.stages <= FEW_STAGES and len(block.factors) <= 2
         return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
 
     def written(self, draft: Draft, order: int, s: Expr) -> Expr:
@@ -175,6 +179,21 @@ class Part:
             return sympy.S.One
         forms, plain = list(self.closed_forms(draft, order, s)), self.reduced(order, s)
         return draft.shortest(forms, plain) if forms or plain is not None else self.long_form(draft, order, s)
+
+    def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """For x ≥ 0."""
+        if self.block.takes_no_time or (x == 0 and kind != "pdf"):
+            return sympy.Integer(kind == ("cdf" if self.block.takes_no_time else "sf"))
+        if x != 0:
+            return self.function(draft, kind, x)
+        try:
+            return self.exact_tail.expression("pdf", sympy.S.Zero)
+        except OutOfReach:
+            if self.block.symbols or self.block.lowest_power <= 1:
+                raise InputError(
+                    "at these shapes the density at 0 is infinite, or only a limit; ask for it at some t > 0"
+                ) from None
+            return sympy.S.Zero
 
     def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
         """The shortest form of the distribution, for x > 0."""
@@ -199,3 +218,11 @@ class Part:
         yield self
         for child in self.children:
             yield from child.walk()
+
+
+def tail_integral(survival: Expr, t: sympy.Symbol, stages: Expr, scales: list[Expr], order: int, s: Expr) -> Expr:
+    """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt, for an M on so many stages of these lengths."""
+    longest = max(scales) if all(x.is_Rational for x in scales) else sympy.Add(*scales)
+    tail = Survival(survival, stages, longest, *(scale for scale in scales if scale.free_symbols)) * sympy.exp(-s * t)
+    rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else sympy.S.One
+    return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.fields import Field, Value
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.mixture import Mixture
@@ -74,6 +75,10 @@ class Sum(Part):
     def tail(self, draft: Draft, terms: Terms) -> Expr:
         if len(self._addends) > _MOST_DELAYS or not all(sympy.S(shape).is_integer for shape in self.block.shapes):
             raise OutOfReach("this sum's tail is no short finite sum")
+        sizes = (x.shape for x in self._addends if isinstance(x.shape, int))
+        limits.check_shape(
+            max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a distribution", "the moments reach further"
+        )
         tails = []
         for level, addend in enumerate(self._addends, 1):
             tails.append(addend.tail(draft, terms))
@@ -87,6 +92,10 @@ class Sum(Part):
                 f"one server on three factors, but {self.context.cast.listed(self.block.servers)} would need "
                 "integrals inside each other; its moments and its transform work, and so does symsm.simulate"
             )
+        sizes = (x.shape for x in self._addends if sympy.S(x.shape).is_number)
+        limits.check_shape(
+            max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a convolution", "the moments reach further"
+        )
         (addend,), t, u = self._addends, draft.letters.variable("t"), draft.letters.variable("u")
         letter = {"cdf": "F", "sf": "S", "pdf": "f"}[kind]
         rest = draft.function(letter, [t], self._rest.at_any_shapes(draft, kind, t), index=f"{self.context.tag}0")
