@@ -7,6 +7,7 @@ from flint import arb, fmpq
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.curves import curve_of
+from symsm.derive.arrivals import Arrivals
 from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
@@ -41,7 +42,7 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, di
 
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
     def chance(odds: fmpq, accuracy: int) -> arb:
-        law = QueueLaw(Composer(service, to_rational(odds / (1 + odds) / mean)), sojourn=True)
+        law = QueueLaw(Composer(service, Arrivals(to_rational(odds / (1 + odds) / mean))), sojourn=True)
         return curve_of(law).ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:

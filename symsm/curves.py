@@ -19,7 +19,8 @@ from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import LimitError, OutOfReach
 from symsm.numeric.balls import Certified, to_fmpq_exactly
-from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
+from symsm.numeric.curve import Curve, IntegralCurve, ShiftedCurve, TailCurve
+from symsm.numeric.evaluate import certified
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
 from symsm.numeric.renewal import RenewalCurve, padded, series_inverse
@@ -39,6 +40,8 @@ def _integral_curve(law: ServiceLaw) -> Curve:
 
 
 def curve_of(law: Law) -> Curve:
+    if isinstance(law, ServiceLaw) and law.undelayed is not law:
+        return ShiftedCurve(curve_of(law.undelayed), law.parameters.delay)
     if isinstance(law, ServiceLaw):
         try:
             return _integral_curve(law) if law.tree.is_long else TailCurve(law.tail)
@@ -49,7 +52,7 @@ def curve_of(law: Law) -> Curve:
     law.require_rational()
     if law.service.degree <= FEW_ROOTS:
         return TailCurve(law.tail)
-    rate, load = to_fmpq(law.arrival_rate), to_fmpq(law.utilization)
+    rate, load = law.exact_rate, to_fmpq(law.utilization)
     return RenewalCurve(law.service.tail.erlangs, rate, load, law.sojourn, lambda: TailCurve(law.tail))
 
 
@@ -63,17 +66,18 @@ def moments_of(service: ServiceLaw) -> Callable[[int], Any]:
 
 
 def quantile_of(law: Law, curve: Curve, upper_tail: fmpq, digits: int) -> Certified:
+    shift, curve = (curve.shift, curve.unshifted) if isinstance(curve, ShiftedCurve) else (sympy.S.Zero, curve)
     if upper_tail >= curve.start:
-        return Certified("0")
-    mean = moments_of(law.service)
+        return certified(shift, {}, digits)
+    mean = moments_of(law.service.undelayed)
 
     def guess(_: int) -> fmpq | None:
         size = mean(1)
-        if isinstance(law, QueueLaw):
-            size *= (curve.start if not law.sojourn else 1) / (1 - to_fmpq(law.arrival_rate) * size)
+        if isinstance(law, QueueLaw) and law.arrivals.value != 0:
+            size *= (curve.start if not law.sojourn else 1) / (1 - law.exact_rate * size)
         return size if isinstance(size, fmpq) else to_fmpq_exactly(size) if size.rel_accuracy_bits() > 8 else None
 
-    return quantile(curve, upper_tail, refined(guess), digits)
+    return quantile(curve, upper_tail, refined(guess), digits, shift)
 
 
 class JobCounts:

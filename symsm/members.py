@@ -30,7 +30,7 @@ class Exact(NamedTuple):
 
 def by_recipe(composer: Composer, recipe: Recipe, guard: Recipe | None = None) -> Exact:
     """`guard` is a result with the same conditions that is much less work."""
-    has_symbols = bool(composer.service.symbols or composer.arrival_rate.free_symbols)
+    has_symbols = bool(composer.service.symbols or composer.arrivals.value.free_symbols)
     expression, formula = partial(composer.expression, recipe), partial(composer.formula, recipe)
     guarding = None if guard is None else partial(composer.formula, guard)
     return Exact((recipe,), expression, formula, has_symbols, guarding)

@@ -7,13 +7,14 @@ from typing import Any
 
 import sympy
 
-from symsm.algebra.strings import plain
+from symsm.algebra.strings import brief, plain
 from symsm.derive import recipes
+from symsm.derive.arrivals import Arrivals
 from symsm.derive.composer import Composer
 from symsm.derive.waiting import QueueLaw
 from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import parameter
+from symsm.inputs.values import bind
 from symsm.jobs import Jobs
 from symsm.members import Exact, WithFormulas, by_recipe
 from symsm.twin.queue import QueueTwin
@@ -32,24 +33,40 @@ class Queue(WithFormulas):
 
     exact_members = ("utilization", "mean_jobs", "independence_gap")
 
-    def __init__(self, model: Any, arrival_rate: Any) -> None:
-        self._model, self._arrival_rate = model, parameter(arrival_rate, "the arrival rate", zero_allowed=True)
-        self.law = QueueLaw(Composer(model.law, self._arrival_rate), sojourn=False)
+    def __init__(self, model: Any, arrival_rate: Any, load: Any = None) -> None:
+        if arrival_rate is not None and load is not None:
+            raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
+        self._model = model
+        self._arrivals = Arrivals.checked(arrival_rate if load is None else load, is_load=load is not None)
+        self.law = QueueLaw(Composer(model.law, self._arrivals), sojourn=False)
         # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
         with suppress(LimitError, InputError):
             self.law.composer.stability.require_in_some_ordering()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return methodcaller("queue", self._arrival_rate), (self._model,)
+        value, is_load = self._arrivals
+        return methodcaller("queue", load=value) if is_load else methodcaller("queue", value), (self._model,)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Queue) and (self.model, self.arrival_rate) == (other.model, other.arrival_rate)
+        return isinstance(other, Queue) and (self.model, self._arrivals) == (other.model, other._arrivals)
 
     def __hash__(self) -> int:
-        return hash((self._model, self._arrival_rate))
+        return hash((self._model, self._arrivals))
 
     def __repr__(self) -> str:
-        return f"{self._model!r}.queue({plain(self._arrival_rate)})"
+        return f"{self._model!r}.queue({'load=' * self._arrivals.is_load}{plain(self._arrivals.value)})"
+
+    def subs(self, /, **values: Any) -> "Queue":
+        """The queue at these values, derived anew. A fixed load stays fixed.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.5).subs(mu=4).arrival_rate
+        2
+        """
+        point = bind(values, self.law.symbols, complete=False)
+        model = self._model.subs(**{x.name: value for x, value in point.items() if x.name in self._model.law.symbols})
+        value, is_load = self._arrivals.at(point)
+        return Queue(model, None, value) if is_load else Queue(model, value)
 
     @property
     def model(self) -> Any:
@@ -59,7 +76,7 @@ class Queue(WithFormulas):
     @property
     def arrival_rate(self) -> sympy.Expr:
         """ν, exactly."""
-        return self._arrival_rate
+        return self.law.arrival_rate
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:

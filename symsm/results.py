@@ -10,6 +10,7 @@ import sympy
 
 from symsm.algebra.strings import brief
 from symsm.derive import dependence, recipes
+from symsm.derive.arrivals import NONE, Arrivals
 from symsm.derive.composer import Composer
 from symsm.errors import InputError
 from symsm.formula.core import Formula
@@ -18,36 +19,45 @@ from symsm.queue import Queue
 
 
 class Subject:
-    """A model, with an arrival rate if it has one, and the arguments of its functions."""
+    """A model, with an arrival rate or a load if it has one, and the arguments of its functions."""
 
-    def __init__(self, model: SplitMerge, rate: sympy.Expr | None = None, **arguments: sympy.Expr) -> None:
-        self.model, self.rate, self._arguments = model, rate, arguments
+    def __init__(
+        self, model: SplitMerge, arrivals: Arrivals | sympy.Expr | None = None, **arguments: sympy.Expr
+    ) -> None:
+        self.model = model
+        self.arrivals = Arrivals(arrivals) if isinstance(arrivals, sympy.Expr) else arrivals
+        self._arguments = arguments
 
     @classmethod
     def of(cls, model: SplitMerge, queue: Queue | None) -> "Subject":
-        subject = cls(model, queue.arrival_rate if queue else None)
+        subject = cls(model, queue.law.arrivals if queue else None)
         if queue:
             subject.queue, subject.composer = queue, queue.law.composer
         return subject
 
+    @property
+    def rate(self) -> sympy.Expr | None:
+        return None if self.arrivals is None else self.composer.arrival_rate
+
     def argument(self, letter: str) -> sympy.Expr:
         """t or s, or the letter that stands in for it."""
-        taken = self.rate is not None and letter in map(str, self.rate.free_symbols)
+        taken = self.arrivals is not None and letter in map(str, self.arrivals.value.free_symbols)
         own = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.cast.letters.variable(letter)
         return self._arguments.get(letter, own)
 
     @cached_property
     def queue(self) -> Queue:
-        return self.model.queue(self.rate)
+        assert self.arrivals is not None
+        return self.model.queue(load=self.arrivals.load) if self.arrivals.is_load else self.model.queue(self.rate)
 
     @cached_property
     def composer(self) -> Composer:
         """It needs no stable queue until a result does."""
-        return Composer(self.model.law) if self.rate is None else Composer(self.model.law, self.rate)
+        return Composer(self.model.law, self.arrivals or NONE)
 
     @cached_property
     def benchmark(self) -> "Subject":
-        subject = Subject(self.model.benchmark, self.rate, **self._arguments)
+        subject = Subject(self.model.benchmark, self.arrivals and self.composer.benchmark.arrivals, **self._arguments)
         subject.composer = self.composer.benchmark
         return subject
 
@@ -71,23 +81,20 @@ class Result:
     needs_arrivals: bool = False
     # The letter of its argument, if it is a function.
     argument: str | None = None
+    recipe: recipes.Recipe | None = None
 
     def for_benchmark(self) -> "Result":
         heading = re.sub(r"\b([MWT]|rho)(?=[\]^]|$)", r"\1_ind", self.heading)
-        formula = self.formula
+        recipe = self.recipe
+        formula = None if recipe is None else lambda x: x.composer.formula(recipes.OfBenchmark(recipe))
         return Result(
-            f"{self.name}_independent",
-            heading,
-            lambda subject: self.value(subject.benchmark),
-            (lambda subject: formula(subject.benchmark)) if formula else None,
-            self.needs_arrivals,
+            f"{self.name}_independent", heading, lambda x: self.value(x.benchmark), formula, self.needs_arrivals
         )
 
 
 def _by_recipe(name: str, heading: str, recipe: recipes.Recipe, needs_arrivals: bool = True) -> Result:
-    return Result(
-        name, heading, lambda x: x.composer.number(recipe), lambda x: x.composer.formula(recipe), needs_arrivals
-    )
+    value, formula = lambda x: x.composer.number(recipe), lambda x: x.composer.formula(recipe)
+    return Result(name, heading, value, formula, needs_arrivals, recipe=recipe)
 
 
 def _function(name: str, heading: str, letter: str = "t") -> Result:
@@ -163,6 +170,6 @@ def formula_of(name: Any, subject: Subject) -> Formula:
     if result is None or result.formula is None:
         problem = f"unknown result {brief(name)}" if result is None else f"{name} has no closed form"
         raise InputError(f"{problem}: choose from {', '.join(names(servers, with_formula=True))}")
-    if result.needs_arrivals and subject.rate is None:
-        raise InputError(f"{name} needs an arrival rate: pass model.queue(rate), or --arrival-rate")
+    if result.needs_arrivals and subject.arrivals is None:
+        raise InputError(f"{name} needs an arrival rate: pass model.queue(rate), or --arrival-rate or --load")
     return result.formula(subject)

@@ -8,19 +8,20 @@ from typing import Any, TypeAlias
 import sympy
 from flint import fmpq, fmpq_poly
 
-from symsm.algebra.definitions import needed, unfolded
+from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import Letters
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.relations import SharplyLess
 from symsm.algebra.trees import power, product, symbols_in
 from symsm.derive import recipes
+from symsm.derive.arrivals import NONE, Arrivals
 from symsm.derive.conditions import in_parameters, pruned
 from symsm.derive.drafting import Cast, Draft, arranged
 from symsm.derive.recipes import Given, Inputs, Leaf, OfBenchmark, Recipe, Step, Tilted
 from symsm.derive.service import ServiceLaw
 from symsm.derive.stability import Stability
-from symsm.errors import Undefined, UnstableQueueError
+from symsm.errors import InputError, Undefined, UnstableQueueError
 from symsm.formula.core import Formula
 from symsm.formula.names import sharing_names
 from symsm.formula.tidy import tidied
@@ -61,23 +62,33 @@ class _Unasked:
 class Composer:
     """Without an arrival rate it serves the recipes of M alone. No value leaves it before stability is settled."""
 
-    def __init__(self, service: ServiceLaw, arrival_rate: Expr = sympy.S.Zero) -> None:
+    def __init__(self, service: ServiceLaw, arrivals: Arrivals = NONE) -> None:
         self.service = service
-        self.arrival_rate = arrival_rate
+        self.arrivals = arrivals
+
+    @cached_property
+    def arrival_rate(self) -> sympy.Expr:
+        value, is_load = self.arrivals
+        if is_load and self.service.takes_no_time:
+            raise InputError("jobs take no time in this model, so no arrival rate gives it a load")
+        return product(value, power(self.service.quick_moment(1), -1)) if is_load and value != 0 else value
 
     @cached_property
     def stability(self) -> Stability:
-        return Stability(self.service, self.arrival_rate)
+        return Stability(self.service, self.arrivals)
 
     @cached_property
     def benchmark(self) -> "Composer":
-        return Composer(self.service.benchmark, self.arrival_rate)
+        """It has the same arrival rate, and not the same load."""
+        is_itself = self.service.parameters.is_independent
+        return Composer(self.service.benchmark, self.arrivals if is_itself else Arrivals(self.arrival_rate))
 
     @cached_property
     def cast(self) -> Cast:
-        """The arrival rate may take one of the letters too."""
-        cast, rate = self.service.cast, self.arrival_rate
-        return replace(cast, letters=Letters([*self.service.symbols, *symbols_in(rate)])) if rate.free_symbols else cast
+        """The arrivals may take one of the letters too. A load that is called ρ is ρ."""
+        cast, taken = self.service.cast, symbols_in(self.arrivals.value)
+        is_rho = self.arrivals.is_load and str(self.arrivals.value) == "rho"
+        return replace(cast, letters=Letters([*self.service.symbols, *taken])) if taken and not is_rho else cast
 
     def _require_stable(self, recipe: Recipe) -> None:
         loads = recipes.loads(recipe)
@@ -97,11 +108,12 @@ class Composer:
         def leaf(recipe: Tilted | Given) -> recipes.N:
             if isinstance(recipe, Tilted):
                 return tilted(self.service, recipe)
-            return given(self.arrival_rate if recipe.value is None else recipe.value)
+            return given(self.arrivals.value if recipe.value is None else recipe.value)
 
-        return Inputs(
-            leaf, None if self.service.parameters.is_independent else lambda: self.benchmark.inputs(tilted, given)
-        )
+        def benchmark() -> Inputs[recipes.N]:
+            return Composer(self.service.benchmark, Arrivals(self.arrivals.value)).inputs(tilted, given)
+
+        return Inputs(leaf, None if self.service.parameters.is_independent else benchmark, self.arrivals.load)
 
     # ---- Plain expressions.
 
@@ -125,7 +137,7 @@ class Composer:
         try:
             if not self._has_rational_leaves(recipe):
                 return self._exact(recipe).value
-            if self.arrival_rate.is_Rational:
+            if self.arrivals.value.is_Rational:
                 return to_rational(self._fractions(recipe))
             return self._in_gain(recipe) if len(recipes.leaves(recipe)) > _FEW_MOMENTS else self._exact(recipe).value
         except ZeroDivisionError:
@@ -133,14 +145,14 @@ class Composer:
 
     def _in_gain(self, recipe: Recipe) -> Expr:
         """A moment of W or T as a polynomial in ν/(1 − ρ): the recurrence itself would nest 200 deep."""
-        inputs: Inputs[Any] = self.inputs(lambda law, leaf: law.rational_moment(leaf.order), to_fmpq)
+        inputs: Inputs[Any] = Composer(self.service).inputs(lambda law, leaf: law.rational_moment(leaf.order), to_fmpq)
         inputs.known[recipes.GAIN] = fmpq_poly([0, 1])
         gain, coefficients = self._exact(recipes.GAIN).value, list[fmpq](inputs(recipe).coeffs())
         return sympy.Add(*(to_rational(c) * gain**k for k, c in enumerate(coefficients)))
 
     def number(self, recipe: Recipe) -> Expr:
         """For numeric parameters and a recipe of moments: the expression that is quickest to evaluate."""
-        has_no_arrivals = self.arrival_rate == 0 and recipes.loads(recipe)
+        has_no_arrivals = self.arrivals.value == 0 and recipes.loads(recipe)
         if has_no_arrivals or not any(self.law_of(leaf).tree.is_long for leaf in recipes.leaves(recipe)):
             return self.expression(recipe)
         self._require_stable(recipe)
@@ -154,7 +166,16 @@ class Composer:
 
     def formula(self, recipe: Recipe, argument: Expr | None = None) -> Formula:
         if isinstance(recipe, OfBenchmark):
-            return self.benchmark.formula(recipe.recipe, argument)
+            inner = recipe.recipe
+            if (
+                self.arrivals.is_load
+                and isinstance(inner, Step)
+                and inner.label
+                and self.benchmark.arrivals != self.arrivals
+            ):
+                self.benchmark._require_stable(inner)
+                return _Composition(self, recipe).formula(inner.label(self.benchmark.cast), argument)
+            return self.benchmark.formula(inner, argument)
         expand = partial(self.expression, recipe)
         if isinstance(recipe, Tilted):
             return self.service.moment_formula(recipe.order).expanding_to(lambda: expand())
@@ -169,24 +190,25 @@ class Composer:
 
     @property
     def rate_conditions(self) -> list[sympy.Basic]:
-        return [] if self.arrival_rate.is_nonnegative else [sympy.Gt(self.arrival_rate, 0, evaluate=False)]
+        return [] if self.arrivals.value.is_nonnegative else [sympy.Gt(self.arrivals.value, 0, evaluate=False)]
 
 
 class _Composition:
     """A recipe in names: each labelled step is defined from earlier ones, or as one fraction if that is shorter."""
 
-    def __init__(self, composer: Composer, recipe: Step) -> None:
+    def __init__(self, composer: Composer, recipe: Step | OfBenchmark) -> None:
         self._composer = composer
         self._recipe = recipe
         self._is_own_benchmark = composer.service.parameters.is_independent
         wanted = list(dict.fromkeys((composer.law_of(leaf), leaf.tilted) for leaf in recipes.leaves(recipe)))
+        wanted += [x for x in [(composer.service, Tilted(1))] if composer.arrivals.is_load and x not in wanted]
         self._leaves = dict(zip(wanted, sharing_names([self._leaf_formula(*leaf) for leaf in wanted]), strict=True))
         where: dict[Any, Expr] = {}
         for formula in self._leaves.values():
             # An equal definition that comes later may use names that come later too.
             where |= {key: body for key, body in formula.where.items() if key not in where}
         self._draft = Draft(composer.cast.letters, where)
-        symbols = {*symbols_in(composer.arrival_rate), *(x for leaf in self._leaves.values() for x in leaf.symbols)}
+        symbols = {*symbols_in(composer.arrivals.value), *(x for leaf in self._leaves.values() for x in leaf.symbols)}
         self._may_reduce = not symbols or (len(symbols) <= FEW_SYMBOLS and len(wanted) <= _FEW_MOMENTS)
         self._inputs = self._naming(composer)
 
@@ -202,15 +224,19 @@ class _Composition:
                 if step.label is None:
                     return body
                 body = composition._shortest(body)
-                return body if step is composition._recipe else composition._named(step.label(composer.cast), body)
+                is_whole = step is composition._recipe or OfBenchmark(step) == composition._recipe
+                return body if is_whole else composition._named(step.label(composer.cast), body)
 
         def leaf(recipe: Tilted | Given) -> Expr:
             if isinstance(recipe, Given):
-                return composer.arrival_rate if recipe.value is None else recipe.value
+                return composer.arrivals.value if recipe.value is None else recipe.value
             formula = self._leaves[composer.service, recipe]
             return self._named(formula.label, formula.rhs) if recipe.s == 0 else formula.rhs
 
-        return Naming(leaf, None if self._is_own_benchmark else lambda: self._naming(composer.benchmark))
+        def benchmark() -> Inputs[Expr]:
+            return self._naming(Composer(composer.service.benchmark, Arrivals(composer.arrivals.value)))
+
+        return Naming(leaf, None if self._is_own_benchmark else benchmark, composer.arrivals.load)
 
     def _named(self, label: str, body: Expr) -> Expr:
         return self._draft.put(label, body) if body != 0 else body
@@ -220,6 +246,8 @@ class _Composition:
         if body.has(sympy.zoo, sympy.nan):
             raise Undefined("the independence gap is undefined: no job waits, so E[W] is 0")
         names = needed([body], self._draft.where)
+        if self._recipe is recipes.SERVICE.variance and (collected := _in_harmonic_numbers(body, names)) is not None:
+            return collected
         is_plain = self._may_reduce and not any(key in leaf.where for leaf in self._leaves.values() for key in names)
         is_plain = is_plain and not any(
             x.has(sympy.Function, sympy.Integral, sympy.Sum) for x in (body, *names.values())
@@ -229,7 +257,7 @@ class _Composition:
     def _binding_loads(self) -> list[Recipe]:
         """Independence slows the last finish and hastens the first (Proposition 1): one ρ < 1 implies the other."""
         loads, parameters = recipes.loads(self._recipe), self._composer.service.parameters
-        if len(loads) == 2 and parameters.wait_for in (1, parameters.servers):
+        if len(loads) == 2 and parameters.size.place in (1, parameters.size.servers):
             return [loads[1] if parameters.waits_for_all else loads[0]]
         return loads
 
@@ -240,7 +268,7 @@ class _Composition:
         if not used and not rhs.has(sympy.Function, sympy.Sum):
             # A fraction in lowest terms has no pole where its value is finite.
             stated = [relation for relation in stated if relation.rel_op != "!="]
-        if recipes.RATE in self._inputs.known:
+        if recipes.RATE in self._inputs.known or recipes.LOAD in self._inputs.known:
             stated += self._composer.rate_conditions
         for load in map(self._inputs, self._binding_loads()):
             if Formula("", load, where).symbols:
@@ -248,3 +276,12 @@ class _Composition:
                 stated.append(below_one if load in used else in_parameters(below_one, where))
         formula = tidied(Formula(label, rhs, where, pruned(stated, where), argument))
         return formula.written_as(formula.rhs, arranged(formula.where), formula.stated)
+
+
+def _in_harmonic_numbers(body: Expr, names: Definitions) -> Expr | None:
+    """A variance in which the squares of the mean cancel, if the law is one of harmonic numbers."""
+    if not any(value.has(sympy.harmonic) for value in names.values()):
+        return None
+    terms = sympy.Add.make_args(sympy.expand(unfolded(body, names), func=False))
+    with_numbers, others = sympy.sift(terms, lambda term: term.has(sympy.harmonic), binary=True)
+    return sympy.Add(*others, sympy.factor_terms(sympy.Add(*with_numbers)))

@@ -7,7 +7,7 @@ from flint import fmpq, fmpq_poly
 
 from symsm import limits
 from symsm.algebra.fields import check_length
-from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.rational_functions import to_rational
 from symsm.derive.recipes import JOB_LABELS, JobChances, Side, Step
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import LimitError
@@ -38,7 +38,7 @@ class JobsLaw:
     @cached_property
     def generating_function(self) -> tuple[fmpq_poly, fmpq_poly]:
         """For rational parameters."""
-        rate = to_fmpq(self._rate)
+        rate = self.sojourn.exact_rate
         top, bottom = (part(fmpq_poly([rate, -rate])) for part in self.sojourn.transform)
         return top, bottom
 

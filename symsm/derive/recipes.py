@@ -65,21 +65,36 @@ Recipe = Tilted | Given | OfBenchmark | Step
 class Inputs(Generic[N]):
     """The leaves in one arithmetic, and the values that have followed from them."""
 
-    def __init__(self, leaf: Callable[[Tilted | Given], N], benchmark: Callable[[], "Inputs[N]"] | None = None) -> None:
-        """Without `benchmark`, the subtasks are independent already."""
+    def __init__(
+        self,
+        leaf: Callable[[Tilted | Given], N],
+        benchmark: Callable[[], "Inputs[N]"] | None = None,
+        load: sympy.Expr | None = None,
+    ) -> None:
+        """Without `benchmark`, the subtasks are independent already. A `load` sets the arrival rate of both."""
         self._leaf = leaf
         self._make_benchmark = benchmark
         self.known: dict[Recipe, N] = {}
+        self._instead: dict[Recipe, Callable[[], N]] = {}
+        if load is not None:
+            self._instead = {LOAD: lambda: leaf(Given(load)), RATE: lambda: self(LOAD) / self(Tilted(1))}
 
     @cached_property
     def benchmark(self) -> "Inputs[N]":
-        return self if self._make_benchmark is None else self._make_benchmark()
+        if self._make_benchmark is None:
+            return self
+        inputs = self._make_benchmark()
+        inputs._instead = {RATE: lambda: self(RATE)} if self._instead else {}
+        return inputs
 
     def __call__(self, recipe: Recipe) -> N:
         if isinstance(recipe, OfBenchmark):
             return self.benchmark(recipe.recipe)
         if recipe not in self.known:
-            self.known[recipe] = self.step(recipe) if isinstance(recipe, Step) else self._leaf(recipe)
+            if recipe in self._instead:
+                self.known[recipe] = self._instead[recipe]()
+            else:
+                self.known[recipe] = self.step(recipe) if isinstance(recipe, Step) else self._leaf(recipe)
         return self.known[recipe]
 
     def step(self, step: Step) -> N:

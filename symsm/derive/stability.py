@@ -11,6 +11,7 @@ from symsm.algebra.implication import is_never_positive
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in, value_at
+from symsm.derive.arrivals import Arrivals
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
 from symsm.errors import UnstableQueueError
@@ -25,16 +26,19 @@ _SERVERS_TRIED = 8
 class Stability:
     """With symbols, what is not refused here is a condition of each Formula, which `evaluate` enforces."""
 
-    def __init__(self, service: ServiceLaw, arrival_rate: sympy.Expr) -> None:
+    def __init__(self, service: ServiceLaw, arrivals: Arrivals) -> None:
         self._service = service
-        self._rate = arrival_rate
-        self._symbols = symbols_in(*service.symbols.values(), arrival_rate)
-        self._is_settled = arrival_rate == 0
+        self._rate = arrivals.value
+        self._load = arrivals.load
+        self._symbols = symbols_in(*service.symbols.values(), arrivals.value)
+        self._is_settled = arrivals.value == 0
 
     def require(self) -> None:
         """Raises UnstableQueueError, or whichever error keeps the question from being decided."""
         if not self._is_settled:
-            if self._symbols:
+            if self._load is not None:
+                self._require_a_load_below_one(self._load)
+            elif self._symbols:
                 self._require_room()
             else:
                 self._require_below_one()
@@ -51,12 +55,16 @@ class Stability:
 
     def require_in_some_ordering(self) -> None:
         """A twin serves every ordering of the servers, so an ordering that is unstable is left to its formulas."""
-        if not self._symbols or (not self._has_free_rate and self._may_fail_everywhere()):
+        if not self._symbols or self._load is not None or (not self._has_free_rate and self._may_fail_everywhere()):
             self.require()
 
     @property
     def _has_free_rate(self) -> bool:
         return bool(self._rate.is_Symbol and self._rate.name not in self._service.symbols)
+
+    def _require_a_load_below_one(self, load: sympy.Expr) -> None:
+        if is_never_positive(1 - load, ()) if load.free_symbols else sign(load - 1) >= 0:
+            raise UnstableQueueError(f"the queue is unstable at load {brief(load)}: a load must be below 1")
 
     def _require_below_one(self) -> None:
         # No derivation is needed if even a server with every factor's largest loading would keep up.
@@ -106,13 +114,13 @@ class Stability:
 
 def _mean_of(parameters: Parameters, loadings: Iterable[sympy.Expr]) -> sympy.Expr:
     factors = zip(parameters.shapes, parameters.rates, loadings, strict=True)
-    return sympy.Add(*(shape * loading / rate for shape, rate, loading in factors))
+    return sympy.Add(parameters.delay, *(shape * loading / rate for shape, rate, loading in factors))
 
 
 def _longest_mean(parameters: Parameters) -> fmpq:
     factors = zip(parameters.shapes, parameters.rates, parameters.columns, strict=True)
     means = (to_fmpq(shape) * max(to_fmpq(x) for _, x in uses) / to_fmpq(rate) for shape, rate, uses in factors if uses)
-    return sum(means, fmpq(0))
+    return sum(means, to_fmpq(parameters.delay))
 
 
 def _quoted(number: sympy.Expr) -> str:

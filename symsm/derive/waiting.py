@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import sympy
-from flint import fmpq_poly
+from flint import fmpq, fmpq_poly
 
 from symsm import limits, progress
 from symsm.algebra.fields import Rationals
@@ -14,6 +14,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail, invert
 from symsm.algebra.trees import symbols_in
 from symsm.derive import recipes
+from symsm.derive.arrivals import Arrivals
 from symsm.derive.composer import Composer
 from symsm.derive.conditions import pruned
 from symsm.derive.drafting import function_label
@@ -22,7 +23,7 @@ from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formula.core import Formula
 from symsm.formula.names import sharing_names
-from symsm.inputs.values import parameter, rounded
+from symsm.inputs.values import rounded
 
 _S = fmpq_poly([0, 1])
 # With more phases than this, the transform is longer as one fraction.
@@ -33,18 +34,24 @@ class QueueLaw:
     def __init__(self, composer: Composer, sojourn: bool) -> None:
         self.composer = composer
         self.service = composer.service
-        self.arrival_rate = composer.arrival_rate
+        self.arrivals = composer.arrivals
         self.sojourn = sojourn
         self.time = recipes.SOJOURN if sojourn else recipes.WAIT
         self.subject = self.time.subject(self.service.cast)
 
+    @property
+    def arrival_rate(self) -> sympy.Expr:
+        return self.composer.arrival_rate
+
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
-        return symbols_in(*self.service.symbols.values(), self.arrival_rate)
+        return symbols_in(*self.service.symbols.values(), self.arrivals.value)
 
     @property
     def is_rational(self) -> bool:
-        return self.service.parameters.is_rational and bool(self.arrival_rate.is_Rational)
+        """Whether its transform is a ratio of polynomials with rational coefficients."""
+        parameters = self.service.parameters
+        return parameters.is_rational and parameters.delay == 0 and bool(self.arrivals.value.is_Rational)
 
     @cached_property
     def with_service(self) -> "QueueLaw":
@@ -54,13 +61,12 @@ class QueueLaw:
     def at(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "QueueLaw":
         if self.is_rational:
             return self
-        what = "the arrival rate" if self.arrival_rate.is_Atom else f"the arrival rate ({brief(self.arrival_rate)})"
-        rate = parameter(self.arrival_rate.xreplace(values), what, zero_allowed=True)
-        return QueueLaw(Composer(self.service.at(values), rounded(rate)), self.sojourn)
+        value, is_load = self.arrivals.at(values)
+        return QueueLaw(Composer(self.service.at(values), Arrivals(rounded(value), is_load)), self.sojourn)
 
     @cached_property
     def utilization(self) -> sympy.Expr:
-        return self.composer.expression(recipes.LOAD) if self.arrival_rate != 0 else sympy.S.Zero
+        return self.composer.expression(recipes.LOAD) if self.arrivals.value != 0 else sympy.S.Zero
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -103,7 +109,7 @@ class QueueLaw:
     def transform(self) -> tuple[fmpq_poly, fmpq_poly]:
         """Its numerator and denominator, for rational parameters."""
         numerator, denominator = self.service.transform
-        rate, idle = to_fmpq(self.arrival_rate), 1 - to_fmpq(self.utilization)
+        rate, idle = self.exact_rate, 1 - to_fmpq(self.utilization)
         bottom = denominator + rate * ((numerator - denominator) // _S)
         top = idle * (numerator if self.sojourn else denominator)
         shared = top.gcd(bottom)
@@ -111,15 +117,26 @@ class QueueLaw:
         unit = top.denom().lcm(bottom.denom())
         return top * unit, bottom * unit
 
+    @property
+    def exact_rate(self) -> fmpq:
+        """For rational parameters."""
+        value, is_load = self.arrivals
+        return to_fmpq(value) / self.service.rational_moment(1) if is_load else to_fmpq(value)
+
     def require_rational(self) -> None:
         time = f"the distribution of the {'sojourn' if self.sojourn else 'waiting'} time"
+        if self.service.parameters.delay != 0:
+            raise OutOfReach(
+                f"with a delay, {time} has no closed form here; its moments and its transform do, and symsm.simulate "
+                "gives percentiles"
+            )
         if self.service.block.counts is None and not self.service.symbols:
             raise OutOfReach(
                 f"{time} has no certified route at shapes that are not whole numbers; its moments and its transform "
                 "do, as do the distribution of M and the number of jobs, and symsm.simulate gives percentiles"
             )
         if not self.is_rational:
-            entries = [*self.service.parameters.entries, self.arrival_rate]
+            entries = [*self.service.parameters.entries, self.arrivals.value]
             culprits = list(self.symbols) or [brief(entry) for entry in entries if not entry.is_Rational]
             raise InputError(
                 f"{time} is a sum over the roots of a polynomial, which needs rational parameters, not "

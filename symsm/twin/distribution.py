@@ -1,13 +1,14 @@
 """The NumPy twin of a distribution."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
 
 from symsm import limits
+from symsm.derive.parameters import Parameters
 from symsm.derive.recipes import Step, Time
 from symsm.derive.waiting import QueueLaw, composer_of
 from symsm.errors import InputError, LimitError
@@ -18,13 +19,25 @@ from symsm.numeric.precision import working
 from symsm.numeric.sampling import draw_completions, generator
 from symsm.twin import functions
 from symsm.twin.base import ABSENT, Twin, argument, quietly
-from symsm.twin.settings import Settings, joint_shape, real_array
+from symsm.twin.settings import Settings, by_set, joint_shape, real_array
 
 
 def _root(value: Bounded | fmpq | arb) -> Bounded | arb:
     if isinstance(value, Bounded):
         return value**0.5
     return arb(value).sqrt()
+
+
+def _draws(parameters: Parameters, arrays: dict[str, Any], count: int, source: np.random.Generator) -> Any:
+    def floats(value: Any) -> Any:
+        return value if isinstance(value, int) else bounded_value(value, arrays, np.float64).value
+
+    factors = zip(parameters.columns, parameters.rates, strict=True)
+    columns = [{i: floats(x / rate) for i, x in column} for column, rate in factors]
+    shapes = list(map(floats, parameters.shapes))
+    draws = draw_completions(shapes, columns, parameters.servers, parameters.wait_for, count, source)
+    draws += floats(parameters.delay)
+    return draws
 
 
 class DistributionTwin(Twin):
@@ -80,7 +93,7 @@ class DistributionTwin(Twin):
         >>> twin.ppf([0, 0.5, 1]).round(6)
         array([0.      , 0.693147,      inf])
         """
-        return self._quantiles(argument(q, "q", values), False, self._settings(values))
+        return self._quantiles(argument(q, "q", values), False, values)
 
     @quietly
     def isf(self, q: Any = ABSENT, /, **values: Any) -> Any:
@@ -91,7 +104,7 @@ class DistributionTwin(Twin):
         >>> print(twin.isf(1e-300).round(6))
         690.775528
         """
-        return self._quantiles(argument(q, "q", values), True, self._settings(values))
+        return self._quantiles(argument(q, "q", values), True, values)
 
     @quietly
     def moment(self, order: Any = ABSENT, /, **values: Any) -> Any:
@@ -160,22 +173,17 @@ class DistributionTwin(Twin):
         if math.prod(shape) > limits.JOBS:
             raise LimitError(f"size {shape} is past the limit of {limits.JOBS:,} draws")
         if isinstance(self._law, QueueLaw):
-            return self._quantiles(1 - source.random(shape), True, settings)
+            return self._quantiles(1 - source.random(shape), True, values)
         if settings.size == 1:
-            parameters, arrays = self._fixed(settings, 0).law.service.parameters, {}
-        else:
-            parameters, arrays = self._law.parameters, settings.floats(settings.spread(shape), np.float64)
-
-        def floats(value: Any) -> Any:
-            return value if isinstance(value, int) else bounded_value(value, arrays, np.float64).value
-
-        columns = [
-            {i: floats(x / rate) for i, x in column}
-            for column, rate in zip(parameters.columns, parameters.rates, strict=True)
-        ]
-        shapes = list(map(floats, parameters.shapes))
-        draws = draw_completions(shapes, columns, parameters.servers, parameters.wait_for, math.prod(shape), source)
-        return draws.reshape(shape)[()]
+            return _draws(self._fixed(settings, 0).law.service.parameters, {}, math.prod(shape), source).reshape(shape)[
+                ()
+            ]
+        sets, draws = settings.spread(shape), np.empty(math.prod(shape))
+        if not self._law.parameters.crowd:
+            return _draws(self._law.parameters, settings.floats(sets, np.float64), draws.size, source).reshape(shape)
+        for index, positions in by_set(sets):
+            draws[positions] = _draws(self._fixed(settings, index).law.service.parameters, {}, positions.size, source)
+        return draws.reshape(shape)
 
     def to_scipy(self, /, **values: Any) -> Any:
         """A frozen ``scipy.stats`` distribution at one parameter set.
@@ -198,6 +206,8 @@ class DistributionTwin(Twin):
     @quietly
     def logarithm(self, side: Side, x: Any, values: dict[str, Any]) -> Any:
         """The log of a function at one parameter set, also where the function is next to 1 or too small for a float."""
+        if self._undelayed is not None:
+            return self._undelayed.logarithm(side, self._elapsed(x, values), values)
         x, law = real_array(x, "x").astype(float), self._fixed(self._settings(values), 0)
         result = np.array(np.log(law.values(side, x)))
         if side != "pdf":
@@ -226,7 +236,30 @@ class DistributionTwin(Twin):
     def _time(self) -> Time:
         return composer_of(self._law)[1]
 
+    @cached_property
+    def _undelayed(self) -> "DistributionTwin | None":
+        """A delay only moves the distribution of M, whose tables and series need it to start at 0."""
+        law = self._law
+        if isinstance(law, QueueLaw) or law.undelayed is law:
+            return None
+        return DistributionTwin(self._exact, law.undelayed, self._symbols)
+
+    def _delay(self, settings: Settings) -> Any:
+        arrays = settings.floats(slice(None), np.longdouble)
+        delay = bounded_value(self._law.service.parameters.delay, arrays, np.longdouble).value
+        if settings.size == 1:
+            self._fixed(settings, 0)  # It refuses a delay that is out of range.
+        return np.broadcast_to(delay, settings.size).reshape(settings.shape)
+
+    def _elapsed(self, x: Any, values: dict[str, Any]) -> Any:
+        """The float that is nearest to the delay means the delay."""
+        x, delay = real_array(x, "x"), self._delay(self._settings(values))
+        joint_shape({"x": x.shape, "the parameters": delay.shape})
+        return np.where(x == delay.astype(float), 0, x - delay).astype(float)
+
     def _function(self, side: Side, x: Any, values: dict[str, Any]) -> Any:
+        if self._undelayed is not None:
+            return self._undelayed._function(side, self._elapsed(x, values), values)
         settings, x = self._settings(values), real_array(x, "x")
         shape = joint_shape({"x": x.shape, "the parameters": settings.shape})
         if settings.size == 1:
@@ -236,7 +269,10 @@ class DistributionTwin(Twin):
             shape
         )
 
-    def _quantiles(self, q: Any, is_upper: bool, settings: Settings) -> Any:
+    def _quantiles(self, q: Any, is_upper: bool, values: dict[str, Any]) -> Any:
+        settings = self._settings(values)
+        if self._undelayed is not None:
+            return (self._undelayed._quantiles(q, is_upper, values) + self._delay(settings)).astype(float)
         q = real_array(q, "q").astype(float, copy=False)
         if (outside := q[(q < 0) | (q > 1)]).size:
             raise InputError(f"q must be a probability from 0 to 1, not {outside[0]}")

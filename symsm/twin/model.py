@@ -10,7 +10,7 @@ import sympy
 
 from symsm.derive import dependence
 from symsm.derive.parameters import Parameters
-from symsm.errors import Undefined
+from symsm.errors import InputError, Undefined
 from symsm.numeric.bounded import bounded_value, unit_roundoff
 from symsm.numeric.evaluate import certified
 from symsm.twin.base import ABSENT, Twin, argument, quietly
@@ -78,6 +78,8 @@ class ModelTwin(Twin):
     def deciding_probabilities(self, /, **values: Any) -> Any:
         """For each server, along the first axis, the chance that its subtask ends the job."""
         settings = self._model_settings(values)
+        if self._law.service.parameters.crowd:
+            raise InputError("each of n like servers decides with chance 1/n; for an array, give n and k with subs")
         result = np.empty((self._law.service.parameters.servers, settings.size))
         for index in range(settings.size):
             formulas = self._fixed(settings, index).law.service.deciding_formulas

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from symsm.derive.recipes import GAP, LOAD, MEAN_JOBS
+from symsm.errors import InputError
 from symsm.twin.base import quietly
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.jobs import JobsTwin
@@ -42,7 +43,15 @@ class QueueTwin(ModelTwin):
         >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independent().waiting_time.mean(nu=[0.5, 0.9])
         array([3.5, inf])
         """
-        return self._exact.model.independent().queue(self._exact.arrival_rate).lambdify()
+        model = self._exact.model
+        if self._exact.law.arrivals.is_load and model.law.symbols:
+            if model.independent() is model:
+                return self
+            raise InputError(
+                "the benchmark of a fixed load has the model's arrival rate, which differs from point to point; "
+                "independence_gap and a table's wait_independent follow it, or substitute the symbols first"
+            )
+        return model.independent().queue(self._exact.arrival_rate).lambdify()
 
     @quietly
     def utilization(self, /, **values: Any) -> Any:

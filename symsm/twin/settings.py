@@ -75,9 +75,7 @@ class Settings:
         known = law.service.parameters.shape_symbols
         if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
             service = ServiceLaw(law.service.parameters.substituted(shapes))
-            self.law = (
-                QueueLaw(Composer(service, law.arrival_rate), law.sojourn) if isinstance(law, QueueLaw) else service
-            )
+            self.law = QueueLaw(Composer(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
         self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
         if self.size > 1:
             self._check_entries()
@@ -89,7 +87,7 @@ class Settings:
         for entry in {
             *parameters.entries,
             *strict,
-            *([self.law.arrival_rate] if isinstance(self.law, QueueLaw) else []),
+            *([self.law.arrivals.value] if isinstance(self.law, QueueLaw) else []),
         }:
             if entry.is_number or (entry.is_Symbol and entry.is_nonnegative and entry not in strict):
                 continue

@@ -11,7 +11,6 @@ from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
-import sympy
 from flint import arb
 
 from symsm.algebra.mixture import Mixture
@@ -23,7 +22,7 @@ from symsm.derive.laws.choose import FLOAT_FACTORS, FLOAT_STEPS, choose
 from symsm.derive.laws.part import Context
 from symsm.derive.parameters import Parameters
 from symsm.derive.recipes import Given, Inputs, OfBenchmark, Recipe, Tilted
-from symsm.derive.waiting import QueueLaw
+from symsm.derive.waiting import QueueLaw, composer_of
 from symsm.errors import LimitError, OutOfReach
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
@@ -48,9 +47,9 @@ class _Batch:
     """The tree of a law in floats, for parameter sets that agree on every comparison."""
 
     def __init__(self, block: Block, cast: Cast, arrays: dict[str, Any], dtype: Any) -> None:
-        if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.takes_no_time:
+        if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.place < 1:
             raise OutOfReach("floats follow only a few factors of whole shape")
-        entries = {x for factor in block.factors for x in (factor.rate, *factor.loadings.values())}
+        entries = {x for factor in block.factors for x in (factor.rate, *factor.loadings.values())} | {block.delay}
         values = {entry: bounded_value(entry, arrays, dtype) for entry in entries}
         waits_for_all = block.place == len(block.servers)
         noises = (
@@ -58,7 +57,7 @@ class _Batch:
             for f in block.factors
         )
         self.stages = block.stages
-        self._input_noise = reduce(np.maximum, noises) + 1
+        self._input_noise = reduce(np.maximum, noises, values[block.delay].units if block.delay != 0 else 0) + 1
         numbers = Floats({entry: value.value for entry, value in values.items()}, dtype, FLOAT_STEPS)
         self._tree = choose(block, Context(numbers, cast))
 
@@ -162,11 +161,12 @@ class _Sweep:
         self, parameters: Parameters, arrays: dict[str, Any], dtype: Any, is_benchmark: bool = False
     ) -> Inputs[Bounded]:
         law = self._settings.law
+        arrivals = composer_of(law)[0].arrivals
         batch = cache(lambda: _Batch(Block.of(parameters), law.service.cast, arrays, dtype))
 
         def leaf(recipe: Tilted | Given) -> Bounded:
             if isinstance(recipe, Given):
-                return bounded_value(law.arrival_rate if isinstance(law, QueueLaw) else sympy.S.Zero, arrays, dtype)
+                return bounded_value(arrivals.value, arrays, dtype)
             if self._settings.varies_service:
                 return batch().moment(recipe.order)
             return _rounded(self._law_at(0), OfBenchmark(recipe) if is_benchmark else recipe, dtype)
@@ -174,6 +174,7 @@ class _Sweep:
         return Inputs(
             leaf,
             None if parameters.is_independent else lambda: self._inputs(parameters.independent(), arrays, dtype, True),
+            None if is_benchmark else arrivals.load,
         )
 
     def _in_floats(self, parameters: Parameters, dtype: Any, which: Any) -> Bounded:
@@ -249,7 +250,9 @@ class Curves:
         with np.errstate(all="raise", under="ignore"):
             batch = _Batch(law.service.block, law.service.cast, arrays, np.float64)
             chain = Chain.of(batch.mixture)
-        rate = bounded_value(law.arrival_rate, arrays, np.float64) if isinstance(law, QueueLaw) else None
+            rate = bounded_value(law.arrivals.value, arrays, np.float64) if isinstance(law, QueueLaw) else None
+            if rate is not None and isinstance(law, QueueLaw) and law.arrivals.is_load:
+                rate = rate / batch.moment(1)
         sojourn = isinstance(law, QueueLaw) and law.sojourn
         return Steps(chain, positions.size, batch.stages, batch.noise, rate, sojourn)
 
