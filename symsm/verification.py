@@ -1,6 +1,5 @@
 """Run every check that applies to a model or a queue, or judge the claims made about it."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -12,6 +11,7 @@ from symsm.algebra.points import Point, find_point
 from symsm.algebra.trees import substitute
 from symsm.checks import model_checks
 from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, attempted
+from symsm.checks.grids import whole_points
 from symsm.checks.queue_checks import QueueChecks
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError, UnstableQueueError
@@ -23,7 +23,16 @@ from symsm.proofread.report import proofread
 from symsm.queue import Queue
 
 _POINTS = 2
-_SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (5, 4), ("1/2", "5/2"), ("7/2", "1/4")]
+_SHAPES: list[tuple[int | str, int | str]] = [
+    (3, 2),
+    (1, 1),
+    (1, 3),
+    (2, 2),
+    (4, 1),
+    (5, 4),
+    ("1/2", "5/2"),
+    ("7/2", "1/4"),
+]
 
 
 @np.errstate(under="ignore")
@@ -63,12 +72,13 @@ def verify(
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
     shapes = model.parameters.shape_symbols
     remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
+    remarks += ["The number of servers and the place were checked over a grid."] * bool(model.parameters.crowd)
     is_first = True
-    for number, fixed in enumerate(_shape_grid(shapes, bool((queue or model).law.symbols)), 1):
+    for number, fixed in enumerate(_grid(model, bool((queue or model).law.symbols)), 1):
         try:
             point = _point(model, queue, fixed, number - 1)
         except UnstableQueueError as error:
-            checks.append(Check(f"point {number}", f"at the shapes {fixed}, {error}", "not applicable"))
+            checks.append(Check(f"point {number}", f"at {fixed}, {error}", "not applicable"))
             continue
         if point is None:
             checks.append(Check(f"point {number}", "no point that meets the conditions was found", "inconclusive"))
@@ -102,10 +112,8 @@ def _reach(case: Case) -> list[str]:
     return [f"{reason} sampling is independent: it gives about {digits} digit{'s' * (digits != 1)}."]
 
 
-def _shape_grid(shapes: list[sympy.Symbol], has_symbols: bool) -> list[Point]:
-    if not shapes:
-        return [{}] * (_POINTS if has_symbols else 1)
-    return [dict(zip(shapes, itertools.cycle(map(sympy.Rational, pair)), strict=False)) for pair in _SHAPES]
+def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
+    return whole_points(model, _SHAPES) or [{}] * (_POINTS if has_symbols else 1)
 
 
 def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
@@ -114,6 +122,7 @@ def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> P
     own = model.subs(**{x.name: value for x, value in fixed.items()})
     conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
     conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
+    conditions = [c for c in conditions if c.free_symbols or c.rel_op != ">="]
 
     def meeting(*more: sympy.Basic) -> Point | None:
         point = find_point([*conditions, *more], symbols, seed, dict(model.parameters.near))
@@ -121,9 +130,13 @@ def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> P
 
     if queue is None or not queue.law.symbols:
         return meeting()
+    if (given := queue.law.arrivals.load) is not None:
+        return meeting(
+            *[sympy.Lt(substitute(given, fixed), sympy.Rational(19, 20), evaluate=False)] * bool(given.free_symbols)
+        ) or meeting(sympy.Lt(substitute(given, fixed), 1, evaluate=False))
     # A server with every loading is slower than the job, with or without dependence.
     factors = zip(own.shapes, own.rates, zip(*own.loadings, strict=True), strict=True)
     arrival_rate = substitute(queue.arrival_rate, fixed)
-    load = arrival_rate * sum(shape * sum(column) / rate for shape, rate, column in factors)
+    load = arrival_rate * sum((shape * sum(column) / rate for shape, rate, column in factors), own.delay)
     roomy = meeting(sympy.Lt(load, sympy.Rational(19, 20), evaluate=False))
     return roomy if roomy is not None else meeting(*own.queue(arrival_rate).conditions)

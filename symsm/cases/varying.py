@@ -11,8 +11,9 @@ import sympy
 from symsm import limits, results
 from symsm.algebra.strings import brief
 from symsm.cases.reading import Case
+from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import check_names, exact, parameter
+from symsm.inputs.values import check_names, exact
 from symsm.model import model_and_queue
 from symsm.results import Result, Subject
 from symsm.symbols import nu
@@ -74,11 +75,11 @@ class Varied:
             raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
         given = {str(getattr(name, "name", name)): values for name, values in (vary or {}).items()}
         own = self.model.law.symbols
-        self.rate = queue.arrival_rate if queue else nu if "nu" in given and "nu" not in own else None
-        self._symbols = dict(queue.law.symbols if queue else own | ({"nu": nu} if self.rate is not None else {}))
+        self.arrivals = queue.law.arrivals if queue else Arrivals(nu) if "nu" in given and "nu" not in own else None
+        self._symbols = dict(queue.law.symbols if queue else own | ({"nu": nu} if self.arrivals is not None else {}))
         self._arguments = [letter for letter in "ts" if letter not in self._symbols]
         if unknown := [name for name in given if name not in (*self._symbols, *self._arguments)]:
-            extra = ["nu"] * (self.rate is None) + self._arguments
+            extra = ["nu"] * (self.arrivals is None) + self._arguments
             raise InputError(f"cannot vary {', '.join(unknown)}: choose from {', '.join([*self._symbols, *extra])}")
         check_names([name for name in given if name in self._symbols], self._symbols, complete=True)
         if (size := math.prod(_count(name, values) for name, values in given.items())) > limits.CASES:
@@ -91,7 +92,7 @@ class Varied:
             raise InputError(
                 f"unknown {what} {brief(name)}: choose from {', '.join([*self.values, *results.names(servers)])}"
             )
-        if result.needs_arrivals and self.rate is None:
+        if result.needs_arrivals and self.arrivals is None:
             raise InputError(f"{name} needs an arrival rate: vary nu, or pass model.queue(rate) or --arrival-rate")
         if result.argument and (result.argument not in self.values or result.argument not in self._arguments):
             raise InputError(f"{name} is a function of {result.argument}, so {result.argument} must be varied too")
@@ -112,8 +113,9 @@ class Varied:
 
     def subject(self, point: Mapping[str, sympy.Expr]) -> Subject:
         model = self.model.subs(**{name: point[name] for name in self.model.law.symbols})
-        rate = self.rate
-        if rate is not None:
-            values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
-            rate = parameter(rate.xreplace(values), "the arrival rate", zero_allowed=True)
-        return Subject(model, rate, **{letter: point[letter] for letter in self._arguments if letter in point})
+        values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
+        return Subject(
+            model,
+            self.arrivals and self.arrivals.at(values),
+            **{letter: point[letter] for letter in self._arguments if letter in point},
+        )

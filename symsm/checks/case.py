@@ -75,7 +75,7 @@ def draws_of(model: Description, count: int, seed: int) -> tuple[Any, Any]:
                 loads[i] += float(scale) * factor
         times.append(np.partition(loads, model.place - 1, axis=0)[model.place - 1])
         ended += ((loads == times[-1]) / (loads == times[-1]).sum(axis=0)).sum(axis=1)
-    return np.concatenate(times), ended
+    return np.concatenate(times) + float(model.delay), ended
 
 
 @dataclass

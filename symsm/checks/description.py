@@ -10,6 +10,8 @@ from flint import fmpq
 from symsm.inputs.values import exact
 from symsm.numeric.evaluate import certified
 
+_NO_DELAY = fmpq(0)
+
 
 def fraction(number: Any, digits: int) -> fmpq:
     """A constant, rounded far beyond the digits to check if it is irrational."""
@@ -26,6 +28,7 @@ class Description:
     columns: tuple[dict[int, fmpq], ...]
     servers: int
     place: int
+    delay: fmpq = _NO_DELAY
 
     @classmethod
     def of(cls, model: Any, digits: int) -> "Description":
@@ -36,12 +39,12 @@ class Description:
             )
             for shape, rate, column in zip(model.shapes, model.rates, zip(*model.loadings, strict=True), strict=True)
         ]
-        return cls._with(factors, len(model.loadings), model.wait_for)
+        return cls((), (), 0, 0, fraction(model.delay, digits))._with(factors, len(model.loadings), model.wait_for)
 
-    @classmethod
-    def _with(cls, factors: list[tuple[fmpq, dict[int, fmpq]]], servers: int, place: int) -> "Description":
+    def _with(self, factors: list[tuple[fmpq, dict[int, fmpq]]], servers: int, place: int) -> "Description":
         used = [factor for factor in factors if factor[1]]
-        return cls(tuple(shape for shape, _ in used), tuple(column for _, column in used), servers, place)
+        shapes, columns = tuple(shape for shape, _ in used), tuple(column for _, column in used)
+        return Description(shapes, columns, servers, place, self.delay)
 
     @property
     def _factors(self) -> list[tuple[fmpq, dict[int, fmpq]]]:
@@ -80,6 +83,10 @@ class Description:
     def without(self, *factors: int) -> "Description":
         kept = [factor for j, factor in enumerate(self._factors) if j not in factors]
         return self._with(kept, self.servers, self.place)
+
+    @property
+    def undelayed(self) -> "Description":
+        return replace(self, delay=_NO_DELAY)
 
     def waiting_for(self, place: int) -> "Description":
         return replace(self, place=place)

@@ -170,7 +170,7 @@ def _dependence(case: Case) -> Iterator[Check]:
     ):
         # With the factors at their means, the density is theirs over the Jacobian.
         mp, shapes = case.mp, case.description.shapes
-        x, y = (sympy.Rational(str(row[0] * shapes[0] + row[1] * shapes[1])) for row in rows)
+        x, y = (sympy.Rational(str(row[0] * shapes[0] + row[1] * shapes[1] + case.description.delay)) for row in rows)
         density = mp.fprod(
             mp.exp((n - 1) * mp.log(n) - n - mp.loggamma(n)) for n in (real(mp, shape) for shape in shapes)
         )
@@ -187,9 +187,12 @@ def _subtasks(case: Case) -> Iterator[Check]:
     servers = [i for i, row in enumerate(case.description.matrix) if any(row)]
     for i in dict.fromkeys([servers[0], servers[-1]]):
         own, name = case.description.among([i]), case.model.law.cast.server(i)
-        distribution = (case.model if _has_distribution(case) else case.numeric).subtask_times[i]
+        subtasks = (case.model if _has_distribution(case) else case.numeric).subtask_times
+        distribution = subtasks[min(i, len(subtasks) - 1)]
         reference = (
-            VertexSum(own, case.digits) if own.is_whole and math.prod(own.shapes) < 2000 else case.reference_of(own)
+            VertexSum(own, case.digits)
+            if own.is_whole and not own.delay and math.prod(own.shapes) < 2000
+            else case.reference_of(own)
         )
         x = short(mean := reference.tilted(1, 0))
         yield case.exact(f"E[{name}]", reference.method, distribution, ("mean",), mean)
@@ -246,7 +249,7 @@ def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Rea
 
 
 def _deciding(case: Case) -> Iterator[Check]:
-    model, count = case.model, case.description.servers
+    model, count = case.numeric if case.model.parameters.crowd else case.model, case.description.servers
     try:
         results = list(zip(model.deciding_probabilities(), model.formula("deciding_probabilities"), strict=True))
     except InputError as reason:

@@ -40,7 +40,7 @@ def _twin_of(member: str, queue: Queue) -> Any:
 class QueueChecks:
     def __init__(self, case: Case, queue: Queue, is_thorough: bool) -> None:
         self._case, self._queue, self._is_thorough = case, queue, is_thorough
-        self._numeric = case.numeric.queue(queue.arrival_rate.xreplace(case.point))
+        self._numeric = queue.subs(**{name: case.values[name] for name in queue.law.symbols})
         self._exact_rate = fraction(self._numeric.arrival_rate, case.digits)
         self._rate = real(case.mp, self._exact_rate)
 
@@ -86,9 +86,8 @@ class QueueChecks:
         if self._rate * moments[0] >= 1:
             raise NotApplicable("only the independence benchmark is unstable at this arrival rate")
         wait, method = inversion.queue_moments(moments, self._rate, False)[1], _SERIES.replace("of M", "of M_ind")
-        yield case.exact(
-            "E[W_ind]", method, queue.model.independent().queue(queue.arrival_rate).waiting_time, ("mean",), wait
-        )
+        rate = as_rational(self._rate) if queue.law.arrivals.is_load else queue.arrival_rate
+        yield case.exact("E[W_ind]", method, queue.model.independent().queue(rate).waiting_time, ("mean",), wait)
         # The gap is a ratio less 1, and is compared as that ratio.
         ratio = wait / self._moments("W")[0]
         yield case.compared(
@@ -131,6 +130,8 @@ class QueueChecks:
 
     def _tails(self, letter: str) -> Iterator[Check]:
         case, member = self._case, _TIMES[letter]
+        if case.description.delay:
+            raise NotApplicable("with a delay its distribution has no closed form here")
         if not self._numeric.law.is_rational and not (case.numeric.parameters.is_rational and not self._rate):
             raise NotApplicable("its distribution needs whole shapes and rational parameters")
         if not self._rate and letter == "W":
@@ -203,7 +204,7 @@ class QueueChecks:
         for order, power in enumerate(("", "²"), 1):
             yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", *(own.moment(order) for own in pair))
         try:
-            benchmark = model.independent().queue(self._numeric.arrival_rate)
+            benchmark = model.independent().queue(sympy.Rational(str(self._exact_rate)))
         except UnstableQueueError:
             pass
         else:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
+from flint import fmpq
+
 from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf, gamma_term
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, TailQuadrature, context, integrate, real
@@ -16,6 +18,7 @@ from symsm.errors import LimitError
 
 # With more exponentials than this in the law of independent groups, quadrature is quicker than multiplying them out.
 _FEW_RATES = 1000
+_LARGEST_SUMMED_SHAPE = 1000
 _MOST_CANCELLATION = 6000
 _MOST_NESTED_SERVERS, _MOST_NESTED_DIGITS = 20, 60
 
@@ -158,12 +161,36 @@ class WithCommon:
         return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(own))
 
 
+class WithDelay:
+    def __init__(self, rest: Reference, delay: fmpq) -> None:
+        self._rest, self.mp, self.method = rest, rest.mp, f"{rest.method}, moved by the delay"
+        self._delay = real(self.mp, delay)
+
+    def cdf(self, t: Real) -> Real:
+        return self._rest.cdf(t - self._delay) if t > self._delay else self.mp.zero
+
+    def pdf(self, t: Real) -> Real:
+        return self._rest.pdf(t - self._delay) if t > self._delay else self.mp.zero
+
+    def tilted(self, order: int, s: Real) -> Real:
+        terms = (math.comb(order, k) * self._delay**k * self._rest.tilted(order - k, s) for k in range(order + 1))
+        return self.mp.exp(-s * self._delay) * self.mp.fsum(terms)
+
+
 def reference_for(model: Description, digits: int, unit: float) -> Reference:
     """`unit` is a time near the median. Raises LimitError where no route reaches."""
+    if model.delay:
+        return WithDelay(
+            reference_for(model.undelayed, digits, max(unit - float(model.delay), unit / 100)), model.delay
+        )
     if len(model.shapes) <= 2:
         return BetaIntegral(model, digits)
     rates = math.prod(1 + len(group.shapes) * group.servers for group in model.groups)
-    if model.is_whole and (len(model.groups) == 1 or rates <= _FEW_RATES):
+    if (
+        model.is_whole
+        and max(model.shapes) <= _LARGEST_SUMMED_SHAPE
+        and (len(model.groups) == 1 or rates <= _FEW_RATES)
+    ):
         try:
             return VertexSum(model, digits)
         except LimitError:

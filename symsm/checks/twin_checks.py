@@ -24,9 +24,16 @@ def _twins(case: Case, subject: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
     model = case.numeric
     if len(model.shapes) * model.parameters.servers <= _LARGEST_SWEPT_MATRIX:
         unit = sympy.Symbol("unit", positive=True)
-        swept = SplitMerge(model.shapes, [rate * unit for rate in model.rates], model.loadings, wait_for=model.wait_for)
+        swept = SplitMerge(
+            model.shapes,
+            [rate * unit for rate in model.rates],
+            model.loadings,
+            wait_for=model.wait_for,
+            delay=model.delay / unit,
+        )
         if not isinstance(subject, SplitMerge):
-            swept = swept.queue(subject.arrival_rate.xreplace(case.point) * unit)  # type: ignore[assignment]
+            value, is_load = subject.law.arrivals.at(case.point)
+            swept = swept.queue(load=value) if is_load else swept.queue(value * unit)  # type: ignore[assignment]
         yield swept, {"unit": np.ones(2)}
 
 

@@ -48,11 +48,15 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         help="a comma-separated row for each server (default: a,b c,d)",
     )
     model.add_argument(
-        "--servers", metavar="N", help="N like servers, each with its own first factor; a second is shared"
+        "--servers",
+        metavar="N",
+        help="N like servers, each with its own first factor; a second is shared. N may be a name",
     )
     model.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
+    model.add_argument("--delay", metavar="TAU", help="a constant that is added to every subtask")
     model.add_argument("--near", nargs="+", metavar="NAME=VALUE", help="a sample point that orders symbolic loadings")
     model.add_argument("--arrival-rate", metavar="RATE", help="make it a queue with Poisson arrivals at this rate")
+    model.add_argument("--load", metavar="RHO", help="or at the rate that makes this load, wherever the model is taken")
     model.add_argument("--raise-limits", metavar="N", help="multiply the limits on work by N")
 
 

@@ -17,7 +17,19 @@ from symsm.queue import Queue
 from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}
-_MODEL_FLAGS = ("shapes", "rates", "loadings", "servers", "wait_for", "near", "arrival_rate", "vary", "across")
+_MODEL_FLAGS = (
+    "shapes",
+    "rates",
+    "loadings",
+    "servers",
+    "wait_for",
+    "delay",
+    "near",
+    "arrival_rate",
+    "load",
+    "vary",
+    "across",
+)
 
 
 def _pairs(flag: str, given: Sequence[str] | None, example: str) -> dict[str, str] | None:
@@ -41,15 +53,16 @@ def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
             raise InputError(
                 f"--{flag} takes values with spaces between them, as in --{flag} {spaced}, not {listed[0]!r}"
             )
-    near = _pairs("--near", options.near, "a=0.7")
+    near, shared = _pairs("--near", options.near, "a=0.7"), {"wait_for": options.wait_for, "delay": options.delay or 0}
     if options.servers is None:
         loadings = options.loadings and [row.split(",") for row in options.loadings]
-        model = SplitMerge(options.shapes, options.rates, loadings, wait_for=options.wait_for, near=near)
+        model = SplitMerge(options.shapes, options.rates, loadings, near=near, **shared)
     elif options.loadings or near:
         raise InputError("--servers makes like servers, whose loadings are all 1; leave out --loadings and --near")
     else:
-        model = SplitMerge.homogeneous(options.servers, options.shapes, options.rates, wait_for=options.wait_for)
-    return model, None if options.arrival_rate is None else model.queue(options.arrival_rate)
+        model = SplitMerge.homogeneous(options.servers, options.shapes, options.rates, **shared)
+    has_arrivals = options.arrival_rate is not None or options.load is not None
+    return model, model.queue(options.arrival_rate, load=options.load) if has_arrivals else None
 
 
 def _format(options: Namespace, formats: Collection[str], latex_flags: Sequence[str]) -> str:
@@ -106,7 +119,7 @@ def plot(options: Namespace) -> int:
         raise InputError("--kind chooses among the panels of one model; with --vary, choose --x and --y")
     with showing_progress():
         model, queue = _subject(options)
-        has_sojourn = queue is not None and model.law.block.counts is not None
+        has_sojourn = queue is not None and model.law.block.counts is not None and model.delay == 0
         kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
         data = figure_bytes(queue or model, kinds, file_type, vary=vary, x=options.x, y=options.y)
     replace_file(options.output, data)

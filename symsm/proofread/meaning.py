@@ -24,6 +24,7 @@ from symsm.results import Subject
 Bound = Mapping[str, sympy.Expr]
 
 _DEEPEST_DEFINITION = 25
+_INEQUALITIES = {"<": sympy.Lt, ">": sympy.Gt, "`le": sympy.Le, "`ge": sympy.Ge}
 _CONSTANTS = {"e": sympy.E, "pi": sympy.pi, "infty": sympy.oo}
 
 
@@ -93,7 +94,7 @@ class Meaning:
         self._arguments = arguments or {}
         self._values: dict[tuple[object, ...], sympy.Expr] = {}
         self._open: list[tuple[object, ...]] = []
-        self._integrals = itertools.count(1)
+        self._binders = itertools.count(1)
         self._operations = 0
         self._repeats = 1
         # Why a wrong value might be a misreading.
@@ -157,6 +158,9 @@ class Meaning:
             is_after_number = before and is_a(before.atom, "NUMBER") and before.above is None
             if is_after_number and is_a(item.atom, "fraction") and flat(item.atom).isdigit():
                 raise Unreadable("a whole number before a fraction is ambiguous: it may be a mixed number")
+            if (event := self._indicated(row[position : position + 2], bound)) is not None:
+                others = [*row[:position], *row[position + 2 :]]
+                return sympy.Piecewise((self._product(others, bound) if others else 1, event), (0, True))
             value, length, _ = self._factor(row[position:], bound)
             is_divided = item.operator == "/"
             factors.append(self._apply(sympy.Pow, value, -sympy.S.One) if is_divided else value)
@@ -164,6 +168,15 @@ class Meaning:
         if not factors:
             raise Unreadable("a factor is missing")
         return factors[0] if len(factors) == 1 else self._apply(sympy.Mul, *factors)
+
+    def _indicated(self, pair: Sequence[Item], bound: Bound) -> sympy.Basic | None:
+        """The inequality of an indicator such as 1{t ≥ τ}."""
+        is_plain = len(pair) == 2 and not any(x.operator == "/" or x.above or x.below or x.marks for x in pair)
+        entries = group_of(pair[1]) if is_plain and pair[0].atom == "1" else None
+        if not entries or len(entries) != 1 or not is_a(entries[0], "relation") or len(entries[0].children) != 3:
+            return None
+        left, sign, right = entries[0].children
+        return _INEQUALITIES[sign](self._value(left, bound), self._value(right, bound)) if sign != "=" else None
 
     def _factor(self, row: Sequence[Item], bound: Bound) -> _Factor:
         """The first of these items, with its factorial and its power."""
@@ -201,6 +214,10 @@ class Meaning:
             raise Unreadable("a sum needs a term, and limits of the form k = first, last")
         index = flat(start[0].children[0])
         low, high = self._value(start[0].children[2], bound), self._value(sign.above, bound)
+        row = [term[0]._replace(operator=""), *term[1:]]
+        if (high - low).free_symbols and sign.atom == "`sum":
+            counter = sympy.Symbol(f"{index}#{next(self._binders)}", integer=True, nonnegative=True)
+            return held.Sum(self._product(row, {**bound, index: counter}), (counter, low, high))
         if not (low.is_Integer and high.is_Integer):
             raise Unreadable(f"the sum over {index} does not run between two whole numbers")
         # A sum inside others is worked out once for each of their terms.
@@ -209,7 +226,6 @@ class Meaning:
         if repeats * count > limits.SUM_TERMS:
             raise Unreadable(f"the sum over {index} is past the limit of {limits.SUM_TERMS:,} terms")
         self._repeats *= count
-        row = [term[0]._replace(operator=""), *term[1:]]
         try:
             terms = [self._product(row, {**bound, index: sympy.Integer(k)}) for k in range(low, high + 1)]
             return self._apply(sympy.Add if sign.atom == "`sum" else sympy.Mul, *terms)
@@ -233,7 +249,8 @@ class Meaning:
         if sign.below is None or sign.above is None:
             raise Unreadable("an integral needs both its limits")
         # A definition may be used inside an integral over the same letter as its own.
-        name, variable = str(name_of(row[end + 1])), sympy.Symbol(f"x#{next(self._integrals)}", positive=True)
+        name = str(name_of(row[end + 1]))
+        variable = sympy.Symbol(f"{name}#{next(self._binders)}", positive=True)
         low, high = self._value(sign.below, bound), self._value(sign.above, bound)
         if low.is_negative or high.is_negative:
             variable = sympy.Symbol(variable.name, real=True)
@@ -323,6 +340,19 @@ class Meaning:
             return None
         return _Factor(_beta_cdf(self._value(name.items[0].below, name.bound), *self._arguments_of(name)), 2)
 
+    def harmonic_number(self, name: _Name) -> _Factor | None:
+        """An order stands in parentheses, and so is no power."""
+        item = name.items[0]
+        if name.letter != "H" or item.below is None:
+            return None
+        has_order = flat(item.above).startswith("(")
+        order = self._value(item.above, name.bound) if has_order else sympy.S.One
+        return _Factor(self._apply(held.harmonic, self._value(item.below, name.bound), order), has_power=has_order)
+
+    def harmonic_of_an_order(self, name: _Name) -> _Factor | None:
+        """The author's definition of H_n does not cover it."""
+        return self.harmonic_number(name) if flat(name.items[0].above).startswith("(") else None
+
     def function(self, name: _Name) -> _Factor | None:
         if name.text == "exp" and len(name.items) > 1 and is_a(name.items[1].atom, "brace"):
             return _Factor(self._apply(sympy.exp, self._value(name.items[1].atom, name.bound)), 2)
@@ -396,9 +426,11 @@ _NAME_RULES: list[Callable[[Meaning, _Name], _Factor | None]] = [
     Meaning.upright_constant,
     Meaning.result,
     Meaning.statistic,
+    Meaning.harmonic_of_an_order,
     Meaning.defined_power,
     Meaning.defined,
     Meaning.incomplete_beta,
+    Meaning.harmonic_number,
     Meaning.function,
     Meaning.constant,
     Meaning.with_index_put_in,

@@ -79,7 +79,7 @@ def target_of(label: str, model: SplitMerge) -> Target | None:
         return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.composer.formula(recipe))
     if label == "Cov(X,Y)" and model.parameters.servers > 1:
         return Target(label, lambda x: x.model.formula("covariance"))
-    if label == "f_X,Y" and model.parameters.is_two_by_two:
+    if label == "f_X,Y" and model.parameters.is_two_by_two and model.delay == 0:
         return Target("the joint density", _joint_density, 2)
     if len(model.shapes) == 2 and (match := re.fullmatch(r"(F|f|bar\.F)_([UV])", label)):
         kind, index = _KINDS[match[1]], "UV".index(match[2])

@@ -20,7 +20,7 @@ _READ_BACK = ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr
 
 def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
     """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
-    subject = Subject(case.numeric, queue.arrival_rate.xreplace(case.point) if queue else sympy.S.Zero)
+    subject = Subject(case.numeric, queue.law.arrivals.at(case.point) if queue else sympy.S.Zero)
     pairs, unread = [], {}
     for formula, at, reference in {own[0]: own for own in case.printed}.values():
         if formula.label not in _READ_BACK:

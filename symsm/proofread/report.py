@@ -12,7 +12,9 @@ from symsm import progress, results
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
+from symsm.checks.grids import whole_points
 from symsm.checks.report import Check, Report
+from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError
 from symsm.inputs.values import formula_value
 from symsm.model import SplitMerge
@@ -44,11 +46,10 @@ class _Case(NamedTuple):
 
 def _cases(model: SplitMerge, queue: Queue | None) -> Iterator[_Case]:
     free_rate = sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
-    rate = queue.arrival_rate if queue else free_rate
-    symbols, shapes = symbols_in(rate, *model.law.symbols.values()), model.parameters.shape_symbols
-    for pair in _SHAPES if shapes else [()]:
-        fixed = dict(zip(shapes, itertools.cycle(map(sympy.Integer, pair)), strict=False))
-        subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), substitute(rate, fixed))
+    arrivals = queue.law.arrivals if queue else Arrivals(free_rate)
+    symbols = symbols_in(arrivals.value, *model.law.symbols.values())
+    for fixed in whole_points(model, _SHAPES) or [{}]:
+        subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), arrivals.at(fixed))
         values = {name: fixed.get(symbol, symbol) for name, symbol in symbols.items()}
         yield _Case(subject, values, ", ".join(f"{x} = {value}" for x, value in fixed.items()))
 
@@ -137,7 +138,7 @@ def proofread(
     lines: str | Sequence[str] | None,
 ) -> Report:
     cases = list(_cases(model, queue))
-    remarks = [f"The shapes were checked over a grid: {', '.join(map(str, _SHAPES))}."] * (len(cases) > 1)
+    remarks = [f"It was checked over a grid: {'; '.join(case.shapes for case in cases)}."] * bool(cases[0].shapes)
     if isinstance(claims, Mapping):
         if lines is not None:
             raise InputError("lines chooses part of a manuscript, and claims in a dict have none")

@@ -21,7 +21,7 @@ _SHORT = 400
 def _solved(equation: sympy.Basic, values: Values, subject: Subject) -> Values:
     """The values, with one more symbol fixed if the equation is linear in it. The arrival rate is tried first."""
     difference = substitute(equation.lhs - equation.rhs, values)
-    of_rate = subject.rate.free_symbols if subject.rate is not None else set()
+    of_rate = subject.arrivals.value.free_symbols if subject.arrivals else set()
     candidates = sorted(difference.free_symbols, key=lambda x: (x != equation.lhs, x not in of_rate, x.name))
     for symbol in candidates if tree_size(difference) < _SHORT else ():
         if not (slope := difference.diff(symbol)).has(symbol) and slope != 0:
@@ -31,12 +31,12 @@ def _solved(equation: sympy.Basic, values: Values, subject: Subject) -> Values:
 
 
 def _is_right_at(claim: Claim, subject: Subject, values: Values) -> bool:
-    assert claim.value is not None and subject.rate is not None
+    assert claim.value is not None and subject.arrivals is not None
     try:
         model = subject.model.subs(**{x.name: v for x, v in values.items() if x.name in subject.model.law.symbols})
         conditions = tuple(condition for condition in claim.conditions if not condition.has(*values))
         narrowed = replace(claim, value=substitute(claim.value, values), conditions=conditions)
-        return judged(narrowed, Subject(model, substitute(subject.rate, values))).verdict == "passed"
+        return judged(narrowed, Subject(model, subject.arrivals.at(values))).verdict == "passed"
     except SymsmError:
         return False
 

@@ -44,8 +44,12 @@ def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
     def rebuilt(node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
         if not isinstance(node, Integrated):
             return node if tuple(parts) == node.args else node.func(*parts)
-        outside, inside = parts[0].as_independent(parts[1], as_Add=False)
-        return outside * Quadrature(inside, tuple(parts[1:]))
+        function, x, low, high = parts
+        as_typed = sympy.Symbol(x.name.partition("#")[0], **x.assumptions0)
+        if as_typed.name not in {symbol.name for symbol in function.atoms(sympy.Symbol)}:
+            function, x = function.xreplace({x: as_typed}), as_typed
+        outside, inside = function.as_independent(x, as_Add=False)
+        return outside * Quadrature(inside, (x, low, high))
 
     return fold(expression, rebuilt)
 
@@ -172,6 +176,7 @@ class _Trial:
             ),
             evaluate=False,
         )
+        unit += model.delay
         for point in itertools.islice(self._general_points(), 2 * _POINTS):
             try:
                 true = float(self._true(point, 17))
@@ -208,15 +213,19 @@ def unjudged(claim: Claim, reason: object) -> Check:
 
 def _truth(claim: Claim, subject: Subject) -> tuple[Claim, Formula]:
     """A function that is claimed only for negative times is a constant there."""
-    assert claim.target is not None
-    time = claim.arguments[0] if claim.target.before_zero is not None else None
+    target = claim.target
+    assert target is not None
+    time = claim.arguments[0] if target.before_zero is not None else None
     on_time = [condition for condition in claim.conditions if time is not None and condition.free_symbols == {time}]
     times = (sympy.Rational(1, 10**9), sympy.S.One, sympy.Integer(10**9))
     is_only_before = on_time and all(holds(condition, {time: -sympy.S.One}) for condition in on_time)
     if is_only_before and not any(all(holds(condition, {time: x}) for condition in on_time) for x in times):
         others = tuple(condition for condition in claim.conditions if condition not in on_time)
-        return replace(claim, conditions=others), Formula("", sympy.Integer(claim.target.before_zero))
-    return claim, claim.target.formula(subject, *claim.arguments)
+        return replace(claim, conditions=others), Formula("", sympy.Integer(target.before_zero))
+    if time is not None and time.free_symbols and subject.model.delay != 0:
+        # Before the delay any formula with an indicator would agree.
+        claim = replace(claim, conditions=(*claim.conditions, sympy.Gt(time, subject.model.delay, evaluate=False)))
+    return claim, target.formula(subject, *claim.arguments)
 
 
 def _by_quadrature(claim: Claim, claimed: sympy.Expr, truth: Formula, subject: Subject) -> Check:

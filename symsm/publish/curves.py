@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from symsm.algebra.trees import symbols_in
 from symsm.cases.reading import Case
 from symsm.cases.results import UNSTABLE, each_case, heading, outcomes
 from symsm.cases.varying import Varied
@@ -21,7 +22,7 @@ _WORDS = {
     "utilization": r"utilization $\rho$",
     "sojourn_p99": "99% point of the sojourn time",
 }
-_FEW_POINTS = 12
+_FEW_POINTS, _WHOLE_POINTS = 12, 60
 
 
 def _mathematics(latex: str, name: str) -> str:
@@ -36,9 +37,10 @@ class Curves:
         if not grid.values:
             raise InputError("vary is empty; give the values of at least one symbol")
         along, *self._others = grid.values
+        self._is_counted = along in symbols_in(*grid.model.parameters.size)
         self._grid, self._axes = (
             grid,
-            (along if x is None else x, y or ("mean" if grid.rate is None else "gap_percent")),
+            (along if x is None else x, y or ("mean" if grid.arrivals is None else "gap_percent")),
         )
         wanted = {name: grid.result(name, "result").name for name in self._axes if name not in grid.values}
 
@@ -73,7 +75,7 @@ class Curves:
             style = {
                 "linestyle": _DASHES[number % len(_DASHES)],
                 "linewidth": 1.5,
-                "marker": "o" if len(x) <= _FEW_POINTS else None,
+                "marker": "o" if len(x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None,
             }
             ax.plot(x, y, color=colour, markersize=3, label=", ".join(parts) or None, **style)
             if (unstable := x[(is_unstable > 0) & ~np.isnan(x)]).size:

@@ -186,10 +186,11 @@ def _introduction(summary: Summary, page: LatexPage) -> str:
     waiting = (
         "all of them are"
         if count.waits_for_all
-        else f"{count.wait_for} of them {'is' if count.wait_for == 1 else 'are'}"
+        else f"${page.printer(count.size.place)}$ of them {'is' if count.size.place == 1 else 'are'}"
     )
     words = [
-        f"A job splits into {count.servers} subtasks, and ends at time ${subject('M')}$, when {waiting} done."
+        f"A job splits into ${page.printer(count.size.servers)}$ subtasks, and ends at time ${subject('M')}$, "
+        f"when {waiting} done."
         if count.servers > 1
         else f"A job is done at time ${subject('M')}$.",
         page.blocks(page.outline.setting),

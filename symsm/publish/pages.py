@@ -9,6 +9,7 @@ import sympy
 
 from symsm import results
 from symsm.algebra.trees import symbols_in
+from symsm.derive.arrivals import Arrivals
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
 from symsm.errors import SymsmError
@@ -74,10 +75,13 @@ def by_name(subject: Subject, names: Sequence[str]) -> Named:
     return [(name, partial(results.formula_of, name, subject)) for name in names]
 
 
-def setting_of(law: ServiceLaw, arrival_rate: sympy.Expr | None = None) -> Setting:
+def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
     parameters, one = law.parameters, sympy.S.One
-    if parameters.servers > 3 and (like := parameters.like_servers):
-        factors: Any = list(zip(("U_i", "V"), *like, strict=False))
+    like = parameters.like_servers if parameters.servers > 3 or parameters.crowd else None
+    if like or parameters.crowd:
+        # In the benchmark each server has its own copy of the shared factor too.
+        laws = like or (parameters.shapes[:2], parameters.rates[:2])
+        factors: Any = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
         servers: Any = [("X_i", {name: one for name, *_ in factors})]
     else:
         count = len(parameters.shapes)
@@ -88,7 +92,8 @@ def setting_of(law: ServiceLaw, arrival_rate: sympy.Expr | None = None) -> Setti
             for i, loading in column:
                 rows[i][name] = loading
         servers = [(law.cast.server(i), row) for i, row in enumerate(rows)]
-    return Setting(factors, servers, parameters.servers, parameters.wait_for, law.subject, arrival_rate)
+    (count, place), (value, is_load) = parameters.size, arrivals or (None, False)
+    return Setting(factors, servers, count, place, law.subject, value, is_load, parameters.delay)
 
 
 def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
@@ -114,7 +119,7 @@ def of_object(obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, wit
 
 def _setting(obj: Any) -> Setting | None:
     if isinstance(obj, Queue):
-        return setting_of(obj.law.service, obj.arrival_rate)
+        return setting_of(obj.law.service, obj.law.arrivals)
     return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
 
 
@@ -126,7 +131,7 @@ def glances(obj: Any, hint: str) -> list[Callable[[], Page]]:
     is_small = servers * factors <= (8 if symbols_in(*parameters.entries) else 16) and (stages <= 16 or factors <= 2)
     is_small = is_small and (all(isinstance(shape, int) for shape in parameters.shapes) or factors <= 2)
     what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
-    size = f"{what}: {servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
+    size = f"{what}: {parameters.size.servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
 
     def briefly() -> Page:
         page = of_object(obj, None, with_functions=False)
@@ -135,4 +140,4 @@ def glances(obj: Any, hint: str) -> list[Callable[[], Page]]:
 
     options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
     options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
-    return [*options, lambda: Page(notes=[f"{size}, waiting for {parameters.wait_for}.", hint])]
+    return [*options, lambda: Page(notes=[f"{size}, waiting for {parameters.size.place}.", hint])]

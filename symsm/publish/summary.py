@@ -55,7 +55,7 @@ class Summary:
             notes, self.page = self.page.notes, pages.of_formulas(shown, digits)
             self.page.notes = notes
         self.page.names = names
-        self.setting = pages.setting_of(model.law, self.subject.rate)
+        self.setting = pages.setting_of(model.law, self.subject.arrivals)
         self.page.setting = self.setting if self._is_full else None
         self.page.reserved = self.setting.expressions
         self.has_benchmark = any("_ind" in key.name for f in shown for key in (*f.where, sympy.Symbol(f.label)))
@@ -65,12 +65,12 @@ class Summary:
     def _usual(self) -> list[str]:
         # Without these there is nothing to report, so their errors go through.
         results.formula_of("mean", self.subject)
-        has_correlation = self.model.parameters.servers == 2 and all(map(any, self.model.loadings))
+        has_correlation = self.model.parameters.size.servers == 2 and all(map(any, self.model.loadings))
         names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
         self.queue.law.composer.stability.require()
-        names += pages.QUEUE_RESULTS
+        names += [x for x in pages.QUEUE_RESULTS if x != "utilization" or not self.queue.law.arrivals.is_load]
         try:
             results.formula_of("wait_independent", self.subject)
         except UnstableQueueError as error:
@@ -139,7 +139,14 @@ class Summary:
             "shapes": [shape if isinstance(shape, int) else source(shape) for shape in model.shapes],
             "rates": list(map(source, model.rates)),
             "loadings": [["0" if x == 0 else source(x) for x in row] for row in model.loadings],
-            "wait_for": model.wait_for,
+            "wait_for": model.wait_for if isinstance(model.wait_for, int) else source(model.wait_for),
+            **({"servers": source(model.parameters.size.servers)} if model.parameters.crowd else {}),
+            **({"delay": source(model.delay)} if model.delay != 0 else {}),
+            **(
+                {"load": source(self.queue.law.arrivals.value)}
+                if self.queue and self.queue.law.arrivals.is_load
+                else {}
+            ),
             **({"arrival_rate": source(self.queue.arrival_rate)} if self.queue else {}),
             **dict.fromkeys(["cdf", "mean", "second_moment"] if self._is_full else ()),
         }

@@ -176,7 +176,8 @@ def _of_model(grid: Varied, columns: list[Any] | None, across: Any, cell: Callab
         columns = [
             name
             for name in _USUAL
-            if (grid.rate is not None or not results.RESULTS[name].needs_arrivals) and (servers > 1 or name != "corr")
+            if (grid.arrivals is not None or not results.RESULTS[name].needs_arrivals)
+            and (servers > 1 or name != "corr")
         ]
     wanted = {
         name: grid.result(name, "column") for name in columns if not (isinstance(name, str) and name in grid.values)

@@ -1,0 +1,44 @@
+"""Values for the symbols that fix a model's structure: its shapes, its number of servers and its place."""
+
+import itertools
+from collections.abc import Sequence
+
+import sympy
+
+from symsm.algebra.points import Point
+from symsm.algebra.trees import symbols_in
+from symsm.errors import InputError
+from symsm.model import SplitMerge
+
+# A middle place, the last, the first, one server alone, and larger ones.
+_SIZES = [(5, 3), (3, 3), (4, 1), (1, 1), (7, 2), (2, 2), (8, 7), (2, 1), (6, 4), (12, 12), (30, 20), (1000, 500)]
+_COUNTED_POINTS = 6
+
+
+def _counts(model: SplitMerge) -> list[Point]:
+    """Those at which the model exists. A count that is a symbol takes the value; any other symbol tries each."""
+    servers, place = model.parameters.size
+    symbols = list(symbols_in(servers, place).values())
+    sizes = [*_SIZES, *((x + more, x + more) for x in (servers, place) if x.is_Integer for more in (0, 1, 3))]
+    found = []
+    for n, k in sizes:
+        point = {x: sympy.Integer(n if x in servers.free_symbols and x != place else k) for x in symbols}
+        try:
+            model.parameters.substituted(point)
+        except InputError:
+            continue  # No model lies there.
+        found += [point] * (point not in found)
+    if not found:
+        raise InputError(f"no small whole values of {', '.join(map(str, symbols))} give a model to check")
+    return found[:_COUNTED_POINTS]
+
+
+def whole_points(model: SplitMerge, shapes: Sequence[tuple[int | str, int | str]]) -> list[Point]:
+    """None if the structure has no symbols."""
+    names = model.parameters.shape_symbols
+    of_shapes = [dict(zip(names, itertools.cycle(map(sympy.Rational, pair)), strict=False)) for pair in shapes]
+    if not model.parameters.crowd:
+        return of_shapes if names else []
+    counts = _counts(model)
+    pairs = zip(of_shapes if names else [{}] * len(counts), itertools.cycle(counts), strict=False)
+    return [shape | count for shape, count in pairs]
