@@ -20,6 +20,8 @@ NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational parame
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
 NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
+COUNTED = {r"deciding/.*": "chance 1/n"}
+DELAYED = {r"[WT]\.(cdf|pdf)/.*": "with a delay"}
 A_TIE = {rf"deciding/{SYMBOLIC_EXITS}": "do not meet"}
 A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_EXITS}": "pole"}
 
@@ -32,6 +34,7 @@ class Row:
     point: dict = field(default_factory=dict)
     refusals: dict = field(default_factory=dict)
     along: str | None = None
+    is_loaded: bool = False
 
 
 ROWS = {
@@ -88,6 +91,13 @@ ROWS = {
     "like servers, symbolic shape": Row(H(3, ["k"], [2]), {"k": 2}),
     "like servers, shared factor": Row(H(3, [1, 2], [1, 5], wait_for=2)),
     "like servers, shared factor, real": Row(H(3, [1.4, 1.6], [1, 2], wait_for=2), refusals=NO_QUEUE_LAW),
+    "k of n, delayed": Row(
+        H("n", [1], ["mu"], wait_for="k", delay="tau"), {"n": 4, "k": 3, "mu": 2, "tau": 0.3}, COUNTED | DELAYED, "tau"
+    ),
+    "all but one of n, shared factor": Row(H("n", [2, 1], [2, 3], wait_for="n - 1"), {"n": 3}, COUNTED),
+    # A delay, and a fixed load.
+    "two factors, delayed": Row(S((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]], delay=0.25), refusals=DELAYED),
+    "a fixed load": Row(S((2, 1), (2, 3), WITH_A), {"a": 1}, is_loaded=True),
     # Dense.
     "two servers, dense, real": Row(S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION, "r"),
     "two servers, one whole shape": Row(S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0], [1, 0, 0.5]]), {}, NO_DISTRIBUTION),

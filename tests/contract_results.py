@@ -51,13 +51,17 @@ class Truth:
         """At (t, t)."""
         mp, described = self.case.mp, self.case.description
         matrix = mp.matrix([[real(mp, x) for x in row] for row in described.matrix])
-        factors = zip(mp.lu_solve(matrix, [self.t] * 2), (real(mp, shape) for shape in described.shapes), strict=True)
+        factors = zip(
+            mp.lu_solve(matrix, [self.t - real(mp, described.delay)] * 2),
+            (real(mp, shape) for shape in described.shapes),
+            strict=True,
+        )
         return mp.fprod(u ** (n - 1) * mp.exp(-u) / mp.gamma(n) if u > 0 else 0 for u, n in factors) / abs(
             mp.det(matrix)
         )
 
     def has_queue_law(self):
-        return self.case.numeric.parameters.is_rational
+        return self.case.numeric.parameters.is_rational and not self.case.description.delay
 
     def queue_moment(self, order, sojourn=False):
         return inversion.queue_moments([self.case.moment(n + 1) for n in range(order + 1)], self.nu, sojourn)[order]

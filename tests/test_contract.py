@@ -41,9 +41,14 @@ class Trial:
         self.row = row
         self.point = {name: sympy.Rational(str(value)) for name, value in row.point.items()}
         self.truth = Truth(row.model, self.point)
-        self.queue = row.model.queue(self.truth.rate)
+        self.queue = self.queue_of(row.model, 1)
         self.values = self.point | self.truth.at
         self.twin = cache(lambda owner: owner.lambdify())
+
+    def queue_of(self, model, unit):
+        if not self.row.is_loaded:
+            return model.queue(self.truth.rate * unit)
+        return model.queue(load=self.truth.rate * self.truth.case.numeric.completion_time.mean())
 
     @cached_property
     def neighbours(self):
@@ -55,7 +60,9 @@ class Trial:
     def in_any_unit(self):
         model, unit = self.truth.case.numeric, sympy.Symbol("unit", positive=True)
         rates = [rate * unit for rate in model.rates]
-        return SplitMerge(model.shapes, rates, model.loadings, wait_for=model.wait_for).queue(self.truth.rate * unit)
+        return self.queue_of(
+            SplitMerge(model.shapes, rates, model.loadings, wait_for=model.wait_for, delay=model.delay / unit), unit
+        )
 
     def at_point(self, value):
         symbols = value.symbols if isinstance(value, symsm.Formula) else symbols_in(value)

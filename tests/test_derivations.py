@@ -12,6 +12,7 @@ from tex import compiled
 SLIPS = {
     "section2": ("b * d * alpha2 / lambda2**2", "b * d * alpha2 / lambda2"),
     "theorem1": ("crossing, (d - b) * t / Delta", "crossing, (a - c) * t / Delta"),
+    "k_of_n": ("(n - k) * mu / ((n - k) * mu + s)", "(n - k + 1) * mu / ((n - k + 1) * mu + s)"),
     "corollary1": ("tail_integral(cdf, 2 * t)", "tail_integral(cdf, t)"),
     "lemma1": ("stated(alpha2 - k, m, 0)", "stated(alpha2 - k + 1, m, 0)"),
     "proposition1": ("(1 - nu * m1))", "(1 + nu * m1))"),
