@@ -64,7 +64,7 @@ def test_more_servers(cli):
         ("derive --shapes 2 2 --show nothing", "second_moment"),
         ("derive --shapes 2 2 --layout wide", "twocolumn"),
         ("derive --shapes True 2", "True"),
-        ("derive --shapes 1000000000 2", "limit of 1000"),
+        ("derive --shapes 1000000000 2", "limit of 1,000,000"),
         ("derive --shapes 2 2 --rates 9**9**9 1", "limit"),
         ("derive --shapes 2 2 --rates -1/2 1", "rate 1 must be positive"),
         ("derive --shapes 2 2 --rates nan 1", "finite"),

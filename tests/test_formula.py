@@ -224,7 +224,7 @@ def test_a_rate_may_have_the_name_of_a_constant_or_a_function(name):
         for member in (["cdf"], ["sf"], ["mean"]):
             formula = model.completion_time.formula(*member)
             claim = next(Manuscript(io.StringIO(latex(formula))).claims(Subject(model, nu), model.law.symbols, None))
-            assert identical(str(formula), formula) and identical(claim.value, formula)
+            assert identical(str(formula), formula) and identical(in_certified_form(claim.value), formula)
 
 
 def test_a_derivative_in_a_shape_is_refused_in_words():

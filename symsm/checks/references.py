@@ -167,7 +167,7 @@ class WithDelay:
         self._delay = real(self.mp, delay)
 
     def cdf(self, t: Real) -> Real:
-        return self._rest.cdf(t - self._delay) if t > self._delay else self.mp.zero
+        return self._rest.cdf(t - self._delay) if t >= self._delay else self.mp.zero
 
     def pdf(self, t: Real) -> Real:
         return self._rest.pdf(t - self._delay) if t > self._delay else self.mp.zero

@@ -280,7 +280,7 @@ class ServiceLaw:
             raise OutOfReach("each of n like servers decides with chance 1/n; for a tuple, give n and k with subs")
         draft = Draft(self.cast.letters)
         kinds = self.block.kinds
-        if not self.takes_no_time and len(set(kinds.values())) == 1:
+        if self.block.place >= 1 and len(set(kinds.values())) == 1:
             chances = {server: [sympy.Rational(1, len(kinds))] for server in kinds}
         else:
             chances = self.tree.chances(draft)
