@@ -27,13 +27,14 @@ if TYPE_CHECKING:
     from symsm.publish.plots import plot
     from symsm.publish.table import Table, table
     from symsm.queue import Queue
+    from symsm.reasoning.proving import prove
     from symsm.verification import verify
 
 __version__ = "0.2.0"
 __all__ = [
     "Audit", "Check", "Distribution", "Formula", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
     "SplitMerge", "SymsmError", "Table", "UnstableQueueError", "check", "evaluate", "identical", "latex",
-    "lemma1", "plot", "raised_limits", "simplify", "simulate", "table", "verify",
+    "lemma1", "plot", "prove", "raised_limits", "simplify", "simulate", "table", "verify",
 ]  # fmt: skip
 
 # Names load on first use, so the command line starts, and can be interrupted, before SymPy is in.
@@ -54,12 +55,18 @@ _HOMES = {
     "publish.plots": ("plot",),
     "publish.table": ("Table", "table"),
     "queue": ("Queue",),
+    "reasoning.proving": ("prove",),
 }
 
 hooks.provide("text", lambda: import_module("symsm.display").text)
 hooks.provide("left side", lambda: import_module("symsm.display").left_side)
 hooks.provide("notebook", lambda: import_module("symsm.display").notebook)
 hooks.provide("evalf", lambda: import_module("symsm.numeric.evaluate").as_float)
+hooks.provide("name", lambda: import_module("symsm.display").name)
+hooks.provide("arithmetic", lambda: import_module("symsm.reasoning.arithmetic").combined)
+hooks.provide("substitution", lambda: import_module("symsm.reasoning.arithmetic").substituted)
+hooks.provide("solutions", lambda: import_module("symsm.reasoning.one_symbol").solutions)
+hooks.provide("minimum", lambda: import_module("symsm.reasoning.one_symbol").minimum)
 hooks.provide("exported", lambda: lambda name: getattr(import_module("symsm"), name))
 
 if not TYPE_CHECKING:

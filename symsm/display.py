@@ -17,7 +17,8 @@ from symsm.model import SplitMerge
 from symsm.numeric.balls import Certified
 from symsm.publish import pages, reports
 from symsm.queue import Queue
-from symsm.typeset.page import Page
+from symsm.typeset.page import Outline, Page
+from symsm.typeset.printers import Text
 from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
 from symsm.typeset.width import layout_named
 
@@ -86,6 +87,12 @@ def latex(
 
 def text(formula: Formula) -> str:
     return as_text(Page([formula]))
+
+
+def name(formula: Formula) -> str:
+    """Its left side as text, or its value if it has none."""
+    outline = Outline(Page([formula]), is_latex=False)
+    return Text(outline.notation, outline.order).left_side(formula.label, formula.argument) or brief(formula.rhs)
 
 
 def left_side(formula: Formula) -> str:

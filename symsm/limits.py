@@ -13,6 +13,8 @@ SMALLEST_SHAPE = "0.01"
 SERVERS = 1000
 LOADINGS = 100_000
 MOMENT_ORDER = 200
+DERIVATIVE_ORDER = 8
+PROOF_SECONDS = 1_000_000
 
 # The limits on work, which `raised_limits` multiplies. A step is about a microsecond of small-fraction arithmetic.
 STEPS = 3_000_000

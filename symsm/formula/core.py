@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import sympy
 from sympy.printing.printer import Printer
 
-from symsm import hooks
+from symsm import hooks, limits
 from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.integrals import Survival
@@ -17,6 +18,14 @@ from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import effort, nodes, substitute, symbols_in
 from symsm.errors import InputError
+
+
+def _operators(sign: str) -> tuple[Callable[["Formula", object], "Formula"], Callable[["Formula", object], "Formula"]]:
+    """One operator, and its reflection."""
+    return (
+        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, formula, other)),
+        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, other, formula)),
+    )
 
 
 class Formula(hooks.Shown):
@@ -130,8 +139,74 @@ class Formula(hooks.Shown):
         """For a result that jumps where two servers tie, or where a loading reaches 0."""
         return self.written_as(self.rhs, self.where, [marked(each, sharp=True) for each in self.stated])
 
-    def diff(self, symbol_or_name: Any) -> "Formula":
-        """The derivative with respect to a parameter, under the same conditions. A prime marks a name's derivative.
+    # ---- Arithmetic and comparisons. SymPy and NumPy leave their side of these to an object with the two attributes.
+
+    _op_priority, __array_ufunc__ = 20.0, None
+
+    __add__, __radd__ = _operators("+")
+    __sub__, __rsub__ = _operators("-")
+    __mul__, __rmul__ = _operators("*")
+    __truediv__, __rtruediv__ = _operators("/")
+    __pow__, __rpow__ = _operators("**")
+
+    def __neg__(self) -> "Formula":
+        return Formula.__rmul__(self, -1)
+
+    def __pos__(self) -> "Formula":
+        return self
+
+    def __lt__(self, other: object) -> "Inequality":
+        return Inequality(self, "<", other)
+
+    def __le__(self, other: object) -> "Inequality":
+        return Inequality(self, "<=", other)
+
+    def __gt__(self, other: object) -> "Inequality":
+        return Inequality(self, ">", other)
+
+    def __ge__(self, other: object) -> "Inequality":
+        return Inequality(self, ">=", other)
+
+    def __float__(self) -> float:
+        if self.symbols:
+            raise InputError(f"this formula is no number yet: give {', '.join(self.symbols)} values with subs")
+        return float(hooks.ask("exported", "evaluate")(self, 17))
+
+    def subs(self, /, **values: Any) -> "Formula":
+        """The formula at these values of some or all of its symbols. Values beyond its conditions are refused.
+
+        >>> from symsm import SplitMerge
+        >>> wait = SplitMerge([1], ["mu"], [[1]]).queue().waiting_time.formula("mean")
+        >>> print(wait.subs(mu=1))
+        E[W] = nu/(1 - nu)
+        provided that nu < 1
+        >>> float((2 * wait).subs(mu=1, nu=0.75))
+        6.0
+        """
+        return cast(Formula, hooks.ask("substitution", self, values))
+
+    def solve(self, symbol_or_name: Any, value: Any = 0) -> tuple[sympy.Expr, ...]:
+        """Every x within the conditions at which formula(x) = value, exactly and in rising order.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(1).waiting_time.formula("mean").solve("mu", 1)
+        (1/2 + sqrt(5)/2,)
+        """
+        return tuple(hooks.ask("solutions", self, symbol_or_name, value))
+
+    def minimize(self, symbol_or_name: Any) -> tuple[sympy.Expr, sympy.Expr]:
+        """(x, formula(x)) with the least value within the conditions, exactly; an error if none is the least.
+
+        >>> from symsm import SplitMerge
+        >>> split = SplitMerge((1, 1), (1, 2), [["x", 0], [0, "1 - x"]])
+        >>> split.completion_time.formula("mean").minimize("x")
+        (-1 + 2*sqrt(3)/3, -3 + 2*sqrt(3))
+        """
+        point, value = hooks.ask("minimum", self, symbol_or_name)
+        return point, value
+
+    def diff(self, symbol_or_name: Any, order: int = 1) -> "Formula":
+        """The derivative of this order in a parameter, under the same conditions. A prime marks a name's own.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("mean").diff("r"))
@@ -144,6 +219,17 @@ class Formula(hooks.Shown):
         variable = self.symbols[name]
         if any(each.rel_op == "==" and each.has(variable) for each in self.stated):
             raise InputError(f"this formula holds only at whole values of {name}, so it has no derivative in it")
+        is_whole = isinstance(order, int | sympy.Integer) and not isinstance(order, bool)
+        if not (is_whole and 0 <= order <= limits.DERIVATIVE_ORDER):
+            raise InputError(
+                f"the order must be a whole number from 0 to {limits.DERIVATIVE_ORDER}, not {brief(order)}"
+            )
+        formula = self
+        for _ in range(order):
+            formula = formula._derivative(variable)
+        return formula
+
+    def _derivative(self, variable: sympy.Symbol) -> "Formula":
         functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
         where, slopes = dict(self.where), {variable: sympy.S.One}
 
@@ -165,7 +251,25 @@ class Formula(hooks.Shown):
         rhs = derivative(self.rhs)
         if len(symbols_in(rhs)) <= FEW_SYMBOLS and (short := short_fraction(rhs)) is not None:
             rhs = min(rhs, short, key=effort)
-        return Formula(f"d/d{name} {self.label}", rhs, where, self.stated, self.argument)
+        return Formula(f"d/d{variable.name} {self.label}" if self.label else "", rhs, where, self.stated, self.argument)
+
+
+@dataclass(frozen=True, repr=False)
+class Inequality:
+    """What comparing a Formula makes: a claim for ``prove``, under the conditions of both its sides."""
+
+    left: object
+    operator: str
+    right: object
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "comparing a Formula makes a claim, which symsm.prove decides; for numbers, compare float(...)"
+        )
+
+    def __repr__(self) -> str:
+        sides = (hooks.ask("name", x) if isinstance(x, Formula) else brief(x) for x in (self.left, self.right))
+        return f" {self.operator} ".join(sides)
 
 
 def restored(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Context, Decimal, InvalidOperation, localcontext
 from functools import cache
 from typing import Any
@@ -45,7 +45,7 @@ _RELATIONS = {"<": sympy.Lt, ">": sympy.Gt, "<=": sympy.Le, ">=": sympy.Ge}
 _NOT_FINITE = {"nan", "inf", "infinity", "oo", "zoo"}
 _BITS = int(limits.NUMBER_DIGITS * 3.33)
 # P(N = 1) has an equals sign of its own.
-_LEFT_SIDE = re.compile(r"^\s*(?:(?:d/d\S+ )*P\([^=\n]* = [^()\n]*\)|[A-Za-z][^\n]*?) = ")
+_LEFT_SIDE = re.compile(r"^\s*(?:(?:d/d\S+ )*P\([^=\n]* = [^()\n]*\)|[^\n=]*?[A-Za-z][^\n]*?) = ")
 
 
 def _root_sum(polynomial: sympy.Expr, body: sympy.Lambda) -> sympy.Expr:
@@ -55,6 +55,15 @@ def _root_sum(polynomial: sympy.Expr, body: sympy.Lambda) -> sympy.Expr:
     if not all(term.is_Pow or term.is_Atom or term.is_Mul for term in polynomial.args) or ring.degree() > 10_000:
         raise ValueError
     return RootSum.new(sympy.PurePoly(ring.all_coeffs(), z), sympy.Lambda(z, substitute(body.expr, {old: z})))
+
+
+def _real_root(polynomial: sympy.Expr, index: sympy.Integer) -> sympy.Expr:
+    if not all(term.is_Pow or term.is_Atom or term.is_Mul for term in polynomial.args):
+        raise ValueError
+    (z,) = polynomial.free_symbols
+    if sympy.degree(polynomial, z) > limits.QUEUE_DEGREE:
+        raise ValueError
+    return sympy.CRootOf(polynomial.xreplace({z: sympy.Symbol("z")}), int(index))
 
 
 def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
@@ -70,7 +79,7 @@ def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
 _IN_PARAMETERS: dict[str, Any] = {"sqrt": lambda x: applied(sympy.Pow, [x, sympy.S.Half])}
 _IN_FORMULAS: dict[str, Any] = {
     **_IN_PARAMETERS,
-    **{name: getattr(sympy, name) for name in "exp log acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
+    **{name: getattr(sympy, name) for name in "exp log cos sin acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
     **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im", "harmonic")},
     "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
@@ -79,6 +88,7 @@ _IN_FORMULAS: dict[str, Any] = {
     "Sum": _binding(held.Sum, integer=True, nonnegative=True),
     "Integral": _binding(Quadrature, positive=True),
     "RootSum": _root_sum,
+    "CRootOf": _real_root,
 }
 
 
@@ -217,10 +227,11 @@ def parse(text: str, what: str) -> sympy.Expr:
     return _Reader(text, what, is_formula=False).read(text.strip())
 
 
-def parse_formula(text: str, what: str) -> sympy.Expr:
+def parse_formula(text: str, what: str, functions: Mapping[str, Any] | None = None) -> sympy.Expr:
     """An expression, or a whole printed Formula: "left = right", then "where" and one definition a line."""
     _check_length(text, what, limits.allowed(limits.PRINTED_CHARACTERS))
     reader = _Reader(text, what, is_formula=True)
+    reader.functions |= functions or {}
     result, *listing = re.split(r"(?m)^\s*where\s*$", re.split(r"(?m)^\s*provided that\b", text)[0], maxsplit=1)
     entries = re.split(r"(?m)^\s*([^\W\d][^=\n]*?) = ", "".join(listing))
     definitions: dict[Any, sympy.Expr] = {}

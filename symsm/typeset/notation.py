@@ -14,6 +14,8 @@ _COMMANDS = {*GREEK.values(), "varrho"}
 _OPERATORS = {x: rf"\mathbb{{{x}}}" for x in "EP"} | {x: rf"\mathrm{{{x}}}" for x in ("Var", "SD", "Cov", "Corr")}
 _WORDS = {"gap": r"\mathrm{gap}", "gap%": r"\mathrm{gap}\ (\%)", "Corr": r"\mathrm{Corr}"}
 _IN_BRACKETS = {" > ": " > ", " <= ": r" \le ", " decides": r" \text{ decides}", ",": ", "}
+# In front of a symbol that stands for the left side of a result.
+RESULT = "§"
 _SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind|[0-9.]+))?"
 
 
@@ -82,6 +84,8 @@ class Notation:
         )
 
     def latex(self, name: str) -> str:
+        if name.startswith(RESULT):
+            return self.label(name.removeprefix(RESULT))
         if name in self._users:
             return self._users[name]
         return self.label(name) if "[" in name else self._default(name)
@@ -89,7 +93,7 @@ class Notation:
     def text(self, name: str) -> str:
         if name in self._users:
             return name if name.isidentifier() else f"Symbol({name!r})"
-        return self.label_text(name)
+        return self.label_text(name.removeprefix(RESULT))
 
     def subject(self, letter: str) -> str:
         return self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
@@ -109,8 +113,13 @@ class Notation:
 
             return re.sub(r"\^([0-9]{2,})", r"^{\1}", re.sub(_SUBJECT, one, text))
 
-        if match := re.fullmatch(r"d/d(\S+) (.*)", label):
-            return rf"\frac{{\partial}}{{\partial {self.latex(match[1])}}} {self.label(match[2], argument)}"
+        if match := re.fullmatch(r"((d/d(\S+) )\2*)(.*)", label):
+            order = len(match[1]) // len(match[2])
+            power, variable = f"^{{{order}}}" * (order > 1), self.latex(match[3])
+            below = f"{{{variable}}}{power}" if power and "^" in variable else variable + power
+            return rf"\frac{{\partial{power}}}{{\partial {below}}} {self.label(match[4], argument) if match[4] else ''}"
+        if label == "E[#^N]":
+            return rf"\mathbb{{E}}[{argument if len(argument) == 1 else f'({argument})'}^{{{self.subject('N')}}}]"
         if match := re.fullmatch(r"E\[exp\(-(.*)\*(.*)\)\]", label):
             return rf"\mathbb{{E}}[{self.euler}^{{-{match[1].replace('#', argument)} {subjects(match[2])}}}]"
         if match := re.fullmatch(r"([A-Za-z]+)([\[(].*)", label):

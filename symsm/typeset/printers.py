@@ -1,5 +1,6 @@
 """An expression as text or as LaTeX: in one piece if it fits a line, and otherwise in pieces to break between."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -7,12 +8,13 @@ from typing import NamedTuple, TypeAlias
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsm.algebra.by_hand import Indicator, OverRoots
+from symsm.algebra.by_hand import Indicator, OverRoots, RealRoot
 from symsm.algebra.integrals import Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, Special
 from symsm.algebra.strings import chunks, integer_text, plain
 from symsm.algebra.trees import substitute
-from symsm.typeset.notation import Notation, subscripted
+from symsm.inputs.parsing import parse_formula
+from symsm.typeset.notation import RESULT, Notation, subscripted
 from symsm.typeset.order import Kind, Order, Product, is_big
 from symsm.typeset.width import width
 
@@ -71,8 +73,20 @@ class Printer(ABC):
     def _label(self, label: str, arguments: Sequence[Expr]) -> str: ...
 
     def left_side(self, label: str, argument: Expr | None) -> str:
+        if "⟨" in label:
+            return self._made_of_results(label)
         arguments = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
         return self._label(label, arguments)
+
+    def _made_of_results(self, label: str) -> str:
+        """A left side such as 2*⟨E[W]⟩, perhaps after some derivatives."""
+        derivatives = re.findall(r"d/d\S+ ", label.partition("(")[0].partition("⟨")[0])
+        formula = re.sub("⟨([^⟩]*)⟩", rf"Symbol('{RESULT}\1')", label[len("".join(derivatives)) :])
+        written = self(parse_formula(formula, "a left side"))
+        return self._label("".join(derivatives), ()) + self._in_brackets(written) if derivatives else written
+
+    def _in_brackets(self, text: str) -> str:
+        return f"({text})"
 
     def slashed(self, expression: Expr) -> str:
         """As it is written inside a sentence, an exponent or an argument."""
@@ -148,6 +162,8 @@ class Text(Printer):
         if isinstance(base, sympy.RootSum):
             (z,) = base.fun.variables
             return f"RootSum({self(base.poly.as_expr(z))}, Lambda({self(z)}, {self(base.fun.expr)}))"
+        if isinstance(base, sympy.CRootOf):
+            return f"CRootOf({self(base.expr)}, {base.index})"
         if base.is_Function and all(isinstance(part, sympy.Expr) for part in base.args):
             name = self.notation.text(base.name) if isinstance(base, AppliedUndef) else base.func.__name__
             return f"{name}({', '.join(map(self, base.args))})"
@@ -190,6 +206,7 @@ class Text(Printer):
 
 
 _FUNCTIONS = {"log": r"\log", "beta": r"\mathrm{B}", "Max": r"\max", "Min": r"\min"}
+_FUNCTIONS |= {"cos": r"\cos", "sin": r"\sin"}
 _FUNCTIONS |= {"im": r"\operatorname{Im}", "Erlang": r"\mathrm{Erlang}", "Gamma": r"\mathrm{Gamma}"}
 # Each is written as a Greek letter, or as a word where that letter is a parameter.
 _GREEK_FUNCTIONS = {
@@ -235,6 +252,9 @@ class Latex(Printer):
     def _of_server(self, index: str) -> str:
         return subscripted(self.notation.subject("X"), index)
 
+    def _in_brackets(self, text: str) -> str:
+        return _in_parentheses(text)
+
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
         """A function's name with its subscripts, and the arguments that follow in parentheses."""
         if isinstance(base, AppliedUndef):
@@ -243,6 +263,8 @@ class Latex(Printer):
             return subscripted(self.notation.latex(base.name), indices), base.args[count:]
         if isinstance(base, sympy.betainc_regularized) and base.args[2] == 0:
             return subscripted(self.notation.latex("I"), self.slashed(base.args[3])), base.args[:2]
+        if isinstance(base, RealRoot):
+            return subscripted(r"\operatorname{root}", self(base.args[0])), base.args[1:]
         name = base.func.__name__
         if name in _GREEK_FUNCTIONS:
             return self.notation.reserved(*_GREEK_FUNCTIONS[name]), base.args

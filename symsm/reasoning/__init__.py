@@ -1,0 +1,1 @@
+"""Working with a Formula: arithmetic, substitution, solving, minimizing, and proofs of inequalities."""
