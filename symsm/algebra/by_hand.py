@@ -14,6 +14,10 @@ class OverRoots(sympy.Function):
     """OverRoots(Q(z), term): the sum of the term over the roots z of Q."""
 
 
+class RealRoot(sympy.Function):
+    """RealRoot(k, Q(z)): the k-th smallest real root of Q."""
+
+
 class Indicator(sympy.Function):
     """1 where a relation holds, and 0 elsewhere."""
 
@@ -34,12 +38,23 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
         where[name] = sympy.Lambda(tuple(variables), polynomial)
         return name(*variables)
 
+    polynomials = list(dict.fromkeys(node.poly for node in nodes(expression) if isinstance(node, sympy.CRootOf)))
+
+    def real_root(node: Any) -> sympy.Expr:
+        z = sympy.Symbol("z" if "z" not in taken else spare("z", taken))
+        index = f"_{len(sums) + polynomials.index(node.poly) + 1}" * (len(polynomials) + len(sums) > 1)
+        name = function(("Q" if "Q" not in taken else spare("Q", taken)) + index)
+        where[name] = sympy.Lambda(z, node.poly.as_expr(z))
+        return RealRoot(node.index + 1, name(z))
+
     def rebuilt(node: Any, parts: list[sympy.Expr]) -> sympy.Expr:
         if isinstance(node, sympy.RootSum):
             decay, rest = sympy.sift(sympy.Mul.make_args(node.fun.expr), lambda x: x.func is sympy.exp, binary=True)
             below, above = sympy.sift(rest, lambda x: bool(x.is_Pow and x.exp.is_negative), binary=True)
             roots, top = named("Q", node, node.poly.as_expr(*node.fun.variables)), named("R", node, sympy.Mul(*above))
             return OverRoots(roots, top / named("D", node, 1 / sympy.Mul(*below)) * sympy.Mul(*decay))
+        if isinstance(node, sympy.CRootOf) and node.is_real:
+            return real_root(node)
         if isinstance(node, sympy.Piecewise) and len(node.args) == 2 and node.args[1].cond is sympy.true:
             (inside, condition), (outside, _) = parts
             relations = sympy.And.make_args(condition)
@@ -48,6 +63,8 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
                 return inside * holds + outside * (1 - holds)
         return node if tuple(parts) == node.args or not parts else node.func(*parts)
 
-    if not sums and not expression.has(sympy.Piecewise):
+    if not sums and not polynomials and not expression.has(sympy.Piecewise):
         return expression, {}
-    return fold(expression, rebuilt, parts=lambda node: () if isinstance(node, sympy.RootSum) else node.args), where
+    return fold(
+        expression, rebuilt, parts=lambda node: () if isinstance(node, sympy.RootSum | sympy.CRootOf) else node.args
+    ), where

@@ -60,7 +60,7 @@ def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
             seen.add(id(node))
             if isinstance(node, sympy.Lambda | sympy.Sum | sympy.Integral):
                 bound.append(node)
-            else:
+            elif not isinstance(node, sympy.CRootOf):
                 stack.extend([node.fun] if isinstance(node, sympy.RootSum) else node.args)
     for node in bound:
         free += [x for x in symbols_in(*node.args).values() if x not in node.variables]

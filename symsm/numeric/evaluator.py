@@ -32,7 +32,7 @@ from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
 from symsm.numeric.majorants import NearZero, Transform
-from symsm.numeric.roots import roots
+from symsm.numeric.roots import real_roots, roots
 
 _FUNCTIONS = {
     getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
@@ -55,7 +55,7 @@ class _Unsettled(Exception):
 
 def _operands(node: sympy.Basic) -> Sequence[sympy.Basic]:
     binders = sympy.RootSum | sympy.Piecewise | sympy.Sum | sympy.Integral | sympy.Derivative | sympy.Subs
-    return () if isinstance(node, binders) else node.args
+    return () if isinstance(node, binders | sympy.CRootOf) else node.args
 
 
 @lru_cache(maxsize=1024)
@@ -259,6 +259,10 @@ class Evaluator:
             if (wedge := wedge_parts(node)) is not None:
                 return self._wedge(wedge, bound)
             return self.integral(node, bound) if bound else self._kept_integral(node)
+        if isinstance(node, sympy.CRootOf):
+            found = real_roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())))
+            if node.index < len(found):
+                return found[node.index]
         if node in bound:
             return bound[node]
         if isinstance(node, sympy.Derivative | sympy.Subs | sympy.polygamma):

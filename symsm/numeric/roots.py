@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from flint import acb, acb_poly, arb, fmpz_poly
+from flint import acb, acb_poly, arb, ctx, fmpz_poly
 
 from symsm import progress
 from symsm.numeric.precision import refined, working
@@ -111,3 +111,14 @@ def _moduli(logs: list[float]) -> Any:
         slope, j = max(((logs[j] - logs[i]) / (j - i), j) for j in range(i + 1, len(logs)))
         sizes += [-slope] * (j - i)
     return np.array(sizes)
+
+
+def real_roots(coefficients: tuple[int, ...]) -> list[arb]:
+    """Of an irreducible polynomial, in rising order, at the working precision."""
+    found = (root.real for root, _ in _with_real_ones_marked(coefficients, ctx.prec) if root.imag.is_zero())
+    return sorted(found, key=lambda root: root.mid())
+
+
+@lru_cache(maxsize=256)
+def _with_real_ones_marked(coefficients: tuple[int, ...], bits: int) -> list[Any]:
+    return list(fmpz_poly(list(coefficients)).complex_roots())
