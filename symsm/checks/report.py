@@ -1,7 +1,7 @@
 """What was compared, how, and with what result."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import mpmath
@@ -26,7 +26,8 @@ class Check:
     `digits` is how many significant digits had to agree; it is None for an exact or a statistical
     check. A check that did not run has no values, and its `method` says why. `point` gives the
     values that the symbols took, if any. For a claim, `derived` is the claimed value, and `line` is
-    where the manuscript has it, or 0 for a claim in a dict.
+    where the manuscript has it, or 0 for a claim in a dict. An inequality that ``prove`` refutes has its two
+    sides as the values, and a `counterexample` from the names of the symbols to exact numbers.
 
     >>> Check("E[M]", "by hand", "passed", 1, 1).verdict
     'passed'
@@ -40,6 +41,7 @@ class Check:
     digits: int | None = None
     point: str = ""
     line: int | None = None
+    counterexample: dict[str, sympy.Expr] | None = field(default=None, hash=False)
 
     def _shown(self, value: Any) -> str:
         if not isinstance(value, sympy.Expr):
@@ -60,6 +62,7 @@ class Check:
         lines = [f"{self.title}: {self.method}" + (f", to {self.digits} digits" if self.digits else "")]
         if self.derived is not None and (verbose or self.verdict == "failed"):
             words = ("claimed:", "correct:") if self.line is not None else ("derived:  ", "reference:")
+            words = words if self.counterexample is None else ("left side: ", "right side:")
             lines += [
                 f"  {word} {self._shown(x)}" for word, x in zip(words, (self.derived, self.reference), strict=True)
             ]

@@ -125,6 +125,17 @@ def parser() -> argparse.ArgumentParser:
         "--verbose", action="store_true", help="show both values of every check, and what was about something else"
     )
 
+    prove = command(
+        "prove",
+        "decide an inequality between results, for all values of the symbols",
+        f'{_FAMILY} --arrival-rate nu "diff(independence_gap, a) < 0" --given "nu <= 0.65"',
+        "The status is 0 if it is proved, and 1 if it is false or undecided.",
+    )
+    prove.add_argument("claim", nargs="?", metavar="CLAIM", help="results, symbols and diff(result, symbol[, order])")
+    _add_model(prove)
+    prove.add_argument("--given", nargs="+", action="extend", metavar="RELATION", help="further conditions")
+    prove.add_argument("--seconds", default="10", metavar="N", help="give up after so long (default: 10)")
+
     plot = command(
         "plot",
         "plot the model beside its independence benchmark, or one result against another",

@@ -1,11 +1,13 @@
 """One function for each command; each returns the exit status."""
 
+import re
 from argparse import Namespace
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import symsm
 from symsm.checks.paper import reproduce
+from symsm.cli.claims import inequality
 from symsm.cli.output import check_destination, deliver, remark, replace_file, showing_progress
 from symsm.errors import InputError
 from symsm.inputs.values import rational
@@ -14,6 +16,7 @@ from symsm.publish.document import document
 from symsm.publish.plots import FILE_TYPES, figure_bytes
 from symsm.publish.summary import Summary
 from symsm.queue import Queue
+from symsm.results import Subject
 from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}
@@ -107,6 +110,26 @@ def verify(options: Namespace) -> int:
         report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names, lines=options.lines)
     deliver(report.text(options.verbose))
     return 0 if report.ok else 1
+
+
+def _claim_text(options: Namespace) -> str:
+    """A flag that takes several values takes a claim that follows it too."""
+    for values in (options.loadings, options.rates, options.shapes, options.near) if options.claim is None else ():
+        if values and re.search("[<>≤≥]", values[-1]):
+            return str(values.pop())
+    if options.claim is None:
+        raise InputError('prove needs a claim, such as "diff(wait, nu) > 0", before any --given')
+    return str(options.claim)
+
+
+def prove(options: Namespace) -> int:
+    text, seconds = _claim_text(options), float(rational(options.seconds, "--seconds"))
+    with showing_progress():
+        model, queue = _subject(options)
+        subject = Subject.of(model, queue if queue or "nu" in model.law.symbols else model.queue())
+        check = symsm.prove(inequality(text, subject), options.given, seconds)
+    deliver("\n".join(check.lines()))
+    return 0 if check.verdict == "passed" else 1
 
 
 def plot(options: Namespace) -> int:
