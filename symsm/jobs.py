@@ -1,19 +1,23 @@
 """The distribution of the number of jobs in the system."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import sympy
 
+from symsm.algebra.trees import symbols_in
 from symsm.curves import JobCounts
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.recipes import JOBS_VARIANCE, MEAN_JOBS, Side
 from symsm.derive.waiting import QueueLaw
+from symsm.errors import InputError
 from symsm.formula.core import Formula
-from symsm.inputs.values import probability, rational
+from symsm.inputs.values import exact, probability, rational
 from symsm.members import Exact, WithFormulas, by_recipe, check_quantile_is_numeric
 from symsm.twin.jobs import JobsTwin
+
+_Z = sympy.Symbol("z", positive=True)
 
 
 class Jobs(WithFormulas):
@@ -25,7 +29,7 @@ class Jobs(WithFormulas):
     (149/320, 1445547483189/4784128000000)
     """
 
-    exact_members = ("pmf", "cdf", "sf", "mean", "var")
+    exact_members = ("pmf", "cdf", "sf", "mean", "var", "pgf")
 
     def __init__(self, sojourn: QueueLaw, queue: Any) -> None:
         self.law = JobsLaw(sojourn)
@@ -67,6 +71,23 @@ class Jobs(WithFormulas):
 
     def _var(self) -> Exact:
         return by_recipe(self.law.sojourn.composer, JOBS_VARIANCE)
+
+    def _pgf(self, value: Any) -> Exact:
+        z, symbols = exact(value, "z"), self.law.sojourn.symbols
+        if z == _Z and _Z.name in symbols:
+            raise InputError("the model has a parameter named z; pass another symbol as z")
+        symbols_in(z, *symbols.values())
+        formula = cache(partial(self.law.generating_formula, z))
+        return Exact(("pgf", z), lambda: formula().expr, formula)
+
+    def pgf(self, z: Any = _Z) -> sympy.Expr:
+        """E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pgf()
+        2/(5 - 3*z)
+        """
+        return self._value(self._pgf(z))
 
     def pmf(self, n: Any) -> sympy.Expr:
         """P(N = n).

@@ -12,6 +12,7 @@ from symsm.algebra.strings import brief
 from symsm.derive import dependence, recipes
 from symsm.derive.arrivals import NONE, Arrivals
 from symsm.derive.composer import Composer
+from symsm.distribution import Distribution
 from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.model import SplitMerge
@@ -106,6 +107,20 @@ def _function(name: str, heading: str, letter: str = "t") -> Result:
     )
 
 
+def _queue_tail(name: str, member: str) -> Result:
+    def distribution(subject: Subject) -> Distribution:
+        return getattr(subject.queue, member)
+
+    return Result(
+        f"{name}_sf",
+        f"P({'W' if name == 'wait' else 'T'} > t)",
+        lambda x: distribution(x).sf(x.argument("t")),
+        lambda x: distribution(x).formula("sf", x.argument("t")),
+        needs_arrivals=True,
+        argument="t",
+    )
+
+
 def _correlation(subject: Subject) -> sympy.Expr:
     if subject.model.parameters.servers < 2:
         raise InputError("the correlation needs two servers")
@@ -132,6 +147,8 @@ _OWN = [
     _by_recipe("utilization", "rho", recipes.LOAD),
     _by_recipe("wait", "E[W]", recipes.WAIT.moment(1)),
     _by_recipe("sojourn", "E[T]", recipes.SOJOURN.moment(1)),
+    _queue_tail("wait", "waiting_time"),
+    _queue_tail("sojourn", "sojourn_time"),
     Result("sojourn_p99", "T_0.99", lambda x: Percentile(x.queue.sojourn_time, _P99), needs_arrivals=True),
     _by_recipe("mean_jobs", "E[N]", recipes.MEAN_JOBS),
     _by_recipe("jobs_variance", "Var[N]", recipes.JOBS_VARIANCE),

@@ -102,7 +102,28 @@ def _terms(values: Sequence[sympy.Expr]) -> int:
     return sum(len(sympy.Add.make_args(value)) for value in values)
 
 
+def _over_two_roots(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
+    """At the roots middle ± √square, each coefficient is level ± slope × √square."""
+    modulus = fmpq_poly(roots.polynomial)
+    shared, inverse, _ = roots.denominator.xgcd(modulus)
+    middle = -modulus[1] / (2 * modulus[2])
+    square = to_rational(middle**2 - modulus[0] / modulus[2])
+    parts = [
+        part * inverse % modulus / shared[0] for part in (roots.density_numerators() if density else roots.numerators)
+    ]
+    level, slope = (
+        sympy.Add(*(to_rational(c) * x**k for k, c in enumerate(values)))
+        for values in ([p(middle) for p in parts], [p[1] for p in parts])
+    )
+    centre, width = to_rational(middle), sympy.sqrt(abs(square))
+    if square < 0:
+        return sympy.exp(centre * x) * (2 * level * sympy.cos(width * x) - 2 * slope * width * sympy.sin(width * x))
+    return sympy.Add(*((level + side * slope * width) * sympy.exp((centre + side * width) * x) for side in (1, -1)))
+
+
 def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
+    if roots.polynomial.degree() == 2:
+        return _over_two_roots(roots, density, x)
     z = sympy.Dummy("z") if any(symbol.name == "z" for symbol in x.free_symbols) else sympy.Symbol("z")
 
     def written(polynomial: fmpq_poly) -> sympy.Expr:

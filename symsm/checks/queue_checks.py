@@ -167,6 +167,9 @@ class QueueChecks:
         names = {"mean": "E[N]", "var": "Var[N]", "pmf": f"P(N = {n})", "cdf": f"P(N ≤ {n})", "sf": f"P(N > {n})"}
         for member, arguments, reference in expected:
             yield case.exact(names[member], method, jobs, (member, *arguments), reference)
+        service = case.mp.mpf(case.reference.tilted(0, rate / 2))
+        generating = (1 - self._load) * service / (2 * service - 1)
+        yield case.exact("the generating function of N", _SERIES, jobs, ("pgf", sympy.S.Half), generating)
         level = float(below[n] - chances[n] / 2)
         yield case.compared("the quantiles of N", method, [(float(self._numeric.jobs.ppf(level)), float(n))])
         yield twin_check(

@@ -7,11 +7,17 @@ from flint import fmpq, fmpq_poly
 
 from symsm import limits
 from symsm.algebra.fields import check_length
+from symsm.algebra.identities import short_fraction
+from symsm.algebra.letters import spare, stem
 from symsm.algebra.rational_functions import to_rational
-from symsm.derive.recipes import JOB_LABELS, JobChances, Side, Step
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import symbols_in
+from symsm.derive.recipes import IDLE, JOB_LABELS, Given, JobChances, Side, Step, service_transform
 from symsm.derive.waiting import QueueLaw
-from symsm.errors import LimitError
+from symsm.errors import InputError, LimitError
 from symsm.formula.core import Formula
+
+_PGF = "E[#^N]"
 
 
 def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
@@ -65,3 +71,30 @@ class JobsLaw:
         if n < 0 or self._rate == 0 or self.sojourn.is_rational:
             return Formula(JOB_LABELS[side], self.probability(side, n), argument=sympy.Integer(n))
         return self.sojourn.composer.formula(self._recipe(side, n), sympy.Integer(n))
+
+    def generating_formula(self, z: sympy.Expr) -> Formula:
+        """E[z^N] = E[e^(−σT)] with σ = ν(1 − z), for z from −1 to 1."""
+        if (z - 1).is_positive or (z + 1).is_negative:
+            raise InputError(f"the generating function is given for z from -1 to 1, not {brief(z)}")
+        if z == 1 or self._rate == 0 or self.sojourn.service.takes_no_time:
+            return Formula(_PGF, sympy.S.One, argument=z)
+        within = [sympy.Le(z, 1, evaluate=False)] * (not (z - 1).is_nonpositive)
+        within += [sympy.Ge(z, -1, evaluate=False)] * (not (z + 1).is_nonnegative)
+        if self.sojourn.is_rational and self.sojourn.has_few_phases:
+            self.sojourn.require_rational()
+            polynomials = (
+                sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self.generating_function
+            )
+            top, bottom = (polynomial.as_expr(z) for polynomial in polynomials)
+            return Formula(_PGF, short_fraction(top / bottom) or top / bottom, stated=within, argument=z)
+        taken = {*map(stem, {*self.sojourn.symbols, *symbols_in(z)})}
+        sigma = sympy.Symbol("sigma" if "sigma" not in taken else spare("sigma", taken), positive=True)
+        service = service_transform(sigma)
+        recipe = Step(
+            (IDLE, Given(z), service),
+            lambda idle, z, arrivals: idle * (1 - z) * arrivals / (arrivals - z),
+            lambda _: _PGF,
+        )
+        formula = self.sojourn.composer.formula(recipe, z)
+        where = {sigma: self._rate * (1 - z), **formula.where}
+        return Formula(_PGF, formula.rhs, where, [*formula.stated, *within], z)

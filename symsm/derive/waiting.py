@@ -7,18 +7,21 @@ import sympy
 from flint import fmpq, fmpq_poly
 
 from symsm import limits, progress
+from symsm.algebra.definitions import unfolded
 from symsm.algebra.fields import Rationals
 from symsm.algebra.identities import short_fraction
 from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail, invert
 from symsm.algebra.trees import symbols_in
 from symsm.derive import recipes
 from symsm.derive.arrivals import Arrivals
 from symsm.derive.composer import Composer
-from symsm.derive.conditions import pruned
-from symsm.derive.drafting import function_label
+from symsm.derive.conditions import in_parameters, pruned
+from symsm.derive.drafting import Draft, function_label
 from symsm.derive.laws.phases import diverges
+from symsm.derive.residues import written_out
 from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formula.core import Formula
@@ -28,6 +31,7 @@ from symsm.inputs.values import rounded
 _S = fmpq_poly([0, 1])
 # With more phases than this, the transform is longer as one fraction.
 _FEW_PHASES = 40
+_FEW_STAGES_TO_SPLIT = 4
 
 
 class QueueLaw:
@@ -83,13 +87,14 @@ class QueueLaw:
         self.composer.stability.require()
         if z.is_negative and (z - self.arrival_rate + self.arrival_rate * self.service.laplace(z)).is_nonnegative:
             raise diverges(z)
-        if self.is_rational and not z.is_number and self._has_few_phases():
+        if self.is_rational and not z.is_number and self.has_few_phases:
             # Reduced, the fraction has no 0/0 at z = 0.
             top, bottom = (sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self.transform)
             return top.as_expr(z) / bottom.as_expr(z)
         return self.composer.expression(self.time.transform(z))
 
-    def _has_few_phases(self) -> bool:
+    @property
+    def has_few_phases(self) -> bool:
         return sum(len(states) for _, states in self.service.tree.phases.groups) <= _FEW_PHASES
 
     def laplace_formula(self, z: sympy.Expr) -> Formula:
@@ -139,9 +144,9 @@ class QueueLaw:
             entries = [*self.service.parameters.entries, self.arrivals.value]
             culprits = list(self.symbols) or [brief(entry) for entry in entries if not entry.is_Rational]
             raise InputError(
-                f"{time} is a sum over the roots of a polynomial, which needs rational parameters, not "
-                f"{', '.join(culprits)}; substitute values with model.subs(...).queue(rate), or use the NumPy twin "
-                "from lambdify()"
+                f"{time} is a sum over the roots of a polynomial that does not split, which needs rational "
+                f"parameters, not {', '.join(culprits)}; substitute values with model.subs(...).queue(rate), or use "
+                "the NumPy twin from lambdify()"
             )
         self.composer.stability.require()
 
@@ -162,14 +167,37 @@ class QueueLaw:
     def function(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
         if self.arrival_rate == 0:
             return self.service.function(kind, x) if self.sojourn else sympy.Integer(kind == "cdf")
-        return self.tail.expression(kind, x)
+        explicit = self._with_symbols(kind, x)
+        return self.tail.expression(kind, x) if explicit is None else explicit.expr
+
+    def _with_symbols(self, kind: Kind, x: sympy.Expr) -> Formula | None:
+        """In explicit terms, where the denominator splits into factors of degree one and two."""
+        service, block = self.service, self.service.block
+        if self.is_rational or block.counts is None or block.delay != 0 or block.stages > _FEW_STAGES_TO_SPLIT:
+            return None
+        self.composer.stability.require()
+        s, draft, load = sympy.Dummy("s", positive=True), Draft(self.composer.cast.letters), self.utilization
+        try:
+            tail_transform = (1 - self.composer.expression(self.time.transform(s))) / s
+            start = sympy.S.One if self.sojourn else load
+            rhs = written_out(draft, tail_transform, s, start, kind, x, list(self.conditions))
+        except LimitError:
+            return None  # Then it does not split in any way that could be printed.
+        if rhs is None:
+            return None
+        formula = service.finished(function_label(self.subject, kind), draft, rhs, x)
+        mean = self.composer.formula(self.time.moment(1))
+        plain = (in_parameters(each, mean.where) for each in mean.stated)
+        stable = [relation(unfolded(x.lhs, mean.where), x.rel_op, x.rhs, is_sharp(x)) for x in plain]
+        return formula.written_as(formula.rhs, formula.where, pruned([*formula.stated, *stable]))
 
     def function_formula(self, kind: Kind, x: sympy.Expr) -> Formula:
         label = function_label(self.subject, kind)
         if self.arrival_rate == 0 and self.sojourn:
             service = self.service.function_formula(kind, x)
             return Formula(label, service.rhs, service.where, service.stated, x)
-        return Formula(label, self.function(kind, x), argument=x)
+        explicit = self._with_symbols(kind, x) if self.arrival_rate != 0 else None
+        return explicit or Formula(label, self.function(kind, x), argument=x)
 
 
 Law = ServiceLaw | QueueLaw

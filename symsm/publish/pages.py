@@ -18,9 +18,10 @@ from symsm.jobs import Jobs
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
 from symsm.numeric.evaluate import evaluate
+from symsm.publish.decimal_forms import decimal_form, has_decimal_form
 from symsm.queue import Queue
 from symsm.results import Subject
-from symsm.typeset.page import Page, Setting
+from symsm.typeset.page import DecimalForm, Page, Setting
 
 MODEL_RESULTS = ("mean", "second_moment", "cdf")
 QUEUE_RESULTS = ("utilization", "wait", "sojourn")
@@ -52,8 +53,16 @@ def _key(formula: Formula) -> str:
 def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool = True) -> Page:
     count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
     keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
-    decimals = [decimal(formula, count) for formula in formulas] if with_decimals else ()
-    return Page(formulas, decimals=decimals, keys=keys)
+    decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
+    page = Page(formulas, decimals=decimals, keys=keys)
+    for number, formula in enumerate(formulas if digits is not None and with_decimals else ()):
+        if not has_decimal_form(formula):
+            continue
+        if (terms := decimal_form(formula, count)) is None:
+            page.notes = [*page.notes, "The terms of this sum cancel so far that a decimal form would be of no use."]
+        else:
+            decimals[number] = DecimalForm(terms, formula.argument)
+    return page
 
 
 def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
@@ -67,7 +76,7 @@ def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
     if not found:
         raise next(iter(errors.values()))
     page = of_formulas(list(found.values()), digits)
-    page.notes = [f"The result {name} is left out: {error}." for name, error in errors.items()]
+    page.notes = [*page.notes, *(f"The result {name} is left out: {error}." for name, error in errors.items())]
     return found, page
 
 

@@ -60,7 +60,7 @@ class Summary:
         self.page.reserved = self.setting.expressions
         self.has_benchmark = any("_ind" in key.name for f in shown for key in (*f.where, sympy.Symbol(f.label)))
         self._comparison = self._compared() if self._is_full and queue and not queue.law.symbols else None
-        self.page.notes += self._notes
+        self.page.notes = [*self.page.notes, *self._notes]
 
     def _usual(self) -> list[str]:
         # Without these there is nothing to report, so their errors go through.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from symsm import limits
-from symsm.algebra.by_hand import by_hand
+from symsm.algebra.by_hand import RealRoot, by_hand
 from symsm.algebra.definitions import needed
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
@@ -25,13 +25,28 @@ from symsm.typeset.printers import Erlang, Gamma, Job, Printer
 Math = Callable[[Printer], str]
 
 
+class DecimalTerm(NamedTuple):
+    """weight × t^power × e^(−decay × t), perhaps times the cos or sin of frequency × t. The numbers are decimals."""
+
+    weight: str
+    power: int
+    decay: str
+    wave: str = ""
+    frequency: str = ""
+
+
+class DecimalForm(NamedTuple):
+    terms: Sequence[DecimalTerm]
+    time: sympy.Symbol
+
+
 class Entry(NamedTuple):
     """left relation right, and perhaps a decimal such as "≈ 0.86". `key` names a result's label."""
 
     left: sympy.Expr | Math
     right: sympy.Expr | None
     relation: str = "="
-    decimal: str | None = None
+    decimal: str | DecimalForm | None = None
     key: str | None = None
 
     @property
@@ -86,7 +101,7 @@ class Page:
     # LaTeX in place of the only formula's left side.
     lhs: str | None = None
     # For each formula, its decimal and the last part of its label.
-    decimals: Sequence[str | None] = ()
+    decimals: Sequence[str | DecimalForm | None] = ()
     keys: Sequence[str] = ()
     # Parameters whose letters are taken, though this page may not show them.
     reserved: Sequence[sympy.Expr] = ()
@@ -102,6 +117,7 @@ _LEGENDS = {
     GammaTail: (sympy.uppergamma(_m, _z), "the upper incomplete gamma function"),
     sympy.gamma: (sympy.gamma(_m), "the gamma function"),
     sympy.harmonic: (sympy.harmonic(_m), "the harmonic number"),
+    RealRoot: (RealRoot(_m, sympy.Symbol("Q")), "the real root of that rank, counted from the smallest"),
     sympy.rf: (sympy.rf(_m, _n), "the rising factorial"),
 }
 

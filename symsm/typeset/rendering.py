@@ -12,7 +12,7 @@ from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.typeset.escape import in_math, in_text
 from symsm.typeset.lines import Line, broken
-from symsm.typeset.page import Block, Display, Entry, Outline, Page, Sentence
+from symsm.typeset.page import Block, DecimalForm, Display, Entry, Outline, Page, Sentence
 from symsm.typeset.printers import Latex, Piece, Printer, Text
 from symsm.typeset.width import LAYOUTS, Layout, width
 
@@ -41,6 +41,23 @@ def decimal_pieces(decimal: str) -> list[Piece]:
     return pieces + [Piece(times.strip() + scale, 1)] * bool(times)
 
 
+def _form_pieces(form: DecimalForm, printer: Printer) -> list[Piece]:
+    t, is_latex, pieces = printer(form.time), isinstance(printer, Latex), list[Piece]()
+    for weight, power, decay, wave, frequency in form.terms:
+        sign = ("- " if weight[0] == "-" else "+ ") if pieces else "≈ " + "-" * (weight[0] == "-")
+        if is_latex:
+            factors = [scientific(weight.lstrip("-")), *[t + f"^{{{power}}}" * (power > 1)] * bool(power)]
+            factors += [rf"{printer.notation.euler}^{{-{scientific(decay)} \, {t}}}"] * (decay != "0")
+            factors += [rf"\{wave}({scientific(frequency)} \, {t})"] if wave else []
+            first, *others = factors
+            pieces += [Piece(sign.replace("≈", r"\approx") + first), *(Piece(x, 1, r"\, ", r"\times ") for x in others)]
+        else:
+            factors = [weight.lstrip("-"), *[t + f"**{power}" * (power > 1)] * bool(power)]
+            factors += [f"exp(-{decay}*{t})"] * (decay != "0") + [f"{wave}({frequency}*{t})"] * bool(wave)
+            pieces.append(Piece(sign + "*".join(factors)))
+    return pieces
+
+
 def _inline(entry: Entry, printer: Printer) -> str:
     relation = printer.relations.get(entry.relation, entry.relation)
     left = entry.left_text(printer) if entry.long_left is None else printer.slashed(entry.long_left)
@@ -55,7 +72,9 @@ def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piec
         pieces = [Piece(f"{relation} {pieces[0].text}"), *pieces[1:]] if pieces else [Piece(relation)]
     if entry.long_left is not None:
         left, pieces = "", [*printer.pieces(entry.long_left, room), *pieces]
-    if entry.decimal:
+    if isinstance(entry.decimal, DecimalForm):
+        pieces += _form_pieces(entry.decimal, printer)
+    elif entry.decimal:
         pieces += decimal_pieces(entry.decimal) if isinstance(printer, Latex) else [Piece(entry.decimal)]
     return left, pieces or [Piece("")]
 
