@@ -15,8 +15,8 @@ PAIR_AND_ONE = [[1, 0.2, 0], [0.3, 1, 0], [0, 0, 1]]
 PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
 
 # Expected refusals: a pattern for "result/exit", and words that the SymsmError must hold.
-SYMBOLIC_EXITS = "(member|formula|diff|pickle|text|latex|code|json)"
-NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational parameters"}
+SYMBOLIC_EXITS = "(member|formula|diff|arithmetic|pickle|text|latex|code|json)"
+NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational"}
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
 NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}

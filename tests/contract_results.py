@@ -77,6 +77,11 @@ class Truth:
         arrivals = [self.nu**j / math.factorial(j) * self.tilted(j, self.nu) for j in range(2)]
         return inversion.job_chances(arrivals, 1 - self.nu * self.case.moment(1))
 
+    def generating_function(self):
+        """At 1/2."""
+        service = self.tilted(0, self.nu / 2)
+        return (1 - self.nu * self.case.moment(1)) * service / (2 * service - 1)
+
     def jobs_variance(self):
         mean, second = (self.queue_moment(n, True) for n in (1, 2))
         return self.nu * mean + self.nu**2 * (second - mean**2)
@@ -172,6 +177,7 @@ RESULTS = {
     "T.second": Result(T, ("moment", 2), lambda x: x.queue_moment(2, True)),
     "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1]),
     "T.isf": Result(T, ("isf",), lambda x: x.t, level=lambda x: x.inverted["T"][0], applies=Truth.has_queue_law),
+    "N.pgf": Result(N, ("pgf", "1/2"), lambda x: x.generating_function(), has_twin=False),
     "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_chances()) - 1e-9),
     "N.mean": Result(N, ("mean",), lambda x: x.nu * x.queue_moment(1, True), "mean_jobs", True),
     "N.var": Result(N, ("var",), Truth.jobs_variance, "jobs_variance"),

@@ -30,7 +30,7 @@ STEP = sympy.Rational(1, 10**5)
 # Plain floats cancel in a closed form, and the difference quotient is of second order.
 TOLERANCES = {"code": 1e-8, "diff": 1e-7}
 # These follow from the kind of model, so no row lists them.
-WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational parameters"}
+WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational"}
 OF_CODE = {r".*/code": "integral inside another|convolution or an inversion|sum over roots cancels"}
 
 
@@ -178,6 +178,33 @@ class Exits:
         if self.trial.row.along in self.written.symbols:
             yield self.trial.at_point(self.written.diff(self.trial.row.along))
 
+    def values_in(self, formula, but=None):
+        return {name: self.trial.values[name] for name in formula.symbols if name != but}
+
+    def arithmetic(self):
+        combined = 3 * self.written - 2 * self.written
+        yield float(combined.subs(**self.values_in(combined)))
+
+    def in_one_symbol(self):
+        """The formula in the row's symbol, that symbol's value and the formula's, if these are rational."""
+        along = self.trial.row.along
+        if (
+            self.result.column in ("mean", "wait")
+            and along in self.written.symbols
+            and not self.written.expr.has(sympy.Function, sympy.Integral)
+        ):
+            formula = self.written.subs(**self.values_in(self.written, but=along))
+            yield formula, along, self.trial.point[along], formula.subs(**self.values_in(formula)).expr
+
+    def solve(self):
+        for formula, name, x, value in self.in_one_symbol():
+            yield value if x in formula.solve(name, value) else 0
+
+    def prove(self):
+        for formula, name, x, value in self.in_one_symbol():
+            false, true = (symsm.prove(claim, f"{name} = {x}") for claim in (formula < value, formula <= value))
+            yield false.derived if true.verdict == "passed" else 0
+
 
 def is_the_same(first, second, values):
     """Whether two expressions agree at a point, with each integral taken as the midpoint of its range."""
@@ -196,6 +223,7 @@ def is_the_same(first, second, values):
 
 
 EXITS = ("member", "formula", "twin", "sweep", "table", "text", "latex", "json", "pickle", "code", "diff")
+EXITS += ("arithmetic", "solve", "prove")
 
 
 def fault_in(exits, key, exit_name):

@@ -31,7 +31,19 @@ MODELS = {
 NO_RESULT = {
     *("shapes", "rates", "loadings", "wait_for", "parameters", "law", "model", "arrival_rate", "conditions", "symbols"),
     *("completion_time", "subtask_times", "waiting_time", "sojourn_time", "jobs", "queue", "benchmark", "independent"),
-    *("subs", "homogeneous", "lambdify", "to_scipy", "formula", "exact_members", "curve", "logarithm", "standardized"),
+    *(
+        "delay",
+        "from_moments",
+        "subs",
+        "homogeneous",
+        "lambdify",
+        "to_scipy",
+        "formula",
+        "exact_members",
+        "curve",
+        "logarithm",
+        "standardized",
+    ),
 }
 # Sampling cannot see an error this small, so `rvs` has a test of its own.
 RESULTS = [
