@@ -63,7 +63,7 @@ def modes(expression: sympy.Expr, variable: sympy.Symbol | None = None) -> dict[
         if len(parts[0]) == 1 and (node.exp > 0 or not next(iter(parts[0]))[1]):
             ((e, k), c), n = next(iter(parts[0].items())), int(node.exp)
             return {(n * e, n * k): c**n}
-        if not 0 < node.exp <= limits.SHAPE:
+        if not 0 < node.exp <= limits.SHAPE_IN_A_RACE:
             raise NotExponentialPolynomial(f"{brief(node)} is not a rational function or an exponential polynomial")
         return product([parts[0]] * int(node.exp))
 

@@ -132,7 +132,7 @@ class FunctionRing:
         if power > 1 and len(factor) > 1:
             dense = math.prod(int(degree) * power + 1 for degree in factor.degrees())
             terms = min(math.comb(len(factor) + power - 1, len(factor) - 1), dense)
-            if terms > self._most_terms or power > 10 * limits.SHAPE:
+            if terms > self._most_terms or power > 10 * limits.SHAPE_IN_A_RACE:
                 raise self._too_large()
         return factor**power
 
