@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import sympy
 from flint import arb, arb_poly, ctx, fmpq
@@ -25,6 +25,9 @@ from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
 from symsm.numeric.renewal import RenewalCurve, padded, series_inverse
 from symsm.numeric.solve import quantile
+
+# The relative error that quadrature in floats leaves in a moment.
+_FLOAT_ERROR = 2e-15
 
 
 def _integral_curve(law: ServiceLaw) -> Curve:
@@ -60,6 +63,8 @@ def moments_of(service: ServiceLaw) -> Callable[[int], Any]:
     """Each moment as a fraction, or as a ball at the working precision."""
     if service.parameters.is_rational and not service.tree.is_long:
         return service.rational_moment
+    if service.float_moment(1) is not None:
+        return lambda order: arb(1, _FLOAT_ERROR) * cast(float, service.float_moment(order))
     evaluator = Evaluator({})
     at_precision = cache(lambda order, _: evaluator(service.quick_moment(order)))
     return lambda order: at_precision(order, ctx.prec)

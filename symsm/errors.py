@@ -23,6 +23,10 @@ class OutOfReach(InputError):
     """A part of a model has no result of this kind. The message says which part, and what does work."""
 
 
+class NotCertified(OutOfReach):
+    """An integral has no proved error bound. The NumPy twin may still give its value."""
+
+
 class Undefined(InputError):
     """A ratio has nothing to divide by."""
 

@@ -173,6 +173,8 @@ class Quadrature(Coded, sympy.Integral):
         x, low, high = self.limits[0]
         if any(shape.has(symbol) for shape in _shapes_in(self.function)):
             return None
+        if self.function.has(sympy.Max, sympy.Piecewise):
+            return None
         if (convolution := convolution_parts(self)) is not None:
             # Over u/t the range is fixed, and the power of t − u is a power of t.
             function, stretch = convolution.function, high.diff(symbol) / high

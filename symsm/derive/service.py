@@ -1,5 +1,6 @@
 """The law of a job's completion time M. Its tree of parts gives each result; here they get their conditions."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -167,6 +168,17 @@ class ServiceLaw:
         return self._kept(
             "quick", order, lambda: self.unnamed(lambda draft: self.tree.by_quadrature(draft, order, sympy.S.Zero))
         )
+
+    def float_moment(self, order: int) -> float | None:
+        """For a numeric law whose moments have no certified route."""
+        rest = self.undelayed
+        if (law := rest.tree.in_floats) is None or len(law.servers) == 2:
+            return None
+        delay = float(self.parameters.delay)
+        terms = (
+            math.comb(order, n) * delay ** (order - n) * law.moment(n) for n in range(1 if delay else order, order + 1)
+        )
+        return math.fsum([delay**order, *terms])
 
     def unnamed(self, write: Callable[[Draft], Expr]) -> Expr:
         draft = Draft(self.cast.letters)

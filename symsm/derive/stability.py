@@ -14,7 +14,7 @@ from symsm.algebra.trees import symbols_in, value_at
 from symsm.derive.arrivals import Arrivals
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
-from symsm.errors import UnstableQueueError
+from symsm.errors import PrecisionError, UnstableQueueError
 from symsm.inputs.values import rounded
 from symsm.numeric.evaluate import evaluate, sign
 
@@ -70,7 +70,10 @@ class Stability:
         # No derivation is needed if even a server with every factor's largest loading would keep up.
         if to_fmpq(rounded(self._rate)) * _longest_mean(self._service.parameters.rounded()) < 1 - _MARGIN:
             return
-        load = self._rate * self._service.quick_moment(1)
+        in_floats = self._service.float_moment(1)
+        load = self._rate * (self._service.quick_moment(1) if in_floats is None else sympy.Rational(in_floats))
+        if in_floats is not None and abs(load - 1) < 1e-11:
+            raise PrecisionError("the load is too near 1 for quadrature to tell whether the queue is stable")
         if sign(load - 1) >= 0:
             raise UnstableQueueError(
                 f"the queue is unstable at arrival rate {_quoted(self._rate)}: ρ = {_quoted(load)} is not "

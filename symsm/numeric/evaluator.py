@@ -31,7 +31,7 @@ from symsm.errors import InputError, LimitError
 from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
-from symsm.numeric.majorants import NearZero, Transform
+from symsm.numeric.majorants import NearZero, Transform, no_error_bound
 from symsm.numeric.roots import real_roots, roots
 
 _FUNCTIONS = {
@@ -386,7 +386,7 @@ class Evaluator:
                 constant(parts.shape),
                 end,
             )
-        raise InputError(f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral")
+        raise no_error_bound(node)
 
     def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
         function, *marks = parts.tail.args

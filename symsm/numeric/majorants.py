@@ -16,11 +16,18 @@ from symsm.algebra.integrals import WedgeParts, wedge_parts
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold
-from symsm.errors import InputError
+from symsm.errors import NotCertified
 from symsm.numeric.gamma_functions import log_beta
 
 # The ball of an expression that is free of the variable.
 Constant = Callable[[sympy.Expr], arb]
+
+
+def no_error_bound(node: sympy.Expr) -> NotCertified:
+    return NotCertified(
+        f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral; for one shared "
+        "factor, the NumPy twin from lambdify() gives the distribution and the means in floats"
+    )
 
 
 class Majorant(NamedTuple):
@@ -68,7 +75,7 @@ class _Bounds(ABC):
         if not node.has(self._variable):
             return Majorant.of(self._constant(node))
         if (bound := self._special(node)) is None:
-            raise InputError(f"cannot certify the digits of an integral of {brief(node)}: symsm has no error bound")
+            raise no_error_bound(node)
         return bound
 
     def __call__(self, expression: sympy.Expr) -> Majorant:

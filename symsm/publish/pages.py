@@ -12,7 +12,7 @@ from symsm.algebra.trees import symbols_in
 from symsm.derive.arrivals import Arrivals
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
-from symsm.errors import SymsmError
+from symsm.errors import NotCertified, SymsmError
 from symsm.formula.core import Formula
 from symsm.jobs import Jobs
 from symsm.model import SplitMerge
@@ -26,6 +26,8 @@ from symsm.typeset.page import DecimalForm, Page, Setting
 MODEL_RESULTS = ("mean", "second_moment", "cdf")
 QUEUE_RESULTS = ("utilization", "wait", "sojourn")
 LEGEND = "The subscript ind marks the benchmark with independent subtasks."
+UNCERTIFIED = ""
+_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
 _KEYS = {result.heading: name for name, result in results.RESULTS.items()}
 
 Named = Sequence[tuple[str, Callable[[], Formula]]]
@@ -36,7 +38,10 @@ def decimal(formula: Formula, digits: int) -> str | None:
     value = formula.rhs
     if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
         return None
-    text = str(evaluate(formula, digits))
+    try:
+        text = str(evaluate(formula, digits))
+    except NotCertified:
+        return UNCERTIFIED
     is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
     return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
 
@@ -54,7 +59,7 @@ def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool
     count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
     keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
     decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
-    page = Page(formulas, decimals=decimals, keys=keys)
+    page = Page(formulas, decimals=decimals, keys=keys, notes=[_NO_DECIMALS] * (UNCERTIFIED in decimals))
     for number, formula in enumerate(formulas if digits is not None and with_decimals else ()):
         if not has_decimal_form(formula):
             continue

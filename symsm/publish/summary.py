@@ -101,7 +101,8 @@ class Summary:
                     row.append(Cell("-"))
                     refusals.setdefault(str(error), []).append(name)
         self._notes += [
-            f"The {f'{own[0]} ' * (len(set(own)) < len(subjects))}quantiles are left out: {error}."
+            f"The {f'{own[0]} ' * (len(set(own)) < len(subjects))}{'numbers' if 'certify' in error else 'quantiles'} "
+            f"are left out: {error}."
             for error, own in refusals.items()
         ]
         return [Cell(""), *map(Cell, subjects)], rows
@@ -164,7 +165,7 @@ class Summary:
             owner = data.setdefault("independent", {}) if name.endswith("_independent") else data
             key = "correlation" if name == "corr" else name.removesuffix("_independent")
             owner[key] = written(name, lambda own=formula: own.expr)  # type: ignore[misc]
-            if not formula.symbols:
+            if not formula.symbols and pages.decimal(formula, self._digits) != pages.UNCERTIFIED:
                 owner.setdefault("decimal", {})[key] = str(evaluate(formula, self._digits))
         for column, owner in enumerate((data, data.get("independent")), 1):
             if owner is not None and self._comparison:

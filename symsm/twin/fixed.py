@@ -14,6 +14,7 @@ from symsm.derive.recipes import LOAD, Inputs, Recipe
 from symsm.derive.waiting import Law, QueueLaw, composer_of
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.panels import FloatCurve, limit_values
+from symsm.numeric.shared_factor import SharedFactor
 
 
 class FixedLaw:
@@ -26,6 +27,14 @@ class FixedLaw:
     @cached_property
     def curve(self) -> Curve:
         return curve_of(self.law)
+
+    @cached_property
+    def _in_floats(self) -> SharedFactor | None:
+        return None if isinstance(self.law, QueueLaw) else self.law.tree.in_floats
+
+    @cached_property
+    def has_float_moments(self) -> bool:
+        return self.law.service.float_moment(1) is not None
 
     @cached_property
     def job_counts(self) -> JobCounts:
@@ -48,9 +57,16 @@ class FixedLaw:
         """P(Z > 0)."""
         if isinstance(self.law, QueueLaw) and self.law.is_rational and not self.law.sojourn:
             return min(to_fmpq(self.law.utilization), fmpq(1))
-        return self.curve.start if self.is_stable else fmpq(1)
+        return self.curve.start if self.is_stable and self._in_floats is None else fmpq(1)
 
     def values(self, side: Side, x: Any) -> Any:
+        if self._in_floats is not None:
+            x = np.asarray(x, dtype=float)
+            result, is_inside = limit_values(side, np.where(x == 0, -1, x)).astype(float), (x > 0) & (x < math.inf)
+            result[is_inside] = self._in_floats.function(side, x[is_inside])
+            if side == "pdf" and (x == 0).any() and (power := self.law.service.block.lowest_power) <= 1:
+                result[x == 0] = math.inf if power < 1 else self._in_floats.function(side, np.array([1e-200]))[0]
+            return result
         if self.is_stable:
             if side not in self._floats:
                 self._floats[side] = FloatCurve(self.curve, side)
@@ -63,4 +79,6 @@ class FixedLaw:
             return 0.0
         if not upper_tail or not self.is_stable:
             return math.inf
+        if self._in_floats is not None:
+            return self._in_floats.quantile(float(upper_tail), float(1 - upper_tail))
         return float(quantile_of(self.law, self.curve, upper_tail, 17))

@@ -23,7 +23,7 @@ from symsm.derive.laws.part import Context
 from symsm.derive.parameters import Parameters
 from symsm.derive.recipes import Given, Inputs, OfBenchmark, Recipe, Tilted
 from symsm.derive.waiting import QueueLaw, composer_of
-from symsm.errors import LimitError, OutOfReach
+from symsm.errors import LimitError, OutOfReach, PrecisionError
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
 from symsm.numeric.chain import Chain
@@ -118,11 +118,16 @@ def _vouched(result: Bounded, dtype: Any) -> Any:
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
 
 
-def _sharp(compute: Callable[[], Any], bits: int) -> Any:
+def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> Any:
     """A fraction, or a ball with this many right bits or too small for a float."""
 
     def attempt(_: int) -> Any:
-        value = compute()
+        value = law.inputs()(recipe)
+        if isinstance(value, arb) and law.has_float_moments:
+            # No higher precision would make it sharper.
+            if not value.rad() <= TOLERANCE * abs(value):
+                raise PrecisionError("this result cancels too far for the quadrature in floats to hold 1e-12")
+            return value
         is_sharp = not isinstance(value, arb) or value.rel_accuracy_bits() > bits or abs(value) < arb((1, -1100))
         return value if is_sharp else None
 
@@ -130,8 +135,10 @@ def _sharp(compute: Callable[[], Any], bits: int) -> Any:
 
 
 def _rounded(law: FixedLaw, recipe: Recipe, dtype: Any) -> Bounded:
-    exact = _sharp(lambda: law.inputs()(recipe), 70)
+    exact = _sharp(law, recipe, 70)
     value = bounded_value(to_rational(to_fmpq_exactly(exact) if isinstance(exact, arb) else exact), {}, dtype)
+    if isinstance(exact, arb) and law.has_float_moments:
+        value = Bounded(value.value, value.units + float(exact.rad() / exact.mid()) / unit_roundoff(dtype))
     return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
 
 
@@ -226,7 +233,7 @@ def exact_statistic(recipe: Recipe, law: FixedLaw) -> float:
         if not law.is_below_one(load):
             return value
     try:
-        return to_float(_sharp(lambda: law.inputs()(recipe), 56))
+        return to_float(_sharp(law, recipe, 56))
     except ZeroDivisionError:
         return math.nan
 

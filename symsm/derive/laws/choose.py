@@ -14,6 +14,7 @@ import sympy
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Rationals
 from symsm.derive.block import Block, Factor
+from symsm.derive.laws import conditioned
 from symsm.derive.laws.cones import Cones
 from symsm.derive.laws.crowd import Crowd
 from symsm.derive.laws.delay import Delay
@@ -146,7 +147,7 @@ def _two_servers(block: Block, context: Context) -> Part | None:
         STAGES_ON_GRID if isinstance(context.numbers, Rationals) else 0 if _is_exact(context) else FLOAT_STAGES_ON_GRID
     )
     on_grid = block.counts is not None and block.stages <= most
-    return Duel(block, context, _first([_independent, _cones], block, context), on_grid)
+    return Duel(block, context, _first([_independent, _one_shared_factor, _cones], block, context), on_grid)
 
 
 def _has_many_terms(block: Block) -> bool:
@@ -162,6 +163,11 @@ def _independent(block: Block, context: Context) -> Part | None:
     if not _is_exact(context) or len(block.groups) == 1:
         return None
     return Order(block, context, Cones(block, context), choose, _has_many_terms(block))
+
+
+def _one_shared_factor(block: Block, context: Context) -> Part | None:
+    is_open = block.counts is None and conditioned.suits(block)
+    return conditioned.Conditioned(block, context, Cones(block, context)) if is_open else None
 
 
 def _private_parts(block: Block, context: Context) -> Part | None:
@@ -183,6 +189,7 @@ RULES: list[Rule] = [
     _refuse_large_shapes,
     _two_servers,
     _independent,
+    _one_shared_factor,
     _private_parts,
     _cones,
 ]

@@ -35,8 +35,9 @@ class Cones(Part):
             raise OutOfReach(
                 f"{self.context.cast.listed(block.servers)} share {len(block.factors)} factors, and for that part this "
                 "result needs whole shapes. At any shapes symsm has every result of servers on two factors, alone, in "
-                "independent groups or with a common factor, and the moments and transform of two servers on any "
-                "factors; symsm.simulate and the twin's rvs work for any numeric shapes"
+                "independent groups or with a common factor, the moments and transform of two servers on any "
+                "factors, and the twin of one shared factor with private ones; symsm.simulate and the twin's rvs "
+                "work for any numeric shapes"
             )
         return block.counts
 

@@ -18,6 +18,7 @@ from symsm.derive.drafting import Cast, Draft
 from symsm.derive.laws import phases
 from symsm.derive.laws.terms import PoissonTerms, Terms
 from symsm.errors import InputError, LimitError, OutOfReach
+from symsm.numeric.shared_factor import SharedFactor
 
 Expr: TypeAlias = sympy.Expr
 _Stage = TypeVar("_Stage")
@@ -77,6 +78,11 @@ class Part:
     def comparisons(self) -> list[ExactField]:
         """The fields that hold the signs which its answers rest on."""
         return [field for child in self.children for field in child.comparisons]
+
+    @property
+    def in_floats(self) -> SharedFactor | None:
+        """A route in floats, for a numeric part whose integrals have no proved bound."""
+        return None if self._fallback is None else self._fallback.in_floats
 
     def moment(self, order: int) -> Moment:
         """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""

@@ -1,0 +1,88 @@
+"""Servers with any loadings on one shared factor, and at most one private factor each, at any shapes.
+
+Given the shared factor Z the servers are independent, so G(t) = ∫ f_Z(z) P(enough of X_i − b_i Z are ≤ t − b_i z) dz.
+"""
+
+import sympy
+
+from symsm.algebra.held import gamma
+from symsm.algebra.integrals import Quadrature
+from symsm.algebra.kernels import GammaCdf
+from symsm.algebra.tail import Kind
+from symsm.derive.block import Block, Factor
+from symsm.derive.drafting import Draft
+from symsm.derive.laws.part import Context, Expr, Part
+from symsm.errors import OutOfReach
+from symsm.numeric.shared_factor import Server, SharedFactor
+
+# The chance that enough servers are done is multiplied out for at most so many.
+_FEW_SERVERS = 8
+
+
+def suits(block: Block) -> bool:
+    owners = [server for factor in block.factors if len(factor.loadings) == 1 for server in factor.loadings]
+    return len(block.factors) == len(owners) + 1 and len(set(owners)) == len(owners)
+
+
+class Conditioned(Part):
+    def __init__(self, block: Block, context: Context, fallback: Part) -> None:
+        super().__init__(block, context, fallback)
+        (self.shared,) = (factor for factor in block.factors if len(factor.loadings) > 1)
+        self._private: dict[int, Factor] = {min(f.loadings): f for f in block.factors if len(f.loadings) == 1}
+
+    @property
+    def in_floats(self) -> SharedFactor | None:
+        def server(i: int) -> Server:
+            shape, scale = (self._private[i].shape, self._private[i].scale(i)) if i in self._private else (0, 1)
+            return Server(float(self.shared.scale(i)), float(shape), float(scale))
+
+        servers = () if self.block.symbols else tuple(map(server, self.block.servers))
+        return SharedFactor(float(self.shared.shape), servers, self.block.place) if servers else None
+
+    def _done(self, draft: Draft, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
+        """Given Z = z at rate 1. `is_in_range` says that its load alone makes no server late."""
+        left = t - self.shared.scale(server) * z
+        if server not in self._private:
+            return sympy.S.One if is_in_range else sympy.Piecewise((1, left > 0), (0, True))
+        private, x = self._private[server], draft.letters.variable("t")
+        index = self.context.cast.number(server)
+        name = draft.function("F", [x], GammaCdf(private.shape, x / private.scale(server)), index=index)
+        return name(left if is_in_range else sympy.Max(left, 0, evaluate=False))
+
+    def _cdf(self, draft: Draft, t: Expr) -> Expr:
+        block, z, shape = self.block, draft.letters.variable("z"), self.shared.shape
+        waits_for_all = block.place == len(block.servers)
+        done = [self._done(draft, server, t, z, waits_for_all) for server in block.servers]
+        if waits_for_all:
+            end, enough = t / sympy.Max(*map(self.shared.scale, block.servers)), sympy.Mul(*done)
+        elif block.place == 1:
+            end, enough = sympy.oo, 1 - sympy.Mul(*(1 - chance for chance in done))
+        elif len(done) <= _FEW_SERVERS:
+            end, enough = sympy.oo, _at_least(block.place, done)
+        else:
+            raise OutOfReach(
+                f"for a middle place among more than {_FEW_SERVERS} such servers, only the twin has a result"
+            )
+        return Quadrature(z ** (shape - 1) * sympy.exp(-z) * enough, (z, 0, end)) / gamma(shape)
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        if kind == "pdf":
+            raise OutOfReach("with one shared factor at shapes that are not whole, only the twin has the density")
+        return self._cdf(draft, x) if kind == "cdf" else 1 - self._cdf(draft, x)
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) (1 − G(t)) dt."""
+        t = draft.letters.variable("t")
+        cdf = draft.function("F", [t], self._cdf(draft, t), index=self.context.cast.subject[0])
+        weight = sympy.expand((order - s * t) * t ** (order - 1)) * sympy.exp(-s * t)
+        return int(order == 0) + Quadrature(weight * (1 - cdf(t)), (t, 0, sympy.oo))
+
+    def slowest_stages(self) -> list[Expr]:
+        return self.block.scales
+
+
+def _at_least(count: int, chances: list[Expr]) -> Expr:
+    if count <= 0 or count > len(chances):
+        return sympy.Integer(count <= 0)
+    first, *others = chances
+    return first * _at_least(count - 1, others) + (1 - first) * _at_least(count, others)

@@ -1,0 +1,211 @@
+"""X_i = b_i Z + G_i with independent gamma times, in floats: SciPy's tanh-sinh rule over Z, and then over time.
+
+Given Z the servers are independent. Every sum here has positive terms, so small tails keep their digits.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symsm.errors import PrecisionError
+
+Array = NDArray[np.float64]
+
+_GOAL, _ACCEPTED = 2e-15, 2e-13
+_INSIDE = 5e-16
+_POINTS_AT_ONCE = 512
+
+
+class Server(NamedTuple):
+    """Its time is loading × Z + scale × Gamma(shape). The shape is 0 if it has no private part."""
+
+    loading: float
+    shape: float
+    scale: float
+
+
+def _integral(
+    integrand: Callable[..., Array], low: Array, high: Array, *arguments: Array, floor: float = 1e-307
+) -> Array:
+    """The pieces along the first axis are added."""
+    from scipy.integrate import tanhsinh
+
+    result = tanhsinh(integrand, low, high, args=arguments, rtol=_GOAL, atol=floor, minlevel=4, maxlevel=9)
+    # A piece between neighbouring floats has no room for a node.
+    has_room = high > low * (1 + 2 * _INSIDE)
+    values, errors = (np.where(has_room, part, 0) for part in (result.integral, result.error))
+    errors = np.where(np.isnan(errors) & (values == 0), 0, errors)
+    if not np.all(errors.sum(axis=0) <= _ACCEPTED * np.abs(values).sum(axis=0) + 10 * floor):
+        raise PrecisionError("the quadrature over the shared factor does not reach 1e-12 at these parameters")
+    total: Array = values.sum(axis=0)
+    return total
+
+
+def _poisson(shape: float, x: Array) -> Array:
+    """x^α e^(−x)/Γ(α), without the large logarithms that would cancel at a large shape."""
+    from scipy import special
+
+    if shape < 30:
+        return np.asarray(np.exp(special.xlogy(shape, x) - x - special.gammaln(shape)))
+    excess, inverse = x / shape - 1, 1 / shape**2
+    stirling = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / shape
+    logarithm = np.where(np.abs(excess) < 0.5, np.log1p(excess), np.log(x / shape))
+    return np.asarray(np.exp(shape * (logarithm - excess) - stirling) * math.sqrt(shape / (2 * math.pi)))
+
+
+def _tails(shape: float, x: Array) -> tuple[Array, Array]:
+    """P(α, x) and Q(α, x), each from whichever is smaller."""
+    from scipy import special
+
+    if not shape:
+        return (x > 0).astype(float), (x <= 0).astype(float)
+    is_low, small = x < special.gammaincinv(shape, 0.5), np.empty(x.shape)
+    small[is_low], small[~is_low] = special.gammainc(shape, x[is_low]), special.gammaincc(shape, x[~is_low])
+    return np.where(is_low, small, 1 - small), np.where(is_low, 1 - small, small)
+
+
+@dataclass(frozen=True)
+class SharedFactor:
+    """Z is Gamma(`shape`) of rate 1, or 0 if the shape is. The job waits for `place` of the servers."""
+
+    shape: float
+    servers: Sequence[Server]
+    place: int
+
+    def _given(self, t: Array, z: Array, with_slope: bool) -> tuple[Array, Array, Array]:
+        """The chances that the job is done and is not, and Σ_i x_i f_i(x_i) × P(server i is the one that it waits for).
+
+        It counts the late servers, or those that are done if that is shorter, up to the most that leave the job open.
+        """
+        counts_late = len(self.servers) - self.place < self.place
+        most = len(self.servers) - self.place if counts_late else self.place - 1
+        counts = np.zeros((most + 1, *np.broadcast_shapes(t.shape, z.shape)))
+        slopes, beyond, counts[0] = np.zeros_like(counts), np.zeros_like(counts[0]), 1
+        for loading, shape, scale in self.servers:
+            x = np.maximum(t - loading * z, 0) / scale
+            stays, moves = _tails(shape, x)[:: 1 if counts_late else -1]
+            if with_slope:
+                slopes[1:], slopes[0] = slopes[1:] * stays + slopes[:-1] * moves, slopes[0] * stays
+                slopes += counts * _poisson(shape, x) if shape else 0
+            beyond += counts[-1] * moves
+            counts[1:], counts[0] = counts[1:] * stays + counts[:-1] * moves, counts[0] * stays
+        within = counts.sum(axis=0)
+        return (within, beyond, slopes[-1]) if counts_late else (beyond, within, slopes[-1])
+
+    def _ends(self, t: Array) -> Array:
+        """The pieces of the range of Z. They part at its peak, and where its load alone makes a server late."""
+        loadings = sorted((server.loading for server in self.servers), reverse=True)[
+            : len(self.servers) - self.place + 1
+        ]
+        far = self.shape + 750 + 40 * math.sqrt(self.shape)
+        kinks = np.array(
+            [np.minimum(t / loading, far) if loading else np.full(t.shape, far) for loading in dict.fromkeys(loadings)]
+        )
+        peak = np.minimum(kinks[-1], max(self.shape, 1))
+        return np.sort(np.concatenate([np.zeros((1, t.size)), kinks, [peak]]), axis=0)
+
+    def _averaged(self, t: Array, given: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+        """E[given(t, Z); Z < end], and that end, beyond which the job is surely late."""
+        if not self.shape:
+            return given(t, np.zeros(t.shape)), np.full(t.shape, np.inf)
+        ends, power = self._ends(t), min(self.shape, 1)
+
+        def integrand(w: Array, t: Array, low: Array, high: Array) -> Array:
+            """Over w = z^power, which takes the pole out of the density at a shape below 1."""
+            z = w ** (1 / power)
+            density = (
+                np.exp(-z) / math.gamma(self.shape + 1)
+                if self.shape <= 1
+                else _poisson(self.shape, z) / np.maximum(z, 1e-300)
+            )
+            # Rounding must not carry a node across a kink, where a server with no private part steps.
+            return np.asarray(density * given(t, np.clip(z, low * (1 + _INSIDE), high * (1 - _INSIDE))))
+
+        low, high = ends[:-1], ends[1:]
+        return _integral(integrand, low**power, high**power, t, low, high), ends[-1]
+
+    def _cdf(self, t: Array) -> Array:
+        return self._averaged(t, lambda t, z: self._given(t, z, False)[0])[0]
+
+    def _sf(self, t: Array) -> Array:
+        inside, end = self._averaged(t, lambda t, z: self._given(t, z, False)[1])
+        return inside + (_tails(self.shape, end)[1] if self.shape else 0)
+
+    def _pdf(self, t: Array) -> Array:
+        """M grows in proportion with all its factors, so t f(t) = E[Σ (α − U); M ≤ t]. No pole is left in that."""
+
+        def early(t: Array, z: Array) -> Array:
+            done, _, slope = self._given(t, z, True)
+            return np.asarray(slope + (self.shape - z) * done)
+
+        def late(t: Array, z: Array) -> Array:
+            _, not_done, slope = self._given(t, z, True)
+            return np.asarray(slope + (z - self.shape) * not_done)
+
+        result, is_early = np.empty(t.shape), t < self.typical
+        if is_early.any():
+            result[is_early] = self._averaged(t[is_early], early)[0]
+        if not is_early.all():
+            inside, end = self._averaged(t[~is_early], late)
+            result[~is_early] = inside + (_poisson(self.shape, end) if self.shape else 0)
+        return result / t
+
+    @property
+    def typical(self) -> float:
+        means = sorted(server.loading * self.shape + server.shape * server.scale for server in self.servers)
+        return means[self.place - 1]
+
+    @np.errstate(all="ignore")
+    def function(self, side: str, t: Array) -> Array:
+        """At finite t > 0."""
+        compute = {"cdf": self._cdf, "rise": self._cdf, "sf": self._sf, "pdf": self._pdf}[side]
+        parts = np.array_split(t.ravel(), math.ceil(t.size / _POINTS_AT_ONCE)) if t.size else []
+        values = np.concatenate([*map(compute, parts), np.zeros(0)]).reshape(t.shape)
+        return values if side == "pdf" else np.minimum(values, 1)
+
+    def __hash__(self) -> int:
+        return hash((self.shape, tuple(self.servers), self.place))
+
+    def moment(self, order: int) -> float:
+        # The first two are nearly always wanted together, and share their values of the tail.
+        return float(_moments(self, (1, 2))[order - 1] if order <= 2 else _moments(self, (order,))[0])
+
+    def quantile(self, upper_tail: float, lower_tail: float | None = None) -> float:
+        """`lower_tail` is 1 less the upper one, where that needs more digits than the subtraction leaves."""
+        from scipy.optimize import brentq
+
+        side, target = ("sf", upper_tail) if upper_tail < 0.5 else ("cdf", lower_tail or 1 - upper_tail)
+
+        def excess(logarithm: float) -> float:
+            ratio = max(self.function(side, np.array([self.typical * math.exp(logarithm)]))[0] / target, 1e-300)
+            return math.log(ratio) * (1 if side == "cdf" else -1)
+
+        reach = next((x for x in 2.0 ** np.arange(-1, 10) if excess(-x) < 0 < excess(x)), None)
+        if reach is None:
+            raise PrecisionError("this quantile lies outside the range of floats")
+        return self.typical * math.exp(brentq(excess, -reach, reach, xtol=1e-15, rtol=1e-15))
+
+
+@lru_cache(maxsize=256)
+@np.errstate(all="ignore")
+def _moments(law: SharedFactor, orders: tuple[int, ...]) -> Array:
+    """∫ n xⁿ⁻¹ P(M > unit × x) dx, to where even the slowest server's bound is negligible."""
+    unit, reach = law.typical, 45 + 4 * max(orders)
+
+    def far(shape: float) -> float:
+        return shape + reach + math.sqrt(2 * reach * shape) if shape else 0
+
+    end = max(server.loading * far(law.shape) + server.scale * far(server.shape) for server in law.servers) / unit
+
+    def integrand(x: Array, order: Array) -> Array:
+        times, which = np.unique(np.maximum(x, 1e-200), return_inverse=True)
+        return np.asarray(order * x ** (order - 1) * law.function("sf", unit * times)[which].reshape(x.shape))
+
+    low, high = (np.repeat(np.array(ends, dtype=float)[:, None], len(orders), axis=1) for ends in ((0, 1), (1, end)))
+    powers = np.array(orders, dtype=float)
+    return np.asarray(_integral(integrand, low, high, powers, floor=1e-17) * unit**powers)
