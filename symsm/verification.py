@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import sympy
@@ -20,6 +21,7 @@ from symsm.model import SplitMerge, model_and_queue
 from symsm.proofread.files import Source
 from symsm.proofread.read_back import read_back
 from symsm.proofread.report import proofread
+from symsm.proofread.uncertified import checks_in_floats
 from symsm.queue import Queue
 
 _POINTS = 2
@@ -90,7 +92,8 @@ def verify(
         if queue:
             checks += case.marked(QueueChecks(case, queue, is_thorough=is_first).all())
         if is_first:
-            checks += case.marked(attempted("the printed formulas", lambda own=case: read_back(own, queue)))  # type: ignore[misc]
+            checks += case.marked(attempted("the results in floats", partial(checks_in_floats, case, queue)))
+            checks += case.marked(attempted("the printed formulas", partial(read_back, case, queue)))
             remarks += _reach(case)
         is_first = False
     return Report(tuple(checks), tuple(remarks))

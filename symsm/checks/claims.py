@@ -6,15 +6,12 @@ from typing import Any
 import sympy
 
 from symsm.algebra.strings import plain
-from symsm.cases.numerals import Convention, Numeral, tidy
+from symsm.cases.numerals import EMPTY, NO_RESULT, Convention, Numeral, tidy
 from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import UNDEFINED, UNSTABLE, Exact, Outcome, each_case, outcomes, require_arrivals, subject_of
 from symsm.errors import InputError
 from symsm.typeset.tables import Cell, as_text
 
-_EMPTY = {"", "-", "--", "—"}
-# What spreadsheets, R and pandas write where they have no result.
-_NO_RESULT = {"n/a", "na", "nan", "<na>", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _WORDS = {**dict.fromkeys([UNSTABLE, "inf", "infinite", "infinity", "∞"], UNSTABLE), UNDEFINED: UNDEFINED}
 
 Claim = Numeral | str
@@ -58,7 +55,7 @@ class Audit:
 
 def read_claim(text: str, where: str, convention: Convention) -> Claim | None:
     word = tidy(text).lower()
-    return None if word in _EMPTY | _NO_RESULT else _WORDS.get(word) or convention.read(text, where)
+    return None if word in EMPTY | NO_RESULT else _WORDS.get(word) or convention.read(text, where)
 
 
 def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
@@ -125,7 +122,7 @@ def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None)
     wrong = tuple(cell for cells in each_case(file.cases, wrong_cells) for cell in cells)
     notes = [*file.notes, *file.convention.notes]
     cells = [(case.row, name, text.strip()) for case in file.cases for name, text in case.claims.items()]
-    missing = [f"{text} in row {row}, column {name}" for row, name, text in cells if tidy(text).lower() in _NO_RESULT]
+    missing = [f"{text} in row {row}, column {name}" for row, name, text in cells if tidy(text).lower() in NO_RESULT]
     if missing:
         more = f" and {len(missing) - 5:,} more" * (len(missing) > 5)
         notes.append(f"These cells hold no result, and claim nothing: {'; '.join(missing[:5])}{more}.")

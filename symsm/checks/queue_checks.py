@@ -41,7 +41,11 @@ class QueueChecks:
     def __init__(self, case: Case, queue: Queue, is_thorough: bool) -> None:
         self._case, self._queue, self._is_thorough = case, queue, is_thorough
         self._numeric = queue.subs(**{name: case.values[name] for name in queue.law.symbols})
-        self._exact_rate = fraction(self._numeric.arrival_rate, case.digits)
+        value, is_load = self._numeric.law.arrivals
+        is_in_floats = is_load and case.numeric.law.float_moment(1) is not None
+        self._exact_rate = fraction(
+            value / as_rational(case.moment(1)) if is_in_floats else self._numeric.arrival_rate, case.digits
+        )
         self._rate = real(case.mp, self._exact_rate)
 
     def _moments(self, letter: str) -> list[Real]:

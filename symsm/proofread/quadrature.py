@@ -98,7 +98,10 @@ class _Estimate:
         def compute(node: sympy.Expr) -> Floats:
             if node.is_Number:
                 return float(node)
-            if not node.free_symbols and not needs_quadrature(node):
+            if isinstance(node, sympy.Piecewise):
+                (inside, condition), (outside, _) = node.args
+                return np.where(np.greater(of(condition.gts), of(condition.lts)), of(inside), of(outside))
+            if not node.free_symbols and not needs_quadrature(node) and not node.has(sympy.Integral):
                 if node not in self._constants:
                     self._constants[node] = float(certified(node, {}, 17))
                 return self._constants[node]
