@@ -13,6 +13,7 @@ from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import symbols_in
 from symsm.capacity import largest_arrival_rate
 from symsm.derive import dependence
+from symsm.derive.moments import cheriyan
 from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
@@ -86,6 +87,18 @@ class SplitMerge(WithFormulas):
         (harmonic(n) - harmonic(-k + n))/mu
         """
         return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
+
+    @classmethod
+    def from_moments(cls, means: Any, variances: Any, correlation: Any, *, wait_for: int | None = None) -> "SplitMerge":
+        """Gamma subtask times with just these moments, and one shared factor (Cheriyan's model).
+
+        X_i = θ_i (U₀ + U_i) with θ = variance/mean. U₀ has the shape α, and U_i the shape k_i − α with
+        k = mean²/variance. Then Corr(X_i, X_j) = α/√(k_i k_j), whose mean over the pairs is `correlation`.
+
+        >>> SplitMerge.from_moments([2, 3], [1, 4], 0.5).shapes
+        (3/2, 5/2, 3/4)
+        """
+        return model_of(ServiceLaw(cheriyan(means, variances, correlation, wait_for)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")

@@ -22,6 +22,12 @@ NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
 COUNTED = {r"deciding/.*": "chance 1/n"}
 DELAYED = {r"[WT]\.(cdf|pdf)/.*": "with a delay"}
+IN_FLOATS = NO_QUEUE_LAW | {
+    r"(?!M\.(mean|second|var|cdf|sf|pdf|ppf)/(twin|sweep)|([WT]\.mean|gap)/(twin|sweep)).*": (
+        "no error bound|only the twin"
+    ),
+    r"deciding/.*": "needs whole shapes",
+}
 A_TIE = {rf"deciding/{SYMBOLIC_EXITS}": "do not meet"}
 A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_EXITS}": "pole"}
 
@@ -98,9 +104,13 @@ ROWS = {
     # A delay, and a fixed load.
     "two factors, delayed": Row(S((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]], delay=0.25), refusals=DELAYED),
     "a fixed load": Row(S((2, 1), (2, 3), WITH_A), {"a": 1}, is_loaded=True),
+    # From moments.
+    "one shared factor, real": Row(S.from_moments([2, 3, 2.5], [1, 4, 2.25], 0.25), refusals=IN_FLOATS),
     # Dense.
     "two servers, dense, real": Row(S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION, "r"),
-    "two servers, one whole shape": Row(S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0], [1, 0, 0.5]]), {}, NO_DISTRIBUTION),
+    "two servers, one whole shape": Row(
+        S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0.1], [1, 0.2, 0.5]]), {}, NO_DISTRIBUTION
+    ),
     "two servers, dense": Row(S((1, 2, 1), (1, 2, "r"), DENSE[:2]), {"r": 3}, along="r"),
     "dense": Row(S((1, 2, 1), (1, 2, 3), DENSE)),
     "dense, 2 of 3": Row(S((1, 1, 1), (1, 2, 3), DENSE, wait_for=2)),
