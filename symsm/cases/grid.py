@@ -7,9 +7,9 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from symsm import limits
 from symsm.algebra.strings import brief
@@ -38,16 +38,25 @@ class Grid:
     is_tidy: bool = False
 
 
-def contents(source: Any) -> bytes | str:
+class Kind(NamedTuple):
+    """What a file is read for. `header_of` scores some rows and finds their header; a score below 3 means none."""
+
+    noun: str
+    header_of: Callable[[Iterable[Row]], tuple[int, Row]]
+    if_none: str
+    most_bytes: int = limits.FILE_BYTES
+
+
+def contents(source: Any, most: int = limits.FILE_BYTES) -> bytes | str:
     """What a path, "-" or an open file holds, refused quickly if that is too much."""
     try:
         if isinstance(source, str) and source == "-":
             source = getattr(sys.stdin, "buffer", sys.stdin)
         if isinstance(source, str | os.PathLike):
             with open(source, "rb") as file:
-                data = file.read(limits.FILE_BYTES + 1)
+                data = file.read(most + 1)
         elif hasattr(source, "read"):
-            data = source.read(limits.FILE_BYTES + 1)
+            data = source.read(most + 1)
         else:
             raise InputError(
                 f"the cases must be a path, an open file, a list of dicts, a DataFrame or a model, not {brief(source)}"
@@ -56,8 +65,8 @@ def contents(source: Any) -> bytes | str:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     except UnicodeError as error:
         raise InputError(f"cannot decode the open file ({error}); open it in binary mode") from None
-    if len(data) > limits.FILE_BYTES:
-        raise LimitError(f"the file is past the limit of {limits.FILE_BYTES // 10**6} MB")
+    if len(data) > most:
+        raise LimitError(f"the file is past the limit of {most // 10**6} MB")
     return data
 
 
@@ -68,8 +77,7 @@ def best_header(rows: Iterable[Row]) -> tuple[int, Row]:
     return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
 
 
-def no_header() -> InputError:
-    return InputError(f"found no header row; it must name the columns {', '.join(MODEL_COLUMNS)}")
+CASES = Kind("cases", best_header, f"found no header row; it must name the columns {', '.join(MODEL_COLUMNS)}")
 
 
 def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
@@ -109,20 +117,23 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
             raise InputError(f"row {line}: {error}; is a quotation mark left open?") from None
 
 
-def delimited(data: bytes | str, encoding: str | None) -> Grid:
+def delimited(data: bytes | str, encoding: str | None, kind: Kind) -> Grid:
     options = []
     for text, remark in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
         text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
         if not text.strip():
             raise InputError("the file is empty")
         for delimiter in ",;\t| ":
-            options.append((*best_header(_rows(text[:200_000], delimiter, False)), text, delimiter, remark))
+            options.append((*kind.header_of(_rows(text[:200_000], delimiter, False)), text, delimiter, remark))
     score, header, text, delimiter, remark = max(options, key=lambda option: option[0])
     if score < 3:
-        raise no_header()
+        raise InputError(kind.if_none)
+    if (size := text.count(delimiter) + text.count("\n")) > limits.LOG_CELLS:
+        raise LimitError(f"the file has about {size:,} cells, past the limit of {limits.LOG_CELLS:,}")
     rows = [row for row in _rows(text, delimiter, True) if row[0] > header[0]]
     notes = [remark] if remark else []
-    if _has_row_names(header[1], rows, text.split("\n"), delimiter):
+    is_one_longer = bool(header[1] and rows) and len(header[1]) + 1 in (len(cells) for _, cells in rows[:100])
+    if is_one_longer and _has_row_names(header[1], rows, text.split("\n"), delimiter):
         rows = [(number, cells[1:]) for number, cells in rows]
         notes.append("Each row has one cell more than the header, so the first was taken as R's row name.")
     return Grid(header, rows, notes)

@@ -22,6 +22,10 @@ _PLAIN = str.maketrans(
         **{"−": "-", "–": "-", "⁄": "/", "’": "'", "½": " 1/2", "¼": " 1/4", "¾": " 3/4"},
     }
 )
+EMPTY = {"", "-", "--", "—"}
+# What spreadsheets, R and pandas write where they have no result.
+NO_RESULT = {"n/a", "na", "nan", "<na>", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+NO_VALUE = {*EMPTY, *NO_RESULT, "null", "none", "?", "\\n"}
 _NUMERAL = re.compile(r"([+-]?)\s*([0-9.,' ]*[0-9][.,]?)(?:[eE]([+-]?[0-9]+))?\s*(%?)")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -54,7 +58,7 @@ class Convention:
     def __init__(self, cells: Iterable[str]) -> None:
         texts = {cell[:100] for cell in cells if not isinstance(cell, Number)}
         matches = (_NUMERAL.fullmatch(tidy(text)) for text in texts)
-        self._marks = {mark for match in matches if match and (mark := _decimal_mark(match[2]))}
+        self.marks = {mark for match in matches if match and (mark := _decimal_mark(match[2]))}
         self.notes: list[str] = []
 
     def read(self, cell: str, where: str) -> Numeral:
@@ -91,15 +95,15 @@ class Convention:
 
     def _settled(self, digits: str, where: str) -> str:
         """The decimal mark of digits such as 1,234, which could be a thousand times larger."""
-        if not _EITHER.fullmatch(digits) or (digits[-4] == "." and "," not in self._marks):
+        if not _EITHER.fullmatch(digits) or (digits[-4] == "." and "," not in self.marks):
             return "."
-        if len(self._marks) != 1:
+        if len(self.marks) != 1:
             as_decimal, as_whole = digits.replace(",", "."), re.sub("[.,]", "", digits)
             raise InputError(
                 f"{where}: {digits!r} could mean {as_decimal} or {as_whole}, and the file's other numbers "
                 f"do not settle it; write {as_whole}, or use one decimal mark throughout, as in {as_decimal}0"
             )
-        (mark,) = self._marks
+        (mark,) = self.marks
         if digits[-4] != mark:
             if mark == ",":
                 raise InputError(

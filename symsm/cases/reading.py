@@ -8,7 +8,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.grid import Grid, Row, contents, delimited
+from symsm.cases.grid import CASES, Grid, Kind, Row, contents, delimited
 from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
 from symsm.cases.numerals import Convention
 from symsm.cases.records import are_records, records
@@ -16,7 +16,7 @@ from symsm.cases.workbook import workbook
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import parameter, shape
 
-_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average")
+SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average")
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,17 @@ class CaseFile:
     notes: list[str]
 
 
-def _grid(source: Any, encoding: str | None, sheet: str | None, with_claims: bool) -> Grid:
-    if are_records(source):
-        return records(source)
-    data = contents(source)
+def grid_of(source: Any, encoding: str | None, sheet: str | None, kind: Kind, with_claims: bool = False) -> Grid:
+    data = contents(source, kind.most_bytes)
     if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
     if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
-        return workbook(data, sheet, with_claims)
-    return delimited(data, encoding)
+        return workbook(data, sheet, kind, with_claims)
+    return delimited(data, encoding, kind)
 
 
 def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
-    grid = _grid(source, encoding, sheet, with_claims)
+    grid = records(source) if are_records(source) else grid_of(source, encoding, sheet, CASES, with_claims)
     positions = _positions(grid, ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS * with_claims))
     rows = grid.rows if grid.is_tidy else _data_rows(grid)
     numeric = [position for name, position in positions.items() if name != "case"]
@@ -106,7 +104,7 @@ def _data_rows(grid: Grid) -> list[Row]:
         if not texts or cells == headings:
             continue
         is_comment = texts[0].lstrip().startswith("#") and len(texts) < len(MODEL_COLUMNS)
-        is_total = number == last and texts[0].strip(" :").lower() in _SUMMARY_LABELS and bool(rows)
+        is_total = number == last and texts[0].strip(" :").lower() in SUMMARY_LABELS and bool(rows)
         is_units = number == filled[0][0] and len(texts) > 1 and not any(map(_is_numeric, texts))
         if is_comment or is_total or is_units or number > last > 0:
             grid.notes.append(f"Row {number} is not a case and was skipped; it starts with {brief(texts[0])}.")

@@ -15,12 +15,12 @@ from symsm.errors import InputError, LimitError
 from symsm.inputs.values import shortest_text
 
 
-def _is_frame(source: Any) -> bool:
+def is_frame(source: Any) -> bool:
     return hasattr(source, "columns") and hasattr(source, "index") and hasattr(source, "items")
 
 
 def are_records(source: Any) -> bool:
-    return isinstance(source, list | tuple | Mapping) or _is_frame(source)
+    return isinstance(source, list | tuple | Mapping) or is_frame(source)
 
 
 def _text(value: Any) -> str:
@@ -35,7 +35,7 @@ def records(source: Any) -> Grid:
     """The first record is row 1."""
     if len(source) > limits.CASES:
         raise LimitError(f"there are {len(source):,} cases, past the limit of {limits.CASES:,}")
-    if _is_frame(source):
+    if is_frame(source):
         columns = [(name, column.to_numpy()) for name, column in source.items()]
         if all(column_name(str(name)) != "case" for name, _ in columns) and all(
             isinstance(x, str) for x in source.index

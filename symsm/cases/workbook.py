@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from symsm import limits
-from symsm.cases.grid import Grid, Row, best_header, no_header
+from symsm.cases.grid import CASES, Grid, Kind, Row
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
 from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
@@ -128,7 +128,7 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
     return notes + [f"Cells whose style is missing were read in the General format: {unstyled:,}."] * bool(unstyled)
 
 
-def workbook(data: bytes, sheet: str | None, with_claims: bool) -> Grid:
+def workbook(data: bytes, sheet: str | None, kind: Kind, with_claims: bool) -> Grid:
     try:
         with warnings.catch_warnings(), localcontext(_WIDE):
             warnings.simplefilter("ignore")
@@ -140,14 +140,16 @@ def workbook(data: bytes, sheet: str | None, with_claims: bool) -> Grid:
         raise InputError(f"the file is a zip archive but not a readable .xlsx workbook ({error})") from None
     if sheet is not None and sheet not in sheets:
         raise InputError(f"there is no sheet {sheet!r}; the sheets are {', '.join(sheets)}")
-    scored = {name: best_header(rows) for name, rows in sheets.items() if sheet in (None, name)}
+    scored = {name: kind.header_of(rows) for name, rows in sheets.items() if sheet in (None, name)}
     found = [name for name, (score, _) in scored.items() if score >= 3]
     if not found:
-        raise no_header()
+        raise InputError(kind.if_none)
     if len(found) > 1:
-        raise InputError(f"the sheets {', '.join(found)} all hold cases; choose one with --sheet")
+        raise InputError(f"the sheets {', '.join(found)} all hold {kind.noun}; choose one with --sheet")
     header = scored[found[0]][1]
-    notes = [f"Only the sheet {found[0]!r} holds cases."] if len(scored) > 1 else []
+    notes = [f"Only the sheet {found[0]!r} holds {kind.noun}."] if len(scored) > 1 else []
     rows = [row for row in sheets[found[0]] if row[0] > header[0]]
     _fill_merged(rows, [cells for cells in merged.get(found[0], ()) if cells[1] > header[0]])
-    return Grid(header, rows, notes + _format_notes(rows, list(map(column_name, header[1])), with_claims))
+    # A case is read as it is shown, and a measured time as it is held.
+    notes += _format_notes(rows, list(map(column_name, header[1])), with_claims) if kind is CASES else []
+    return Grid(header, rows, notes)
