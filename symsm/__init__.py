@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from symsm.distribution import Distribution
     from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
     from symsm.expressions import identical, simplify
+    from symsm.fitting.fit import Fit, fit
     from symsm.formula.core import Formula
     from symsm.limits import raised_limits
     from symsm.model import SplitMerge
@@ -32,8 +33,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
-    "Audit", "Check", "Distribution", "Formula", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
-    "SplitMerge", "SymsmError", "Table", "UnstableQueueError", "check", "evaluate", "identical", "latex",
+    "Audit", "Check", "Distribution", "Fit", "Formula", "InputError", "LimitError", "PrecisionError", "Queue", "Report",
+    "SplitMerge", "SymsmError", "Table", "UnstableQueueError", "check", "evaluate", "fit", "identical", "latex",
     "lemma1", "plot", "prove", "raised_limits", "simplify", "simulate", "table", "verify",
 ]  # fmt: skip
 
@@ -48,6 +49,7 @@ _HOMES = {
     "distribution": ("Distribution",),
     "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),
     "expressions": ("identical", "simplify"),
+    "fitting.fit": ("Fit", "fit"),
     "formula.core": ("Formula",),
     "limits": ("raised_limits",),
     "model": ("SplitMerge",),

@@ -31,7 +31,7 @@ FLOORS = [
         "expressions",
         "results",
     },
-    {"checks", "proofread", "reasoning", "verification", "publish", "cases", "display"},
+    {"checks", "proofread", "reasoning", "fitting", "verification", "publish", "cases", "display"},
     {"cli", "__init__", "__main__"},
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -33,11 +33,9 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
     return argparse.Namespace(**{name: as_given(value) for name, value in vars(options).items()})
 
 
-def _add_model(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+def _add_model(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("the model (values may be decimals, fractions or formulas such as 1-a)")
-    model.add_argument(
-        "--shapes", nargs="+", required=required, metavar="N", help="the shape of each factor: whole, real or a name"
-    )
+    model.add_argument("--shapes", nargs="+", metavar="N", help="the shape of each factor: whole, real or a name")
     model.add_argument(
         "--rates", nargs="+", metavar="RATE", help="the rate of each factor (default: lambda1 lambda2 ...)"
     )
@@ -52,6 +50,9 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         metavar="N",
         help="N like servers, each with its own first factor; a second is shared. N may be a name",
     )
+    model.add_argument("--means", nargs="+", metavar="M", help="in place of --shapes: each server's mean time")
+    model.add_argument("--variances", nargs="+", metavar="V", help="with --means: each server's variance")
+    model.add_argument("--correlation", metavar="R", help="with --means: the mean over the pairs of servers")
     model.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
     model.add_argument("--delay", metavar="TAU", help="a constant that is added to every subtask")
     model.add_argument("--near", nargs="+", metavar="NAME=VALUE", help="a sample point that orders symbolic loadings")
@@ -79,7 +80,7 @@ def _add_vary(parser: argparse.ArgumentParser) -> None:
 def _add_file(parser: argparse.ArgumentParser, name: str, nargs: str | None = None) -> None:
     parser.add_argument("file", metavar=name, nargs=nargs, help="a CSV or .xlsx file, or - for standard input")
     parser.add_argument("--encoding", metavar="NAME", help="the encoding of a file that is not Unicode, such as cp1251")
-    parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if several hold cases")
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if there are several")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -157,7 +158,7 @@ def parser() -> argparse.ArgumentParser:
         _FILES,
     )
     _add_file(table, "CASES", "?")
-    _add_model(table, required=False)
+    _add_model(table)
     _add_vary(table)
     table.add_argument("--across", metavar="NAME", help="spread this varied symbol over the columns")
     _add_layout(table)
@@ -178,6 +179,15 @@ def parser() -> argparse.ArgumentParser:
     check = command("check", "find the wrong cells in a table of claimed results", "claims.csv", f"{rule}\n\n{_FILES}")
     _add_file(check, "CLAIMS")
     check.add_argument("--raise-limits", metavar="N", help="multiply the limits on work by N")
+
+    fit = command("fit", "fit a model to measured times, and say how well it fits", "times.csv --load 0.7")
+    _add_file(fit, "FILE")
+    fit.add_argument("--columns", nargs="+", metavar="NAME", help="the servers' columns (default: all that hold times)")
+    fit.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
+    fit.add_argument("--arrival-rate", metavar="RATE", help="also compare the mean wait at this rate")
+    fit.add_argument("--load", metavar="RHO", help="or at the rate that gives the data this load")
+    fit.add_argument("--output", metavar="FILE", help="the three tails as .pdf, .svg or .png, or the table as .tex")
+    _add_layout(fit)
 
     paper = command("paper", "recompute the paper's Tables 1-4 and mark the differences", "--output tables")
     paper.add_argument("--output", metavar="DIR", help="also write table1.tex ... table4.tex in this folder")

@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
 
 import symsm
@@ -10,6 +11,7 @@ from symsm.checks.paper import reproduce
 from symsm.cli.claims import inequality
 from symsm.cli.output import check_destination, deliver, remark, replace_file, showing_progress
 from symsm.errors import InputError
+from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
 from symsm.model import SplitMerge
 from symsm.publish.document import document
@@ -21,6 +23,7 @@ from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}
 _MODEL_FLAGS = (
+    "means",
     "shapes",
     "rates",
     "loadings",
@@ -49,6 +52,18 @@ def _words(given: Sequence[str] | None) -> list[str] | None:
     return [name for names in given for name in names.split(",") if name] if given else None
 
 
+def _from_moments(options: Namespace) -> SplitMerge:
+    if missing := [flag for flag in ("means", "variances", "correlation") if not getattr(options, flag)]:
+        raise InputError(f"a model from moments needs --{missing[0]} too")
+    if other := [flag for flag in ("shapes", "rates", "loadings", "servers") if getattr(options, flag)]:
+        raise InputError(f"give either the moments or --{other[0]}, not both")
+    model = SplitMerge.from_moments(options.means, options.variances, options.correlation, wait_for=options.wait_for)
+    near, delay = _pairs("--near", options.near, "a=0.7"), options.delay or 0
+    return SplitMerge(
+        model.shapes, model.rates, model.loadings, wait_for=model.parameters.wait_for, near=near, delay=delay
+    )
+
+
 def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
     for flag in ("shapes", "rates"):
         if listed := [value for value in getattr(options, flag) or () if "," in value]:
@@ -57,7 +72,11 @@ def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
                 f"--{flag} takes values with spaces between them, as in --{flag} {spaced}, not {listed[0]!r}"
             )
     near, shared = _pairs("--near", options.near, "a=0.7"), {"wait_for": options.wait_for, "delay": options.delay or 0}
-    if options.servers is None:
+    if options.means or options.variances or options.correlation:
+        model = _from_moments(options)
+    elif not options.shapes:
+        raise InputError("a model needs --shapes, as in --shapes 2 2, or --means with --variances and --correlation")
+    elif options.servers is None:
         loadings = options.loadings and [row.split(",") for row in options.loadings]
         model = SplitMerge(options.shapes, options.rates, loadings, near=near, **shared)
     elif options.loadings or near:
@@ -114,7 +133,11 @@ def verify(options: Namespace) -> int:
 
 def _claim_text(options: Namespace) -> str:
     """A flag that takes several values takes a claim that follows it too."""
-    for values in (options.loadings, options.rates, options.shapes, options.near) if options.claim is None else ():
+    for values in (
+        (options.loadings, options.rates, options.shapes, options.near, options.variances)
+        if options.claim is None
+        else ()
+    ):
         if values and re.search("[<>≤≥]", values[-1]):
             return str(values.pop())
     if options.claim is None:
@@ -144,7 +167,8 @@ def plot(options: Namespace) -> int:
         model, queue = _subject(options)
         has_sojourn = queue is not None and model.law.block.counts is not None and model.delay == 0
         kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
-        data = figure_bytes(queue or model, kinds, file_type, vary=vary, x=options.x, y=options.y)
+        draw = partial(symsm.plot, queue or model, vary=vary, x=options.x, y=options.y)
+        data = figure_bytes([partial(draw, kind) for kind in kinds], file_type)
     replace_file(options.output, data)
     return 0
 
@@ -154,7 +178,7 @@ def table(options: Namespace) -> int:
     flags = [flag.replace("_", "-") for flag in _MODEL_FLAGS if getattr(options, flag)]
     if options.file is not None and flags:
         raise InputError(f"give either a case file or a model, not both {options.file} and --{flags[0]}")
-    if options.file is None and not options.shapes:
+    if options.file is None and not (options.shapes or options.means):
         raise InputError("table needs a case file, or a model such as --shapes 2 2 with --vary")
     paths = [Path(name) for name in (options.file, options.output) if name]
     if len(paths) == 2 and all(path.is_file() for path in paths) and paths[0].samefile(paths[1]):
@@ -176,6 +200,25 @@ def table(options: Namespace) -> int:
         )
     remark(result.notes)
     deliver(result.render(chosen, layout), options.output)
+    return 0
+
+
+def fit(options: Namespace) -> int:
+    file_type = Path(options.output or ".tex").name.rpartition(".")[2].lower()
+    if file_type not in (*FILE_TYPES, "tex"):
+        raise InputError(f"cannot tell the file type of {options.output}: end its name with .pdf, .svg, .png or .tex")
+    check_destination(options.output)
+    layout_named(layout := options.layout or "article")
+    keywords = {
+        name: getattr(options, name) for name in ("columns", "wait_for", "arrival_rate", "load", "encoding", "sheet")
+    }
+    with showing_progress():
+        found = symsm.fit(options.file, **keywords)
+        if options.output and file_type != "tex":
+            replace_file(options.output, figure_bytes([partial(draw_tails, found)], file_type))
+    if options.output and file_type == "tex":
+        deliver(found.latex(layout), options.output)
+    deliver(str(found))
     return 0
 
 

@@ -1,7 +1,7 @@
 """Plots of a model beside its independence benchmark, legible at column width and in grey."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ from symsm.algebra.strings import brief
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
 from symsm.model import SplitMerge, model_and_queue
-from symsm.numeric.evaluate import evaluate
 from symsm.publish.curves import Curves
 from symsm.queue import Queue
 
 FILE_TYPES = ("pdf", "svg", "png")
 _PANEL_INCHES = 3.4, 2.3
-_STYLES = {
+STYLES = {
     "dependent": {"color": "#12355b", "linestyle": "-", "linewidth": 1.5},
     "independent": {"color": "#d9730d", "linestyle": "--", "linewidth": 1.5},
 }
@@ -34,9 +33,9 @@ def _matplotlib() -> Any:
 
 
 def _both(ax: Any, model: SplitMerge, draw: Callable[[SplitMerge, dict[str, Any]], None]) -> None:
-    draw(model, {"label": "dependent", **_STYLES["dependent"]})
+    draw(model, {"label": "dependent", **STYLES["dependent"]})
     try:
-        draw(model.independent(), {"label": "independent", **_STYLES["independent"]})
+        draw(model.independent(), {"label": "independent", **STYLES["independent"]})
     except (UnstableQueueError, LimitError) as error:
         reason = "unstable" if isinstance(error, UnstableQueueError) else "past the size limit"
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
@@ -68,14 +67,14 @@ def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
 
 def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
     mean = model.completion_time.lambdify().mean()
-    marked = float(queue.arrival_rate) * mean if queue else 0.0
+    marked = queue.lambdify().utilization() if queue else 0.0
 
     def draw(one: SplitMerge, style: dict[str, Any]) -> None:
         twin = one.completion_time.lambdify()
         ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
         own = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
-        residual = float(evaluate(one.law.quick_moment(2) / one.law.quick_moment(1))) / 2
+        residual = twin.moment(2) / twin.mean() / 2
         ax.plot(own / float(ratio), residual * own / (1 - own), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)
@@ -87,9 +86,9 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
             marked,
             queue.waiting_time.lambdify().mean(),
             "o",
-            color=_STYLES["dependent"]["color"],
+            color=STYLES["dependent"]["color"],
             markersize=4,
-            label=rf"$\nu$ = {float(queue.arrival_rate):.4g}",
+            label=rf"$\nu$ = {marked / mean:.4g}",
         )
     ax.set(xlabel=r"load $\rho = \nu\,E[M]$ of the dependent model", ylabel="mean wait $E[W]$", xlim=(0, 1))
 
@@ -142,23 +141,27 @@ def plot(
         curves.draw(ax)
     else:
         draw(ax, model, queue)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="best" if curves else corner)
-    ax.grid(color="0.9", linewidth=0.5)
-    ax.spines[["top", "right"]].set_visible(False)
+    finish(ax, "best" if curves else corner)
     return ax
 
 
-def figure_bytes(subject: SplitMerge | Queue, kinds: list[str], file_type: str, **curves: Any) -> bytes:
-    """The panels one above the other, as the contents of a file."""
+def finish(ax: Any, corner: str) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc=corner)
+    ax.grid(color="0.9", linewidth=0.5)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def figure_bytes(panels: Sequence[Callable[[Any], object]], file_type: str) -> bytes:
+    """The panels one above the other, as the contents of a file. Each draws on the axis that it is given."""
     matplotlib = _matplotlib()
     from matplotlib.figure import Figure
 
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     with matplotlib.rc_context({"font.size": 8.5, "pdf.fonttype": 42, "svg.hashsalt": "symsm"}):
-        figure = Figure(figsize=(_PANEL_INCHES[0], _PANEL_INCHES[1] * len(kinds)), layout="constrained")
-        for kind, (ax,) in zip(kinds, figure.subplots(len(kinds), squeeze=False), strict=True):
-            plot(subject, kind, ax, **curves)
+        figure = Figure(figsize=(_PANEL_INCHES[0], _PANEL_INCHES[1] * len(panels)), layout="constrained")
+        for draw, (ax,) in zip(panels, figure.subplots(len(panels), squeeze=False), strict=True):
+            draw(ax)
         output = io.BytesIO()
         figure.savefig(output, format=file_type, dpi=300)
     return output.getvalue()

@@ -1,0 +1,1 @@
+"""From measured times to a model, with an account of how well it fits."""
