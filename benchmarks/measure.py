@@ -33,10 +33,10 @@ def best(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
 
 def _forget() -> None:
     from symsm.checks import quadrature
-    from symsm.numeric import evaluate, evaluator, roots
+    from symsm.numeric import evaluate, evaluator, roots, shared_factor
 
     numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_integral
-    for cached in (*numbers, quadrature._bare_rule, outline.race_counts):
+    for cached in (*numbers, quadrature._bare_rule, outline.race_counts, shared_factor._moments):
         cached.cache_clear()
     sympy.core.cache.clear_cache()
 
