@@ -33,7 +33,8 @@ def test_every_script_is_covered():
 def test_script_passes_and_its_latex_compiles(name, tmp_path):
     result = run(ROOT / "derivations" / f"{name}.py", tmp_path, "--shapes", "2", "1")
     assert result.returncode == 0, result.stderr
-    assert "(all shapes)" in result.stdout and "(checked for shapes (2, 1) only)" in result.stdout
+    assert "(all shapes)" in result.stdout
+    assert ("(checked for shapes (2, 1) only)" in result.stdout) == (name != "k_of_n")
     assert ("The slip" in result.stdout) == (name == "lemma1")
     if shutil.which("pdflatex") is None:
         pytest.skip("the steps hold, but pdflatex is not installed to compile them")
