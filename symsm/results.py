@@ -84,6 +84,10 @@ class Result:
     argument: str | None = None
     recipe: recipes.Recipe | None = None
 
+    def require_arrivals(self, subject: Subject) -> None:
+        if self.needs_arrivals and subject.arrivals is None:
+            raise InputError(f"{self.name} needs an arrival rate: pass model.queue(rate), or --arrival-rate or --load")
+
     def for_benchmark(self) -> "Result":
         heading = re.sub(r"\b([MWT]|rho)(?=[\]^]|$)", r"\1_ind", self.heading)
         recipe = self.recipe
@@ -134,7 +138,31 @@ def _deciding(server: int) -> Result:
     return Result(f"deciding_{server + 1}", f"P(X_{server + 1} decides)", lambda x: formula(x).expr, formula)
 
 
-_P99 = sympy.Rational(99, 100)
+_DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Any]]] = {
+    "completion": ("M", lambda x: x.model.completion_time),
+    "wait": ("W", lambda x: x.queue.waiting_time),
+    "sojourn": ("T", lambda x: x.queue.sojourn_time),
+    "jobs": ("N", lambda x: x.queue.jobs),
+}
+_PERCENTILE = re.compile(rf"({'|'.join(_DISTRIBUTIONS)})_p([0-9]{{1,2}}(?:\.[0-9]{{1,20}})?)(_independent)?")
+
+
+def percentile(name: str) -> Result | None:
+    """The result of a name such as wait_p99.9 or sojourn_p95_independent."""
+    match = _PERCENTILE.fullmatch(name)
+    if match is None or not (level := sympy.Rational(match[2]) / 100):
+        return None
+    (letter, distribution), is_independent = _DISTRIBUTIONS[match[1]], bool(match[3])
+
+    def value(subject: Subject) -> Percentile | sympy.Integer:
+        own = distribution(subject.benchmark if is_independent else subject)
+        return sympy.Integer(own.ppf(level)) if letter == "N" else Percentile(own, level)
+
+    units, _, places = match[2].partition(".")
+    heading = f"{letter}_{'ind,' * is_independent}0.{(units.zfill(2) + places).rstrip('0')}"
+    return Result(name, heading, value, needs_arrivals=letter != "M")
+
+
 _OWN = [
     Result("corr", "Corr", _correlation, lambda x: x.model.formula("correlation")),
     _by_recipe("mean", "E[M]", recipes.SERVICE.moment(1), needs_arrivals=False),
@@ -149,10 +177,8 @@ _OWN = [
     _by_recipe("sojourn", "E[T]", recipes.SOJOURN.moment(1)),
     _queue_tail("wait", "waiting_time"),
     _queue_tail("sojourn", "sojourn_time"),
-    Result("sojourn_p99", "T_0.99", lambda x: Percentile(x.queue.sojourn_time, _P99), needs_arrivals=True),
     _by_recipe("mean_jobs", "E[N]", recipes.MEAN_JOBS),
     _by_recipe("jobs_variance", "Var[N]", recipes.JOBS_VARIANCE),
-    Result("jobs_p99", "N_0.99", lambda x: sympy.Integer(x.queue.jobs.ppf(_P99)), needs_arrivals=True),
 ]
 BENCHMARKED = ("mean", "second_moment", "utilization", "wait", "sojourn")
 RESULTS = {
@@ -164,6 +190,8 @@ RESULTS = {
         _by_recipe("gap_percent", "gap%", recipes.GAP_PERCENT),
     )
 }
+# Examples: any other level is a result too.
+PERCENTILES = ("completion_p50", "wait_p99.9", "sojourn_p99", "sojourn_p99_independent", "jobs_p99")
 _OTHER_NAMES = {"correlation": "corr", "var": "variance", "gap": "independence_gap"}
 
 
@@ -173,12 +201,12 @@ def find(name: Any, servers: int = 2) -> Result | None:
         return None
     if match := re.fullmatch(r"deciding_([1-9][0-9]{0,3})", name):
         return _deciding(int(match[1]) - 1) if int(match[1]) <= servers else None
-    return RESULTS.get(_OTHER_NAMES.get(name, name))
+    return RESULTS.get(_OTHER_NAMES.get(name, name)) or percentile(name)
 
 
 def names(servers: int = 2, *, with_formula: bool = False) -> list[str]:
     deciding = ["deciding_1", *["…"] * (servers > 2), *[f"deciding_{servers}"] * (servers > 1)]
-    return [*(name for name, result in RESULTS.items() if result.formula or not with_formula), *deciding]
+    return [*RESULTS, *deciding, *(() if with_formula else PERCENTILES)]
 
 
 def formula_of(name: Any, subject: Subject) -> Formula:
@@ -187,6 +215,5 @@ def formula_of(name: Any, subject: Subject) -> Formula:
     if result is None or result.formula is None:
         problem = f"unknown result {brief(name)}" if result is None else f"{name} has no closed form"
         raise InputError(f"{problem}: choose from {', '.join(names(servers, with_formula=True))}")
-    if result.needs_arrivals and subject.arrivals is None:
-        raise InputError(f"{name} needs an arrival rate: pass model.queue(rate), or --arrival-rate or --load")
+    result.require_arrivals(subject)
     return result.formula(subject)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from symsm.algebra.letters import GREEK
-from symsm.results import RESULTS
+from symsm.results import RESULTS, percentile
 
 MODEL_COLUMNS = ("alpha1", "lambda1", "alpha2", "lambda2", "a", "b", "c", "d")
 PARAMETER_COLUMNS = (*MODEL_COLUMNS, "nu")
@@ -30,7 +30,15 @@ def column_name(heading: str) -> str | None:
     """The column that a heading stands for, whatever its case, spacing or alphabet."""
     letters = unicodedata.normalize("NFKC", heading[:200]).lower()
     spelled = "".join(GREEK.get(letter, letter) for letter in letters if unicodedata.category(letter) != "Cf")
+    if match := re.fullmatch(r"\s*([a-z]+)[\s_\-]*p[\s_]*([0-9.]+)[\s_\-]*(independent)?\s*", spelled):
+        name = f"{match[1]}_p{match[2]}" + "_independent" * bool(match[3])
+        if percentile(name):
+            return name
     return _SPELLINGS.get(re.sub(r"""[\s_\-.$\\{}^#"']""", "", spelled))
+
+
+def is_result(name: str | None) -> bool:
+    return name in RESULT_COLUMNS or bool(name and percentile(name))
 
 
 def recognised(row: list[str]) -> int:

@@ -9,7 +9,7 @@ import sympy
 from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.cases.grid import CASES, Grid, Kind, Row, contents, delimited
-from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.numerals import Convention
 from symsm.cases.records import are_records, records
 from symsm.cases.workbook import workbook
@@ -47,7 +47,7 @@ def grid_of(source: Any, encoding: str | None, sheet: str | None, kind: Kind, wi
 
 def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
     grid = records(source) if are_records(source) else grid_of(source, encoding, sheet, CASES, with_claims)
-    positions = _positions(grid, ("case", *PARAMETER_COLUMNS, *RESULT_COLUMNS * with_claims))
+    positions = _positions(grid, with_claims)
     rows = grid.rows if grid.is_tidy else _data_rows(grid)
     numeric = [position for name, position in positions.items() if name != "case"]
     convention = Convention(cells[position] for _, cells in rows for position in numeric)
@@ -63,18 +63,18 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
     for count, (number, cells) in enumerate(rows, 1):
         texts = {name: cells[position] for name, position in positions.items()}
         parameters = {name: value(name, texts[name], number) for name in PARAMETER_COLUMNS if name in texts}
-        claims = {name: texts[name] for name in RESULT_COLUMNS if name in texts}
+        claims = {name: texts[name] for name in (*RESULT_COLUMNS, *texts) if name in texts and is_result(name)}
         cases.append(Case(number, texts.get("case", "").strip() or str(count), parameters, claims))
     return CaseFile(cases, list(positions), convention, grid.notes)
 
 
-def _positions(grid: Grid, wanted: tuple[str, ...]) -> dict[str, int]:
+def _positions(grid: Grid, with_claims: bool) -> dict[str, int]:
     number, headings = grid.header
     positions: dict[str, int] = {}
     ignored, unused = [], []
     for position, heading in enumerate(headings):
         name = column_name(heading)
-        if name is not None and name not in wanted:
+        if name is not None and is_result(name) and not with_claims:
             unused.append(name)
         elif name is None:
             if heading.strip() or any(

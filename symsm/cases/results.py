@@ -82,13 +82,13 @@ class Quantile:
 Outcome = Exact | Quantile | str
 
 
-def heading(name: str, servers: int = 2) -> Cell:
+def heading(name: str, servers: int = 2, notation: Notation | None = None) -> Cell:
     """How a table heads a result, a parameter, or the cases' labels."""
     result = results.find(name, servers)
     if result is None:
-        return Cell(name, r"\text{Case}" if name == "case" else Notation([name]).latex(name))
+        return Cell(name, r"\text{Case}" if name == "case" else (notation or Notation([name])).latex(name))
     label = result.heading.replace("X_1", "X").replace("X_2", "Y") if servers == 2 else result.heading
-    return Cell(name, Notation().label(label))
+    return Cell(name, (notation or Notation()).label(label))
 
 
 def subject_of(case: Case) -> Subject:

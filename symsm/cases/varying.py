@@ -17,6 +17,7 @@ from symsm.inputs.values import check_names, exact
 from symsm.model import model_and_queue
 from symsm.results import Result, Subject
 from symsm.symbols import nu
+from symsm.typeset.notation import Notation
 
 _RANGES = "give numbers such as 0.25,0.45, or a range start:stop:step such as 0.55:1:0.05"
 
@@ -85,6 +86,9 @@ class Varied:
         if (size := math.prod(_count(name, values) for name, values in given.items())) > limits.CASES:
             raise LimitError(f"the grid has {size:,} cases, past the limit of {limits.CASES:,}")
         self.values = {name: _values(name, values) for name, values in given.items()}
+
+    def notation(self, names: Mapping[str, str] | None) -> Notation:
+        return Notation(self.values, names=names)
 
     def result(self, name: Any, what: str) -> Result:
         servers = self.model.parameters.servers

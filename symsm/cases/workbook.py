@@ -9,7 +9,7 @@ from typing import Any
 
 from symsm import limits
 from symsm.cases.grid import CASES, Grid, Kind, Row
-from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.header import PARAMETER_COLUMNS, column_name, is_result
 from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
 
@@ -112,7 +112,7 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
                 continue
             unstyled += cell.lacks_style
             where = f"Row {number}, column {name}"
-            if name in RESULT_COLUMNS:
+            if is_result(name):
                 if with_claims and "/" in cell:
                     held = cell.held or "the value"
                     notes.append(f"{where}: its format makes {held} the fraction {cell}, which is claimed exactly.")

@@ -109,9 +109,9 @@ class Fit:
         ]
         return list(map(Cell, ("", "data", "std. error", "fitted", "error", "independent", "error"))), rows
 
-    def latex(self, layout: str = "article") -> str:
-        """The comparison as a booktabs table."""
-        return tables.as_latex(*self._comparison(), layout_named(layout))
+    def latex(self, layout: str = "article", *, caption: str | None = None, label: str | None = None) -> str:
+        """The comparison as a booktabs table; with a `caption` or a `label`, as a whole float."""
+        return tables.as_latex(*self._comparison(), layout_named(layout), caption=caption, label=label)
 
     def __str__(self) -> str:
         means, variances = (list(map(_text, values)) for values in self._moments[:2])

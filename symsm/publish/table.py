@@ -8,7 +8,7 @@ import sympy
 
 from symsm import limits, results
 from symsm.algebra.strings import brief, integer_text, plain
-from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name
+from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import Exact, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
 from symsm.cases.varying import Varied
@@ -45,8 +45,15 @@ class Table:
         """The text of each cell, by column name."""
         return tuple({name: cell.text for name, cell in zip(self.columns, row, strict=True)} for row in self._cells)
 
-    def render(self, format: str = "text", layout: str = "article") -> str:
-        """The table as "text", "latex" (booktabs), "markdown" or "csv". LaTeX fits `layout`, as in ``latex``."""
+    def render(
+        self, format: str = "text", layout: str = "article", *, caption: str | None = None, label: str | None = None
+    ) -> str:
+        """The table as "text", "latex" (booktabs), "markdown" or "csv".
+
+        LaTeX fits `layout`, as in ``latex``. With a `caption`, which is plain text, or a `label`, it is a whole float.
+        """
+        if format != "latex" and (caption is not None or label is not None):
+            raise InputError(f"caption and label go with the format latex, not {brief(format)}")
         if format not in FORMATS:
             raise InputError(f"unknown format {brief(format)}: the formats are {', '.join(FORMATS)}")
         size, shown = (
@@ -55,7 +62,9 @@ class Table:
         )
         header = [self._header[i] if self._header else heading(self.columns[i]) for i in shown]
         rows = [[row[i] for i in shown] for row in self._cells]
-        return as_latex(header, rows, size) if format == "latex" else FORMATS[format](header, rows)
+        if format == "latex":
+            return as_latex(header, rows, size, caption=caption, label=label)
+        return FORMATS[format](header, rows)
 
     def __str__(self) -> str:
         return self.render()
@@ -100,12 +109,14 @@ def table(
     exact: bool = False,
     encoding: str | None = None,
     sheet: str | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Table:
     """Compute `columns` for each case: of a CSV or .xlsx file, a list of dicts or a DataFrame, or of a model or queue.
 
     For a model, `vary` gives the values of each symbol, and there is a row for each combination;
     `across` spreads one of them over the columns. Values are correctly rounded to `digits` significant
     digits (6 by default) or to `decimals` places, or are `exact`. An unstable case is marked in its cell.
+    `names` gives LaTeX for the symbols in the headings.
 
     >>> family = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
     >>> grid = {"a": [0.55, 0.75], "nu": [0.45, 0.8]}
@@ -124,27 +135,28 @@ def table(
     def cell(name: str, outcome: Outcome) -> Cell:
         if isinstance(outcome, str):
             return Cell(outcome)
-        if (exact or name == "jobs_p99") and isinstance(outcome, Exact) and outcome.is_printable:
+        if (exact or name.startswith("jobs_p")) and isinstance(outcome, Exact) and outcome.is_printable:
             return _exact_cell(outcome.value)
         rounded[name] = exact
         return number_cell("≈" * exact + (str(outcome.significant(count)) if places is None else outcome.fixed(places)))
 
     if isinstance(cases, SplitMerge | Queue):
-        result = _of_model(Varied(cases, vary, "table"), chosen, across, cell)
+        result = _of_model(Varied(cases, vary, "table"), chosen, across, cell, names)
     elif vary is not None or across is not None:
         raise InputError("vary and across go with a model or a queue, not with a list of cases")
     else:
+        notation = Notation(PARAMETER_COLUMNS, names=names)
         result = _of_cases(cases, chosen, cell, encoding, sheet)
+        result = replace(result, _header=tuple(heading(name, notation=notation) for name in result.columns))
     notes = [f"{name} has no plain closed form; it is given to 15 certified digits." for name in rounded if exact]
     return replace(result, notes=(*result.notes, *notes))
 
 
 def _known(name: Any) -> str:
     known = (column_name(name) or getattr(results.find(name), "name", None)) if isinstance(name, str) else None
-    if known not in ("case", *RESULT_COLUMNS, *PARAMETER_COLUMNS):
-        raise InputError(
-            f"unknown column {brief(name)}: choose from {', '.join((*RESULT_COLUMNS, *PARAMETER_COLUMNS))}"
-        )
+    if known not in ("case", *PARAMETER_COLUMNS) and not is_result(known):
+        choices = ", ".join((*RESULT_COLUMNS, *results.PERCENTILES, *PARAMETER_COLUMNS))
+        raise InputError(f"unknown column {brief(name)}: choose from {choices}")
     return str(known)
 
 
@@ -158,7 +170,7 @@ def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outco
     require_arrivals(file.columns, names)
 
     def row(case: Case) -> tuple[Cell, ...]:
-        found = outcomes(subject_of(case), [name for name in names if name in RESULT_COLUMNS])
+        found = outcomes(subject_of(case), [name for name in names if is_result(name)])
         given = {name: parameter_cells([value])[value] for name, value in case.parameters.items() if name in names}
         return Cell(case.label), *(cell(name, found[name]) if name in found else given[name] for name in names[1:])
 
@@ -166,7 +178,13 @@ def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outco
     return Table(names, (*file.notes, *file.convention.notes), cells, PARAMETER_COLUMNS if columns is None else ())
 
 
-def _of_model(grid: Varied, columns: list[Any] | None, across: Any, cell: Callable[[str, Outcome], Cell]) -> Table:
+def _of_model(
+    grid: Varied,
+    columns: list[Any] | None,
+    across: Any,
+    cell: Callable[[str, Outcome], Cell],
+    names: Mapping[str, str] | None,
+) -> Table:
     across, servers = getattr(across, "name", across), grid.model.parameters.servers
     if across is not None and across not in grid.values:
         raise InputError(
@@ -185,16 +203,16 @@ def _of_model(grid: Varied, columns: list[Any] | None, across: Any, cell: Callab
     down = [name for name in grid.values if name != across]
     spread = [name for name, result in wanted.items() if across and grid.depends(result, across)]
     once, levels = [name for name in wanted if name not in spread], grid.values[across] if across else [None]
-    written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, Notation(grid.values)
+    written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, grid.notation(names)
 
-    header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers) for name in once]
+    header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers, notation) for name in once]
     for name in spread:
         for level in (written[across][own] for own in levels):
             header.append(
                 Cell(
                     f"{name} {across}={level.text}",
                     f"{notation.latex(across)} = {level.math}",
-                    heading(name, servers).math,
+                    heading(name, servers, notation).math,
                 )
             )
 

@@ -16,7 +16,7 @@ _WORDS = {"gap": r"\mathrm{gap}", "gap%": r"\mathrm{gap}\ (\%)", "Corr": r"\math
 _IN_BRACKETS = {" > ": " > ", " <= ": r" \le ", " decides": r" \text{ decides}", ",": ", "}
 # In front of a symbol that stands for the left side of a result.
 RESULT = "§"
-_SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind|[0-9.]+))?"
+_SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind(?:,0\.[0-9]+)?|[0-9.]+))?"
 
 
 def _letter(word: str) -> str:
@@ -109,7 +109,7 @@ class Notation:
 
         def subjects(text: str) -> str:
             def one(match: re.Match[str]) -> str:
-                return subscripted(self.subject(match[1]), r"\mathrm{ind}" if match[2] == "ind" else match[2] or "")
+                return subscripted(self.subject(match[1]), (match[2] or "").replace("ind", r"\mathrm{ind}"))
 
             return re.sub(r"\^([0-9]{2,})", r"^{\1}", re.sub(_SUBJECT, one, text))
 

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 from rich.cells import cell_len
 
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
 from symsm.typeset.escape import in_math, in_text
-from symsm.typeset.rendering import scientific
+from symsm.typeset.rendering import checked_label, scientific
 from symsm.typeset.width import LAYOUTS, Layout, width
 
 _ROWS_A_PAGE = 40
@@ -115,8 +117,36 @@ def _group_row(header: Sequence[Cell]) -> list[str]:
     return [" & ".join(cells) + r" \\", rules] if rules else []
 
 
-def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["article"], *, booktabs: bool = True) -> str:
+def _title(caption: str | None, label: str | None) -> str:
+    """A label needs a caption, even an empty one, to have a number."""
+    if not isinstance(caption, str | None):
+        raise InputError(f"a caption must be text, not {brief(caption)}")
+    if caption is None and label is None:
+        return ""
+    reference = "" if label is None else rf"\label{{{checked_label(label)}}}"
+    return rf"\caption{{{in_text(printable(caption or ''))}}}{reference}"
+
+
+def _floats(tables: Sequence[str], kind: str, style: str, title: str) -> list[str]:
+    """The title goes to the first."""
+    titles = [f"\n{title}\\smallskip\n" * bool(title), *[""] * (len(tables) - 1)]
+    return [
+        f"\\begin{{{kind}}}\\centering{own}{style}\n{table}\n\\end{{{kind}}}"
+        for own, table in zip(titles, tables, strict=True)
+    ]
+
+
+def as_latex(
+    header: Sequence[Cell],
+    rows: Rows,
+    layout: Layout = LAYOUTS["article"],
+    *,
+    booktabs: bool = True,
+    caption: str | None = None,
+    label: str | None = None,
+) -> str:
     """A table too wide for its column spans both. Columns that still do not fit go to a further table below."""
+    title = _title(caption, label)
     widths = [
         max(width(column[0].group or ""), *(width(cell.math or in_math(cell.text)) for cell in column))
         for column in zip(header, *rows, strict=True)
@@ -129,7 +159,7 @@ def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["artic
     is_long = len(rows) > _ROWS_A_PAGE and layout == LAYOUTS["article"]
     environment, step = ("longtable", len(rows)) if is_long else ("tabular", _ROWS_A_PAGE)
     top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
-    tables = []
+    tables: list[str] = []
     for part, start in itertools.product(parts, range(0, len(rows), step)):
         columns = [0, *part]
         kinds = "".join(f"p{{{wraps[i]:.0f}pt}}" if wraps[i] else "r" if i else "l" for i in columns)
@@ -139,14 +169,21 @@ def as_latex(header: Sequence[Cell], rows: Rows, layout: Layout = LAYOUTS["artic
             for row in (header, *rows[start : start + step])
         )
         head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" * is_long]
+        if is_long and title and not tables:
+            head = [title + r" \\", *head[:-1], middle + r"\endfirsthead", *head]
         opening, closing = rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}", rf"\end{{{environment}}}"
         tables.append("\n".join([opening, *head, *body, bottom, closing]))
-    style = rf"\{size}\setlength{{\tabcolsep}}{{4pt}}"
+    # Plain rules leave no space of their own.
+    is_roomy = not booktabs and sum(widths) + 2 * _PADDING * len(widths) < line
+    style = rf"\{size}\setlength{{\tabcolsep}}{{{8 if is_roomy else 4}pt}}"
+    style += r"\renewcommand{\arraystretch}{1.3}" * (not booktabs)
     needs = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."] * booktabs
-    if line != layout.line:
-        floats = [f"\\begin{{table*}}\\centering{style}\n{table}\n\\end{{table*}}" for table in tables]
-        return "\n".join([*needs, *floats])
-    return "\n".join([*needs, rf"\begingroup{style}", "\n\\par\\medskip\n".join(tables), r"\endgroup"])
+    stacked = "\n\\par\\medskip\n".join(tables)
+    if line != layout.line or (title and not is_long):
+        fits_a_page = bool(title) and len(tables) * (len(rows) + 3) <= _ROWS_A_PAGE
+        kind = "table" if line == layout.line else "table*"
+        return "\n".join([*needs, *_floats([stacked] if fits_a_page else tables, kind, style, title)])
+    return "\n".join([*needs, rf"\begingroup{style}", stacked, r"\endgroup"])
 
 
 FORMATS = {"text": as_text, "latex": as_latex, "markdown": as_markdown, "csv": as_csv}
