@@ -80,7 +80,8 @@ def test_a_grid_past_the_limit_is_refused():
 
 def test_a_figure_has_a_curve_for_each_load():
     ax = symsm.plot(family(), ax=Figure().subplots(), vary={"a": [0.6, 0.75], "nu": [0.45, 0.85]}, x="corr", y="wait")
-    assert [text.get_text() for text in ax.get_legend().texts] == [r"$\nu$ = 0.45", r"$\nu$ = 0.85", "unstable"]
+    legend = [text.get_text() for text in ax.get_legend().texts]
+    assert legend == [r"$\nu$ = 0.45", r"$\nu$ = 0.85", r"unstable: $\nu$ = 0.85"]
     assert ax.lines[0].get_xydata()[1].tolist() == [0.6, float(evaluate(R(513, 596), 17))]
 
 

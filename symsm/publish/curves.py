@@ -1,17 +1,22 @@
-"""One result against another, as a model's symbols vary."""
+"""Results against another, as a model's symbols vary."""
 
 import itertools
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.cases.reading import Case
 from symsm.cases.results import UNSTABLE, each_case, heading, outcomes
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
+from symsm.inputs.values import sequence
 from symsm.publish.table import parameter_cells
-from symsm.typeset.notation import Notation
+
+Array = NDArray[np.float64]
 
 _COLOURS = ("#12355b", "#d9730d", "#2a7f62", "#8c2f39", "#6b5ca5")
 _DASHES = ("-", "--", "-.", ":")
@@ -19,69 +24,140 @@ _WORDS = {
     "corr": "correlation",
     "gap_percent": "independence gap (%)",
     "independence_gap": "independence gap",
-    "utilization": r"utilization $\rho$",
+    "utilization": "utilization {}",
     "sojourn_p99": "99% point of the sojourn time",
 }
 _FEW_POINTS, _WHOLE_POINTS = 12, 60
+# A curve that rises to so many times its median is taken to run to a pole.
+_STEEP = 10
 
 
-def _mathematics(latex: str, name: str) -> str:
+class _Curve(NamedTuple):
+    """`y` is infinite where the queue is unstable. `level` numbers the `setting` of the other symbols."""
+
+    x: Array
+    y: Array
+    setting: str
+    level: int
+    result: int
+
+    @property
+    def finite(self) -> Array:
+        return self.y[np.isfinite(self.y)]
+
+    @property
+    def has_pole(self) -> bool:
+        return bool(np.isinf(self.y).any() or self.finite.max() > _STEEP * np.median(self.finite) > 0)
+
+    def unstable_ranges(self) -> Iterator[tuple[float, float]]:
+        """Each reaches halfway to the stable points beside it."""
+        is_known = np.isfinite(self.x)
+        order = np.argsort(self.x[is_known])
+        x, is_unstable = self.x[is_known][order], np.isinf(self.y[is_known][order])
+        edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+        changes = np.flatnonzero(np.diff(is_unstable, prepend=False, append=False))
+        return zip(edges[changes[::2]], edges[changes[1::2]], strict=True) if x.size else iter(())
+
+
+def mathematics(latex: str, name: str) -> str:
     """Matplotlib knows no text inside mathematics, and would read a dollar sign in a name."""
-    return name.replace("$", r"\$") if r"\text" in latex else "$" + latex.replace(r"\le ", r"\leq ") + "$"
+    from matplotlib.mathtext import MathTextParser
+
+    if r"\text" in latex:
+        return name.replace("$", r"\$")
+    text = "$" + latex.replace(r"\le ", r"\leq ") + "$"
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        raise InputError(f"Matplotlib cannot set {brief(latex)}, the name for {name}") from None
+    return text
 
 
 class Curves:
     """The first varied symbol runs along each curve, and the others give a curve each."""
 
-    def __init__(self, grid: Varied, x: Any, y: Any) -> None:
+    def __init__(
+        self, grid: Varied, x: str | None, y: str | Sequence[str] | None, names: Mapping[str, str] | None
+    ) -> None:
         if not grid.values:
             raise InputError("vary is empty; give the values of at least one symbol")
         along, *self._others = grid.values
+        self._grid, self._notation = grid, grid.notation(names)
         self._is_counted = along in symbols_in(*grid.model.parameters.size)
-        self._grid, self._axes = (
-            grid,
-            (along if x is None else x, y or ("mean" if grid.arrivals is None else "gap_percent")),
-        )
-        wanted = {name: grid.result(name, "result").name for name in self._axes if name not in grid.values}
+        y = ("mean" if grid.arrivals is None else "gap_percent") if y is None else y
+        self._x, self._ys = along if x is None else x, [y] if isinstance(y, str) else sequence(y, "y")
+        if not self._ys:
+            raise InputError("y is empty; name at least one result")
+        axes = [self._x, *self._ys]
+        wanted = [name for name in axes if not (isinstance(name, str) and name in grid.values)]
+        self._results = {name: result.name for name in wanted for result in [grid.result(name, "result")]}
+        self._labels = {name: self._symbol(name) for name in (*axes, *self._others)}
 
-        def point(case: Case) -> tuple[float, float, bool]:
-            found = outcomes(grid.subject(case.parameters), list(wanted))
-            values: list[Any] = [found.get(name, case.parameters.get(name)) for name in self._axes]
-            x, y = (
-                np.nan if isinstance(v, str) else float(v.significant(17) if name in found else v)
-                for name, v in zip(self._axes, values, strict=True)
-            )
-            return x, y, UNSTABLE in found.values()
+        def point(case: Case) -> list[float]:
+            found = outcomes(grid.subject(case.parameters), wanted)
+            numbers = {
+                name: (np.inf if own == UNSTABLE else np.nan) if isinstance(own, str) else float(own.significant(17))
+                for name, own in found.items()
+            }
+            return [numbers[name] if name in numbers else float(case.parameters[name]) for name in axes]
 
         points = np.array(list(each_case(grid.cases([*self._others, along]), point)))
-        self._points = points.reshape(-1, len(grid.values[along]), 3)
+        self._curves = list(self._parted(points.reshape(-1, len(grid.values[along]), len(axes))))
+
+    def _symbol(self, name: str) -> str:
+        if name in self._grid.values:
+            return mathematics(self._notation.latex(name), name)
+        cell = heading(self._results[name], self._grid.model.parameters.servers, self._notation)
+        return mathematics(str(cell.math), name)
 
     def _axis_label(self, name: str) -> str:
-        if name in self._grid.values:
-            return _mathematics(Notation([name]).latex(name), name)
-        own = self._grid.result(name, "result").name
-        return _WORDS.get(own) or _mathematics(str(heading(own, self._grid.model.parameters.servers).math), own)
+        return _WORDS.get(self._results.get(name, ""), "{}").format(self._labels[name])
+
+    def _parted(self, points: Array) -> Iterator[_Curve]:
+        values = self._grid.values
+        written = {name: parameter_cells(values[name]) for name in self._others}
+        settings = [[f"{self._labels[x]} = {written[x][value].text}" for value in values[x]] for x in self._others]
+        for level, (setting, own) in enumerate(zip(itertools.product(*settings), points, strict=True)):
+            for result in range(len(self._ys)):
+                yield _Curve(own[:, 0], own[:, 1 + result], ", ".join(setting), level, result)
+
+    def ceiling(self) -> float | None:
+        """A top for the axis at which a pole does not flatten the rest; None if all fits."""
+        curves = [curve for curve in self._curves if curve.finite.size]
+        steep, calm = ([curve.finite for curve in curves if curve.has_pole == kind] for kind in (True, False))
+        if not steep or min(curve.finite.min() for curve in curves) < 0:
+            return None
+        shown = [max(2 * y.min(), np.quantile(y, 0.5 if calm else 0.85)) for y in steep]
+        top = float(max([*shown, *(1.1 * y.max() for y in calm)]))
+        return top if max(y.max() for y in steep) > 2 * top > 0 else None
+
+    def _style(self, level: int, result: int) -> dict[str, str]:
+        """Colour tells the levels apart and dashes the results. Where only one of them varies, it takes both."""
+        colour = level if self._has_levels else result
+        dashes = result if len(self._ys) > 1 else level
+        return {"color": _COLOURS[colour % len(_COLOURS)], "linestyle": _DASHES[dashes % len(_DASHES)]}
+
+    @property
+    def _has_levels(self) -> bool:
+        return len(self._curves) > len(self._ys)
 
     def draw(self, ax: Any) -> None:
-        values, notation = self._grid.values, Notation(self._others)
-        written = {name: parameter_cells(values[name]) for name in self._others}
-        levels = itertools.product(*(values[name] for name in self._others))
-        for number, (level, points) in enumerate(zip(levels, self._points, strict=True)):
-            parts = [
-                f"{_mathematics(notation.latex(name), name)} = {written[name][value].text}"
-                for name, value in zip(self._others, level, strict=True)
-            ]
-            colour, (x, y, is_unstable) = _COLOURS[number % len(_COLOURS)], points.T
-            style = {
-                "linestyle": _DASHES[number % len(_DASHES)],
-                "linewidth": 1.5,
-                "marker": "o" if len(x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None,
-            }
-            ax.plot(x, y, color=colour, markersize=3, label=", ".join(parts) or None, **style)
-            if (unstable := x[(is_unstable > 0) & ~np.isnan(x)]).size:
-                # Along the top edge, since the wait is infinite there.
-                edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "linestyle": "none"}
-                ax.plot(unstable, np.ones(unstable.size), marker="x", markersize=4, color=colour, **edge)
-        if self._points[..., 2].any():
-            ax.plot([], [], linestyle="none", marker="x", markersize=4, color="0.3", label="unstable")
-        ax.set(xlabel=self._axis_label(self._axes[0]), ylabel=self._axis_label(self._axes[1]))
+        has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _Curve]()
+        for curve in self._curves:
+            marker = "o" if len(curve.x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None
+            x, y = (np.where(np.isinf(values), np.nan, values) for values in (curve.x, curve.y))
+            label = curve.setting if curve.result == 0 else None
+            if has_results and not self._has_levels:
+                label = self._labels[self._ys[curve.result]]
+            style = self._style(curve.level, curve.result)
+            ax.plot(x, y, label=label or None, linewidth=1.5, marker=marker, markersize=3, **style)
+            spans = dict.fromkeys(curve.unstable_ranges(), curve) | spans
+        for result, name in enumerate(self._ys if has_results and self._has_levels else ()):
+            ax.plot([], [], color="0.3", linestyle=self._style(0, result)["linestyle"], label=self._labels[name])
+        named = set[str]()
+        for span, curve in spans.items():
+            which = curve.setting if self._has_levels else self._labels[self._ys[curve.result]] * has_results
+            label, colour = "unstable" + f": {which}" * bool(which), self._style(curve.level, curve.result)["color"]
+            ax.axvspan(*span, color=colour, alpha=0.13, linewidth=0, label=None if label in named else label)
+            named.add(label)
+        ax.set(xlabel=self._axis_label(self._x), ylabel=", ".join(map(self._axis_label, self._ys)))

@@ -1,6 +1,7 @@
 """Plots of a model beside its independence benchmark, legible at column width and in grey."""
 
 import io
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from symsm.algebra.strings import brief
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
+from symsm.inputs.values import rational, sequence
 from symsm.model import SplitMerge, model_and_queue
-from symsm.publish.curves import Curves
+from symsm.publish.curves import Curves, mathematics
 from symsm.queue import Queue
+from symsm.typeset.notation import Notation
 
 FILE_TYPES = ("pdf", "svg", "png")
 _PANEL_INCHES = 3.4, 2.3
@@ -20,6 +23,7 @@ STYLES = {
     "independent": {"color": "#d9730d", "linestyle": "--", "linewidth": 1.5},
 }
 _LOWEST_TAIL = 1e-6
+_LEGEND_CHARACTERS = 62
 
 
 def _matplotlib() -> Any:
@@ -41,7 +45,11 @@ def _both(ax: Any, model: SplitMerge, draw: Callable[[SplitMerge, dict[str, Any]
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
 
 
-def _cdf(ax: Any, model: SplitMerge, _: Queue | None) -> None:
+def _set(notation: Notation, *labels: str) -> list[str]:
+    return [mathematics(notation.label(label, notation.latex("t")), label) for label in labels]
+
+
+def _cdf(ax: Any, model: SplitMerge, _: Queue | None, notation: Notation) -> None:
     def draw(one: SplitMerge, style: dict[str, Any]) -> None:
         twin = one.completion_time.lambdify()
         ends.append(twin.ppf(0.999))
@@ -50,10 +58,11 @@ def _cdf(ax: Any, model: SplitMerge, _: Queue | None) -> None:
 
     ends: list[float] = []
     _both(ax, model, draw)
-    ax.set(xlabel="time $t$", ylabel=r"$P(M \leq t)$", xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
+    time, chance = _set(notation, "t", "P(M <= #)")
+    ax.set(xlabel=f"time {time}", ylabel=chance, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
-def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
+def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
     if queue is None:
         raise InputError("the sojourn plot needs an arrival rate: pass model.queue(rate), or --arrival-rate")
     x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
@@ -62,10 +71,11 @@ def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
         ax.plot(x, one.queue(queue.arrival_rate).sojourn_time.lambdify().sf(x), **style)
 
     _both(ax, model, draw)
-    ax.set(xlabel="time $t$", ylabel="$P(T > t)$", yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
+    time, chance = _set(notation, "t", "P(T > #)")
+    ax.set(xlabel=f"time {time}", ylabel=chance, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
-def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
+def _wait(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
     mean = model.completion_time.lambdify().mean()
     marked = queue.lambdify().utilization() if queue else 0.0
 
@@ -81,6 +91,7 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
             ax.set_ylim(0, residual * highest / (1 - highest))
 
     _both(ax, model, draw)
+    rate, load, service, wait = _set(notation, "nu", "rho", "E[M]", "E[W]")
     if queue:
         ax.plot(
             marked,
@@ -88,9 +99,9 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None) -> None:
             "o",
             color=STYLES["dependent"]["color"],
             markersize=4,
-            label=rf"$\nu$ = {marked / mean:.4g}",
+            label=f"{rate} = {marked / mean:.4g}",
         )
-    ax.set(xlabel=r"load $\rho = \nu\,E[M]$ of the dependent model", ylabel="mean wait $E[W]$", xlim=(0, 1))
+    ax.set(xlabel=f"load {load} = {rate} {service} of the dependent model", ylabel=f"mean wait {wait}", xlim=(0, 1))
 
 
 KINDS = {"cdf": (_cdf, "lower right"), "sojourn": (_sojourn, "lower left"), "wait": (_wait, "upper left")}
@@ -104,14 +115,18 @@ def plot(
     *,
     vary: Mapping[str, Any] | None = None,
     x: str | None = None,
-    y: str | None = None,
+    y: str | Sequence[str] | None = None,
+    names: Mapping[str, str] | None = None,
+    log: str | None = None,
+    ylim: Sequence[float | str] | None = None,
 ) -> Any:
     """Draw on a Matplotlib axis, and return the axis. Without `ax`, a new figure of column width is made.
 
-    With `vary`, the result `y` is drawn against `x`, a result or a varied symbol. The first varied symbol
-    runs along the curve, the others give a curve each, and unstable points are marked. Otherwise the model is
+    With `vary`, the results `y` are drawn against `x`, a result or a varied symbol. The first varied symbol
+    runs along the curve, the others give a curve each, and an unstable range is shaded. Otherwise the model is
     drawn beside its independence benchmark: `kind` is "cdf" for P(M ≤ t), "sojourn" for P(T > t) on a log
     scale (it needs a queue), or "wait" for E[W] against the load ρ = ν E[M].
+    `names` gives LaTeX for symbols, `log` is "x", "y" or "xy", and `ylim` is (bottom, top).
 
     >>> from matplotlib.figure import Figure
     >>> model = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]])
@@ -122,13 +137,17 @@ def plot(
     model, queue = model_and_queue(model_or_queue, "plot")
     if kind not in KINDS:
         raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
-    curves = None if vary is None else Curves(Varied(model_or_queue, vary, "plot"), x, y)
+    if log not in (None, "x", "y", "xy"):
+        raise InputError(f"log must be x, y or xy, not {brief(log)}")
+    log, notation = log or "", Notation(names=names if vary is None else None)
+    ends = None if ylim is None else _ends(ylim, "y" in log or (kind == "sojourn" and vary is None))
+    curves = None if vary is None else Curves(Varied(model_or_queue, vary, "plot"), x, y, names)
     if curves is None:
         if x is not None or y is not None:
             raise InputError("x and y go with vary, which gives the values to draw")
-        if names := (queue or model).law.symbols:
+        if unknown := (queue or model).law.symbols:
             raise InputError(
-                f"a plot needs numbers, but {', '.join(names)} have no values; substitute them, or vary them"
+                f"a plot needs numbers, but {', '.join(unknown)} have no values; substitute them, or vary them"
             )
         if model.law.takes_no_time:
             raise InputError("there is nothing to plot: jobs take no time in this model")
@@ -140,14 +159,43 @@ def plot(
     if curves:
         curves.draw(ax)
     else:
-        draw(ax, model, queue)
-    finish(ax, "best" if curves else corner)
+        draw(ax, model, queue, notation)
+    for axis in log:
+        _set_logarithmic(ax, axis)
+    if ends:
+        ax.set_ylim(ends)
+    elif curves and "y" not in log and (top := curves.ceiling()):
+        ax.set_ylim(0, top)
+    finish(ax, None if curves else corner)
     return ax
 
 
-def finish(ax: Any, corner: str) -> None:
-    if ax.get_legend_handles_labels()[0]:
+def _ends(ylim: Sequence[float | str], is_logarithmic: bool) -> tuple[float, float]:
+    ends = [float(rational(end, "ylim")) for end in sequence(ylim, "ylim")]
+    if len(ends) != 2 or ends[0] >= ends[1] or (is_logarithmic and ends[0] <= 0):
+        positive = ", and both positive on a log scale" * is_logarithmic
+        raise InputError(f"ylim must be two numbers in rising order{positive}, not {brief(ylim)}")
+    return ends[0], ends[1]
+
+
+def _set_logarithmic(ax: Any, axis: str) -> None:
+    values = np.concatenate([getattr(line, f"get_{axis}data")() for line in ax.lines])
+    if (values < 0).any() or not (values > 0).any():
+        raise InputError(f"the {axis} axis cannot be logarithmic: its values are not positive")
+    ax.set(**{f"{axis}scale": "log"})
+    ax.autoscale(axis=axis)
+
+
+def finish(ax: Any, corner: str | None) -> None:
+    """Without a corner that is known to be free, the legend goes above the axes."""
+    labels = ax.get_legend_handles_labels()[1]
+    if labels and corner:
         ax.legend(frameon=False, loc=corner)
+    elif labels:
+        longest = max(len(re.sub(r"\\math\w+|[${}_^]", "", re.sub(r"\\(?!math)[a-z]+", "x", x))) for x in labels)
+        columns = max(1, min(len(labels), _LEGEND_CHARACTERS // (longest + 5)))
+        spacing = {"columnspacing": 1, "handlelength": 1.8, "borderaxespad": 0.2, "fontsize": "small"}
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
     ax.grid(color="0.9", linewidth=0.5)
     ax.spines[["top", "right"]].set_visible(False)
 
