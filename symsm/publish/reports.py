@@ -49,7 +49,7 @@ def _rows(report: Any) -> list[tuple[str, str, str]]:
         outcome = check.verdict + (f", {check.digits} digits" if check.digits else "")
         name = re.sub(r" at point [0-9]+$", "", check.name)
         name = (
-            re.sub(r"(?<=[(>−\-] )[0-9][0-9.e+\-]*(?=\))|(?<=\()[0-9][0-9.e+\-]*(?=\))", "t", name)
+            re.sub(r"(?<=[(>−\-] )(?<!N > )[0-9][0-9.e+\-]*(?=\))|(?<=\()[0-9][0-9.e+\-]*(?=\))", "t", name)
             if check.line is None
             else name
         )

@@ -1,0 +1,331 @@
+"""The appendix's proof: a step for each part of the law, in the model's own variables."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from functools import singledispatchmethod
+
+import sympy
+
+from symsm.algebra.letters import spare
+from symsm.derive.block import Block, Factor
+from symsm.derive.laws.conditioned import Conditioned
+from symsm.derive.laws.cones import Cones
+from symsm.derive.laws.crowd import Crowd
+from symsm.derive.laws.delay import Delay
+from symsm.derive.laws.duel import Duel
+from symsm.derive.laws.envelope import Envelope
+from symsm.derive.laws.gamma import Gamma, NoTime
+from symsm.derive.laws.order import Order
+from symsm.derive.laws.part import Part
+from symsm.derive.laws.shared import Shared
+from symsm.derive.laws.sum import Sum
+from symsm.publish.summary import Summary
+from symsm.typeset.notation import subscripted
+from symsm.typeset.page import Display, Entry
+from symsm.typeset.printers import Job
+from symsm.typeset.rendering import LatexPage
+
+# In these texts <x> is a letter of the proof's own, and <time> is the time that the step is about.
+_LETTERS = ("S", "Z", "g", "zeta", "h", "j", "u", "C", "A", "f")
+_MOMENT = r"\mathbb{E}[<time>^{<h>}]"
+_FROM_THE_TAIL = rf"{_MOMENT} = \int_0^\infty <h> \, <t>^{{<h>-1}} \bigl(1 - <G>_{{<time>}}(<t>)\bigr) \, d<t>"
+_RACE = (
+    "An Erlang factor is a run of exponential stages. Take two servers, one factor that puts the first ahead and "
+    "one that puts it behind, and use the two factors up together at speeds that keep the servers level. Each stage "
+    "then belongs to the first factor with a fixed probability, so the number of stages that one factor has left "
+    "when the other runs out is negative binomial. Repeating this race settles the order of the servers, and makes "
+    "$<time>$ a mixture of sums of independent Erlang variables. Each has known moments, and partial fractions of its "
+    "transform give the distribution."
+)
+_VERTICES = (
+    r"The event $<time> \le <t>$ is a union of polytopes in the space of the factors, whose density is a polynomial "
+    "times an exponential. Its integral is a sum over the vertices, by the formula of Brion and Lawrence."
+)
+_POLYGON = (
+    r"The factors with $<time> \le <t>$ form a polygon. Condition on the first factor, as in Theorem~1, "
+    "and integrate by parts along each edge. At whole shapes the integrand is a polynomial times an exponential, so "
+    "only the ends of the edges contribute: one exponential term for each corner."
+)
+_AVERAGE = "Given $<Z>$, the time $<time>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
+# Longer lists of names, or of like steps, are given in words.
+_FEW = 4
+
+
+def _displayed(*formulas: str) -> str:
+    return "\n\\[ " + r", \qquad ".join(formulas) + ". \\]\n"
+
+
+def _binomial_theorem(added: str, rest: str) -> str:
+    terms = rf"\binom{{<h>}}{{<j>}} {added} \, \mathbb{{E}}[{rest}^{{<j>}}]"
+    return rf"{_MOMENT} = \sum_{{<j>=0}}^{{<h>}} {terms}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+class Proof:
+    """Its steps use letters of their own, which the theorem has not taken."""
+
+    def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
+        self._summary, self._law, self._page, self._print = summary, summary.model.law, page, page.printer
+        formulas = " ".join(map("".join, re.findall(r"(?s)\$(.*?)\$|\\begin\{[a-z*]+\}(.*?)\\end\{", theorem)))
+        letters = re.sub(r"\\(mathrm|mathbb|operatorname|label|begin|text)\{[^}]*\}|\[[0-9]+pt\]", "", formulas)
+        taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", letters))
+        taken |= {name.lstrip("\\") for name in taken}
+        self._letters = {x: page.outline.notation.subject(x) for x in "MG"}
+        self._letters["t"] = self._print(summary.subject.argument("t"))
+        # A variable of a sum or an integral may be used again.
+        defined = {key.name for formula in summary.formulas.values() for key in formula.where}
+        written = " ".join(map(page.outline.notation.latex, [*defined, *(summary.queue or summary.model).law.symbols]))
+        taken -= set("ju") - set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", written))
+        for wanted in _LETTERS:
+            own = wanted if wanted not in taken else spare(wanted, taken)
+            taken.add(own)
+            self._letters[wanted] = f"\\{own}" if len(own) > 1 else own
+        self._times = (subscripted(self._letters["M"], str(number)) for number in itertools.count(1))
+
+    def _filled(self, text: str, time: str = "") -> str:
+        letters = self._letters | {"time": time}
+        return re.sub(r"<(\w+)>", lambda match: letters[match[1]], text)
+
+    def _server(self, number: int) -> str:
+        return self._print(sympy.Symbol(self._law.cast.server(number)))
+
+    def _factor(self, factor: Factor) -> sympy.Symbol:
+        names, parameters = [name for name, *_ in self._summary.setting.factors], self._law.parameters
+        if names[0] == "U_i":
+            return sympy.Symbol(names[-1] if len(factor.loadings) > 1 else names[0])
+        own = zip(names, parameters.shapes, parameters.rates, parameters.columns, strict=True)
+        law, loadings = (factor.shape, factor.rate), set(factor.loadings.items())
+        matches = [name for name, shape, rate, column in own if (shape, rate) == law and loadings <= set(column)]
+        # Factors that are alike in everything differ only in their place.
+        equals = [x for x in self._law.block.factors if x == factor]
+        return sympy.Symbol(matches[next((i for i, x in enumerate(equals) if x is factor), 0)])
+
+    def _time_of(self, block: Block, server: int) -> sympy.Expr:
+        return sympy.Add(*(x.loading(server) * self._factor(x) for x in block.factors if server in x.loadings))
+
+    def _defined(self, time: str, block: Block, without: str) -> str:
+        """As a formula where that is short."""
+        count = len(block.servers)
+        is_spelled_out = len(self._summary.setting.servers) == self._summary.setting.count == count <= 3
+        if not is_spelled_out or block.place not in (1, count) or len(block.factors) > _FEW:
+            return f"${time}$ is the completion time without {without}"
+        job = Job(block.place, count, *(self._time_of(block, server) for server in block.servers))
+        return f"${time} = {self._print(job)}$"
+
+    def _of(self, part: Part, time: str) -> Iterator[str]:
+        return (self._filled(step, time) for step in self._step(part, time))
+
+    @singledispatchmethod
+    def _step(self, part: Part, time: str) -> Iterator[str]:
+        raise NotImplementedError(f"the appendix has no step for {type(part).__name__}")
+
+    @_step.register
+    def _no_time(self, part: NoTime, time: str) -> Iterator[str]:
+        yield "Enough servers have nothing to do, so $<time> = 0$."
+
+    @_step.register
+    def _gamma(self, part: Gamma, time: str) -> Iterator[str]:
+        shape, scale = (self._print.slashed(sympy.S(x)) for x in (part.shape, part.scale))
+        yield (
+            f"The time $<time>$ is gamma with shape ${shape}$ and scale ${scale}$, so ${_MOMENT} = "
+            rf"({scale})^{{<h>}} \, \Gamma({shape} + <h>) / \Gamma({shape})$."
+        )
+
+    @_step.register
+    def _delay(self, part: Delay, time: str) -> Iterator[str]:
+        rest, delay = next(self._times), self._print.slashed(part.block.delay)
+        grouped = delay if part.block.delay.is_Symbol or part.block.delay.is_Integer else f"({delay})"
+        moved = f"<G>_{{<time>}}(<t>) = <G>_{{{rest}}}(<t> - {grouped})"
+        yield (
+            f"Every subtask holds the constant ${delay}$, so $<time> = {delay} + {rest}$, where "
+            f"{self._defined(rest, part.rest.block, 'it')}. For each order $<h>$,"
+            + _displayed(_binomial_theorem(f"{{{grouped}}}^{{<h>-<j>}}", rest), moved)
+        )
+        yield from self._of(part.rest, rest)
+
+    @_step.register
+    def _sum(self, part: Sum, time: str) -> Iterator[str]:
+        *addends, others = part.children
+        rest = next(self._times)
+        added = sympy.Add(*(self._time_of(x.block, min(x.block.factors[0].loadings)) for x in addends))
+        convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<u>) \, <G>_{{{rest}}}(<t> - <u>) \, d<u>"
+        yield (
+            f"Every subtask holds $<C> = {self._print.slashed(added)}$, so $<time> = <C> + {rest}$, where "
+            f"{self._defined(rest, others.block, 'it')}. The two terms share no factor, so they are independent. "
+            "With $<f>$ the density of $<C>$, and for each order $<h>$,"
+            + _displayed(_binomial_theorem(r"\mathbb{E}[<C>^{<h>-<j>}]", rest), convolution)
+            + "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
+            * (part.block.counts is not None)
+        )
+        if len(addends) == 1:
+            yield from self._of(addends[0], self._letters["C"])
+        yield from self._of(others, rest)
+
+    @_step.register
+    def _crowd(self, part: Crowd, time: str) -> Iterator[str]:
+        assert part.block.crowd is not None
+        count, place = part.block.crowd
+        n, k, late = (self._print.slashed(sympy.S(x)) for x in (count, place, count - place + 1))
+        if part.is_exponential:
+            scale = self._print.slashed(part.server.block.scales[0])
+            cumulant = rf"(<h> - 1)! \, ({scale})^{{<h>}} \sum_{{<j>={late}}}^{{{n}}} <j>^{{-<h>}}"
+            yield (
+                f"The servers' times in $<time>$ are exponential with mean ${scale}$. While $<j>$ servers are at work, "
+                f"the next is done after an exponential time with mean $({scale})/<j>$, whatever went before "
+                r"(R\'enyi's representation). Cumulants of independent times add, so that of order $<h>$ of $<time>$ is"
+                + _displayed(cumulant)
+                + "The first is the mean, and the second the variance."
+            )
+        chance = (
+            rf"<G>_{{<time>}}(<t>) = \sum_{{<j>={k}}}^{{{n}}} \binom{{{n}}}{{<j>}} <A>^{{<j>}} (1 - <A>)^{{{n}-<j>}}"
+        )
+        yield (
+            "Let $<A>$ be the chance that one server is done by time $<t>$. The number that are done is binomial, so"
+            + _displayed(chance, *[_FROM_THE_TAIL] * (not part.is_exponential))
+            + "The sum is an incomplete beta function of $<A>$."
+        )
+
+    @_step.register
+    def _envelope(self, part: Envelope, time: str) -> Iterator[str]:
+        block, outline = part.block, part.outline
+        is_whole = time == self._letters["M"]
+        order = [
+            f"${self._server(tied[0]) if is_whole else self._print.slashed(self._time_of(block, tied[0]))}$"
+            for tied in outline.servers
+        ]
+        if not outline.corners:
+            yield f"The order is the same for every job, so $<time>$ is {order[0]}, a sum of independent gamma times."
+            return
+        first, second = (factor.rate * self._factor(factor) for factor in block.factors)
+        shapes = [self._print(sympy.S(shape)) for shape in (*block.shapes, block.stages)]
+        in_turn = listed(order) if len(order) <= 6 else f"the times of {len(order)} servers"
+        zeta, numbers = self._letters["zeta"], self._law.numbers
+        names = [subscripted(zeta, str(i) * (len(outline.corners) > 1)) for i in range(1, len(outline.corners) + 1)]
+        corners = [
+            Entry(lambda _, name=name: name, numbers.expression(corner.p))  # type: ignore[misc]
+            for name, corner in zip(names, outline.corners, strict=True)
+        ]
+        yield (
+            f"Put $<S> = {self._print(first + second)}$ and $<Z> = {self._print.slashed(first)}/<S>$. Then $<S>$ is "
+            f"gamma with shape ${shapes[2]}$ and rate~$1$, $<Z>$ is beta with shapes ${shapes[0]}$ and ${shapes[1]}$, "
+            "and the two are independent. Each factor is $<S>$ times a linear function of $<Z>$, so "
+            r"$<time> = <S> \, <g>(<Z>)$ with $<g>$ piecewise linear. As $<Z>$ runs from $0$ to $1$, $<time>$ equals "
+            f"{in_turn} in turn, and $<g>$ turns at\n" + self._page.blocks([Display(corners)])
+        )
+        yield (
+            rf"By independence, ${_MOMENT} = \mathbb{{E}}[<S>^{{<h>}}] \, \mathbb{{E}}[<g>(<Z>)^{{<h>}}]$ for each "
+            "order $<h>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
+            "polynomials at whole shapes. Adding the pieces gives the moments"
+            + ", which are those of Lemma~1" * (is_whole and self._is_the_papers)
+            + "."
+        )
+        if "cdf" in self._summary.formulas:
+            yield _AVERAGE if self._summary.formulas["cdf"].rhs.has(sympy.Integral) else _POLYGON
+
+    @property
+    def _is_the_papers(self) -> bool:
+        parameters = self._law.parameters
+        return parameters.is_two_by_two and parameters.waits_for_all and self._law.block.counts is not None
+
+    def _enough_done(self, block: Block, done: str) -> str:
+        """The chance that enough of the independent servers are done, from the chance for server <j>."""
+        if block.place == len(block.servers):
+            return rf"\prod_{{<j>}} {done}"
+        if block.place == 1:
+            return rf"\Bigl[1 - \prod_{{<j>}} \bigl(1 - {done}\bigr)\Bigr]"
+        products = rf"\prod_{{<j> \in <A>}} {done} \prod_{{<j> \notin <A>}} \bigl(1 - {done}\bigr)"
+        return rf"\sum_{{|<A>| \ge {block.place}}} \, {products}"
+
+    @_step.register
+    def _order(self, part: Order, time: str) -> Iterator[str]:
+        block, are_single = part.block, len(part.block.groups) == len(part.block.servers)
+        if are_single or block.place in (1, len(block.servers)):
+            units = "servers" if are_single else "groups of servers"
+            chance = self._enough_done(block, "<G>_{<j>}(<t>)")
+            yield (
+                f"In $<time>$ there are ${len(block.groups)}$ {units} that share no factor, and so are independent. "
+                "Let $<G>_{<j>}$ be the distribution function of the time that number $<j>$ of them takes. Then"
+                + _displayed(f"<G>_{{<time>}}(<t>) = {chance}")
+            )
+        else:
+            yield (
+                "The servers fall into groups that share no factor, so the numbers that are done in each by time $<t>$ "
+                f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the chance of "
+                f"${block.place}$ or more."
+            )
+        closes = "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
+        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + closes * (block.counts is not None)
+        groups = [child for child in part.children if len(child.block.servers) > 1]
+        for child in groups[:_FEW]:
+            own, servers = next(self._times), [f"${self._server(i)}$" for i in child.block.servers]
+            yield f"Let ${own}$ be the time in $<time>$ at which ${child.block.place}$ of {listed(servers)} are done."
+            yield from self._of(child, own)
+        if groups[_FEW:]:
+            yield "The other groups go the same way."
+
+    def _given_the_shared(self, block: Block) -> str:
+        shared = [f"${self._print(self._factor(x))}$" for x in block.factors if len(x.loadings) > 1]
+        chance = self._enough_done(block, "<G>_{<j>}(<t> - <C>_{<j>})")
+        return (
+            f"Let $<C>_{{<j>}}$ be the part of subtask $<j>$ that comes from {listed(shared)}, and $<G>_{{<j>}}$ the "
+            "distribution function of its private part. Given the $<C>_{<j>}$ the servers are independent, so"
+            + _displayed(rf"<G>_{{<time>}}(<t>) = \mathbb{{E}}\Bigl\{{{chance}\Bigr\}}")
+        )
+
+    @_step.register
+    def _conditioned(self, part: Conditioned, time: str) -> Iterator[str]:
+        yield self._given_the_shared(part.block) + "For each order $<h>$," + _displayed(_FROM_THE_TAIL)
+
+    @_step.register
+    def _shared(self, part: Shared, time: str) -> Iterator[str]:
+        yield self._given_the_shared(part.block) + "Once the $<C>_{<j>}$ are in order, this closes term by term."
+        yield _RACE
+
+    @_step.register
+    def _duel(self, part: Duel, time: str) -> Iterator[str]:
+        first, second = (self._time_of(part.block, server) for server in part.block.servers)
+        lead = self._print.slashed(
+            sympy.collect(sympy.expand(second - first), list(map(self._factor, part.block.factors)))
+        )
+        base, sign = (first, "+") if part.block.place == 2 else (second, "-")
+        yield rf"With $<A> = {lead}$, we have $<time> = {self._print.slashed(base)} {sign} \max(<A>, 0)$."
+        if part.block.counts is not None:
+            yield _RACE
+            return
+        yield (
+            "The factors are independent, so the joint transform of $<A>$ and the first term is a product of gamma "
+            "transforms. Its derivatives give the terms of each moment, and inverting it in the argument for $<A>$ "
+            "restricts them to $<A> > 0$. The inversion is one integral along a line, or a finite sum of residues "
+            "where the poles on one side have whole orders."
+        )
+        if "cdf" in self._summary.formulas:
+            yield from self._step(part.fallback, time)
+
+    @_step.register
+    def _cones(self, part: Cones, time: str) -> Iterator[str]:
+        yield _VERTICES if part.took_vertices else _RACE
+
+    def steps(self) -> list[str]:
+        law, summary = self._law, self._summary
+        idle = "Servers whose loadings are all zero are done first, and are left out below."
+        steps = [*[idle] * bool(law.block.idle and not law.takes_no_time), *self._of(law.tree, self._letters["M"])]
+        if "corr" in summary.formulas:
+            steps.append("The factors are independent, so their variances add, and this gives the correlation.")
+        if summary.queue is not None:
+            steps.append(
+                "Jobs are served one at a time, so the system is an M/G/1 queue with service time $<M>$. The "
+                "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the "
+                f"service{' (Corollary~1)' * self._is_the_papers}."
+            )
+        if summary.has_benchmark:
+            steps.append(
+                "In the benchmark each server has its own copy of each factor, so the servers are independent, "
+                "and the moments are integrals of the tail."
+                + " By Proposition~1 its wait is never the shorter."
+                * self._is_the_papers
+            )
+        return [self._filled(step).strip() for step in steps]
