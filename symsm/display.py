@@ -48,13 +48,14 @@ def latex(
     label: str | None = None,
     names: dict[str, str] | None = None,
     digits: int | None = None,
+    exact: bool = True,
 ) -> str:
     r"""LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
 
     It needs amsmath and amssymb. Lines are broken to fit `layout`: "article", "twocolumn", "slide", or a
     width such as "252pt". `label` numbers the results, `names` gives LaTeX for any symbol, and `digits`
-    are those of the decimals beside exact numbers. For one formula, `lhs` is LaTeX for its left side, and
-    `conditions` replaces the relations under which symsm derived it.
+    are those of the decimals beside exact numbers, which stand alone if `exact` is false. For one formula, `lhs`
+    is LaTeX for its left side, and `conditions` replaces the relations under which symsm derived it.
 
     >>> print(latex(SplitMerge([2], ["lambda"], [[1]]).completion_time.mean(), lhs=r"\mathbb{E}[M]"))
     \begin{align*}
@@ -74,15 +75,14 @@ def latex(
     if isinstance(obj, list | tuple):
         if not obj:
             raise InputError("the list of formulas is empty")
-        page = pages.of_formulas([_as_formula(each, None) for each in obj], digits)
+        page = pages.of_formulas([_as_formula(each, None) for each in obj], digits, exact=exact)
     elif is_whole:
-        page = pages.of_object(obj, digits)
+        page = pages.of_object(obj, digits, exact=exact)
     else:
-        page = pages.of_formulas(
-            [_as_formula(obj, conditions)], digits, with_decimals=isinstance(obj, Formula) or digits is not None
-        )
+        with_decimals = isinstance(obj, Formula) or digits is not None or not exact
+        page = pages.of_formulas([_as_formula(obj, conditions)], digits, with_decimals=with_decimals, exact=exact)
     page.names, page.lhs = names, lhs
-    return LatexPage(page, size, label).fragment()
+    return "".join(f"% {hint}\n" for hint in pages.hints(page)) + LatexPage(page, size, label).fragment()
 
 
 def text(formula: Formula) -> str:

@@ -84,11 +84,21 @@ def decimal_form(formula: Formula, digits: int) -> list[DecimalTerm] | None:
     return [term for term in terms if term.weight != "0"]
 
 
-def has_decimal_form(formula: Formula) -> bool:
-    """Whether it is the law of a wait or a sojourn, with numbers, whose exact form has roots in it."""
+def is_sum_of_exponentials(formula: Formula) -> bool:
+    """Whether it is a distribution function or a density of that kind, with numbers for all but its argument."""
     t = formula.argument
     is_numeric = isinstance(t, sympy.Symbol) and t.is_nonnegative and list(formula.symbols.values()) == [t]
-    is_of_a_queue = bool(re.fullmatch(r"([Gf]_[WT]\w*\(#\)|P\([WT]\w* > #\))", formula.label))
-    if not (is_numeric and is_of_a_queue) or formula.where or formula.rhs.has(sympy.Integral):
+    if not is_numeric or not re.fullmatch(r"[Gf]_\w+\(#\)|P\(\w+ > #\)", formula.label):
+        return False
+    value = formula.expr
+    is_plain = all(
+        isinstance(x, sympy.exp | sympy.cos | sympy.sin) for x in value.atoms(sympy.Function, sympy.Integral)
+    )
+    return is_plain and value.has(sympy.exp) and all(x.exp.is_Integer for x in value.atoms(sympy.Pow) if x.has(t))
+
+
+def has_roots(formula: Formula) -> bool:
+    """Whether it is the law of a wait or a sojourn whose exact form is hard to read for its roots."""
+    if formula.where or not re.match(r"[Gf]_[WT]|P\([WT]", formula.label):
         return False
     return formula.rhs.has(sympy.RootSum, sympy.cos) or any(not x.exp.is_Integer for x in formula.rhs.atoms(sympy.Pow))

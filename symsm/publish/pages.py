@@ -18,7 +18,7 @@ from symsm.jobs import Jobs
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
 from symsm.numeric.evaluate import evaluate
-from symsm.publish.decimal_forms import decimal_form, has_decimal_form
+from symsm.publish.decimal_forms import decimal_form, has_roots, is_sum_of_exponentials
 from symsm.queue import Queue
 from symsm.results import Subject
 from symsm.typeset.page import DecimalForm, Page, Setting
@@ -27,6 +27,7 @@ MODEL_RESULTS = ("mean", "second_moment", "cdf")
 QUEUE_RESULTS = ("utilization", "wait", "sojourn")
 LEGEND = "The subscript ind marks the benchmark with independent subtasks."
 UNCERTIFIED = ""
+_BITS_IN_A_FEW_LINES = 600
 _NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
 _KEYS = {result.heading: name for name, result in results.RESULTS.items()}
 
@@ -55,13 +56,15 @@ def _key(formula: Formula) -> str:
     )
 
 
-def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool = True) -> Page:
+def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool = True, exact: bool = True) -> Page:
     count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
     keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
     decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
     page = Page(formulas, decimals=decimals, keys=keys, notes=[_NO_DECIMALS] * (UNCERTIFIED in decimals))
-    for number, formula in enumerate(formulas if digits is not None and with_decimals else ()):
-        if not has_decimal_form(formula):
+    page.is_exact = exact
+    for number, formula in enumerate(formulas if with_decimals else ()):
+        is_wanted = not exact or (digits is not None and has_roots(formula))
+        if not (is_wanted and is_sum_of_exponentials(formula)):
             continue
         if (terms := decimal_form(formula, count)) is None:
             page.notes = [*page.notes, "The terms of this sum cancel so far that a decimal form would be of no use."]
@@ -70,7 +73,15 @@ def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool
     return page
 
 
-def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
+def hints(page: Page) -> list[str]:
+    """For the author, and not for the page."""
+    numeric = (x for x in page.formulas if set(x.symbols.values()) <= {x.argument})
+    sizes = (abs(x.p).bit_length() + x.q.bit_length() for own in numeric for x in own.rhs.atoms(sympy.Rational))
+    is_long = page.is_exact and any(size > _BITS_IN_A_FEW_LINES for size in sizes)
+    return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
+
+
+def gathered(wanted: Named, digits: Any, exact: bool = True) -> tuple[dict[str, Formula], Page]:
     """The results that can be had; a note says why each other one cannot. An error if there is none."""
     found, errors = {}, {}
     for name, make in wanted:
@@ -80,7 +91,7 @@ def gathered(wanted: Named, digits: Any) -> tuple[dict[str, Formula], Page]:
             errors[name] = error
     if not found:
         raise next(iter(errors.values()))
-    page = of_formulas(list(found.values()), digits)
+    page = of_formulas(list(found.values()), digits, exact=exact)
     page.notes = [*page.notes, *(f"The result {name} is left out: {error}." for name, error in errors.items())]
     return found, page
 
@@ -119,14 +130,16 @@ def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
     return [(name, partial(distribution.formula, *own)) for name, own in members.items()]
 
 
-def of_object(obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, with_functions: bool = True) -> Page:
+def of_object(
+    obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, with_functions: bool = True, exact: bool = True
+) -> Page:
     if isinstance(obj, Jobs):
         wanted: Named = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
     elif isinstance(obj, Queue):
         wanted = by_name(Subject.of(obj.model, obj), (*MODEL_RESULTS[:2], *QUEUE_RESULTS))
     else:
         wanted = _of_distribution(obj.completion_time if isinstance(obj, SplitMerge) else obj, with_functions)
-    page = gathered(wanted, digits)[1]
+    page = gathered(wanted, digits, exact)[1]
     page.setting = _setting(obj)
     return page
 

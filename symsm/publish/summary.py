@@ -37,6 +37,7 @@ class Summary:
         show: Sequence[str] | None = None,
         digits: Any = None,
         names: Any = None,
+        exact: bool = True,
     ) -> None:
         self.model, self.queue, self.subject = model, queue, Subject.of(model, queue)
         self._digits, self._notes, self._is_full = digit_count(15 if digits is None else digits), list[str](), not show
@@ -44,23 +45,33 @@ class Summary:
             wanted = {
                 getattr(results.find(x, model.parameters.servers), "name", x): results.formula_of(x, self.subject)
                 for x in show
+                if not results.percentile(x)
             }
-            self.formulas, self.page = wanted, pages.of_formulas(list(wanted.values()), digits)
+            self.formulas, self.page = wanted, pages.of_formulas(list(wanted.values()), digits, exact=exact)
         else:
-            self.formulas, self.page = pages.gathered(pages.by_name(self.subject, self._usual()), digits)
+            self.formulas, self.page = pages.gathered(pages.by_name(self.subject, self._usual()), digits, exact)
         # Independent servers are their own benchmark, which only JSON repeats.
         self._repeats_itself = self._is_full and model.independent() is model
         shown = [f for name, f in self.formulas.items() if not (self._repeats_itself and "independen" in name)]
         if len(shown) < len(self.formulas):
-            notes, self.page = self.page.notes, pages.of_formulas(shown, digits)
+            notes, self.page = self.page.notes, pages.of_formulas(shown, digits, exact=exact)
             self.page.notes = notes
         self.page.names = names
+        self.page.numbers = {x.name: self._point(x) for x in map(results.percentile, show or ()) if x}
         self.setting = pages.setting_of(model.law, self.subject.arrivals)
         self.page.setting = self.setting if self._is_full else None
         self.page.reserved = self.setting.expressions
         self.has_benchmark = any("_ind" in key.name for f in shown for key in (*f.where, sympy.Symbol(f.label)))
         self._comparison = self._compared() if self._is_full and queue and not queue.law.symbols else None
         self.page.notes = [*self.page.notes, *self._notes]
+
+    def _point(self, result: results.Result) -> tuple[str, str]:
+        result.require_arrivals(self.subject)
+        value = result.value(self.subject)
+        if not isinstance(value, results.Percentile):
+            return result.heading, f"= {value}"
+        point = value.distribution.ppf(value.level, self._digits)
+        return result.heading, f"≈ {point}" if point else "= 0"
 
     def _usual(self) -> list[str]:
         # Without these there is nothing to report, so their errors go through.
@@ -167,6 +178,8 @@ class Summary:
             owner[key] = written(name, lambda own=formula: own.expr)  # type: ignore[misc]
             if not formula.symbols and pages.decimal(formula, self._digits) != pages.UNCERTIFIED:
                 owner.setdefault("decimal", {})[key] = str(evaluate(formula, self._digits))
+        for name, (_, number) in self.page.numbers.items():
+            data.setdefault("decimal", {})[name] = number[2:]
         for column, owner in enumerate((data, data.get("independent")), 1):
             if owner is not None and self._comparison:
                 cells = zip(_PERCENTS, (row[column] for row in self._comparison[1][-len(_PERCENTS) :]), strict=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from symsm.typeset.printers import Piece
 
-_LINE_COST, _DEPTH_COST, _STRAY_COST = 10.0, 2.5, 12.0
+_LINE_COST, _DEPTH_COST, _STRAY_COST, _BARE_COST = 10.0, 2.5, 12.0, 20.0
 
 
 class Line(NamedTuple):
@@ -39,6 +39,8 @@ def broken(
             # Nor should a long term start in the middle of a line.
             late = pieces[start + 1 + (sizes[start] < room / 3) : end] if end < len(pieces) else []
             slack += _STRAY_COST * any(_starts_outer_term(x, pieces[end]) for x in late)
+            # Nor should "= 1" be all that the first line says.
+            slack += _BARE_COST * (end < len(pieces) and pieces[end - 1].text == "= 1")
             cost = cheapest[start][0] + _LINE_COST + slack + 100 * (left < 0) + _STRAY_COST * bool(strays)
             cheapest[end] = min(cheapest[end], (cost, start))
     lines, end = [], len(pieces)

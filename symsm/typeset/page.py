@@ -105,6 +105,10 @@ class Page:
     keys: Sequence[str] = ()
     # Parameters whose letters are taken, though this page may not show them.
     reserved: Sequence[sympy.Expr] = ()
+    # Whether a result that has a decimal shows its exact value too.
+    is_exact: bool = True
+    # Results that have no formula: a label and a decimal for each key.
+    numbers: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
 
 _SMALL = 8
@@ -132,6 +136,18 @@ def _as_printed(formula: Formula) -> Formula:
     """A sharp condition reads like any other."""
     stated = [marked(condition, sharp=False) for condition in formula.stated]
     return Formula(formula.label, formula.rhs, formula.where, stated, formula.argument)
+
+
+def _is_decimal_alone(page: Page, number: int) -> bool:
+    return not page.is_exact and bool(page.decimals and page.decimals[number])
+
+
+def _without_value(formula: Formula) -> Formula:
+    return Formula(formula.label, sympy.S.Zero, argument=formula.argument)
+
+
+def _number(key: str, label: str, decimal: str) -> Entry:
+    return Entry(lambda printer: printer.left_side(label, None), None, "", decimal, key)
 
 
 def _for_latex(formula: Formula, taken: set[str]) -> Formula:
@@ -222,7 +238,8 @@ class Outline:
 
     def __init__(self, page: Page, *, is_latex: bool) -> None:
         reserved = symbols_in(*page.reserved, *(page.setting.expressions if page.setting else ()))
-        formulas = list(map(_as_printed, sharing_names(page.formulas, reserved)))
+        shown = [_without_value(x) if _is_decimal_alone(page, i) else x for i, x in enumerate(page.formulas)]
+        formulas = list(map(_as_printed, sharing_names(shown, reserved)))
         size = sum(tree_size(part) for formula in formulas for part in (formula.rhs, *formula.where.values()))
         if size > (most := limits.allowed(limits.PRINTED_CHARACTERS)):
             raise LimitError(f"written out, this is past the limit of {most:,} characters; {limits.WAY_ON}")
@@ -247,6 +264,8 @@ class Outline:
         self._page, self._formulas = page, formulas
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
+        if page.numbers:
+            self.results.append(Display([_number(key, *own) for key, own in page.numbers.items()], ".", True))
         self.notes: list[Block] = [[note] for note in page.notes]
 
     def _result(self, number: int) -> Entry:
@@ -256,6 +275,8 @@ class Outline:
             return printer.left_side(formula.label, formula.argument) if page.lhs is None else page.lhs
 
         decimal, key = page.decimals[number] if page.decimals else None, page.keys[number] if page.keys else ""
+        if _is_decimal_alone(page, number):
+            return Entry(left, None, "", decimal, key)
         return Entry(left, formula.rhs, "=" if page.lhs or formula.label else "", decimal, key)
 
     def _legend(self) -> list[Block]:
@@ -309,13 +330,22 @@ class Outline:
             held = list(stated)
         return blocks
 
+    def _in_order(self) -> list[int]:
+        """As asked, except that a result comes before any that is written in terms of it."""
+        places, order = {formula.label: number for number, formula in enumerate(self._formulas)}, list[int]()
+        for number, formula in enumerate(self._formulas):
+            order += [*(places[key.name] for key in formula.where if key.name in places), number]
+        return list(dict.fromkeys(order))
+
     def _groups(self) -> list[list[int]]:
         """Runs of results under the same conditions, none of which is used by a definition that comes before it."""
         groups: list[list[int]] = []
-        for number, formula in enumerate(self._formulas):
+        order = self._in_order()
+        for position, number in enumerate(order):
+            formula = self._formulas[number]
             members = [self._formulas[i] for i in groups[-1]] if groups else []
             labels = {sympy.Symbol(member.label) for member in members}
-            shown = {sympy.Symbol(other.label) for other in self._formulas[:number]}
+            shown = {sympy.Symbol(self._formulas[i].label) for i in order[:position]}
             shown |= {key for member in members for key in member.where}
             fresh = [body for key, body in formula.where.items() if key not in shown]
             is_new_subject = bool(fresh and members and (formula.argument is None) != (members[-1].argument is None))

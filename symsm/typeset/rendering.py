@@ -113,10 +113,23 @@ class _Displays:
 
     def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[Line]]:
         """Aligned at its relation, `indent` from the margin; or flush left, with the left side in its first line."""
-        left, pieces = _pieces(entry, self._printer, line - indent - 3.4 * _QUAD)
-        if not is_aligned and left:
-            left, pieces = "", [Piece(left), *pieces]
-        return left, broken(pieces, self._printer.measure, line - indent - 4, line - indent - 6, _QUAD)
+
+        def with_room(room: float) -> tuple[str, list[Line]]:
+            left, pieces = _pieces(entry, self._printer, room)
+            if not is_aligned and left:
+                left, pieces = "", [Piece(left), *pieces]
+            return left, broken(pieces, self._printer.measure, line - indent - 4, line - indent - 6, _QUAD)
+
+        def starts_bare(lines: list[Line]) -> bool:
+            return len(lines) > 1 and lines[0].text.endswith("= 1")
+
+        room = line - indent - 3.4 * _QUAD
+        usual = with_room(room)
+        if not starts_bare(usual[1]):
+            return usual
+        # With less room the term after the 1 comes in parts, of which the first may follow it.
+        tighter = (with_room(share * room) for share in (0.75, 0.55))
+        return next((way for way in tighter if not starts_bare(way[1])), usual)
 
     def _best(self, entries: Sequence[Entry], line: float) -> list[tuple[str, list[Line]]]:
         indent = max(width(entry.left_text(self._printer)) for entry in entries)
@@ -196,7 +209,7 @@ class LatexPage:
             labels = None
             if self._label is not None and block.are_results:
                 # No label of the user's holds a slash, so those of two fragments cannot meet.
-                is_alone = len(self._page.formulas) == 1
+                is_alone = len(self._page.formulas) + len(self._page.numbers) == 1
                 labels = [self._label if is_alone else f"{self._label}/{entry.key}" for entry in block.entries]
             lines += _environments(displays.rows(block, labels is not None), labels, not block.are_results)
         return "\n".join(lines)
