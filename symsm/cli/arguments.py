@@ -71,6 +71,11 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--layout", metavar="L", help="for LaTeX: article, twocolumn, slide, or a width such as 252pt")
 
 
+def _add_title(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--caption", metavar="TEXT", help="for LaTeX: make the table a float with this caption")
+    parser.add_argument("--label", metavar="TEXT", help="for LaTeX: make the table a float with this label")
+
+
 def _add_vary(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--vary", nargs="+", metavar="NAME=VALUES", help="values such as nu=0.25,0.45, or a range such as a=0.55:1:0.05"
@@ -110,6 +115,7 @@ def parser() -> argparse.ArgumentParser:
     derive.add_argument("--label", metavar="TEXT", help="for LaTeX: number the results, and label them")
     _add_names(derive)
     derive.add_argument("--digits", metavar="N", help="of the decimals beside exact numbers (default: 15)")
+    derive.add_argument("--no-exact", action="store_true", help="decimals alone, wherever a result has them")
     derive.add_argument("--output", metavar="FILE", help="write here instead of to standard output")
 
     verify = command("verify", "check the formulas by independent routes", f"{_EXAMPLE} --digits 50")
@@ -149,7 +155,10 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_vary(plot)
     plot.add_argument("--x", metavar="NAME", help="with --vary: a result or a symbol (default: the first varied)")
-    plot.add_argument("--y", metavar="NAME", help="with --vary: a result (default: gap_percent, or mean)")
+    plot.add_argument("--y", nargs="+", metavar="NAME", help="with --vary: results (default: gap_percent, or mean)")
+    plot.add_argument("--log", choices=["x", "y", "xy"], help="make these axes logarithmic")
+    plot.add_argument("--ylim", nargs=2, metavar=("BOTTOM", "TOP"), help="the ends of the vertical axis")
+    _add_names(plot)
 
     table = command(
         "table",
@@ -162,6 +171,8 @@ def parser() -> argparse.ArgumentParser:
     _add_vary(table)
     table.add_argument("--across", metavar="NAME", help="spread this varied symbol over the columns")
     _add_layout(table)
+    _add_title(table)
+    _add_names(table)
     table.add_argument(
         "--columns",
         nargs="+",
@@ -188,6 +199,7 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument("--load", metavar="RHO", help="or at the rate that gives the data this load")
     fit.add_argument("--output", metavar="FILE", help="the three tails as .pdf, .svg or .png, or the table as .tex")
     _add_layout(fit)
+    _add_title(fit)
 
     paper = command("paper", "recompute the paper's Tables 1-4 and mark the differences", "--output tables")
     paper.add_argument("--output", metavar="DIR", help="also write table1.tex ... table4.tex in this folder")

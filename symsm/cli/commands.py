@@ -15,6 +15,7 @@ from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
 from symsm.model import SplitMerge
 from symsm.publish.document import document
+from symsm.publish.pages import hints
 from symsm.publish.plots import FILE_TYPES, figure_bytes
 from symsm.publish.summary import Summary
 from symsm.queue import Queue
@@ -46,6 +47,10 @@ def _pairs(flag: str, given: Sequence[str] | None, example: str) -> dict[str, st
             raise InputError(f"{flag} takes each name once, as in {example}, not {pair!r}")
         pairs[name.strip()] = value
     return pairs or None
+
+
+def _names(options: Namespace) -> dict[str, str] | None:
+    return _pairs("--names", options.names, r"lambda1='\mu_1'")
 
 
 def _words(given: Sequence[str] | None) -> list[str] | None:
@@ -105,16 +110,18 @@ def run(options: Namespace) -> int:
 
 def derive(options: Namespace) -> int:
     check_destination(options.output)
-    layout, names = layout_named(options.layout or "article"), _pairs("--names", options.names, r"lambda1='\mu_1'")
+    layout, names = layout_named(options.layout or "article"), _names(options)
     chosen, report = _format(options, ("latex", "json"), ("layout", "label", "names")), None
     with showing_progress():
         model, queue = _subject(options)
-        summary = Summary(model, queue, _words(options.show), options.digits, names)
+        summary = Summary(model, queue, _words(options.show), options.digits, names, not options.no_exact)
         if chosen == "document":
             report = symsm.verify(queue or model)
             text = document(summary, report, options.label)
         else:
             text = summary.latex(layout, options.label) if chosen == "latex" else getattr(summary, chosen)()
+    if chosen != "json":
+        remark(hints(summary.page))
     if report and not report.ok and options.output:
         remark([f"a check failed, so {options.output} was not written", str(report)])
     else:
@@ -123,7 +130,7 @@ def derive(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    names = _pairs("--names", options.names, r"lambda1='\mu_1'")
+    names = _names(options)
     with showing_progress():
         model, queue = _subject(options)
         report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names, lines=options.lines)
@@ -167,7 +174,8 @@ def plot(options: Namespace) -> int:
         model, queue = _subject(options)
         has_sojourn = queue is not None and model.law.block.counts is not None and model.delay == 0
         kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
-        draw = partial(symsm.plot, queue or model, vary=vary, x=options.x, y=options.y)
+        axes = {"x": options.x, "y": _words(options.y), "log": options.log, "ylim": options.ylim}
+        draw = partial(symsm.plot, queue or model, vary=vary, names=_names(options), **axes)
         data = figure_bytes([partial(draw, kind) for kind in kinds], file_type)
     replace_file(options.output, data)
     return 0
@@ -184,7 +192,8 @@ def table(options: Namespace) -> int:
     if len(paths) == 2 and all(path.is_file() for path in paths) and paths[0].samefile(paths[1]):
         raise InputError(f"--output {options.output} is the case file itself; choose another name")
     layout_named(layout := options.layout or "article")
-    chosen = _format(options, ("latex", "markdown", "csv"), ("layout",))
+    chosen = _format(options, ("latex", "markdown", "csv"), ("layout", "names", "caption", "label"))
+    title = {"caption": options.caption, "label": options.label} if chosen == "latex" else {}
     with showing_progress():
         model, queue = _subject(options) if options.file is None else (None, None)
         result = symsm.table(
@@ -197,9 +206,10 @@ def table(options: Namespace) -> int:
             exact=options.exact,
             encoding=options.encoding,
             sheet=options.sheet,
+            names=_names(options),
         )
     remark(result.notes)
-    deliver(result.render(chosen, layout), options.output)
+    deliver(result.render(chosen, layout, **title), options.output)
     return 0
 
 
@@ -209,6 +219,8 @@ def fit(options: Namespace) -> int:
         raise InputError(f"cannot tell the file type of {options.output}: end its name with .pdf, .svg, .png or .tex")
     check_destination(options.output)
     layout_named(layout := options.layout or "article")
+    if (options.caption or options.label) and not (options.output and file_type == "tex"):
+        raise InputError("--caption and --label go with the LaTeX table: add --output FILE.tex")
     keywords = {
         name: getattr(options, name) for name in ("columns", "wait_for", "arrival_rate", "load", "encoding", "sheet")
     }
@@ -217,7 +229,7 @@ def fit(options: Namespace) -> int:
         if options.output and file_type != "tex":
             replace_file(options.output, figure_bytes([partial(draw_tails, found)], file_type))
     if options.output and file_type == "tex":
-        deliver(found.latex(layout), options.output)
+        deliver(found.latex(layout, caption=options.caption, label=options.label), options.output)
     deliver(str(found))
     return 0
 
