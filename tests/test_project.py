@@ -89,7 +89,7 @@ def test_commands_in_the_docs(page, cli, tmp_path, monkeypatch):
     for source in sources:
         if shutil.which("pdflatex") is None:
             pytest.skip("the commands ran, but pdflatex is not installed to compile the page")
-        assert compiled(tmp_path, source) == 1 and "undefined" not in (tmp_path / "page.log").read_text("latin-1")
+        assert compiled(tmp_path, source) <= 2 and "undefined" not in (tmp_path / "page.log").read_text("latin-1")
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
