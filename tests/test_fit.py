@@ -191,3 +191,10 @@ def test_a_damaged_first_job_is_no_header(tmp_path):
     path.write_text("web,db\nabout 3.1,2.5\n" + jobs)
     with pytest.raises(symsm.InputError, match="row 2, column 'web'"):
         symsm.fit(path)
+
+
+def test_shapes_with_many_roots_keep_their_moments():
+    model = SplitMerge.from_moments([2] * 6, [2, 3, 5, 7, 11, 13], 0.1)
+    assert model.subtask_times[5].lambdify().var() == pytest.approx(13, rel=1e-12)
+    with pytest.raises(symsm.InputError, match="must be positive"):
+        SplitMerge([-model.shapes[0]], [1], [[1]])

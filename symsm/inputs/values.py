@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Collection, Iterable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -17,6 +18,8 @@ from symsm.algebra.trees import nodes
 from symsm.errors import InputError, LimitError
 from symsm.formula.core import Formula
 from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
+
+_FEW_ROOTS = 8
 
 _NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}
 
@@ -86,6 +89,15 @@ def _is_plainly_positive(expression: sympy.Expr) -> bool:
     return bool(expression.is_Add or expression.is_Mul or expression.is_Pow) and all(map(_is_plainly_positive, parts))
 
 
+@lru_cache(maxsize=256)
+def _long_constant(expression: sympy.Expr) -> sympy.Float | None:
+    """The value of a constant with many roots, if it is clearly not whole. Multiplying them out would take seconds."""
+    if not expression.is_number or len(expression.atoms(sympy.Pow)) <= _FEW_ROOTS:
+        return None
+    value = expression.evalf(30)
+    return value if value.is_Float and abs(value - value.round()) > 1e-9 else None
+
+
 def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.Expr:
     """An exact value that is positive, or may be so for some values of its symbols."""
     expression = exact(value, what)
@@ -96,9 +108,10 @@ def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.
     else:
         if _degree(expression) > limits.PARAMETER_DEGREE:
             raise LimitError(f"{what} is {brief(expression)}, past the limit of degree {limits.PARAMETER_DEGREE}")
-        if expression.is_extended_real is False:
+        known = _long_constant(expression)
+        if known is None and expression.is_extended_real is False:
             raise InputError(f"{what} must be real, not {brief(expression)}")
-        expanded = expression if _is_plainly_positive(expression) else sympy.expand(expression)
+        expanded = known or (expression if _is_plainly_positive(expression) else sympy.expand(expression))
         if expanded.is_zero:
             expression = sympy.S.Zero
         sign = 0 if expanded.is_zero else -1 if expanded.is_nonpositive else 1
@@ -118,10 +131,12 @@ def shape(value: Any, what: object) -> Any:
     number = parameter(value, what)
     if number.free_symbols:
         return number
-    number = number if number.is_Rational else sympy.expand(sympy.radsimp(number))
-    if number > limits.SHAPE:
+    known = _long_constant(number)
+    number = number if number.is_Rational or known else sympy.expand(sympy.radsimp(number))
+    size = known or number
+    if size > limits.SHAPE:
         raise LimitError(f"{what} is {brief(number)}, past the limit of {limits.SHAPE:,}")
-    if not number.is_Integer and number < sympy.Rational(limits.SMALLEST_SHAPE):
+    if not size.is_Integer and size < sympy.Rational(limits.SMALLEST_SHAPE):
         raise LimitError(f"{what} is {brief(value)}, below the limit of {limits.SMALLEST_SHAPE}")
     return int(number) if number.is_Integer else number
 
