@@ -12,7 +12,6 @@ from symsm.algebra.strings import brief
 from symsm.derive import dependence, recipes
 from symsm.derive.arrivals import NONE, Arrivals
 from symsm.derive.composer import Composer
-from symsm.distribution import Distribution
 from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.model import SplitMerge
@@ -111,13 +110,11 @@ def _function(name: str, heading: str, letter: str = "t") -> Result:
     )
 
 
-def _queue_tail(name: str, member: str) -> Result:
-    def distribution(subject: Subject) -> Distribution:
-        return getattr(subject.queue, member)
-
+def _queue_tail(name: str) -> Result:
+    letter, distribution = _DISTRIBUTIONS[name]
     return Result(
         f"{name}_sf",
-        f"P({'W' if name == 'wait' else 'T'} > t)",
+        f"P({letter} > t)",
         lambda x: distribution(x).sf(x.argument("t")),
         lambda x: distribution(x).formula("sf", x.argument("t")),
         needs_arrivals=True,
@@ -175,8 +172,8 @@ _OWN = [
     _by_recipe("utilization", "rho", recipes.LOAD),
     _by_recipe("wait", "E[W]", recipes.WAIT.moment(1)),
     _by_recipe("sojourn", "E[T]", recipes.SOJOURN.moment(1)),
-    _queue_tail("wait", "waiting_time"),
-    _queue_tail("sojourn", "sojourn_time"),
+    _queue_tail("wait"),
+    _queue_tail("sojourn"),
     _by_recipe("mean_jobs", "E[N]", recipes.MEAN_JOBS),
     _by_recipe("jobs_variance", "Var[N]", recipes.JOBS_VARIANCE),
 ]
