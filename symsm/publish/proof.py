@@ -48,6 +48,7 @@ _POLYGON = (
     "only the ends of the edges contribute: one exponential term for each corner."
 )
 _AVERAGE = "Given $<Z>$, the time $<time>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
+_CLOSES = "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
 # Longer lists of names, or of like steps, are given in words.
 _FEW = 4
 
@@ -158,8 +159,7 @@ class Proof:
             f"{self._defined(rest, others.block, 'it')}. The two terms share no factor, so they are independent. "
             "With $<f>$ the density of $<C>$, and for each order $<h>$,"
             + _displayed(_binomial_theorem(r"\mathbb{E}[<C>^{<h>-<j>}]", rest), convolution)
-            + "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
-            * (part.block.counts is not None)
+            + _CLOSES * (part.block.counts is not None)
         )
         if len(addends) == 1:
             yield from self._of(addends[0], self._letters["C"])
@@ -257,8 +257,7 @@ class Proof:
                 f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the chance of "
                 f"${block.place}$ or more."
             )
-        closes = "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
-        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + closes * (block.counts is not None)
+        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + _CLOSES * (block.counts is not None)
         groups = [child for child in part.children if len(child.block.servers) > 1]
         for child in groups[:_FEW]:
             own, servers = next(self._times), [f"${self._server(i)}$" for i in child.block.servers]
