@@ -4,22 +4,19 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, cast
 
 import sympy
 from flint import arb, arb_poly, ctx, fmpq
 
 from symsm import limits
 from symsm.algebra.rational_functions import to_fmpq, to_rational
-from symsm.algebra.tail import Kind
-from symsm.derive.block import Block
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.laws.choose import FEW_ROOTS
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
-from symsm.errors import LimitError, OutOfReach
+from symsm.errors import LimitError
 from symsm.numeric.balls import Certified, to_fmpq_exactly
-from symsm.numeric.curve import Curve, IntegralCurve, ShiftedCurve, TailCurve
+from symsm.numeric.curve import Curve, TailCurve
 from symsm.numeric.evaluate import certified
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
@@ -30,26 +27,9 @@ from symsm.numeric.solve import quantile
 _FLOAT_ERROR = 2e-15
 
 
-def _integral_curve(law: ServiceLaw) -> Curve:
-    t, block = law.cast.letters.variable("t"), Block.of(law.parameters.rounded())
-
-    def function(kind: Kind) -> sympy.Expr:
-        return law.unnamed(lambda draft: law.tree.integral(draft, kind, t))
-
-    function("cdf")  # A part that has no distribution says so now.
-    # The margin covers the rounding of irrational parameters.
-    longest = max(map(to_fmpq, block.scales)) * fmpq(1001, 1000)
-    return IntegralCurve(function, t, lambda: law.block.lowest_power, to_fmpq(sympy.S(block.stages)), longest)
-
-
 def curve_of(law: Law) -> Curve:
-    if isinstance(law, ServiceLaw) and law.undelayed is not law:
-        return ShiftedCurve(curve_of(law.undelayed), law.parameters.delay)
     if isinstance(law, ServiceLaw):
-        try:
-            return _integral_curve(law) if law.tree.is_long else TailCurve(law.tail)
-        except OutOfReach:
-            return _integral_curve(law)
+        return law.tree.curve()
     if law.arrival_rate == 0 or law.service.takes_no_time:
         return curve_of(law.service if law.sojourn else ServiceLaw(law.service.parameters.idle()))
     law.require_rational()
@@ -59,30 +39,30 @@ def curve_of(law: Law) -> Curve:
     return RenewalCurve(law.service.tail.erlangs, rate, load, law.sojourn, lambda: TailCurve(law.tail))
 
 
-def moments_of(service: ServiceLaw) -> Callable[[int], Any]:
+def moments_of(service: ServiceLaw) -> Callable[[int], fmpq | arb]:
     """Each moment as a fraction, or as a ball at the working precision."""
-    if service.parameters.is_rational and not service.tree.is_long:
-        return service.rational_moment
-    if service.float_moment(1) is not None:
-        return lambda order: arb(1, _FLOAT_ERROR) * cast(float, service.float_moment(order))
     evaluator = Evaluator({})
-    at_precision = cache(lambda order, _: evaluator(service.quick_moment(order)))
+
+    @cache
+    def at_precision(order: int, bits: int) -> fmpq | arb:
+        in_floats = service.float_moment(order)
+        return evaluator(service.quick_moment(order)) if in_floats is None else arb(1, _FLOAT_ERROR) * in_floats
+
     return lambda order: at_precision(order, ctx.prec)
 
 
 def quantile_of(law: Law, curve: Curve, upper_tail: fmpq, digits: int) -> Certified:
-    shift, curve = (curve.shift, curve.unshifted) if isinstance(curve, ShiftedCurve) else (sympy.S.Zero, curve)
-    if upper_tail >= curve.start:
-        return certified(shift, {}, digits)
-    mean = moments_of(law.service.undelayed)
+    unshifted, moment = curve.unshifted, moments_of(law.service)
+    if upper_tail >= unshifted.start:
+        return certified(curve.shift, {}, digits)
 
     def guess(_: int) -> fmpq | None:
-        size = mean(1)
+        size = moment(1) - Evaluator({})(curve.shift)
         if isinstance(law, QueueLaw) and law.arrivals.value != 0:
-            size *= (curve.start if not law.sojourn else 1) / (1 - law.exact_rate * size)
+            size *= unshifted.start / (1 - law.exact_rate * size)
         return size if isinstance(size, fmpq) else to_fmpq_exactly(size) if size.rel_accuracy_bits() > 8 else None
 
-    return quantile(curve, upper_tail, refined(guess), digits, shift)
+    return quantile(unshifted, upper_tail, refined(guess), digits, curve.shift)
 
 
 class JobCounts:

@@ -244,7 +244,7 @@ class Distribution(WithFormulas):
 
     def _quantile(self, upper_tail: Any, digits: int) -> mpmath.mpf:
         count = digit_count(digits)
-        if upper_tail == 0 and getattr(self.curve, "unshifted", self.curve).start > 0:
+        if upper_tail == 0 and self.curve.unshifted.start > 0:
             return mpmath.inf
         return quantile_of(self.law, self.curve, upper_tail, count)
 

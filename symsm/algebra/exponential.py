@@ -29,7 +29,7 @@ class ExponentialPolynomial:
     @classmethod
     def one(cls, numbers: ExactField, variables: int) -> "ExponentialPolynomial":
         result = cls(numbers, variables)
-        result._add((0 * numbers.one,) * variables, numbers.polynomial({(0,) * variables: numbers.one}, variables))
+        result._add((numbers.zero,) * variables, numbers.polynomial({(0,) * variables: numbers.one}, variables))
         return result
 
     @classmethod

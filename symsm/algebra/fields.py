@@ -47,6 +47,16 @@ class Field(ABC):
     def __init__(self) -> None:
         self.budget = Budget()
 
+    @property
+    def zero(self) -> Value:
+        return 0 * self.one
+
+    @property
+    def exact(self) -> "ExactField":
+        """Itself, for work that floats are never given."""
+        assert isinstance(self, ExactField)
+        return self
+
     def fork(self) -> Self:
         """A copy with a fresh budget. Further work runs on one, so a finished derivation never changes."""
         field = object.__new__(type(self))

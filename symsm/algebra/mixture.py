@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 from flint import fmpq, fmpq_poly
 
-from symsm.algebra.fields import ExactField, Field, Rationals, Value, check_length
+from symsm.algebra.fields import Field, Rationals, Value, check_length
 
 Counts = tuple[int, ...]
 States = dict[Counts, Value]
@@ -121,8 +121,7 @@ class Mixture:
         Stages A and B of scales x and y obey AB = x/(x − y)·A + y/(y − x)·B. That is a race
         between the two runs, with those two weights in place of probabilities.
         """
-        numbers = self.numbers
-        assert isinstance(numbers, ExactField)
+        numbers = self.numbers.exact
         ranks = dict(self._ranks)
         current = self
         if isinstance(numbers, Rationals) and any(len(scales) > _MANY_SCALES for scales, _ in self.groups):
@@ -152,7 +151,7 @@ class Mixture:
         for scales, states in current.groups:
             weights = {counts[0]: w for counts, w in states.items() if counts and not numbers.vanishes(w)}
             if weights:
-                result.append((scales[0], [weights.get(n + 1, 0 * numbers.one) for n in range(max(weights))]))
+                result.append((scales[0], [weights.get(n + 1, numbers.zero) for n in range(max(weights))]))
         return result
 
 

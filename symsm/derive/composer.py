@@ -152,11 +152,11 @@ class Composer:
 
     def number(self, recipe: Recipe) -> Expr:
         """For numeric parameters and a recipe of moments: the expression that is quickest to evaluate."""
-        has_no_arrivals = self.arrivals.value == 0 and recipes.loads(recipe)
-        if has_no_arrivals or not any(self.law_of(leaf).tree.is_long for leaf in recipes.leaves(recipe)):
+        if self.arrivals.value == 0 and recipes.loads(recipe):
             return self.expression(recipe)
         self._require_stable(recipe)
-        return self._quick(recipe).value
+        moments = [self.law_of(leaf).quick_moment(leaf.tilted.order) for leaf in recipes.leaves(recipe)]
+        return self.expression(recipe) if all(x.is_Rational for x in moments) else self._quick(recipe).value
 
     def law_of(self, leaf: Leaf) -> ServiceLaw:
         is_another = leaf.is_of_benchmark and not self.service.parameters.is_independent

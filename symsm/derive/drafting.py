@@ -9,7 +9,7 @@ import sympy
 
 from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, function, needed, unfolded
-from symsm.algebra.fields import ExactField, Field
+from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.letters import OWN, Letters, stem
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
@@ -23,6 +23,7 @@ _PLAIN_NUMBER = 20
 _MANY_NAMES = 40
 # Sums that take more steps than this to write out are never the shorter for it.
 _FEW_STEPS = 2500
+FUNCTION_LETTERS = {"cdf": "F", "sf": "S", "pdf": "f"}
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Draft:
         return self.define(self.letters.name(letter, index), value)
 
     def define(self, name: str, value: Expr) -> Expr:
-        if self._has_few_symbols(value) and (short := short_fraction(unfolded(value, self.where))) is not None:
+        if self._has_few_symbols(value) and (short := short_fraction(self.unnamed(value))) is not None:
             value = short if effort(short) < self.effort(value) or short.is_Rational else value
         if value.is_Symbol or (value.is_Integer and abs(value) < 1000):
             return value
@@ -111,15 +112,17 @@ class Draft:
         self.where[name] = definition
         return name
 
-    def adopted(self, numbers: Field, written: Expr) -> Expr:
+    def adopted(self, numbers: ExactField, written: Expr) -> Expr:
         """An expression in the names that a derivation gave."""
-        assert isinstance(numbers, ExactField)
         self.fields.append(numbers)
         changed: dict[sympy.Basic, sympy.Basic] = {}
         for name, body in needed([written], numbers.definitions).items():
             if (symbol := self.put(name.name, substitute(body, changed))) != name:
                 changed[name] = symbol
         return substitute(written, changed)
+
+    def unnamed(self, written: Expr) -> Expr:
+        return unfolded(written, self.where)
 
     def counters(self, count: int) -> list[sympy.Symbol]:
         """Indices for sums. The sums inside a definition use j, so none can capture these."""
@@ -176,7 +179,7 @@ class Draft:
         """For all values of the symbols."""
         if first.is_Rational and second.is_Rational:
             return bool(first == second)
-        return equal(unfolded(first, self.where), unfolded(second, self.where))
+        return equal(self.unnamed(first), self.unnamed(second))
 
     def require_whole(self, shapes: Iterable[Shape]) -> None:
         for shape in map(sympy.S, shapes):

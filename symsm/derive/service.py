@@ -1,6 +1,5 @@
 """The law of a job's completion time M. Its tree of parts gives each result; here they get their conditions."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +9,7 @@ import sympy
 from flint import fmpq, fmpq_poly
 
 from symsm import limits
-from symsm.algebra.definitions import needed, unfolded
+from symsm.algebra.definitions import needed
 from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import Letters
@@ -162,27 +161,22 @@ class ServiceLaw:
         return expression if short is None or effort(short) > 2 * effort(expression) else short
 
     def quick_moment(self, order: int) -> Expr:
-        """For a number: an integral where the exact law is very long."""
-        if not self.tree.is_long:
+        """The form that gives a number soonest."""
+        return self._kept("quick", order, lambda: self._quick_moment(order))
+
+    def _quick_moment(self, order: int) -> Expr:
+        draft = Draft(self.cast.letters)
+        try:
+            return draft.unnamed(self.tree.quick_moment(draft, order))
+        except OutOfReach:
             return self.moment(order)
-        return self._kept(
-            "quick", order, lambda: self.unnamed(lambda draft: self.tree.by_quadrature(draft, order, sympy.S.Zero))
-        )
 
     def float_moment(self, order: int) -> float | None:
-        """For a numeric law whose moments have no certified route."""
-        rest = self.undelayed
-        if (law := rest.tree.in_floats) is None or len(law.servers) == 2:
+        """None unless the law is numeric and its moments have no certified route."""
+        try:
+            return self.tree.float_moment(order)
+        except OutOfReach:
             return None
-        delay = float(self.parameters.delay)
-        terms = (
-            math.comb(order, n) * delay ** (order - n) * law.moment(n) for n in range(1 if delay else order, order + 1)
-        )
-        return math.fsum([delay**order, *terms])
-
-    def unnamed(self, write: Callable[[Draft], Expr]) -> Expr:
-        draft = Draft(self.cast.letters)
-        return unfolded(write(draft), draft.where)
 
     @property
     def tail(self) -> Tail:
@@ -247,7 +241,7 @@ class ServiceLaw:
         formula = reduced(Formula(label, rhs, draft.where, argument=argument))
         extra = [*(relation for field in draft.fields for relation in field.assumed), *draft.conditions]
         if self.symbols and has_poles and not self.parameters.has_rational_entries:
-            hidden = [1 / unfolded(denominator, draft.where) for denominator in draft.denominators]
+            hidden = [1 / draft.unnamed(denominator) for denominator in draft.denominators]
             fields = [self.numbers, *self.tree.comparisons, *draft.fields]
             extra[:0] = apart([formula.rhs, *hidden], formula.where, fields, set(self.symbols.values()))
         stated = pruned([*self.ordering, *extra]) if extra else self.ordering
@@ -300,7 +294,7 @@ class ServiceLaw:
         def formula(server: int) -> Formula:
             label, forms = f"P({self.cast.server(server)} decides)", chances.get(server, [sympy.S.Zero])
             is_quick = self.block.counts is not None and len(self.symbols) <= 2
-            plain = short_fraction(unfolded(forms[0], draft.where)) if is_quick else None
+            plain = short_fraction(draft.unnamed(forms[0])) if is_quick else None
             rhs = draft.shortest(forms, plain)
             return self.finished(label, draft, rhs, has_poles=rhs is not plain).refusing_boundaries()
 

@@ -22,9 +22,17 @@ Side = Literal["cdf", "sf", "pdf", "rise"]
 
 
 class Curve(ABC):
+    shift: sympy.Expr = sympy.S.Zero
+
     def __init__(self, start: fmpq) -> None:
         """`start` is P(Z > 0)."""
-        self.start, self._last_bits = start, 0
+        self.start = start
+        self._last_bits = 0
+
+    @property
+    def unshifted(self) -> "Curve":
+        """Of the time less its `shift`."""
+        return self
 
     @abstractmethod
     def _ball(self, side: Side, x: arb) -> arb: ...
@@ -88,8 +96,12 @@ class ShiftedCurve(Curve):
 
     def __init__(self, unshifted: Curve, shift: sympy.Expr) -> None:
         super().__init__(fmpq(1))
-        self.unshifted = unshifted
+        self._unshifted = unshifted
         self.shift = shift
+
+    @property
+    def unshifted(self) -> Curve:
+        return self._unshifted
 
     def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
         elapsed = (fmpq(*x.as_integer_ratio()) if isinstance(x, float) else x) - to_fmpq(rounded(self.shift))

@@ -68,10 +68,8 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
     raise PrecisionError("the root lies outside the range 1e-56000 … 1e+56000 that symsm searches")
 
 
-def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sympy.Expr = sympy.S.Zero) -> Certified:
-    """The least x with P(Z > x) ≤ upper_tail, for 0 < upper_tail ≤ 1, plus the shift."""
-    if upper_tail >= curve.start:
-        return Certified("0")
+def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sympy.Expr) -> Certified:
+    """The x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0), plus the shift."""
     side: Side = "sf" if 2 * upper_tail < curve.start else "rise"
     target = upper_tail if side == "sf" else curve.start - upper_tail
 
@@ -80,8 +78,7 @@ def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sy
 
     def root(bits: int) -> arb:
         """No sharper than the digits need, since the cost of an integral grows fast with its precision."""
-        return crossing(function, target, side == "rise", guess, max(bits_for(digits) + 8, bits // 2)) + Evaluator({})(
-            shift
-        )
+        sharpness = max(bits_for(digits) + 8, bits // 2)
+        return crossing(function, target, side == "rise", guess, sharpness) + Evaluator({})(shift)
 
     return certify(root, digits)

@@ -150,8 +150,7 @@ class Proof:
 
     @_step.register
     def _sum(self, part: Sum, time: str) -> Iterator[str]:
-        *addends, others = part.children
-        rest = next(self._times)
+        addends, others, rest = part.addends, part.rest, next(self._times)
         added = sympy.Add(*(self._time_of(x.block, min(x.block.factors[0].loadings)) for x in addends))
         convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<u>) \, <G>_{{{rest}}}(<t> - <u>) \, d<u>"
         yield (

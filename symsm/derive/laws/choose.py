@@ -13,6 +13,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Rationals
+from symsm.algebra.symbolic import Formulas
 from symsm.derive.block import Block, Factor
 from symsm.derive.laws import conditioned
 from symsm.derive.laws.cones import Cones
@@ -21,9 +22,10 @@ from symsm.derive.laws.delay import Delay
 from symsm.derive.laws.duel import Duel
 from symsm.derive.laws.envelope import Envelope
 from symsm.derive.laws.gamma import Gamma, NoTime
-from symsm.derive.laws.order import Order
+from symsm.derive.laws.order import LongOrder, Order
 from symsm.derive.laws.part import Context, Part
 from symsm.derive.laws.shared import Shared
+from symsm.derive.laws.stage_grid import DuelOnGrid
 from symsm.derive.laws.sum import Sum
 from symsm.derive.outline import Outline, outline_of
 
@@ -84,7 +86,7 @@ def _one_factor_on_all(block: Block, context: Context) -> Part | None:
 def _outline(block: Block, numbers: Field) -> Outline:
     def line(server: int) -> tuple[object, object]:
         scales = [numbers.quotient(numbers.number(f.loading(server)), numbers.number(f.rate)) for f in block.factors]
-        return scales[0], scales[1] if len(scales) > 1 else 0 * numbers.one
+        return scales[0], scales[1] if len(scales) > 1 else numbers.zero
 
     return outline_of(numbers, {server: line(server) for server in block.servers}, block.place)
 
@@ -143,11 +145,11 @@ def _refuse_large_shapes(block: Block, context: Context) -> None:
 def _two_servers(block: Block, context: Context) -> Part | None:
     if len(block.servers) != 2:
         return None
-    most = (
-        STAGES_ON_GRID if isinstance(context.numbers, Rationals) else 0 if _is_exact(context) else FLOAT_STAGES_ON_GRID
-    )
-    on_grid = block.counts is not None and block.stages <= most
-    return Duel(block, context, _first([_independent, _one_shared_factor, _cones], block, context), on_grid)
+    # Formulas are never run on the grid: each cell would repeat the two before it.
+    most = STAGES_ON_GRID if isinstance(context.numbers, Rationals) else FLOAT_STAGES_ON_GRID
+    suits_the_grid = block.counts is not None and block.stages <= most and not isinstance(context.numbers, Formulas)
+    fallback = _first([_independent, _one_shared_factor, _cones], block, context)
+    return (DuelOnGrid if suits_the_grid else Duel)(block, context, fallback)
 
 
 def _has_many_terms(block: Block) -> bool:
@@ -162,7 +164,7 @@ def _has_many_terms(block: Block) -> bool:
 def _independent(block: Block, context: Context) -> Part | None:
     if not _is_exact(context) or len(block.groups) == 1:
         return None
-    return Order(block, context, Cones(block, context), choose, _has_many_terms(block))
+    return (LongOrder if _has_many_terms(block) else Order)(block, context, Cones(block, context), choose)
 
 
 def _one_shared_factor(block: Block, context: Context) -> Part | None:

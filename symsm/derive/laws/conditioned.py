@@ -3,6 +3,8 @@
 Given the shared factor Z the servers are independent, so G(t) = ∫ f_Z(z) P(enough of X_i − b_i Z are ≤ t − b_i z) dz.
 """
 
+from functools import cached_property
+
 import sympy
 
 from symsm.algebra.held import gamma
@@ -30,7 +32,7 @@ class Conditioned(Part):
         (self.shared,) = (factor for factor in block.factors if len(factor.loadings) > 1)
         self._private: dict[int, Factor] = {min(f.loadings): f for f in block.factors if len(f.loadings) == 1}
 
-    @property
+    @cached_property
     def in_floats(self) -> SharedFactor | None:
         def server(i: int) -> Server:
             shape, scale = (self._private[i].shape, self._private[i].scale(i)) if i in self._private else (0, 1)
@@ -38,6 +40,9 @@ class Conditioned(Part):
 
         servers = () if self.block.symbols else tuple(map(server, self.block.servers))
         return SharedFactor(float(self.shared.shape), servers, self.block.place) if servers else None
+
+    def float_moment(self, order: int) -> float:
+        return super().float_moment(order) if self.in_floats is None else self.in_floats.moment(order)
 
     def _done(self, draft: Draft, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
         """Given Z = z at rate 1. `is_in_range` says that its load alone makes no server late."""

@@ -43,9 +43,7 @@ class Cones(Part):
 
     @property
     def comparisons(self) -> list[ExactField]:
-        numbers = self.phases.numbers
-        assert isinstance(numbers, ExactField)
-        return [numbers]
+        return [self.phases.numbers.exact]
 
     def mixture(self, numbers: Field) -> Mixture:
         counts, block = self.counts, self.block
@@ -65,7 +63,7 @@ class Cones(Part):
         # Each race on the way to a cone rounds its loads about four times.
         races = 2 * (len(mixture.groups) - 1).bit_length() * len(self.block.factors)
         value = numbers.plain(mixture.on(numbers).moment(order))
-        return Moment(0 * numbers.one, value, 5 + order * races / self.block.stages)
+        return Moment(numbers.zero, value, 5 + order * races / self.block.stages)
 
     def _is_quicker_from_the_tail(self, order: int) -> bool:
         return self.phases.moment_steps(order) > limits.STEPS / 10 and max(self.counts) <= limits.SHAPE_FOR_CDF
@@ -76,8 +74,7 @@ class Cones(Part):
     def chances(self, draft: Draft) -> dict[int, list[Expr]]:
         """The race breaks a tie by the servers' order, so servers of one kind pool what they win."""
         counts, block, kinds = self.counts, self.block, self.block.kinds
-        numbers = self.context.numbers.fork().tagged(self.context.tag)
-        assert isinstance(numbers, ExactField)
+        numbers = self.context.forked().exact
         wins: dict[Hashable, list[Value]] = {kind: [] for kind in kinds.values()}
         for cone, states in Race(numbers).cones(block.columns(numbers), counts, block.servers, block.place):
             wins[kinds[cone.contenders[0]]].extend(states.values())

@@ -18,14 +18,13 @@ from typing import NamedTuple
 import sympy
 
 from symsm import limits
-from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.held import Sum, im
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
-from symsm.derive.block import Block
 from symsm.derive.drafting import Draft
-from symsm.derive.laws.part import Context, Expr, Moment, Part
+from symsm.derive.laws.part import Expr, Part
 from symsm.derive.laws.phases import gamma_moments, gamma_tilted
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError
@@ -54,13 +53,10 @@ class _Race(NamedTuple):
 
 
 class Duel(Part):
-    """`on_grid` says whether its moments come from the grid of stages."""
-
-    def __init__(self, block: Block, context: Context, fallback: Part, on_grid: bool) -> None:
-        super().__init__(block, context, fallback)
-        self._on_grid = on_grid
-        self._sign = 1 if block.place == 2 else -1
-        self._grid: list[Value] = []
+    @property
+    def _sign(self) -> int:
+        """Of max(D, 0) in M."""
+        return 1 if self.block.place == 2 else -1
 
     @cached_property
     def _compared(self) -> tuple[list[int], Field]:
@@ -88,64 +84,7 @@ class Duel(Part):
 
     @property
     def comparisons(self) -> list[ExactField]:
-        if not (self._sides or self.block.counts):
-            return []
-        numbers = self._compared[1]
-        assert isinstance(numbers, ExactField)
-        return [numbers]
-
-    # ---- Values: the race, one stage at a time.
-
-    def moment(self, order: int) -> Moment:
-        if not self._on_grid:
-            return super().moment(order)
-        if len(self._grid) <= order:
-            self._grid = self._moments_on_grid(max(order, 2))
-        return Moment(0 * self.context.numbers.one, self._grid[order])
-
-    def _moments_on_grid(self, order: int) -> list[Value]:
-        """Count the stages that are left on either side. A step takes an exponential time of mean m, and ends the
-        first side's stage with chance p: E[Mⁿ] = n m E[Mⁿ⁻¹] + p E[Mⁿ | that] + q E[Mⁿ | the other].
-
-        No term is negative, so floats keep their digits.
-        """
-        numbers, (first, second) = self.context.numbers, self.block.servers
-        zero, orders = 0 * numbers.one, range(1, order + 1)
-        runs: dict[bool, list[tuple[int, Value, Value]]] = {True: [], False: []}
-        for count, column in zip(self.block.shapes, self.block.columns(numbers), strict=True):
-            x, y = column.get(first, zero), column.get(second, zero)
-            is_second_longer = numbers.sign(y - x) > 0
-            runs[is_second_longer].append((count, y, x) if is_second_longer else (count, x, y))
-
-        def alone(moments: list[Value], long: Value, short: Value) -> list[Value]:
-            """One more stage, once the other side has none."""
-            longer = [numbers.one]
-            for n in orders:
-                longer.append(moments[n] + longer[-1] * (long if self._sign > 0 else short) * n)
-            return longer
-
-        row = [[numbers.one, *[zero] * order]]
-        for count, long, short in runs[False]:
-            row += [row[-1]] * count
-            for j in range(len(row) - count, len(row)):
-                row[j] = alone(row[j - 1], long, short)
-        for count, long, short in runs[True]:
-            steps = []
-            for other_count, other_long, other_short in runs[False]:
-                p, q = numbers.shares(other_long - other_short, long - short, "pq")
-                steps += [(p, q, p * long + q * other_short)] * other_count
-            for _ in range(count):
-                row[0] = alone(row[0], long, short)
-                for j, (p, q, mean) in enumerate(steps, 1):
-                    after, beside, value = row[j], row[j - 1], mean
-                    moments = [numbers.one]
-                    for n in orders:
-                        value = (value if n == 1 else value * mean * n) + p * after[n] + q * beside[n]
-                        moments.append(value)
-                    row[j] = moments
-        return row[-1]
-
-    # ---- Written forms.
+        return [self._compared[1].exact] if self._sides or self.block.counts else []
 
     def _deltas(self, draft: Draft) -> list[Expr]:
         (first, second), tag = self.block.servers, self.context.tag

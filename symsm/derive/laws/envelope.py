@@ -7,7 +7,6 @@ from functools import cached_property
 import sympy
 
 from symsm.algebra.canonical import monomial, total
-from symsm.algebra.definitions import unfolded
 from symsm.algebra.fields import ExactField, Field, Rationals, Value, check_length
 from symsm.algebra.tail import Kind
 from symsm.derive import outline as outlines
@@ -34,8 +33,7 @@ class Envelope(Part):
 
     @property
     def comparisons(self) -> list[ExactField]:
-        assert isinstance(self.numbers, ExactField)
-        return [self.numbers]
+        return [self.numbers.exact]
 
     def _corners(self, draft: Draft) -> Corners:
         return Corners(self.block.factors, self.outline, self.context, draft)
@@ -50,7 +48,7 @@ class Envelope(Part):
         if self.block.counts is None:
             return super().moment(order)
         base, excesses = outlines.moment(self.numbers, self.block.counts, self.outline, self._leads, order)
-        return Moment(base, self.numbers.total(excesses or [0 * self.numbers.one]))
+        return Moment(base, self.numbers.total(excesses or [self.numbers.zero]))
 
     def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
         return envelope_moments.forms(self._corners(draft), order, s)
@@ -71,7 +69,7 @@ class Envelope(Part):
         """The values of g at its ends and corners. Powers that are not whole need every stage length on it."""
         g = self._corners(draft := Draft(self.context.cast.letters))
         if g.has_polynomials:
-            heights = (unfolded(1 / g.named(corner).r, draft.where) for corner in g.corners)
+            heights = (draft.unnamed(1 / g.named(corner).r) for corner in g.corners)
             scales = [g.line(0)[1], g.line(-1)[0], *heights]
         else:
             scales = [scale for piece in g.pieces for scale in g.line(piece)]
@@ -91,9 +89,9 @@ class Envelope(Part):
 
     def expression(self, kind: Kind, x: Expr) -> Expr:
         block = self.block
-        if block.counts and block.symbols and block.stages > FEW_STAGES and kind != "pdf" and x != 0:
-            assert isinstance(self.numbers, ExactField)
-            if terms := corner_terms(self.numbers.fork(), block.counts, self.outline, x):
-                sign = -1 if kind == "cdf" else 1
-                return total([sympy.Integer(kind == "cdf"), *(monomial(sign, (x, 1), (y, 1)) for x, y in terms)])
+        if block.counts is None or not block.symbols or block.stages <= FEW_STAGES or kind == "pdf" or x == 0:
+            return super().expression(kind, x)
+        if terms := corner_terms(self.numbers.exact.fork(), block.counts, self.outline, x):
+            sign = -1 if kind == "cdf" else 1
+            return total([sympy.Integer(kind == "cdf"), *(monomial(sign, (x, 1), (y, 1)) for x, y in terms)])
         return super().expression(kind, x)

@@ -31,7 +31,7 @@ class NoTime(Part):
     """Enough servers are idle to end the job at once."""
 
     def moment(self, order: int) -> Moment:
-        zero = 0 * self.context.numbers.one
+        zero = self.context.numbers.zero
         return Moment(zero, zero)
 
     def mixture(self, numbers: Field) -> Mixture:
@@ -82,7 +82,7 @@ class Gamma(Part):
         return [numbers.one, *(numbers.monomial(rising(self._count(), n), (scale, n)) for n in range(1, order + 1))]
 
     def moment(self, order: int) -> Moment:
-        return Moment(self.moments(order)[-1], 0 * self.context.numbers.one)
+        return Moment(self.moments(order)[-1], self.context.numbers.zero)
 
     def stages(self, numbers: Field) -> list[tuple[Value, int]]:
         """Its stage length and their number; nothing if a sweep has set its loading to 0."""

@@ -14,7 +14,7 @@ import sympy
 from sympy import S
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import Budget, ExactField, Field
+from symsm.algebra.fields import Budget, Field
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
@@ -25,6 +25,7 @@ from symsm.derive.laws.gamma import Gamma, gamma_tail
 from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part, tail_integral
 from symsm.derive.laws.terms import MomentTerms, Terms, Times
 from symsm.errors import OutOfReach
+from symsm.numeric.curve import Curve
 
 # A group's signature, and a place in it.
 Key = tuple[Hashable, int]
@@ -38,9 +39,8 @@ _SERVERS_IN_A_POLYNOMIAL = 60
 
 
 class Order(Part):
-    def __init__(self, block: Block, context: Context, fallback: Part, choose: Chooser, is_long: bool) -> None:
+    def __init__(self, block: Block, context: Context, fallback: Part, choose: Chooser) -> None:
         super().__init__(block, context, fallback)
-        self.is_long = is_long
         self._choose = choose
         self._copies = Counter(group.signature for group in block.groups)
 
@@ -71,7 +71,7 @@ class Order(Part):
     # ---- Values, from the tail as an exponential polynomial.
 
     def _survival(self, numbers: Field) -> ExponentialPolynomial:
-        assert isinstance(numbers, ExactField)
+        numbers = numbers.exact
         tails = {
             key: ExponentialPolynomial.survival(numbers, part.mixture(numbers).erlangs(), [numbers.one])
             for key, part in self._parts.items()
@@ -95,7 +95,7 @@ class Order(Part):
 
     def moment(self, order: int) -> Moment:
         numbers = self._kept_survival.numbers.fork()
-        return Moment(0 * numbers.one, numbers.plain(self._kept_survival.on(numbers).moment(order)))
+        return Moment(numbers.zero, numbers.plain(self._kept_survival.on(numbers).moment(order)))
 
     def mixture(self, numbers: Field) -> Mixture:
         return from_erlangs(numbers, self._survival(numbers).erlangs())
@@ -215,19 +215,20 @@ class Order(Part):
         yield from (form for form in forms if draft.effort(form) <= _LONG_FORM)
 
     def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        block, t = self.block, draft.letters.variable("t")
-        if block.counts and not (self.is_long and s.is_nonnegative) and (s != 0 or not block.symbols):
-            return phases.written(draft, self.phases, order, s) if s != 0 else self._as_fraction(order)
-        is_small = block.counts and all(group.stages <= FEW_STAGES for group in block.groups)
-        if is_small or (block.counts and any(len(group.factors) > 2 for group in block.groups)):
-            return self._integrated(draft, order, s, self.finite_sums(draft, "sf", t)[0])
-        return self.by_quadrature(draft, order, s)
+        if self.block.counts and s != 0:
+            return phases.written(draft, self.phases, order, s)
+        if self.block.counts and not self.block.symbols:
+            return self.context.numbers.exact.expression(self.exact_moment(order))
+        return self._as_integral(draft, order, s)
 
-    def _as_fraction(self, order: int) -> Expr:
-        assert isinstance(self.context.numbers, ExactField)
-        return self.context.numbers.expression(self.exact_moment(order))
+    def _as_integral(self, draft: Draft, order: int, s: Expr) -> Expr:
+        groups = self.block.groups
+        are_short = self.block.counts and all(group.stages <= FEW_STAGES for group in groups)
+        if are_short or (self.block.counts and any(len(group.factors) > 2 for group in groups)):
+            return self._integrated(draft, order, s, self.finite_sums(draft, "sf", draft.letters.variable("t"))[0])
+        return self._by_quadrature(draft, order, s)
 
-    def by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
+    def _by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
         if deep := next((group for group in self.block.groups if len(group.factors) > 2 and not group.counts), None):
             raise OutOfReach(
                 f"the part of {self.context.cast.listed(deep.servers)} has {len(deep.factors)} factors beside other "
@@ -255,8 +256,7 @@ class Order(Part):
             )
         if len(block.groups) < len(block.servers):
             return super().chances(draft)
-        numbers = self.context.numbers.fork().tagged(self.context.tag)
-        assert isinstance(numbers, ExactField)
+        numbers = self.context.forked().exact
         laws = {signature: part.mixture(numbers).erlangs() for (signature, _), part in self._parts.items()}
         chances = {}
         for signature, law in laws.items():
@@ -265,6 +265,21 @@ class Order(Part):
                 numbers, numbers.written(deciding_chance(numbers, law, others, block.place))
             )
         return {group.servers[0]: [chances[group.signature]] for group in block.groups}
+
+
+class LongOrder(Order):
+    """Its exact law has so many terms that integrals are shorter to print, and give numbers sooner."""
+
+    is_long = True
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        return self._as_integral(draft, order, s) if s.is_nonnegative else super().long_form(draft, order, s)
+
+    def quick_moment(self, draft: Draft, order: int) -> Expr:
+        return self._by_quadrature(draft, order, S.Zero)
+
+    def curve(self) -> Curve:
+        return self._integral_curve()
 
 
 def _nested(terms: Terms, tails: Sequence[Callable[[Terms], Expr]]) -> Expr:

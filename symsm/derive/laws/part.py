@@ -6,18 +6,22 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import sympy
+from flint import fmpq
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Value
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.integrals import Quadrature, Survival
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
 from symsm.derive.drafting import Cast, Draft
 from symsm.derive.laws import phases
 from symsm.derive.laws.terms import PoissonTerms, Terms
 from symsm.errors import InputError, LimitError, OutOfReach
+from symsm.inputs.values import rounded
+from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
 from symsm.numeric.shared_factor import SharedFactor
 
 Expr: TypeAlias = sympy.Expr
@@ -38,6 +42,10 @@ class Context:
     def tagged(self, tag: str) -> "Context":
         return replace(self, tag=self.tag + tag)
 
+    def forked(self) -> Field:
+        """A field for one piece of work, whose names carry the tag."""
+        return self.numbers.fork().tagged(self.tag)
+
 
 class Moment(NamedTuple):
     """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
@@ -48,9 +56,6 @@ class Moment(NamedTuple):
 
 
 class Part:
-    # Whether its exact law is so long that numbers come sooner from its integrals.
-    is_long = False
-
     def __init__(self, block: Block, context: Context, fallback: "Part | None" = None) -> None:
         self.block = block
         self.context = context
@@ -80,6 +85,11 @@ class Part:
         return [field for child in self.children for field in child.comparisons]
 
     @property
+    def is_long(self) -> bool:
+        """Whether its exact law has too many terms to be tried as a shorter form."""
+        return any(child.is_long for child in self.children)
+
+    @property
     def in_floats(self) -> SharedFactor | None:
         """A route in floats, for a numeric part whose integrals have no proved bound."""
         return None if self._fallback is None else self._fallback.in_floats
@@ -100,9 +110,13 @@ class Part:
         """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
         return phases.written(draft, self.phases, order, s)
 
-    def by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
-        """The same as integrals of the tail."""
-        return self.fallback.by_quadrature(draft, order, s)
+    def quick_moment(self, draft: Draft, order: int) -> Expr:
+        """E[Mⁿ] as integrals, where they give a number much sooner than the exact value does."""
+        raise OutOfReach("no form of this moment is quicker than the exact one")
+
+    def float_moment(self, order: int) -> float:
+        """E[Mⁿ] of a numeric part whose integrals have no proved bound."""
+        raise OutOfReach("this moment has no route in floats")
 
     def tail(self, draft: Draft, terms: Terms) -> Expr:
         """P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
@@ -129,6 +143,13 @@ class Part:
         """The distribution as a plain expression, at whole shapes."""
         return self.exact_tail.expression(kind, x)
 
+    def curve(self) -> Curve:
+        """The distribution of a numeric part in ball arithmetic."""
+        try:
+            return TailCurve(self.exact_tail)
+        except OutOfReach:
+            return self._integral_curve()
+
     # ---- What follows from those answers.
 
     def staged(self, name: str, stage: Callable[[Field], _Stage]) -> _Stage:
@@ -136,7 +157,7 @@ class Part:
         key = name, limits.allowed(limits.STEPS)
         if key not in self._refusals:
             try:
-                return stage(self.context.numbers.fork().tagged(self.context.tag))
+                return stage(self.context.forked())
             except LimitError as error:
                 self._refusals[key] = error.with_traceback(None)
         raise LimitError(*self._refusals[key].args)
@@ -169,9 +190,8 @@ class Part:
         return self._fractions[order, s]
 
     def _reduced(self, order: int, s: Expr) -> Expr | None:
-        block, numbers = self.block, self.context.numbers
-        assert isinstance(numbers, ExactField)
-        if block.counts is None or len(block.symbols) > FEW_SYMBOLS or any(part.is_long for part in self.walk()):
+        block, numbers = self.block, self.context.numbers.exact
+        if block.counts is None or len(block.symbols) > FEW_SYMBOLS or self.is_long:
             return None
         if s == 0:
             is_quick = len(block.factors) <= 2 or block.stages <= (2 if block.symbols else 40) * FEW_STAGES
@@ -219,6 +239,19 @@ class Part:
         """For a part inside an integral. Closed forms cancel, so they serve only where there is no other."""
         has_closed_form_only = self.block.counts and len(self.block.factors) > 2 and len(self.block.groups) == 1
         return self.function(draft, kind, x) if has_closed_form_only else self.integral(draft, kind, x)
+
+    def _integral_curve(self) -> Curve:
+        block, letters = self.block, self.context.cast.letters
+        t = letters.variable("t")
+
+        def function(kind: Kind) -> Expr:
+            draft = Draft(letters)
+            return draft.unnamed(self.integral(draft, kind, t))
+
+        function("cdf")  # A part that has no distribution says so now.
+        # The margin covers the rounding of irrational parameters.
+        longest = to_fmpq(max(map(rounded, block.scales))) * fmpq(1001, 1000)
+        return IntegralCurve(function, t, lambda: block.lowest_power, to_fmpq(rounded(sympy.S(block.stages))), longest)
 
     def walk(self) -> Iterator["Part"]:
         yield self

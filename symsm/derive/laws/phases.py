@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import sympy
 
-from symsm.algebra.fields import ExactField, Value
+from symsm.algebra.fields import Value
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
@@ -19,30 +19,25 @@ def diverges(z: sympy.Expr) -> InputError:
     return InputError(f"the Laplace transform diverges at {brief(z)}: e^(-zt) outgrows the tail")
 
 
-def _field(mixture: Mixture) -> ExactField:
-    assert isinstance(mixture.numbers, ExactField)
-    return mixture.numbers
-
-
-def moments_of_sum(
-    first: Sequence[Value], second: Sequence[Value], total: Callable[[list[Value]], Value]
-) -> list[Value]:
-    """E[(X + Y)ⁿ] for each n, from E[Xⁿ] and E[Yⁿ], by the binomial theorem."""
+def moments_of_sum(times: Sequence[list[Value]], total: Callable[[list[Value]], Value]) -> list[Value]:
+    """E[Zⁿ] of a sum of independent times from each one's moments, for each n, by the binomial theorem."""
+    if len(times) == 1:
+        return times[0]
+    half = len(times) // 2
+    first, second = moments_of_sum(times[:half], total), moments_of_sum(times[half:], total)
     return [total([first[k] * second[n - k] * math.comb(n, k) for k in range(n + 1)]) for n in range(len(first))]
 
 
 def gamma_moments(shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int) -> list[sympy.Expr]:
     """E[Zⁿ] of a sum of gamma times, for each n up to the order."""
-    if not shapes:
+    times = list(zip(shapes, scales, strict=True))
+    if not times:
         return [sympy.Integer(n == 0) for n in range(order + 1)]
-    if len(shapes) == 1:
-        return [rising(shapes[0], n) * scales[0] ** n for n in range(order + 1)]
-    if order <= 2:
-        mean, variance = (sympy.Add(*(shape * x**n for shape, x in zip(shapes, scales, strict=True))) for n in (1, 2))
+    if order <= 2 and len(times) > 1:
+        mean, variance = (sympy.Add(*(shape * scale**n for shape, scale in times)) for n in (1, 2))
         return [sympy.S.One, mean, mean**2 + variance][: order + 1]
-    half = len(shapes) // 2
-    first, second = (gamma_moments(shapes[part], scales[part], order) for part in (slice(half), slice(half, None)))
-    return moments_of_sum(first, second, lambda terms: sympy.Add(*terms))
+    moments = [[rising(shape, n) * scale**n for n in range(order + 1)] for shape, scale in times]
+    return moments_of_sum(moments, lambda terms: sympy.Add(*terms))
 
 
 def gamma_tilted(
@@ -57,7 +52,7 @@ def gamma_tilted(
 def tilted(
     mixture: Mixture, order: int, s: sympy.Expr, show: Callable[[Value], sympy.Expr] | None = None
 ) -> sympy.Expr:
-    show = show or _field(mixture).expression
+    show = show or mixture.numbers.exact.expression
     terms = []
     for values, states in mixture.groups:
         scales = list(map(show, values))
@@ -70,22 +65,22 @@ def tilted(
 
 def written(draft: Draft, mixture: Mixture, order: int, s: sympy.Expr) -> sympy.Expr:
     """In the names that the race gave."""
-    numbers = _field(mixture)
+    numbers = mixture.numbers.exact
     if s != 0:
         return draft.adopted(numbers, tilted(mixture, order, s, numbers.written))
     return draft.adopted(numbers, numbers.written(mixture.on(numbers.fork()).moment(order)))
 
 
 def stage_lengths(mixture: Mixture) -> list[sympy.Expr]:
-    return [_field(mixture).expression(scale) for scales, _ in mixture.groups for scale in scales]
+    return [mixture.numbers.exact.expression(scale) for scales, _ in mixture.groups for scale in scales]
 
 
 def tail(mixture: Mixture) -> Tail:
-    numbers = _field(mixture).fork()
+    numbers = mixture.numbers.exact.fork()
     erlangs = mixture.on(numbers).erlangs()
     start_density = numbers.total([states[(1,)] / scales[0] for scales, states in mixture.groups if (1,) in states])
     if numbers.vanishes(start_density):
-        start_density = 0 * numbers.one
+        start_density = numbers.zero
     return Tail(numbers, erlangs, numbers.one * int(bool(erlangs)), start_density)
 
 

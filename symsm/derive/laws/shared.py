@@ -17,7 +17,6 @@ from symsm.derive.race import Cone, Race
 
 class Shared(Cones):
     def mixture(self, numbers: Field) -> Mixture:
-        assert isinstance(numbers, ExactField)
         servers, place = self.block.servers, self.block.place
         factors = list(zip(self.counts, self.block.columns(numbers), strict=True))
         counts, shared = zip(*((count, column) for count, column in factors if len(column) > 1), strict=True)
@@ -30,7 +29,9 @@ class Shared(Cones):
         mixture = Mixture(numbers)
         for rank in range(place, len(servers) + 1):
             for cone, states in Race(numbers, keep_earlier=True).cones(shared, counts, servers, rank):
-                _integrate(mixture, _gain(numbers, cone, private, place), cone, states, cone.contenders[0] in private)
+                _integrate(
+                    mixture, _gain(numbers.exact, cone, private, place), cone, states, cone.contenders[0] in private
+                )
         return mixture
 
 
