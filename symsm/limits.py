@@ -14,6 +14,10 @@ SERVERS = 1000
 LOADINGS = 100_000
 MOMENT_ORDER = 200
 DERIVATIVE_ORDER = 8
+# For a formula of a middle place, given one shared factor at shapes that are not whole.
+SERVERS_GIVEN_A_FACTOR = 8
+# For the distribution of the wait with symbols.
+STAGES_TO_SPLIT = 4
 PROOF_SECONDS = 1_000_000
 
 # The limits on work, which `raised_limits` multiplies. A step is about a microsecond of small-fraction arithmetic.

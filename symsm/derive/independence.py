@@ -1,43 +1,60 @@
-"""Order statistics of independent groups, from the exponential polynomials that their tails are."""
+"""Order statistics of independent groups of servers.
+
+Let e_k be the chance that at least k servers of the groups so far are done, and F_j the chance that at least j of the
+next group are. With that group too, the chance is e_k + Σ_j F_j (e_(k−j) − e_(k−j+1)).
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import sympy
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import ExactField, Value
+from symsm.algebra.fields import Budget, ExactField, Value
 from symsm.algebra.mixture import Erlangs
 
-# A group's size, and P(fewer than j of the group have finished) for j = 1 … size.
-Group = tuple[int, Callable[[int], ExponentialPolynomial]]
+Chance = TypeVar("Chance", sympy.Expr, ExponentialPolynomial)
 
 
-def _counts(
-    one: ExponentialPolynomial, groups: Sequence[Group], most: int, finished: bool
-) -> list[ExponentialPolynomial]:
-    """P(exactly 0, 1, … `most` servers have finished), or have not, over independent groups."""
+class Group(NamedTuple, Generic[Chance]):
+    """`done[j]` is F_j, for each j at which the group can decide the job."""
+
+    size: int
+    done: Mapping[int, Chance]
+
+
+def enough_done(groups: Sequence[Group[Chance]], place: int, one: Chance) -> Chance:
+    """The chance that at least `place` servers are done. Only the counts that can still reach it are followed."""
+    left = servers = sum(group.size for group in groups)
+    enough: dict[int, Chance] = {}
     zero = one - one
-    result = [one]
-    for size, fewer_than in groups:
-        edges = [j if finished else size + 1 - j for j in range(min(size, most) + 2)]
-        below = [zero if j == 0 else one if j > size else fewer_than(j) for j in edges]
-        own = [y - x if finished else x - y for x, y in zip(below, below[1:], strict=False)]
-        result = [
-            sum((result[n - m] * own[m] for m in range(len(own)) if 0 <= n - m < len(result)), zero)
-            for n in range(min(len(result) + len(own) - 1, most + 1))
-        ]
-    return result
+
+    def so_far(count: int) -> Chance:
+        return one if count <= 0 else enough.get(count, zero)
+
+    for size, done in groups:
+        left -= size
+        counts = range(max(place - left, 1), min(place, servers - left) + 1)
+        enough = {
+            k: sum((chance * (so_far(k - j) - so_far(k - j + 1)) for j, chance in done.items()), so_far(k))
+            for k in counts
+        }
+    return enough[place]
 
 
-def exactly_finished(
-    one: ExponentialPolynomial, tails: Sequence[ExponentialPolynomial], count: int
-) -> ExponentialPolynomial:
-    """P(exactly `count` of these independent servers have finished), counted from the nearer end."""
-    groups: list[Group] = [(1, lambda _, tail=tail: tail) for tail in tails]  # type: ignore[misc]
-    wanted = min(count, len(tails) - count)
-    return _counts(one, groups, wanted, wanted == count)[wanted]
+def written_cdf(groups: Sequence[Group[sympy.Expr]], place: int) -> sympy.Expr:
+    """The same as an author writes it: a product for the last server to finish, and for the first."""
+    servers = sum(group.size for group in groups)
+    if place == servers:
+        return sympy.Mul(*(done[size] for size, done in groups))
+    if place == 1:
+        return 1 - sympy.Mul(*(1 - group.done[1] for group in groups))
+    Budget().spend(100 * min(place, servers + 1 - place) * len(groups), "combining the groups")
+    return enough_done(groups, place, sympy.S.One)
 
 
-def _like_servers(tail: ExponentialPolynomial, servers: int, place: int) -> ExponentialPolynomial:
+def like_servers_tail(tail: ExponentialPolynomial, servers: int, place: int) -> ExponentialPolynomial:
     """P(at least m of n are unfinished) = Σ_{j ≥ m} (−1)^(j − m) C(j − 1, m − 1) C(n, j) tail^j."""
     least = servers - place + 1
     power, result = tail**least, tail - tail
@@ -47,19 +64,15 @@ def _like_servers(tail: ExponentialPolynomial, servers: int, place: int) -> Expo
     return result
 
 
-def independent_groups(numbers: ExactField, groups: Sequence[Group], place: int) -> ExponentialPolynomial:
-    """The tail of the place-th finish among independent groups. For the last, the CDFs simply multiply."""
-    one, servers = ExponentialPolynomial.one(numbers, 1), sum(size for size, _ in groups)
-    if servers == len(groups) and all(group is groups[0] for group in groups):
-        survival = _like_servers(groups[0][1](1), servers, place)
-    elif place == servers:
-        first, *others = (one - fewer_than(size) for size, fewer_than in groups)
-        survival = one - math.prod(others, start=first)
-    elif place - 1 < servers - place:
-        survival = sum(_counts(one, groups, place - 1, True), one - one)
-    else:
-        survival = one - sum(_counts(one, groups, servers - place, False), one - one)
-    return survival
+def exactly_finished(
+    one: ExponentialPolynomial, tails: Sequence[ExponentialPolynomial], count: int
+) -> ExponentialPolynomial:
+    """P(exactly `count` of these independent servers have finished)."""
+    zero, exactly = one - one, {0: one}
+    for seen, tail in enumerate(tails, 1):
+        done, counts = one - tail, range(max(count - len(tails) + seen, 0), min(count, seen) + 1)
+        exactly = {k: exactly.get(k, zero) * tail + exactly.get(k - 1, zero) * done for k in counts}
+    return exactly[count]
 
 
 def deciding_chance(numbers: ExactField, law: Erlangs, others: Sequence[Erlangs], place: int) -> Value:

@@ -31,7 +31,6 @@ from symsm.inputs.values import rounded
 _S = fmpq_poly([0, 1])
 # With more phases than this, the transform is longer as one fraction.
 _FEW_PHASES = 40
-_FEW_STAGES_TO_SPLIT = 4
 
 
 class QueueLaw:
@@ -173,7 +172,7 @@ class QueueLaw:
     def _with_symbols(self, kind: Kind, x: sympy.Expr) -> Formula | None:
         """In explicit terms, where the denominator splits into factors of degree one and two."""
         service, block = self.service, self.service.block
-        if self.is_rational or block.counts is None or block.delay != 0 or block.stages > _FEW_STAGES_TO_SPLIT:
+        if self.is_rational or block.counts is None or block.delay != 0 or block.stages > limits.STAGES_TO_SPLIT:
             return None
         self.composer.stability.require()
         s, draft, load = sympy.Dummy("s", positive=True), Draft(self.composer.cast.letters), self.utilization

@@ -7,18 +7,17 @@ from functools import cached_property
 
 import sympy
 
+from symsm import limits
 from symsm.algebra.held import gamma
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block, Factor
 from symsm.derive.drafting import Draft
+from symsm.derive.independence import Group, written_cdf
 from symsm.derive.laws.part import Context, Expr, Part
 from symsm.errors import OutOfReach
 from symsm.numeric.shared_factor import Server, SharedFactor
-
-# The chance that enough servers are done is multiplied out for at most so many.
-_FEW_SERVERS = 8
 
 
 def suits(block: Block) -> bool:
@@ -57,17 +56,14 @@ class Conditioned(Part):
     def _cdf(self, draft: Draft, t: Expr) -> Expr:
         block, z, shape = self.block, draft.letters.variable("z"), self.shared.shape
         waits_for_all = block.place == len(block.servers)
-        done = [self._done(draft, server, t, z, waits_for_all) for server in block.servers]
-        if waits_for_all:
-            end, enough = t / sympy.Max(*map(self.shared.scale, block.servers)), sympy.Mul(*done)
-        elif block.place == 1:
-            end, enough = sympy.oo, 1 - sympy.Mul(*(1 - chance for chance in done))
-        elif len(done) <= _FEW_SERVERS:
-            end, enough = sympy.oo, _at_least(block.place, done)
-        else:
+        if 1 < block.place < len(block.servers) > limits.SERVERS_GIVEN_A_FACTOR:
             raise OutOfReach(
-                f"for a middle place among more than {_FEW_SERVERS} such servers, only the twin has a result"
+                f"for a middle place among more than {limits.SERVERS_GIVEN_A_FACTOR} such servers, only the twin has "
+                "a result"
             )
+        servers = [Group(1, {1: self._done(draft, server, t, z, waits_for_all)}) for server in block.servers]
+        enough = written_cdf(servers, block.place)
+        end = t / sympy.Max(*map(self.shared.scale, block.servers)) if waits_for_all else sympy.oo
         return Quadrature(z ** (shape - 1) * sympy.exp(-z) * enough, (z, 0, end)) / gamma(shape)
 
     def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
@@ -84,10 +80,3 @@ class Conditioned(Part):
 
     def slowest_stages(self) -> list[Expr]:
         return self.block.scales
-
-
-def _at_least(count: int, chances: list[Expr]) -> Expr:
-    if count <= 0 or count > len(chances):
-        return sympy.Integer(count <= 0)
-    first, *others = chances
-    return first * _at_least(count - 1, others) + (1 - first) * _at_least(count, others)

@@ -14,12 +14,12 @@ import sympy
 from sympy import S
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import Budget, Field
+from symsm.algebra.fields import Field
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft
-from symsm.derive.independence import Group, deciding_chance, independent_groups
+from symsm.derive.independence import Chance, Group, deciding_chance, enough_done, like_servers_tail, written_cdf
 from symsm.derive.laws import phases
 from symsm.derive.laws.gamma import Gamma, gamma_tail
 from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part, tail_integral
@@ -68,26 +68,24 @@ class Order(Part):
     def _has_like_servers(self) -> bool:
         return len(self._copies) == 1 and len(self.block.groups) == len(self.block.servers)
 
+    def _groups(self, done: Mapping[Key, Chance]) -> list[Group[Chance]]:
+        by_kind: dict[Hashable, dict[int, Chance]] = {signature: {} for signature in self._copies}
+        for (signature, place), chance in done.items():
+            by_kind[signature][place] = chance
+        return [Group(len(group.servers), by_kind[group.signature]) for group in self.block.groups]
+
     # ---- Values, from the tail as an exponential polynomial.
 
     def _survival(self, numbers: Field) -> ExponentialPolynomial:
-        numbers = numbers.exact
         tails = {
-            key: ExponentialPolynomial.survival(numbers, part.mixture(numbers).erlangs(), [numbers.one])
+            key: ExponentialPolynomial.survival(numbers.exact, part.mixture(numbers).erlangs(), [numbers.one])
             for key, part in self._parts.items()
         }
-        never = ExponentialPolynomial(numbers, 1)
-
-        def fewer_than(signature: Hashable, place: int) -> ExponentialPolynomial:
-            """A place that cannot decide the job counts as reached at once, or never."""
-            if (signature, place) in tails:
-                return tails[signature, place]
-            return ExponentialPolynomial.one(numbers, 1) if place > self.block.place else never
-
-        kinds: dict[Hashable, Group] = {}
-        for group in self.block.groups:
-            kinds.setdefault(group.signature, (len(group.servers), partial(fewer_than, group.signature)))
-        return independent_groups(numbers, [kinds[group.signature] for group in self.block.groups], self.block.place)
+        if self._has_like_servers:
+            (tail,) = tails.values()
+            return like_servers_tail(tail, len(self.block.servers), self.block.place)
+        one = ExponentialPolynomial.one(numbers.exact, 1)
+        return one - enough_done(self._groups({key: one - tail for key, tail in tails.items()}), self.block.place, one)
 
     @cached_property
     def _kept_survival(self) -> ExponentialPolynomial:
@@ -107,30 +105,6 @@ class Order(Part):
 
     # ---- The distribution, from the groups' own.
 
-    def _cdf(self, done: Mapping[Key, Expr]) -> Expr:
-        """P(M ≤ t), from the chance that at least so many of each group are done."""
-        groups, place, servers = self.block.groups, self.block.place, len(self.block.servers)
-        if place == servers:
-            return sympy.Mul(*(chance ** self._copies[signature] for (signature, _), chance in done.items()))
-        if place == 1:
-            return 1 - sympy.Mul(*((1 - chance) ** self._copies[signature] for (signature, _), chance in done.items()))
-        # enough[k] is the chance that at least k servers of the groups so far are done.
-        enough, left, budget = {0: S.One}, servers, Budget()
-
-        def so_far(count: int) -> Expr:
-            return S.One if count <= 0 else enough.get(count, S.Zero)
-
-        for group in groups:
-            left -= len(group.servers)
-            chances = {j: chance for (signature, j), chance in done.items() if signature == group.signature}
-            counts = range(max(place - left, 1), min(place, servers - left) + 1)
-            budget.spend(100 * len(counts) * len(chances), "combining the groups")
-            enough = {
-                k: so_far(k) + sum(chance * (so_far(k - j) - so_far(k - j + 1)) for j, chance in chances.items())
-                for k in counts
-            }
-        return enough[place]
-
     def _function(self, draft: Draft, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]) -> Expr:
         t, place, servers = draft.letters.variable("t"), self.block.place, len(self.block.servers)
 
@@ -147,7 +121,7 @@ class Order(Part):
             is_short = self.block.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
             cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=is_short)
         else:
-            cdf = self._cdf(done)
+            cdf = written_cdf(self._groups(done), place)
         if kind == "pdf":
             return sympy.Add(*(cdf.diff(chance) * named("f", "pdf", key) for key, chance in done.items()))
         return cdf if kind == "cdf" else 1 - cdf
@@ -172,7 +146,8 @@ class Order(Part):
         if len(self.block.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
             raise OutOfReach("the tail of so many servers is too long to multiply out")
         tails = {key: sympy.Dummy() for key in self._parts}
-        polynomial = sympy.Poly(1 - self._cdf({key: 1 - tail for key, tail in tails.items()}), *tails.values())
+        cdf = written_cdf(self._groups({key: 1 - tail for key, tail in tails.items()}), self.block.place)
+        polynomial = sympy.Poly(1 - cdf, *tails.values())
         return [
             (coefficient, [part for part, power in zip(self.children, powers, strict=True) for _ in range(power)])
             for powers, coefficient in polynomial.terms()
