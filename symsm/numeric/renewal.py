@@ -6,8 +6,8 @@ function is (1 − ρ) / (1 − (ν/Λ) Σ_n P(N > n) z^(n+1)).
 
 import itertools
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 
 from flint import arb, arb_poly, ctx, fmpq
 
@@ -36,22 +36,26 @@ def series_inverse(series: arb_poly, length: int) -> arb_poly:
     return inverse
 
 
-def _exponential(rate: arb, length: int) -> list[arb]:
-    return list(itertools.accumulate(range(1, length), lambda term, n: term * rate / n, initial=arb(1)))
+def _over_factorials(values: Iterable[arb]) -> arb_poly:
+    """Σ value_n zⁿ/n!."""
+    return arb_poly([value / arb.fac_ui(n) for n, value in enumerate(values)])
 
 
-def _steps_beyond(share: arb, heights: list[arb], length: int, bits: int) -> tuple[arb_poly, arb]:
-    """Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k) for each n up to where it is below 2^−bits, and a bound from there on."""
+def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: int) -> tuple[arb_poly, arb]:
+    """Σ_n zⁿ/n! Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k), up to where the inner sum is below 2^−bits or `exponential`,
+    the series of e^z, ends; and a bound on the inner sum from there on.
+    """
     largest = max(abs(height).upper() for height in heights)
     nats = 0.7 * bits + max(float(largest.log().mid()), 0)
     mean = len(heights) + nats + math.sqrt(nats**2 + 2 * nats * len(heights))
-    count = min(length, math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
+    count = min(len(exponential), math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
     # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
     cut_off = largest * (-((count * share - len(heights)) ** 2) / (2 * count * share)).exp()
-    start = arb_poly([x * y for x, y in zip(heights, _exponential(share, len(heights)), strict=True)])
-    scaled = padded(start * arb_poly(_exponential(1 - share, count)), count)
-    series = arb_poly([x / y for x, y in zip(scaled, _exponential(arb(1), count), strict=True)])
-    return series, cut_off if count < length else arb(0)
+    ending, idling = (
+        _over_factorials(heights)(arb_poly([0, share])),
+        exponential.truncate(count)(arb_poly([0, 1 - share])),
+    )
+    return (ending * idling).truncate(count), cut_off if count < len(exponential) else arb(0)
 
 
 class RenewalCurve(Curve):
@@ -61,13 +65,13 @@ class RenewalCurve(Curve):
         self, erlangs: Erlangs, arrival_rate: fmpq, load: fmpq, sojourn: bool, with_roots: Callable[[], Curve]
     ) -> None:
         super().__init__(fmpq(1) if sojourn else load)
-        self._erlangs, self._arrival_rate, self._load, self._sojourn = erlangs, arrival_rate, load, sojourn
-        self._step, self._make_other = min(scale for scale, _ in erlangs), with_roots
+        self._erlangs = erlangs
+        self._arrival_rate = arrival_rate
+        self._load = load
+        self._sojourn = sojourn
+        self._step = min(scale for scale, _ in erlangs)
+        self._with_roots = cache(with_roots)
         self._series: dict[int, tuple[int, arb_poly, arb_poly]] = {}
-
-    @cached_property
-    def _other(self) -> Curve:
-        return self._make_other()
 
     @cached_property
     def _modes(self) -> list[tuple[fmpq, list[fmpq]]]:
@@ -78,12 +82,15 @@ class RenewalCurve(Curve):
         """Σ P(N > n) zⁿ. Only this sum cancels, so only it is taken with the bits that its largest term needs."""
         lost = max(height.p.bit_length() - height.q.bit_length() for _, heights in self._modes for height in heights)
         with working(ctx.prec + max(lost, 0) + 32):
-            total, error = arb_poly(), arb(0)
+            total, error, exponential = arb_poly(), arb(0), _over_factorials([arb(1)] * length)
             for share, heights in self._modes:
-                series, cut_off = _steps_beyond(arb(share), list(map(arb, heights)), length, ctx.prec - max(lost, 0))
+                series, cut_off = _steps_beyond(
+                    arb(share), list(map(arb, heights)), exponential, ctx.prec - max(lost, 0)
+                )
                 total, error = total + series, error + cut_off
+            chances = [term * arb.fac_ui(n) for n, term in enumerate(padded(total, length))]
         blur = arb(0, error.upper())
-        return arb_poly([chance + blur for chance in padded(total, length)])
+        return arb_poly([chance + blur for chance in chances])
 
     def _polynomials(self, length: int) -> tuple[arb_poly, arb_poly]:
         """Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""
@@ -94,10 +101,9 @@ class RenewalCurve(Curve):
             chances = series_inverse(1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1)
             if self._sojourn:
                 chances *= 1 - tails + tails.left_shift(1)
-            later, reciprocals = padded(chances * arb(1 - self._load), length + 1)[1:], _exponential(arb(1), length)
-            sums = itertools.accumulate(later, initial=arb(0))
-            rise, density = (arb_poly([x * y for x, y in zip(own, reciprocals, strict=False)]) for own in (sums, later))
-            self._series[ctx.prec] = length, rise, density
+            later = padded(chances * arb(1 - self._load), length + 1)[1:]
+            sums = itertools.accumulate(later[:-1], initial=arb(0))
+            self._series[ctx.prec] = length, _over_factorials(sums), _over_factorials(later)
         return self._series[ctx.prec][1:]
 
     def _terms(self, x: arb, bits: int) -> float:
@@ -109,7 +115,7 @@ class RenewalCurve(Curve):
             return super().ball(side, x, accuracy, negligible)
         except LimitError as too_long:
             try:
-                return self._other.ball(side, x, accuracy, negligible)
+                return self._with_roots().ball(side, x, accuracy, negligible)
             except LimitError:
                 raise too_long from None
 
