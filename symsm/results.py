@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
 
 import sympy
 
@@ -12,8 +11,10 @@ from symsm.algebra.strings import brief
 from symsm.derive import dependence, recipes
 from symsm.derive.arrivals import NONE, Arrivals
 from symsm.derive.composer import Composer
+from symsm.distribution import Distribution
 from symsm.errors import InputError
 from symsm.formula.core import Formula
+from symsm.jobs import Jobs
 from symsm.model import SplitMerge
 from symsm.queue import Queue
 
@@ -64,9 +65,9 @@ class Subject:
 
 @dataclass(frozen=True)
 class Percentile:
-    """A quantile of a distribution or of the number of jobs, which has no closed form."""
+    """A quantile of a time, which has no closed form."""
 
-    distribution: Any
+    distribution: Distribution
     level: sympy.Rational
 
 
@@ -76,19 +77,21 @@ class Result:
     # How a table heads it, as a label like a Formula's.
     heading: str
     # Its value for numeric parameters.
-    value: Callable[[Subject], Any]
+    value: Callable[[Subject], sympy.Expr | Percentile]
     formula: Callable[[Subject], Formula] | None = None
     needs_arrivals: bool = False
     # The letter of its argument, if it is a function.
     argument: str | None = None
     recipe: recipes.Recipe | None = None
 
-    def require_arrivals(self, subject: Subject) -> None:
-        if self.needs_arrivals and subject.arrivals is None:
-            raise InputError(f"{self.name} needs an arrival rate: pass model.queue(rate), or --arrival-rate or --load")
+    def require_arrivals(self, arrivals: Arrivals | None, another_way: str = "") -> None:
+        if self.needs_arrivals and arrivals is None:
+            raise InputError(
+                f"{self.name} needs an arrival rate: {another_way}pass model.queue(rate), or --arrival-rate or --load"
+            )
 
     def for_benchmark(self) -> "Result":
-        heading = re.sub(r"\b([MWT]|rho)(?=[\]^]|$)", r"\1_ind", self.heading)
+        heading = re.sub(r"\b([MWTN]|rho)(?=[\]^]|$)", r"\1_ind", self.heading).replace("_0.", "_ind,0.")
         recipe = self.recipe
         formula = None if recipe is None else lambda x: x.composer.formula(recipes.OfBenchmark(recipe))
         return Result(
@@ -135,7 +138,7 @@ def _deciding(server: int) -> Result:
     return Result(f"deciding_{server + 1}", f"P(X_{server + 1} decides)", lambda x: formula(x).expr, formula)
 
 
-_DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Any]]] = {
+_DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Distribution | Jobs]]] = {
     "completion": ("M", lambda x: x.model.completion_time),
     "wait": ("W", lambda x: x.queue.waiting_time),
     "sojourn": ("T", lambda x: x.queue.sojourn_time),
@@ -144,23 +147,25 @@ _DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Any]]] = {
 _PERCENTILE = re.compile(rf"({'|'.join(_DISTRIBUTIONS)})_p([0-9]{{1,2}}(?:\.[0-9]{{1,20}})?)(_independent)?")
 
 
+@lru_cache(maxsize=256)
 def percentile(name: str) -> Result | None:
     """The result of a name such as wait_p99.9 or sojourn_p95_independent."""
     match = _PERCENTILE.fullmatch(name)
     if match is None or not (level := sympy.Rational(match[2]) / 100):
         return None
-    (letter, distribution), is_independent = _DISTRIBUTIONS[match[1]], bool(match[3])
+    letter, distribution = _DISTRIBUTIONS[match[1]]
 
     def value(subject: Subject) -> Percentile | sympy.Integer:
-        own = distribution(subject.benchmark if is_independent else subject)
-        return sympy.Integer(own.ppf(level)) if letter == "N" else Percentile(own, level)
+        law = distribution(subject)
+        return sympy.Integer(law.ppf(level)) if isinstance(law, Jobs) else Percentile(law, level)
 
     units, _, places = match[2].partition(".")
-    heading = f"{letter}_{'ind,' * is_independent}0.{(units.zfill(2) + places).rstrip('0')}"
-    return Result(name, heading, value, needs_arrivals=letter != "M")
+    heading = f"{letter}_0.{(units.zfill(2) + places).rstrip('0')}"
+    result = Result(name.removesuffix("_independent"), heading, value, needs_arrivals=letter != "M")
+    return result.for_benchmark() if match[3] else result
 
 
-_OWN = [
+_OF_THE_MODEL = [
     Result("corr", "Corr", _correlation, lambda x: x.model.formula("correlation")),
     _by_recipe("mean", "E[M]", recipes.SERVICE.moment(1), needs_arrivals=False),
     _by_recipe("second_moment", "E[M^2]", recipes.SERVICE.moment(2), needs_arrivals=False),
@@ -181,8 +186,8 @@ BENCHMARKED = ("mean", "second_moment", "utilization", "wait", "sojourn")
 RESULTS = {
     result.name: result
     for result in (
-        *_OWN,
-        *(result.for_benchmark() for result in _OWN if result.name in BENCHMARKED),
+        *_OF_THE_MODEL,
+        *(result.for_benchmark() for result in _OF_THE_MODEL if result.name in BENCHMARKED),
         _by_recipe("independence_gap", "gap", recipes.GAP),
         _by_recipe("gap_percent", "gap%", recipes.GAP_PERCENT),
     )
@@ -192,13 +197,15 @@ PERCENTILES = ("completion_p50", "wait_p99.9", "sojourn_p99", "sojourn_p99_indep
 _OTHER_NAMES = {"correlation": "corr", "var": "variance", "gap": "independence_gap"}
 
 
-def find(name: Any, servers: int = 2) -> Result | None:
+def find(name: object, servers: int = 2) -> Result | None:
     """deciding_1, deciding_2, … are the servers' deciding probabilities."""
     if not isinstance(name, str):
         return None
+    if result := RESULTS.get(_OTHER_NAMES.get(name, name)):
+        return result
     if match := re.fullmatch(r"deciding_([1-9][0-9]{0,3})", name):
         return _deciding(int(match[1]) - 1) if int(match[1]) <= servers else None
-    return RESULTS.get(_OTHER_NAMES.get(name, name)) or percentile(name)
+    return percentile(name)
 
 
 def names(servers: int = 2, *, with_formula: bool = False) -> list[str]:
@@ -206,11 +213,11 @@ def names(servers: int = 2, *, with_formula: bool = False) -> list[str]:
     return [*RESULTS, *deciding, *(() if with_formula else PERCENTILES)]
 
 
-def formula_of(name: Any, subject: Subject) -> Formula:
+def formula_of(name: object, subject: Subject) -> Formula:
     servers = subject.model.parameters.servers
     result = find(name, servers)
     if result is None or result.formula is None:
         problem = f"unknown result {brief(name)}" if result is None else f"{name} has no closed form"
         raise InputError(f"{problem}: choose from {', '.join(names(servers, with_formula=True))}")
-    result.require_arrivals(subject)
+    result.require_arrivals(subject.arrivals)
     return result.formula(subject)

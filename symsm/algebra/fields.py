@@ -15,7 +15,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly, fmpz
 
 from symsm import limits, progress
-from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.rational_functions import to_rational
 from symsm.errors import LimitError
 
 Value = Any
@@ -226,7 +226,7 @@ class Rationals(ExactField):
     one = fmpq(1)
 
     def number(self, expression: sympy.Expr) -> fmpq:
-        return to_fmpq(expression)
+        return fmpq(expression.p, expression.q)
 
     def expression(self, value: fmpq) -> sympy.Expr:
         return to_rational(value)

@@ -8,6 +8,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -28,8 +29,8 @@ def fixed_sign(polynomial: Any) -> int:
     return 0 if len(signs) != 1 else 1 if True in signs else -1
 
 
-def to_fmpq(number: Any) -> fmpq:
-    return fmpq(int(number.numerator), int(number.denominator))
+def to_fmpq(number: sympy.Rational | Fraction | int) -> fmpq:
+    return fmpq(number.numerator, number.denominator)
 
 
 def to_rational(number: fmpq) -> sympy.Rational:

@@ -52,6 +52,7 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
     numeric = [position for name, position in positions.items() if name != "case"]
     convention = Convention(cells[position] for _, cells in rows for position in numeric)
     cases, known = [], dict[tuple[str, type, str], sympy.Expr]()
+    claimed = [name for name in (*RESULT_COLUMNS, *positions) if name in positions and is_result(name)]
 
     def value(name: str, text: str, row: int) -> sympy.Expr:
         """Most cells repeat one above them. One that earns a note is read each time."""
@@ -63,7 +64,7 @@ def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, s
     for count, (number, cells) in enumerate(rows, 1):
         texts = {name: cells[position] for name, position in positions.items()}
         parameters = {name: value(name, texts[name], number) for name in PARAMETER_COLUMNS if name in texts}
-        claims = {name: texts[name] for name in (*RESULT_COLUMNS, *texts) if name in texts and is_result(name)}
+        claims = {name: texts[name] for name in claimed}
         cases.append(Case(number, texts.get("case", "").strip() or str(count), parameters, claims))
     return CaseFile(cases, list(positions), convention, grid.notes)
 

@@ -96,8 +96,7 @@ class Varied:
             raise InputError(
                 f"unknown {what} {brief(name)}: choose from {', '.join([*self.values, *results.names(servers)])}"
             )
-        if result.needs_arrivals and self.arrivals is None:
-            raise InputError(f"{name} needs an arrival rate: vary nu, or pass model.queue(rate) or --arrival-rate")
+        result.require_arrivals(self.arrivals, "vary nu, or ")
         if result.argument and (result.argument not in self.values or result.argument not in self._arguments):
             raise InputError(f"{name} is a function of {result.argument}, so {result.argument} must be varied too")
         return result

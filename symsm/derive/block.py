@@ -42,15 +42,21 @@ class Block:
     @classmethod
     def of(cls, parameters: Parameters) -> "Block":
         factors = map(Factor, parameters.shapes, parameters.rates, map(dict, parameters.columns))
-        block = cls.on(factors, range(parameters.servers), parameters.wait_for)
-        return replace(block, delay=parameters.delay, crowd=parameters.crowd)
+        return cls.on(factors, range(parameters.servers), parameters.wait_for, parameters.delay, parameters.crowd)
 
     @classmethod
-    def on(cls, factors: Iterable[Factor], servers: Sequence[int], place: int) -> "Block":
+    def on(
+        cls,
+        factors: Iterable[Factor],
+        servers: Sequence[int],
+        place: int,
+        delay: sympy.Expr = sympy.S.Zero,
+        crowd: Crowd | None = None,
+    ) -> "Block":
         used = tuple(factor for factor in factors if factor.loadings)
         busy = {server for factor in used for server in factor.loadings}
         idle = tuple(server for server in servers if server not in busy)
-        return cls(used, tuple(sorted(busy)), place - len(idle), idle)
+        return cls(used, tuple(sorted(busy)), place - len(idle), idle, delay, crowd)
 
     def at(self, place: int) -> "Block":
         return replace(self, place=place)
@@ -85,15 +91,14 @@ class Block:
     def columns(self, numbers: Field) -> list[Column]:
         """The mean stage lengths in a field, by factor and server."""
 
-        def scale(factor: Factor, loading: sympy.Expr) -> object:
-            return numbers.positive(numbers.number(loading) / numbers.number(factor.rate), "m")
+        def column(factor: Factor) -> Column:
+            rate = numbers.number(factor.rate)
+            loadings = {server: numbers.number(x) for server, x in factor.loadings.items() if numbers.is_present(x)}
+            return {server: numbers.positive(loading / rate, "m") for server, loading in loadings.items()}
 
-        return [
-            {server: scale(factor, x) for server, x in factor.loadings.items() if numbers.is_present(x)}
-            for factor in self.factors
-        ]
+        return list(map(column, self.factors))
 
-    @property
+    @cached_property
     def common(self) -> list[Factor]:
         """The factors that add the same time to every server."""
         return list(filter(self._is_common, self.factors))
@@ -102,8 +107,9 @@ class Block:
         return len(factor.loadings) == len(self.servers) and len(set(factor.loadings.values())) == 1
 
     def without_common(self) -> "Block":
-        rest = Block.on(itertools.filterfalse(self._is_common, self.factors), self.servers, self.place)
-        return replace(rest, crowd=self.crowd)
+        return Block.on(
+            itertools.filterfalse(self._is_common, self.factors), self.servers, self.place, crowd=self.crowd
+        )
 
     @cached_property
     def groups(self) -> list["Block"]:

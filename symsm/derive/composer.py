@@ -1,6 +1,6 @@
 """A recipe for one law and one arrival rate: as a plain expression, as a number, and as a Formula."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeAlias
@@ -130,10 +130,13 @@ class Composer:
         return self.inputs(lambda law, leaf: law.rational_moment(leaf.order), to_fmpq)
 
     def _has_rational_leaves(self, recipe: Recipe) -> bool:
-        return self.service.parameters.is_rational and all(leaf.tilted.s == 0 for leaf in recipes.leaves(recipe))
+        return self.service.parameters.is_rational and all(leaf.tilted.s.is_zero for leaf in recipes.leaves(recipe))
 
     def expression(self, recipe: Recipe) -> Expr:
         self._require_stable(recipe)
+        return self._expression(recipe)
+
+    def _expression(self, recipe: Recipe) -> Expr:
         try:
             if not self._has_rational_leaves(recipe):
                 return self._exact(recipe).value
@@ -156,7 +159,7 @@ class Composer:
             return self.expression(recipe)
         self._require_stable(recipe)
         moments = [self.law_of(leaf).quick_moment(leaf.tilted.order) for leaf in recipes.leaves(recipe)]
-        return self.expression(recipe) if all(x.is_Rational for x in moments) else self._quick(recipe).value
+        return self._expression(recipe) if all(x.is_Rational for x in moments) else self._quick(recipe).value
 
     def law_of(self, leaf: Leaf) -> ServiceLaw:
         is_another = leaf.is_of_benchmark and not self.service.parameters.is_independent
@@ -254,7 +257,7 @@ class _Composition:
         )
         return self._draft.shortest([body], short_fraction(unfolded(body, names)) if is_plain else None)
 
-    def _binding_loads(self) -> list[Recipe]:
+    def _binding_loads(self) -> Sequence[Recipe]:
         """Independence slows the last finish and hastens the first (Proposition 1): one ρ < 1 implies the other."""
         loads, parameters = recipes.loads(self._recipe), self._composer.service.parameters
         if len(loads) == 2 and parameters.size.place in (1, parameters.size.servers):

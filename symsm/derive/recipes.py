@@ -6,8 +6,8 @@ expressions and the names of a Formula. Its leaves are the arrival rate ν and t
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache
 from typing import Generic, Literal, NamedTuple, Protocol, Self, TypeVar
 
 import sympy
@@ -26,6 +26,7 @@ class Arithmetic(Protocol):
 
 N = TypeVar("N", bound=Arithmetic)
 Side = Literal["pmf", "cdf", "sf"]
+_KEPT_RECIPES = 4096
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Tilted:
     """E[Mⁿ e^(−sM)], which the law of M gives."""
 
     order: int
-    s: sympy.Expr = sympy.S.Zero
+    s: sympy.Expr = field(default=sympy.S.Zero, hash=False)
 
 
 @dataclass(frozen=True)
@@ -88,20 +89,22 @@ class Inputs(Generic[N]):
         return inputs
 
     def __call__(self, recipe: Recipe) -> N:
+        if (value := self.known.get(recipe)) is None:
+            value = self.known[recipe] = self._computed(recipe)
+        return value
+
+    def _computed(self, recipe: Recipe) -> N:
         if isinstance(recipe, OfBenchmark):
             return self.benchmark(recipe.recipe)
-        if recipe not in self.known:
-            if recipe in self._instead:
-                self.known[recipe] = self._instead[recipe]()
-            else:
-                self.known[recipe] = self.step(recipe) if isinstance(recipe, Step) else self._leaf(recipe)
-        return self.known[recipe]
+        if self._instead and recipe in self._instead:
+            return self._instead[recipe]()
+        return self.step(recipe) if isinstance(recipe, Step) else self._leaf(recipe)
 
     def step(self, step: Step) -> N:
         return step.combine(*map(self, step.needs))  # type: ignore[return-value]
 
 
-@cache
+@lru_cache(_KEPT_RECIPES)
 def _steps_in(recipe: Recipe) -> dict[Recipe, None]:
     """Everything that a recipe needs, earliest first, and then itself."""
     if isinstance(recipe, OfBenchmark):
@@ -118,12 +121,14 @@ class Leaf(NamedTuple):
     is_of_benchmark: bool
 
 
-def leaves(recipe: Recipe) -> list[Leaf]:
+@lru_cache(_KEPT_RECIPES)
+def leaves(recipe: Recipe) -> Sequence[Leaf]:
     marked = ((x.recipe, True) if isinstance(x, OfBenchmark) else (x, False) for x in _steps_in(recipe))
     return [Leaf(x, is_of_benchmark) for x, is_of_benchmark in marked if isinstance(x, Tilted)]
 
 
-def loads(recipe: Recipe) -> list[Recipe]:
+@lru_cache(_KEPT_RECIPES)
+def loads(recipe: Recipe) -> Sequence[Recipe]:
     """The loads that must be below 1 for the result to exist: the queue's own, its benchmark's, or both."""
     steps = _steps_in(recipe)
     return [load for load, idle in ((LOAD, IDLE), (OfBenchmark(LOAD), OfBenchmark(IDLE))) if idle in steps]

@@ -66,7 +66,7 @@ class Summary:
         self.page.notes = [*self.page.notes, *self._notes]
 
     def _point(self, result: results.Result) -> tuple[str, str]:
-        result.require_arrivals(self.subject)
+        result.require_arrivals(self.subject.arrivals)
         value = result.value(self.subject)
         if not isinstance(value, results.Percentile):
             return result.heading, f"= {value}"

@@ -168,9 +168,10 @@ def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outco
         chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *usual]
     names = tuple(dict.fromkeys(["case", *chosen]))
     require_arrivals(file.columns, names)
+    computed = list(filter(is_result, names))
 
     def row(case: Case) -> tuple[Cell, ...]:
-        found = outcomes(subject_of(case), [name for name in names if is_result(name)])
+        found = outcomes(subject_of(case), computed)
         given = {name: parameter_cells([value])[value] for name, value in case.parameters.items() if name in names}
         return Cell(case.label), *(cell(name, found[name]) if name in found else given[name] for name in names[1:])
 

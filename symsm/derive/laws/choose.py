@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import sympy
 
@@ -28,6 +29,7 @@ from symsm.derive.laws.shared import Shared
 from symsm.derive.laws.stage_grid import DuelOnGrid
 from symsm.derive.laws.sum import Sum
 from symsm.derive.outline import Outline, outline_of
+from symsm.derive.parameters import Shape
 
 # Past this many stages, partial fractions are quicker than the grid, whose fractions grow with every step.
 STAGES_ON_GRID = 24
@@ -92,16 +94,12 @@ def _outline(block: Block, numbers: Field) -> Outline:
 
 
 def _two_factors(block: Block, context: Context) -> Part | None:
-    is_positive = len(block.factors) == len(block.servers) == block.place == 2
-    if len(block.factors) > 2 or not (_is_exact(context) or is_positive):
+    has_positive_terms = len(block.factors) == len(block.servers) == block.place == 2
+    if len(block.factors) > 2 or not (_is_exact(context) or has_positive_terms):
         return None
-    if (
-        len(block.factors) == 2
-        and block.common
-        and max(x for x in (0, *block.shapes) if isinstance(x, int)) > limits.SHAPE_IN_A_RACE
-    ):
-        return None  # As a sum, its work does not grow with the common factor's shape.
     if len(block.factors) == 2:
+        if max(_numeric_shapes(block), default=0) > limits.SHAPE_IN_A_RACE and block.common:
+            return None  # As a sum, its work does not grow with the common factor's shape.
         _refuse_large_shapes(block, context)
     numbers = context.numbers.fork()
     outline = _outline(block, numbers)
@@ -113,7 +111,7 @@ def _two_factors(block: Block, context: Context) -> Part | None:
             loadings = dict.fromkeys(tied, used[0].loading(tied[0]))
             merged = Factor(_whole_if_so(sum(factor.shape for factor in used)), used[0].rate, loadings)
             return Gamma(Block((merged,), tied, block.place), context, [numbers])
-    return Envelope(block, context, outline, numbers, Cones(block, context))
+    return Envelope(block, context, outline, numbers, Cones)
 
 
 def _whole_if_so(shape: sympy.Expr | int) -> sympy.Expr | int:
@@ -135,11 +133,15 @@ def _common_factors(block: Block, context: Context) -> Part | None:
     return Sum(block, context, addends, choose(rest, _without_a_part(context)))
 
 
+def _numeric_shapes(block: Block) -> list[Shape]:
+    return [shape for shape in block.shapes if isinstance(shape, int) or shape.is_number]
+
+
 def _refuse_large_shapes(block: Block, context: Context) -> None:
     """For the parts whose work grows with a shape."""
-    sizes = (shape for shape in block.shapes if isinstance(shape, int) or shape.is_number)
     advice = "only one server's single factor, or a factor common to all servers, may be larger"
-    limits.check_shape(max(sizes, default=0), limits.SHAPE_IN_A_RACE, "where servers are compared", advice)
+    largest = max(_numeric_shapes(block), default=0)
+    limits.check_shape(largest, limits.SHAPE_IN_A_RACE, "where servers are compared", advice)
 
 
 def _two_servers(block: Block, context: Context) -> Part | None:
@@ -148,7 +150,7 @@ def _two_servers(block: Block, context: Context) -> Part | None:
     # Formulas are never run on the grid: each cell would repeat the two before it.
     most = STAGES_ON_GRID if isinstance(context.numbers, Rationals) else FLOAT_STAGES_ON_GRID
     suits_the_grid = block.counts is not None and block.stages <= most and not isinstance(context.numbers, Formulas)
-    fallback = _first([_independent, _one_shared_factor, _cones], block, context)
+    fallback = partial(_first, [_independent, _one_shared_factor, _cones])
     return (DuelOnGrid if suits_the_grid else Duel)(block, context, fallback)
 
 
@@ -164,12 +166,12 @@ def _has_many_terms(block: Block) -> bool:
 def _independent(block: Block, context: Context) -> Part | None:
     if not _is_exact(context) or len(block.groups) == 1:
         return None
-    return (LongOrder if _has_many_terms(block) else Order)(block, context, Cones(block, context), choose)
+    return (LongOrder if _has_many_terms(block) else Order)(block, context, Cones, choose)
 
 
 def _one_shared_factor(block: Block, context: Context) -> Part | None:
     is_open = block.counts is None and conditioned.suits(block)
-    return conditioned.Conditioned(block, context, Cones(block, context)) if is_open else None
+    return conditioned.Conditioned(block, context, Cones) if is_open else None
 
 
 def _private_parts(block: Block, context: Context) -> Part | None:

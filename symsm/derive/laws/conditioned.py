@@ -15,7 +15,7 @@ from symsm.algebra.tail import Kind
 from symsm.derive.block import Block, Factor
 from symsm.derive.drafting import Draft
 from symsm.derive.independence import Group, written_cdf
-from symsm.derive.laws.part import Context, Expr, Part
+from symsm.derive.laws.part import Context, Expr, Fallback, Part
 from symsm.errors import OutOfReach
 from symsm.numeric.shared_factor import Server, SharedFactor
 
@@ -26,7 +26,7 @@ def suits(block: Block) -> bool:
 
 
 class Conditioned(Part):
-    def __init__(self, block: Block, context: Context, fallback: Part) -> None:
+    def __init__(self, block: Block, context: Context, fallback: Fallback) -> None:
         super().__init__(block, context, fallback)
         (self.shared,) = (factor for factor in block.factors if len(factor.loadings) > 1)
         self._private: dict[int, Factor] = {min(f.loadings): f for f in block.factors if len(f.loadings) == 1}

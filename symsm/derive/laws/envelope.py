@@ -15,7 +15,7 @@ from symsm.derive.drafting import Draft
 from symsm.derive.laws import envelope_functions, envelope_moments
 from symsm.derive.laws.corner_sums import corner_terms
 from symsm.derive.laws.corners import FEW_TERMS, Corners
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part
+from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Fallback, Moment, Part
 from symsm.derive.laws.terms import Terms
 from symsm.derive.outline import Outline
 
@@ -26,7 +26,7 @@ _STAGES_WRITTEN_OUT = 8
 class Envelope(Part):
     """`numbers` is the field in which the outline was found, and holds the signs that it rests on."""
 
-    def __init__(self, block: Block, context: Context, outline: Outline, numbers: Field, fallback: Part) -> None:
+    def __init__(self, block: Block, context: Context, outline: Outline, numbers: Field, fallback: Fallback) -> None:
         super().__init__(block, context, fallback)
         self.outline = outline
         self.numbers = numbers

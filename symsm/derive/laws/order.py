@@ -22,14 +22,13 @@ from symsm.derive.drafting import Draft
 from symsm.derive.independence import Chance, Group, deciding_chance, enough_done, like_servers_tail, written_cdf
 from symsm.derive.laws import phases
 from symsm.derive.laws.gamma import Gamma, gamma_tail
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Moment, Part, tail_integral
+from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Fallback, Moment, Part, tail_integral
 from symsm.derive.laws.terms import MomentTerms, Terms, Times
 from symsm.errors import OutOfReach
 from symsm.numeric.curve import Curve
 
 # A group's signature, and a place in it.
 Key = tuple[Hashable, int]
-Chooser = Callable[[Block, Context], Part]
 
 # The tail is multiplied out for so many servers, if no product of its sums has more terms than this.
 _FEW_GAMMAS, _FEW_SERVERS, _MOST_TERMS = 5, 3, 100_000
@@ -39,7 +38,9 @@ _SERVERS_IN_A_POLYNOMIAL = 60
 
 
 class Order(Part):
-    def __init__(self, block: Block, context: Context, fallback: Part, choose: Chooser) -> None:
+    def __init__(
+        self, block: Block, context: Context, fallback: Fallback, choose: Callable[[Block, Context], Part]
+    ) -> None:
         super().__init__(block, context, fallback)
         self._choose = choose
         self._copies = Counter(group.signature for group in block.groups)

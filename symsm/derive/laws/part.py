@@ -56,7 +56,7 @@ class Moment(NamedTuple):
 
 
 class Part:
-    def __init__(self, block: Block, context: Context, fallback: "Part | None" = None) -> None:
+    def __init__(self, block: Block, context: Context, fallback: "Fallback | None" = None) -> None:
         self.block = block
         self.context = context
         self._fallback = fallback
@@ -68,14 +68,14 @@ class Part:
     def children(self) -> list["Part"]:
         return []
 
-    @property
+    @cached_property
     def fallback(self) -> "Part":
         if self._fallback is None:
             raise OutOfReach(
                 "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
                 "symsm.simulate reach further"
             )
-        return self._fallback
+        return self._fallback(self.block, self.context)
 
     # ---- What a part answers for itself.
 
@@ -92,7 +92,7 @@ class Part:
     @property
     def in_floats(self) -> SharedFactor | None:
         """A route in floats, for a numeric part whose integrals have no proved bound."""
-        return None if self._fallback is None else self._fallback.in_floats
+        return None if self._fallback is None else self.fallback.in_floats
 
     def moment(self, order: int) -> Moment:
         """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
@@ -104,7 +104,7 @@ class Part:
 
     def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
         """Equal short forms of E[Mⁿ e^(−sM)]; perhaps none."""
-        return iter(()) if self._fallback is None else self._fallback.closed_forms(draft, order, s)
+        return iter(()) if self._fallback is None else self.fallback.closed_forms(draft, order, s)
 
     def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
         """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
@@ -164,7 +164,7 @@ class Part:
 
     @cached_property
     def phases(self) -> Mixture:
-        return self.staged("phases", self.mixture) if self._fallback is None else self._fallback.phases
+        return self.staged("phases", self.mixture) if self._fallback is None else self.fallback.phases
 
     @cached_property
     def exact_tail(self) -> Tail:
@@ -257,6 +257,10 @@ class Part:
         yield self
         for child in self.children:
             yield from child.walk()
+
+
+# Makes the part to ask next, when a question is first passed on.
+Fallback = Callable[[Block, Context], Part]
 
 
 def tail_integral(survival: Expr, t: sympy.Symbol, stages: Expr, scales: list[Expr], order: int, s: Expr) -> Expr:

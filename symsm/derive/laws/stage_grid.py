@@ -13,7 +13,7 @@ from typing import NamedTuple
 from symsm.algebra.fields import Value
 from symsm.derive.block import Block
 from symsm.derive.laws.duel import Duel
-from symsm.derive.laws.part import Context, Moment, Part
+from symsm.derive.laws.part import Context, Fallback, Moment
 
 # E[M⁰], E[M¹], … from one cell on.
 Moments = list[Value]
@@ -28,7 +28,7 @@ class _Run(NamedTuple):
 
 
 class DuelOnGrid(Duel):
-    def __init__(self, block: Block, context: Context, fallback: Part) -> None:
+    def __init__(self, block: Block, context: Context, fallback: Fallback) -> None:
         super().__init__(block, context, fallback)
         self._at_start: Moments = []
 
