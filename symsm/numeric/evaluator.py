@@ -26,7 +26,7 @@ from symsm.algebra.integrals import (
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import bound_in, fold, nodes, substitute, symbols_in
+from symsm.algebra.trees import fold, substitute, symbols_in
 from symsm.errors import InputError, LimitError
 from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
@@ -47,6 +47,9 @@ _FEW_TERMS = 60
 # The values of the variables that sums, integrals and definitions have bound.
 Bound = Mapping[sympy.Symbol, Any]
 _Pairs = tuple[tuple[sympy.Basic, sympy.Expr], ...]
+
+
+Number = Any
 
 
 class _Unsettled(Exception):
@@ -177,8 +180,8 @@ class Evaluator:
         finally:
             self._exact = {node: value for node, value in self._known.items() if isinstance(value, fmpq)}
 
-    def _value(self, expression: sympy.Expr, bound: Bound, fixed: dict[Any, Any] | None = None) -> Any:
-        known = fixed or ({} if bound else self._known)
+    def _value(self, expression: sympy.Expr, bound: Bound) -> Any:
+        known = {} if bound else self._known
         return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
 
     def _sharp(self, node: sympy.Expr, value: Any, bound: Bound) -> Any:
@@ -360,19 +363,12 @@ class Evaluator:
         def constant(expression: sympy.Expr) -> arb:
             return arb(self._value(expression, bound))
 
-        def as_function(expression: sympy.Expr, known: Bound) -> Callable[[arb], arb]:
-            """Its parts that do not vary are worked out once."""
-            varying = bound_in(expression) | {x}
-            parts = (part for node in nodes(expression) if node.has(x) for part in _operands(node))
-            fixed = {part: self._value(part, known) for part in parts if part.free_symbols.isdisjoint(varying)}
-            return lambda value: arb(self._value(expression, {**known, x: value}, dict(fixed)))
-
         # The bounds are read from the integrand's form, which a named function would hide.
         functions = {key: body for key, body in self._definitions.items() if isinstance(body, sympy.Lambda)}
         if (inverted := inversion_parts(node)) is not None:
             transform = unfolded(inverted[1], functions)
             bounds = Transform(x, constant, transform)
-            imaginary_part = as_function(held.im(transform), {**bound, sympy.I: acb(0, 1)})
+            imaginary_part = self._as_function(held.im(transform), x, {**bound, sympy.I: acb(0, 1)})
             return constant(inverted[0]) * trapezoid.inversion(imaginary_part, bounds, bounds(transform))
         if (parts := convolution_parts(node)) is not None:
             function, end = unfolded(parts.function, functions), constant(node.limits[0][2])
@@ -381,12 +377,36 @@ class Evaluator:
             if end.is_zero():
                 return end
             return trapezoid.convolution(
-                as_function(function, bound),
+                self._as_function(function, x, bound),
                 lambda reach: NearZero(x, constant, reach)(function),
                 constant(parts.shape),
                 end,
             )
         raise no_error_bound(node)
+
+    def _as_function(self, expression: sympy.Expr, x: sympy.Symbol, bound: Bound) -> Callable[[arb], arb]:
+        """For the many nodes of a quadrature: the tree is walked once, and what does not vary is worked out once."""
+        values: list[Number] = []
+        steps: list[tuple[int, sympy.Expr, list[int]]] = []
+
+        def varies(node: sympy.Expr) -> bool:
+            return x in _variables((node,))
+
+        def planned(node: sympy.Expr, operands: list[int]) -> int:
+            if varies(node):
+                steps.append((len(values), node, operands))
+            values.append(arb.nan() if varies(node) else self._value(node, bound))
+            return len(values) - 1
+
+        last = fold(expression, planned, parts=lambda node: _operands(node) if varies(node) else ())
+
+        def function(point: arb) -> arb:
+            known = {**bound, x: point}
+            for place, node, operands in steps:
+                values[place] = self._compute(node, [values[i] for i in operands], known)
+            return arb(values[last])
+
+        return function
 
     def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
         function, *marks = parts.tail.args
@@ -395,9 +415,7 @@ class Evaluator:
             raise InputError("an integral of a tail is certified only for s ≥ 0, and for positive shapes and scales")
         elasticity = arb(self._value(marks[2], bound)) if isinstance(parts.tail, Slope) else None
 
-        def integrand(time: arb) -> arb:
-            return arb(self._value(function, {**bound, t: time}))
-
+        integrand = self._as_function(function, t, bound)
         return self._value(parts.constant, bound) * tail_integral(integrand, parts.order, s, shape, longest, elasticity)
 
 
