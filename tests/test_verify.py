@@ -11,7 +11,7 @@ import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
 from symsm.checks import report as reports
 from symsm.derive import block, parameters, race
-from symsm.derive.laws import choose, duel, order
+from symsm.derive.laws import choose, order, stage_grid
 from symsm.jobs import Jobs
 from symsm.numeric import series
 from symsm.twin.distribution import DistributionTwin
@@ -162,8 +162,8 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
 
 
 def test_an_error_of_1e_9_on_the_grid_of_stages_fails(monkeypatch):
-    exact = duel.Duel._moments_on_grid
-    monkeypatch.setattr(duel.Duel, "_moments_on_grid", lambda *x: [value + value / 10**9 for value in exact(*x)])
+    exact = stage_grid.DuelOnGrid._moments_up_to
+    monkeypatch.setattr(stage_grid.DuelOnGrid, "_moments_up_to", lambda *x: [value + value / 10**9 for value in exact(*x)])
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 

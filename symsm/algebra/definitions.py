@@ -62,7 +62,7 @@ def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
     if operation is sympy.Pow:
         base, exponent = parts
         numbers = [factor for factor in sympy.Mul.make_args(base) if not factor.free_symbols or factor.is_Rational]
-        bits = sum(3 * tree_size(number) for number in numbers if abs(number) not in (0, 1))
+        bits = sum(3 * tree_size(number) for number in numbers if number not in (0, 1, -1))
         if exponent.is_Rational and (bits * abs(exponent) > 8 * most or abs(exponent) > most):
             raise LimitError(f"the power {brief(exponent)} of {brief(base)} is past the limit on the size of a number")
         return power(base, exponent)

@@ -96,17 +96,17 @@ def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy
 
 
 def is_long(expression: sympy.Basic) -> bool:
-    """Whether `tree_size` passes a few lines; the answer comes without walking the rest."""
+    """Whether `tree_size` passes a few lines, or it holds an integral. The answer comes without walking the rest."""
     room, stack = _LONG, [expression]
     while stack and room > 0:
         node = stack.pop()
-        room -= tree_size(node) if node.is_Rational else 3
+        room -= tree_size(node) if node.is_Rational else _LONG if isinstance(node, sympy.Integral) else 3
         stack.extend(node.args)
     return room <= 0
 
 
 def power(base: sympy.Expr, exponent: Any) -> sympy.Expr:
-    """SymPy would first factor a long number, or look for the sign of a long sum, which can take minutes."""
+    """SymPy would first factor a long number, or look for the sign of a long sum or an integral, which is slow."""
     exponent = sympy.S(exponent)
     if exponent in (0, 1) or (base.is_Rational and exponent.is_Integer) or not is_long(base):
         return base**exponent
@@ -121,6 +121,24 @@ def product(*factors: sympy.Expr) -> sympy.Expr:
         return sympy.Mul(*factors)
     rest = sympy.Mul(*(part for part in parts if not any(part is other for other in held)))
     return rest if rest == 0 else sympy.Mul(*(() if rest == 1 else sympy.Mul.make_args(rest)), *held, evaluate=False)
+
+
+def slope(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+    """The derivative. SymPy's own asks at each level whether the result is 0, by a slow search for its sign."""
+
+    def rule(node: sympy.Expr, slopes: list[sympy.Expr]) -> sympy.Expr:
+        if not slopes:
+            return node.diff(x) if node.has(x) else sympy.S.Zero
+        if node.is_Add:
+            return sympy.Add(*slopes)
+        if node.is_Mul:
+            factors = node.args
+            return sympy.Add(
+                *(product(*factors[:i], part, *factors[i + 1 :]) for i, part in enumerate(slopes) if part != 0)
+            )
+        return product(node.exp, power(node.base, node.exp - 1), slopes[0]) if slopes[0] != 0 else sympy.S.Zero
+
+    return fold(expression, rule, parts=arithmetic_parts)
 
 
 def tree_size(expression: sympy.Basic) -> int:

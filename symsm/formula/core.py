@@ -16,7 +16,7 @@ from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import effort, nodes, substitute, symbols_in
+from symsm.algebra.trees import effort, nodes, slope, substitute, symbols_in
 from symsm.errors import InputError
 
 
@@ -238,16 +238,15 @@ class Formula(hooks.Shown):
             # The error bound of a tail's integral needs its whole slope, not one part for each name.
             tails = [node for node in nodes(plain) if isinstance(node, Survival)]
             plain = substitute(plain, {tail: unfolded(tail, self.where, keep_sums=True) for tail in tails})
-            return sympy.Add(*(plain.diff(x) * slope for x, slope in slopes.items() if plain.has(x)))
+            return sympy.Add(*(slope(plain, x) * inner for x, inner in slopes.items() if plain.has(x)))
 
         for key in [key for key in self.where if key not in functions]:
-            slope = derivative(self.where[key])
-            if not slope.is_Atom:
-                primed = key.name + "'"
-                while sympy.Symbol(primed) in where:
-                    primed += "'"
-                where[sympy.Symbol(primed)], slope = slope, sympy.Symbol(primed)
-            slopes[key] = slope
+            slopes[key] = derivative(self.where[key])
+            if not slopes[key].is_Atom:
+                names = (sympy.Symbol(key.name + "'" * primes) for primes in itertools.count(1))
+                primed = next(name for name in names if name not in where)
+                where[primed] = slopes[key]
+                slopes[key] = primed
         rhs = derivative(self.rhs)
         if len(symbols_in(rhs)) <= FEW_SYMBOLS and (short := short_fraction(rhs)) is not None:
             rhs = min(rhs, short, key=effort)
