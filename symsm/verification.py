@@ -122,7 +122,7 @@ def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
 def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
     """Values for every symbol, with the shapes' as given, that meet the conditions."""
     symbols = [x for x in (queue or model).law.symbols.values() if x not in fixed]
-    own = model.subs(**{x.name: value for x, value in fixed.items()})
+    fixed_model = model.subs(**{x.name: value for x, value in fixed.items()})
     conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
     conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
     conditions = [c for c in conditions if c.free_symbols or c.rel_op != ">="]
@@ -138,8 +138,8 @@ def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> P
             *[sympy.Lt(substitute(given, fixed), sympy.Rational(19, 20), evaluate=False)] * bool(given.free_symbols)
         ) or meeting(sympy.Lt(substitute(given, fixed), 1, evaluate=False))
     # A server with every loading is slower than the job, with or without dependence.
-    factors = zip(own.shapes, own.rates, zip(*own.loadings, strict=True), strict=True)
+    factors = zip(fixed_model.shapes, fixed_model.rates, zip(*fixed_model.loadings, strict=True), strict=True)
     arrival_rate = substitute(queue.arrival_rate, fixed)
-    load = arrival_rate * sum((shape * sum(column) / rate for shape, rate, column in factors), own.delay)
+    load = arrival_rate * sum((shape * sum(column) / rate for shape, rate, column in factors), fixed_model.delay)
     roomy = meeting(sympy.Lt(load, sympy.Rational(19, 20), evaluate=False))
-    return roomy if roomy is not None else meeting(*own.queue(arrival_rate).conditions)
+    return roomy if roomy is not None else meeting(*fixed_model.queue(arrival_rate).conditions)

@@ -163,7 +163,9 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
 
 def test_an_error_of_1e_9_on_the_grid_of_stages_fails(monkeypatch):
     exact = stage_grid.DuelOnGrid._moments_up_to
-    monkeypatch.setattr(stage_grid.DuelOnGrid, "_moments_up_to", lambda *x: [value + value / 10**9 for value in exact(*x)])
+    monkeypatch.setattr(
+        stage_grid.DuelOnGrid, "_moments_up_to", lambda *x: [value + value / 10**9 for value in exact(*x)]
+    )
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 

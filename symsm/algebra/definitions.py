@@ -89,17 +89,17 @@ class _Unfolding:
         def parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
             return () if isinstance(node, sympy.Sum | sympy.RootSum) else node.args
 
-        def value(node: Any, own: list[sympy.Expr]) -> sympy.Expr:
+        def value(node: Any, operands: list[sympy.Expr]) -> sympy.Expr:
             if node.is_Symbol:
                 return bound.get(node, self._values.get(node, node))
             if isinstance(node, sympy.Sum):
                 return self._sum(node.function, node.limits, bound)
             if node.func in self._definitions:
-                return self._call(node.func, tuple(own))
-            if all(new is old for new, old in zip(own, node.args, strict=False)):
+                return self._call(node.func, tuple(operands))
+            if all(new is old for new, old in zip(operands, node.args, strict=False)):
                 return node
             self._spend(1)
-            return applied(node.func, own)
+            return applied(node.func, operands)
 
         return fold(expression, value, parts=parts)
 

@@ -86,10 +86,10 @@ def _sign_in_one(given: list[Any], goal: Any, variable: int) -> int:
 def _sign(given: list[Any], goal: Any) -> int:
     """The sign of the goal wherever every given polynomial is positive; 0 if none is proved."""
     used = {i for polynomial in (goal, *given) for i, degree in enumerate(polynomial.degrees()) if degree > 0}
-    own = {i for i, degree in enumerate(goal.degrees()) if degree > 0}
-    if len(own) == 1:
-        alike = [p for p in given if all(degree <= 0 or i in own for i, degree in enumerate(p.degrees()))]
-        if (sign := _sign_in_one(alike, goal, *own)) or used == own:
+    in_goal = {i for i, degree in enumerate(goal.degrees()) if degree > 0}
+    if len(in_goal) == 1:
+        alike = [p for p in given if all(degree <= 0 or i in in_goal for i, degree in enumerate(p.degrees()))]
+        if (sign := _sign_in_one(alike, goal, *in_goal)) or used == in_goal:
             return sign
     orders = (given[start:] + given[:start] for start in range(min(max(len(given), 1), 6)))
     return next(filter(None, (_sign_in_several(order, goal) for order in orders)), 0)

@@ -15,7 +15,7 @@ GREEK = dict(
         strict=True,
     )
 )
-OWN = "delta K p q r x y w P I B pi b C D H h F S A L psi mu phi m n i j k l z u v rho t s".split()  # noqa: SIM905
+NAMING_LETTERS = "delta K p q r x y w P I B pi b C D H h F S A L psi mu phi m n i j k l z u v rho t s".split()  # noqa: SIM905
 # The random variables and functions that the left sides name.
 SUBJECTS = "M W T N X Y U V G f".split()  # noqa: SIM905
 _SPARE = "theta xi eta zeta sigma omega phi chi tau kappa gamma delta h g D J Q R S Z".split()  # noqa: SIM905
@@ -46,8 +46,8 @@ class Letters:
     def __init__(self, symbols: Iterable[str]) -> None:
         taken = set(map(stem, symbols))
         self._stand_ins: dict[str, str] = {}
-        for letter in [letter for letter in (*OWN, "f") if letter in taken]:
-            self._stand_ins[letter] = spare(letter, taken | set(OWN))
+        for letter in [letter for letter in (*NAMING_LETTERS, "f") if letter in taken]:
+            self._stand_ins[letter] = spare(letter, taken | set(NAMING_LETTERS))
             taken.add(self._stand_ins[letter])
 
     def name(self, letter: str, index: object = "") -> str:

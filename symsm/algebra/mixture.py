@@ -87,8 +87,8 @@ class Mixture:
     def plus(self, scales: Sequence[Value], counts: Counts) -> "Mixture":
         """The law of this variable plus an independent sum of Erlangs."""
         result = Mixture(self.numbers)
-        for own, states in self.groups:
-            result.add((*own, *scales), {(*mine, *counts): weight for mine, weight in states.items()})
+        for earlier, states in self.groups:
+            result.add((*earlier, *scales), {(*mine, *counts): weight for mine, weight in states.items()})
         return result
 
     def moment_steps(self, order: int) -> int:
@@ -128,8 +128,8 @@ class Mixture:
             current = Mixture(numbers, ranks)
             for scales, states in self.groups:
                 is_wide = len(scales) > _MANY_SCALES
-                for own in _partial_fractions(numbers, scales, states) if is_wide else [(scales, states)]:
-                    current.add(*own)
+                for component in _partial_fractions(numbers, scales, states) if is_wide else [(scales, states)]:
+                    current.add(*component)
         for width in range(max(len(scales) for scales, _ in current.groups), 1, -1):
             following = Mixture(numbers, ranks)
             for scales, states in current.groups:
@@ -181,18 +181,18 @@ def _partial_fractions(
         products = sum(count * len(scales) for count in counts)
         numbers.spend(products * (4 + length / 1500 * (max(counts) > 1)), "taking partial fractions")
     for counts, weight in states.items():
-        for x, own in zip(scales, counts, strict=True):
+        for x, multiplicity in zip(scales, counts, strict=True):
             top, bottom = weight.p, weight.q
             series = fmpq_poly([1])
             for y, count in zip(scales, counts, strict=True):
                 if y is not x:
                     share = x / (x - y)
                     top, bottom = top * share.p**count, bottom * share.q**count
-                    if own > 1:
-                        ways = fmpq_poly([math.comb(count - 1 + k, k) for k in range(own)])
-                        series = series.mul_low(ways(fmpq_poly([0, 1 - share])), own)
+                    if multiplicity > 1:
+                        ways = fmpq_poly([math.comb(count - 1 + k, k) for k in range(multiplicity)])
+                        series = series.mul_low(ways(fmpq_poly([0, 1 - share])), multiplicity)
             lead = fmpq(top, bottom)
-            yield (x,), {(own - k,): lead * series[k] for k in range(own)}
+            yield (x,), {(multiplicity - k,): lead * series[k] for k in range(multiplicity)}
 
 
 def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:

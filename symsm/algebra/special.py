@@ -7,7 +7,7 @@ from symsm.algebra.integrals import Quadrature, Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.trees import rewritten
 
-__all__ = ["GammaCdf", "GammaTail", "PoissonTerm", "Quadrature", "Survival", "in_own_terms", "in_standard_terms"]
+__all__ = ["GammaCdf", "GammaTail", "PoissonTerm", "Quadrature", "Survival", "in_held_terms", "in_standard_terms"]
 
 _SYMPYS = {
     held.gamma: sympy.gamma,
@@ -34,7 +34,7 @@ def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
     return rewritten(expression, standard)
 
 
-def in_own_terms(expression: sympy.Expr) -> sympy.Expr:
+def in_held_terms(expression: sympy.Expr) -> sympy.Expr:
     """The same value, in the functions that write right code."""
-    own = {theirs: ours for ours, theirs in _SYMPYS.items()}
-    return rewritten(expression, lambda node, parts: own[node.func](*parts) if node.func in own else None)
+    ours_for = {theirs: ours for ours, theirs in _SYMPYS.items()}
+    return rewritten(expression, lambda node, parts: ours_for[node.func](*parts) if node.func in ours_for else None)

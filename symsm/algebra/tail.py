@@ -30,7 +30,7 @@ class RootTerms:
 
     def density_numerators(self) -> list[fmpq_poly]:
         z, following = fmpq_poly([0, 1]), [*self.numerators[1:], fmpq_poly()]
-        return [-(z * own + (k + 1) * following[k]) for k, own in enumerate(self.numerators)]
+        return [-(z * numerator + (k + 1) * following[k]) for k, numerator in enumerate(self.numerators)]
 
 
 @dataclass(frozen=True)

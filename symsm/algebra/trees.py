@@ -35,11 +35,11 @@ def fold(
     while stack:
         node = stack[-1]
         if node not in done:
-            own = parts(node)
-            if waiting := [part for part in own if part not in done]:
+            operands = parts(node)
+            if waiting := [part for part in operands if part not in done]:
                 stack += waiting
                 continue
-            done[node] = combine(node, [done[part] for part in own])
+            done[node] = combine(node, [done[part] for part in operands])
         stack.pop()
     return done[expression]
 

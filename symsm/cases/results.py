@@ -95,7 +95,9 @@ def subject_of(case: Case) -> Subject:
     """Its values were checked as they were read."""
     p = case.parameters
     shapes = tuple(int(p[name]) if p[name].is_Integer else p[name] for name in ("alpha1", "alpha2"))
-    columns = tuple(tuple((i, p[x]) for i, x in enumerate(own) if p[x] is not sympy.S.Zero) for own in ("ac", "bd"))
+    columns = tuple(
+        tuple((i, p[x]) for i, x in enumerate(letters) if p[x] is not sympy.S.Zero) for letters in ("ac", "bd")
+    )
     parameters = Parameters(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
     return Subject(model_of(ServiceLaw(parameters)), p.get("nu"))
 

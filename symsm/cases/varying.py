@@ -75,9 +75,13 @@ class Varied:
         if not isinstance(vary, Mapping | None):
             raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
         given = {str(getattr(name, "name", name)): values for name, values in (vary or {}).items()}
-        own = self.model.law.symbols
-        self.arrivals = queue.law.arrivals if queue else Arrivals(nu) if "nu" in given and "nu" not in own else None
-        self._symbols = dict(queue.law.symbols if queue else own | ({"nu": nu} if self.arrivals is not None else {}))
+        in_model = self.model.law.symbols
+        self.arrivals = (
+            queue.law.arrivals if queue else Arrivals(nu) if "nu" in given and "nu" not in in_model else None
+        )
+        self._symbols = dict(
+            queue.law.symbols if queue else in_model | ({"nu": nu} if self.arrivals is not None else {})
+        )
         self._arguments = [letter for letter in "ts" if letter not in self._symbols]
         if unknown := [name for name in given if name not in (*self._symbols, *self._arguments)]:
             extra = ["nu"] * (self.arrivals is None) + self._arguments

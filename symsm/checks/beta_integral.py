@@ -116,8 +116,8 @@ class BetaIntegral:
         return mp.rf(self._shape, order) * unit * self._expect(lambda g: term(g) / unit)
 
     def deciding(self, server: int) -> Real:
-        own = [piece for piece in self._pieces if piece[2] == self._rows[server]]
-        return self._expect(lambda _: 1, own) / self._rows.count(self._rows[server])
+        pieces = [piece for piece in self._pieces if piece[2] == self._rows[server]]
+        return self._expect(lambda _: 1, pieces) / self._rows.count(self._rows[server])
 
 
 class GammaSum:

@@ -108,7 +108,7 @@ def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None)
         raise InputError(
             f"there is nothing to check: no cell claims a result such as mean, wait or gap_percent. {hint}".strip()
         )
-    require_arrivals(file.columns, sorted({name for own in read.values() for name in own}))
+    require_arrivals(file.columns, sorted({name for claimed in read.values() for name in claimed}))
 
     def wrong_cells(case: Case) -> list[WrongCell]:
         found = outcomes(subject_of(case), list(read[case.row]))

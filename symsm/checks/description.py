@@ -115,4 +115,6 @@ class Description:
             members.setdefault(find(i), []).append(i)
         for factor in self._factors:
             factors.setdefault(find(next(iter(factor[1]))), []).append(factor)
-        return [self._with(factors.get(first, []), self.servers, 1).among(own) for first, own in members.items()]
+        return [
+            self._with(factors.get(first, []), self.servers, 1).among(servers) for first, servers in members.items()
+        ]

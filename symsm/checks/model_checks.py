@@ -161,7 +161,7 @@ def _dependence(case: Case) -> Iterator[Check]:
     if spread:
         yield case.exact(f"Corr({names})", method, model, ("correlation", 0, other), covariance / case.mp.sqrt(spread))
         expected.append(("correlation", (0, other), covariance / case.mp.sqrt(spread)))
-    yield twin_check(case, "the covariance and correlation", model, lambda own: own.lambdify(), expected)
+    yield twin_check(case, "the covariance and correlation", model, lambda subject: subject.lambdify(), expected)
     rows = case.description.matrix
     if (
         model.parameters.is_two_by_two
@@ -186,13 +186,13 @@ def _dependence(case: Case) -> Iterator[Check]:
 def _subtasks(case: Case) -> Iterator[Check]:
     servers = [i for i, row in enumerate(case.description.matrix) if any(row)]
     for i in dict.fromkeys([servers[0], servers[-1]]):
-        own, name = case.description.among([i]), case.model.law.cast.server(i)
+        alone, name = case.description.among([i]), case.model.law.cast.server(i)
         subtasks = (case.model if _has_distribution(case) else case.numeric).subtask_times
         distribution = subtasks[min(i, len(subtasks) - 1)]
         reference = (
-            VertexSum(own, case.digits)
-            if own.is_whole and not own.delay and math.prod(own.shapes) < 2000
-            else case.reference_of(own)
+            VertexSum(alone, case.digits)
+            if alone.is_whole and not alone.delay and math.prod(alone.shapes) < 2000
+            else case.reference_of(alone)
         )
         x = short(mean := reference.tilted(1, 0))
         yield case.exact(f"E[{name}]", reference.method, distribution, ("mean",), mean)
@@ -274,7 +274,7 @@ def _deciding(case: Case) -> Iterator[Check]:
     )
     large = {i: chance for i, chance in chances.items() if chance > 10.0 ** (14 - case.digits) or chance > 0.01}
     if large:
-        yield twin_check(case, name, model, lambda own: own.lambdify(), [("deciding_probabilities", (), large)])
+        yield twin_check(case, name, model, lambda subject: subject.lambdify(), [("deciding_probabilities", (), large)])
 
 
 def _benchmark(case: Case) -> Iterator[Check]:

@@ -177,7 +177,7 @@ class QueueChecks:
         level = float(below[n] - chances[n] / 2)
         yield case.compared("the quantiles of N", method, [(float(self._numeric.jobs.ppf(level)), float(n))])
         yield twin_check(
-            case, "N", self._queue, lambda own: own.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
+            case, "N", self._queue, lambda queue: queue.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
         )
 
     def _simulation(self) -> Iterator[Check]:
@@ -209,14 +209,14 @@ class QueueChecks:
             )
 
         for order, power in enumerate(("", "²"), 1):
-            yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", *(own.moment(order) for own in pair))
+            yield at_most(f"E[M{power}] ≤ E[M_ind{power}]", *(completion.moment(order) for completion in pair))
         try:
             benchmark = model.independent().queue(sympy.Rational(str(self._exact_rate)))
         except UnstableQueueError:
             pass
         else:
             yield at_most("E[W] ≤ E[W_ind]", self._numeric.waiting_time.mean(), benchmark.waiting_time.mean())
-        grid, functions = [case.times[1] * step for step in _GRID], [own.cdf(case.time) for own in pair]
+        grid, functions = [case.times[1] * step for step in _GRID], [completion.cdf(case.time) for completion in pair]
         values: Any = {x: [certified(function, {case.time: x}, 20) for function in functions] for x in grid}
         # Both ends of the grid are close calls by nature, so the middle is shown unless one fails.
         x = next(

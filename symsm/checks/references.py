@@ -81,18 +81,22 @@ class ByGroups:
             # Counts that settle the job either way, whatever the other groups do, are lumped together.
             at_least = [mp.mpf(cdfs[j](t) if j in cdfs else j < min(cdfs)) for j in range(size + 2)]
             done = [size - k if counts_late else k for k in range(min(size, most) + 1)]
-            own, copies = [at_least[j] - at_least[j + 1] for j in done], self._copies[key]
-            if size == 1 and len(own) == 2:
-                own, copies = (
-                    [math.comb(copies, k) * own[0] ** (copies - k) * own[1] ** k for k in range(min(copies, most) + 1)],
+            in_group, copies = [at_least[j] - at_least[j + 1] for j in done], self._copies[key]
+            if size == 1 and len(in_group) == 2:
+                in_group, copies = (
+                    [
+                        math.comb(copies, k) * in_group[0] ** (copies - k) * in_group[1] ** k
+                        for k in range(min(copies, most) + 1)
+                    ],
                     1,
                 )
-            elif len(own) == 1:
-                own, copies = [own[0] ** copies], 1
+            elif len(in_group) == 1:
+                in_group, copies = [in_group[0] ** copies], 1
             for _ in range(copies):
-                totals = range(min(len(counts) + len(own) - 1, most + 1))
+                totals = range(min(len(counts) + len(in_group) - 1, most + 1))
                 counts = [
-                    mp.fdot((x, own[n - k]) for k, x in enumerate(counts) if 0 <= n - k < len(own)) for n in totals
+                    mp.fdot((x, in_group[n - k]) for k, x in enumerate(counts) if 0 <= n - k < len(in_group))
+                    for n in totals
                 ]
         return mp.fsum(counts) if counts_late else 1 - mp.fsum(counts)
 
@@ -158,8 +162,8 @@ class WithCommon:
 
     def tilted(self, order: int, s: Real) -> Real:
         mp, stage = self.mp, 1 + s * self._scale
-        own = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
-        return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(own))
+        of_common = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
+        return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(of_common))
 
 
 class WithDelay:

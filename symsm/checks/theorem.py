@@ -51,7 +51,7 @@ class LatentFactors:
 
         def depth(servers: Indices, factors: Indices, left: int) -> int:
             nested = [group for group in self._groups(servers, factors) if len(group[1]) > 1]
-            return max((1 + depth(own, used[1:], left - 1) for own, used in nested), default=0) if left else 0
+            return max((1 + depth(members, used[1:], left - 1) for members, used in nested), default=0) if left else 0
 
         return depth(self._servers, self._factors, most)
 
@@ -71,9 +71,9 @@ class LatentFactors:
                 0,
                 *(self._group_chance(members, used, slack, n) for n in range(min(late, len(members)) + 1)),
             ]
-            own = [y - x for x, y in itertools.pairwise(at_most)]
+            in_group = [y - x for x, y in itertools.pairwise(at_most)]
             exactly = [
-                sum(exactly[n - m] * own[m] for m in range(len(own)) if 0 <= n - m < len(exactly))
+                sum(exactly[n - m] * in_group[m] for m in range(len(in_group)) if 0 <= n - m < len(exactly))
                 for n in range(late + 1)
             ]
         return sum(exactly)

@@ -44,8 +44,8 @@ def _fits_a_float(expected: Expected) -> bool:
 
 def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any], expected: list[Expected]) -> Check:
     pairs = []
-    for number, (own, values) in enumerate(_twins(case, subject)):
-        twin = twin_of(own)
+    for number, (variant, values) in enumerate(_twins(case, subject)):
+        twin = twin_of(variant)
         for member, arguments, reference in filter(_fits_a_float, expected):
             found = [getattr(twin, member)(*arguments, **values)]
             if number == 0 and member in _ARRAY_SIZES and hasattr(twin, "isf") and case.description.is_whole:

@@ -87,7 +87,7 @@ def _term(mp: Any, shapes: list[int], point: list[fmpq], edges: list[dict[int, f
     for power, coefficient in zip(powers, reversed(series), strict=True):
         if all(x or not k for x, k in zip(point, power, strict=True)):
             polynomial[sum(power)] += mp.fprod(
-                [coefficient, *(own[k] for own, k in zip(steps, power, strict=True) if k)]
+                [coefficient, *(powers_of_x[k] for powers_of_x, k in zip(steps, power, strict=True) if k)]
             )
     return [scale * coefficient for coefficient in polynomial]
 
@@ -108,7 +108,9 @@ class VertexSum:
         while True:
             self.mp, self._operations = context(digits + extra), 0
             self._modes = self._combined()
-            sizes = [abs(c) * self.mp.factorial(k) / r**k for r, own in self._tail() for k, c in enumerate(own)]
+            sizes = [
+                abs(c) * self.mp.factorial(k) / r**k for r, polynomial in self._tail() for k, c in enumerate(polynomial)
+            ]
             lost = int(1.3 * self.mp.log10(max([1, *sizes]))) + 15
             if lost <= extra and abs(self.cdf(self.mp.zero)) < self.mp.mpf(10) ** -(digits + 10):
                 break
@@ -183,11 +185,11 @@ class VertexSum:
 
     def cdf(self, t: Real) -> Real:
         mp, t = self.mp, self.mp.mpf(t)
-        return 1 + mp.fsum(mp.polyval(own[::-1], t) * mp.exp(-rate * t) for rate, own in self._tail())
+        return 1 + mp.fsum(mp.polyval(polynomial[::-1], t) * mp.exp(-rate * t) for rate, polynomial in self._tail())
 
     def pdf(self, t: Real) -> Real:
         mp, t = self.mp, self.mp.mpf(t)
-        values = ((rate, *mp.polyval(own[::-1], t, derivative=True)) for rate, own in self._tail())
+        values = ((rate, *mp.polyval(polynomial[::-1], t, derivative=True)) for rate, polynomial in self._tail())
         return mp.fsum((slope - rate * value) * mp.exp(-rate * t) for rate, value, slope in values)
 
     def tilted(self, order: int, s: Real) -> Real:
@@ -197,19 +199,25 @@ class VertexSum:
         def integral(power: int) -> Real:
             return -mp.fsum(
                 c * mp.factorial(k + power) / (rate + s) ** (k + power + 1)
-                for rate, own in self._tail()
-                for k, c in enumerate(own)
+                for rate, polynomial in self._tail()
+                for k, c in enumerate(polynomial)
             )
 
         return (order * integral(order - 1) if order else 1) - (s * integral(order) if s else 0)
 
     def tail_transform(self, mp: Any) -> Any:
         """s ↦ ∫ e^(−st) P(M > t) dt, for complex s in another context."""
-        parts = [(rate, [-c * math.factorial(k) for k, c in enumerate(own)][::-1]) for rate, own in self._tail()]
-        parts = [(mp.make_mpf(rate._mpf_), [mp.make_mpf(self.mp.mpf(c)._mpf_) for c in own]) for rate, own in parts]
+        parts = [
+            (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)][::-1])
+            for rate, polynomial in self._tail()
+        ]
+        parts = [
+            (mp.make_mpf(rate._mpf_), [mp.make_mpf(self.mp.mpf(c)._mpf_) for c in polynomial])
+            for rate, polynomial in parts
+        ]
 
         def transform(s: Any) -> Any:
-            steps = ((1 / (s + rate), own) for rate, own in parts)
-            return mp.fsum(step * mp.polyval(own, step) for step, own in steps)
+            steps = ((1 / (s + rate), polynomial) for rate, polynomial in parts)
+            return mp.fsum(step * mp.polyval(polynomial, step) for step, polynomial in steps)
 
         return transform

@@ -202,7 +202,7 @@ class _Composition:
     def __init__(self, composer: Composer, recipe: Step | OfBenchmark) -> None:
         self._composer = composer
         self._recipe = recipe
-        self._is_own_benchmark = composer.service.parameters.is_independent
+        self._is_independent = composer.service.parameters.is_independent
         wanted = list(dict.fromkeys((composer.law_of(leaf), leaf.tilted) for leaf in recipes.leaves(recipe)))
         wanted += [x for x in [(composer.service, Tilted(1))] if composer.arrivals.is_load and x not in wanted]
         self._leaves = dict(zip(wanted, sharing_names([self._leaf_formula(*leaf) for leaf in wanted]), strict=True))
@@ -239,7 +239,7 @@ class _Composition:
         def benchmark() -> Inputs[Expr]:
             return self._naming(Composer(composer.service.benchmark, Arrivals(composer.arrivals.value)))
 
-        return Naming(leaf, None if self._is_own_benchmark else benchmark, composer.arrivals.load)
+        return Naming(leaf, None if self._is_independent else benchmark, composer.arrivals.load)
 
     def _named(self, label: str, body: Expr) -> Expr:
         return self._draft.put(label, body) if body != 0 else body

@@ -19,7 +19,9 @@ _SYMBOLS_IN_ONE_FRACTION = 6
 
 def covariance(parameters: Parameters, i: int, j: int) -> sympy.Expr:
     factors = zip(parameters.shapes, parameters.rates, map(dict, parameters.columns), strict=True)
-    return sympy.Add(*(own[i] * own[j] * shape / rate**2 for shape, rate, own in factors if i in own and j in own))
+    return sympy.Add(
+        *(loads[i] * loads[j] * shape / rate**2 for shape, rate, loads in factors if i in loads and j in loads)
+    )
 
 
 def correlation(parameters: Parameters, i: int, j: int) -> sympy.Expr:
@@ -60,9 +62,9 @@ def correlation_formula(law: ServiceLaw, i: int, j: int) -> Formula:
     pairs = (i, j), (i, i), (j, j)
     rates = {law.parameters.rates[k] for k in law.parameters.used}
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
-    scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *own)))) for own in pairs]
-    content = sympy.gcd_list([own.primitive()[0] for own in scaled if own != 0])
-    top, first, second = (_in_lowest_terms(own / content) for own in scaled)
+    scaled = [sympy.Add(*(unit * x for x in sympy.Add.make_args(covariance(law.parameters, *pair)))) for pair in pairs]
+    content = sympy.gcd_list([term.primitive()[0] for term in scaled if term != 0])
+    top, first, second = (_in_lowest_terms(term / content) for term in scaled)
     cleared = top / first if equal(first, second) else top / sympy.Pow(first * second, sympy.S.Half, evaluate=False)
     return _pair_formula(law, "Corr", i, j, draft, min(_in_lowest_terms(cleared), value, key=effort))
 

@@ -11,7 +11,7 @@ from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, function, needed, unfolded
 from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
-from symsm.algebra.letters import OWN, Letters, stem
+from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError, OutOfReach
@@ -216,8 +216,8 @@ def arranged(where: Definitions) -> Definitions:
 
     def rank(key: Any) -> tuple[int, str, int]:
         letter = stem(key.name)
-        if letter in OWN and letter not in ("rho", "A", "L", "psi", "P", "w", "mu", "phi"):
-            return 0 if key.is_Symbol is True else 1, key.name[len(letter) :].zfill(8), OWN.index(letter)
+        if letter in NAMING_LETTERS and letter not in ("rho", "A", "L", "psi", "P", "w", "mu", "phi"):
+            return 0 if key.is_Symbol is True else 1, key.name[len(letter) :].zfill(8), NAMING_LETTERS.index(letter)
         return (2, key.name.replace("]", ""), 0) if key.name[:3] in ("E[X", "E[Y") else (3, "", 0)
 
     def place(key: Any) -> None:

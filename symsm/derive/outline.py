@@ -78,9 +78,9 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
         if crossing is None:
             servers = (*pieces, alike)
-            return Outline(servers, tuple(lines[own[0]] for own in servers), tuple(corners))
+            return Outline(servers, tuple(lines[tied[0]] for tied in servers), tuple(corners))
         meeting = sorted([current, *(i for i in after if not after[i])], key=cmp_to_key(by_slope))
-        following = meeting[place - 1 - sum(own < 0 for own in after.values())]
+        following = meeting[place - 1 - sum(sign < 0 for sign in after.values())]
         if following not in alike:
             for part in crossing:
                 numbers.sign(part)  # That the two lines cross at all is a condition too.
@@ -89,7 +89,7 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
             height = numbers.positive(_at(numbers, lines[current], p, q))
             pieces.append(alike)
             corners.append(Corner(p, q, height, by_slope(following, current)))
-        before = {i: own for i, own in (after | {current: 0}).items() if i != following}
+        before = {i: sign for i, sign in (after | {current: 0}).items() if i != following}
         current = following
 
 
@@ -145,11 +145,11 @@ def leads(numbers: Field, shapes: tuple[int, ...], outline: Outline) -> list[Val
 
 
 def moment(
-    numbers: Field, shapes: tuple[int, ...], outline: Outline, own_leads: list[Value], order: int
+    numbers: Field, shapes: tuple[int, ...], outline: Outline, corner_leads: list[Value], order: int
 ) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
     product, excesses = numbers.monomial, []
-    for corner, lead, left, right in zip(outline.corners, own_leads, outline.lines, outline.lines[1:], strict=False):
+    for corner, lead, left, right in zip(outline.corners, corner_leads, outline.lines, outline.lines[1:], strict=False):
         # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
         spread = left[1]
         for i in range(1, order + 1):

@@ -56,20 +56,24 @@ class Parameters:
 
     @classmethod
     def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any) -> "Parameters":
-        own_shapes, own_rates = _factors(shapes, rates)
-        columns, servers = _columns(loadings, len(own_shapes))
-        return cls(own_shapes, own_rates, columns, servers, _place(wait_for, servers))
+        factor_shapes, factor_rates = _factors(shapes, rates)
+        columns, servers = _columns(loadings, len(factor_shapes))
+        return cls(factor_shapes, factor_rates, columns, servers, _place(wait_for, servers))
 
     @classmethod
     def homogeneous(cls, servers: Any, shapes: Any, rates: Any, wait_for: Any) -> "Parameters":
-        own_shapes, own_rates = _factors(*(x if x is None or np.ndim(x) else [x] for x in (shapes, rates)))
-        if len(own_shapes) > 2:
+        factor_shapes, factor_rates = _factors(*(x if x is None or np.ndim(x) else [x] for x in (shapes, rates)))
+        if len(factor_shapes) > 2:
             raise InputError(
-                f"like servers have one private and at most one shared factor, not {len(own_shapes)} shapes"
+                f"like servers have one private and at most one shared factor, not {len(factor_shapes)} shapes"
             )
         private, shared = (((0, sympy.S.One),), ((1, sympy.S.One),)), ((0, sympy.S.One), (1, sympy.S.One))
         pair = cls(
-            (own_shapes[0], *own_shapes), (own_rates[0], *own_rates), (*private, shared)[: len(own_shapes) + 1], 2, 2
+            (factor_shapes[0], *factor_shapes),
+            (factor_rates[0], *factor_rates),
+            (*private, shared)[: len(factor_shapes) + 1],
+            2,
+            2,
         )
         count = _count(servers, "the number of servers")
         return pair._as_many_as(count, count if wait_for is None else _count(wait_for, "wait_for"))
@@ -134,7 +138,7 @@ class Parameters:
 
     @property
     def shape_symbols(self) -> list[sympy.Symbol]:
-        return sorted({x for own in self.shapes if not isinstance(own, int) for x in own.free_symbols}, key=str)
+        return sorted({x for size in self.shapes if not isinstance(size, int) for x in size.free_symbols}, key=str)
 
     @cached_property
     def has_rational_entries(self) -> bool:
@@ -147,7 +151,7 @@ class Parameters:
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
-        shapes = [own for own in self.shapes if not isinstance(own, int)]
+        shapes = [x for x in self.shapes if not isinstance(x, int)]
         return symbols_in(*shapes, *(self.crowd or ()), *(entry for entry in self.entries if not entry.is_Rational))
 
     @property
@@ -271,15 +275,15 @@ def _place(wait_for: Any, servers: int) -> int:
 
 
 def _factors(shapes: Any, rates: Any) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]]:
-    own = tuple(shape(value, f"shape {j}") for j, value in enumerate(sequence(shapes, "shapes"), 1))
-    if not own:
+    checked = tuple(shape(value, f"shape {j}") for j, value in enumerate(sequence(shapes, "shapes"), 1))
+    if not checked:
         raise InputError("shapes is empty; give one shape for each factor")
     if rates is None:
-        rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(own) + 1)]
+        rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(checked) + 1)]
     rates = sequence(rates, "rates")
-    if len(rates) != len(own):
-        raise InputError(f"there are {len(own)} shapes but {len(rates)} rates; each factor needs one of each")
-    return own, tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
+    if len(rates) != len(checked):
+        raise InputError(f"there are {len(checked)} shapes but {len(rates)} rates; each factor needs one of each")
+    return checked, tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
 
 
 def _filled(row: Any, what: str, factors: int) -> list[tuple[int, Any]]:

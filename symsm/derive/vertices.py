@@ -60,8 +60,8 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                 moves += [(-inverse * fmpq_mat([[rows[i][j]] for i in tight]), j) for j in factors if j not in axes]
 
                 def spread(values: Any, raised: int | None, axes: tuple[int, ...] = axes) -> Vector:
-                    own = dict(zip(axes, values.entries(), strict=True))
-                    return [fmpq(1) if j == raised else own.get(j, zero) for j in factors]
+                    on_axes = dict(zip(axes, values.entries(), strict=True))
+                    return [fmpq(1) if j == raised else on_axes.get(j, zero) for j in factors]
 
                 yield count / abs(system.det()), spread(solution, None), [spread(*move) for move in moves]
 
@@ -111,8 +111,8 @@ def by_vertices(
         by_rate: dict[fmpq, list[fmpq]] = {}
         for weight, vertex, edges in found:
             numbers.spend(each, "summing over the vertices")
-            rate, own = sum(vertex, fmpq(0)), _heights(vertex, edges, counts)
-            pairs = itertools.zip_longest(by_rate.get(rate, []), own, fillvalue=0)
+            rate = sum(vertex, fmpq(0))
+            pairs = itertools.zip_longest(by_rate.get(rate, []), _heights(vertex, edges, counts), fillvalue=0)
             by_rate[rate] = [earlier - weight * height for earlier, height in pairs]
     except _Degenerate:
         return None

@@ -5,7 +5,7 @@ from typing import Any
 
 from symsm.algebra.definitions import renamed
 from symsm.algebra.fingerprints import Fingerprints
-from symsm.algebra.letters import OWN, SUBJECTS, spare, stem
+from symsm.algebra.letters import NAMING_LETTERS, SUBJECTS, spare, stem
 from symsm.formula.core import Formula
 
 
@@ -13,7 +13,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     """The same formulas, renamed where needed so that no name has two meanings among them."""
     users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
     names = {key.name for formula in formulas for key in formula.where}
-    taken = {*map(stem, users | names), *OWN, *SUBJECTS}
+    taken = {*map(stem, users | names), *NAMING_LETTERS, *SUBJECTS}
     meanings: dict[str, int] = {}
     renamed_before: dict[int, str] = {}
     result = []
@@ -23,7 +23,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
         fingerprints = Fingerprints()
         for key, body in formula.where.items():
             meaning, name, letter = fingerprints.define(key, body), key.name, stem(key.name)
-            is_a_stand_in = letter not in OWN and "[" not in name and name not in meanings
+            is_a_stand_in = letter not in NAMING_LETTERS and "[" not in name and name not in meanings
             if is_a_stand_in or ("[" not in name and meanings.get(name, meaning) != meaning):
                 earlier = renamed_before.get(meaning, name)
                 name = name if earlier in (*changes.values(), *(x.name for x in formula.where)) else earlier

@@ -61,7 +61,7 @@ def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula |
     """`for_conditions` asks only for a formula with the right conditions, and for none if there are none."""
     with _lock:
         origins = _recent.get(expression)
-        makers = [own[for_conditions] for own in origins.formulas.values()] if origins else []
+        makers = [pair[for_conditions] for pair in origins.formulas.values()] if origins else []
     if origins is None and hash(expression) in _dropped:
         warnings.warn(
             f"symsm keeps the conditions of its last {limits.ORIGINS} expressions, and this one is older, so "

@@ -70,7 +70,7 @@ def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
     """A sum or an integral, over the kind of variable that symsm's own have."""
 
     def bound(body: sympy.Expr, *ranges: sympy.Tuple) -> sympy.Expr:
-        changes = {own[0]: sympy.Symbol(own[0].name, **assumptions) for own in ranges}
+        changes = {limit[0]: sympy.Symbol(limit[0].name, **assumptions) for limit in ranges}
         return kind(*(substitute(part, changes) for part in (body, *ranges)))
 
     return bound

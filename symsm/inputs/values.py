@@ -43,7 +43,7 @@ def exact(value: Any, what: object) -> sympy.Expr:
             return value
         parts = list(nodes(value))
         ranges = {id(end) for part in parts if isinstance(part, sympy.Integral | sympy.Sum) for end in part.limits}
-        operands = (own for part in parts if id(part) not in ranges for own in part.args)
+        operands = (operand for part in parts if id(part) not in ranges for operand in part.args)
         if any(part.is_Atom and part in _NOT_FINITE for part in (value, *operands)):
             raise InputError(f"{what} must be finite, not {brief(value)}")
         floats = {part: _from_sympy_float(part, what) for part in parts if part.is_Float}

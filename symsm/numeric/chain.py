@@ -33,7 +33,7 @@ class Chain:
     @classmethod
     def of(cls, mixture: Mixture) -> "Chain":
         chain = cls([], [0], [0], {})
-        for own, states in mixture.groups:
+        for scales, states in mixture.groups:
             children: dict[tuple[int, int], int] = {}
             for counts, weight in states.items():
                 node = 0
@@ -45,7 +45,7 @@ class Chain:
                             chain.successor.append(node)
                         node = children[node, slot]
                 chain.starts[node] = weight
-            chain.scales.extend(own)
+            chain.scales.extend(scales)
         return chain
 
     def restarts(self, arrival_rate: Value) -> list[Value]:

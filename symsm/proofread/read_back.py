@@ -22,7 +22,7 @@ def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
     """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
     subject = Subject(case.numeric, queue.law.arrivals.at(case.point) if queue else sympy.S.Zero)
     pairs, unread = [], {}
-    for formula, at, reference in {own[0]: own for own in case.printed}.values():
+    for formula, at, reference in {entry[0]: entry for entry in case.printed}.values():
         if formula.label not in _READ_BACK:
             continue
         text = LatexPage(Page([formula], reserved=list(case.point))).fragment()

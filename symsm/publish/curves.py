@@ -96,8 +96,10 @@ class Curves:
         def point(case: Case) -> list[float]:
             found = outcomes(grid.subject(case.parameters), wanted)
             numbers = {
-                name: (np.inf if own == UNSTABLE else np.nan) if isinstance(own, str) else float(own.significant(17))
-                for name, own in found.items()
+                name: (np.inf if outcome == UNSTABLE else np.nan)
+                if isinstance(outcome, str)
+                else float(outcome.significant(17))
+                for name, outcome in found.items()
             }
             return [numbers[name] if name in numbers else float(case.parameters[name]) for name in axes]
 
@@ -117,9 +119,9 @@ class Curves:
         values = self._grid.values
         written = {name: parameter_cells(values[name]) for name in self._others}
         settings = [[f"{self._labels[x]} = {written[x][value].text}" for value in values[x]] for x in self._others]
-        for level, (setting, own) in enumerate(zip(itertools.product(*settings), points, strict=True)):
+        for level, (setting, rows) in enumerate(zip(itertools.product(*settings), points, strict=True)):
             for result in range(len(self._ys)):
-                yield _Curve(own[:, 0], own[:, 1 + result], ", ".join(setting), level, result)
+                yield _Curve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result)
 
     def ceiling(self) -> float | None:
         """A top for the axis at which a pole does not flatten the rest; None if all fits."""

@@ -76,7 +76,7 @@ def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool
 def hints(page: Page) -> list[str]:
     """For the author, and not for the page."""
     numeric = (x for x in page.formulas if set(x.symbols.values()) <= {x.argument})
-    sizes = (abs(x.p).bit_length() + x.q.bit_length() for own in numeric for x in own.rhs.atoms(sympy.Rational))
+    sizes = (abs(x.p).bit_length() + x.q.bit_length() for formula in numeric for x in formula.rhs.atoms(sympy.Rational))
     is_long = page.is_exact and any(size > _BITS_IN_A_FEW_LINES for size in sizes)
     return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
 
@@ -127,7 +127,7 @@ def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
     members: dict[str, tuple[Any, ...]] = {"mean": ("mean",), "second_moment": ("moment", 2)}
     if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
         members["cdf"] = "cdf", time
-    return [(name, partial(distribution.formula, *own)) for name, own in members.items()]
+    return [(name, partial(distribution.formula, *member)) for name, member in members.items()]
 
 
 def of_object(

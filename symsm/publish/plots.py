@@ -83,9 +83,9 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -
         twin = one.completion_time.lambdify()
         ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
-        own = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
+        loads = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
         residual = twin.moment(2) / twin.mean() / 2
-        ax.plot(own / float(ratio), residual * own / (1 - own), **style)
+        ax.plot(loads / float(ratio), residual * loads / (1 - loads), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)
             ax.set_ylim(0, residual * highest / (1 - highest))

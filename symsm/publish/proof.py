@@ -22,7 +22,7 @@ from symsm.derive.laws.shared import Shared
 from symsm.derive.laws.sum import Sum
 from symsm.publish.summary import Summary
 from symsm.typeset.notation import subscripted
-from symsm.typeset.page import Display, Entry
+from symsm.typeset.page import Display, Entry, in_a_list
 from symsm.typeset.printers import Job
 from symsm.typeset.rendering import LatexPage
 
@@ -63,7 +63,7 @@ def _binomial_theorem(added: str, rest: str) -> str:
 
 
 def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return "".join(map(str, in_a_list([[word] for word in words])))
 
 
 class Proof:
@@ -82,9 +82,9 @@ class Proof:
         written = " ".join(map(page.outline.notation.latex, [*defined, *(summary.queue or summary.model).law.symbols]))
         taken -= set("ju") - set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", written))
         for wanted in _LETTERS:
-            own = wanted if wanted not in taken else spare(wanted, taken)
-            taken.add(own)
-            self._letters[wanted] = f"\\{own}" if len(own) > 1 else own
+            letter = wanted if wanted not in taken else spare(wanted, taken)
+            taken.add(letter)
+            self._letters[wanted] = f"\\{letter}" if len(letter) > 1 else letter
         self._times = (subscripted(self._letters["M"], str(number)) for number in itertools.count(1))
 
     def _filled(self, text: str, time: str = "") -> str:
@@ -98,9 +98,9 @@ class Proof:
         names, parameters = [name for name, *_ in self._summary.setting.factors], self._law.parameters
         if names[0] == "U_i":
             return sympy.Symbol(names[-1] if len(factor.loadings) > 1 else names[0])
-        own = zip(names, parameters.shapes, parameters.rates, parameters.columns, strict=True)
+        declared = zip(names, parameters.shapes, parameters.rates, parameters.columns, strict=True)
         law, loadings = (factor.shape, factor.rate), set(factor.loadings.items())
-        matches = [name for name, shape, rate, column in own if (shape, rate) == law and loadings <= set(column)]
+        matches = [name for name, shape, rate, column in declared if (shape, rate) == law and loadings <= set(column)]
         # Factors that are alike in everything differ only in their place.
         equals = [x for x in self._law.block.factors if x == factor]
         return sympy.Symbol(matches[next((i for i, x in enumerate(equals) if x is factor), 0)])
@@ -259,9 +259,9 @@ class Proof:
         yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + _CLOSES * (block.counts is not None)
         groups = [child for child in part.children if len(child.block.servers) > 1]
         for child in groups[:_FEW]:
-            own, servers = next(self._times), [f"${self._server(i)}$" for i in child.block.servers]
-            yield f"Let ${own}$ be the time in $<time>$ at which ${child.block.place}$ of {listed(servers)} are done."
-            yield from self._of(child, own)
+            inner, servers = next(self._times), [f"${self._server(i)}$" for i in child.block.servers]
+            yield f"Let ${inner}$ be the time in $<time>$ at which ${child.block.place}$ of {listed(servers)} are done."
+            yield from self._of(child, inner)
         if groups[_FEW:]:
             yield "The other groups go the same way."
 

@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import sympy
@@ -92,30 +93,33 @@ class Summary:
             names += [*(f"{name}_independent" for name in results.BENCHMARKED), "independence_gap"]
         return names
 
+    def _measure(self, name: str, subject: Subject) -> str:
+        return str(evaluate(results.RESULTS[name].value(subject), self._digits))
+
+    def _percentile(self, percent: int, subject: Subject) -> str:
+        return str(subject.queue.sojourn_time.ppf(f"{percent}/100", self._digits))
+
     def _compared(self) -> tuple[list[Cell], list[list[Cell]]]:
         """The queue beside its benchmark, in certified digits."""
         subjects = {"dependent": self.subject} | (
             {"independent": self.subject.benchmark} if "wait_independent" in self.formulas else {}
         )
-        measures: dict[str, Callable[[Subject], Any]] = {
-            label: lambda x, name=name: evaluate(results.RESULTS[name].value(x), self._digits)  # type: ignore[misc]
-            for label, name in _MEASURES.items()
-        }
-        for percent in _PERCENTS:
-            measures[f"{percent}% sojourn"] = lambda x, q=f"{percent}/100": x.queue.sojourn_time.ppf(q, self._digits)  # type: ignore[misc]
-        rows, refusals = [[Cell(label)] for label in measures], dict[str, list[str]]()
+        measures = {label: partial(self._measure, name) for label, name in _MEASURES.items()}
+        measures |= {f"{percent}% sojourn": partial(self._percentile, percent) for percent in _PERCENTS}
+        rows = [[Cell(label)] for label in measures]
+        refusals: dict[str, set[str]] = {}
         for name, subject in subjects.items():
             for row, measure in zip(rows, measures.values(), strict=True):
                 try:
-                    row.append(number_cell(str(measure(subject))))
+                    row.append(number_cell(measure(subject)))
                 except (LimitError, InputError) as error:
                     row.append(Cell("-"))
-                    refusals.setdefault(str(error), []).append(name)
-        self._notes += [
-            f"The {f'{own[0]} ' * (len(set(own)) < len(subjects))}{'numbers' if 'certify' in error else 'quantiles'} "
-            f"are left out: {error}."
-            for error, own in refusals.items()
-        ]
+                    refusals.setdefault(str(error), set()).add(name)
+        for reason, refused in refusals.items():
+            whose = "" if len(refused) == len(subjects) else f"{min(refused)} "
+            self._notes.append(
+                f"The {whose}{'numbers' if 'certify' in reason else 'quantiles'} are left out: {reason}."
+            )
         return [Cell(""), *map(Cell, subjects)], rows
 
     def _shown_comparison(self) -> tuple[list[Cell], list[list[Cell]]] | None:
@@ -175,7 +179,7 @@ class Summary:
         for name, formula in self.formulas.items():
             owner = data.setdefault("independent", {}) if name.endswith("_independent") else data
             key = "correlation" if name == "corr" else name.removesuffix("_independent")
-            owner[key] = written(name, lambda own=formula: own.expr)  # type: ignore[misc]
+            owner[key] = written(name, partial(getattr, formula, "expr"))
             if not formula.symbols and pages.decimal(formula, self._digits) != pages.UNCERTIFIED:
                 owner.setdefault("decimal", {})[key] = str(evaluate(formula, self._digits))
         for name, (_, number) in self.page.numbers.items():
@@ -185,5 +189,5 @@ class Summary:
                 cells = zip(_PERCENTS, (row[column] for row in self._comparison[1][-len(_PERCENTS) :]), strict=True)
                 owner["sojourn_quantiles"] = {str(p / 100): cell.text if cell.math else None for p, cell in cells}
         conditions = pruned([relation for formula in self.formulas.values() for relation in formula.conditions])
-        data["conditions"] = [written("A condition", lambda own=x: own) for x in conditions]  # type: ignore[misc]
+        data["conditions"] = [written("A condition", partial(sympy.S, x)) for x in conditions]
         return json.dumps({**data, "notes": notes}, indent=2)

@@ -208,7 +208,7 @@ def _of_model(
 
     header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers, notation) for name in once]
     for name in spread:
-        for level in (written[across][own] for own in levels):
+        for level in (written[across][value] for value in levels):
             header.append(
                 Cell(
                     f"{name} {across}={level.text}",
@@ -224,9 +224,9 @@ def _of_model(
         return (
             *(written[name][case.parameters[name]] for name in down),
             *alone,
-            *(cell(x, own[x]) for x in spread for own in found),
+            *(cell(x, at_level[x]) for x in spread for at_level in found),
         )
 
     if not header:
         raise InputError("there are no columns to show")
-    return Table(tuple(own.text for own in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))
+    return Table(tuple(cell.text for cell in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))

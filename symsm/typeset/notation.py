@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from symsm import symbols as paper
-from symsm.algebra.letters import GREEK, OWN, SUBJECTS, spare, spelled, stem
+from symsm.algebra.letters import GREEK, NAMING_LETTERS, SUBJECTS, spare, spelled, stem
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.typeset.escape import in_math
@@ -34,11 +34,11 @@ def _parts(name: str) -> tuple[str, list[str], str] | None:
 
 
 class Notation:
-    """`users` are the names of the user's symbols, and `own` those that symsm gave."""
+    """`users` are the names of the user's symbols, and `ours` those that symsm gave."""
 
-    def __init__(self, users: Iterable[str] = (), own: Iterable[str] = (), names: Any = None) -> None:
-        users, own = sorted(users), [name for name in own if "[" not in name]
-        self._names = _checked(names, [*users, *own, *map(stem, [*users, *own])])
+    def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: Any = None) -> None:
+        users, ours = sorted(users), [name for name in ours if "[" not in name]
+        self._names = _checked(names, [*users, *ours, *map(stem, [*users, *ours])])
         self._stand_ins: dict[str, str] = {}
         self._users: dict[str, str] = {}
         for name in sorted(users, key=lambda name: name not in self._names):
@@ -48,13 +48,15 @@ class Notation:
                     raise InputError(f"{other} and {name} would both be printed as {latex}; give each its own name")
                 latex = f"{{{in_math(name)}}}"
             self._users[name] = latex
-        renamed = [latex for name, latex in self._names.items() if name in own or name in (*map(stem, own), *SUBJECTS)]
+        renamed = [
+            latex for name, latex in self._names.items() if name in ours or name in (*map(stem, ours), *SUBJECTS)
+        ]
         shown = {re.split(r"[_^']", _bare(latex))[0] for latex in (*self._users.values(), *renamed)}
         printed = list(map(_bare, (*renamed, *self._users.values())))
         if any(printed.count(_bare(latex)) > 1 for latex in renamed):
             raise InputError(f"names would print two different symbols alike: {brief(dict(self._names), 200)}")
-        letters = [letter for letter in dict.fromkeys((*map(stem, own), *SUBJECTS)) if letter not in self._names]
-        taken = {*letters, *OWN, *(latex.lstrip("\\") for latex in shown)}
+        letters = [letter for letter in dict.fromkeys((*map(stem, ours), *SUBJECTS)) if letter not in self._names]
+        taken = {*letters, *NAMING_LETTERS, *(latex.lstrip("\\") for latex in shown)}
         for letter in letters:
             if _letter(letter) in shown:
                 taken.add(self._stand_ins.setdefault(letter, spare(letter, taken)))
@@ -143,7 +145,7 @@ def _checked(names: Any, known: list[str]) -> dict[str, str]:
     checked = {}
     for key, latex in names.items():
         name = getattr(key, "name", key)
-        if name not in (*known, *OWN, *SUBJECTS, *paper.__all__):
+        if name not in (*known, *NAMING_LETTERS, *SUBJECTS, *paper.__all__):
             listing = ", ".join(dict.fromkeys(known))
             raise InputError(f"unknown name {brief(name)} in names: the names here are {listing}")
         unescaped = re.sub(r"\\.", "x", latex) if isinstance(latex, str) else ""

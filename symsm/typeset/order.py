@@ -55,20 +55,20 @@ def _is_negative(exponent: Expr) -> bool:
 
 
 class Order:
-    """`own` holds the names that symsm gave, which follow the parameters."""
+    """`ours` holds the names that symsm gave, which follow the parameters."""
 
-    def __init__(self, own: Container[str]) -> None:
-        self._own = own
+    def __init__(self, ours: Container[str]) -> None:
+        self._ours = ours
 
     def is_named(self, expression: Expr) -> bool:
-        return any(symbol.name in self._own for symbol in expression.free_symbols)
+        return any(symbol.name in self._ours for symbol in expression.free_symbols)
 
     def _letter_kind(self, name: str, letter: str) -> Kind:
-        if name in self._own and ("[" in letter or stem(letter) in ("U", "V")):
+        if name in self._ours and ("[" in letter or stem(letter) in ("U", "V")):
             return Kind.RESULT
         if letter in _ARGUMENTS:
             return Kind.ARGUMENT
-        return Kind.NAMED if name in self._own else Kind.GREEK if letter in GREEK.values() else Kind.LATIN
+        return Kind.NAMED if name in self._ours else Kind.GREEK if letter in GREEK.values() else Kind.LATIN
 
     def rank(self, base: Expr) -> Rank:
         if base.is_Symbol:

@@ -191,7 +191,8 @@ def _definitions(where: Mapping[Any, sympy.Expr], end: str = ".") -> Display:
     return Display([Entry(left, right) for left, right in sides], end)
 
 
-def _listed(phrases: Sequence[Sentence]) -> Sentence:
+def in_a_list(phrases: Sequence[Sentence]) -> Sentence:
+    """With commas, and "and" before the last."""
     joints = [*[", "] * (len(phrases) - 2), " and ", ""][-len(phrases) :]
     return [part for phrase, joint in zip(phrases, joints, strict=False) for part in (*phrase, joint)]
 
@@ -201,7 +202,7 @@ def _in_line(before: str, entries: list[Entry], after: str) -> list[Block]:
     sides = [x for entry in entries for x in (entry.right, entry.long_left) if x is not None]
     is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
     if len(entries) <= 4 and is_short:
-        return [[before, *_listed([[entry] for entry in entries]), after]]
+        return [[before, *in_a_list([[entry] for entry in entries]), after]]
     end = after[0] if after[:1] in (",", ".") else ""
     blocks: list[Block] = [[before.strip()], Display(entries, end)]
     return [*blocks, [closing]] if (closing := after[len(end) :].strip()) else blocks
@@ -253,19 +254,19 @@ class Outline:
         self._legends = [_LEGENDS[kind] for kind in explained]
         if is_latex and any(isinstance(x, sympy.harmonic) and len(x.args) > 1 for x in nodes(*parts)):
             self._legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
-        own = [key.name for formula in formulas for key in formula.where] + [x.name for x in bound_in(*parts)]
-        own += [formula.label for formula in formulas if formula.label.replace("_", "").isalpha()]
-        own += symbols_in(*(example for example, _ in self._legends), *[_j] * (sympy.harmonic in explained))
-        own += ["I"] if sympy.betainc_regularized in explained else []
-        own += ["H"] if sympy.harmonic in explained else []
-        own += [name for name, *_ in (*page.setting.factors, *page.setting.servers)] if page.setting else []
-        own = [name for name in dict.fromkeys(own) if name not in users]
-        self.notation, self.order = Notation(users, own, page.names), Order(set(own))
+        ours = [key.name for formula in formulas for key in formula.where] + [x.name for x in bound_in(*parts)]
+        ours += [formula.label for formula in formulas if formula.label.replace("_", "").isalpha()]
+        ours += symbols_in(*(example for example, _ in self._legends), *[_j] * (sympy.harmonic in explained))
+        ours += ["I"] if sympy.betainc_regularized in explained else []
+        ours += ["H"] if sympy.harmonic in explained else []
+        ours += [name for name, *_ in (*page.setting.factors, *page.setting.servers)] if page.setting else []
+        ours = [name for name in dict.fromkeys(ours) if name not in users]
+        self.notation, self.order = Notation(users, ours, page.names), Order(set(ours))
         self._page, self._formulas = page, formulas
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:
-            self.results.append(Display([_number(key, *own) for key, own in page.numbers.items()], ".", True))
+            self.results.append(Display([_number(key, *number) for key, number in page.numbers.items()], ".", True))
         self.notes: list[Block] = [[note] for note in page.notes]
 
     def _result(self, number: int) -> Entry:
@@ -287,7 +288,7 @@ class Outline:
             ]
             for position, (example, meaning) in enumerate(self._legends)
         ]
-        return [["Here ", *_listed(phrases), "."]] if phrases else []
+        return [["Here ", *in_a_list(phrases), "."]] if phrases else []
 
     def _one_result(self) -> list[Block]:
         (formula,) = self._formulas

@@ -107,11 +107,16 @@ class Printer(ABC):
     def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
         is_sum = expression.is_Add and self._order.common_denominator(expression) == 1
         products = map(self._order.product, self._order.terms(expression) if is_sum else [expression])
-        return [(("- " if i else "-") if own.sign < 0 else "+ " * bool(i), own) for i, own in enumerate(products)]
+        return [
+            (("- " if i else "-") if product.sign < 0 else "+ " * bool(i), product)
+            for i, product in enumerate(products)
+        ]
 
     def __call__(self, expression: Expr) -> str:
         if expression not in self._flat:
-            self._flat[expression] = " ".join(sign + self._product(own) for sign, own in self._signed(expression))
+            self._flat[expression] = " ".join(
+                sign + self._product(product) for sign, product in self._signed(expression)
+            )
         return self._flat[expression]
 
     def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
@@ -172,7 +177,7 @@ class Text(Printer):
 
     def _around(self, base: Expr) -> tuple[str, str]:
         """What comes before and after the term of a sum or an integral."""
-        ranges = "".join(f", ({', '.join(map(self, own))})" for own in base.limits)
+        ranges = "".join(f", ({', '.join(map(self, limit))})" for limit in base.limits)
         return "Sum(" if isinstance(base, sympy.Sum) else "Integral(", f"{ranges})"
 
     def _factor(self, base: Expr, exponent: Expr) -> str:
@@ -297,7 +302,7 @@ class Latex(Printer):
                 isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival | Slope) and not inner.is_Add
             )
             return self(inner) if is_one_term else _in_parentheses(self(inner))
-        if is_big(base) and (isinstance(base, OverRoots) or all(len(own) == 3 for own in base.limits)):
+        if is_big(base) and (isinstance(base, OverRoots) or all(len(limit) == 3 for limit in base.limits)):
             before, term, after = self._signs(base)
             has_signs = term.is_Add or self(term).startswith("-")
             return before + (_in_parentheses(self(term)) if has_signs else self(term)) + after
@@ -391,8 +396,8 @@ class Latex(Printer):
             if not options:
                 break
             _, factor, sign = max(options, key=lambda option: option[0])
-            if factor in (own := inside if sign > 0 else below):
-                own.remove(factor)
+            if factor in (side := inside if sign > 0 else below):
+                side.remove(factor)
             else:
                 product = product._replace(top=1) if sign > 0 else product._replace(bottom=1)
             beside.append((factor[0], sign * factor[1]))
@@ -440,6 +445,6 @@ class Latex(Printer):
             return pieces if is_last and exponent == 1 else _enclosed(opening, pieces, closing)
         if (call := self._call(base)) and call[1]:
             *earlier, last = (self.pieces(x, inner_room - self.measure(call[0]), depth) for x in call[1])
-            parts = [*(piece for own in earlier for piece in _enclosed("", own, ",")), *last]
+            parts = [*(piece for argument in earlier for piece in _enclosed("", argument, ",")), *last]
             return _enclosed(call[0] + r"\biggl( ", parts, closing.replace(rf"\{size}r]", r"\biggr)"))
         return [Piece(whole)]

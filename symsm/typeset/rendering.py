@@ -153,14 +153,14 @@ class _Displays:
         rows, used = list[Any](), line
         for (left, lines), end in zip(parts, ends, strict=True):
             starts = [f"{left} &".lstrip(), r"&\quad {}", r"&\qquad {}"]
-            own = [starts[x.indent] + x.text for x in lines]
-            own[-1] += end
-            size = self._printer.measure(own[0][1:]) if len(own) == 1 and not display.are_results else line
+            of_entry = [starts[x.indent] + x.text for x in lines]
+            of_entry[-1] += end
+            size = self._printer.measure(of_entry[0][1:]) if len(of_entry) == 1 and not display.are_results else line
             if used + 2 * _QUAD + size <= line:
-                rows[-1][-1] += r" \qquad " + own[0][1:]
+                rows[-1][-1] += r" \qquad " + of_entry[0][1:]
                 used += 2 * _QUAD + size
             else:
-                rows.append(own)
+                rows.append(of_entry)
                 used = size
         return rows
 
@@ -175,11 +175,11 @@ def _environments(groups: list[list[str]], labels: Sequence[str] | None, is_cent
     if labels is None and is_centred and all(len(rows) == 1 for rows in groups):
         name, rows = "gather*", [rows[0][1:] for rows in groups]
     elif labels is None:
-        name, rows = "align*", [row for own in groups for row in own]
+        name, rows = "align*", [row for group in groups for row in group]
     else:
         name, rows = "align", []
-        for own, label in zip(groups, labels, strict=True):
-            rows += [*(rf"{row} \notag" for row in own[:-1]), rf"{own[-1]} \label{{{label}}}"]
+        for group, label in zip(groups, labels, strict=True):
+            rows += [*(rf"{row} \notag" for row in group[:-1]), rf"{group[-1]} \label{{{label}}}"]
     starts = range(0, len(rows), _ROWS_AN_ENVIRONMENT)
     return [f"\\begin{{{name}}}\n{_stacked(rows[i : i + _ROWS_AN_ENVIRONMENT])}\n\\end{{{name}}}" for i in starts]
 
@@ -246,7 +246,7 @@ def for_notebook(page: Page) -> str:
     displays, rows = _Displays(printer, 440), []
     for block in (*outline.setting, *outline.results, *outline.notes):
         if isinstance(block, Display):
-            rows += [r"&\quad " + row.replace("&", "", 1) for own in displays.rows(block) for row in own]
+            rows += [r"&\quad " + row.replace("&", "", 1) for group in displays.rows(block) for row in group]
         elif len(block) == 1 and isinstance(block[0], str):
             rows += [f"&{in_math(line, subscripts=True)}" for line in textwrap.wrap(block[0], 90)]
         else:

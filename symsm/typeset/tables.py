@@ -131,8 +131,8 @@ def _floats(tables: Sequence[str], kind: str, style: str, title: str) -> list[st
     """The title goes to the first."""
     titles = [f"\n{title}\\smallskip\n" * bool(title), *[""] * (len(tables) - 1)]
     return [
-        f"\\begin{{{kind}}}\\centering{own}{style}\n{table}\n\\end{{{kind}}}"
-        for own, table in zip(titles, tables, strict=True)
+        f"\\begin{{{kind}}}\\centering{heading}{style}\n{table}\n\\end{{{kind}}}"
+        for heading, table in zip(titles, tables, strict=True)
     ]
 
 

@@ -22,7 +22,10 @@ def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sy
     """For x = `share` and 1 − x = `rest`."""
     if share == 0 or rest == 0:
         return partial_sums[-1] if rest == 0 else sympy.S.Zero
-    terms = [monomial(math.comb(m - 1 + j, j), (rest, j), (own, 1)) for j, own in enumerate(reversed(partial_sums))]
+    terms = [
+        monomial(math.comb(m - 1 + j, j), (rest, j), (partial_sum, 1))
+        for j, partial_sum in enumerate(reversed(partial_sums))
+    ]
     return monomial(1, (share, m), (total(terms), 1))
 
 
@@ -43,17 +46,17 @@ def corner_terms(
         return [monomial(sympy.Rational(1, math.factorial(k)), (mean, k)) for k in range(count)]
 
     def partial_sums(rate: Value, count: int) -> list[sympy.Expr]:
-        own = powers(rate, count)
-        return [total(own[:n]) for n in range(1, count + 1)]
+        poisson = powers(rate, count)
+        return [total(poisson[:n]) for n in range(1, count + 1)]
 
     edges = [(shown(ratio(long, long - short)), shown(ratio(short, short - long))) for long, short in outline.lines]
-    for scale, edge, (own, other) in (
+    for scale, edge, (count, other) in (
         (outline.lines[-1][0], edges[-1], shapes),
         (outline.lines[0][1], edges[0][::-1], shapes[::-1]),
     ):
         if scale != 0:
             rate = ratio(sympy.S.One, scale)
-            terms.append((_edge_sum(edge[0], edge[1], other, partial_sums(rate, own)), decay(shown(rate), t)))
+            terms.append((_edge_sum(edge[0], edge[1], other, partial_sums(rate, count)), decay(shown(rate), t)))
     for corner, left, right in zip(outline.corners, edges, edges[1:], strict=False):
         sums, parts = partial_sums(ratio(corner.p, corner.height), first), []
         for count, weight in enumerate(powers(ratio(corner.q, corner.height), second)):
