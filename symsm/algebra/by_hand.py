@@ -1,11 +1,10 @@
 """A sum over roots, and a definition by cases, as a person writes them: with named polynomials, and with indicators."""
 
 from collections.abc import Container
-from typing import Any
 
 import sympy
 
-from symsm.algebra.definitions import function
+from symsm.algebra.definitions import Name, function
 from symsm.algebra.letters import spare
 from symsm.algebra.trees import fold, nodes
 
@@ -23,15 +22,15 @@ class Indicator(sympy.Function):
 
     is_commutative = True
 
-    def __new__(cls, relation: Any) -> "Indicator":
+    def __new__(cls, relation: sympy.Basic) -> "Indicator":
         return sympy.Expr.__new__(cls, relation)
 
 
-def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, dict[Any, sympy.Expr]]:
+def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, dict[Name, sympy.Expr]]:
     """The expression in those forms, and the polynomials that it names with letters that are not taken."""
     sums, where = [node for node in nodes(expression) if isinstance(node, sympy.RootSum)], {}
 
-    def named(letter: str, node: Any, polynomial: sympy.Expr) -> sympy.Expr:
+    def named(letter: str, node: sympy.RootSum, polynomial: sympy.Expr) -> sympy.Expr:
         variables = [*node.fun.variables, *sorted(polynomial.free_symbols - set(node.fun.variables), key=str)]
         index = f"_{sums.index(node) + 1}" * (len(sums) > 1)
         name = function((letter if letter not in taken else spare(letter, taken)) + index)
@@ -40,14 +39,14 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
 
     polynomials = list(dict.fromkeys(node.poly for node in nodes(expression) if isinstance(node, sympy.CRootOf)))
 
-    def real_root(node: Any) -> sympy.Expr:
+    def real_root(node: sympy.CRootOf) -> sympy.Expr:
         z = sympy.Symbol("z" if "z" not in taken else spare("z", taken))
         index = f"_{len(sums) + polynomials.index(node.poly) + 1}" * (len(polynomials) + len(sums) > 1)
         name = function(("Q" if "Q" not in taken else spare("Q", taken)) + index)
         where[name] = sympy.Lambda(z, node.poly.as_expr(z))
         return RealRoot(node.index + 1, name(z))
 
-    def rebuilt(node: Any, parts: list[sympy.Expr]) -> sympy.Expr:
+    def rebuilt(node: sympy.Basic, parts: list[sympy.Expr]) -> sympy.Expr:
         if isinstance(node, sympy.RootSum):
             decay, rest = sympy.sift(sympy.Mul.make_args(node.fun.expr), lambda x: x.func is sympy.exp, binary=True)
             below, above = sympy.sift(rest, lambda x: bool(x.is_Pow and x.exp.is_negative), binary=True)

@@ -6,16 +6,16 @@ making it. Whatever is not plainly a product of powers of symbols and sums is le
 
 from collections.abc import Iterable
 from functools import cmp_to_key
-from typing import Any
 
 import sympy
 
 _IN_ORDER = cmp_to_key(sympy.Basic.compare)
 
 
-def monomial(coefficient: Any, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
+def monomial(coefficient: sympy.Expr | int, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
     """coefficient × Π base^exponent."""
-    number, exponents = sympy.Integer(coefficient) if type(coefficient) is int else coefficient, dict[sympy.Expr, int]()
+    number: sympy.Expr = sympy.Integer(coefficient) if type(coefficient) is int else coefficient
+    exponents: dict[sympy.Expr, int] = {}
     for factor, times in powers:
         for part in (factor.args if factor.is_Mul else (factor,)) if times else ():
             base, exponent = (part.base, part.exp.p) if part.is_Pow and part.exp.is_Integer else (part, 1)

@@ -1,10 +1,10 @@
 """Expressions in named quantities: a symbol stands for an expression, an undefined function for a Lambda."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypeAlias
 
 import sympy
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symsm import limits
 from symsm.algebra import held
@@ -12,24 +12,25 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, nodes, power, product, tree_size
 from symsm.errors import InputError, LimitError
 
+Name: TypeAlias = sympy.Symbol | UndefinedFunction
 # Each entry uses only earlier ones.
-Definitions = Mapping[Any, sympy.Expr]
+Definitions = Mapping[Name, sympy.Expr]
 
 # One SymPy operation costs this many steps.
 _STEP_COST = 12
 _GROWING = (sympy.factorial, sympy.binomial, sympy.gamma, sympy.rf, sympy.beta)
 
 
-def function(name: str, subscripts: int = 0) -> Any:
+def function(name: str, subscripts: int = 0) -> UndefinedFunction:
     """An undefined function whose first arguments are printed as subscripts."""
     return sympy.Function(name, subscripts=subscripts)
 
 
-def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict[Any, sympy.Expr]:
+def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict[Name, sympy.Expr]:
     """The definitions that these expressions use, directly or not, in their order."""
     if not definitions:
         return {}
-    used, pending = set[Any](), list(expressions)
+    used, pending = set[Name](), list(expressions)
     while pending:
         keys = {node.func if isinstance(node, AppliedUndef) else node for node in nodes(*pending)}
         found = (keys & definitions.keys()) - used
@@ -38,10 +39,12 @@ def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict
     return {key: body for key, body in definitions.items() if key in used}
 
 
-def renamed(expression: Any, changes: Mapping[Any, str]) -> Any:
+def renamed(
+    expression: sympy.Basic | UndefinedFunction, changes: Mapping[Name, str]
+) -> sympy.Basic | UndefinedFunction:
     """An expression, or the name of a function, with some names changed."""
 
-    def new(key: Any) -> Any:
+    def new(key: Name) -> Name:
         return sympy.Symbol(changes[key]) if isinstance(key, sympy.Symbol) else function(changes[key], key.subscripts)
 
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
@@ -54,7 +57,7 @@ def renamed(expression: Any, changes: Mapping[Any, str]) -> Any:
     return fold(expression, rebuilt) if changes else expression
 
 
-def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
+def applied(operation: Callable[..., sympy.Expr], parts: Sequence[sympy.Expr]) -> sympy.Expr:
     """`operation(*parts)`, refused if SymPy would work out a huge number for it."""
     most = limits.allowed(limits.RESULT_BITS)
     if operation is sympy.Mul:
@@ -75,7 +78,7 @@ def applied(operation: Any, parts: Sequence[sympy.Expr]) -> sympy.Expr:
 class _Unfolding:
     def __init__(self, definitions: Definitions, keep_sums: bool, steps: float) -> None:
         self._definitions, self._keep_sums, self._room = definitions, keep_sums, steps / _STEP_COST
-        self._values: dict[Any, sympy.Expr] = {}
+        self._values: dict[Hashable, sympy.Expr] = {}
         for key, body in definitions.items():
             if isinstance(key, sympy.Symbol):
                 self._values[key] = self(body, {})
@@ -89,7 +92,7 @@ class _Unfolding:
         def parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
             return () if isinstance(node, sympy.Sum | sympy.RootSum) else node.args
 
-        def value(node: Any, operands: list[sympy.Expr]) -> sympy.Expr:
+        def value(node: sympy.Basic, operands: list[sympy.Expr]) -> sympy.Expr:
             if node.is_Symbol:
                 return bound.get(node, self._values.get(node, node))
             if isinstance(node, sympy.Sum):
@@ -103,7 +106,7 @@ class _Unfolding:
 
         return fold(expression, value, parts=parts)
 
-    def _call(self, name: Any, arguments: tuple[sympy.Expr, ...]) -> sympy.Expr:
+    def _call(self, name: UndefinedFunction, arguments: tuple[sympy.Expr, ...]) -> sympy.Expr:
         if (name, arguments) not in self._values:
             body = self._definitions[name]
             if len(arguments) != len(body.variables):
@@ -111,7 +114,9 @@ class _Unfolding:
             self._values[name, arguments] = self(body.expr, dict(zip(body.variables, arguments, strict=True)))
         return self._values[name, arguments]
 
-    def _sum(self, term: sympy.Expr, ranges: Sequence[Any], bound: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    def _sum(
+        self, term: sympy.Expr, ranges: Sequence[sympy.Tuple], bound: dict[sympy.Symbol, sympy.Expr]
+    ) -> sympy.Expr:
         if not ranges:
             return self(term, bound)
         index, low, high = ranges[-1][0], self(ranges[-1][1], bound), self(ranges[-1][2], bound)

@@ -5,20 +5,21 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
-from symsm.algebra.fields import ExactField, Value
+from symsm.algebra.fields import ExactField
 from symsm.algebra.mixture import Erlangs
+from symsm.algebra.protocols import V, Value
 
 Rates = tuple[Value, ...]
 
 
-def levels(weights: Sequence[Value]) -> list[Value]:
+def levels(weights: Sequence[V]) -> list[V]:
     """g with Σ weights[n−1] P(Erlang(n, r) > t) = e^(−rt) Σ g[k] (rt)^k / k!."""
     return list(itertools.accumulate(reversed(weights)))[::-1]
 
 
-def weights_of(heights: Sequence[Value]) -> list[Value]:
+def weights_of(heights: Sequence[V]) -> list[V]:
     """The inverse of `levels`."""
-    return [height - following for height, following in itertools.pairwise([*heights, 0])]
+    return [height - following for height, following in itertools.pairwise([*heights, 0 * heights[0]])]
 
 
 class ExponentialPolynomial:

@@ -9,16 +9,15 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly, fmpz
 
 from symsm import limits, progress
+from symsm.algebra.protocols import V
 from symsm.algebra.rational_functions import to_rational
 from symsm.errors import LimitError
-
-Value = Any
 
 # Up to this length, the cost of a fraction is mostly that of calling FLINT.
 _SHORT_BITS = 2000
@@ -40,19 +39,19 @@ class Budget:
         progress.announce(activity, self.spent / self.steps)
 
 
-class Field(ABC):
-    one: Value
+class Field(ABC, Generic[V]):
+    one: V
     step_cost: float = 1
 
     def __init__(self) -> None:
         self.budget = Budget()
 
     @property
-    def zero(self) -> Value:
+    def zero(self) -> V:
         return 0 * self.one
 
     @property
-    def exact(self) -> "ExactField":
+    def exact(self) -> "ExactField[V]":
         """Itself, for work that floats are never given."""
         assert isinstance(self, ExactField)
         return self
@@ -69,14 +68,14 @@ class Field(ABC):
         return self
 
     @abstractmethod
-    def number(self, expression: sympy.Expr) -> Value:
+    def number(self, expression: sympy.Expr) -> V:
         """A rate or a loading."""
 
     def is_present(self, loading: sympy.Expr) -> bool:
         """False for a loading that is 0 in this field, though not as a formula."""
         return True
 
-    def plain(self, value: Value) -> Value:
+    def plain(self, value: V) -> V:
         """The same value without the names that this field gave, for use in another."""
         return value
 
@@ -84,92 +83,93 @@ class Field(ABC):
         self.budget.spend(steps * self.step_cost, activity)
 
     @abstractmethod
-    def sign(self, value: Value) -> int: ...
+    def sign(self, value: V) -> int: ...
 
-    def lean(self, value: Value) -> int:
+    def lean(self, value: V) -> int:
         """A sign that only steers the work, and so becomes no condition."""
         return self.sign(value)
 
     @abstractmethod
-    def key(self, value: Value) -> Hashable:
+    def key(self, value: V) -> Hashable:
         """Equal keys mean equal reduced values."""
 
     @abstractmethod
-    def estimate(self, value: Value) -> Any:
+    def estimate(self, value: V) -> V:
         """A comparable number that only guides the order of work."""
 
     @abstractmethod
-    def total(self, values: Sequence[Value]) -> Value: ...
+    def total(self, values: Sequence[V]) -> V: ...
 
     @abstractmethod
-    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[Value]) -> list[Value]:
+    def combine(self, rows: Sequence[Sequence[int]], values: Sequence[V]) -> list[V]:
         """An integer matrix times a vector of values."""
 
-    def reduce(self, value: Value, letter: str | None = None) -> Value:
+    def reduce(self, value: V, letter: str | None = None) -> V:
         """The canonical form of a value. A field of formulas may name it with `letter`."""
         return value
 
-    def positive(self, value: Value, letter: str | None = None) -> Value:
+    def positive(self, value: V, letter: str | None = None) -> V:
         """The same for a value that is positive by construction."""
         return value
 
-    def shares(self, first: Value, second: Value, letters: str) -> tuple[Value, Value]:
+    def shares(self, first: V, second: V, letters: str) -> tuple[V, V]:
         """Each of two values over their sum."""
         total = first + second
         return first / total, second / total
 
-    def power(self, value: Value, exponent: int) -> Value:
+    def power(self, value: V, exponent: int) -> V:
         return value**exponent
 
-    def difference(self, first: Value, second: Value) -> Value:
+    def difference(self, first: V, second: V) -> V:
         return first - second
 
-    def quotient(self, top: Value, bottom: Value) -> Value:
+    def quotient(self, top: V, bottom: V) -> V:
         return top / bottom
 
-    def monomial(self, coefficient: int, *powers: tuple[Value, int]) -> Value:
+    def monomial(self, coefficient: int, *powers: tuple[V, int]) -> V:
         """coefficient × Π base^exponent."""
         factors = [base if n == 1 else self.power(base, n) for base, n in powers if n]
-        return functools.reduce(operator.mul, factors if coefficient == 1 else [*factors, coefficient])
+        product = functools.reduce(operator.mul, factors)
+        return product if coefficient == 1 else product * coefficient
 
     @abstractmethod
-    def polynomial_at(self, coefficients: Sequence[int], value: Value) -> Value: ...
+    def polynomial_at(self, coefficients: Sequence[int], value: V) -> V: ...
 
-    def negative_binomial(self, weight: Value, needed: int, count: int, p: Value, q: Value) -> list[Value]:
+    def negative_binomial(self, weight: V, needed: int, count: int, p: V, q: V) -> list[V]:
         """weight × C(needed − 1 + j, j) p^needed q^j for j < count."""
         terms = [weight * p**needed]
         for j in range(1, count):
             terms.append(terms[-1] * (q * (needed - 1 + j) / j))
         return terms
 
-    def run_out(self, states: dict[tuple[int, int], Value], p: Value, q: Value) -> dict[int, Value]:
+    def run_out(self, states: dict[tuple[int, int], V], p: V, q: V) -> dict[int, V]:
         """Each step uses a stage of the first run with weight p, or of the second with weight q.
 
         From weighted states (first's stages, second's stages), gives the weight with which the
         first runs out, by the stages that the second has left.
         """
-        parts: dict[int, list[Value]] = {}
+        parts: dict[int, list[V]] = {}
         for (first, second), weight in states.items():
             for used, term in enumerate(self.negative_binomial(weight, first, second, p, q)):
                 parts.setdefault(second - used, []).append(term)
         return {left: self.total(terms) for left, terms in parts.items()}
 
 
-class ExactField(Field):
+class ExactField(Field[V]):
     @abstractmethod
-    def expression(self, value: Value) -> sympy.Expr: ...
+    def expression(self, value: V) -> sympy.Expr: ...
 
     @abstractmethod
-    def vanishes(self, value: Value) -> bool: ...
+    def vanishes(self, value: V) -> bool: ...
 
     @abstractmethod
-    def polynomial(self, terms: dict[tuple[int, ...], Value], variables: int) -> Any:
+    def polynomial(self, terms: dict[tuple[int, ...], V], variables: int) -> Any:
         """A polynomial over this field, with + − × and a length."""
 
-    def terms(self, polynomial: Any) -> dict[tuple[int, ...], Value]:
+    def terms(self, polynomial: Any) -> dict[tuple[int, ...], V]:
         return {tuple(map(int, powers)): coefficient for powers, coefficient in polynomial.terms()}
 
-    def integral(self, polynomial: Any, scale: Value, power: int) -> Value:
+    def integral(self, polynomial: Any, scale: V, power: int) -> V:
         """∫₀^∞ t^power P(t) e^(−t/scale) dt."""
         terms = self.terms(polynomial).items()
         return self.total([c * math.factorial(k + power) * scale ** (k + power + 1) for (k,), c in terms])
@@ -178,11 +178,11 @@ class ExactField(Field):
         """The cost of multiplying two of those polynomials."""
         return terms * other_terms
 
-    def length_steps(self, value: Value) -> float:
+    def length_steps(self, value: V) -> float:
         """What a value's length adds to the cost of one operation on it."""
         return 0
 
-    def written(self, value: Value) -> sympy.Expr:
+    def written(self, value: V) -> sympy.Expr:
         """A value in terms of the quantities that `definitions` names."""
         return self.expression(value)
 
@@ -200,7 +200,7 @@ class ExactField(Field):
         """The inequalities that the derivation has relied on so far."""
         return ()
 
-    def run_out(self, states: dict[tuple[int, int], Value], p: Value, q: Value) -> dict[int, Value]:
+    def run_out(self, states: dict[tuple[int, int], V], p: V, q: V) -> dict[int, V]:
         if len(states) <= 3:
             return super().run_out(states, p, q)
         # With the powers pulled out, what remains is integers: one product a state, not one a term.
@@ -222,7 +222,7 @@ def _gcd_steps(bits: int) -> float:
     return (bits / 1500) ** 1.6 / 2
 
 
-class Rationals(ExactField):
+class Rationals(ExactField[fmpq]):
     one = fmpq(1)
 
     def number(self, expression: sympy.Expr) -> fmpq:

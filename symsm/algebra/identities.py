@@ -1,7 +1,6 @@
 """Exact simplification and equality of rational functions and exponential polynomials."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import sympy
 
@@ -152,7 +151,7 @@ def equal(left: sympy.Expr, right: sympy.Expr) -> bool:
     )
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Released pickles look for these two functions here.
     if name in ("identical", "simplify"):
         return hooks.ask("exported", name)

@@ -7,9 +7,9 @@ polynomial whose coefficients all have one sign.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import sympy
+from flint import fmpq, fmpq_mpoly
 
 from symsm.algebra.rational_functions import FunctionRing, fixed_sign, to_fmpq, to_rational
 from symsm.algebra.trees import tree_size
@@ -19,7 +19,7 @@ from symsm.errors import InputError, LimitError
 _MOST_TERMS, _LONGEST, _HIGHEST_DEGREE = 400, 4000, 60
 
 
-def _core(polynomial: Any) -> Any:
+def _core(polynomial: fmpq_mpoly) -> fmpq_mpoly:
     """A polynomial of the same sign wherever the variables are positive, without factors that cannot change it."""
     constant, factors = polynomial.factor()
     core = polynomial.context().constant((constant > 0) - (constant < 0))
@@ -29,14 +29,14 @@ def _core(polynomial: Any) -> Any:
     return core
 
 
-def _coefficients(polynomial: Any, variable: int) -> list[Any]:
-    parts: list[dict[Any, Any]] = [{} for _ in range(max(polynomial.degrees()[variable], 0) + 1)]
+def _coefficients(polynomial: fmpq_mpoly, variable: int) -> list[fmpq_mpoly]:
+    parts: list[dict[tuple[int, ...], fmpq]] = [{} for _ in range(max(polynomial.degrees()[variable], 0) + 1)]
     for powers, coefficient in polynomial.terms():
         parts[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = coefficient
     return [polynomial.context().from_dict(part) for part in parts]
 
 
-def _bound(polynomial: Any) -> tuple[int, Any, Any] | None:
+def _bound(polynomial: fmpq_mpoly) -> tuple[int, fmpq_mpoly, fmpq_mpoly] | None:
     """(variable, top, bottom): as it runs over (0, ∞), top/bottom takes the values that keep the polynomial > 0."""
     for variable, degree in enumerate(polynomial.degrees()):
         if degree == 1:
@@ -48,14 +48,14 @@ def _bound(polynomial: Any) -> tuple[int, Any, Any] | None:
     return None
 
 
-def _rewritten(polynomial: Any, variable: int, top: Any, bottom: Any) -> Any:
+def _rewritten(polynomial: fmpq_mpoly, variable: int, top: fmpq_mpoly, bottom: fmpq_mpoly) -> fmpq_mpoly:
     parts = _coefficients(polynomial, variable)
     terms = [part * top**k * bottom ** (len(parts) - 1 - k) for k, part in enumerate(parts)]
     total = sum(terms[1:], terms[0])
     return _core(total) if len(total) <= _MOST_TERMS else total
 
 
-def _sign_in_several(given: list[Any], goal: Any) -> int:
+def _sign_in_several(given: list[fmpq_mpoly], goal: fmpq_mpoly) -> int:
     while not fixed_sign(goal) and len(goal) <= _MOST_TERMS:
         if goal in given or -goal in given:
             return 1 if goal in given else -1
@@ -67,7 +67,7 @@ def _sign_in_several(given: list[Any], goal: Any) -> int:
     return fixed_sign(goal)
 
 
-def _sign_in_one(given: list[Any], goal: Any, variable: int) -> int:
+def _sign_in_one(given: list[fmpq_mpoly], goal: fmpq_mpoly, variable: int) -> int:
     x, boundary = sympy.Dummy(), goal
     for polynomial in given:
         boundary = boundary * polynomial
@@ -83,7 +83,7 @@ def _sign_in_one(given: list[Any], goal: Any, variable: int) -> int:
     return 0 if len(signs) != 1 else 1 if True in signs else -1
 
 
-def _sign(given: list[Any], goal: Any) -> int:
+def _sign(given: list[fmpq_mpoly], goal: fmpq_mpoly) -> int:
     """The sign of the goal wherever every given polynomial is positive; 0 if none is proved."""
     used = {i for polynomial in (goal, *given) for i, degree in enumerate(polynomial.degrees()) if degree > 0}
     in_goal = {i for i, degree in enumerate(goal.degrees()) if degree > 0}
@@ -95,16 +95,13 @@ def _sign(given: list[Any], goal: Any) -> int:
     return next(filter(None, (_sign_in_several(order, goal) for order in orders)), 0)
 
 
-def _polynomials(relations: Sequence[sympy.Basic]) -> list[Any | None]:
+def _polynomials(relations: Sequence[sympy.Basic]) -> list[fmpq_mpoly | None]:
     """For each relation, a polynomial that it says is positive, or not zero; None where there is no such."""
-    gaps = [
-        None if r.rel_op not in ("<", ">", "!=") or tree_size(r) > _LONGEST else r.lhs - r.rhs  # noqa: SIM201
-        for r in relations
-    ]
+    gaps = [None if r.rel_op not in ("<", ">", "!=") or tree_size(r) > _LONGEST else r.lhs - r.rhs for r in relations]
     ring = FunctionRing([gap for gap in gaps if gap is not None], most_terms=_MOST_TERMS)
     stated = {r.gts for r in relations if r.rel_op in ("<", ">") and r.lts == 0}
     unsigned = {x for x in ring.generators if not x.is_positive and x not in stated}
-    found: list[Any | None] = []
+    found: list[fmpq_mpoly | None] = []
     for relation, gap in zip(relations, gaps, strict=True):
         if gap is None or (unsigned and gap.has(*unsigned)) or (gap in ring.generators and not gap.is_positive):
             found.append(None)
@@ -118,7 +115,7 @@ def _polynomials(relations: Sequence[sympy.Basic]) -> list[Any | None]:
     return found
 
 
-def _inequalities(relations: Sequence[sympy.Basic], polynomials: Sequence[Any | None]) -> list[Any]:
+def _inequalities(relations: Sequence[sympy.Basic], polynomials: Sequence[fmpq_mpoly | None]) -> list[fmpq_mpoly]:
     return [p for r, p in zip(relations, polynomials, strict=True) if p is not None and r.rel_op != "!="]
 
 
@@ -135,9 +132,9 @@ def essential(relations: Sequence[sympy.Basic]) -> list[int]:
         others = [i for i in kept if i != index]
         if any(relations[i] == relations[index] for i in others):
             kept = others
-        elif polynomials[index] is not None:
+        elif (goal := polynomials[index]) is not None:
             given = _inequalities([relations[i] for i in others], [polynomials[i] for i in others])
-            sign = _sign(given, polynomials[index])
+            sign = _sign(given, goal)
             if sign > 0 or (sign and relations[index].rel_op == "!="):
                 kept = others
     return kept

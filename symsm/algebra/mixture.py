@@ -8,26 +8,28 @@ import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Generic
 
 from flint import fmpq, fmpq_poly
 
-from symsm.algebra.fields import Field, Rationals, Value, check_length
+from symsm.algebra.fields import Field, Rationals, check_length
+from symsm.algebra.protocols import V
 
 Counts = tuple[int, ...]
-States = dict[Counts, Value]
+States = dict[Counts, V]
 # Per scale, the weights of Erlang(1), Erlang(2), … with that scale.
-Erlangs = list[tuple[Value, list[Value]]]
+Erlangs = list[tuple[V, list[V]]]
 
 # With more scales than this, expanding round each pole beats splitting them pair by pair.
 _MANY_SCALES = 8
 
 
-class Tally:
+class Tally(Generic[V]):
     """Collects weighted states, merging the equal ones."""
 
     def __init__(self, numbers: Field) -> None:
         self._numbers = numbers
-        self._parts: dict[Counts, list[Value]] = {}
+        self._parts: dict[Counts, list[V]] = {}
 
     def add(self, states: States, places: Sequence[int | None], width: int) -> None:
         """Add states whose i-th count goes to slot places[i], or nowhere if that is None."""
@@ -57,13 +59,13 @@ def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tupl
 
 
 @dataclass
-class Mixture:
-    numbers: Field
+class Mixture(Generic[V]):
+    numbers: Field[V]
     _ranks: dict[Hashable, int] = field(default_factory=dict)
-    _groups: dict[Counts, tuple[tuple[Value, ...], Tally]] = field(default_factory=dict)
-    _totals: list[tuple[tuple[Value, ...], States]] | None = None
+    _groups: dict[Counts, tuple[tuple[V, ...], Tally]] = field(default_factory=dict)
+    _totals: list[tuple[tuple[V, ...], States]] | None = None
 
-    def add(self, scales: Sequence[Value], states: States) -> "Mixture":
+    def add(self, scales: Sequence[V], states: States) -> "Mixture":
         """Equal scales merge here, so no later step meets 0/0."""
         order, places = arrange(list(map(self.numbers.key, scales)), self._ranks)
         if order not in self._groups:
@@ -75,7 +77,7 @@ class Mixture:
         return self
 
     @property
-    def groups(self) -> list[tuple[tuple[Value, ...], States]]:
+    def groups(self) -> list[tuple[tuple[V, ...], States]]:
         if self._totals is None:
             self._totals = [(scales, tally.states()) for scales, tally in self._groups.values()]
         return self._totals
@@ -84,7 +86,7 @@ class Mixture:
         """The same law, for further work in a fork of its field."""
         return replace(self, numbers=numbers, _totals=self.groups)
 
-    def plus(self, scales: Sequence[Value], counts: Counts) -> "Mixture":
+    def plus(self, scales: Sequence[V], counts: Counts) -> "Mixture":
         """The law of this variable plus an independent sum of Erlangs."""
         result = Mixture(self.numbers)
         for earlier, states in self.groups:
@@ -94,7 +96,7 @@ class Mixture:
     def moment_steps(self, order: int) -> int:
         return sum(min(_ways(order, scales, states)) for scales, states in self.groups)
 
-    def moment(self, order: int) -> Value:
+    def moment(self, order: int) -> V:
         """E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
         numbers, terms = self.numbers, []
         for scales, states in self.groups:
@@ -122,14 +124,9 @@ class Mixture:
         between the two runs, with those two weights in place of probabilities.
         """
         numbers = self.numbers.exact
-        ranks = dict(self._ranks)
-        current = self
+        ranks, current = dict(self._ranks), self
         if isinstance(numbers, Rationals) and any(len(scales) > _MANY_SCALES for scales, _ in self.groups):
-            current = Mixture(numbers, ranks)
-            for scales, states in self.groups:
-                is_wide = len(scales) > _MANY_SCALES
-                for component in _partial_fractions(numbers, scales, states) if is_wide else [(scales, states)]:
-                    current.add(*component)
+            current = _without_wide_sums(numbers, self, ranks)
         for width in range(max(len(scales) for scales, _ in current.groups), 1, -1):
             following = Mixture(numbers, ranks)
             for scales, states in current.groups:
@@ -155,13 +152,13 @@ class Mixture:
         return result
 
 
-def _ways(order: int, scales: Sequence[Value], states: States) -> tuple[int, int]:
+def _ways(order: int, scales: Sequence[V], states: States) -> tuple[int, int]:
     """The steps of a group's moment by splitting the order among the scales, and by cumulants."""
     by_splits = math.comb(order + len(scales) - 1, order) * (len(states) + 4) // 2 * (1 + len(scales) // 8)
     return by_splits, 2 * len(states) * order * (len(scales) + order) + 20
 
 
-def _sum_moment(numbers: Field, scales: Sequence[Value], counts: Counts, order: int) -> Value:
+def _sum_moment(numbers: Field, scales: Sequence[V], counts: Counts, order: int) -> V:
     """E[Zⁿ] of one sum of Erlangs, from its cumulants (r − 1)! Σ count × scale^r."""
     sums = [numbers.total([n * x**r for x, n in zip(scales, counts, strict=True)]) for r in range(1, order + 1)]
     moments = [numbers.one]
@@ -170,8 +167,17 @@ def _sum_moment(numbers: Field, scales: Sequence[Value], counts: Counts, order: 
     return moments[-1]
 
 
+def _without_wide_sums(numbers: Rationals, mixture: Mixture, ranks: dict[Hashable, int]) -> Mixture:
+    narrow = Mixture(numbers, ranks)
+    for scales, states in mixture.groups:
+        is_wide = len(scales) > _MANY_SCALES
+        for component in _partial_fractions(numbers, scales, states) if is_wide else [(scales, states)]:
+            narrow.add(*component)
+    return narrow
+
+
 def _partial_fractions(
-    numbers: Rationals, scales: Sequence[fmpq], states: States
+    numbers: Rationals, scales: Sequence[fmpq], states: States[fmpq]
 ) -> Iterator[tuple[Sequence[fmpq], States]]:
     """With u = 1 + xs, a stage of scale y is x/(x − y) / (1 + uy/(x − y)); the series in u holds x's weights."""
     bits = max(scale.height_bits() for scale in scales)
@@ -202,9 +208,9 @@ def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:
     return mixture
 
 
-def by_rest(states: States, first: int, second: int) -> dict[Counts, dict[tuple[int, int], Value]]:
+def by_rest(states: States[V], first: int, second: int) -> dict[Counts, dict[tuple[int, int], V]]:
     """Group states by their counts in all other slots."""
-    grouped: dict[Counts, dict[tuple[int, int], Value]] = {}
+    grouped: dict[Counts, dict[tuple[int, int], V]] = {}
     low, high = sorted((first, second))
     for counts, weight in states.items():
         rest = counts[:low] + counts[low + 1 : high] + counts[high + 1 :]

@@ -9,10 +9,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import sympy
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symsm import limits
 from symsm.algebra.canonical import monomial, total
@@ -23,7 +22,7 @@ from symsm.errors import InputError, LimitError
 _SMALL_TERMS = 24
 
 
-def fixed_sign(polynomial: Any) -> int:
+def fixed_sign(polynomial: fmpq_mpoly) -> int:
     """The sign that all the coefficients have, and so the polynomial at positive values; 0 if they differ."""
     signs = {coefficient > 0 for coefficient in polynomial.coeffs()}
     return 0 if len(signs) != 1 else 1 if True in signs else -1
@@ -43,7 +42,7 @@ def to_rational(number: fmpq) -> sympy.Rational:
 class Product:
     """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""
 
-    polynomial: Any
+    polynomial: fmpq_mpoly
     powers: dict[int, int]
 
 
@@ -67,14 +66,14 @@ class FunctionRing:
         self.is_free = all(generator.is_Symbol for generator in self.generators)
         self._context = fmpq_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
         self._one = self._context.constant(1)
-        self._factors: list[Any] = []
+        self._factors: list[fmpq_mpoly] = []
         self._index: dict[str, int] = {}
         self._converted = {
             generator: Product(self._one, {self._intern(variable): 1})
             for generator, variable in zip(self.generators, self._context.gens(), strict=False)
         }
 
-    def _intern(self, polynomial: Any) -> int:
+    def _intern(self, polynomial: fmpq_mpoly) -> int:
         index = self._index.setdefault(str(polynomial), len(self._factors))
         if index == len(self._factors):
             self._factors.append(polynomial)
@@ -120,7 +119,7 @@ class FunctionRing:
     def _too_large(self) -> LimitError:
         return LimitError(f"the expanded polynomial would pass the limit of {self._most_terms:,} terms")
 
-    def _times(self, left: Any, right: Any) -> Any:
+    def _times(self, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
         if len(left) * len(right) > 400 * self._most_terms:
             raise self._too_large()
         product = left * right
@@ -128,7 +127,7 @@ class FunctionRing:
             raise self._too_large()
         return product
 
-    def _power(self, index: int, power: int) -> Any:
+    def _power(self, index: int, power: int) -> fmpq_mpoly:
         factor = self._factors[index]
         if power > 1 and len(factor) > 1:
             dense = math.prod(int(degree) * power + 1 for degree in factor.degrees())
@@ -184,7 +183,7 @@ class FunctionRing:
         constant, powers = self.canonical(expression)
         return [constant, *(self.factor_expression(index) for index, power in powers if power > 0)]
 
-    def fraction(self, expression: sympy.Expr) -> tuple[Any, Any]:
+    def fraction(self, expression: sympy.Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """The numerator and the denominator in lowest terms, each expanded."""
         value = self.factor(self.convert(expression))
         parts = [value.polynomial, self._one]
@@ -192,12 +191,12 @@ class FunctionRing:
             parts[power < 0] = self._times(parts[power < 0], self._power(index, abs(power)))
         return parts[0], parts[1]
 
-    def irreducible(self, index: int) -> Any:
+    def irreducible(self, index: int) -> fmpq_mpoly:
         return self._factors[index]
 
     def factor_expression(self, index: int) -> sympy.Expr:
         return self.expression(self._factors[index])
 
-    def expression(self, polynomial: Any) -> sympy.Expr:
+    def expression(self, polynomial: fmpq_mpoly) -> sympy.Expr:
         terms = ((to_rational(c), zip(self.generators, map(int, n), strict=False)) for n, c in polynomial.terms())
         return total(monomial(coefficient, *powers) for coefficient, powers in terms)

@@ -4,7 +4,6 @@ Python refuses to print or read integers past 4,300 digits, so FLINT prints them
 """
 
 import keyword
-from typing import Any
 
 import sympy
 from flint import fmpz
@@ -60,7 +59,7 @@ def chunks(digits: str, length: int) -> list[tuple[str, int]]:
     return [(part, shift) for part, shift in parts if part]
 
 
-def plain(expression: Any) -> str:
+def plain(expression: object) -> str:
     return str(PlainPrinter().doprint(expression))
 
 
@@ -69,7 +68,7 @@ def source(expression: sympy.Basic) -> str:
     return str(_SourcePrinter({"order": "none"}).doprint(expression))
 
 
-def brief(value: Any, length: int = 60) -> str:
+def brief(value: object, length: int = 60) -> str:
     """A value as an error message quotes it."""
     try:
         text = plain(value) if isinstance(value, sympy.Basic) or type(value) is int else repr(value)

@@ -47,7 +47,7 @@ def _polynomial_ring(variables: int) -> PolyRing:
     return PolyRing([f"x{i}" for i in range(variables)], sympy.EXRAW)
 
 
-class Formulas(ExactField):
+class Formulas(ExactField[sympy.Expr]):
     one = sympy.S.One
     step_cost = 12
 

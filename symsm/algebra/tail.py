@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Generic, Literal, cast
 
 import sympy
-from flint import fmpq_poly, fmpz_poly
+from flint import fmpq, fmpq_poly, fmpz_poly
 
 from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.exponential import levels, weights_of
-from symsm.algebra.fields import ExactField, Rationals, Value
+from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.identities import short_fraction
 from symsm.algebra.mixture import Erlangs
+from symsm.algebra.protocols import V
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.root_sums import RootSum
 
 Kind = Literal["cdf", "sf", "pdf"]
-Show = Callable[[Value], sympy.Expr]
+Show = Callable[[V], sympy.Expr]
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,16 @@ class RootTerms:
 
 
 @dataclass(frozen=True)
-class Tail:
+class Tail(Generic[V]):
     """P(Z > t) for t ≥ 0. `start` is its value at 0 and `start_density` the density there."""
 
-    numbers: ExactField
-    erlangs: Erlangs
-    start: Value
-    start_density: Value
+    numbers: ExactField[V]
+    erlangs: Erlangs[V]
+    start: V
+    start_density: V
     roots: Sequence[RootTerms] = ()
 
-    def coefficients(self, scale: Value, weights: list[Value], density: bool) -> list[Value]:
+    def coefficients(self, scale: V, weights: list[V], density: bool) -> list[V]:
         """The polynomial in t that multiplies e^(−t/scale)."""
         power, result = 1 / scale if density else scale**0, []
         for k, height in enumerate(weights if density else levels(weights)):
@@ -85,10 +86,10 @@ class Tail:
         terms += [sign * _root_sum(roots, density, x) for roots in self.roots]
         return total(terms)
 
-    def _polynomial(self, scale: Value, weights: list[Value], density: bool, x: sympy.Expr, show: Show) -> sympy.Expr:
+    def _polynomial(self, scale: V, weights: list[V], density: bool, x: sympy.Expr, show: Show) -> sympy.Expr:
         if isinstance(self.numbers, Rationals):
             if x.is_Rational:
-                return to_rational(fmpq_poly(self.coefficients(scale, weights, density))(to_fmpq(x)))
+                return to_rational(fmpq_poly(cast(list[fmpq], self.coefficients(scale, weights, density)))(to_fmpq(x)))
         elif not density and _terms(levels(weights)) > _terms(weights):
             # Grouping by Erlang writes each long weight once; grouping by power would repeat it.
             powers = [(x / show(scale)) ** k / math.factorial(k) for k in range(len(weights))]

@@ -4,7 +4,7 @@ Derived formulas reuse subexpressions heavily, and SymPy's own walks revisit the
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypeVar
 
 import sympy
 from flint import fmpq
@@ -12,6 +12,7 @@ from flint import fmpq
 from symsm.errors import InputError
 
 _LONG = 400
+_Value = TypeVar("_Value")
 
 
 def nodes(*expressions: sympy.Basic) -> Iterator[sympy.Basic]:
@@ -26,10 +27,10 @@ def nodes(*expressions: sympy.Basic) -> Iterator[sympy.Basic]:
 
 def fold(
     expression: sympy.Basic,
-    combine: Callable[[Any, list[Any]], Any],
-    done: dict[Any, Any] | None = None,
-    parts: Callable[[Any], Sequence[Any]] = lambda node: node.args,
-) -> Any:
+    combine: Callable[[sympy.Basic, list[_Value]], _Value],
+    done: dict[sympy.Basic, _Value] | None = None,
+    parts: Callable[[sympy.Basic], Sequence[sympy.Basic]] = lambda node: node.args,
+) -> _Value:
     """`combine(node, the values of its parts)`, innermost first. `done` holds the values known so far."""
     done, stack = {} if done is None else done, [expression]
     while stack:
@@ -105,7 +106,7 @@ def is_long(expression: sympy.Basic) -> bool:
     return room <= 0
 
 
-def power(base: sympy.Expr, exponent: Any) -> sympy.Expr:
+def power(base: sympy.Expr, exponent: sympy.Expr | int) -> sympy.Expr:
     """SymPy would first factor a long number, or look for the sign of a long sum or an integral, which is slow."""
     exponent = sympy.S(exponent)
     if exponent in (0, 1) or (base.is_Rational and exponent.is_Integer) or not is_long(base):

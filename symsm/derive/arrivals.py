@@ -1,7 +1,7 @@
 """How jobs arrive: at a given rate, or at the rate that makes a given load."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
@@ -14,7 +14,7 @@ class Arrivals(NamedTuple):
     is_load: bool = False
 
     @classmethod
-    def checked(cls, value: Any, is_load: bool, formula: sympy.Expr = sympy.S.Zero) -> "Arrivals":
+    def checked(cls, value: object, is_load: bool, formula: sympy.Expr = sympy.S.Zero) -> "Arrivals":
         what = ("the load" if is_load else "the arrival rate") + ("" if formula.is_Atom else f" ({brief(formula)})")
         return cls(parameter(value, what, zero_allowed=True), is_load)
 

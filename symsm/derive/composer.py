@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import sympy
 from flint import fmpq, fmpq_poly
 
-from symsm.algebra.definitions import Definitions, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import Letters
 from symsm.algebra.rational_functions import to_fmpq, to_rational
@@ -126,7 +126,7 @@ class Composer:
         return self.inputs(lambda law, leaf: _Unasked(law.quick_moment(leaf.order)), _Unasked)
 
     @cached_property
-    def _fractions(self) -> Inputs[Any]:
+    def _fractions(self) -> Inputs[fmpq]:
         return self.inputs(lambda law, leaf: law.rational_moment(leaf.order), to_fmpq)
 
     def _has_rational_leaves(self, recipe: Recipe) -> bool:
@@ -206,7 +206,7 @@ class _Composition:
         wanted = list(dict.fromkeys((composer.law_of(leaf), leaf.tilted) for leaf in recipes.leaves(recipe)))
         wanted += [x for x in [(composer.service, Tilted(1))] if composer.arrivals.is_load and x not in wanted]
         self._leaves = dict(zip(wanted, sharing_names([self._leaf_formula(*leaf) for leaf in wanted]), strict=True))
-        where: dict[Any, Expr] = {}
+        where: dict[Name, Expr] = {}
         for formula in self._leaves.values():
             # An equal definition that comes later may use names that come later too.
             where |= {key: body for key, body in formula.where.items() if key not in where}

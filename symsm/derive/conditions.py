@@ -1,11 +1,10 @@
 """The conditions of a Formula: the poles that it has, and which relations follow from the others."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
-from symsm.algebra.definitions import Definitions, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, needed, unfolded
 from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.implication import essential
@@ -26,7 +25,7 @@ def apart(
     known = parameters | used.keys()
     bases = {x for x in bases if x.free_symbols <= known and not x.has(sympy.Function, sympy.Sum, sympy.Integral)}
     bases = {x for x in bases if not x.is_positive}
-    meanings: dict[Any, sympy.Expr] = {}
+    meanings: dict[Name, sympy.Expr] = {}
     for key, body in needed(list(bases), used).items():
         meanings[key] = substitute(body, meanings)
     in_full = [substitute(base, meanings) for base in bases]

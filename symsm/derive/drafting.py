@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
 from symsm.algebra import held
-from symsm.algebra.definitions import Definitions, function, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, function, needed, unfolded
 from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
@@ -212,15 +212,15 @@ class Draft:
 
 def arranged(where: Definitions) -> Definitions:
     """Letters in their usual order, then functions, then other results, as far as each can follow what it uses."""
-    ordered: dict[Any, Expr] = {}
+    ordered: dict[Name, Expr] = {}
 
-    def rank(key: Any) -> tuple[int, str, int]:
+    def rank(key: Name) -> tuple[int, str, int]:
         letter = stem(key.name)
         if letter in NAMING_LETTERS and letter not in ("rho", "A", "L", "psi", "P", "w", "mu", "phi"):
             return 0 if key.is_Symbol is True else 1, key.name[len(letter) :].zfill(8), NAMING_LETTERS.index(letter)
         return (2, key.name.replace("]", ""), 0) if key.name[:3] in ("E[X", "E[Y") else (3, "", 0)
 
-    def place(key: Any) -> None:
+    def place(key: Name) -> None:
         for earlier in needed([where[key]], where) if key not in ordered else ():
             ordered.setdefault(earlier, where[earlier])
         ordered.setdefault(key, where[key])

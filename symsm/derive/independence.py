@@ -11,8 +11,9 @@ from typing import Generic, NamedTuple, TypeVar
 import sympy
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import Budget, ExactField, Value
+from symsm.algebra.fields import Budget, ExactField
 from symsm.algebra.mixture import Erlangs
+from symsm.algebra.protocols import Value
 
 Chance = TypeVar("Chance", sympy.Expr, ExponentialPolynomial)
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
@@ -14,7 +13,7 @@ from symsm.inputs.values import exact, parameter, sequence
 from symsm.numeric.evaluate import evaluate, sign
 
 
-def _positive(values: Any, what: str) -> list[sympy.Expr]:
+def _positive(values: object, what: str) -> list[sympy.Expr]:
     return [parameter(value, f"{what} {i}") for i, value in enumerate(sequence(values, f"{what}s"), 1)]
 
 
@@ -25,7 +24,7 @@ def correlation_of_unit_shape(means: Sequence[sympy.Expr], variances: Sequence[s
     return sympy.Add(*pairs) / max(len(pairs), 1)
 
 
-def cheriyan(means: Any, variances: Any, correlation: Any, wait_for: Any) -> Parameters:
+def cheriyan(means: object, variances: object, correlation: object, wait_for: object) -> Parameters:
     centres, spreads, wanted = (
         _positive(means, "mean"),
         _positive(variances, "variance"),

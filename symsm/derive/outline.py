@@ -9,20 +9,22 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cmp_to_key, lru_cache
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
-from symsm.algebra.fields import Field, Value
+from symsm.algebra.fields import Field
+from symsm.algebra.protocols import V, Value
+from symsm.derive.parameters import Shape
 from symsm.errors import InputError
 
 # A server's mean stage lengths (A, B) on the two factors.
-Line = tuple[Value, Value]
+Line = tuple[V, V]
 
 
-class Corner(NamedTuple):
+class Corner(NamedTuple, Generic[V]):
     # Z = p = 1 − q there, and g is `height`.
-    p: Value
-    q: Value
-    height: Value
+    p: V
+    q: V
+    height: V
     # 1 where g turns upwards, −1 where it turns downwards.
     turn: int
 
@@ -58,21 +60,21 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         """Of two lines that meet inside, the steeper ends higher."""
         return numbers.lean(difference(i, j)[0])
 
-    def side(gap: Line, p: Value, q: Value) -> int:
+    def side(gap: Line, p: Value | None, q: Value | None) -> int:
         if p is None or q is None:
             return numbers.sign(gap[p is None])
         return numbers.sign(_at(numbers, gap, p, q))
 
-    def sides(current: int, p: Value, q: Value, level: int | None = None) -> dict[int, int]:
+    def sides(current: int, p: Value | None, q: Value | None, level: int | None = None) -> dict[int, int]:
         """None stands for 0. The server `level` is known to cross there."""
         return {i: 0 if i == level else side(difference(i, current), p, q) for i in lines if i != current}
 
     current = sorted(lines, key=cmp_to_key(at_start))[place - 1]
-    before, pieces, corners = sides(current, None, 1), list[tuple[int, ...]](), list[Corner]()
+    before, pieces, corners = sides(current, None, numbers.one), list[tuple[int, ...]](), list[Corner]()
     while True:
         numbers.spend(8 * len(lines), "comparing servers")
         rival, crossing = _next_crossing(numbers, {i: difference(i, current) for i in before if before[i]}, before)
-        after = sides(current, *crossing, level=rival) if crossing else sides(current, 1, None)
+        after = sides(current, *crossing, level=rival) if crossing else sides(current, numbers.one, None)
         if any(before[i] * after[i] < 0 for i in before):
             raise InputError("cannot settle the order of the servers; give `near` a value for every loading")
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
@@ -104,12 +106,12 @@ def _next_crossing(numbers: Field, gaps: dict[int, Line], sides: dict[int, int])
     return rival, first
 
 
-def rising(start: Any, count: int) -> Any:
+def rising(start: Shape, count: int) -> Shape:
     """start (start + 1) … (start + count − 1)."""
     return math.perm(start + count - 1, count) if isinstance(start, int) else math.prod(start + i for i in range(count))
 
 
-def line_moment(shapes: Sequence[Any], line: Line, order: int, product: Callable[..., Value]) -> list[Value]:
+def line_moment(shapes: Sequence[Shape], line: Line, order: int, product: Callable[..., Value]) -> list[Value]:
     """The terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
     return [
         product(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
@@ -13,10 +13,10 @@ from symsm import symbols as paper
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import bind, check_names, exact, parameter, rounded, sequence, shape, whole
+from symsm.inputs.values import as_list, bind, check_names, exact, parameter, rounded, sequence, shape, whole
 
 # An int, or the expression of a shape that is not whole.
-Shape = Any
+Shape: TypeAlias = int | sympy.Expr
 # The servers that use a factor, in order, each with its loading.
 Uses = tuple[tuple[int, sympy.Expr], ...]
 
@@ -55,14 +55,14 @@ class Parameters:
     crowd: Crowd | None = None
 
     @classmethod
-    def checked(cls, shapes: Any, rates: Any, loadings: Any, wait_for: Any) -> "Parameters":
+    def checked(cls, shapes: object, rates: object, loadings: object, wait_for: object) -> "Parameters":
         factor_shapes, factor_rates = _factors(shapes, rates)
         columns, servers = _columns(loadings, len(factor_shapes))
         return cls(factor_shapes, factor_rates, columns, servers, _place(wait_for, servers))
 
     @classmethod
-    def homogeneous(cls, servers: Any, shapes: Any, rates: Any, wait_for: Any) -> "Parameters":
-        factor_shapes, factor_rates = _factors(*(x if x is None or np.ndim(x) else [x] for x in (shapes, rates)))
+    def homogeneous(cls, servers: object, shapes: object, rates: object, wait_for: object) -> "Parameters":
+        factor_shapes, factor_rates = _factors(as_list(shapes), None if rates is None else as_list(rates))
         if len(factor_shapes) > 2:
             raise InputError(
                 f"like servers have one private and at most one shared factor, not {len(factor_shapes)} shapes"
@@ -94,10 +94,10 @@ class Parameters:
         columns = tuple(uses for _, uses in factors)
         return Parameters(shapes, rates, columns, int(servers), int(place), self.near, self.delay)
 
-    def with_delay(self, delay: Any) -> "Parameters":
+    def with_delay(self, delay: object) -> "Parameters":
         return replace(self, delay=parameter(delay, "the delay", zero_allowed=True))
 
-    def with_near(self, near: Any) -> "Parameters":
+    def with_near(self, near: object) -> "Parameters":
         symbols = self.symbols
         if near is None:
             return self
@@ -218,7 +218,7 @@ class Parameters:
             (self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near, self.delay, self.crowd)
         )
 
-    def checked_server(self, index: Any) -> int:
+    def checked_server(self, index: object) -> int:
         number = whole(index, "a server's index", 0)
         if number >= self.servers:
             raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
@@ -257,7 +257,7 @@ def _loading_name(server: int, factor: int) -> str:
     return f"the loading of server {server + 1} on factor {factor + 1}"
 
 
-def _count(value: Any, what: str) -> sympy.Expr:
+def _count(value: object, what: str) -> sympy.Expr:
     """A whole number of at least 1, or a formula that may be one."""
     may_be_a_formula = isinstance(value, str | sympy.Expr)
     return (
@@ -267,14 +267,14 @@ def _count(value: Any, what: str) -> sympy.Expr:
     )
 
 
-def _place(wait_for: Any, servers: int) -> int:
+def _place(wait_for: object, servers: int) -> int:
     needed = servers if wait_for is None else whole(wait_for, "wait_for", 1)
     if needed > servers:
         raise InputError(f"wait_for is {brief(needed)}, but there are only {servers} servers")
     return needed
 
 
-def _factors(shapes: Any, rates: Any) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]]:
+def _factors(shapes: object, rates: object) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]]:
     checked = tuple(shape(value, f"shape {j}") for j, value in enumerate(sequence(shapes, "shapes"), 1))
     if not checked:
         raise InputError("shapes is empty; give one shape for each factor")
@@ -286,19 +286,17 @@ def _factors(shapes: Any, rates: Any) -> tuple[tuple[Shape, ...], tuple[sympy.Ex
     return checked, tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
 
 
-def _filled(row: Any, what: str, factors: int) -> list[tuple[int, Any]]:
+def _filled(row: object, what: str, factors: int) -> list[tuple[int, object]]:
     """A row's entries by position, without the plain zeros that make up most of a large matrix."""
-    is_numeric = isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype.kind in "fiu"
-    entries = row if is_numeric else sequence(row, what)
+    if isinstance(row, np.ndarray) and row.shape == (factors,) and row.dtype.kind in "fiu":
+        return [(j, row[j]) for j in np.flatnonzero(row).tolist()]
+    entries, zero = sequence(row, what), sympy.S.Zero
     if len(entries) != factors:
         raise InputError(f"{what} has {len(entries)} entries, but there are {factors} shapes")
-    if is_numeric:
-        return [(j, row[j]) for j in np.flatnonzero(row).tolist()]
-    zero = sympy.S.Zero
     return [(j, x) for j, x in enumerate(entries) if not (x is zero or (type(x) in (int, float) and x == 0))]
 
 
-def _columns(loadings: Any, factors: int) -> tuple[tuple[Uses, ...], int]:
+def _columns(loadings: object, factors: int) -> tuple[tuple[Uses, ...], int]:
     if loadings is None:
         if factors != 2:
             raise InputError(f"loadings are needed: they default to [[a, b], [c, d]] for 2 factors, not {factors}")

@@ -12,11 +12,12 @@ import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from symsm.algebra.fields import Field, Value
+from symsm.algebra.fields import Field
 from symsm.algebra.mixture import Counts, Mixture, States, Tally, arrange, by_rest, race_steps
+from symsm.algebra.protocols import V, Value
 
 # By server; a server that is absent has no load.
-Column = dict[int, Value]
+Column = dict[int, V]
 
 
 @dataclass(frozen=True)

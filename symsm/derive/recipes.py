@@ -8,21 +8,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from typing import Generic, Literal, NamedTuple, Protocol, Self, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import sympy
 
+from symsm.algebra.protocols import Arithmetic
 from symsm.derive.drafting import Cast, function_label, moment_label
-
-
-class Arithmetic(Protocol):
-    def __add__(self, other: Self | int, /) -> Self: ...
-    def __sub__(self, other: Self | int, /) -> Self: ...
-    def __rsub__(self, other: int, /) -> Self: ...
-    def __mul__(self, other: Self | int, /) -> Self: ...
-    def __truediv__(self, other: Self | int, /) -> Self: ...
-    def __pow__(self, exponent: int, /) -> Self: ...
-
 
 N = TypeVar("N", bound=Arithmetic)
 Side = Literal["pmf", "cdf", "sf"]

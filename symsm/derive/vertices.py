@@ -11,9 +11,8 @@ That needs general position, and reaches models whose cones the race cannot hold
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symsm.algebra.exponential import weights_of
 from symsm.algebra.fields import ExactField
@@ -54,12 +53,12 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                     for i in range(max(place - size, 0), done + 1)
                 )
                 inverse = system.inv()
-                moves: list[tuple[Any, int | None]] = [
+                moves: list[tuple[fmpq_mat, int | None]] = [
                     (-inverse * fmpq_mat(size, 1, [int(i == k) for i in range(size)]), None) for k in range(size)
                 ]
                 moves += [(-inverse * fmpq_mat([[rows[i][j]] for i in tight]), j) for j in factors if j not in axes]
 
-                def spread(values: Any, raised: int | None, axes: tuple[int, ...] = axes) -> Vector:
+                def spread(values: fmpq_mat, raised: int | None, axes: tuple[int, ...] = axes) -> Vector:
                     on_axes = dict(zip(axes, values.entries(), strict=True))
                     return [fmpq(1) if j == raised else on_axes.get(j, zero) for j in factors]
 
@@ -70,12 +69,12 @@ def _heights(vertex: Vector, edges: list[Vector], counts: Counts) -> list[fmpq]:
     """h with the vertex's term equal to Σ h_n (rt)ⁿ e^(−rt) / n!, where r is the sum of its coordinates."""
     ring = fmpq_mpoly_ctx.get(("z", len(counts)), "lex")
 
-    def form(vector: Vector) -> Any:
+    def form(vector: Vector) -> fmpq_mpoly:
         if not (total := sum(vector, fmpq(0))):
             raise _Degenerate
-        return sum(x / total * z for x, z in zip(vector, ring.gens(), strict=True))
+        return sum((x / total * z for x, z in zip(vector, ring.gens(), strict=True)), ring.constant(0))
 
-    def truncated(polynomial: Any) -> Any:
+    def truncated(polynomial: fmpq_mpoly) -> fmpq_mpoly:
         for z, count in zip(ring.gens(), counts, strict=True):
             polynomial %= z**count
         return polynomial
@@ -94,8 +93,8 @@ def _heights(vertex: Vector, edges: list[Vector], counts: Counts) -> list[fmpq]:
 
 
 def by_vertices(
-    numbers: ExactField, columns: Sequence[Column], counts: Counts, servers: Sequence[int], place: int
-) -> Erlangs | None:
+    numbers: ExactField, columns: Sequence[Column[fmpq]], counts: Counts, servers: Sequence[int], place: int
+) -> Erlangs[fmpq] | None:
     """The law of the place-th finish; None if the model is degenerate, or the sum would pass the limit."""
     room = numbers.budget.steps - numbers.budget.spent
     cost = 25.0 * math.comb(len(servers) + len(columns), len(columns))

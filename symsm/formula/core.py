@@ -1,17 +1,17 @@
 """A result as an author writes it: a short right side, the quantities that it names, and where it holds."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any, cast
+from typing import cast
 
 import sympy
 from sympy.printing.printer import Printer
 
 from symsm import hooks, limits
-from symsm.algebra.definitions import Definitions, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
@@ -47,7 +47,7 @@ class Formula(hooks.Shown):
     label: str
     argument: sympy.Expr | None
     rhs: sympy.Expr
-    where: Mapping[Any, sympy.Expr]
+    where: Mapping[Name, sympy.Expr]
     # The conditions as they are printed, in terms of the named quantities.
     stated: tuple[sympy.Basic, ...]
     _expand: Callable[[], sympy.Expr] | None
@@ -65,20 +65,20 @@ class Formula(hooks.Shown):
         used = MappingProxyType(needed([rhs, *stated], where or {}))
         vars(self).update(label=label, argument=argument, rhs=rhs, where=used, stated=stated, _expand=expand)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Formula is immutable; {name} cannot be changed")
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # SymPy would try to decide a relation as it unpickles it.
         conditions = [(each.lhs, each.rel_op, each.rhs, is_sharp(each)) for each in self.stated]
         # Only a call of a public member can be stored; the named form gives the same value.
         expand = self._expand if isinstance(self._expand, partial) else None
         return restored, (self.label, self.rhs, dict(self.where), conditions, self.argument, expand)
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         return self.label, self.argument, self.rhs, tuple(self.where.items()), self.stated
 
     def __eq__(self, other: object) -> bool:
@@ -172,7 +172,7 @@ class Formula(hooks.Shown):
             raise InputError(f"this formula is no number yet: give {', '.join(self.symbols)} values with subs")
         return float(hooks.ask("exported", "evaluate")(self, 17))
 
-    def subs(self, /, **values: Any) -> "Formula":
+    def subs(self, /, **values: object) -> "Formula":
         """The formula at these values of some or all of its symbols. Values beyond its conditions are refused.
 
         >>> from symsm import SplitMerge
@@ -185,7 +185,7 @@ class Formula(hooks.Shown):
         """
         return cast(Formula, hooks.ask("substitution", self, values))
 
-    def solve(self, symbol_or_name: Any, value: Any = 0) -> tuple[sympy.Expr, ...]:
+    def solve(self, symbol_or_name: sympy.Symbol | str, value: object = 0) -> tuple[sympy.Expr, ...]:
         """Every x within the conditions at which formula(x) = value, exactly and in rising order.
 
         >>> from symsm import SplitMerge
@@ -194,7 +194,7 @@ class Formula(hooks.Shown):
         """
         return tuple(hooks.ask("solutions", self, symbol_or_name, value))
 
-    def minimize(self, symbol_or_name: Any) -> tuple[sympy.Expr, sympy.Expr]:
+    def minimize(self, symbol_or_name: sympy.Symbol | str) -> tuple[sympy.Expr, sympy.Expr]:
         """(x, formula(x)) with the least value within the conditions, exactly; an error if none is the least.
 
         >>> from symsm import SplitMerge
@@ -205,7 +205,7 @@ class Formula(hooks.Shown):
         point, value = hooks.ask("minimum", self, symbol_or_name)
         return point, value
 
-    def diff(self, symbol_or_name: Any, order: int = 1) -> "Formula":
+    def diff(self, symbol_or_name: sympy.Symbol | str, order: int = 1) -> "Formula":
         """The derivative of this order in a parameter, under the same conditions. A prime marks a name's own.
 
         >>> from symsm import SplitMerge

@@ -1,9 +1,8 @@
 """One meaning for each name, among formulas that share a page or a result."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
-from symsm.algebra.definitions import renamed
+from symsm.algebra.definitions import Name, renamed
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.letters import NAMING_LETTERS, SUBJECTS, spare, stem
 from symsm.formula.core import Formula
@@ -18,7 +17,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     renamed_before: dict[int, str] = {}
     result = []
     for formula in formulas:
-        changes: dict[Any, str] = {}
+        changes: dict[Name, str] = {}
         stand_ins: dict[str, str] = {}
         fingerprints = Fingerprints()
         for key, body in formula.where.items():
@@ -41,7 +40,7 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     return result
 
 
-def _with_names(formula: Formula, changes: Mapping[Any, str]) -> Formula:
+def _with_names(formula: Formula, changes: Mapping[Name, str]) -> Formula:
     where = {renamed(key, changes): renamed(body, changes) for key, body in formula.where.items()}
     stated = [r.func(*(renamed(side, changes) for side in r.args), evaluate=False) for r in formula.stated]
     return Formula(formula.label, renamed(formula.rhs, changes), where, stated, formula.argument, lambda: formula.expr)

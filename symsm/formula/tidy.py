@@ -1,11 +1,11 @@
 """The last step of every Formula: what a person would cancel, merge or leave unnamed."""
 
 from collections import Counter
-from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
 
+from symsm.algebra.definitions import Name
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.identities import factored
 from symsm.algebra.letters import stem
@@ -32,7 +32,7 @@ def reduced(formula: Formula) -> Formula:
         return formula
     reducer, fingerprints = _Reducer(formula), Fingerprints()
     replaced: dict[sympy.Basic, sympy.Basic] = {}
-    where: dict[Any, sympy.Expr] = {}
+    where: dict[Name, sympy.Expr] = {}
     first_names: dict[int, sympy.Symbol] = {}
     for key, given in formula.where.items():
         body = substitute(given, replaced)

@@ -5,14 +5,14 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Context, Decimal, InvalidOperation, localcontext
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy
 from flint import fmpq, fmpz
 
 from symsm import limits
 from symsm.algebra import held
-from symsm.algebra.definitions import applied, function, unfolded
+from symsm.algebra.definitions import Name, applied, function, unfolded
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.rational_functions import to_rational
@@ -20,6 +20,9 @@ from symsm.algebra.root_sums import RootSum
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes, substitute
 from symsm.errors import InputError, LimitError
+
+if TYPE_CHECKING:
+    import lark
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _GRAMMAR = rf"""
@@ -66,7 +69,7 @@ def _real_root(polynomial: sympy.Expr, index: sympy.Integer) -> sympy.Expr:
     return sympy.CRootOf(polynomial.xreplace({z: sympy.Symbol("z")}), int(index))
 
 
-def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
+def _binding(kind: type[sympy.Expr], **assumptions: bool) -> Callable[..., sympy.Expr]:
     """A sum or an integral, over the kind of variable that symsm's own have."""
 
     def bound(body: sympy.Expr, *ranges: sympy.Tuple) -> sympy.Expr:
@@ -76,8 +79,8 @@ def _binding(kind: Any, **assumptions: bool) -> Callable[..., sympy.Expr]:
     return bound
 
 
-_IN_PARAMETERS: dict[str, Any] = {"sqrt": lambda x: applied(sympy.Pow, [x, sympy.S.Half])}
-_IN_FORMULAS: dict[str, Any] = {
+_IN_PARAMETERS: dict[str, Callable[..., sympy.Basic]] = {"sqrt": lambda x: applied(sympy.Pow, [x, sympy.S.Half])}
+_IN_FORMULAS: dict[str, Callable[..., sympy.Basic]] = {
     **_IN_PARAMETERS,
     **{name: getattr(sympy, name) for name in "exp log cos sin acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
@@ -114,7 +117,7 @@ def height(expression: sympy.Expr) -> int:
 
 
 @cache
-def _parser() -> Any:
+def _parser() -> "lark.Lark":
     import lark
 
     return lark.Lark(_GRAMMAR, parser="lalr")
@@ -137,7 +140,7 @@ class _Reader:
     def _too_large(self) -> LimitError:
         return LimitError(f"{self._what} is {brief(self._text)}, past the limit of {limits.NUMBER_DIGITS} digits")
 
-    def read(self, text: str) -> Any:
+    def read(self, text: str) -> sympy.Basic:
         if re.fullmatch(_NUMBER, text):
             return self._number(text)
         if text.isidentifier():
@@ -159,7 +162,7 @@ class _Reader:
         except InvalidOperation:
             raise self._too_large() from None
 
-    def _name(self, token: str, depth: int = 0) -> Any:
+    def _name(self, token: str, depth: int = 0) -> sympy.Basic:
         if self._is_formula and depth and token in ("True", "oo"):
             return sympy.true if token == "True" else sympy.oo
         if token.lower() in _NOT_FINITE:
@@ -176,13 +179,13 @@ class _Reader:
                 raise self._too_large()
         return applied(sympy.Pow, [base, exponent])
 
-    def _built(self, tree: Any, depth: int) -> Any:
+    def _built(self, tree: "lark.Tree[lark.Token]", depth: int) -> sympy.Basic:
         if depth > limits.NESTING:
             raise LimitError(f"{self._what} nests deeper than the limit of {limits.NESTING}")
-        kind, first = tree.data, tree.children[0]
+        kind, first = tree.data, str(tree.children[0]) if isinstance(tree.children[0], str) else ""
         if kind in ("number", "name"):
-            return self._number(str(first)) if kind == "number" else self._name(str(first), depth)
-        parts: list[Any] = [
+            return self._number(first) if kind == "number" else self._name(first, depth)
+        parts: list[sympy.Basic] = [
             child if isinstance(child, str) else self._built(child, depth + 1) for child in tree.children
         ]
         if kind == "call":
@@ -203,7 +206,7 @@ class _Reader:
             return sympy.Symbol(first[1:-1], positive=True)
         return {"group": sympy.Tuple, "both": sympy.And, "either": sympy.Or}[kind](*parts)
 
-    def _chain(self, kind: str, parts: list[Any]) -> sympy.Expr:
+    def _chain(self, kind: str, parts: list[sympy.Basic]) -> sympy.Expr:
         if not all(isinstance(part, sympy.Expr) for part in parts[::2]):
             raise self.unreadable()
         steps = zip(["+", *parts[1::2]], parts[::2], strict=True)
@@ -227,14 +230,16 @@ def parse(text: str, what: str) -> sympy.Expr:
     return _Reader(text, what, is_formula=False).read(text.strip())
 
 
-def parse_formula(text: str, what: str, functions: Mapping[str, Any] | None = None) -> sympy.Expr:
+def parse_formula(
+    text: str, what: str, functions: Mapping[str, Callable[..., sympy.Basic]] | None = None
+) -> sympy.Expr:
     """An expression, or a whole printed Formula: "left = right", then "where" and one definition a line."""
     _check_length(text, what, limits.allowed(limits.PRINTED_CHARACTERS))
     reader = _Reader(text, what, is_formula=True)
     reader.functions |= functions or {}
     result, *listing = re.split(r"(?m)^\s*where\s*$", re.split(r"(?m)^\s*provided that\b", text)[0], maxsplit=1)
     entries = re.split(r"(?m)^\s*([^\W\d][^=\n]*?) = ", "".join(listing))
-    definitions: dict[Any, sympy.Expr] = {}
+    definitions: dict[Name, sympy.Expr] = {}
     for left, right in zip(entries[1::2], entries[2::2], strict=True):
         name, _, variables = left.removesuffix(")").partition("(")
         body, key = reader.read(_exact_part(right)), sympy.Symbol(name, positive=True)

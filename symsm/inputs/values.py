@@ -1,11 +1,11 @@
 """What users pass in, as exact SymPy values."""
 
 import numbers
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias, cast
 
 import mpmath
 import numpy as np
@@ -19,12 +19,15 @@ from symsm.errors import InputError, LimitError
 from symsm.formula.core import Formula
 from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
 
+# What users may pass as one value, and as a list of them. The functions here check whatever they are given.
+Scalar: TypeAlias = float | Fraction | Decimal | str | np.number | mpmath.mpf | sympy.Expr | Formula
+Scalars: TypeAlias = Sequence[Scalar] | np.ndarray
 _FEW_ROOTS = 8
 
 _NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}
 
 
-def exact(value: Any, what: object) -> sympy.Expr:
+def exact(value: object, what: object) -> sympy.Expr:
     """A finite exact expression. A float means the decimal that prints as it."""
     if type(value) is int:
         return sympy.Integer(value)
@@ -57,12 +60,12 @@ def exact(value: Any, what: object) -> sympy.Expr:
     raise InputError(f"{what} must be a real number, a SymPy expression or text, not {brief(value)}")
 
 
-def shortest_text(number: float | np.floating[Any]) -> str:
+def shortest_text(number: float | np.floating) -> str:
     """The shortest decimal that rounds to a float of this width, whatever NumPy's print options are."""
     return float.__repr__(number) if isinstance(number, float) else np.format_float_scientific(number, unique=True)
 
 
-def formula_value(value: Any, what: str) -> sympy.Expr:
+def formula_value(value: object, what: str) -> sympy.Expr:
     """Like `exact`, but text may be anything that symsm prints as a formula."""
     return exact(parse_formula(value, what) if isinstance(value, str) else value, what)
 
@@ -98,7 +101,7 @@ def _long_constant(expression: sympy.Expr) -> sympy.Float | None:
     return value if value.is_Float and abs(value - value.round()) > 1e-9 else None
 
 
-def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.Expr:
+def parameter(value: object, what: object, *, zero_allowed: bool = False) -> sympy.Expr:
     """An exact value that is positive, or may be so for some values of its symbols."""
     expression = exact(value, what)
     if height(expression) > 7 * limits.NUMBER_DIGITS:
@@ -122,7 +125,7 @@ def parameter(value: Any, what: object, *, zero_allowed: bool = False) -> sympy.
     return expression
 
 
-def shape(value: Any, what: object) -> Any:
+def shape(value: object, what: object) -> int | sympy.Expr:
     """An int if the shape is whole, however it is spelt; otherwise its expression."""
     if type(value) is int and 1 <= value <= limits.SHAPE:
         return value
@@ -146,21 +149,21 @@ def rounded(number: sympy.Expr) -> sympy.Rational:
     return number if number.is_Rational else sympy.Rational(str(number.evalf(40)))
 
 
-def rational(value: Any, what: object) -> Fraction:
+def rational(value: object, what: object) -> Fraction:
     number = exact(value, what)
     if not number.is_Rational:
         raise InputError(f"{what} must be a rational number, not {brief(number)}")
     return Fraction(number.p, number.q)
 
 
-def probability(q: Any) -> fmpq:
+def probability(q: object) -> fmpq:
     value = rational(q, "q")
     if not 0 <= value <= 1:
         raise InputError(f"q must be a probability from 0 to 1, not {brief(q)}")
     return fmpq(value.numerator, value.denominator)
 
 
-def whole(value: Any, what: object, least: int, most: int | None = None) -> int:
+def whole(value: object, what: object, least: int, most: int | None = None) -> int:
     """A whole number; one above `most` is past a limit, not wrong."""
     number = exact(value, what)
     if not number.is_Integer or number < least:
@@ -170,7 +173,7 @@ def whole(value: Any, what: object, least: int, most: int | None = None) -> int:
     return int(number)
 
 
-def sequence(values: Any, what: object) -> list[Any]:
+def sequence(values: object, what: object) -> list[object]:
     if isinstance(values, sympy.MatrixBase):
         return list(values.tolist() if what == "loadings" else values)
     is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
@@ -179,6 +182,15 @@ def sequence(values: Any, what: object) -> list[Any]:
     if len(values) > limits.LOADINGS:
         raise LimitError(f"{what} has {len(values)} entries, past the limit of {limits.LOADINGS}")
     return list(values)
+
+
+def is_one_value(value: object) -> bool:
+    return not isinstance(value, list | tuple) and np.ndim(cast(np.ndarray, value)) == 0
+
+
+def as_list(values: object) -> object:
+    """One value may stand for a list of it."""
+    return [values] if is_one_value(values) else values
 
 
 def check_names(given: Iterable[str], known: Collection[str], *, complete: bool) -> None:
@@ -192,7 +204,7 @@ def check_names(given: Iterable[str], known: Collection[str], *, complete: bool)
 
 
 def bind(
-    values: Mapping[str, Any], symbols: Mapping[str, sympy.Symbol], *, complete: bool
+    values: Mapping[str, object], symbols: Mapping[str, sympy.Symbol], *, complete: bool
 ) -> dict[sympy.Symbol, sympy.Expr]:
     """Find each keyword's symbol by name."""
     check_names(values, symbols, complete=complete)

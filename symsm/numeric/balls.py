@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
 
 import mpmath
 from flint import arb, fmpq, fmpz
@@ -19,7 +18,7 @@ from symsm.numeric.precision import refined, working
 _SPECIFICATION = re.compile(r"(?P<layout>.*?)(?:\.(?P<precision>[0-9]+))?(?P<kind>[eEfFgGn%]?)", re.S)
 
 
-def digit_count(digits: Any) -> int:
+def digit_count(digits: object) -> int:
     return whole(digits, "digits", 1, limits.DIGITS)
 
 
@@ -102,7 +101,7 @@ class Certified(mpmath.mpf):
         sign, mantissa, exponent, _ = self._mpf_
         return int(-mantissa if sign else mantissa), exponent
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Certified, (self._text, *self._parts, self._accuracy, self._fraction)
 
     def __str__(self) -> str:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symsm.numeric.arrays import FloatType, Reals
 
-def unit_roundoff(dtype: Any) -> float:
+
+def unit_roundoff(dtype: FloatType) -> float:
     return float(np.finfo(dtype).eps) / 2
 
 
@@ -18,31 +20,31 @@ class Bounded:
     # The relative error, in units of the roundoff of the value's type.
     units: Any
 
-    def __add__(self, other: Any) -> "Bounded":
+    def __add__(self, other: "Bounded | int") -> "Bounded":
         other = _bounded(other)
         return _with_bound(self.value + other.value, self, other)
 
-    def __sub__(self, other: Any) -> "Bounded":
+    def __sub__(self, other: "Bounded | int") -> "Bounded":
         other = _bounded(other)
         return _with_bound(self.value - other.value, self, other)
 
-    def __rsub__(self, other: Any) -> "Bounded":
+    def __rsub__(self, other: "Bounded | int") -> "Bounded":
         return _bounded(other) - self
 
     def __neg__(self) -> "Bounded":
         return Bounded(-self.value, self.units)
 
-    def __mul__(self, other: Any) -> "Bounded":
+    def __mul__(self, other: "Bounded | int") -> "Bounded":
         if isinstance(other, int) and other == 1:
             return self
         other = _bounded(other)
         return Bounded(self.value * other.value, self.units + (other.units + 1))
 
-    def __truediv__(self, other: Any) -> "Bounded":
+    def __truediv__(self, other: "Bounded | int") -> "Bounded":
         other = _bounded(other)
         return Bounded(self.value / other.value, self.units + (other.units + 1))
 
-    def __pow__(self, exponent: Any) -> "Bounded":
+    def __pow__(self, exponent: float) -> "Bounded":
         return Bounded(self.value**exponent, abs(exponent) * self.units + 2)
 
 
@@ -55,11 +57,11 @@ def _with_bound(total: Any, first: Bounded, second: Bounded) -> Bounded:
     return Bounded(total, error / np.where(total == 0, 1e-290, abs(total)) + 1)
 
 
-def _bounded(value: Any) -> Bounded:
+def _bounded(value: "Bounded | int") -> Bounded:
     return value if isinstance(value, Bounded) else Bounded(float(value), int(abs(value) > 2**53))
 
 
-def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Any], dtype: Any) -> Bounded:
+def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Reals], dtype: FloatType) -> Bounded:
     """A parameter's formula on arrays. Each input is one rounding away from the decimal that it means."""
     if expression.is_Symbol:
         return Bounded(arrays[expression.name], 1)
@@ -77,4 +79,4 @@ def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Any], dtype: Any)
     # Any other function gets a value but no bound, which sends its points to exact arithmetic.
     symbols = list(expression.free_symbols)
     function = sympy.lambdify(symbols, expression, ["scipy", "numpy"], dummify=True)
-    return Bounded(function(*(arrays[symbol.name].astype(float) for symbol in symbols)), np.inf)
+    return Bounded(function(*(np.asarray(arrays[symbol.name], dtype=float) for symbol in symbols)), np.inf)

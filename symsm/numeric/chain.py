@@ -10,10 +10,11 @@ service, and then a wait.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
-from symsm.algebra.fields import Value
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import V
+from symsm.numeric.arrays import Array
 
 # Past this many steps on average, and below this value, floats give up.
 LONGEST = 450
@@ -21,14 +22,14 @@ SMALLEST = 1e-180
 
 
 @dataclass(frozen=True)
-class Chain:
+class Chain(Generic[V]):
     """The stages as a tree. Node 0 is the end, and each other node leads to an earlier one."""
 
-    scales: list[Value]
+    scales: list[V]
     # By node: which scale its stage has, and the next node.
     scale_of: list[int]
     successor: list[int]
-    starts: dict[int, Value]
+    starts: dict[int, V]
 
     @classmethod
     def of(cls, mixture: Mixture) -> "Chain":
@@ -48,7 +49,7 @@ class Chain:
             chain.scales.extend(scales)
         return chain
 
-    def restarts(self, arrival_rate: Value) -> list[Value]:
+    def restarts(self, arrival_rate: V) -> list[V]:
         """By node, the chance that a wait starts there."""
         visits = [self.starts.get(node, 0) for node in range(len(self.successor))]
         for node in range(len(visits) - 1, 0, -1):
@@ -57,11 +58,11 @@ class Chain:
         return [arrival_rate * self.scales[slot] * chance for slot, chance in zip(self.scale_of, visits, strict=True)]
 
 
-def terms_needed(mean: Any, stages: int) -> Any:
+def terms_needed(mean: Array, stages: int) -> Array:
     """Beyond this many steps, the Poisson weights are negligible beside most values."""
     return mean + 9 * mean**0.5 + 14 + stages
 
 
-def rounding_units(mean: Any, stages: int, noise: Any) -> Any:
+def rounding_units(mean: Array, stages: int, noise: Array) -> Array:
     """The error of the series, in roundoffs, where each step's chances carry `noise` of them."""
     return (mean + stages) * noise + 4 * terms_needed(mean, stages) + 5 * stages

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Literal
+from typing import Literal, TypeAlias
 
 import sympy
 from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
@@ -19,6 +19,8 @@ from symsm.numeric.roots import roots
 
 # "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
 Side = Literal["cdf", "sf", "pdf", "rise"]
+Time: TypeAlias = float | fmpq | arb
+_Mode: TypeAlias = tuple[arb, arb_poly] | tuple[acb, acb_poly]
 
 
 class Curve(ABC):
@@ -37,7 +39,7 @@ class Curve(ABC):
     @abstractmethod
     def _ball(self, side: Side, x: arb) -> arb: ...
 
-    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
         """The value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
 
         def attempt(bits: int) -> arb | None:
@@ -72,7 +74,7 @@ class IntegralCurve(Curve):
         self._function, self._time, self._lowest_power = cache(function), time, lowest_power
         self._evaluator, self._shape, self._longest = Evaluator({}), shape, longest
 
-    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
         with working(accuracy + 64):
             shape, stages = arb(self._shape), arb(x) / self._longest
             if stages > 2 * shape + 50:
@@ -103,7 +105,7 @@ class ShiftedCurve(Curve):
     def unshifted(self) -> Curve:
         return self._unshifted
 
-    def ball(self, side: Side, x: Any, accuracy: int, negligible: arb | None = None) -> arb:
+    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
         elapsed = (fmpq(*x.as_integer_ratio()) if isinstance(x, float) else x) - to_fmpq(rounded(self.shift))
         if elapsed < 0:
             return arb(side == "sf")
@@ -122,12 +124,12 @@ class TailCurve(Curve):
         self._evaluator = Evaluator({})
         self._modes = cache(self._rounded_modes)
 
-    def _number(self, value: Any) -> Any:
+    def _number(self, value: fmpq | sympy.Expr) -> fmpq | arb:
         return value if isinstance(value, fmpq) else self._evaluator(self.tail.numbers.expression(value))
 
-    def _rounded_modes(self, density: bool, bits: int) -> list[tuple[Any, Any]]:
+    def _rounded_modes(self, density: bool, bits: int) -> list[_Mode]:
         """(z, P) such that the function is the real part of Σ P(x) e^(zx)."""
-        modes: list[tuple[Any, Any]] = []
+        modes: list[_Mode] = []
         for scale, weights in self.tail.erlangs:
             length, balls = arb(self._number(scale)), [arb(self._number(weight)) for weight in weights]
             modes.append((-1 / length, arb_poly(self.tail.coefficients(length, balls, density))))

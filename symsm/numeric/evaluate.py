@@ -14,7 +14,7 @@ from symsm.algebra.trees import nodes, symbols_in
 from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.inputs.origins import origin
-from symsm.inputs.values import bind, exact, formula_value
+from symsm.inputs.values import Scalar, bind, exact, formula_value
 from symsm.numeric.balls import Certified, certify, digit_count
 from symsm.numeric.evaluator import Evaluator
 
@@ -30,7 +30,7 @@ def _prepared(expression: sympy.Expr) -> tuple[sympy.Expr, dict[str, sympy.Symbo
     return exact(expression, "the expression"), symbols_in(expression)
 
 
-def evaluate(expr: Any = _DEFAULT, digits: Any = _DEFAULT, /, **values: Any) -> Certified:
+def evaluate(expr: Scalar = _DEFAULT, digits: Scalar = _DEFAULT, /, **values: Scalar) -> Certified:
     """The value of an expression or a Formula as an ``mpmath.mpf``, correctly rounded to `digits` digits (15).
 
     Keywords give the symbols their values. The precision rises until a ball that must hold the

@@ -1,12 +1,13 @@
 """SymPy expressions in ball arithmetic. Whatever is rational stays exact, so zeros and poles are proved."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache, reduce
-from typing import Any
+from typing import TypeAlias, cast
 
 import sympy
 from flint import acb, arb, ctx, fmpq
+from sympy.core.function import UndefinedFunction
 
 from symsm import limits
 from symsm.algebra import held
@@ -37,19 +38,18 @@ from symsm.numeric.roots import real_roots, roots
 _FUNCTIONS = {
     getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
 }
-_KERNELS: dict[Any, Kernel] = {GammaCdf: "cdf", GammaTail: "sf", PoissonTerm: "poisson"}
+_KERNELS: dict[type, Kernel] = {GammaCdf: "cdf", GammaTail: "sf", PoissonTerm: "poisson"}
 _CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {sympy.pi: arb.pi, sympy.E: arb.const_e}
 # Below this precision a ball round zero is more often cancellation than a zero, and proofs are slow.
 _PROOF_BITS = 4096
 # With more terms than this, Arb's incomplete beta function is quicker than the polynomial.
 _FEW_TERMS = 60
 
+# Exact where it can be. Complex balls arise only inside an inversion or a sum over roots.
+Number: TypeAlias = fmpq | arb
 # The values of the variables that sums, integrals and definitions have bound.
-Bound = Mapping[sympy.Symbol, Any]
+Bound = Mapping[sympy.Symbol, Number | acb]
 _Pairs = tuple[tuple[sympy.Basic, sympy.Expr], ...]
-
-
-Number = Any
 
 
 class _Unsettled(Exception):
@@ -66,31 +66,31 @@ def _variables(expressions: tuple[sympy.Expr, ...]) -> list[sympy.Symbol]:
     return list(symbols_in(*expressions).values())
 
 
-def _whole(value: Any) -> int | None:
+def _whole(value: Number) -> int | None:
     return int(value.p) if isinstance(value, fmpq) and value.q == 1 else None
 
 
-def _gamma(x: Any) -> Any:
+def _gamma(x: Number) -> Number:
     n = _whole(x)
     if n is not None and n <= 0:
         raise InputError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
     return fmpq(math.factorial(n - 1)) if n is not None and n <= limits.FACTORIAL else arb(x).gamma()
 
 
-def _rising(x: Any, count: Any) -> Any:
+def _rising(x: Number, count: Number) -> Number:
     n = _whole(count)
     is_short = n is not None and 0 <= n <= limits.FACTORIAL
     return math.prod((x + i for i in range(n or 0)), start=fmpq(1)) if is_short else _gamma(x + count) / _gamma(x)
 
 
-def _binomial(x: Any, count: Any) -> Any:
+def _binomial(x: Number, count: Number) -> Number:
     n, k = _whole(x), _whole(count)
     if k is not None and (k < 0 or (n is not None and 0 <= n <= limits.FACTORIAL)):
         return fmpq(math.comb(n or 0, k) if k >= 0 else 0)
     return _rising(x - count + 1, count) / _gamma(count + 1)
 
 
-def _harmonic(count: Any, order: Any = 1) -> Any:
+def _harmonic(count: Number, order: Number | int = 1) -> Number:
     n, r = _whole(count), _whole(fmpq(order) if isinstance(order, int) else order)
     if n is None or r is None or n < 0 or r < 1:
         raise InputError("a harmonic number needs a whole count, and a whole order of at least 1")
@@ -99,7 +99,7 @@ def _harmonic(count: Any, order: Any = 1) -> Any:
     return arb(n + 1).digamma() + arb.const_euler() if r == 1 else arb(r).zeta() - arb(r).zeta(arb(n + 1))
 
 
-def _beta(x: Any, y: Any) -> Any:
+def _beta(x: Number, y: Number) -> Number:
     if _whole(x) is None or _whole(y) is None:
         if x <= 0 or y <= 0:
             raise InputError("the beta function needs positive shapes")
@@ -107,8 +107,8 @@ def _beta(x: Any, y: Any) -> Any:
     return _gamma(x) * _gamma(y) / _gamma(x + y)
 
 
-def _incomplete_beta(first: Any, second: Any, low: Any, high: Any) -> Any:
-    def below(z: Any) -> Any:
+def _incomplete_beta(first: Number, second: Number, low: Number, high: Number) -> Number:
+    def below(z: Number) -> Number:
         m, n = _whole(first), _whole(second)
         if first <= 0 or second <= 0 or ((z < 0 or z > 1) and None in (m, n)):
             raise InputError("the incomplete beta function needs positive shapes and a point from 0 to 1")
@@ -116,15 +116,15 @@ def _incomplete_beta(first: Any, second: Any, low: Any, high: Any) -> Any:
             return z
         if m is None or n is None or n > (limits.FACTORIAL if isinstance(z, fmpq) or not 0 < z < 1 else _FEW_TERMS):
             return beta_cdf(arb(z), arb(first), arb(second))
-        total, rest = fmpq(1), 1 - z
+        total: Number = fmpq(1)
         for j in range(n - 1, 0, -1):
-            total = 1 + total * rest * fmpq(m - 1 + j, j)
+            total = 1 + total * (1 - z) * fmpq(m - 1 + j, j)
         return _whole_power(z, m) * total
 
     return below(high) - below(low)
 
 
-def _whole_power(base: Any, exponent: int) -> Any:
+def _whole_power(base: Number, exponent: int) -> Number:
     if isinstance(base, fmpq) and base.height_bits() * abs(exponent) > 8 * limits.RESULT_BITS:
         base = arb(base)
     if isinstance(base, arb) and base.contains(0) and exponent > 0:
@@ -132,13 +132,13 @@ def _whole_power(base: Any, exponent: int) -> Any:
     return base**exponent
 
 
-def _extreme(choose: Any, choose_balls: Any) -> Callable[..., Any]:
+def _extreme(choose: Callable[..., Number], choose_balls: Callable[[arb, arb], arb]) -> Callable[..., Number]:
     return lambda *parts: (
         choose(parts) if all(isinstance(x, fmpq) for x in parts) else reduce(choose_balls, map(arb, parts))
     )
 
 
-_EXACT_WHERE_POSSIBLE: dict[Any, Callable[..., Any]] = {
+_EXACT_WHERE_POSSIBLE: dict[type, Callable[..., Number]] = {
     **dict.fromkeys([sympy.gamma, held.gamma], _gamma),
     **dict.fromkeys([sympy.binomial, held.binomial], _binomial),
     **dict.fromkeys([sympy.RisingFactorial, held.RisingFactorial], _rising),
@@ -162,10 +162,10 @@ class Evaluator:
     def __init__(self, values: Mapping[sympy.Symbol, sympy.Expr], definitions: Definitions | None = None) -> None:
         self._definitions = definitions or {}
         self._values = {**values, **{key: body for key, body in self._definitions.items() if key.is_Symbol is True}}
-        self._exact: dict[Any, Any] = {}
-        self._known: dict[Any, Any] = {}
+        self._exact: dict[Hashable, Number] = {}
+        self._known: dict[Hashable, Number] = {}
         self._zeros: dict[sympy.Basic, bool] = {}
-        self._wedges: dict[tuple[Any, ...], tuple[arb, Wedge]] = {}
+        self._wedges: dict[tuple[Hashable, ...], tuple[arb, Wedge]] = {}
         self._budget = Budget()
 
     def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
@@ -180,11 +180,11 @@ class Evaluator:
         finally:
             self._exact = {node: value for node, value in self._known.items() if isinstance(value, fmpq)}
 
-    def _value(self, expression: sympy.Expr, bound: Bound) -> Any:
+    def _value(self, expression: sympy.Expr, bound: Bound) -> Number:
         known = {} if bound else self._known
         return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
 
-    def _sharp(self, node: sympy.Expr, value: Any, bound: Bound) -> Any:
+    def _sharp(self, node: sympy.Expr, value: Number, bound: Bound) -> Number:
         """The value, or an exact 0 if a ball round 0 is proved to be that."""
         if isinstance(value, arb) and value.contains(0) and ctx.prec >= _PROOF_BITS and not bound:
             if node not in self._zeros:
@@ -196,11 +196,11 @@ class Evaluator:
                 return fmpq(0)
         return value
 
-    def _compute(self, node: Any, parts: list[Any], bound: Bound) -> Any:
+    def _compute(self, node: sympy.Basic, parts: list[Number], bound: Bound) -> Number:
         if node.is_Rational:
             return fmpq(node.p, node.q)
         if node.is_Symbol:
-            return bound[node] if node in bound else self._known[node] if node in self._known else self._symbol(node)
+            return cast(Number, bound[node]) if node in bound else self._symbol(node)
         if node.is_Add or node.is_Mul:
             return self._arithmetic(node, parts)
         if node.is_Pow:
@@ -221,7 +221,9 @@ class Evaluator:
             return self._call(node.func, parts)
         return self._binder(node, bound)
 
-    def _symbol(self, symbol: sympy.Symbol) -> Any:
+    def _symbol(self, symbol: sympy.Symbol) -> Number:
+        if symbol in self._known:
+            return self._known[symbol]
         # The earlier names come first, so that a long chain of definitions does not nest.
         for name in self._definitions if symbol in self._definitions else ():
             if name == symbol:
@@ -231,7 +233,7 @@ class Evaluator:
         self._known[symbol] = self._value(self._values[symbol], {})
         return self._known[symbol]
 
-    def _arithmetic(self, node: sympy.Expr, parts: list[Any]) -> Any:
+    def _arithmetic(self, node: sympy.Expr, parts: list[Number]) -> Number:
         parts.sort(key=lambda part: not isinstance(part, fmpq))
         if node.is_Add:
             return sum(parts[1:], parts[0])
@@ -240,7 +242,7 @@ class Evaluator:
             return fmpq(0)
         return reduce(lambda x, y: x * y, parts)
 
-    def _call(self, name: Any, arguments: list[Any]) -> Any:
+    def _call(self, name: UndefinedFunction, arguments: list[Number]) -> Number:
         body, counts = self._definitions[name], [(x.p, x.q) for x in arguments if isinstance(x, fmpq)]
         if len(counts) < len(arguments):
             return self._value(body.expr, dict(zip(body.variables, arguments, strict=True)))
@@ -248,7 +250,7 @@ class Evaluator:
             self._known[key] = self._value(body.expr, dict(zip(body.variables, arguments, strict=True)))
         return self._known[key]
 
-    def _binder(self, node: Any, bound: Bound) -> Any:
+    def _binder(self, node: sympy.Basic, bound: Bound) -> Number:
         if isinstance(node, sympy.RootSum):
             return self._root_sum(node, bound)
         if isinstance(node, sympy.Sum):
@@ -267,7 +269,7 @@ class Evaluator:
             if node.index < len(found):
                 return found[node.index]
         if node in bound:
-            return bound[node]
+            return cast(Number, bound[node])
         if isinstance(node, sympy.Derivative | sympy.Subs | sympy.polygamma):
             raise InputError(
                 "cannot certify a derivative in a shape; derivatives in a loading, a rate, t or s are certified"
@@ -276,7 +278,7 @@ class Evaluator:
             return _CONSTANTS[node]()
         raise InputError(f"cannot certify the digits of {brief(node)}: it is not a real function that symsm knows")
 
-    def _power(self, node: sympy.Pow, base: Any, exponent: Any) -> Any:
+    def _power(self, node: sympy.Pow, base: Number, exponent: Number) -> Number:
         if isinstance(base, fmpq) and not base:
             if exponent < 0:
                 raise InputError(
@@ -297,7 +299,7 @@ class Evaluator:
                 return root ** int(exponent.p)
         return arb(base) ** exponent
 
-    def _sum(self, term: sympy.Expr, ranges: Sequence[Any], bound: Bound) -> Any:
+    def _sum(self, term: sympy.Expr, ranges: Sequence[sympy.Tuple], bound: Bound) -> Number:
         if not ranges:
             return self._value(term, bound)
         index, *ends = ranges[-1]
@@ -333,7 +335,7 @@ class Evaluator:
         if is_rational and (exactly := rational_sum(node.poly, z, body.xreplace(values))) is not None:
             return exactly
         found = roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())), ctx.prec)
-        return sum((self._value(body, {**bound, z: root}) for root in found), acb(0)).real
+        return acb(sum(self._value(body, {**bound, z: root}) for root in found)).real
 
     def _wedge(self, parts: WedgeParts, bound: Bound) -> arb:
         sides = parts[3:]

@@ -1,20 +1,20 @@
 """Quantiles of many points at once, by Newton's method on the logarithm of the smaller tail."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from symsm.numeric.arrays import Array, Indices
 from symsm.numeric.curve import Side
 
 # (side, x, indices of the points) to values.
-Evaluate = Callable[[Side, Any, Any], Any]
+Evaluate = Callable[[Side, Array, Indices], Array]
 
 # Below this elasticity x f / F, an error in F grows too much in x.
 _FLATTEST = 0.4
 
 
-def invert(evaluate: Evaluate, side: Side, target: Any, guess: Any, points: Any) -> Any:
+def invert(evaluate: Evaluate, side: Side, target: Array, guess: Array, points: Indices) -> Array:
     """x with side(x) = target, or NaN where floats cannot promise 1e-12."""
     result = np.full(target.shape, np.nan)
     active = np.flatnonzero((target > 1e-305) & (guess > 0) & (guess < np.inf))

@@ -22,11 +22,10 @@ from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
 from symsm.errors import PrecisionError
+from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.precision import working
-
-Array = NDArray[np.float64]
 
 BLOCK = 16384
 FEW_POINTS = 128

@@ -15,7 +15,7 @@ from symsm import limits, progress
 from symsm.algebra.exponential import levels
 from symsm.algebra.mixture import Erlangs
 from symsm.errors import LimitError
-from symsm.numeric.curve import Curve, Side
+from symsm.numeric.curve import Curve, Side, Time
 from symsm.numeric.gamma_functions import kernel
 from symsm.numeric.precision import working
 
@@ -62,7 +62,7 @@ class RenewalCurve(Curve):
     """Where the series would be too long, `with_roots` gives the curve to use."""
 
     def __init__(
-        self, erlangs: Erlangs, arrival_rate: fmpq, load: fmpq, sojourn: bool, with_roots: Callable[[], Curve]
+        self, erlangs: Erlangs[fmpq], arrival_rate: fmpq, load: fmpq, sojourn: bool, with_roots: Callable[[], Curve]
     ) -> None:
         super().__init__(fmpq(1) if sojourn else load)
         self._erlangs = erlangs
@@ -110,7 +110,7 @@ class RenewalCurve(Curve):
         steps = float((x / self._step).mid())
         return steps + math.sqrt(1.4 * steps * bits) + 0.7 * bits
 
-    def ball(self, side: Side, x: object, accuracy: int, negligible: arb | None = None) -> arb:
+    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
         try:
             return super().ball(side, x, accuracy, negligible)
         except LimitError as too_long:

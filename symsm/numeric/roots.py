@@ -14,6 +14,7 @@ import numpy as np
 from flint import acb, acb_poly, arb, ctx, fmpz_poly
 
 from symsm import progress
+from symsm.numeric.arrays import Array
 from symsm.numeric.precision import refined, working
 
 _LOW_DEGREE = 20
@@ -103,7 +104,7 @@ class _Isolator:
 _isolator = lru_cache(maxsize=16)(_Isolator)
 
 
-def _moduli(logs: list[float]) -> Any:
+def _moduli(logs: list[float]) -> Array:
     """log₂ of the roots' rough sizes: minus the slopes of the upper hull of the coefficients' logarithms."""
     sizes: list[float] = []
     while len(sizes) < len(logs) - 1:

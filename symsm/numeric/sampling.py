@@ -2,29 +2,36 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
+from symsm.numeric.arrays import Array, Reals
+
+Seed: TypeAlias = int | Sequence[int] | np.ndarray | np.random.SeedSequence | np.random.Generator | None
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise InputError(f"rng must be None, a seed of at least 0 or a NumPy Generator, not {brief(rng)}") from None
 
 
+def _in_part(values: Reals, part: slice) -> Reals:
+    return values[part] if isinstance(values, np.ndarray) and values.ndim else values
+
+
 def draw_completions(
-    shapes: Sequence[Any],
-    columns: Sequence[dict[int, Any]],
+    shapes: Sequence[Reals],
+    columns: Sequence[dict[int, Reals]],
     servers: int,
     place: int,
     count: int,
     rng: np.random.Generator,
-) -> Any:
+) -> Array:
     """columns[j][i] is server i's loading on factor j over its rate. Each value is a number, or one per draw."""
     result = np.empty(count)
     width = max(2**19 // (len(shapes) + servers), 256)
@@ -35,12 +42,12 @@ def draw_completions(
     )
     for start in range(0, count, width):
         part = slice(start, min(start + width, count))
-        factors = np.array([rng.standard_gamma(n[part] if np.ndim(n) else n, part.stop - start) for n in shapes])
+        factors = np.array([rng.standard_gamma(_in_part(n, part), part.stop - start) for n in shapes])
         if matrix is not None:
             times = matrix @ factors
         else:
             times = np.zeros((servers, part.stop - start))
             for i, j, scale in uses:
-                times[i] += (scale[part] if np.ndim(scale) else scale) * factors[j]
+                times[i] += _in_part(scale, part) * factors[j]
         result[part] = reduce(np.maximum, times) if place == servers else np.partition(times, place - 1, 0)[place - 1]
     return result

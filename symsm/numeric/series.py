@@ -1,10 +1,11 @@
 """cdf, sf and pdf of a chain for many parameter sets at once, as series of positive terms in float arrays."""
 
+from collections.abc import Iterable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
+from symsm.numeric.arrays import Array, Indices, Reals
 from symsm.numeric.bounded import Bounded
 from symsm.numeric.chain import LONGEST, SMALLEST, Chain, rounding_units, terms_needed
 from symsm.numeric.curve import Side
@@ -15,8 +16,10 @@ _ALIVE, _ENDING = range(2)
 class Steps:
     """`noise` is the error of the scales, in roundoffs. With an arrival rate, the time is W, or T if `sojourn`."""
 
-    def __init__(self, chain: Chain, sets: int, stages: int, noise: Any, rate: Bounded | None, sojourn: bool) -> None:
-        def table(values: Any) -> Any:
+    def __init__(
+        self, chain: Chain[Array], sets: int, stages: int, noise: Reals, rate: Bounded | None, sojourn: bool
+    ) -> None:
+        def table(values: Iterable[Reals]) -> Array:
             return np.array([np.broadcast_to(value, sets) for value in values], dtype=float)
 
         lengths, self._weights = table(chain.scales), table(chain.starts.values())
@@ -37,8 +40,8 @@ class Steps:
         self._ahead = np.zeros((2, *self._move.shape))
         self._ahead[_ALIVE, 1:] = 1
         self._ahead[_ENDING] = np.where((self._successor == 0)[:, None], self._move * self.idle.value, 0)
-        self._rows: list[Any] = []
-        self._chances: dict[Side, Any] = {}
+        self._rows: list[Array] = []
+        self._chances: dict[Side, Array] = {}
 
     def _extend(self, terms: int) -> None:
         ahead = self._ahead
@@ -55,7 +58,7 @@ class Steps:
         cdf = rise + self.idle.value if self._is_wait else rise
         self._chances = {"sf": rows[:, _ALIVE], "pdf": rows[:, _ENDING], "rise": rise, "cdf": cdf}
 
-    def __call__(self, side: Side, x: Any, sets: Any) -> Bounded:
+    def __call__(self, side: Side, x: Array, sets: Indices) -> Bounded:
         """At each x under its own parameter set. The bound is infinite where the series gives up."""
         expected = x / self._step[sets]
         is_short = (expected <= LONGEST) & (self.idle.value[sets] > 0)

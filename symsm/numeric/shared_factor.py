@@ -10,11 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symsm.errors import PrecisionError
-
-Array = NDArray[np.float64]
+from symsm.numeric.arrays import Array
 
 _GOAL, _ACCEPTED = 2e-15, 2e-13
 _INSIDE = 5e-16

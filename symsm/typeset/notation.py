@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from symsm import symbols as paper
 from symsm.algebra.letters import GREEK, NAMING_LETTERS, SUBJECTS, spare, spelled, stem
@@ -36,7 +35,7 @@ def _parts(name: str) -> tuple[str, list[str], str] | None:
 class Notation:
     """`users` are the names of the user's symbols, and `ours` those that symsm gave."""
 
-    def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: Any = None) -> None:
+    def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: object = None) -> None:
         users, ours = sorted(users), [name for name in ours if "[" not in name]
         self._names = _checked(names, [*users, *ours, *map(stem, [*users, *ours])])
         self._stand_ins: dict[str, str] = {}
@@ -137,7 +136,7 @@ def subscripted(latex: str, index: str) -> str:
     return latex if not index else f"{{{latex}}}_{{{index}}}" if "_" in latex else f"{latex}_{{{index}}}"
 
 
-def _checked(names: Any, known: list[str]) -> dict[str, str]:
+def _checked(names: object, known: list[str]) -> dict[str, str]:
     if names is None:
         return {}
     if not isinstance(names, Mapping):

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
 from symsm import limits
 from symsm.algebra.by_hand import RealRoot, by_hand
-from symsm.algebra.definitions import needed
+from symsm.algebra.definitions import Name, needed
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
 from symsm.algebra.relations import marked
@@ -74,7 +74,7 @@ Block = Sentence | Display
 class Setting:
     """The model that the results are about. Like servers are given as one, with the index i."""
 
-    factors: Sequence[tuple[str, Any, sympy.Expr]]
+    factors: Sequence[tuple[str, int | sympy.Expr, sympy.Expr]]
     servers: Sequence[tuple[str, Mapping[str, sympy.Expr]]]
     count: sympy.Expr
     wait_for: sympy.Expr
@@ -97,7 +97,7 @@ class Page:
     formulas: Sequence[Formula] = ()
     setting: Setting | None = None
     notes: list[str] = field(default_factory=list)
-    names: Any = None
+    names: Mapping[str, str] | None = None
     # LaTeX in place of the only formula's left side.
     lhs: str | None = None
     # For each formula, its decimal and the last part of its label.
@@ -186,7 +186,7 @@ def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
     return entries
 
 
-def _definitions(where: Mapping[Any, sympy.Expr], end: str = ".") -> Display:
+def _definitions(where: Mapping[Name, sympy.Expr], end: str = ".") -> Display:
     sides = [(key(*x.variables), x.expr) if isinstance(x, sympy.Lambda) else (key, x) for key, x in where.items()]
     return Display([Entry(left, right) for left, right in sides], end)
 
@@ -303,10 +303,10 @@ class Outline:
     def _results(self) -> list[Block]:
         """Each group of results follows the conditions and the definitions that it adds."""
         blocks: list[Block] = self._legend()
-        known: dict[Any, sympy.Expr] = {}
+        known: dict[Name, sympy.Expr] = {}
         held: list[sympy.Basic] = []
         for group in self._groups():
-            stated, fresh = self._formulas[group[0]].stated, dict[Any, Any]()
+            stated, fresh = self._formulas[group[0]].stated, dict[Name, sympy.Expr]()
             earlier = set(known)
             for number in group:
                 formula = self._formulas[number]

@@ -3,7 +3,6 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
@@ -150,7 +149,7 @@ class _Displays:
             parts = self._best(entries, line)
         else:
             parts = [self._lines(entry, line, 0, False) for entry in entries]
-        rows, used = list[Any](), line
+        rows, used = list[list[str]](), line
         for (left, lines), end in zip(parts, ends, strict=True):
             starts = [f"{left} &".lstrip(), r"&\quad {}", r"&\qquad {}"]
             of_entry = [starts[x.indent] + x.text for x in lines]
@@ -184,7 +183,7 @@ def _environments(groups: list[list[str]], labels: Sequence[str] | None, is_cent
     return [f"\\begin{{{name}}}\n{_stacked(rows[i : i + _ROWS_AN_ENVIRONMENT])}\n\\end{{{name}}}" for i in starts]
 
 
-def checked_label(label: Any) -> str:
+def checked_label(label: object) -> str:
     if not isinstance(label, str) or not re.fullmatch(r"[A-Za-z0-9:._+\-]+", label):
         raise InputError(f"a label may hold letters, digits and : . _ + -, but not {brief(label)}")
     return label

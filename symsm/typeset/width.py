@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
@@ -88,7 +87,7 @@ LAYOUTS = {"article": Layout(330), "twocolumn": Layout(220, 464), "slide": Layou
 _POINTS = {"pt": 1.0, "mm": 72.27 / 25.4, "cm": 72.27 / 2.54, "in": 72.27}
 
 
-def layout_named(name: Any) -> Layout:
+def layout_named(name: object) -> Layout:
     if isinstance(name, str) and name in LAYOUTS:
         return LAYOUTS[name]
     match = re.fullmatch(r"\s*([0-9]{1,5}(?:\.[0-9]*)?)\s*(pt|mm|cm|in)\s*", name) if isinstance(name, str) else None

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr, S
 
-from symsm.algebra.fields import Value
+from symsm.algebra.protocols import Value
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft
 from symsm.derive.laws.part import Context, Moment, Part

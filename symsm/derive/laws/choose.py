@@ -28,7 +28,7 @@ from symsm.derive.laws.part import Context, Part
 from symsm.derive.laws.shared import Shared
 from symsm.derive.laws.stage_grid import DuelOnGrid
 from symsm.derive.laws.sum import Sum
-from symsm.derive.outline import Outline, outline_of
+from symsm.derive.outline import Line, Outline, outline_of
 from symsm.derive.parameters import Shape
 
 # Past this many stages, partial fractions are quicker than the grid, whose fractions grow with every step.
@@ -86,7 +86,7 @@ def _one_factor_on_all(block: Block, context: Context) -> Part | None:
 
 
 def _outline(block: Block, numbers: Field) -> Outline:
-    def line(server: int) -> tuple[object, object]:
+    def line(server: int) -> Line:
         scales = [numbers.quotient(numbers.number(f.loading(server)), numbers.number(f.rate)) for f in block.factors]
         return scales[0], scales[1] if len(scales) > 1 else numbers.zero
 

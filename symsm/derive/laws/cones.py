@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Hashable
 
 from symsm import limits
-from symsm.algebra.fields import ExactField, Field, Rationals, Value
+from symsm.algebra.fields import ExactField, Field, Rationals
 from symsm.algebra.mixture import Mixture, from_erlangs
+from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft

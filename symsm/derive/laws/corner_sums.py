@@ -14,7 +14,7 @@ from functools import cache
 import sympy
 
 from symsm.algebra.canonical import decay, monomial, total
-from symsm.algebra.fields import ExactField, Value
+from symsm.algebra.fields import ExactField
 from symsm.derive.outline import Outline
 
 
@@ -38,14 +38,14 @@ def corner_terms(
     (first, second), terms, ratio = shapes, [], numbers.quotient
 
     @cache
-    def shown(value: Value) -> sympy.Expr:
+    def shown(value: sympy.Expr) -> sympy.Expr:
         return numbers.expression(numbers.reduce(value))
 
-    def powers(rate: Value, count: int) -> list[sympy.Expr]:
+    def powers(rate: sympy.Expr, count: int) -> list[sympy.Expr]:
         mean = monomial(1, (shown(rate), 1), (t, 1))
         return [monomial(sympy.Rational(1, math.factorial(k)), (mean, k)) for k in range(count)]
 
-    def partial_sums(rate: Value, count: int) -> list[sympy.Expr]:
+    def partial_sums(rate: sympy.Expr, count: int) -> list[sympy.Expr]:
         poisson = powers(rate, count)
         return [total(poisson[:n]) for n in range(1, count + 1)]
 

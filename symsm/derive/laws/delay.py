@@ -3,7 +3,7 @@
 import sympy
 from sympy import Expr
 
-from symsm.algebra.fields import Value
+from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added

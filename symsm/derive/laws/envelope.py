@@ -7,7 +7,8 @@ from functools import cached_property
 import sympy
 
 from symsm.algebra.canonical import monomial, total
-from symsm.algebra.fields import ExactField, Field, Rationals, Value, check_length
+from symsm.algebra.fields import ExactField, Field, Rationals, check_length
+from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.derive import outline as outlines
 from symsm.derive.block import Block

@@ -6,10 +6,11 @@ from functools import cached_property
 import sympy
 
 from symsm import limits
-from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.held import RisingFactorial, gamma
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft, summed

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import sympy
 from flint import fmpq
 
 from symsm import limits
-from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.integrals import Quadrature, Survival
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import V
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
@@ -47,11 +48,11 @@ class Context:
         return self.numbers.fork().tagged(self.tag)
 
 
-class Moment(NamedTuple):
+class Moment(NamedTuple, Generic[V]):
     """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
 
-    base: Value
-    excess: Value
+    base: V
+    excess: V
     roundings: float = 5
 
 
@@ -61,7 +62,7 @@ class Part:
         self.context = context
         self._fallback = fallback
         self._refusals: dict[tuple[str, int], LimitError] = {}
-        self._moments: dict[int, Value] = {}
+        self._moments: dict[int, fmpq | Expr] = {}
         self._fractions: dict[tuple[int, Expr], Expr | None] = {}
 
     @property
@@ -177,7 +178,7 @@ class Part:
             )
         return self.staged("tail", lambda _: phases.tail(self.phases))
 
-    def exact_moment(self, order: int) -> Value:
+    def exact_moment(self, order: int) -> fmpq | Expr:
         if order not in self._moments:
             base, excess, _ = self.moment(order)
             self._moments[order] = self.context.numbers.total([base, excess])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import sympy
 
-from symsm.algebra.fields import Value
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import Value
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
 from symsm.derive.drafting import Draft

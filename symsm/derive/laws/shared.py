@@ -8,8 +8,9 @@ and on each the gain is an exponential polynomial.
 import math
 
 from symsm.algebra.exponential import ExponentialPolynomial
-from symsm.algebra.fields import ExactField, Field, Value
+from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.mixture import Counts, Erlangs, Mixture, States
+from symsm.algebra.protocols import Value
 from symsm.derive.independence import exactly_finished
 from symsm.derive.laws.cones import Cones
 from symsm.derive.race import Cone, Race

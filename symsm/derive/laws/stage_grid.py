@@ -10,7 +10,7 @@ The duel's own sums have weights of both signs. No term here is negative, so flo
 
 from typing import NamedTuple
 
-from symsm.algebra.fields import Value
+from symsm.algebra.protocols import Value
 from symsm.derive.block import Block
 from symsm.derive.laws.duel import Duel
 from symsm.derive.laws.part import Context, Fallback, Moment
@@ -40,9 +40,8 @@ class DuelOnGrid(Duel):
     def _runs(self) -> tuple[list[_Run], list[_Run]]:
         """Those that are longer on the first server, and those that are longer on the second."""
         numbers, of_first, of_second = self.context.numbers, [], []
-        zero = 0 * numbers.one
         for stages, column in zip(self.block.shapes, self.block.columns(numbers), strict=True):
-            x, y = (column.get(server, zero) for server in self.block.servers)
+            x, y = (column.get(server, numbers.zero) for server in self.block.servers)
             if numbers.sign(y - x) > 0:
                 of_second.append(_Run(stages, y, x))
             else:

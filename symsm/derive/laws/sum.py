@@ -10,9 +10,10 @@ from functools import cached_property
 import sympy
 
 from symsm import limits
-from symsm.algebra.fields import Field, Value
+from symsm.algebra.fields import Field
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
