@@ -1,7 +1,5 @@
 """The largest arrival rate that meets a target for the sojourn time."""
 
-from typing import Any
-
 from flint import arb, fmpq
 
 from symsm.algebra.rational_functions import to_fmpq, to_rational
@@ -12,14 +10,14 @@ from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError
-from symsm.inputs.values import rational
+from symsm.inputs.values import Scalar, rational
 from symsm.numeric.balls import Certified, certify, digit_count
 from symsm.numeric.curve import Side
 from symsm.numeric.evaluate import evaluate, sign
 from symsm.numeric.solve import crossing
 
 
-def largest_arrival_rate(service: ServiceLaw, sojourn: Any, probability: Any, digits: Any) -> Certified:
+def largest_arrival_rate(service: ServiceLaw, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
     count = digit_count(digits)
     deadline, share = to_fmpq(rational(sojourn, "sojourn")), to_fmpq(rational(probability, "probability"))
     if deadline <= 0:

@@ -1,22 +1,17 @@
 """LaTeX for a manuscript, text, and what Jupyter shows, from any of symsm's objects."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
 from symsm.algebra.strings import brief
 from symsm.checks.report import Report
-from symsm.distribution import Distribution
 from symsm.errors import InputError, SymsmError
 from symsm.formula.core import Formula
 from symsm.inputs.origins import origin
 from symsm.inputs.values import formula_value
-from symsm.jobs import Jobs
-from symsm.model import SplitMerge
 from symsm.numeric.balls import Certified
 from symsm.publish import pages, reports
-from symsm.queue import Queue
 from symsm.typeset.page import Outline, Page
 from symsm.typeset.printers import Text
 from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
@@ -26,9 +21,10 @@ _NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
 _HINT = "symsm.latex prints its formulas in full."
 
 
-def _as_formula(obj: Any, conditions: Sequence[sympy.Basic] | None) -> Formula:
-    formula = obj
-    if not isinstance(obj, Formula):
+def _as_formula(obj: object, conditions: Sequence[sympy.Basic] | None) -> Formula:
+    if isinstance(obj, Formula):
+        formula = obj
+    else:
         value = formula_value(obj, "the expression")
         formula = (origin(value) if isinstance(obj, sympy.Expr) else None) or Formula("", value)
     if conditions is None:
@@ -40,7 +36,7 @@ def _as_formula(obj: Any, conditions: Sequence[sympy.Basic] | None) -> Formula:
 
 
 def latex(
-    obj: Any,
+    obj: object,
     lhs: str | None = None,
     *,
     conditions: Sequence[sympy.Basic] | None = None,
@@ -57,6 +53,7 @@ def latex(
     are those of the decimals beside exact numbers, which stand alone if `exact` is false. For one formula, `lhs`
     is LaTeX for its left side, and `conditions` replaces the relations under which symsm derived it.
 
+    >>> from symsm import SplitMerge
     >>> print(latex(SplitMerge([2], ["lambda"], [[1]]).completion_time.mean(), lhs=r"\mathbb{E}[M]"))
     \begin{align*}
     \mathbb{E}[M] &= \frac{2}{\lambda}
@@ -65,7 +62,7 @@ def latex(
     size = layout_named(layout)
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
-    is_whole = isinstance(obj, SplitMerge | Queue | Distribution | Jobs | Report | list | tuple)
+    is_whole = isinstance(obj, pages.Shown | Report | list | tuple)
     if is_whole and (lhs is not None or conditions):
         raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
     if isinstance(obj, Report):
@@ -76,7 +73,7 @@ def latex(
         if not obj:
             raise InputError("the list of formulas is empty")
         page = pages.of_formulas([_as_formula(each, None) for each in obj], digits, exact=exact)
-    elif is_whole:
+    elif isinstance(obj, pages.Shown):
         page = pages.of_object(obj, digits, exact=exact)
     else:
         with_decimals = isinstance(obj, Formula) or digits is not None or not exact
@@ -99,7 +96,7 @@ def left_side(formula: Formula) -> str:
     return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
 
 
-def notebook(obj: Any) -> str:
+def notebook(obj: Formula | Report | pages.Shown) -> str:
     """The fullest page that is short. Showing an object must be quick, so only a small model is derived for it."""
     if isinstance(obj, Formula):
         return for_notebook(pages.of_formulas([obj], None))

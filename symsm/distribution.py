@@ -1,12 +1,12 @@
 """The exact distribution of a time."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache, cached_property, partial
-from typing import Any
 
 import mpmath
 import sympy
+from flint import fmpq
 
 from symsm import limits
 from symsm.algebra.strings import brief
@@ -17,8 +17,8 @@ from symsm.derive.drafting import function_label, moment_label
 from symsm.derive.waiting import Law, composer_of
 from symsm.errors import InputError
 from symsm.formula.core import Formula
-from symsm.inputs.values import exact, probability, whole
-from symsm.members import Exact, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.inputs.values import Scalar, exact, probability, whole
+from symsm.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
 from symsm.numeric.balls import digit_count
 from symsm.numeric.curve import Curve
 from symsm.numeric.evaluate import sign
@@ -37,7 +37,7 @@ class Distribution(WithFormulas):
 
     exact_members = ("cdf", "sf", "pdf", "laplace", "moment", "mean", "var", "std")
 
-    def __init__(self, law: Law, whole_job: Law, owner: Any, member: str, index: int | None = None) -> None:
+    def __init__(self, law: Law, whole_job: Law, owner: object, member: str, index: int | None = None) -> None:
         """`whole_job` is the law of M in the same model. The rest says where this object is found."""
         self.law = law
         self._whole_job = whole_job.service
@@ -45,7 +45,7 @@ class Distribution(WithFormulas):
         self._composer, self._time = composer_of(law)
         self._in_time = cache(lambda kind: law.function(kind, t))
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+    def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
         owner, member, index = self._origin
         return (getattr, (owner, member)) if index is None else (operator.getitem, (_Member(owner, member), index))
@@ -75,7 +75,7 @@ class Distribution(WithFormulas):
         """
         return tuple(dict.fromkeys((*self._whole_job.ordering, *self.law.conditions)))
 
-    def _argument(self, value: Any, default: sympy.Symbol, what: str) -> sympy.Expr:
+    def _argument(self, value: Scalar, default: sympy.Symbol, what: str) -> sympy.Expr:
         argument = exact(value, what)
         if argument == default and default.name in self.symbols:
             raise InputError(f"the model has a parameter named {default.name}; pass another symbol as {what}")
@@ -84,7 +84,7 @@ class Distribution(WithFormulas):
             raise InputError(f"x must be real, not {brief(argument)}")
         return argument
 
-    def _function(self, kind: Kind, value: Any) -> Exact:
+    def _function(self, kind: Kind, value: Scalar) -> Exact:
         law, below = self.law, sympy.Integer(kind == "sf")
         label = function_label(law.subject, kind)
 
@@ -109,22 +109,22 @@ class Distribution(WithFormulas):
         expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
         return Exact((kind, x), expression, formula, bool(law.symbols))
 
-    def _cdf(self, x: Any) -> Exact:
+    def _cdf(self, x: Scalar) -> Exact:
         return self._function("cdf", x)
 
-    def _sf(self, x: Any) -> Exact:
+    def _sf(self, x: Scalar) -> Exact:
         return self._function("sf", x)
 
-    def _pdf(self, x: Any) -> Exact:
+    def _pdf(self, x: Scalar) -> Exact:
         return self._function("pdf", x)
 
-    def _laplace(self, value: Any) -> Exact:
+    def _laplace(self, value: Scalar) -> Exact:
         z = self._argument(value, s, "z")
         expression = partial(self.law.laplace, z) if z != 0 else lambda: sympy.S.One
         is_guarded = bool(self.law.symbols) or not z.is_nonnegative
         return Exact(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
 
-    def _moment(self, order: Any) -> Exact:
+    def _moment(self, order: int) -> Exact:
         n = whole(order, "the order", 0, limits.MOMENT_ORDER)
         if n == 0:
             one = Formula(moment_label(self.law.subject, 0), sympy.S.One)
@@ -146,7 +146,7 @@ class Distribution(WithFormulas):
 
         return Exact(("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols))
 
-    def cdf(self, x: Any = t) -> sympy.Expr:
+    def cdf(self, x: Scalar = t) -> sympy.Expr:
         """P(Z ≤ x); for the completion time, G_M(x).
 
         >>> from symsm import SplitMerge
@@ -156,7 +156,7 @@ class Distribution(WithFormulas):
         """
         return self._value(self._cdf(x))
 
-    def sf(self, x: Any = t) -> sympy.Expr:
+    def sf(self, x: Scalar = t) -> sympy.Expr:
         """P(Z > x) = 1 − cdf(x).
 
         >>> from symsm import SplitMerge
@@ -165,7 +165,7 @@ class Distribution(WithFormulas):
         """
         return self._value(self._sf(x))
 
-    def pdf(self, x: Any = t) -> sympy.Expr:
+    def pdf(self, x: Scalar = t) -> sympy.Expr:
         """d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
 
         >>> from symsm import SplitMerge
@@ -174,7 +174,7 @@ class Distribution(WithFormulas):
         """
         return self._value(self._pdf(x))
 
-    def laplace(self, z: Any = s) -> sympy.Expr:
+    def laplace(self, z: Scalar = s) -> sympy.Expr:
         """E[e^(−zZ)].
 
         >>> from symsm import SplitMerge
@@ -219,7 +219,7 @@ class Distribution(WithFormulas):
         """
         return self._value(self._std())
 
-    def ppf(self, q: Any, digits: int = 15) -> mpmath.mpf:
+    def ppf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
         """The least x with P(Z ≤ x) ≥ q, every digit certified.
 
         >>> from symsm import SplitMerge
@@ -228,7 +228,7 @@ class Distribution(WithFormulas):
         """
         return self._quantile(1 - probability(q), digits)
 
-    def isf(self, q: Any, digits: int = 15) -> mpmath.mpf:
+    def isf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
         """The least x with P(Z > x) ≤ q, every digit certified.
 
         >>> from symsm import SplitMerge
@@ -242,7 +242,7 @@ class Distribution(WithFormulas):
         check_quantile_is_numeric(self.law.symbols)
         return curve_of(self.law)
 
-    def _quantile(self, upper_tail: Any, digits: int) -> mpmath.mpf:
+    def _quantile(self, upper_tail: fmpq, digits: int) -> mpmath.mpf:
         count = digit_count(digits)
         if upper_tail == 0 and self.curve.unshifted.start > 0:
             return mpmath.inf
@@ -261,11 +261,11 @@ class Distribution(WithFormulas):
 class _Member:
     """Unpickles as an attribute of its owner."""
 
-    def __init__(self, owner: Any, name: str) -> None:
+    def __init__(self, owner: object, name: str) -> None:
         self._arguments = owner, name
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+    def __reduce__(self) -> Reduced:
         return getattr, self._arguments
 
-    def __getitem__(self, index: int) -> Any:
+    def __getitem__(self, index: int) -> object:
         return getattr(*self._arguments)[index]

@@ -1,7 +1,5 @@
 """Exact simplification and equality of whatever users pass in."""
 
-from typing import Any
-
 import sympy
 
 from symsm.algebra.definitions import unfolded
@@ -10,10 +8,10 @@ from symsm.algebra.special import in_standard_terms
 from symsm.algebra.trees import nodes
 from symsm.formula.core import Formula
 from symsm.inputs.origins import origin, remember
-from symsm.inputs.values import formula_value
+from symsm.inputs.values import Scalar, formula_value
 
 
-def simplify(expr: Any) -> sympy.Expr:
+def simplify(expr: Scalar) -> sympy.Expr:
     """A rational function as one reduced, factored fraction P/Q.
 
     In an exponential polynomial Σ c exp(e), each c and e is simplified.
@@ -34,7 +32,7 @@ def _has_sums(expression: sympy.Expr) -> bool:
     return any(isinstance(node, sympy.Sum) for node in nodes(expression))
 
 
-def identical(x: Any, y: Any) -> bool:
+def identical(x: Scalar, y: Scalar) -> bool:
     """Whether x = y for all values of the symbols, decided exactly.
 
     Both are rational functions, or sums Σ c exp(e) of them, as expressions, Formulas or text.

@@ -1,8 +1,6 @@
 """The distribution of the number of jobs in the system."""
 
-from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import sympy
 
@@ -13,8 +11,8 @@ from symsm.derive.recipes import JOBS_VARIANCE, MEAN_JOBS, Side
 from symsm.derive.waiting import QueueLaw
 from symsm.errors import InputError
 from symsm.formula.core import Formula
-from symsm.inputs.values import exact, probability, rational
-from symsm.members import Exact, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.inputs.values import Scalar, exact, probability, rational
+from symsm.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
 from symsm.twin.jobs import JobsTwin
 
 _Z = sympy.Symbol("z", positive=True)
@@ -31,11 +29,11 @@ class Jobs(WithFormulas):
 
     exact_members = ("pmf", "cdf", "sf", "mean", "var", "pgf")
 
-    def __init__(self, sojourn: QueueLaw, queue: Any) -> None:
+    def __init__(self, sojourn: QueueLaw, queue: object) -> None:
         self.law = JobsLaw(sojourn)
         self._queue = queue
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+    def __reduce__(self) -> Reduced:
         return getattr, (self._queue, "jobs")
 
     def __eq__(self, other: object) -> bool:
@@ -47,7 +45,7 @@ class Jobs(WithFormulas):
     def __repr__(self) -> str:
         return f"{self._queue!r}.jobs"
 
-    def _probability(self, side: Side, n: Any) -> Exact:
+    def _probability(self, side: Side, n: Scalar) -> Exact:
         number = rational(n, "the number of jobs")
         if side == "pmf" and number.denominator != 1:
             zero, argument = sympy.S.Zero, sympy.Rational(number)
@@ -57,13 +55,13 @@ class Jobs(WithFormulas):
         )
         return Exact((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
 
-    def _pmf(self, n: Any) -> Exact:
+    def _pmf(self, n: Scalar) -> Exact:
         return self._probability("pmf", n)
 
-    def _cdf(self, n: Any) -> Exact:
+    def _cdf(self, n: Scalar) -> Exact:
         return self._probability("cdf", n)
 
-    def _sf(self, n: Any) -> Exact:
+    def _sf(self, n: Scalar) -> Exact:
         return self._probability("sf", n)
 
     def _mean(self) -> Exact:
@@ -72,7 +70,7 @@ class Jobs(WithFormulas):
     def _var(self) -> Exact:
         return by_recipe(self.law.sojourn.composer, JOBS_VARIANCE)
 
-    def _pgf(self, value: Any) -> Exact:
+    def _pgf(self, value: Scalar) -> Exact:
         z, symbols = exact(value, "z"), self.law.sojourn.symbols
         if z == _Z and _Z.name in symbols:
             raise InputError("the model has a parameter named z; pass another symbol as z")
@@ -80,7 +78,7 @@ class Jobs(WithFormulas):
         formula = cache(partial(self.law.generating_formula, z))
         return Exact(("pgf", z), lambda: formula().expr, formula)
 
-    def pgf(self, z: Any = _Z) -> sympy.Expr:
+    def pgf(self, z: Scalar = _Z) -> sympy.Expr:
         """E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
 
         >>> from symsm import SplitMerge
@@ -89,7 +87,7 @@ class Jobs(WithFormulas):
         """
         return self._value(self._pgf(z))
 
-    def pmf(self, n: Any) -> sympy.Expr:
+    def pmf(self, n: Scalar) -> sympy.Expr:
         """P(N = n).
 
         >>> from symsm import SplitMerge
@@ -98,7 +96,7 @@ class Jobs(WithFormulas):
         """
         return self._value(self._pmf(n))
 
-    def cdf(self, n: Any) -> sympy.Expr:
+    def cdf(self, n: Scalar) -> sympy.Expr:
         """P(N ≤ n).
 
         >>> from symsm import SplitMerge
@@ -107,7 +105,7 @@ class Jobs(WithFormulas):
         """
         return self._value(self._cdf(n))
 
-    def sf(self, n: Any) -> sympy.Expr:
+    def sf(self, n: Scalar) -> sympy.Expr:
         """P(N > n).
 
         >>> from symsm import SplitMerge
@@ -134,7 +132,7 @@ class Jobs(WithFormulas):
         """
         return self._value(self._var())
 
-    def ppf(self, q: Any) -> int | float:
+    def ppf(self, q: Scalar) -> int | float:
         """The least n with P(N ≤ n) ≥ q, decided exactly; infinity for q = 1.
 
         >>> from symsm import SplitMerge

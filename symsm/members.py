@@ -1,7 +1,7 @@
 """What the objects that users hold have in common: results that are both an expression and a Formula."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from operator import methodcaller
 from typing import Any, NamedTuple
@@ -16,11 +16,14 @@ from symsm.errors import InputError
 from symsm.formula.core import Formula
 from symsm.inputs.origins import remember
 
+# What ``__reduce__`` gives: a public callable, and its arguments.
+Reduced = tuple[Callable[..., object], tuple[object, ...]]
+
 
 class Exact(NamedTuple):
     """One result, with its arguments checked. `key` tells it from the object's other results."""
 
-    key: tuple[Any, ...]
+    key: tuple[Hashable, ...]
     expression: Callable[[], sympy.Expr]
     formula: Callable[[], Formula]
     may_have_conditions: bool = True
@@ -49,7 +52,7 @@ class WithFormulas(hooks.Shown):
 
     exact_members: tuple[str, ...]
 
-    def formula(self, name: str, /, *arguments: Any, **keywords: Any) -> Any:
+    def formula(self, name: str, /, *arguments: object, **keywords: object) -> Any:
         """An exact member, by name and with its arguments, as a `Formula`; a tuple of them if the member gives a tuple.
 
         >>> from symsm import SplitMerge
@@ -66,7 +69,7 @@ class WithFormulas(hooks.Shown):
         bound.apply_defaults()
         return self._formula(name, bound.args)
 
-    def _formula(self, name: str, arguments: tuple[Any, ...]) -> Any:
+    def _formula(self, name: str, arguments: tuple[object, ...]) -> Any:
         # Only public names go into a pickle of the result.
         expand = partial(methodcaller(name, *arguments), self)
         return getattr(self, f"_{name}")(*arguments).formula().expanding_to(expand)

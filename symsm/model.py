@@ -1,12 +1,13 @@
 """The split-merge model: the object that users start from."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from operator import methodcaller
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy
 
 from symsm.algebra.strings import brief, plain
@@ -19,8 +20,8 @@ from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
 from symsm.errors import InputError
 from symsm.formula.core import Formula
-from symsm.inputs.values import bind, exact
-from symsm.members import Exact, WithFormulas
+from symsm.inputs.values import Scalar, Scalars, bind, exact
+from symsm.members import Exact, Reduced, WithFormulas
 from symsm.queue import Queue
 from symsm.symbols import nu
 from symsm.twin.model import ModelTwin
@@ -50,14 +51,14 @@ class SplitMerge(WithFormulas):
 
     def __init__(
         self,
-        shapes: Any,
-        rates: Any = None,
-        loadings: Any = None,
+        shapes: Scalars,
+        rates: Scalars | None = None,
+        loadings: Sequence[Scalars] | np.ndarray | None = None,
         *,
         wait_for: int | None = None,
-        near: Mapping[Any, Any] | None = None,
-        delay: Any = 0,
-        **unknown: Any,
+        near: Mapping[str | sympy.Symbol, Scalar] | None = None,
+        delay: Scalar = 0,
+        **unknown: object,
     ) -> None:
         if unknown:
             raise InputError(
@@ -71,11 +72,11 @@ class SplitMerge(WithFormulas):
     def homogeneous(
         cls,
         servers: int | str | sympy.Expr,
-        shapes: Any,
-        rates: Any = None,
+        shapes: Scalars | Scalar,
+        rates: Scalars | Scalar | None = None,
         *,
         wait_for: int | str | sympy.Expr | None = None,
-        delay: Any = 0,
+        delay: Scalar = 0,
     ) -> "SplitMerge":
         """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
 
@@ -89,7 +90,9 @@ class SplitMerge(WithFormulas):
         return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
 
     @classmethod
-    def from_moments(cls, means: Any, variances: Any, correlation: Any, *, wait_for: int | None = None) -> "SplitMerge":
+    def from_moments(
+        cls, means: Scalars, variances: Scalars, correlation: Scalar, *, wait_for: int | None = None
+    ) -> "SplitMerge":
         """Gamma subtask times with just these moments, and one shared factor (Cheriyan's model).
 
         X_i = θ_i (U₀ + U_i) with θ = variance/mean. U₀ has the shape α, and U_i the shape k_i − α with
@@ -100,7 +103,7 @@ class SplitMerge(WithFormulas):
         """
         return model_of(ServiceLaw(cheriyan(means, variances, correlation, wait_for)))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
 
     def __delattr__(self, name: str) -> None:
@@ -112,7 +115,7 @@ class SplitMerge(WithFormulas):
     def __hash__(self) -> int:
         return hash(self.parameters)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
         options = self._options
         if self._is_large and (like := self.parameters.like_servers):
@@ -206,17 +209,22 @@ class SplitMerge(WithFormulas):
         servers = range(self.parameters.servers)
         return tuple(Distribution(self.law.subtask(i), self.law, self, "subtask_times", i) for i in servers)
 
-    def _of_two_servers(self, value: Any, formula: Any, *indices: Any) -> Exact:
+    def _of_two_servers(
+        self,
+        value: Callable[[Parameters, int, int], sympy.Expr],
+        formula: Callable[[ServiceLaw, int, int], Formula],
+        *indices: int,
+    ) -> Exact:
         i, j = map(self.parameters.checked_server, indices)
         return Exact((value, i, j), partial(value, self.parameters, i, j), partial(formula, self.law, i, j))
 
-    def _covariance(self, i: Any, j: Any) -> Exact:
+    def _covariance(self, i: int, j: int) -> Exact:
         return self._of_two_servers(dependence.covariance, dependence.covariance_formula, i, j)
 
-    def _correlation(self, i: Any, j: Any) -> Exact:
+    def _correlation(self, i: int, j: int) -> Exact:
         return self._of_two_servers(dependence.correlation, dependence.correlation_formula, i, j)
 
-    def _joint_pdf(self, x: Any, y: Any) -> Exact:
+    def _joint_pdf(self, x: Scalar, y: Scalar) -> Exact:
         parameters = self.parameters
         if not parameters.is_two_by_two:
             raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {parameters.servers} on {len(self.shapes)}")
@@ -225,7 +233,7 @@ class SplitMerge(WithFormulas):
         value = partial(dependence.joint_density, parameters, *point)
         return Exact(("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False)
 
-    def _formula(self, name: str, arguments: tuple[Any, ...]) -> Any:
+    def _formula(self, name: str, arguments: tuple[object, ...]) -> Formula | tuple[Formula, ...]:
         return self.law.deciding_formulas if name == "deciding_probabilities" else super()._formula(name, arguments)
 
     def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
@@ -244,7 +252,7 @@ class SplitMerge(WithFormulas):
         """
         return self._value(self._correlation(i, j))
 
-    def joint_pdf(self, x: Any, y: Any) -> sympy.Expr:
+    def joint_pdf(self, x: Scalar, y: Scalar) -> sympy.Expr:
         """f(x, y) = f_U(u) f_V(v) / |Δ| with u = (dx − by)/Δ and v = (ay − cx)/Δ; 0 off that wedge.
 
         >>> model = SplitMerge((1, 1), (1, 1), [[2, 1], [1, 2]])
@@ -267,7 +275,7 @@ class SplitMerge(WithFormulas):
 
         return tuple(itertools.starmap(chance, enumerate(self.law.deciding_formulas)))
 
-    def subs(self, /, **values: Any) -> "SplitMerge":
+    def subs(self, /, **values: Scalar) -> "SplitMerge":
         """The model at these values, derived anew, so ties and other orderings come out right.
 
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
@@ -289,7 +297,7 @@ class SplitMerge(WithFormulas):
         """Like `independent`, but its results are always marked as the benchmark's."""
         return model_of(self.law.benchmark)
 
-    def queue(self, arrival_rate: Any = None, *, load: Any = None) -> Queue:
+    def queue(self, arrival_rate: Scalar | None = None, *, load: Scalar | None = None) -> Queue:
         """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
 
         The arrival rate is the symbol ν by default. With `load` it is load/E[M], wherever the model is taken.
@@ -301,7 +309,7 @@ class SplitMerge(WithFormulas):
         """
         return Queue(self, nu if arrival_rate is None and load is None else arrival_rate, load)
 
-    def max_arrival_rate(self, sojourn: Any, probability: Any, digits: int = 15) -> mpmath.mpf:
+    def max_arrival_rate(self, sojourn: Scalar, probability: Scalar, digits: int = 15) -> mpmath.mpf:
         """The largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.
 
         >>> SplitMerge([1], [5], [[1]]).max_arrival_rate(sojourn=1, probability=0.95)
@@ -326,7 +334,7 @@ def model_of(law: ServiceLaw) -> SplitMerge:
     return model
 
 
-def model_and_queue(subject: Any, caller: str) -> tuple[SplitMerge, Queue | None]:
+def model_and_queue(subject: object, caller: str) -> tuple[SplitMerge, Queue | None]:
     """For a function that takes either."""
     if isinstance(subject, Queue):
         return subject.model, subject

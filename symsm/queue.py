@@ -14,9 +14,9 @@ from symsm.derive.composer import Composer
 from symsm.derive.waiting import QueueLaw
 from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import bind
+from symsm.inputs.values import Scalar, bind
 from symsm.jobs import Jobs
-from symsm.members import Exact, WithFormulas, by_recipe
+from symsm.members import Exact, Reduced, WithFormulas, by_recipe
 from symsm.twin.queue import QueueTwin
 
 
@@ -33,7 +33,7 @@ class Queue(WithFormulas):
 
     exact_members = ("utilization", "mean_jobs", "independence_gap")
 
-    def __init__(self, model: Any, arrival_rate: Any, load: Any = None) -> None:
+    def __init__(self, model: Any, arrival_rate: Scalar | None, load: Scalar | None = None) -> None:
         if arrival_rate is not None and load is not None:
             raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
         self._model = model
@@ -43,7 +43,7 @@ class Queue(WithFormulas):
         with suppress(LimitError, InputError):
             self.law.composer.stability.require_in_some_ordering()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         value, is_load = self._arrivals
         return methodcaller("queue", load=value) if is_load else methodcaller("queue", value), (self._model,)
 
@@ -56,7 +56,7 @@ class Queue(WithFormulas):
     def __repr__(self) -> str:
         return f"{self._model!r}.queue({'load=' * self._arrivals.is_load}{plain(self._arrivals.value)})"
 
-    def subs(self, /, **values: Any) -> "Queue":
+    def subs(self, /, **values: Scalar) -> "Queue":
         """The queue at these values, derived anew. A fixed load stays fixed.
 
         >>> from symsm import SplitMerge

@@ -9,7 +9,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from symsm import limits
 from symsm.algebra.strings import brief
@@ -47,7 +47,7 @@ class Kind(NamedTuple):
     most_bytes: int = limits.FILE_BYTES
 
 
-def contents(source: Any, most: int = limits.FILE_BYTES) -> bytes | str:
+def contents(source: object, most: int = limits.FILE_BYTES) -> bytes | str:
     """What a path, "-" or an open file holds, refused quickly if that is too much."""
     try:
         if isinstance(source, str) and source == "-":

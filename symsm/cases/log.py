@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from symsm import limits
 from symsm.algebra.strings import brief
@@ -18,8 +18,7 @@ from symsm.cases.reading import SUMMARY_LABELS, grid_of
 from symsm.cases.records import is_frame
 from symsm.cases.workbook import Number
 from symsm.errors import InputError, LimitError
-
-Array = NDArray[np.float64]
+from symsm.numeric.arrays import Array
 
 FEWEST_ROWS = 5
 _NUMBER = re.compile(
@@ -124,7 +123,7 @@ def _job_rows(grid: Grid, notes: list[str]) -> list[Row]:
 
 
 def _columns_of_file(
-    source: Any, encoding: str | None, sheet: str | None, notes: list[str]
+    source: object, encoding: str | None, sheet: str | None, notes: list[str]
 ) -> tuple[list[_Column], list[int]]:
     grid = grid_of(source, encoding, sheet, TIMES)
     notes += grid.notes
@@ -140,7 +139,7 @@ def _columns_of_file(
     return list(map(_Column, headings, cells)), [number for number, _ in rows]
 
 
-def _in_memory(values: Any) -> Sequence[str] | Array:
+def _in_memory(values: ArrayLike) -> Sequence[str] | Array:
     array = np.asarray(values)
     if array.dtype.kind in "fiu":
         return array.astype(float)
@@ -255,7 +254,7 @@ def _servers(columns: list[_Column], rows: list[int], are_chosen: bool, notes: l
     return kept
 
 
-def read_log(source: Any, wanted: Sequence[object] | None, encoding: str | None, sheet: str | None) -> Log:
+def read_log(source: object, wanted: Sequence[object] | None, encoding: str | None, sheet: str | None) -> Log:
     notes: list[str] = []
     is_held = isinstance(source, np.ndarray | list | tuple | dict) or is_frame(source)
     columns, rows = _columns_in_memory(source) if is_held else _columns_of_file(source, encoding, sheet, notes)

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
@@ -36,7 +35,7 @@ class CaseFile:
     notes: list[str]
 
 
-def grid_of(source: Any, encoding: str | None, sheet: str | None, kind: Kind, with_claims: bool = False) -> Grid:
+def grid_of(source: object, encoding: str | None, sheet: str | None, kind: Kind, with_claims: bool = False) -> Grid:
     data = contents(source, kind.most_bytes)
     if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
@@ -45,7 +44,7 @@ def grid_of(source: Any, encoding: str | None, sheet: str | None, kind: Kind, wi
     return delimited(data, encoding, kind)
 
 
-def read_cases(source: Any, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
+def read_cases(source: object, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
     grid = records(source) if are_records(source) else grid_of(source, encoding, sheet, CASES, with_claims)
     positions = _positions(grid, with_claims)
     rows = grid.rows if grid.is_tidy else _data_rows(grid)

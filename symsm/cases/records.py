@@ -15,15 +15,15 @@ from symsm.errors import InputError, LimitError
 from symsm.inputs.values import shortest_text
 
 
-def is_frame(source: Any) -> bool:
+def is_frame(source: object) -> bool:
     return hasattr(source, "columns") and hasattr(source, "index") and hasattr(source, "items")
 
 
-def are_records(source: Any) -> bool:
+def are_records(source: object) -> bool:
     return isinstance(source, list | tuple | Mapping) or is_frame(source)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return Number(Decimal(shortest_text(value))) if np.isfinite(value) else "" if np.isnan(value) else str(value)
     if isinstance(value, int | np.integer | Decimal) and not isinstance(value, bool):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy
 from flint import fmpq
@@ -12,6 +12,7 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.cases.reading import Case
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
+from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
 from symsm.model import model_of
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
@@ -51,7 +52,7 @@ class Exact:
 class Quantile:
     """A point of a distribution, which has no closed form."""
 
-    distribution: Any
+    distribution: Distribution
     level: sympy.Rational
 
     def significant(self, digits: int) -> Certified:

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -13,8 +12,9 @@ from symsm.algebra.strings import brief
 from symsm.cases.reading import Case
 from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import check_names, exact
-from symsm.model import model_and_queue
+from symsm.inputs.values import check_names, exact, is_one_value
+from symsm.model import SplitMerge, model_and_queue
+from symsm.queue import Queue
 from symsm.results import Result, Subject
 from symsm.symbols import nu
 from symsm.typeset.notation import Notation
@@ -36,27 +36,25 @@ def _range(name: str, text: str) -> tuple[sympy.Expr, sympy.Expr, int]:
     return start, step, int((stop - start) / step) + 1
 
 
-def _listed(name: str, given: Any) -> Any:
+def _listed(name: str, given: object) -> Collection[object]:
     if isinstance(given, str):
         return given.split(",")
     if isinstance(given, Mapping | set | frozenset) or (isinstance(given, np.ndarray) and given.ndim > 1):
         raise InputError(f"the values of {name} must be a list, not {brief(given)}")
-    return given if isinstance(given, range | list | tuple) or np.ndim(given) else [given]
+    return given if isinstance(given, Collection) and (isinstance(given, range) or not is_one_value(given)) else [given]
 
 
-def _count(name: str, given: Any) -> int:
-    return (
-        sum(_range(name, x)[2] if ":" in x else 1 for x in given.split(","))
-        if isinstance(given, str)
-        else len(_listed(name, given))
-    )
+def _count(name: str, given: object) -> int:
+    if isinstance(given, str):
+        return sum(_range(name, x)[2] if ":" in x else 1 for x in given.split(","))
+    return len(_listed(name, given))
 
 
-def _values(name: str, given: Any) -> list[sympy.Expr]:
+def _values(name: str, given: object) -> list[sympy.Expr]:
     values = []
     for item in _listed(name, given):
-        if isinstance(given, str) and ":" in item:
-            start, step, count = _range(name, item)
+        if isinstance(given, str) and ":" in str(item):
+            start, step, count = _range(name, str(item))
             values += [start + k * step for k in range(count)]
         elif (value := exact(item, f"a value of {name}")).is_number:
             values.append(value)
@@ -70,7 +68,7 @@ def _values(name: str, given: Any) -> list[sympy.Expr]:
 class Varied:
     """A model or a queue, and the values of its symbols. Varying nu makes a queue of a model."""
 
-    def __init__(self, model_or_queue: Any, vary: Any, caller: str) -> None:
+    def __init__(self, model_or_queue: SplitMerge | Queue, vary: object, caller: str) -> None:
         self.model, queue = model_and_queue(model_or_queue, caller)
         if not isinstance(vary, Mapping | None):
             raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
@@ -94,7 +92,7 @@ class Varied:
     def notation(self, names: Mapping[str, str] | None) -> Notation:
         return Notation(self.values, names=names)
 
-    def result(self, name: Any, what: str) -> Result:
+    def result(self, name: object, what: str) -> Result:
         servers = self.model.parameters.servers
         if (result := results.find(name, servers)) is None:
             raise InputError(

@@ -1,24 +1,26 @@
 """Two factors of any shapes: every result as one integral over the beta variable Z in M = S·g(Z)."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 from flint import fmpq
+from mpmath import MPContext
 
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, integrate, real
 
 _TAME = 20
+# From one Z to another, and the line (A, B) that g follows there.
+_Piece = tuple[fmpq, fmpq, tuple[fmpq, fmpq]]
 
 
-def gamma_term(mp: Any, shape: Real, x: Real, log_gamma: Real) -> Real:
+def gamma_term(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
     """x^α e^(−x) / Γ(α + 1), given the logarithm of that Γ."""
     return mp.exp(shape * mp.log(x) - x - log_gamma)
 
 
-def gamma_cdf(mp: Any, shape: Real, x: Real, log_gamma: Real) -> Real:
+def gamma_cdf(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
     """P(α, x) by its series of positive terms, in fixed point: mpmath's own is far slower, and can give up."""
     nats = 2.4 * mp.dps
     if x > shape + nats + mp.sqrt(2 * shape * nats):
@@ -33,9 +35,9 @@ def gamma_cdf(mp: Any, shape: Real, x: Real, log_gamma: Real) -> Real:
     return mp.ldexp(total, -bits) * gamma_term(mp, shape, x, log_gamma)
 
 
-def _pieces(lines: list[tuple[fmpq, fmpq]], place: int) -> list[tuple[fmpq, fmpq, tuple[fmpq, fmpq]]]:
+def _pieces(lines: list[tuple[fmpq, fmpq]], place: int) -> list[_Piece]:
     """(from, to, line) of the place-th lowest of the lines AZ + B(1 − Z), for Z from 0 to 1."""
-    pieces, z = list[tuple[fmpq, fmpq, tuple[fmpq, fmpq]]](), fmpq(0)
+    pieces, z = list[_Piece](), fmpq(0)
     while z < 1:
         a, b = sorted(lines, key=lambda line: (line[0] * z + line[1] * (1 - z), line[0] - line[1]))[place - 1]
         meetings = ((d - b) / (d - b + a - c) for c, d in lines if d - b + a - c)
@@ -84,7 +86,7 @@ class BetaIntegral:
         marks = [peak + side * spread * mp.mpf(2) ** k for side in (-1, 1) for k in range(24)]
         return [start, *sorted(mark for mark in marks if start < mark < end), end] if start < end else []
 
-    def _expect(self, function: Callable[[Real], Real], pieces: Any = None) -> Real:
+    def _expect(self, function: Callable[[Real], Real], pieces: Sequence[_Piece] | None = None) -> Real:
         """E[function(g(Z))], for a function of a size near 1."""
         total = self.mp.zero
         for low, high, line in self._pieces if pieces is None else pieces:
@@ -123,7 +125,7 @@ class BetaIntegral:
 class GammaSum:
     """The CDF of one server's time at any shapes, from its transform's series in 1/s, inverted term by term."""
 
-    def __init__(self, mp: Any, model: Description) -> None:
+    def __init__(self, mp: MPContext, model: Description) -> None:
         self.mp, self._model = mp, model
         self._shape = real(mp, sum(model.shapes, fmpq(0)))
         self._scales = [real(mp, column[0]) for column in model.columns]

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
 
 import mpmath
 import numpy as np
 import sympy
 
 from symsm import progress
+from symsm.algebra.points import Point
 from symsm.algebra.trees import symbols_in
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, real
@@ -20,13 +20,20 @@ from symsm.checks.vertex_sum import VertexSum
 from symsm.derive.laws.cones import Cones
 from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
 from symsm.formula.core import Formula
+from symsm.members import WithFormulas
 from symsm.model import SplitMerge
+from symsm.numeric.arrays import Array
+from symsm.numeric.balls import Certified
 from symsm.numeric.evaluate import certified, require_conditions
 from symsm.symbols import s, t
 
 DRAWS = 200_000
 TWIN_DIGITS = 12
 STANDARD_ERRORS = 5
+
+
+# The name of an exact member, and its arguments.
+Member = tuple[str, *tuple[object, ...]]
 
 
 class NotApplicable(Exception):
@@ -43,27 +50,27 @@ def attempted(name: str, run: Callable[[], Iterable[Check]]) -> Iterator[Check]:
         yield Check(name, str(reason), "inconclusive")
 
 
-def short(value: Any) -> sympy.Rational:
+def short(value: Real | float) -> sympy.Rational:
     return sympy.Rational(f"{float(value):.3g}")
 
 
-def as_mpf(value: Any) -> mpmath.mpf:
+def as_mpf(value: Real | float) -> mpmath.mpf:
     """A float, or a number from a private mpmath context, with every bit kept."""
     return mpmath.mp.make_mpf(value._mpf_ if hasattr(value, "_mpf_") else mpmath.libmp.from_float(float(value)))
 
 
-def as_rational(value: Any) -> sympy.Rational:
+def as_rational(value: Real | float) -> sympy.Rational:
     return sympy.Rational(*map(int, mpmath.libmp.to_rational(as_mpf(value)._mpf_)))
 
 
-def relative_error(value: Any, reference: Any) -> sympy.Expr:
+def relative_error(value: Real | float, reference: Real | float) -> sympy.Expr:
     if not mpmath.isfinite(as_mpf(value)):
         return sympy.oo
     x, y = as_rational(value), as_rational(reference)
     return abs(x - y) / abs(y) if y else sympy.oo if x else sympy.S.Zero
 
 
-def draws_of(model: Description, count: int, seed: int) -> tuple[Any, Any]:
+def draws_of(model: Description, count: int, seed: int) -> tuple[Array, Array]:
     """Completion times from the factors themselves, and how many of them each server ended."""
     rng, times, ended = np.random.default_rng(seed), [], np.zeros(model.servers)
     width = min(count, max(2**22 // model.servers, 1))
@@ -90,7 +97,7 @@ class Case:
     def __post_init__(self) -> None:
         self.mp = context(self.digits + 10)
         # Each Formula that was checked, with its argument and its reference value, for reading back from LaTeX.
-        self.printed: list[tuple[Formula, dict[sympy.Symbol, Any], Real]] = []
+        self.printed: list[tuple[Formula, dict[sympy.Symbol, sympy.Rational], Real]] = []
         self.moment = cache(lambda order: self.mp.mpf(self.reference.tilted(order, 0)))
         self.benchmark_moment = cache(lambda order: self.mp.mpf(self.benchmark.tilted(order, 0)))
 
@@ -115,7 +122,7 @@ class Case:
         return Description.of(self.numeric, self.digits)
 
     @cached_property
-    def sample(self) -> tuple[Any, Any]:
+    def sample(self) -> tuple[Array, Array]:
         return draws_of(self.description, DRAWS if self.description.servers <= 100 else DRAWS // 10, self.number)
 
     def require_time(self) -> None:
@@ -169,14 +176,21 @@ class Case:
     def real(self, number: sympy.Expr) -> Real:
         return real(self.mp, number) if number.is_Rational else self.mp.mpf(self.value(number))
 
-    def value(self, result: Any, at: dict[sympy.Symbol, Any] | None = None) -> Any:
+    def value(self, result: Formula | sympy.Expr, at: Point | None = None) -> Certified:
         point = self.point | (at or {})
         if isinstance(result, Formula):
             require_conditions(result, point)
             return certified(result.rhs, point, self.digits + 5, result.where)
         return certified(sympy.S(result), point, self.digits + 5)
 
-    def both(self, owner: Any, member: str, *arguments: Any, at: Any = None, formula: Any = None) -> list[Any]:
+    def both(
+        self,
+        owner: WithFormulas,
+        member: str,
+        *arguments: object,
+        at: Point | None = None,
+        formula: Formula | None = None,
+    ) -> list[Certified]:
         """A result as users get it: from its member, and as a Formula. One of the two may be past a limit."""
         values, reason = [], None
         for result in (
@@ -192,7 +206,7 @@ class Case:
         return values
 
     def exact(
-        self, name: str, method: str, owner: Any, member: tuple[Any, ...], reference: Real, at: Any = None
+        self, name: str, method: str, owner: WithFormulas, member: Member, reference: Real, at: Point | None = None
     ) -> Check:
         formula = owner.formula(*member)
         values = self.both(owner, *member, at=at, formula=formula)
@@ -200,14 +214,16 @@ class Case:
             self.printed.append((formula, at or {}, reference))
         return self.compared(name, method, [(value, reference) for value in values])
 
-    def compared(self, name: str, method: str, pairs: Sequence[tuple[Any, Any]], digits: int | None = None) -> Check:
+    def compared(
+        self, name: str, method: str, pairs: Sequence[tuple[Real | float, Real | float]], digits: int | None = None
+    ) -> Check:
         """The worst of some pairs of a derived value and its reference."""
         digits = digits or self.digits
         derived, reference = max(pairs, key=lambda pair: relative_error(*pair))
         verdict = verdict_of(relative_error(derived, reference) <= sympy.Rational(1, 10**digits))
         return Check(name, method, verdict, as_mpf(derived), as_mpf(reference), digits)
 
-    def sampled(self, name: str, derived: Any, sample: Any, slack: float = 0) -> Check:
+    def sampled(self, name: str, derived: Real | float, sample: Array, slack: float = 0) -> Check:
         size = np.abs(sample).max() or 1
         mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(len(sample))
         verdict = verdict_of(abs(float(derived) - mean) <= STANDARD_ERRORS * error + slack)

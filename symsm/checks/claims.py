@@ -1,7 +1,6 @@
 """Judge a printed table, each cell at the precision at which it was printed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
@@ -81,7 +80,7 @@ def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, st
     return agrees, correct + "%" * claim.is_percentage
 
 
-def check(claims: Any, *, encoding: str | None = None, sheet: str | None = None) -> Audit:
+def check(claims: object, *, encoding: str | None = None, sheet: str | None = None) -> Audit:
     """Check the result columns of a CSV or .xlsx file of cases, given as a path or an open file.
 
     A decimal agrees if |claimed − true| is at most half a unit of its last digit, and a fraction

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import sympy
 from flint import fmpq
 
 from symsm.inputs.values import exact
+from symsm.model import SplitMerge
 from symsm.numeric.evaluate import certified
 
 _NO_DELAY = fmpq(0)
 
 
-def fraction(number: Any, digits: int) -> fmpq:
+def fraction(number: sympy.Expr | int, digits: int) -> fmpq:
     """A constant, rounded far beyond the digits to check if it is irrational."""
     value = sympy.S(number)
     value = value if value.is_Rational else exact(certified(value, {}, 2 * digits + 40), "a parameter")
@@ -31,7 +31,7 @@ class Description:
     delay: fmpq = _NO_DELAY
 
     @classmethod
-    def of(cls, model: Any, digits: int) -> "Description":
+    def of(cls, model: SplitMerge, digits: int) -> "Description":
         factors = [
             (
                 fraction(shape, digits),

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import mpmath
-from flint import acb, acb_poly, arb, fmpq_poly
+from flint import acb, acb_poly, arb, fmpq, fmpq_poly
+from mpmath import MPContext
 
 from symsm import progress
 from symsm.checks.quadrature import Real
@@ -14,7 +14,7 @@ from symsm.errors import PrecisionError
 from symsm.numeric.precision import refined
 
 # Given a context, s ↦ ∫ e^(−st) P(M > t) dt in it.
-TailTransform = Callable[[Any], Callable[[Any], Any]]
+TailTransform = Callable[[MPContext], Callable[[mpmath.mpc], mpmath.mpc]]
 
 
 def _quotient(top: list[Real], bottom: list[Real]) -> list[Real]:
@@ -43,8 +43,8 @@ def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
     exact = (bottom - top) // fmpq_poly([0, 1]), bottom
     rounded = cache(lambda _: [acb_poly([acb(c) for c in part.coeffs()]) for part in exact])
 
-    def in_context(mp: Any) -> Callable[[Any], Any]:
-        def attempt(z: Any, bits: int) -> Any:
+    def in_context(mp: MPContext) -> Callable[[mpmath.mpc], mpmath.mpc]:
+        def attempt(z: mpmath.mpc, bits: int) -> mpmath.mpc:
             point = acb(*(arb(((-1) ** sign * int(m), int(e))) for sign, m, e, _ in mp.mpc(z)._mpc_))
             above, below = (part(point) for part in rounded(bits))
             if (value := above / below).rel_accuracy_bits() < mp.prec:
@@ -57,7 +57,9 @@ def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
     return in_context
 
 
-def inverted(tail_transform: TailTransform, rate: Any, t: Real, digits: int, lost: int) -> dict[str, tuple[Real, Real]]:
+def inverted(
+    tail_transform: TailTransform, rate: fmpq, t: Real, digits: int, lost: int
+) -> dict[str, tuple[Real, Real]]:
     """The tail and the density of W and of T at t, with the precision raised until two runs agree.
 
     Cohen's method stays on a vertical line, so complex poles cannot fall outside its contour. `lost` digits
@@ -67,7 +69,7 @@ def inverted(tail_transform: TailTransform, rate: Any, t: Real, digits: int, los
     service = tail_transform(mp)
 
     @cache
-    def transforms(z: Any) -> list[Any]:
+    def transforms(z: mpmath.mpc) -> list[mpmath.mpc]:
         with mp.extradps(lost):
             tail = service(z)
             wait = idle / (1 - nu * tail)

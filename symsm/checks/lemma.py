@@ -1,7 +1,6 @@
 """Lemma 1 of the paper, written as it is printed there."""
 
 from math import factorial
-from typing import Any
 
 import sympy
 
@@ -44,7 +43,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
         )
         return mean, second_moment
 
-    def guarded(label: str, terms: list[Any]) -> sympy.Expr:
+    def guarded(label: str, terms: list[sympy.Expr]) -> sympy.Expr:
         value = sympy.Add(*terms)
         return remember(value, (model, "lemma1", label), lambda: Formula(label, value, stated=model.conditions))
 
@@ -52,13 +51,13 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     return mean, second_moment
 
 
-def _terms(*parameters: Any) -> tuple[list[Any], list[Any]]:
+def _terms(*parameters: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     alpha1, alpha2, lambda1, lambda2, a, b, c, d = parameters
     mu = (a - c) / (d - b)
     kappa = lambda1 + lambda2 * mu
     lead = lambda1**alpha1 / factorial(alpha1 - 1)
 
-    def series(weights: list[int], lambda2_shift: int, kappa_shift: int) -> Any:
+    def series(weights: list[int], lambda2_shift: int, kappa_shift: int) -> sympy.Expr:
         terms = [
             mu**k
             * lambda2 ** (k - lambda2_shift)

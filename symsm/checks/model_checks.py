@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,6 +16,7 @@ from symsm.checks.report import Check, verdict_of
 from symsm.checks.twin_checks import Expected, twin_check
 from symsm.checks.two_servers import TwoServers
 from symsm.checks.vertex_sum import VertexSum
+from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError
 from symsm.expressions import identical
 from symsm.model import SplitMerge
@@ -37,7 +37,9 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
         yield Check(f"E[M{_POWERS[order]}] against Lemma 1", method, verdict, derived, reference)
 
 
-def moment_checks(case: Case, name: str, distribution: Any, moments: list[Real], method: str) -> Iterator[Check]:
+def moment_checks(
+    case: Case, name: str, distribution: Distribution, moments: list[Real], method: str
+) -> Iterator[Check]:
     """Given the reference values of E[Z], E[Z²], …"""
     variance = moments[1] - moments[0] ** 2
     yield case.exact(f"E[{name}]", method, distribution, ("mean",), moments[0])
@@ -58,7 +60,7 @@ def twin_moments(case: Case, moments: list[Real]) -> list[Expected]:
 
 
 def function_checks(
-    case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, density: Real, method: str
+    case: Case, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, density: Real, method: str
 ) -> Iterator[Check]:
     at, time = {case.time: x}, f"{float(x):g}"
     yield case.exact(f"G_{name}({time})", method, distribution, ("cdf", case.time), 1 - tail, at)
@@ -67,7 +69,7 @@ def function_checks(
 
 
 def quantile_check(
-    case: Case, name: str, distribution: Any, x: sympy.Rational, tail: Real, method: str, digits: int
+    case: Case, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, method: str, digits: int
 ) -> Check:
     """At the reference's own probability, both quantiles must come back to x."""
     level = as_rational(tail)

@@ -8,12 +8,10 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context
-
-Array = NDArray[np.float64]
+from symsm.numeric.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 

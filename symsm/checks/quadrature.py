@@ -3,32 +3,36 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
+import sympy
+from flint import fmpq
+from mpmath import MPContext
 from mpmath.calculus.quadrature import GaussLegendre
 
 from symsm import progress
 from symsm.errors import PrecisionError
 
-Real = Any
+# A number of some private mpmath context.
+Real: TypeAlias = mpmath.mpf
 
 GUARD_DIGITS = 8
 
 
-def context(digits: int) -> Any:
+def context(digits: int) -> MPContext:
     """A private mpmath, so the caller's precision is untouched. mpmath changes it as it works, so no two share one."""
     private = mpmath.MPContext()
     private.dps = digits + GUARD_DIGITS
     return private
 
 
-def real(mp: Any, fraction: Any) -> Real:
+def real(mp: MPContext, fraction: fmpq | sympy.Rational) -> Real:
     return mp.mpf(int(fraction.p)) / int(fraction.q)
 
 
 @lru_cache(maxsize=8)
-def _bare_rule(dps: int) -> list[list[Any]]:
+def _bare_rule(dps: int) -> list[list[Real]]:
     """Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""
     mp = context(dps - GUARD_DIGITS)
     degree = 4 + sum(mp.dps > digits for digits in (26, 75, 170))
@@ -42,7 +46,7 @@ def _bare_rule(dps: int) -> list[list[Any]]:
     return [[x._mpf_ for x in row] for row in rows]
 
 
-def integrate(mp: Any, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
+def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
     """Gauss–Legendre on each piece, halving any that has not converged.
 
     The error is read from how fast the Legendre coefficients fall. ``mp.quad`` would run every
@@ -79,7 +83,7 @@ class TailQuadrature:
     """Expectations as integrals of the tail (Corollary 1), for a `unit` of time near the median."""
 
     def __init__(
-        self, mp: Any, cdf: Callable[[Real], Real], unit: Real, finest: Real, *, is_smooth: bool = True
+        self, mp: MPContext, cdf: Callable[[Real], Real], unit: Real, finest: Real, *, is_smooth: bool = True
     ) -> None:
         """A CDF that starts with a power of t that is not whole is not smooth, and is integrated over log t."""
         self._mp, self._unit, self._is_smooth = mp, unit, is_smooth

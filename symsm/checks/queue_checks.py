@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import sympy
@@ -21,8 +20,10 @@ from symsm.checks.simulation import simulate
 from symsm.checks.twin_checks import Expected, twin_check
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError, UnstableQueueError
+from symsm.numeric.balls import Certified
 from symsm.numeric.evaluate import certified, sign
 from symsm.queue import Queue
+from symsm.twin.base import Twin
 
 _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
 _TIMES = {"W": "waiting_time", "T": "sojourn_time"}
@@ -33,7 +34,7 @@ _SIMULATED_JOBS, _BATCHES = 400_000, 40
 _CAPACITY_DEGREE = 40
 
 
-def _twin_of(member: str, queue: Queue) -> Any:
+def _twin_of(member: str, queue: Queue) -> Twin:
     return getattr(queue.lambdify(), member)
 
 
@@ -217,7 +218,9 @@ class QueueChecks:
         else:
             yield at_most("E[W] ≤ E[W_ind]", self._numeric.waiting_time.mean(), benchmark.waiting_time.mean())
         grid, functions = [case.times[1] * step for step in _GRID], [completion.cdf(case.time) for completion in pair]
-        values: Any = {x: [certified(function, {case.time: x}, 20) for function in functions] for x in grid}
+        values: dict[sympy.Rational, list[Certified]] = {
+            x: [certified(function, {case.time: x}, 20) for function in functions] for x in grid
+        }
         # Both ends of the grid are close calls by nature, so the middle is shown unless one fails.
         x = next(
             (x for x in grid if as_rational(values[x][0]) < as_rational(values[x][1]) * (1 - sympy.S(10) ** -20)), None

@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 from flint import fmpq
+from mpmath import MPContext
 
 from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf, gamma_term
 from symsm.checks.description import Description
@@ -26,7 +27,7 @@ _MOST_NESTED_SERVERS, _MOST_NESTED_DIGITS = 20, 60
 
 class Reference(Protocol):
     method: str
-    mp: Any
+    mp: MPContext
 
     def cdf(self, t: Real) -> Real: ...
 
@@ -36,7 +37,7 @@ class Reference(Protocol):
         """E[Mⁿ e^(−sM)]."""
 
 
-def _group_cdf(group: Description, place: int, digits: int, mp: Any) -> Callable[[Real], Real]:
+def _group_cdf(group: Description, place: int, digits: int, mp: MPContext) -> Callable[[Real], Real]:
     """P(at least `place` servers of one linked group are done by t)."""
     if len(group.shapes) <= 1:
         scale = real(mp, sorted(sum(row) for row in group.matrix)[place - 1]) if group.shapes else 0

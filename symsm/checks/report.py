@@ -15,7 +15,7 @@ from symsm.numeric.evaluate import evaluate
 Verdict = Literal["passed", "failed", "not applicable", "inconclusive"]
 
 
-def verdict_of(holds: Any) -> Verdict:
+def verdict_of(holds: object) -> Verdict:
     return "passed" if holds else "failed"
 
 
@@ -43,7 +43,7 @@ class Check:
     line: int | None = None
     counterexample: dict[str, sympy.Expr] | None = field(default=None, hash=False)
 
-    def _shown(self, value: Any) -> str:
+    def _shown(self, value: object) -> str:
         if not isinstance(value, sympy.Expr):
             is_mpf = isinstance(value, mpmath.mpf)
             return str(mpmath.nstr(value, self.digits or 6, strip_zeros=False) if is_mpf else value)

@@ -1,7 +1,6 @@
 """The queue itself, run on draws of the latent factors."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
 from symsm.inputs.values import whole
-from symsm.numeric.sampling import generator
+from symsm.numeric.sampling import Seed, generator
 from symsm.queue import Queue
 
 # Restarting the running sum this often keeps its rounding error small.
@@ -26,7 +25,7 @@ class Simulation:
 
 
 @np.errstate(under="ignore")
-def simulate(queue: Queue, jobs: int, rng: Any = None) -> Simulation:
+def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
     """Run the queue from empty for `jobs` arrivals. `rng` is a seed or a NumPy ``Generator``.
 
     Lindley's recursion W′ = max(0, W + M − A) is a running sum less its running minimum. No exact

@@ -1,24 +1,29 @@
 """The NumPy twins against the same references, by each of their routes."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import sympy
 
 from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.quadrature import Real
 from symsm.checks.report import Check
 from symsm.model import SplitMerge
+from symsm.queue import Queue
+from symsm.twin.base import Twin
+from symsm.twin.settings import Values
 
 # A member's name, its arguments, and the value that it must give.
-Expected = tuple[str, tuple[Any, ...], Any]
+Expected = tuple[str, tuple[float, ...], Real | dict[int, Real]]
 
 # An array of this size takes another route than one number does.
 _ARRAY_SIZES = {"cdf": 160, "sf": 160, "pdf": 160, "ppf": 1, "isf": 1}
 _LARGEST_SWEPT_MATRIX = 64
+Subject = TypeVar("Subject", SplitMerge, Queue)
 
 
-def _twins(case: Case, subject: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _twins(case: Case, subject: Subject) -> Iterator[tuple[Subject, Values]]:
     """The subject with its values; then, with a symbol for the time unit, as a sweep over two equal sets."""
     yield subject, {name: case.values[name] for name in subject.law.symbols}
     model = case.numeric
@@ -31,10 +36,11 @@ def _twins(case: Case, subject: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
             wait_for=model.wait_for,
             delay=model.delay / unit,
         )
-        if not isinstance(subject, SplitMerge):
+        if isinstance(subject, SplitMerge):
+            yield swept, {"unit": np.ones(2)}
+        else:
             value, is_load = subject.law.arrivals.at(case.point)
-            swept = swept.queue(load=value) if is_load else swept.queue(value * unit)  # type: ignore[assignment]
-        yield swept, {"unit": np.ones(2)}
+            yield swept.queue(load=value) if is_load else swept.queue(value * unit), {"unit": np.ones(2)}
 
 
 def _fits_a_float(expected: Expected) -> bool:
@@ -42,7 +48,9 @@ def _fits_a_float(expected: Expected) -> bool:
     return isinstance(reference, dict) or not reference or 1e-300 < abs(reference) < 1e300
 
 
-def twin_check(case: Case, name: str, subject: Any, twin_of: Callable[[Any], Any], expected: list[Expected]) -> Check:
+def twin_check(
+    case: Case, name: str, subject: Subject, twin_of: Callable[[Subject], Twin], expected: list[Expected]
+) -> Check:
     pairs = []
     for number, (variant, values) in enumerate(_twins(case, subject)):
         twin = twin_of(variant)

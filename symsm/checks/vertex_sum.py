@@ -7,10 +7,11 @@ position are first moved by random amounts far below the digits to check.
 import itertools
 import math
 import random
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
+import mpmath
 from flint import fmpq, fmpq_mat
+from mpmath import MPContext
 
 from symsm import progress
 from symsm.checks.description import Description
@@ -18,7 +19,7 @@ from symsm.checks.quadrature import Real, context, real
 from symsm.errors import LimitError
 
 # For each rate r, the coefficients of the polynomial in t that multiplies e^(−rt).
-Modes = dict[Any, list[Real]]
+Modes = dict[fmpq, list[Real]]
 Vertex = tuple[fmpq, list[fmpq], list[dict[int, fmpq]]]
 
 _MOST_SYSTEMS, _MOST_OPERATIONS = 60_000, 2_500_000
@@ -71,7 +72,7 @@ def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
             yield sum(ways) / abs(determinant), [coordinates.get(j, fmpq(0)) for j in factors], edges
 
 
-def _term(mp: Any, shapes: list[int], point: list[fmpq], edges: list[dict[int, fmpq]]) -> list[Real]:
+def _term(mp: MPContext, shapes: list[int], point: list[fmpq], edges: list[dict[int, fmpq]]) -> list[Real]:
     """The polynomial in t that is [Π z_j^(α_j − 1)] of exp(t v·z) / Π_e e·(1 − z)."""
     powers = list(itertools.product(*map(range, shapes)))
     strides = [math.prod(shapes[j + 1 :]) for j in range(len(shapes))]
@@ -92,7 +93,7 @@ def _term(mp: Any, shapes: list[int], point: list[fmpq], edges: list[dict[int, f
     return [scale * coefficient for coefficient in polynomial]
 
 
-def _add(modes: Modes, rate: Any, polynomial: list[Real]) -> None:
+def _add(modes: Modes, rate: fmpq, polynomial: list[Real]) -> None:
     while polynomial and not polynomial[-1]:
         polynomial = polynomial[:-1]
     if polynomial:
@@ -205,7 +206,7 @@ class VertexSum:
 
         return (order * integral(order - 1) if order else 1) - (s * integral(order) if s else 0)
 
-    def tail_transform(self, mp: Any) -> Any:
+    def tail_transform(self, mp: MPContext) -> Callable[[mpmath.mpc], mpmath.mpc]:
         """s ↦ ∫ e^(−st) P(M > t) dt, for complex s in another context."""
         parts = [
             (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)][::-1])
@@ -216,7 +217,7 @@ class VertexSum:
             for rate, polynomial in parts
         ]
 
-        def transform(s: Any) -> Any:
+        def transform(s: mpmath.mpc) -> mpmath.mpc:
             steps = ((1 / (s + rate), polynomial) for rate, polynomial in parts)
             return mp.fsum(step * mp.polyval(polynomial, step) for step, polynomial in steps)
 

@@ -9,8 +9,9 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.log import Array, Log
+from symsm.cases.log import Log
 from symsm.derive.moments import correlation_of_unit_shape
+from symsm.numeric.arrays import Array
 from symsm.numeric.shared_factor import Server, SharedFactor
 
 _FEW_ROWS = 100

@@ -1,16 +1,19 @@
 """The tail of the completion time in the data, in the fitted model and under independence."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symsm.fitting.fit import Fit
 from symsm.publish.plots import STYLES, finish
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_STEPS = 2000
 
 
-def draw_tails(found: Fit, ax: Any) -> None:
+def draw_tails(found: Fit, ax: "Axes") -> None:
     times = np.sort(found.completion_times)
     beyond = np.unique(np.geomspace(1, len(times), _MOST_STEPS).round().astype(int))[::-1]
     ax.step(times[-beyond], beyond / len(times), where="pre", color="0.55", linewidth=1.2, label="data")

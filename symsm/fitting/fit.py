@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -15,7 +15,7 @@ from symsm.cases.log import Array, read_log
 from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError, UnstableQueueError
 from symsm.fitting.estimates import Moments, estimated, misfits
-from symsm.inputs.values import sequence
+from symsm.inputs.values import Scalar, sequence
 from symsm.model import SplitMerge
 from symsm.numeric.shared_factor import SharedFactor
 from symsm.publish.table import parameter_cells
@@ -153,7 +153,7 @@ def _laws(moments: Moments, place: int) -> list[SharedFactor]:
     return [moments.law(place), moments._replace(correlation=sympy.S.Zero).law(place)]
 
 
-def _rate(arrival_rate: Any, load: Any, mean: float) -> float | None:
+def _rate(arrival_rate: Scalar | None, load: Scalar | None, mean: float) -> float | None:
     """A load is that of the data, so that the three queues see the same arrivals."""
     if arrival_rate is not None and load is not None:
         raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
@@ -169,7 +169,7 @@ def _rate(arrival_rate: Any, load: Any, mean: float) -> float | None:
 
 
 def fit(
-    times: Any,
+    times: object,
     *,
     columns: Sequence[str | int] | None = None,
     wait_for: int | None = None,

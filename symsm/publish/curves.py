@@ -2,10 +2,9 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
@@ -14,10 +13,15 @@ from symsm.cases.results import UNSTABLE, each_case, heading, outcomes
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
 from symsm.inputs.values import sequence
+from symsm.numeric.arrays import Array
 from symsm.publish.table import parameter_cells
 
-Array = NDArray[np.float64]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
+
+# Keywords for a Matplotlib line.
+Style = dict[str, Any]
 _COLOURS = ("#12355b", "#d9730d", "#2a7f62", "#8c2f39", "#6b5ca5")
 _DASHES = ("-", "--", "-.", ":")
 _WORDS = {
@@ -85,7 +89,7 @@ class Curves:
         self._grid, self._notation = grid, grid.notation(names)
         self._is_counted = along in symbols_in(*grid.model.parameters.size)
         y = ("mean" if grid.arrivals is None else "gap_percent") if y is None else y
-        self._x, self._ys = along if x is None else x, [y] if isinstance(y, str) else sequence(y, "y")
+        self._x, self._ys = along if x is None else x, [y] if isinstance(y, str) else list(map(str, sequence(y, "y")))
         if not self._ys:
             raise InputError("y is empty; name at least one result")
         axes = [self._x, *self._ys]
@@ -133,7 +137,7 @@ class Curves:
         top = float(max([*shown, *(1.1 * y.max() for y in calm)]))
         return top if max(y.max() for y in steep) > 2 * top > 0 else None
 
-    def _style(self, level: int, result: int) -> dict[str, str]:
+    def _style(self, level: int, result: int) -> Style:
         """Colour tells the levels apart and dashes the results. Where only one of them varies, it takes both."""
         colour = level if self._has_levels else result
         dashes = result if len(self._ys) > 1 else level
@@ -143,7 +147,7 @@ class Curves:
     def _has_levels(self) -> bool:
         return len(self._curves) > len(self._ys)
 
-    def draw(self, ax: Any) -> None:
+    def draw(self, ax: "Axes") -> None:
         has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _Curve]()
         for curve in self._curves:
             marker = "o" if len(curve.x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None

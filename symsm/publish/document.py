@@ -1,8 +1,8 @@
 """The appendix that an author would attach: the model, a theorem, its proof, and the checks."""
 
 from dataclasses import replace
-from typing import Any
 
+from symsm.checks.report import Report
 from symsm.publish import pages, reports
 from symsm.publish.proof import Proof, listed
 from symsm.publish.summary import Summary
@@ -54,7 +54,7 @@ def _introduction(summary: Summary, page: LatexPage) -> str:
     return "\n".join([*words, *[pages.LEGEND] * summary.has_benchmark])
 
 
-def document(summary: Summary, report: Any, label: str | None = None) -> str:
+def document(summary: Summary, report: Report, label: str | None = None) -> str:
     """`report` is the result of verifying the summary's model or queue."""
     summary.page.setting = summary.setting
     page = LatexPage(summary.page, _LAYOUT, label or "eq")

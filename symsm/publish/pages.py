@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import sympy
 
 from symsm import results
 from symsm.algebra.trees import symbols_in
 from symsm.derive.arrivals import Arrivals
+from symsm.derive.parameters import Shape
 from symsm.derive.service import ServiceLaw
 from symsm.distribution import Distribution
 from symsm.errors import NotCertified, SymsmError
@@ -31,6 +31,7 @@ _BITS_IN_A_FEW_LINES = 600
 _NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
 _KEYS = {result.heading: name for name, result in results.RESULTS.items()}
 
+Shown = SplitMerge | Queue | Distribution | Jobs
 Named = Sequence[tuple[str, Callable[[], Formula]]]
 
 
@@ -56,7 +57,9 @@ def _key(formula: Formula) -> str:
     )
 
 
-def of_formulas(formulas: Sequence[Formula], digits: Any, *, with_decimals: bool = True, exact: bool = True) -> Page:
+def of_formulas(
+    formulas: Sequence[Formula], digits: int | None, *, with_decimals: bool = True, exact: bool = True
+) -> Page:
     count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
     keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
     decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
@@ -81,7 +84,7 @@ def hints(page: Page) -> list[str]:
     return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
 
 
-def gathered(wanted: Named, digits: Any, exact: bool = True) -> tuple[dict[str, Formula], Page]:
+def gathered(wanted: Named, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
     """The results that can be had; a note says why each other one cannot. An error if there is none."""
     found, errors = {}, {}
     for name, make in wanted:
@@ -106,8 +109,8 @@ def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
     if like or parameters.crowd:
         # In the benchmark each server has its own copy of the shared factor too.
         laws = like or (parameters.shapes[:2], parameters.rates[:2])
-        factors: Any = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
-        servers: Any = [("X_i", {name: one for name, *_ in factors})]
+        factors: list[tuple[str, Shape, sympy.Expr]] = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
+        servers: list[tuple[str, dict[str, sympy.Expr]]] = [("X_i", {name: one for name, *_ in factors})]
     else:
         count = len(parameters.shapes)
         names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
@@ -124,15 +127,16 @@ def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
 def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
     time = distribution.law.service.cast.letters.variable("t")
     time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
-    members: dict[str, tuple[Any, ...]] = {"mean": ("mean",), "second_moment": ("moment", 2)}
+    wanted = [
+        ("mean", partial(distribution.formula, "mean")),
+        ("second_moment", partial(distribution.formula, "moment", 2)),
+    ]
     if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
-        members["cdf"] = "cdf", time
-    return [(name, partial(distribution.formula, *member)) for name, member in members.items()]
+        wanted.append(("cdf", partial(distribution.formula, "cdf", time)))
+    return wanted
 
 
-def of_object(
-    obj: SplitMerge | Queue | Distribution | Jobs, digits: Any, *, with_functions: bool = True, exact: bool = True
-) -> Page:
+def of_object(obj: Shown, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
     if isinstance(obj, Jobs):
         wanted: Named = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
     elif isinstance(obj, Queue):
@@ -144,13 +148,13 @@ def of_object(
     return page
 
 
-def _setting(obj: Any) -> Setting | None:
+def _setting(obj: Shown) -> Setting | None:
     if isinstance(obj, Queue):
         return setting_of(obj.law.service, obj.law.arrivals)
     return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
 
 
-def glances(obj: Any, hint: str) -> list[Callable[[], Page]]:
+def glances(obj: Shown, hint: str) -> list[Callable[[], Page]]:
     """Pages for a notebook, fullest first. The last is short and cannot fail."""
     parameters = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.parameters
     servers, factors = parameters.servers, len(parameters.shapes)

@@ -3,22 +3,27 @@
 import io
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from symsm.algebra.strings import brief
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
-from symsm.inputs.values import rational, sequence
+from symsm.inputs.values import Scalars, rational, sequence
 from symsm.model import SplitMerge, model_and_queue
-from symsm.publish.curves import Curves, mathematics
+from symsm.publish.curves import Curves, Style, mathematics
 from symsm.queue import Queue
 from symsm.typeset.notation import Notation
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Corner = Literal["lower right", "lower left", "upper left", "upper right"]
 FILE_TYPES = ("pdf", "svg", "png")
 _PANEL_INCHES = 3.4, 2.3
-STYLES = {
+STYLES: dict[str, Style] = {
     "dependent": {"color": "#12355b", "linestyle": "-", "linewidth": 1.5},
     "independent": {"color": "#d9730d", "linestyle": "--", "linewidth": 1.5},
 }
@@ -26,7 +31,7 @@ _LOWEST_TAIL = 1e-6
 _LEGEND_CHARACTERS = 62
 
 
-def _matplotlib() -> Any:
+def _matplotlib() -> ModuleType:
     try:
         import matplotlib
     except ImportError:
@@ -36,7 +41,7 @@ def _matplotlib() -> Any:
     return matplotlib
 
 
-def _both(ax: Any, model: SplitMerge, draw: Callable[[SplitMerge, dict[str, Any]], None]) -> None:
+def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], None]) -> None:
     draw(model, {"label": "dependent", **STYLES["dependent"]})
     try:
         draw(model.independent(), {"label": "independent", **STYLES["independent"]})
@@ -49,8 +54,8 @@ def _set(notation: Notation, *labels: str) -> list[str]:
     return [mathematics(notation.label(label, notation.latex("t")), label) for label in labels]
 
 
-def _cdf(ax: Any, model: SplitMerge, _: Queue | None, notation: Notation) -> None:
-    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: Notation) -> None:
+    def draw(one: SplitMerge, style: Style) -> None:
         twin = one.completion_time.lambdify()
         ends.append(twin.ppf(0.999))
         x = np.linspace(0, 1.5 * ends[0] if len(ends) == 1 else max(ends), 400)
@@ -62,12 +67,12 @@ def _cdf(ax: Any, model: SplitMerge, _: Queue | None, notation: Notation) -> Non
     ax.set(xlabel=f"time {time}", ylabel=chance, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
-def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
+def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
     if queue is None:
         raise InputError("the sojourn plot needs an arrival rate: pass model.queue(rate), or --arrival-rate")
     x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
 
-    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+    def draw(one: SplitMerge, style: Style) -> None:
         ax.plot(x, one.queue(queue.arrival_rate).sojourn_time.lambdify().sf(x), **style)
 
     _both(ax, model, draw)
@@ -75,11 +80,11 @@ def _sojourn(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation
     ax.set(xlabel=f"time {time}", ylabel=chance, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
-def _wait(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
+def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
     mean = model.completion_time.lambdify().mean()
     marked = queue.lambdify().utilization() if queue else 0.0
 
-    def draw(one: SplitMerge, style: dict[str, Any]) -> None:
+    def draw(one: SplitMerge, style: Style) -> None:
         twin = one.completion_time.lambdify()
         ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
@@ -104,22 +109,26 @@ def _wait(ax: Any, model: SplitMerge, queue: Queue | None, notation: Notation) -
     ax.set(xlabel=f"load {load} = {rate} {service} of the dependent model", ylabel=f"mean wait {wait}", xlim=(0, 1))
 
 
-KINDS = {"cdf": (_cdf, "lower right"), "sojourn": (_sojourn, "lower left"), "wait": (_wait, "upper left")}
+KINDS: dict[str, tuple[Callable[..., None], Corner]] = {
+    "cdf": (_cdf, "lower right"),
+    "sojourn": (_sojourn, "lower left"),
+    "wait": (_wait, "upper left"),
+}
 
 
 @np.errstate(all="ignore")
 def plot(
     model_or_queue: SplitMerge | Queue,
     kind: str = "cdf",
-    ax: Any = None,
+    ax: "Axes | None" = None,
     *,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Scalars | str] | None = None,
     x: str | None = None,
     y: str | Sequence[str] | None = None,
     names: Mapping[str, str] | None = None,
     log: str | None = None,
     ylim: Sequence[float | str] | None = None,
-) -> Any:
+) -> "Axes":
     """Draw on a Matplotlib axis, and return the axis. Without `ax`, a new figure of column width is made.
 
     With `vary`, the results `y` are drawn against `x`, a result or a varied symbol. The first varied symbol
@@ -178,15 +187,15 @@ def _ends(ylim: Sequence[float | str], is_logarithmic: bool) -> tuple[float, flo
     return ends[0], ends[1]
 
 
-def _set_logarithmic(ax: Any, axis: str) -> None:
+def _set_logarithmic(ax: "Axes", axis: str) -> None:
     values = np.concatenate([getattr(line, f"get_{axis}data")() for line in ax.lines])
     if (values < 0).any() or not (values > 0).any():
         raise InputError(f"the {axis} axis cannot be logarithmic: its values are not positive")
     ax.set(**{f"{axis}scale": "log"})
-    ax.autoscale(axis=axis)
+    ax.autoscale(axis="x" if axis == "x" else "y")
 
 
-def finish(ax: Any, corner: str | None) -> None:
+def finish(ax: "Axes", corner: Corner | None) -> None:
     """Without a corner that is known to be free, the legend goes above the axes."""
     labels = ax.get_legend_handles_labels()[1]
     if labels and corner:
@@ -200,7 +209,7 @@ def finish(ax: Any, corner: str | None) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def figure_bytes(panels: Sequence[Callable[[Any], object]], file_type: str) -> bytes:
+def figure_bytes(panels: Sequence[Callable[["Axes"], object]], file_type: str) -> bytes:
     """The panels one above the other, as the contents of a file. Each draws on the axis that it is given."""
     matplotlib = _matplotlib()
     from matplotlib.figure import Figure

@@ -1,8 +1,8 @@
 """A report as one table, or as a few lines for Jupyter."""
 
 import re
-from typing import Any
 
+from symsm.checks.report import Report
 from symsm.typeset.escape import in_text
 from symsm.typeset.width import Layout
 
@@ -42,7 +42,7 @@ def _listed(names: list[str]) -> str:
     return start + ", ".join(name.removeprefix(start) for name in names)
 
 
-def _rows(report: Any) -> list[tuple[str, str, str]]:
+def _rows(report: Report) -> list[tuple[str, str, str]]:
     """Checks that share a method and a verdict share a row, whatever their point."""
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for check in report.checks:
@@ -58,7 +58,7 @@ def _rows(report: Any) -> list[tuple[str, str, str]]:
     return [(_listed(list(names)), method, outcome) for (method, outcome), names in groups.items()]
 
 
-def table(report: Any, layout: Layout) -> str:
+def table(report: Report, layout: Layout) -> str:
     """It needs no package, and takes the width of the line that it is set on."""
     parts: list[list[str]] = [[]]
     used = 0
@@ -79,15 +79,15 @@ def table(report: Any, layout: Layout) -> str:
     return "\n".join([r"\begingroup\footnotesize", *tables, r"\endgroup"])
 
 
-def conclusion(report: Any) -> str:
+def conclusion(report: Report) -> str:
     return _mathematical(report.conclusion)
 
 
-def as_latex(report: Any, layout: Layout) -> str:
+def as_latex(report: Report, layout: Layout) -> str:
     return "\n".join([rf"{{\raggedright\noindent {conclusion(report)}\par}}\smallskip", table(report, layout)])
 
 
-def glance(report: Any) -> list[str]:
+def glance(report: Report) -> list[str]:
     worst_first = sorted(report.checks, key=lambda check: check.verdict not in ("failed", "inconclusive"))
     rest = "print(report) gives every check with its method, and report.text(verbose=True) its values."
     return [report.conclusion, *(check.title[:150] for check in worst_first[:12]), rest]

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,8 +36,8 @@ class Summary:
         model: SplitMerge,
         queue: Queue | None,
         show: Sequence[str] | None = None,
-        digits: Any = None,
-        names: Any = None,
+        digits: int | None = None,
+        names: Mapping[str, str] | None = None,
         exact: bool = True,
     ) -> None:
         self.model, self.queue, self.subject = model, queue, Subject.of(model, queue)

@@ -1,8 +1,8 @@
 """A table of results, for cases from a file or from memory, or for a model whose symbols vary."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import sympy
 
@@ -13,7 +13,7 @@ from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import Exact, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
-from symsm.inputs.values import sequence, whole
+from symsm.inputs.values import Scalars, sequence, whole
 from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
 from symsm.queue import Queue
@@ -99,10 +99,10 @@ def parameter_cells(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, Cell]:
 
 
 def table(
-    cases: Any,
+    cases: object,
     columns: Sequence[str] | None = None,
     *,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Scalars | str] | None = None,
     across: str | None = None,
     digits: int | None = None,
     decimals: int | None = None,
@@ -152,7 +152,11 @@ def table(
     return replace(result, notes=(*result.notes, *notes))
 
 
-def _known(name: Any) -> str:
+def _usual(has_arrivals: bool) -> list[str]:
+    return [name for name in _USUAL if has_arrivals or not results.RESULTS[name].needs_arrivals]
+
+
+def _known(name: object) -> str:
     known = (column_name(name) or getattr(results.find(name), "name", None)) if isinstance(name, str) else None
     if known not in ("case", *PARAMETER_COLUMNS) and not is_result(known):
         choices = ", ".join((*RESULT_COLUMNS, *results.PERCENTILES, *PARAMETER_COLUMNS))
@@ -160,12 +164,17 @@ def _known(name: Any) -> str:
     return str(known)
 
 
-def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outcome], Cell], *reading: Any) -> Table:
+def _of_cases(
+    source: object,
+    columns: Sequence[object] | None,
+    cell: Callable[[str, Outcome], Cell],
+    encoding: str | None,
+    sheet: str | None,
+) -> Table:
     chosen = None if columns is None else list(map(_known, columns))
-    file = read_cases(source, with_claims=False, encoding=reading[0], sheet=reading[1])
+    file = read_cases(source, with_claims=False, encoding=encoding, sheet=sheet)
     if chosen is None:
-        usual = [name for name in _USUAL if "nu" in file.columns or not results.RESULTS[name].needs_arrivals]
-        chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *usual]
+        chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *_usual("nu" in file.columns)]
     names = tuple(dict.fromkeys(["case", *chosen]))
     require_arrivals(file.columns, names)
     computed = list(filter(is_result, names))
@@ -181,8 +190,8 @@ def _of_cases(source: Any, columns: list[Any] | None, cell: Callable[[str, Outco
 
 def _of_model(
     grid: Varied,
-    columns: list[Any] | None,
-    across: Any,
+    columns: Sequence[object] | None,
+    across: str | None,
     cell: Callable[[str, Outcome], Cell],
     names: Mapping[str, str] | None,
 ) -> Table:
@@ -192,41 +201,27 @@ def _of_model(
             f"cannot spread {brief(across)} over the columns: the varied symbols are {', '.join(grid.values) or 'none'}"
         )
     if columns is None:
-        columns = [
-            name
-            for name in _USUAL
-            if (grid.arrivals is not None or not results.RESULTS[name].needs_arrivals)
-            and (servers > 1 or name != "corr")
-        ]
-    wanted = {
-        name: grid.result(name, "column") for name in columns if not (isinstance(name, str) and name in grid.values)
-    }
+        columns = [name for name in _usual(grid.arrivals is not None) if servers > 1 or name != "corr"]
+    wanted = {str(name): grid.result(name, "column") for name in columns if str(name) not in grid.values}
     down = [name for name in grid.values if name != across]
     spread = [name for name, result in wanted.items() if across and grid.depends(result, across)]
-    once, levels = [name for name in wanted if name not in spread], grid.values[across] if across else [None]
+    once = [name for name in wanted if name not in spread]
+    levels = [{across: value} for value in grid.values[across]] if across else [{}]
     written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, grid.notation(names)
-
     header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers, notation) for name in once]
-    for name in spread:
-        for level in (written[across][value] for value in levels):
-            header.append(
-                Cell(
-                    f"{name} {across}={level.text}",
-                    f"{notation.latex(across)} = {level.math}",
-                    heading(name, servers, notation).math,
-                )
-            )
+    for name, level in itertools.product(spread, levels):
+        ((symbol, value),) = level.items()
+        text, math, _ = written[symbol][value]
+        group = heading(name, servers, notation).math
+        header.append(Cell(f"{name} {symbol}={text}", f"{notation.latex(symbol)} = {math}", group))
 
     def row(case: Case) -> tuple[Cell, ...]:
-        subjects = [grid.subject(case.parameters | ({across: level} if across else {})) for level in levels]
+        subjects = [grid.subject(case.parameters | level) for level in levels]
         found = [outcomes(subject, spread) for subject in subjects]
+        given = (written[name][case.parameters[name]] for name in down)
         alone = (cell(name, outcome) for name, outcome in outcomes(subjects[0], once).items())
-        return (
-            *(written[name][case.parameters[name]] for name in down),
-            *alone,
-            *(cell(x, at_level[x]) for x in spread for at_level in found),
-        )
+        return *given, *alone, *(cell(name, at_level[name]) for name in spread for at_level in found)
 
     if not header:
         raise InputError("there are no columns to show")
-    return Table(tuple(cell.text for cell in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))
+    return Table(tuple(top.text for top in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy
 
-from symsm.algebra.definitions import applied, needed, unfolded
+from symsm.algebra.definitions import Name, applied, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.implication import is_never_positive
 from symsm.algebra.relations import is_sharp, relation
@@ -43,10 +42,10 @@ def as_formula(value: object) -> Formula:
     return source_formula if source_formula is not None and source_formula.stated else Formula("", expression)
 
 
-def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Any, sympy.Expr], list[sympy.Basic]]:
+def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sympy.Expr], list[sympy.Basic]]:
     """Their right sides, with one set of definitions and all their conditions."""
     symbols_in(*(symbol for formula in formulas for symbol in formula.symbols.values()))
-    shared, where = sharing_names(formulas), dict[Any, sympy.Expr]()
+    shared, where = sharing_names(formulas), dict[Name, sympy.Expr]()
     for formula in shared:
         where |= {key: body for key, body in formula.where.items() if key not in where}
     return [formula.rhs for formula in shared], where, [each for formula in shared for each in formula.stated]

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import sympy
 
@@ -14,8 +14,11 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import arithmetic_parts, fold
 from symsm.errors import SymsmError
 
-# A term or a formula of z3, which has no types.
-Term: TypeAlias = Any
+if TYPE_CHECKING:
+    import z3
+
+# A term or a formula.
+Term: TypeAlias = "z3.ExprRef"
 
 # A polynomial with more terms than this would outlast any deadline, and could not be interrupted while it is made.
 _MOST_TERMS = 20_000

@@ -11,15 +11,16 @@ import sympy
 from symsm.derive.recipes import Recipe
 from symsm.derive.waiting import Law
 from symsm.errors import InputError
+from symsm.numeric.arrays import Array
 from symsm.twin import sweep
 from symsm.twin.fixed import FixedLaw
-from symsm.twin.settings import Settings
+from symsm.twin.settings import Settings, Values
 
 KEPT_LAWS = 256
 ABSENT: Any = object()
 
 
-def argument(given: Any, name: str, values: dict[str, Any], default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
+def argument(given: Any, name: str, values: Values, default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
     """Arguments are positional-only so that a symbol may share a name with one, yet work as keywords."""
     if given is not ABSENT:
         return given
@@ -46,17 +47,17 @@ class Twin:
         self._exact, self._law, self._symbols = exact, law, symbols
         self._fixed_at = lru_cache(KEPT_LAWS)(lambda given, point: FixedLaw(given.at(dict(point))))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return methodcaller("lambdify"), (self._exact,)
 
     def __repr__(self) -> str:
         return f"{self._exact!r}.lambdify()"
 
-    def _settings(self, values: Mapping[str, Any]) -> Settings:
+    def _settings(self, values: Values) -> Settings:
         return Settings(self._law, self._symbols, values)
 
     def _fixed(self, settings: Settings, index: int) -> FixedLaw:
         return self._fixed_at(settings.given_law, settings.point(index))
 
-    def _statistic(self, settings: Settings, wanted: Recipe) -> Any:
+    def _statistic(self, settings: Settings, wanted: Recipe) -> Array:
         return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index))

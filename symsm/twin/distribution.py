@@ -1,6 +1,7 @@
 """The NumPy twin of a distribution."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,18 +9,19 @@ import numpy as np
 from flint import arb, fmpq
 
 from symsm import limits
-from symsm.derive.parameters import Parameters
+from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.recipes import Step, Time
 from symsm.derive.waiting import QueueLaw, composer_of
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import sequence, whole
+from symsm.numeric.arrays import Array, Reals
 from symsm.numeric.bounded import Bounded, bounded_value
 from symsm.numeric.curve import Side
 from symsm.numeric.precision import working
-from symsm.numeric.sampling import draw_completions, generator
+from symsm.numeric.sampling import Seed, draw_completions, generator
 from symsm.twin import functions
 from symsm.twin.base import ABSENT, Twin, argument, quietly
-from symsm.twin.settings import Settings, by_set, joint_shape, real_array
+from symsm.twin.settings import Given, Settings, Values, by_set, joint_shape, real_array
 
 
 def _root(value: Bounded | fmpq | arb) -> Bounded | arb:
@@ -28,8 +30,8 @@ def _root(value: Bounded | fmpq | arb) -> Bounded | arb:
     return arb(value).sqrt()
 
 
-def _draws(parameters: Parameters, arrays: dict[str, Any], count: int, source: np.random.Generator) -> Any:
-    def floats(value: Any) -> Any:
+def _draws(parameters: Parameters, arrays: dict[str, Reals], count: int, source: np.random.Generator) -> Array:
+    def floats(value: Shape) -> Reals:
         return value if isinstance(value, int) else bounded_value(value, arrays, np.float64).value
 
     factors = zip(parameters.columns, parameters.rates, strict=True)
@@ -52,7 +54,7 @@ class DistributionTwin(Twin):
     """
 
     @quietly
-    def cdf(self, x: Any = ABSENT, /, **values: Any) -> Any:
+    def cdf(self, x: Given = ABSENT, /, **values: Given) -> Array:
         """P(Z ≤ x).
 
         >>> from symsm import SplitMerge
@@ -63,7 +65,7 @@ class DistributionTwin(Twin):
         return self._function("cdf", argument(x, "x", values), values)
 
     @quietly
-    def sf(self, x: Any = ABSENT, /, **values: Any) -> Any:
+    def sf(self, x: Given = ABSENT, /, **values: Given) -> Array:
         """P(Z > x), without the cancellation of 1 − cdf.
 
         >>> from symsm import SplitMerge
@@ -74,7 +76,7 @@ class DistributionTwin(Twin):
         return self._function("sf", argument(x, "x", values), values)
 
     @quietly
-    def pdf(self, x: Any = ABSENT, /, **values: Any) -> Any:
+    def pdf(self, x: Given = ABSENT, /, **values: Given) -> Array:
         """d/dx P(Z ≤ x). It leaves out an atom at 0.
 
         >>> from symsm import SplitMerge
@@ -85,7 +87,7 @@ class DistributionTwin(Twin):
         return self._function("pdf", argument(x, "x", values), values)
 
     @quietly
-    def ppf(self, q: Any = ABSENT, /, **values: Any) -> Any:
+    def ppf(self, q: Given = ABSENT, /, **values: Given) -> Array:
         """The least x with P(Z ≤ x) ≥ q.
 
         >>> from symsm import SplitMerge
@@ -96,7 +98,7 @@ class DistributionTwin(Twin):
         return self._quantiles(argument(q, "q", values), False, values)
 
     @quietly
-    def isf(self, q: Any = ABSENT, /, **values: Any) -> Any:
+    def isf(self, q: Given = ABSENT, /, **values: Given) -> Array:
         """The least x with P(Z > x) ≤ q.
 
         >>> from symsm import SplitMerge
@@ -107,7 +109,7 @@ class DistributionTwin(Twin):
         return self._quantiles(argument(q, "q", values), True, values)
 
     @quietly
-    def moment(self, order: Any = ABSENT, /, **values: Any) -> Any:
+    def moment(self, order: int = ABSENT, /, **values: Given) -> Array:
         """E[Z^order].
 
         >>> from symsm import SplitMerge
@@ -121,7 +123,7 @@ class DistributionTwin(Twin):
             return np.ones(settings.shape)[()]
         return self._statistic(settings, self._time.moment(order))
 
-    def mean(self, /, **values: Any) -> Any:
+    def mean(self, /, **values: Given) -> Array:
         """E[Z].
 
         >>> from symsm import SplitMerge
@@ -132,7 +134,7 @@ class DistributionTwin(Twin):
         return self.moment(1, **values)
 
     @quietly
-    def var(self, /, **values: Any) -> Any:
+    def var(self, /, **values: Given) -> Array:
         """E[Z²] − E[Z]².
 
         >>> from symsm import SplitMerge
@@ -143,7 +145,7 @@ class DistributionTwin(Twin):
         return self._statistic(self._settings(values), self._time.variance)
 
     @quietly
-    def std(self, /, **values: Any) -> Any:
+    def std(self, /, **values: Given) -> Array:
         """The square root of the variance.
 
         >>> from symsm import SplitMerge
@@ -155,7 +157,7 @@ class DistributionTwin(Twin):
         return self._statistic(self._settings(values), Step((self._time.variance,), _root))
 
     @quietly
-    def rvs(self, size: Any = ABSENT, rng: Any = ABSENT, /, **values: Any) -> Any:
+    def rvs(self, size: int | Sequence[int] | None = ABSENT, rng: Seed = ABSENT, /, **values: Given) -> Array:
         """Independent draws: of M from the latent factors, of W and T by inverting the tail.
 
         >>> from symsm import SplitMerge
@@ -185,7 +187,7 @@ class DistributionTwin(Twin):
             draws[positions] = _draws(self._fixed(settings, index).law.service.parameters, {}, positions.size, source)
         return draws.reshape(shape)
 
-    def to_scipy(self, /, **values: Any) -> Any:
+    def to_scipy(self, /, **values: Given) -> Any:
         """A frozen ``scipy.stats`` distribution at one parameter set.
 
         >>> from symsm import SplitMerge
@@ -204,7 +206,7 @@ class DistributionTwin(Twin):
         return frozen(self, values)
 
     @quietly
-    def logarithm(self, side: Side, x: Any, values: dict[str, Any]) -> Any:
+    def logarithm(self, side: Side, x: Given, values: Values) -> Array:
         """The log of a function at one parameter set, also where the function is next to 1 or too small for a float."""
         if self._undelayed is not None:
             return self._undelayed.logarithm(side, self._elapsed(x, values), values)
@@ -222,7 +224,7 @@ class DistributionTwin(Twin):
         return result[()]
 
     @quietly
-    def standardized(self, order: int, values: dict[str, Any]) -> Any:
+    def standardized(self, order: int, values: Values) -> Array:
         """The skewness, or the excess kurtosis, from exact moments: in floats the raw ones cancel."""
 
         def ratio(variance: Any, *moments: Any) -> Any:
@@ -244,20 +246,20 @@ class DistributionTwin(Twin):
             return None
         return DistributionTwin(self._exact, law.undelayed, self._symbols)
 
-    def _delay(self, settings: Settings) -> Any:
+    def _delay(self, settings: Settings) -> Array:
         arrays = settings.floats(slice(None), np.longdouble)
         delay = bounded_value(self._law.service.parameters.delay, arrays, np.longdouble).value
         if settings.size == 1:
             self._fixed(settings, 0)  # It refuses a delay that is out of range.
         return np.broadcast_to(delay, settings.size).reshape(settings.shape)
 
-    def _elapsed(self, x: Any, values: dict[str, Any]) -> Any:
+    def _elapsed(self, x: Given, values: Values) -> Array:
         """The float that is nearest to the delay means the delay."""
         x, delay = real_array(x, "x"), self._delay(self._settings(values))
         joint_shape({"x": x.shape, "the parameters": delay.shape})
         return np.where(x == delay.astype(float), 0, x - delay).astype(float)
 
-    def _function(self, side: Side, x: Any, values: dict[str, Any]) -> Any:
+    def _function(self, side: Side, x: Given, values: Values) -> Array:
         if self._undelayed is not None:
             return self._undelayed._function(side, self._elapsed(x, values), values)
         settings, x = self._settings(values), real_array(x, "x")
@@ -269,7 +271,7 @@ class DistributionTwin(Twin):
             shape
         )
 
-    def _quantiles(self, q: Any, is_upper: bool, values: dict[str, Any]) -> Any:
+    def _quantiles(self, q: Given, is_upper: bool, values: Values) -> Array:
         settings = self._settings(values)
         if self._undelayed is not None:
             return (self._undelayed._quantiles(q, is_upper, values) + self._delay(settings)).astype(float)

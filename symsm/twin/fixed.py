@@ -12,6 +12,7 @@ from symsm.curves import JobCounts, curve_of, moments_of, quantile_of
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.recipes import LOAD, Inputs, Recipe
 from symsm.derive.waiting import Law, QueueLaw, composer_of
+from symsm.numeric.arrays import Array
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.panels import FloatCurve, limit_values
 from symsm.numeric.shared_factor import SharedFactor
@@ -59,7 +60,7 @@ class FixedLaw:
             return min(to_fmpq(self.law.utilization), fmpq(1))
         return self.curve.start if self.is_stable and self._in_floats is None else fmpq(1)
 
-    def values(self, side: Side, x: Any) -> Any:
+    def values(self, side: Side, x: Array) -> Array:
         if self._in_floats is not None:
             x = np.asarray(x, dtype=float)
             result, is_inside = limit_values(side, np.where(x == 0, -1, x)).astype(float), (x > 0) & (x < math.inf)

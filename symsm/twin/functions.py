@@ -6,15 +6,16 @@ The series in floats goes first. Whatever it cannot vouch for is taken from that
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from symsm.derive.recipes import IDLE, Step, Tilted
 from symsm.derive.waiting import QueueLaw
 from symsm.inputs.values import probability
 from symsm.numeric import newton
+from symsm.numeric.arrays import Array, Indices
 from symsm.numeric.balls import to_float
 from symsm.numeric.curve import Side
 from symsm.numeric.panels import BLOCK, limit_values
@@ -32,19 +33,19 @@ _SERIES_BLOCK = 2048
 _TYPICAL = Step((Tilted(1), IDLE), lambda mean, idle: mean / idle)
 
 
-def _blocks(points: Any, sets: Any, width: int) -> Iterator[Any]:
+def _blocks(points: Indices, sets: Indices, width: int) -> Iterator[Indices]:
     ordered = points[np.argsort(sets[points], kind="stable")]
     return (ordered[start : start + width] for start in range(0, ordered.size, width))
 
 
-def _exact_values(fixed: Fixed, side: Side, x: Any, sets: Any) -> Any:
+def _exact_values(fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
     result = np.empty(x.shape)
     for index, positions in by_set(sets):
         result[positions] = fixed(index).values(side, x[positions])
     return result
 
 
-def values(settings: Settings, fixed: Fixed, side: Side, x: Any, sets: Any) -> Any:
+def values(settings: Settings, fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
     x = x.astype(float, copy=False)
     result, pending = limit_values(side, x), np.flatnonzero((x >= 0) & (x < math.inf))
     if x.size < _POINTS_WORTH_A_TABLE * settings.size:
@@ -56,12 +57,12 @@ def values(settings: Settings, fixed: Fixed, side: Side, x: Any, sets: Any) -> A
     return result
 
 
-def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: Any) -> Any:
+def quantiles(settings: Settings, fixed: Fixed, q: Array, is_upper: bool, sets: Indices) -> Array:
     """`q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
     result, pending = np.full(q.shape, np.nan), np.flatnonzero(~np.isnan(q))
     has_atom = isinstance(settings.law, QueueLaw) and not settings.law.sojourn
 
-    def exact_upper(i: Any) -> fmpq:
+    def exact_upper(i: int) -> fmpq:
         return probability(q[i]) if is_upper else 1 - probability(q[i])
 
     upper = q.copy() if is_upper else 1 - q
@@ -110,10 +111,10 @@ def quantiles(settings: Settings, fixed: Fixed, q: Any, is_upper: bool, sets: An
     return result
 
 
-def _inverted(function: newton.Evaluate, upper: Any, rise: Any, guess: Any, sets: Any) -> Any:
+def _inverted(function: newton.Evaluate, upper: Array, rise: Array, guess: Array, sets: Indices) -> Array:
     """On whichever of P(Z > x) and P(0 < Z ≤ x) is smaller."""
     result = np.full(upper.shape, np.nan)
-    sides: list[tuple[Side, Any, Any]] = [("sf", upper, upper < rise), ("rise", rise, upper >= rise)]
+    sides: list[tuple[Side, Array, NDArray[np.bool_]]] = [("sf", upper, upper < rise), ("rise", rise, upper >= rise)]
     for side, target, chosen in sides:
         if chosen.any():
             result[chosen] = newton.invert(function, side, target[chosen], guess[chosen], sets[chosen])

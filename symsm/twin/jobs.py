@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from flint import arb
+from numpy.typing import ArrayLike
 
 from symsm.derive.recipes import JOBS_VARIANCE, MEAN_JOBS, Side
 from symsm.errors import InputError
 from symsm.inputs.values import probability
+from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float
 from symsm.numeric.precision import refined
 from symsm.twin.base import ABSENT, Twin, argument, quietly
 from symsm.twin.fixed import FixedLaw
-from symsm.twin.settings import by_set, joint_shape, real_array
+from symsm.twin.settings import Given, Values, by_set, joint_shape, real_array
 
 
-def _probabilities(law: FixedLaw, side: Side, n: Any) -> Any:
+def _probabilities(law: FixedLaw, side: Side, n: Array) -> Array:
     counts = np.floor(n)
     is_inside = (counts >= 0) & (counts < math.inf) & ((counts == n) | (side != "pmf")) & law.is_stable
     is_above = (n == math.inf) & (side != "pmf")
@@ -45,7 +47,9 @@ class JobsTwin(Twin):
     array([ 2.,  9., inf])
     """
 
-    def _each_set(self, first: Any, name: str, values: dict[str, Any], compute: Any) -> Any:
+    def _each_set(
+        self, first: Given, name: str, values: Values, compute: Callable[[FixedLaw, Array], ArrayLike]
+    ) -> Array:
         points = real_array(argument(first, name, values), name).astype(float)
         settings = self._settings(values)
         shape = joint_shape({name: points.shape, "the parameters": settings.shape})
@@ -56,22 +60,22 @@ class JobsTwin(Twin):
         return result.reshape(shape)[()]
 
     @quietly
-    def pmf(self, n: Any = ABSENT, /, **values: Any) -> Any:
+    def pmf(self, n: Given = ABSENT, /, **values: Given) -> Array:
         """P(N = n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "pmf", counts))
 
     @quietly
-    def cdf(self, n: Any = ABSENT, /, **values: Any) -> Any:
+    def cdf(self, n: Given = ABSENT, /, **values: Given) -> Array:
         """P(N ≤ n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "cdf", counts))
 
     @quietly
-    def sf(self, n: Any = ABSENT, /, **values: Any) -> Any:
+    def sf(self, n: Given = ABSENT, /, **values: Given) -> Array:
         """P(N > n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "sf", counts))
 
     @quietly
-    def ppf(self, q: Any = ABSENT, /, **values: Any) -> Any:
+    def ppf(self, q: Given = ABSENT, /, **values: Given) -> Array:
         """The least n with P(N ≤ n) ≥ q."""
 
         def least(law: FixedLaw, level: float) -> float:
@@ -84,11 +88,11 @@ class JobsTwin(Twin):
         return self._each_set(q, "q", values, lambda law, levels: [least(law, level) for level in levels.tolist()])
 
     @quietly
-    def mean(self, /, **values: Any) -> Any:
+    def mean(self, /, **values: Given) -> Array:
         """E[N] = ν E[T]; infinite where the queue is unstable."""
         return self._statistic(self._settings(values), MEAN_JOBS)
 
     @quietly
-    def var(self, /, **values: Any) -> Any:
+    def var(self, /, **values: Given) -> Array:
         """Var[N] = ν E[T] + ν² Var[T]."""
         return self._statistic(self._settings(values), JOBS_VARIANCE)

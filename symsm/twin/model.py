@@ -11,11 +11,12 @@ import sympy
 from symsm.derive import dependence
 from symsm.derive.parameters import Parameters
 from symsm.errors import InputError, Undefined
+from symsm.numeric.arrays import Array
 from symsm.numeric.bounded import bounded_value, unit_roundoff
 from symsm.numeric.evaluate import certified
 from symsm.twin.base import ABSENT, Twin, argument, quietly
 from symsm.twin.distribution import DistributionTwin
-from symsm.twin.settings import Settings
+from symsm.twin.settings import Given, Settings, Values
 from symsm.twin.sweep import TOLERANCE
 
 
@@ -35,12 +36,12 @@ class ModelTwin(Twin):
     def completion_time(self) -> DistributionTwin:
         return DistributionTwin(self._model.completion_time, self._law.service, self._symbols)
 
-    def _model_settings(self, values: dict[str, Any]) -> Settings:
+    def _model_settings(self, values: Values) -> Settings:
         return Settings(self._law.service, self._symbols, values)
 
     def _of_two_servers(
-        self, formula: Callable[[Parameters, int, int], sympy.Expr], i: Any, j: Any, values: Any
-    ) -> Any:
+        self, formula: Callable[[Parameters, int, int], sympy.Expr], i: int, j: int, values: Values
+    ) -> Array:
         given = (argument(x, name, values, default, self._symbols) for x, name, default in ((i, "i", 0), (j, "j", 1)))
         servers = list(map(self._law.service.parameters.checked_server, given))
         settings = self._model_settings(values)
@@ -65,17 +66,17 @@ class ModelTwin(Twin):
         return result.reshape(settings.shape)[()]
 
     @quietly
-    def covariance(self, i: Any = ABSENT, j: Any = ABSENT, /, **values: Any) -> Any:
+    def covariance(self, i: int = ABSENT, j: int = ABSENT, /, **values: Given) -> Array:
         """Cov(X_i, X_j), by default of the first two servers."""
         return self._of_two_servers(dependence.covariance, i, j, values)
 
     @quietly
-    def correlation(self, i: Any = ABSENT, j: Any = ABSENT, /, **values: Any) -> Any:
+    def correlation(self, i: int = ABSENT, j: int = ABSENT, /, **values: Given) -> Array:
         """Corr(X_i, X_j), by default of the first two servers; NaN where one of them has nothing to do."""
         return self._of_two_servers(dependence.correlation, i, j, values)
 
     @quietly
-    def deciding_probabilities(self, /, **values: Any) -> Any:
+    def deciding_probabilities(self, /, **values: Given) -> Array:
         """For each server, along the first axis, the chance that its subtask ends the job."""
         settings = self._model_settings(values)
         if self._law.service.parameters.crowd:

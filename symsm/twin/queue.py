@@ -5,10 +5,12 @@ from typing import Any
 
 from symsm.derive.recipes import GAP, LOAD, MEAN_JOBS
 from symsm.errors import InputError
+from symsm.numeric.arrays import Array
 from symsm.twin.base import quietly
 from symsm.twin.distribution import DistributionTwin
 from symsm.twin.jobs import JobsTwin
 from symsm.twin.model import ModelTwin
+from symsm.twin.settings import Given
 
 
 class QueueTwin(ModelTwin):
@@ -54,7 +56,7 @@ class QueueTwin(ModelTwin):
         return model.independent().queue(self._exact.arrival_rate).lambdify()
 
     @quietly
-    def utilization(self, /, **values: Any) -> Any:
+    def utilization(self, /, **values: Given) -> Array:
         """ρ = ν E[M], also where it passes 1.
 
         >>> from symsm import SplitMerge
@@ -64,7 +66,7 @@ class QueueTwin(ModelTwin):
         return self._statistic(self._settings(values), LOAD)
 
     @quietly
-    def mean_jobs(self, /, **values: Any) -> Any:
+    def mean_jobs(self, /, **values: Given) -> Array:
         """E[N] = ν E[T]; infinite where the queue is unstable.
 
         >>> from symsm import SplitMerge
@@ -74,7 +76,7 @@ class QueueTwin(ModelTwin):
         return self._statistic(self._settings(values), MEAN_JOBS)
 
     @quietly
-    def independence_gap(self, /, **values: Any) -> Any:
+    def independence_gap(self, /, **values: Given) -> Array:
         """(E[W_ind] − E[W]) / E[W]; infinite where only the benchmark is unstable, NaN where the queue is.
 
         >>> from symsm import SplitMerge

@@ -13,6 +13,8 @@ import numpy as np
 from scipy import integrate, stats
 
 from symsm.errors import InputError
+from symsm.numeric.arrays import Array, Reals
+from symsm.twin.settings import Values
 
 # Between these quantiles the density is smooth enough for one call of quad.
 _TAILS = (1 - 1e-9, 1 - 1e-4, 0.95, 0.5, 0.05, 1e-4, 1e-9, 1e-18, 1e-40, 1e-100, 1e-290)
@@ -20,13 +22,13 @@ _TAILS = (1 - 1e-9, 1 - 1e-4, 0.95, 0.5, 0.05, 1e-4, 1e-9, 1e-18, 1e-40, 1e-100,
 
 class _Bridge(stats.rv_continuous):
     _twin: Any
-    _values: dict[str, Any]
+    _values: Values
 
-    def serving(self, twin: Any, values: dict[str, Any]) -> "_Bridge":
+    def serving(self, twin: Any, values: Values) -> "_Bridge":
         self._twin, self._values = twin, values
         return self
 
-    def freeze(self, *arguments: Any, **keywords: Any) -> Any:
+    def freeze(self, *arguments: object, **keywords: object) -> Any:
         """SciPy builds a new instance to freeze, which knows no twin yet."""
         frozen = super().freeze(*arguments, **keywords)
         frozen.dist.serving(self._twin, self._values)
@@ -35,53 +37,53 @@ class _Bridge(stats.rv_continuous):
     def _get_support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: Reals) -> Array:
         return self._twin.cdf(x, **self._values)
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: Reals) -> Array:
         return self._twin.sf(x, **self._values)
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: Reals) -> Array:
         return self._twin.pdf(x, **self._values)
 
-    def logcdf(self, x: Any) -> Any:
+    def logcdf(self, x: Reals) -> Array:
         return self._twin.logarithm("cdf", x, self._values)
 
-    def logsf(self, x: Any) -> Any:
+    def logsf(self, x: Reals) -> Array:
         return self._twin.logarithm("sf", x, self._values)
 
-    def logpdf(self, x: Any) -> Any:
+    def logpdf(self, x: Reals) -> Array:
         return self._twin.logarithm("pdf", x, self._values)
 
     _cdf, _pdf = cdf, pdf
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Array) -> Array:
         return self._twin.ppf(q, **self._values)
 
-    def _isf(self, q: Any) -> Any:
+    def _isf(self, q: Array) -> Array:
         return self._twin.isf(q, **self._values)
 
-    def moment(self, order: Any) -> Any:
+    def moment(self, order: int) -> Array:
         return self._twin.moment(order, **self._values)
 
-    def _stats(self, moments: str = "mv") -> tuple[Any, ...]:
+    def _stats(self, moments: str = "mv") -> tuple[Array | None, ...]:
         twin, values = self._twin, self._values
         skewness, kurtosis = (
             twin.standardized(n, values) if letter in moments else None for n, letter in ((3, "s"), (4, "k"))
         )
         return twin.mean(**values), twin.var(**values), skewness, kurtosis
 
-    def std(self) -> Any:
+    def std(self) -> Array:
         return self._twin.std(**self._values)
 
-    def _rvs(self, size: Any = None, random_state: Any = None) -> Any:
+    def _rvs(self, size: tuple[int, ...], random_state: np.random.Generator | np.random.RandomState) -> Array:
         seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
         return self._twin.rvs(size, seed, **self._values)
 
     def expect(
         self,
         func: Callable[[float], float] | None = None,
-        args: tuple[Any, ...] = (),
+        args: tuple[object, ...] = (),
         loc: float = 0,
         scale: float = 1,
         lb: float | None = None,
@@ -112,8 +114,8 @@ class _Bridge(stats.rv_continuous):
     def entropy(self) -> float:
         if self.cdf(0.0) > 0:
             raise InputError("this time has an atom at 0, so it has no differential entropy")
-        return self.expect(lambda x: -max(self.logpdf(x), -1e300))
+        return self.expect(lambda x: -max(float(self.logpdf(x)), -1e300))
 
 
-def frozen(twin: Any, values: dict[str, Any]) -> Any:
+def frozen(twin: Any, values: Values) -> Any:
     return _Bridge(a=0.0, name="split_merge").serving(twin, values).freeze()

@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from symsm.algebra.strings import brief
 from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import InputError
-from symsm.inputs.values import bind, check_names, exact
+from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value
+from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.bounded import bounded_value
 
+# One number, or an array of them.
+Given: TypeAlias = ArrayLike | Scalar
+# The keywords of a call, by the name of the symbol.
+Values: TypeAlias = dict[str, Given]
 
-def _widened(values: Any) -> Any:
+
+def _widened(values: object) -> object:
     """A narrow float means the decimal that it prints as, in an array as much as alone."""
     if isinstance(values, list | tuple):
         is_plain = set(map(type, values)) <= {int, float, str}
@@ -26,12 +33,12 @@ def _widened(values: Any) -> Any:
     return values
 
 
-def _as_decimals(array: Any, dtype: Any) -> Any:
+def _as_decimals(array: Array, dtype: FloatType) -> Array:
     with np.printoptions(legacy=False):
         return array.astype(str).astype(dtype)
 
 
-def real_array(values: Any, what: str) -> Any:
+def real_array(values: object, what: str) -> Array:
     """An array of real numbers, not copied if it already is one."""
     try:
         array = np.asarray(_widened(values))
@@ -56,14 +63,14 @@ def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 class Settings:
     """Parameter sets, numbered in the flat order of their broadcast shape."""
 
-    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Mapping[str, Any]) -> None:
+    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Values) -> None:
         check_names(values, allowed, complete=False)
         check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
         self.given_law = self.law = law
         self.scalars: dict[str, sympy.Expr] = {}
         arrays, self._least, self._most = {}, {}, {}
         for name, value in values.items():
-            if not isinstance(value, list | tuple) and np.ndim(value) == 0:
+            if is_one_value(value):
                 self.scalars[name] = bind({name: value}, {name: allowed[name]}, complete=True)[allowed[name]]
             else:
                 arrays[name] = real_array(value, name).astype(float, copy=False)
@@ -113,19 +120,19 @@ class Settings:
             for name, symbol in self.given_law.symbols.items()
         )
 
-    def floats(self, which: Any, dtype: Any) -> dict[str, Any]:
+    def floats(self, which: Indices | slice, dtype: FloatType) -> dict[str, Reals]:
         """Some parameter sets, each value rounded once from the decimal that it means."""
         scalars = {name: bounded_value(value, {}, dtype).value for name, value in self.scalars.items()}
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
         return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
 
-    def spread(self, shape: tuple[int, ...]) -> Any:
+    def spread(self, shape: tuple[int, ...]) -> Indices:
         """The number of the parameter set at each element of a result of this shape, flattened."""
         return np.broadcast_to(np.arange(self.size).reshape(self.shape), shape).reshape(-1)
 
 
-def by_set(sets: Any) -> Iterator[tuple[int, Any]]:
+def by_set(sets: Indices) -> Iterator[tuple[int, Indices]]:
     """(number of a parameter set, the positions that have it)."""
     order = np.argsort(sets, kind="stable")
     for positions in np.split(order, np.flatnonzero(np.diff(sets[order])) + 1):
@@ -133,7 +140,7 @@ def by_set(sets: Any) -> Iterator[tuple[int, Any]]:
             yield int(sets[positions[0]]), positions
 
 
-def _checked_range(symbol: sympy.Symbol, array: Any) -> tuple[float, float]:
+def _checked_range(symbol: sympy.Symbol, array: Array) -> tuple[float, float]:
     # Block by block, the second pass finds its numbers in the cache.
     blocks = np.array_split(array, max(min(array.size // 2**15, len(array)), 1)) if array.size else [np.ones(1)]
     lows, highs = zip(*((block.min(), block.max()) for block in blocks), strict=True)

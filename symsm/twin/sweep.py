@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial, reduce
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.rational_functions import to_rational
@@ -24,6 +24,7 @@ from symsm.derive.parameters import Parameters
 from symsm.derive.recipes import Given, Inputs, OfBenchmark, Recipe, Tilted
 from symsm.derive.waiting import QueueLaw, composer_of
 from symsm.errors import LimitError, OutOfReach, PrecisionError
+from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
 from symsm.numeric.chain import Chain
@@ -41,12 +42,15 @@ _FEWEST_WORTH_A_RACE = 2
 _TYPES = (np.float64, np.longdouble) if np.finfo(np.longdouble).eps < 1e-17 else (np.float64,)
 # Inside a sweep NaN means "not done yet", so this stands in for a result that is NaN.
 _UNDEFINED = -math.inf
+# Some of the parameter sets.
+_Sets: TypeAlias = Indices | slice
+_Result = TypeVar("_Result")
 
 
 class _Batch:
     """The tree of a law in floats, for parameter sets that agree on every comparison."""
 
-    def __init__(self, block: Block, cast: Cast, arrays: dict[str, Any], dtype: Any) -> None:
+    def __init__(self, block: Block, cast: Cast, arrays: dict[str, Reals], dtype: FloatType) -> None:
         if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.place < 1:
             raise OutOfReach("floats follow only a few factors of whole shape")
         entries = {x for factor in block.factors for x in (factor.rate, *factor.loadings.values())} | {block.delay}
@@ -69,7 +73,7 @@ class _Batch:
         return mixture
 
     @property
-    def noise(self) -> Any:
+    def noise(self) -> Reals:
         # Each race on the way to a cone rounds its loads about four times.
         return self._input_noise + 2 * (len(self.mixture.groups) - 1).bit_length() * len(self._tree.block.factors)
 
@@ -86,7 +90,7 @@ class _Batch:
         return Bounded(total, units + (worst if worst < _FEW_UNITS else chain * share))
 
 
-def _noise(loads: Sequence[Bounded], waits_for_all: bool) -> Any:
+def _noise(loads: Sequence[Bounded], waits_for_all: bool) -> Reals:
     """The error of a column. The maximum is at least its largest load, which dwarfs errors in small ones."""
     if not waits_for_all or not any(np.ndim(load.units) for load in loads):
         return reduce(np.maximum, [load.units for load in loads])
@@ -94,7 +98,7 @@ def _noise(loads: Sequence[Bounded], waits_for_all: bool) -> Any:
     return reduce(np.maximum, errors) / np.maximum(reduce(np.maximum, [load.value for load in loads]), 1e-290)
 
 
-def _in_batches(compute: Callable[[Any], Any], which: Any, halve: bool) -> Iterator[tuple[Any, Any]]:
+def _in_batches(compute: Callable[[_Sets], _Result], which: _Sets, halve: bool) -> Iterator[tuple[_Sets, _Result]]:
     """(some of the sets, their result), split until they agree on every comparison. Trouble leaves sets out."""
     try:
         result = compute(which)
@@ -111,17 +115,17 @@ def _in_batches(compute: Callable[[Any], Any], which: Any, halve: bool) -> Itera
         yield which, result
 
 
-def _vouched(result: Bounded, dtype: Any) -> Any:
+def _vouched(result: Bounded, dtype: FloatType) -> Array:
     """The values that hold 1e-12, and NaN for the others."""
     with np.errstate(all="ignore"):
         is_safe = result.units <= TOLERANCE / unit_roundoff(dtype)
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
 
 
-def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> Any:
+def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> fmpq | arb:
     """A fraction, or a ball with this many right bits or too small for a float."""
 
-    def attempt(_: int) -> Any:
+    def attempt(_: int) -> fmpq | arb | None:
         value = law.inputs()(recipe)
         if isinstance(value, arb) and law.has_float_moments:
             # No higher precision would make it sharper.
@@ -134,7 +138,7 @@ def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> Any:
     return refined(attempt)
 
 
-def _rounded(law: FixedLaw, recipe: Recipe, dtype: Any) -> Bounded:
+def _rounded(law: FixedLaw, recipe: Recipe, dtype: FloatType) -> Bounded:
     exact = _sharp(law, recipe, 70)
     value = bounded_value(to_rational(to_fmpq_exactly(exact) if isinstance(exact, arb) else exact), {}, dtype)
     if isinstance(exact, arb) and law.has_float_moments:
@@ -142,7 +146,7 @@ def _rounded(law: FixedLaw, recipe: Recipe, dtype: Any) -> Bounded:
     return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
 
 
-def _attempts(settings: Settings) -> list[tuple[Parameters, Any]]:
+def _attempts(settings: Settings) -> list[tuple[Parameters, FloatType]]:
     """Two factors in the other order start from the other server, whose excess is small where the first's is large."""
     given = settings.law.service.parameters
     attempts = [(given, dtype) for dtype in _TYPES] if settings.size > 1 else []
@@ -165,7 +169,7 @@ class _Sweep:
         self._law_at = law_at
 
     def _inputs(
-        self, parameters: Parameters, arrays: dict[str, Any], dtype: Any, is_benchmark: bool = False
+        self, parameters: Parameters, arrays: dict[str, Reals], dtype: FloatType, is_benchmark: bool = False
     ) -> Inputs[Bounded]:
         law = self._settings.law
         arrivals = composer_of(law)[0].arrivals
@@ -184,7 +188,7 @@ class _Sweep:
             None if is_benchmark else arrivals.load,
         )
 
-    def _in_floats(self, parameters: Parameters, dtype: Any, which: Any) -> Bounded:
+    def _in_floats(self, parameters: Parameters, dtype: FloatType, which: _Sets) -> Bounded:
         inputs = self._inputs(parameters, self._settings.floats(which, dtype), dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
             result = inputs(self._recipe)
@@ -195,11 +199,11 @@ class _Sweep:
                     result = Bounded(np.where(unstable, value, result.value), np.where(unstable, 0, result.units))
         return result
 
-    def _fill_from_floats(self, out: Any) -> None:
+    def _fill_from_floats(self, out: Array) -> None:
         size, shapes = self._settings.size, self._settings.law.service.parameters.shapes
         # About as many arrays as stages are alive at once.
         width = max(min(_BLOCK, 2**21 // sum(n for n in (1, *shapes) if isinstance(n, int))), 256)
-        blocks: list[Any] = [slice(start, min(start + width, size)) for start in range(0, size, width)]
+        blocks: list[_Sets] = [slice(start, min(start + width, size)) for start in range(0, size, width)]
         for parameters, dtype in _attempts(self._settings):
             compute = partial(self._in_floats, parameters, dtype)
             for which in blocks:
@@ -212,7 +216,7 @@ class _Sweep:
                 return
             blocks = [pending[start : start + width] for start in range(0, pending.size, width)]
 
-    def values(self) -> Any:
+    def values(self) -> Array:
         out = np.full(self._settings.size, np.nan)
         # With too much work or range for floats, the exact route below decides.
         with suppress(LimitError, OutOfReach, OverflowError):
@@ -224,7 +228,7 @@ class _Sweep:
         return out.reshape(self._settings.shape)[()]
 
 
-def statistic(settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> Any:
+def statistic(settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> Array:
     return _Sweep(settings, recipe, law_at).values()
 
 
@@ -241,19 +245,21 @@ def exact_statistic(recipe: Recipe, law: FixedLaw) -> float:
 class Curves:
     """The distributions at some parameter sets, as series in floats. `sets` is sorted and has no repeats."""
 
-    def __init__(self, settings: Settings, sets: Any) -> None:
+    def __init__(self, settings: Settings, sets: Indices) -> None:
         self._settings, self._sets = settings, sets
         self._batches: list[Steps] = []
         self._batch_of, self._place = np.full(sets.size, -1), np.zeros(sets.size, dtype=np.intp)
         try:
             for positions, steps in _in_batches(self._steps, np.arange(sets.size), halve=True):
-                self._batch_of[positions], self._place[positions] = len(self._batches), np.arange(positions.size)
+                self._batch_of[positions] = len(self._batches)
+                self._place[positions] = np.arange(sets[positions].size)
                 self._batches.append(steps)
         except (LimitError, OutOfReach):
             pass  # The race is too long for this model; the caller's exact route uses its structure.
 
-    def _steps(self, positions: Any) -> Steps:
-        law, arrays = self._settings.law, self._settings.floats(self._sets[positions], np.float64)
+    def _steps(self, positions: _Sets) -> Steps:
+        law, sets = self._settings.law, self._sets[positions]
+        arrays = self._settings.floats(sets, np.float64)
         with np.errstate(all="raise", under="ignore"):
             batch = _Batch(law.service.block, law.service.cast, arrays, np.float64)
             chain = Chain.of(batch.mixture)
@@ -261,25 +267,25 @@ class Curves:
             if rate is not None and isinstance(law, QueueLaw) and law.arrivals.is_load:
                 rate = rate / batch.moment(1)
         sojourn = isinstance(law, QueueLaw) and law.sojourn
-        return Steps(chain, positions.size, batch.stages, batch.noise, rate, sojourn)
+        return Steps(chain, sets.size, batch.stages, batch.noise, rate, sojourn)
 
-    def _each_batch(self, sets: Any, compute: Callable[[Steps, Any, Any], Any]) -> Any:
+    def _each_batch(self, sets: Indices, compute: Callable[[Steps, Indices, Indices], Array]) -> Array:
         positions, out = np.searchsorted(self._sets, sets), np.full(sets.shape, np.nan)
         for number, steps in enumerate(self._batches):
             if (points := np.flatnonzero(self._batch_of[positions] == number)).size:
                 out[points] = compute(steps, points, self._place[positions[points]])
         return out
 
-    def __call__(self, side: Side, x: Any, sets: Any) -> Any:
+    def __call__(self, side: Side, x: Array, sets: Indices) -> Array:
         """The function at finite x ≥ 0, each with its own parameter set; NaN where floats cannot vouch for it."""
         return self._each_batch(
             sets, lambda steps, points, places: _vouched(steps(side, x[points], places), np.float64)
         )
 
-    def typical(self, sets: Any) -> Any:
+    def typical(self, sets: Indices) -> Array:
         """A time of the order of the mean; NaN where the sets are unstable, or nearly so."""
         return self._each_batch(sets, lambda steps, _, places: steps.typical[places])
 
-    def idle(self, sets: Any) -> Any:
+    def idle(self, sets: Indices) -> Array:
         """1 − ρ."""
         return self._each_batch(sets, lambda steps, _, places: steps.idle.value[places])
