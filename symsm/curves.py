@@ -69,7 +69,9 @@ class JobCounts:
     """P(N = n) in ball arithmetic, from the series of N's generating function."""
 
     def __init__(self, law: JobsLaw) -> None:
-        self._law, self._queue, self._evaluator = law, law.sojourn, Evaluator({})
+        self._law = law
+        self._queue = law.sojourn
+        self._evaluator = Evaluator({})
         self._arrivals = cache(lambda j, _: arb(self._evaluator(law.arrivals(j))))
 
     def chances(self, count: int) -> list[arb]:

@@ -78,7 +78,8 @@ def latex(
     else:
         with_decimals = isinstance(obj, Formula) or digits is not None or not exact
         page = pages.of_formulas([_as_formula(obj, conditions)], digits, with_decimals=with_decimals, exact=exact)
-    page.names, page.lhs = names, lhs
+    page.names = names
+    page.lhs = lhs
     return "".join(f"% {hint}\n" for hint in pages.hints(page)) + LatexPage(page, size, label).fragment()
 
 

@@ -33,7 +33,8 @@ class Subject:
     def of(cls, model: SplitMerge, queue: Queue | None) -> "Subject":
         subject = cls(model, queue.law.arrivals if queue else None)
         if queue:
-            subject.queue, subject.composer = queue, queue.law.composer
+            subject.queue = queue
+            subject.composer = queue.law.composer
         return subject
 
     @property

@@ -77,7 +77,9 @@ def applied(operation: Callable[..., sympy.Expr], parts: Sequence[sympy.Expr]) -
 
 class _Unfolding:
     def __init__(self, definitions: Definitions, keep_sums: bool, steps: float) -> None:
-        self._definitions, self._keep_sums, self._room = definitions, keep_sums, steps / _STEP_COST
+        self._definitions = definitions
+        self._keep_sums = keep_sums
+        self._room = steps / _STEP_COST
         self._values: dict[Hashable, sympy.Expr] = {}
         for key, body in definitions.items():
             if isinstance(key, sympy.Symbol):
@@ -119,7 +121,9 @@ class _Unfolding:
     ) -> sympy.Expr:
         if not ranges:
             return self(term, bound)
-        index, low, high = ranges[-1][0], self(ranges[-1][1], bound), self(ranges[-1][2], bound)
+        index = ranges[-1][0]
+        low = self(ranges[-1][1], bound)
+        high = self(ranges[-1][2], bound)
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
             return held.Sum(self._sum(term, ranges[:-1], bound | {index: index}), (index, low, high))
         self._spend(max(int(high - low), 0))

@@ -24,7 +24,8 @@ def weights_of(heights: Sequence[V]) -> list[V]:
 
 class ExponentialPolynomial:
     def __init__(self, numbers: ExactField, variables: int) -> None:
-        self.numbers, self.variables = numbers, variables
+        self.numbers = numbers
+        self.variables = variables
         self._modes: dict[Hashable, tuple[Rates, Any]] = {}
 
     @classmethod

@@ -27,7 +27,8 @@ class Budget:
     """Counts steps before they are taken, so that a refusal is quick and the same on every machine."""
 
     def __init__(self, steps: float | None = None) -> None:
-        self.steps, self.spent = steps or limits.allowed(limits.STEPS), 0.0
+        self.steps = steps or limits.allowed(limits.STEPS)
+        self.spent = 0.0
 
     def spend(self, steps: float, activity: str) -> None:
         self.spent += steps

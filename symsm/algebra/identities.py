@@ -60,7 +60,8 @@ def modes(expression: sympy.Expr, variable: sympy.Symbol | None = None) -> dict[
         if node.is_Mul:
             return product(parts)
         if len(parts[0]) == 1 and (node.exp > 0 or not next(iter(parts[0]))[1]):
-            ((e, k), c), n = next(iter(parts[0].items())), int(node.exp)
+            ((e, k), c) = next(iter(parts[0].items()))
+            n = int(node.exp)
             return {(n * e, n * k): c**n}
         if not 0 < node.exp <= limits.SHAPE_IN_A_RACE:
             raise NotExponentialPolynomial(f"{brief(node)} is not a rational function or an exponential polynomial")

@@ -82,7 +82,9 @@ class FunctionRing:
     def fork(self) -> "FunctionRing":
         """A copy that can learn new factors without changing this ring."""
         ring = copy.copy(self)
-        ring._factors, ring._index, ring._converted = list(self._factors), dict(self._index), dict(self._converted)
+        ring._factors = list(self._factors)
+        ring._index = dict(self._index)
+        ring._converted = dict(self._converted)
         return ring
 
     def alias(self, name: sympy.Symbol, expression: sympy.Expr) -> None:

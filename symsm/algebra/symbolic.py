@@ -56,7 +56,9 @@ class Formulas(ExactField[sympy.Expr]):
     ) -> None:
         """`tag` starts the index of each name, to keep it apart from those of a related derivation."""
         super().__init__()
-        self._letters, self._tag, self._counts = letters, tag, Counter[str]()
+        self._letters = letters
+        self._tag = tag
+        self._counts = Counter[str]()
         self._definitions: dict[sympy.Symbol, sympy.Expr] = {}
         self._meanings: dict[sympy.Symbol, sympy.Expr] = {}
         # Parts such as sqrt(2) hide behind symbols, or SymPy would fold them into new radicals. So do long powers.

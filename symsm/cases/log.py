@@ -86,7 +86,8 @@ def _header_of_times(rows: Iterable[Row]) -> tuple[int, Row]:
         return 0, (0, [])
     while first and _is_damaged_job(head[first - 1][1], _width(head[first][1])):
         first -= 1
-    score, (number, cells) = 3 + sum(counts[first:]) - 2 * run_together, head[first]
+    score = 3 + sum(counts[first:]) - 2 * run_together
+    number, cells = head[first]
     if _numbers_its_columns(cells):
         return score, head[first]
     above = [row for row in head[max(first - 2, 0) : first] if _width(row[1]) >= max(usual - 1, min(usual, 2))]

@@ -126,7 +126,8 @@ class GammaSum:
     """The CDF of one server's time at any shapes, from its transform's series in 1/s, inverted term by term."""
 
     def __init__(self, mp: MPContext, model: Description) -> None:
-        self.mp, self._model = mp, model
+        self.mp = mp
+        self._model = model
         self._shape = real(mp, sum(model.shapes, fmpq(0)))
         self._scales = [real(mp, column[0]) for column in model.columns]
         nats = 2.4 * mp.dps
@@ -137,14 +138,15 @@ class GammaSum:
 
     def _prepare(self) -> None:
         wide = context(self.mp.dps + int(0.44 * self.cancellation))
-        (first, second), (x, y) = (
-            [real(wide, shape) for shape in self._model.shapes],
-            [real(wide, c[0]) for c in self._model.columns],
-        )
+        first, second = [real(wide, shape) for shape in self._model.shapes]
+        x, y = [real(wide, c[0]) for c in self._model.columns]
         x, y, shape = wide.mpf(self._last) / x, wide.mpf(self._last) / y, first + second
         self._lead = x**first * y**second / wide.gamma(shape + 1)
         # f = (1 + xw)^−α₁ (1 + yw)^−α₂ obeys (1 + xw)(1 + yw) f′ = −(α₁x + α₂y + αxyw) f.
-        earlier, current, unit, self._bits = wide.zero, wide.one, wide.one, wide.prec + int(abs(wide.mag(self._lead)))
+        earlier = wide.zero
+        current = wide.one
+        unit = wide.one
+        self._bits = wide.prec + int(abs(wide.mag(self._lead)))
         for j in itertools.count():
             self._coefficients.append(int(wide.ldexp(current * unit, self._bits)))
             if j > self.cancellation and abs(current * unit * self._lead) < self.mp.eps / 100:

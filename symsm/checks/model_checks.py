@@ -104,10 +104,8 @@ def _completion_moments(case: Case) -> Iterator[Check]:
 
 
 def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
-    completion, (early, middle, late) = (
-        (case.model if _has_distribution(case) else case.numeric).completion_time,
-        case.times,
-    )
+    completion = (case.model if _has_distribution(case) else case.numeric).completion_time
+    early, middle, late = case.times
     # A distribution that is out of reach is refused before its costly reference.
     completion.formula("cdf", case.time)
     tail, density = 1 - case.mp.mpf(case.reference.cdf(case.real(middle))), case.reference.pdf(case.real(middle))
@@ -154,10 +152,8 @@ def _dependence(case: Case) -> Iterator[Check]:
     model, method = case.model, "the moments of the factors"
     other = min(1, case.description.servers - 1)
     names = ",".join(model.law.cast.server(i) for i in (0, other))
-    covariance, spread = (
-        factor_covariance(case, 0, other),
-        factor_covariance(case, 0, 0) * factor_covariance(case, other, other),
-    )
+    covariance = factor_covariance(case, 0, other)
+    spread = factor_covariance(case, 0, 0) * factor_covariance(case, other, other)
     yield case.exact(f"Cov({names})", method, model, ("covariance", 0, other), covariance)
     expected: list[Expected] = [("covariance", (0, other), covariance)]
     if spread:
@@ -280,7 +276,9 @@ def _deciding(case: Case) -> Iterator[Check]:
 
 
 def _benchmark(case: Case) -> Iterator[Check]:
-    completion, method, x = case.model.independent().completion_time, case.benchmark.method, case.times[1]
+    completion = case.model.independent().completion_time
+    method = case.benchmark.method
+    x = case.times[1]
     yield case.exact("E[M_ind]", method, completion, ("mean",), case.benchmark_moment(1))
     yield case.exact("E[M_ind²]", method, completion, ("moment", 2), case.benchmark_moment(2))
     completion = completion if _has_distribution(case) else case.numeric.independent().completion_time

@@ -35,7 +35,9 @@ class OneShared:
     method = "Gauss–Legendre quadrature in floats over the shared factor"
 
     def __init__(self, model: Description, unit: float) -> None:
-        self.mp, self._model, self._unit = context(16), model, unit
+        self.mp = context(16)
+        self._model = model
+        self._unit = unit
         factors = [(float(shape), column) for shape, column in zip(model.shapes, model.columns, strict=True)]
         ((self._shape, shared),) = (factor for factor in factors if len(factor[1]) > 1)
         self._loadings = [float(shared.get(i, 0)) for i in range(model.servers)]
@@ -59,7 +61,9 @@ class OneShared:
 
     def _sides(self, t: float) -> tuple[float, float]:
         """P(M ≤ t) and P(M > t)."""
-        far, place, total = self._shape + 60 + 12 * math.sqrt(self._shape), self._model.place, np.zeros(2)
+        far = self._shape + 60 + 12 * math.sqrt(self._shape)
+        place = self._model.place
+        total = np.zeros(2)
         ends = sorted({0.0, far, *(t / loading for loading in self._loadings if t < loading * far)})
         for low, high in itertools.pairwise(ends):
             y, weights = _panels(-40 / min(self._shape, 1) if low == 0 else -40, 40, self._width, 8)

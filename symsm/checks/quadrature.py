@@ -86,7 +86,9 @@ class TailQuadrature:
         self, mp: MPContext, cdf: Callable[[Real], Real], unit: Real, finest: Real, *, is_smooth: bool = True
     ) -> None:
         """A CDF that starts with a power of t that is not whole is not smooth, and is integrated over log t."""
-        self._mp, self._unit, self._is_smooth = mp, unit, is_smooth
+        self._mp = mp
+        self._unit = unit
+        self._is_smooth = is_smooth
         self._tail = cache(lambda x: 1 - cdf(x * unit))
         if is_smooth:
             self._points = [mp.zero, *reversed(graded(mp.zero, mp.one, finest / unit)), mp.one]

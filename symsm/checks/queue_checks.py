@@ -40,7 +40,9 @@ def _twin_of(member: str, queue: Queue) -> Twin:
 
 class QueueChecks:
     def __init__(self, case: Case, queue: Queue, is_thorough: bool) -> None:
-        self._case, self._queue, self._is_thorough = case, queue, is_thorough
+        self._case = case
+        self._queue = queue
+        self._is_thorough = is_thorough
         self._numeric = queue.subs(**{name: case.values[name] for name in queue.law.symbols})
         value, is_load = self._numeric.law.arrivals
         is_in_floats = is_load and case.numeric.law.float_moment(1) is not None
@@ -113,7 +115,8 @@ class QueueChecks:
     @cached_property
     def _inverted(self) -> tuple[sympy.Rational, dict[str, tuple[Real, Real]], str]:
         """A time near E[T], the tails and densities there, and the method."""
-        x, (transform, lost, method) = short(self._numeric.sojourn_time.lambdify().mean()), self._transform()
+        x = short(self._numeric.sojourn_time.lambdify().mean())
+        transform, lost, method = self._transform()
         return (
             x,
             inversion.inverted(transform, self._exact_rate, self._case.real(x), self._tail_digits + 3, lost),
@@ -141,7 +144,8 @@ class QueueChecks:
             raise NotApplicable("its distribution needs whole shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
-        distribution, (x, values, method) = getattr(self._numeric, member), self._inverted
+        distribution = getattr(self._numeric, member)
+        x, values, method = self._inverted
         tail, density = map(case.mp.mpf, values[letter])
         if not self._is_long:
             yield from function_checks(case, letter, distribution, x, tail, density, method)
@@ -156,7 +160,8 @@ class QueueChecks:
         case, jobs, rate = self._case, self._queue.jobs, self._rate
         method = "the series of the generating function, with the reference law of M"
         arrivals = [rate**j / math.factorial(j) * case.mp.mpf(case.reference.tilted(j, rate)) for j in range(4)]
-        chances, (mean, second) = inversion.job_chances(arrivals, 1 - self._load), self._moments("T")
+        chances = inversion.job_chances(arrivals, 1 - self._load)
+        mean, second = self._moments("T")
         below = list(itertools.accumulate(chances))
         expected: list[Expected] = [
             ("mean", (), rate * mean),

@@ -66,9 +66,13 @@ class ByGroups:
     method = "mpmath quadrature of the tail (Corollary 1), with the servers' own distributions"
 
     def __init__(self, model: Description, digits: int, unit: float) -> None:
-        self.mp, self._model, self._digits, self._unit = context(digits), model, digits, unit
+        self.mp = context(digits)
+        self._model = model
+        self._digits = digits
+        self._unit = unit
         groups = {group.key: group for group in model.groups}
-        self._copies, self._cdfs = Counter(group.key for group in model.groups), {}
+        self._copies = Counter(group.key for group in model.groups)
+        self._cdfs = {}
         for key, group in groups.items():
             places = range(max(1, model.place - model.servers + group.servers), min(group.servers, model.place) + 1)
             self._cdfs[key] = group.servers, {place: _group_cdf(group, place, digits, self.mp) for place in places}
@@ -84,13 +88,11 @@ class ByGroups:
             done = [size - k if counts_late else k for k in range(min(size, most) + 1)]
             in_group, copies = [at_least[j] - at_least[j + 1] for j in done], self._copies[key]
             if size == 1 and len(in_group) == 2:
-                in_group, copies = (
-                    [
-                        math.comb(copies, k) * in_group[0] ** (copies - k) * in_group[1] ** k
-                        for k in range(min(copies, most) + 1)
-                    ],
-                    1,
-                )
+                in_group = [
+                    math.comb(copies, k) * in_group[0] ** (copies - k) * in_group[1] ** k
+                    for k in range(min(copies, most) + 1)
+                ]
+                copies = 1
             elif len(in_group) == 1:
                 in_group, copies = [in_group[0] ** copies], 1
             for _ in range(copies):
@@ -123,9 +125,12 @@ class WithCommon:
     """A factor that adds the same time to every server adds it to M, independently of the rest."""
 
     def __init__(self, rest: Reference, model: Description, factor: int) -> None:
-        self._rest, self.mp, self._model = rest, rest.mp, model
+        self._rest = rest
+        self.mp = rest.mp
+        self._model = model
         shape, scale = model.shapes[factor], model.columns[factor][0]
-        self._shape, self._scale = real(self.mp, shape), real(self.mp, scale)
+        self._shape = real(self.mp, shape)
+        self._scale = real(self.mp, scale)
         self._log_gamma = self.mp.loggamma(self._shape + 1)
         self.method = f"{rest.method}, and a convolution with the common factor"
 
@@ -169,7 +174,9 @@ class WithCommon:
 
 class WithDelay:
     def __init__(self, rest: Reference, delay: fmpq) -> None:
-        self._rest, self.mp, self.method = rest, rest.mp, f"{rest.method}, moved by the delay"
+        self._rest = rest
+        self.mp = rest.mp
+        self.method = f"{rest.method}, moved by the delay"
         self._delay = real(self.mp, delay)
 
     def cdf(self, t: Real) -> Real:

@@ -54,7 +54,9 @@ def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
         service = times[start : start + _BLOCK]
         walk = np.cumsum(service - source.standard_exponential(len(service)) / rate)
         following = walk - np.minimum(np.minimum.accumulate(walk), -carried)
-        waits[start], waits[start + 1 : start + _BLOCK], carried = carried, following[:-1], following[-1]
+        waits[start] = carried
+        waits[start + 1 : start + _BLOCK] = following[:-1]
+        carried = following[-1]
     times += waits
     return Simulation(waits, times)
 

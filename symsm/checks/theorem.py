@@ -21,10 +21,14 @@ class LatentFactors:
     def __init__(self, model: Description, digits: int) -> None:
         self.mp = mp = context(digits)
         shapes, scales = [int(shape) for shape in model.shapes], model.matrix
-        self._shapes, self._place, self._exact = shapes, model.place, scales
+        self._shapes = shapes
+        self._place = model.place
+        self._exact = scales
         self._scales = [[real(mp, x) for x in row] for row in scales]
-        self._servers, self._factors = tuple(range(len(scales))), tuple(range(len(shapes)))
-        self._groups, self._vertex_maps = cache(self._find_groups), cache(self._find_vertex_maps)
+        self._servers = tuple(range(len(scales)))
+        self._factors = tuple(range(len(shapes)))
+        self._groups = cache(self._find_groups)
+        self._vertex_maps = cache(self._find_vertex_maps)
         self._reciprocals = [1 / mp.factorial(k) for k in range(max(shapes))]
         sizes = [x for row in self._scales for x in row if x]
         self.finest = min(sizes, default=mp.one)

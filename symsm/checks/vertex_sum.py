@@ -104,10 +104,13 @@ class VertexSum:
     method = "the sum over the vertices of the region where the job is done"
 
     def __init__(self, model: Description, digits: int) -> None:
-        self._model, self._digits, self._vertices = model, digits, dict[tuple[str, int], list[Vertex]]()
+        self._model = model
+        self._digits = digits
+        self._vertices = dict[tuple[str, int], list[Vertex]]()
         extra = 20
         while True:
-            self.mp, self._operations = context(digits + extra), 0
+            self.mp = context(digits + extra)
+            self._operations = 0
             self._modes = self._combined()
             sizes = [
                 abs(c) * self.mp.factorial(k) / r**k for r, polynomial in self._tail() for k, c in enumerate(polynomial)

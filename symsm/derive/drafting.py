@@ -164,7 +164,9 @@ class Draft:
         """b_count(shape, chance), the negative binomial."""
         if count == 0:
             return chance**shape
-        j, m, z = self.letters.counter("j"), self.letters.counter("m"), self.letters.symbol("z")
+        j = self.letters.counter("j")
+        m = self.letters.counter("m")
+        z = self.letters.symbol("z")
         return self._once("b", (j, m, z), lambda: held.binomial(m - 1 + j, j) * z**m * (1 - z) ** j)(
             count, shape, chance
         )

@@ -22,7 +22,9 @@ _PGF = "E[#^N]"
 
 def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
     """[zⁿ] top/bottom, halving n at each step (Bostan and Mori): bottom(z) bottom(−z) is even."""
-    numerator, denominator, unit = top.numer(), bottom.numer(), fmpq(bottom.denom(), top.denom())
+    numerator = top.numer()
+    denominator = bottom.numer()
+    unit = fmpq(bottom.denom(), top.denom())
     while n:
         mirrored = type(denominator)([-c if k % 2 else c for k, c in enumerate(denominator.coeffs()[: n + 1])])
         numerator = type(denominator)((numerator * mirrored).coeffs()[n % 2 : n + 1 : 2])

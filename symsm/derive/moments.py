@@ -25,11 +25,9 @@ def correlation_of_unit_shape(means: Sequence[sympy.Expr], variances: Sequence[s
 
 
 def cheriyan(means: object, variances: object, correlation: object, wait_for: object) -> Parameters:
-    centres, spreads, wanted = (
-        _positive(means, "mean"),
-        _positive(variances, "variance"),
-        exact(correlation, "correlation"),
-    )
+    centres = _positive(means, "mean")
+    spreads = _positive(variances, "variance")
+    wanted = exact(correlation, "correlation")
     if len(centres) != len(spreads) or not centres:
         raise InputError(f"there are {len(centres)} means but {len(spreads)} variances; each server needs one of each")
     if len(centres) > limits.MOMENT_SERVERS:
@@ -46,10 +44,8 @@ def cheriyan(means: object, variances: object, correlation: object, wait_for: ob
         raise InputError(
             f"the correlation is {brief(correlation)}, but these marginals allow only 0 to {bound}{exactly}"
         )
-    shared, scales = (
-        wanted / unit if wanted != 0 else sympy.S.Zero,
-        [v / m for m, v in zip(centres, spreads, strict=True)],
-    )
+    shared = wanted / unit if wanted != 0 else sympy.S.Zero
+    scales = [v / m for m, v in zip(centres, spreads, strict=True)]
     factors = [
         (shared, scales),
         *((k - shared, [x if i == j else 0 for j, x in enumerate(scales)]) for i, k in enumerate(shapes)),

@@ -70,7 +70,9 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         return {i: 0 if i == level else side(difference(i, current), p, q) for i in lines if i != current}
 
     current = sorted(lines, key=cmp_to_key(at_start))[place - 1]
-    before, pieces, corners = sides(current, None, numbers.one), list[tuple[int, ...]](), list[Corner]()
+    before = sides(current, None, numbers.one)
+    pieces = list[tuple[int, ...]]()
+    corners = list[Corner]()
     while True:
         numbers.spend(8 * len(lines), "comparing servers")
         rival, crossing = _next_crossing(numbers, {i: difference(i, current) for i in before if before[i]}, before)

@@ -247,7 +247,8 @@ class _Named:
     """An entry's name with its formula, which is printed only if an error needs it."""
 
     def __init__(self, what: str, formula: sympy.Expr) -> None:
-        self._what, self._formula = what, formula
+        self._what = what
+        self._formula = formula
 
     def __str__(self) -> str:
         return f"{self._what} ({brief(self._formula)})"

@@ -33,7 +33,8 @@ class Cone:
 
 class Race:
     def __init__(self, numbers: Field, keep_earlier: bool = False) -> None:
-        self._numbers, self._keep_earlier = numbers, keep_earlier
+        self._numbers = numbers
+        self._keep_earlier = keep_earlier
         self._ranks: dict[Hashable, int] = {}
         self._pending: dict[Hashable, tuple[Cone, Tally]] = {}
         self._order: list[tuple[int, int, int, Hashable]] = []
@@ -104,7 +105,8 @@ class Race:
 
     def _split(self, cone: Cone, states: States) -> None:
         assert cone.pair is not None
-        numbers, (i, j) = self._numbers, cone.pair
+        numbers = self._numbers
+        i, j = cone.pair
         signs = self._signs(cone, i, j)
         u, v = signs.index(1), signs.index(-1)
         first, second = cone.columns[u], cone.columns[v]

@@ -241,7 +241,8 @@ class JobChances:
         """P(N = n) for n ≥ 1."""
 
         def combine(*values: N) -> N:
-            arrivals, (*earlier, last) = values[:n], values[n:]
+            arrivals = values[:n]
+            *earlier, last = values[n:]
             # A job that leaves none behind is followed by one service, just as a job that leaves one.
             overtaken = [chance * arrivals[n - max(i, 1)] * -1 for i, chance in enumerate(earlier)]
             return _total([last * (1 - arrivals[min(n - 1, 1)]), *overtaken]) / arrivals[0]

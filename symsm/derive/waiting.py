@@ -175,7 +175,9 @@ class QueueLaw:
         if self.is_rational or block.counts is None or block.delay != 0 or block.stages > limits.STAGES_TO_SPLIT:
             return None
         self.composer.stability.require()
-        s, draft, load = sympy.Dummy("s", positive=True), Draft(self.composer.cast.letters), self.utilization
+        s = sympy.Dummy("s", positive=True)
+        draft = Draft(self.composer.cast.letters)
+        load = self.utilization
         try:
             tail_transform = (1 - self.composer.expression(self.time.transform(s))) / s
             start = sympy.S.One if self.sojourn else load

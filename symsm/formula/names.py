@@ -21,7 +21,9 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
         stand_ins: dict[str, str] = {}
         fingerprints = Fingerprints()
         for key, body in formula.where.items():
-            meaning, name, letter = fingerprints.define(key, body), key.name, stem(key.name)
+            meaning = fingerprints.define(key, body)
+            name = key.name
+            letter = stem(key.name)
             is_a_stand_in = letter not in NAMING_LETTERS and "[" not in name and name not in meanings
             if is_a_stand_in or ("[" not in name and meanings.get(name, meaning) != meaning):
                 earlier = renamed_before.get(meaning, name)

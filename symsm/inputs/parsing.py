@@ -127,7 +127,9 @@ class _Reader:
     """A parameter may hold arithmetic and roots; a formula, whatever symsm prints."""
 
     def __init__(self, text: str, what: str, is_formula: bool) -> None:
-        self._text, self._what, self._is_formula = text, what, is_formula
+        self._text = text
+        self._what = what
+        self._is_formula = is_formula
         self.functions = dict(_IN_FORMULAS if is_formula else _IN_PARAMETERS)
 
     def unreadable(self) -> InputError:

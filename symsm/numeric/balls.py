@@ -92,7 +92,8 @@ class Certified(mpmath.mpf):
     ) -> "Certified":
         number = object.__new__(cls)
         number._mpf_ = mpmath.libmp.from_man_exp(mantissa, exponent)
-        number._text, number._fraction = text, fraction if mantissa else (0, 1)
+        number._text = text
+        number._fraction = fraction if mantissa else (0, 1)
         number._accuracy = accuracy or bits_for(len(re.sub(r"\D", "", text.partition("e")[0]).lstrip("0")))
         return number
 

@@ -71,8 +71,12 @@ class IntegralCurve(Curve):
         longest: fmpq,
     ) -> None:
         super().__init__(fmpq(1))
-        self._function, self._time, self._lowest_power = cache(function), time, lowest_power
-        self._evaluator, self._shape, self._longest = Evaluator({}), shape, longest
+        self._function = cache(function)
+        self._time = time
+        self._lowest_power = lowest_power
+        self._evaluator = Evaluator({})
+        self._shape = shape
+        self._longest = longest
 
     def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
         with working(accuracy + 64):

@@ -170,7 +170,8 @@ class Evaluator:
 
     def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
         """An exact value, or a ball at the working precision."""
-        self._known, self._budget = dict(self._exact), Budget()
+        self._known = dict(self._exact)
+        self._budget = Budget()
         try:
             if bound:
                 return self._value(expression, bound)
@@ -327,7 +328,8 @@ class Evaluator:
         return bool(condition.func(1 if gap > 0 else -1 if gap < 0 else 0, 0))
 
     def _root_sum(self, node: sympy.RootSum, bound: Bound) -> fmpq | arb:
-        (z,), body = node.fun.variables, node.fun.expr
+        (z,) = node.fun.variables
+        body = node.fun.expr
         if not all(c.is_Rational for c in node.poly.all_coeffs()):
             raise InputError("a sum over roots needs a polynomial with rational coefficients")
         values = {symbol: value for symbol, value in self._values.items() if symbol != z}
@@ -345,7 +347,8 @@ class Evaluator:
             if first <= 0 or second <= 0 or long < 0 or short < 0 or low < 0 or high > 1 or low > high:
                 raise InputError("at these values an integral over the factors' shares has a negative part or range")
             self._wedges[key] = log_beta(first, second).exp(), Wedge(first, second, long, short, low, high)
-        (weight, wedge), time = self._wedges[key], arb(self._value(parts.time, bound))
+        weight, wedge = self._wedges[key]
+        time = arb(self._value(parts.time, bound))
         if time < 0:
             raise InputError("at these values an integral over the factors' shares has a negative time")
         return self._value(parts.constant, bound) * weight * wedge(_KERNELS[parts.kernel], time)

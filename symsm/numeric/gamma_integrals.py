@@ -154,7 +154,8 @@ class Wedge:
         return t * (1 + odds) / (self._long * odds + self._short)
 
     def _bound(self, kind: Kernel, t: arb, box: acb) -> acb:
-        angle, (left, right) = abs(box.imag).upper(), (box.real.lower(), box.real.upper())
+        angle = abs(box.imag).upper()
+        left, right = (box.real.lower(), box.real.upper())
         if not angle < 1.5:
             return acb(arb.nan())
         peak = (self._shapes[0] / self._shapes[1]).log().max(left).min(right)

@@ -60,10 +60,12 @@ class _Panel:
 
 class FloatCurve:
     def __init__(self, curve: Curve, side: Side) -> None:
-        self._curve, self._side = curve, side
+        self._curve = curve
+        self._side = side
         self._lock = threading.Lock()
         # By the exponent bits of x: x × scale, rounded down, plus offset is the cell.
-        self._scales, self._offsets = np.zeros(2048), np.zeros(2048, dtype=np.intp)
+        self._scales = np.zeros(2048)
+        self._offsets = np.zeros(2048, dtype=np.intp)
         self._cells = np.zeros((len(_CELL_NODES), 0))
 
     def __call__(self, x: NDArray[np.generic]) -> Array:
@@ -119,7 +121,8 @@ class FloatCurve:
 
     def _tabulate(self, octaves: list[int]) -> None:
         tables = [_cells(list(self._panels(octave - 1023, 0, 0))) for octave in octaves]
-        start, self._cells = self._cells.shape[1], np.concatenate([self._cells, *tables], axis=1)
+        start = self._cells.shape[1]
+        self._cells = np.concatenate([self._cells, *tables], axis=1)
         for octave, table in zip(octaves, tables, strict=True):
             count = table.shape[1]
             self._offsets[octave], self._scales[octave] = start - count, math.ldexp(count, 1023 - octave)

@@ -51,10 +51,8 @@ def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: i
     count = min(len(exponential), math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
     # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
     cut_off = largest * (-((count * share - len(heights)) ** 2) / (2 * count * share)).exp()
-    ending, idling = (
-        _over_factorials(heights)(arb_poly([0, share])),
-        exponential.truncate(count)(arb_poly([0, 1 - share])),
-    )
+    ending = _over_factorials(heights)(arb_poly([0, share]))
+    idling = exponential.truncate(count)(arb_poly([0, 1 - share]))
     return (ending * idling).truncate(count), cut_off if count < len(exponential) else arb(0)
 
 
@@ -82,7 +80,9 @@ class RenewalCurve(Curve):
         """Σ P(N > n) zⁿ. Only this sum cancels, so only it is taken with the bits that its largest term needs."""
         lost = max(height.p.bit_length() - height.q.bit_length() for _, heights in self._modes for height in heights)
         with working(ctx.prec + max(lost, 0) + 32):
-            total, error, exponential = arb_poly(), arb(0), _over_factorials([arb(1)] * length)
+            total = arb_poly()
+            error = arb(0)
+            exponential = _over_factorials([arb(1)] * length)
             for share, heights in self._modes:
                 series, cut_off = _steps_beyond(
                     arb(share), list(map(arb, heights)), exponential, ctx.prec - max(lost, 0)

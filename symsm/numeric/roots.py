@@ -38,7 +38,8 @@ class _Isolator:
     def __init__(self, coefficients: tuple[int, ...]) -> None:
         self._degree = len(coefficients) - 1
         exact = fmpz_poly(list(coefficients))
-        self._polynomials, self._bits = (exact, exact.derivative()), 128
+        self._polynomials = (exact, exact.derivative())
+        self._bits = 128
         self._rounded: dict[int, list[acb_poly]] = {}
         self._centres = self._aberth([math.log2(abs(c)) if c else -math.inf for c in coefficients])
 
@@ -49,7 +50,8 @@ class _Isolator:
             if bits not in self._rounded:
                 self._rounded[bits] = [acb_poly([+acb(c) for c in p.coeffs()]) for p in self._polynomials]
             polynomial, derivative = self._rounded[bits]
-            ratio, self._bits = polynomial(z) / derivative(z), bits
+            ratio = polynomial(z) / derivative(z)
+            self._bits = bits
             return ratio if ratio.rad() < abs(z) * arb((1, -accuracy)) else None
 
         return refined(attempt, max(self._bits, accuracy))

@@ -22,15 +22,19 @@ class Steps:
         def table(values: Iterable[Reals]) -> Array:
             return np.array([np.broadcast_to(value, sets) for value in values], dtype=float)
 
-        lengths, self._weights = table(chain.scales), table(chain.starts.values())
-        self._starts, self._successor = np.array(list(chain.starts)), np.array(chain.successor)
+        lengths = table(chain.scales)
+        self._weights = table(chain.starts.values())
+        self._starts = np.array(list(chain.starts))
+        self._successor = np.array(chain.successor)
         self._step = reduce(np.minimum, lengths)
         self._move = (self._step / lengths)[chain.scale_of]
         self._stay = ((lengths - self._step) / lengths)[chain.scale_of]
         self._move[0], self._stay[0] = 0, 0
-        self._stages, self._noise = stages, np.broadcast_to(noise, sets)
+        self._stages = stages
+        self._noise = np.broadcast_to(noise, sets)
         self._is_wait = rate is not None and not sojourn
-        self._restarts, self.idle = None, Bounded(np.ones(sets), np.zeros(sets))
+        self._restarts = None
+        self.idle = Bounded(np.ones(sets), np.zeros(sets))
         if rate is not None:
             self._restarts = table(chain.restarts(rate.value))
             self.idle = 1 - Bounded(self._restarts.sum(axis=0), 5 * stages + noise + rate.units)

@@ -72,7 +72,8 @@ class Files:
         self.unread: dict[str, None] = {}
         self.included: set[str] = set()
         self._folder = path.parent.resolve() if path else None
-        self._characters, self._count = len(text), 0
+        self._characters = len(text)
+        self._count = 0
         self._conditionals = Conditionals()
         tokens = tokens_of(text, is_markdown=_is_markdown(self.name or str(getattr(source, "name", "")), text))
         self.tokens = list(self._spliced(tokens, (path.resolve(),) if path else ()))
@@ -117,7 +118,8 @@ class Files:
         if path is None or path in open_files or len(open_files) >= limits.INPUT_DEPTH:
             return None
         text = _text(path)
-        self._characters, self._count = self._characters + len(text), self._count + 1
+        self._characters = self._characters + len(text)
+        self._count = self._count + 1
         if self._characters > limits.FILE_BYTES or self._count > limits.MANUSCRIPT_FILES:
             raise LimitError(
                 f"line {command.line}: with what it includes, the manuscript is past the limit of "

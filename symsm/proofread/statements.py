@@ -245,7 +245,9 @@ class _Splitter:
         self._stretch = stretch
 
     def _statement(self, run: _Run) -> Statement | None:
-        tokens, trouble, stretch = run.tokens, self._stretch.trouble or run.trouble, self._stretch
+        tokens = run.tokens
+        trouble = self._stretch.trouble or run.trouble
+        stretch = self._stretch
         cuts = at_top(tokens, RELATIONS)
         if not cuts and (cuts := [x for x, token in enumerate(tokens) if token.text in RELATIONS][-1:]):
             trouble = "it stands inside something that is not understood"

@@ -112,7 +112,9 @@ class _Trial:
 
     def _points(self) -> Iterator[Point]:
         """Points strictly inside the conditions, with small numbers if any such are found."""
-        rng, symbols, near = random.Random(0), self._symbols, dict(self._subject.model.parameters.near)
+        rng = random.Random(0)
+        symbols = self._symbols
+        near = dict(self._subject.model.parameters.near)
         draws = ({x: rng.choice(_SMALL[: 4 + n // 12]) for x in symbols} for n in range(300 if symbols else 1))
         yield from filter(self._is_inside, draws)
         searched = (find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS * bool(symbols)))

@@ -86,10 +86,12 @@ class Curves:
         if not grid.values:
             raise InputError("vary is empty; give the values of at least one symbol")
         along, *self._others = grid.values
-        self._grid, self._notation = grid, grid.notation(names)
+        self._grid = grid
+        self._notation = grid.notation(names)
         self._is_counted = along in symbols_in(*grid.model.parameters.size)
         y = ("mean" if grid.arrivals is None else "gap_percent") if y is None else y
-        self._x, self._ys = along if x is None else x, [y] if isinstance(y, str) else list(map(str, sequence(y, "y")))
+        self._x = along if x is None else x
+        self._ys = [y] if isinstance(y, str) else list(map(str, sequence(y, "y")))
         if not self._ys:
             raise InputError("y is empty; name at least one result")
         axes = [self._x, *self._ys]

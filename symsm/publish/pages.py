@@ -120,7 +120,8 @@ def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
             for i, loading in column:
                 rows[i][name] = loading
         servers = [(law.cast.server(i), row) for i, row in enumerate(rows)]
-    (count, place), (value, is_load) = parameters.size, arrivals or (None, False)
+    count, place = parameters.size
+    value, is_load = arrivals or (None, False)
     return Setting(factors, servers, count, place, law.subject, value, is_load, parameters.delay)
 
 

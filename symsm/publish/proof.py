@@ -70,7 +70,10 @@ class Proof:
     """Its steps use letters of their own, which the theorem has not taken."""
 
     def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
-        self._summary, self._law, self._page, self._print = summary, summary.model.law, page, page.printer
+        self._summary = summary
+        self._law = summary.model.law
+        self._page = page
+        self._print = page.printer
         formulas = " ".join(map("".join, re.findall(r"(?s)\$(.*?)\$|\\begin\{[a-z*]+\}(.*?)\\end\{", theorem)))
         letters = re.sub(r"\\(mathrm|mathbb|operatorname|label|begin|text)\{[^}]*\}|\[[0-9]+pt\]", "", formulas)
         taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", letters))

@@ -40,22 +40,28 @@ class Summary:
         names: Mapping[str, str] | None = None,
         exact: bool = True,
     ) -> None:
-        self.model, self.queue, self.subject = model, queue, Subject.of(model, queue)
-        self._digits, self._notes, self._is_full = digit_count(15 if digits is None else digits), list[str](), not show
+        self.model = model
+        self.queue = queue
+        self.subject = Subject.of(model, queue)
+        self._digits = digit_count(15 if digits is None else digits)
+        self._notes = list[str]()
+        self._is_full = not show
         if show:
             wanted = {
                 getattr(results.find(x, model.parameters.servers), "name", x): results.formula_of(x, self.subject)
                 for x in show
                 if not results.percentile(x)
             }
-            self.formulas, self.page = wanted, pages.of_formulas(list(wanted.values()), digits, exact=exact)
+            self.formulas = wanted
+            self.page = pages.of_formulas(list(wanted.values()), digits, exact=exact)
         else:
             self.formulas, self.page = pages.gathered(pages.by_name(self.subject, self._usual()), digits, exact)
         # Independent servers are their own benchmark, which only JSON repeats.
         self._repeats_itself = self._is_full and model.independent() is model
         shown = [f for name, f in self.formulas.items() if not (self._repeats_itself and "independen" in name)]
         if len(shown) < len(self.formulas):
-            notes, self.page = self.page.notes, pages.of_formulas(shown, digits, exact=exact)
+            notes = self.page.notes
+            self.page = pages.of_formulas(shown, digits, exact=exact)
             self.page.notes = notes
         self.page.names = names
         self.page.numbers = {x.name: self._point(x) for x in map(results.percentile, show or ()) if x}

@@ -56,10 +56,8 @@ class Table:
             raise InputError(f"caption and label go with the format latex, not {brief(format)}")
         if format not in FORMATS:
             raise InputError(f"unknown format {brief(format)}: the formats are {', '.join(FORMATS)}")
-        size, shown = (
-            layout_named(layout),
-            [i for i, x in enumerate(self.columns) if format == "csv" or x not in self._unasked],
-        )
+        size = layout_named(layout)
+        shown = [i for i, x in enumerate(self.columns) if format == "csv" or x not in self._unasked]
         header = [self._header[i] if self._header else heading(self.columns[i]) for i in shown]
         rows = [[row[i] for i in shown] for row in self._cells]
         if format == "latex":

@@ -101,7 +101,8 @@ class _Function:
             raise InputError(f"cannot {verb} this formula in {brief(name)}: {listing}")
         if others := [other for other in formula.symbols if other != name]:
             raise InputError(f"{verb} works in one symbol; give {', '.join(others)} values first, with subs")
-        self.symbol, self._verb = formula.symbols[name], verb
+        self.symbol = formula.symbols[name]
+        self._verb = verb
         if any(each.rel_op == "==" for each in formula.stated):
             raise InputError(f"cannot {verb} in {name}, which takes only whole values; a table lists them")
         self.top, self.bottom = self._fraction(formula.expr)

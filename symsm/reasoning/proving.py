@@ -69,12 +69,14 @@ def _assumptions(given: Given, symbols: Mapping[str, sympy.Symbol]) -> list[Rela
 
 class _Proof:
     def __init__(self, claim: Inequality, given: Given, seconds: float) -> None:
-        self._deadline, self._seconds = time.monotonic() + seconds, seconds
+        self._deadline = time.monotonic() + seconds
+        self._seconds = seconds
         self._claim = claim
         self._sides = as_formula(claim.left), as_formula(claim.right)
         (left, right), where, stated = merged(self._sides)
         whole = Formula("", sympy.Add(left, -right, evaluate=False), where, stated)
-        self._difference, self._symbols = whole, list(whole.symbols.values())
+        self._difference = whole
+        self._symbols = list(whole.symbols.values())
         assumptions = _assumptions(given, whole.symbols)
         self._conditions = whole.written_as(whole.rhs, where, [*stated, *assumptions])
         self._name = str(claim) + "".join(

@@ -44,7 +44,9 @@ def quietly(member: Callable[..., Any]) -> Callable[..., Any]:
 
 class Twin:
     def __init__(self, exact: Any, law: Law, symbols: Mapping[str, sympy.Symbol]) -> None:
-        self._exact, self._law, self._symbols = exact, law, symbols
+        self._exact = exact
+        self._law = law
+        self._symbols = symbols
         self._fixed_at = lru_cache(KEPT_LAWS)(lambda given, point: FixedLaw(given.at(dict(point))))
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -93,11 +93,9 @@ def quantiles(settings: Settings, fixed: Fixed, q: Array, is_upper: bool, sets: 
         start, atom, typical = np.empty((3, block.size))
         for index, positions in by_set(sets[block]):
             law = fixed(index)
-            start[positions], atom[positions], typical[positions] = (
-                to_float(law.start),
-                to_float(1 - law.start),
-                exact_statistic(_TYPICAL, law),
-            )
+            start[positions] = to_float(law.start)
+            atom[positions] = to_float(1 - law.start)
+            typical[positions] = exact_statistic(_TYPICAL, law)
         rise = start - q[block] if is_upper else q[block] - atom
         for i in np.flatnonzero(np.abs(rise) < 1e-3 * q[block]):
             rise[i] = to_float(fixed(sets[block[i]]).start - exact_upper(block[i]))

@@ -25,7 +25,8 @@ class _Bridge(stats.rv_continuous):
     _values: Values
 
     def serving(self, twin: Any, values: Values) -> "_Bridge":
-        self._twin, self._values = twin, values
+        self._twin = twin
+        self._values = values
         return self
 
     def freeze(self, *arguments: object, **keywords: object) -> Any:

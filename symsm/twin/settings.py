@@ -68,7 +68,9 @@ class Settings:
         check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
         self.given_law = self.law = law
         self.scalars: dict[str, sympy.Expr] = {}
-        arrays, self._least, self._most = {}, {}, {}
+        arrays = {}
+        self._least = {}
+        self._most = {}
         for name, value in values.items():
             if is_one_value(value):
                 self.scalars[name] = bind({name: value}, {name: allowed[name]}, complete=True)[allowed[name]]

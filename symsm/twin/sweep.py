@@ -246,9 +246,11 @@ class Curves:
     """The distributions at some parameter sets, as series in floats. `sets` is sorted and has no repeats."""
 
     def __init__(self, settings: Settings, sets: Indices) -> None:
-        self._settings, self._sets = settings, sets
+        self._settings = settings
+        self._sets = sets
         self._batches: list[Steps] = []
-        self._batch_of, self._place = np.full(sets.size, -1), np.zeros(sets.size, dtype=np.intp)
+        self._batch_of = np.full(sets.size, -1)
+        self._place = np.zeros(sets.size, dtype=np.intp)
         try:
             for positions, steps in _in_batches(self._steps, np.arange(sets.size), halve=True):
                 self._batch_of[positions] = len(self._batches)

@@ -261,8 +261,10 @@ class Outline:
         ours += ["H"] if sympy.harmonic in explained else []
         ours += [name for name, *_ in (*page.setting.factors, *page.setting.servers)] if page.setting else []
         ours = [name for name in dict.fromkeys(ours) if name not in users]
-        self.notation, self.order = Notation(users, ours, page.names), Order(set(ours))
-        self._page, self._formulas = page, formulas
+        self.notation = Notation(users, ours, page.names)
+        self.order = Order(set(ours))
+        self._page = page
+        self._formulas = formulas
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:

@@ -57,7 +57,8 @@ class Printer(ABC):
     _job_forms: tuple[str, str, str, str]
 
     def __init__(self, notation: Notation, order: Order) -> None:
-        self.notation, self._order = notation, order
+        self.notation = notation
+        self._order = order
         self._flat: dict[Expr, str] = {}
 
     @abstractmethod

@@ -108,7 +108,8 @@ class _Displays:
     """Rows for amsmath's align, or for KaTeX's aligned."""
 
     def __init__(self, printer: Latex, line: float) -> None:
-        self._printer, self._line = printer, line
+        self._printer = printer
+        self._line = line
 
     def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[Line]]:
         """Aligned at its relation, `indent` from the margin; or flush left, with the left side in its first line."""
@@ -191,7 +192,9 @@ def checked_label(label: object) -> str:
 
 class LatexPage:
     def __init__(self, page: Page, layout: Layout = LAYOUTS["article"], label: str | None = None) -> None:
-        self.outline, self._page, self._layout = Outline(page, is_latex=True), page, layout
+        self.outline = Outline(page, is_latex=True)
+        self._page = page
+        self._layout = layout
         self.printer = Latex(self.outline.notation, self.outline.order)
         self._label = None if label is None else checked_label(label)
 

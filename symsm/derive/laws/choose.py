@@ -105,7 +105,8 @@ def _two_factors(block: Block, context: Context) -> Part | None:
     outline = _outline(block, numbers)
     if isinstance(numbers, ExactField) and not outline.corners:
         # One server always holds the place. If its stages are all alike, its time is gamma.
-        ((tied,), (line,)) = outline.servers, outline.lines
+        (tied,) = outline.servers
+        (line,) = outline.lines
         used = [factor for factor in block.factors if tied[0] in factor.loadings]
         if len(used) == 1 or numbers.vanishes(numbers.difference(*line)):
             loadings = dict.fromkeys(tied, used[0].loading(tied[0]))

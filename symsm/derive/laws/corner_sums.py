@@ -35,7 +35,9 @@ def corner_terms(
     """The pairs (polynomial, exponential) whose products add up to the tail. None if some piece of g is level."""
     if any(numbers.vanishes(long - short) for long, short in outline.lines):
         return None
-    (first, second), terms, ratio = shapes, [], numbers.quotient
+    first, second = shapes
+    terms = []
+    ratio = numbers.quotient
 
     @cache
     def shown(value: sympy.Expr) -> sympy.Expr:

@@ -37,7 +37,9 @@ class Crowd(Part):
 
     def _cumulant(self, draft: Draft, order: int, s: Expr) -> Expr:
         """Under the weight e^(−sM), which adds s to each rate."""
-        n, k, (scale,) = self._servers, self._place, self.server.block.scales
+        n = self._servers
+        k = self._place
+        (scale,) = self.server.block.scales
         if s == 0:
             total = (held.harmonic(n, order) - held.harmonic(n - k, order)) * scale**order
         else:
@@ -55,12 +57,15 @@ class Crowd(Part):
         for n in range(order):
             moment = sympy.Add(*(math.comb(n, j) * cumulants[j] * moments[n - j] for j in range(n + 1)))
             moments.append(draft.name("m", moment, n + 1) if 2 <= n < order - 1 else moment)
-        slowest, (scale,) = self._servers - self._place + 1, self.server.block.scales
+        slowest = self._servers - self._place + 1
+        (scale,) = self.server.block.scales
         rises = (held.RisingFactorial(start, self._place, evaluate=False) for start in (slowest, slowest + s * scale))
         yield moments[-1] * (next(rises) / next(rises) if s != 0 else 1)
 
     def _from_one_server(self, draft: Draft, kind: Kind, x: Expr, is_in_an_integral: bool) -> Expr:
-        t, done, late = draft.letters.variable("t"), self._place, self._servers - self._place + 1
+        t = draft.letters.variable("t")
+        done = self._place
+        late = self._servers - self._place + 1
 
         def of_one(letter: str, wanted: Kind) -> Expr:
             write = (

@@ -22,7 +22,9 @@ class Delay(Added):
         return sympy.exp(-s * self.block.delay), [self.block.delay**n for n in range(order + 1)]
 
     def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        elapsed, before, t = x - self.block.delay, sympy.Integer(kind == "sf"), draft.letters.variable("t")
+        elapsed = x - self.block.delay
+        before = sympy.Integer(kind == "sf")
+        t = draft.letters.variable("t")
         if elapsed.is_number:
             side = sign(elapsed)
             return before if side < 0 else self.rest.distribution(draft, kind, elapsed if side else sympy.S.Zero)

@@ -87,7 +87,8 @@ class Duel(Part):
         return [self._compared[1].exact] if self._sides or self.block.counts else []
 
     def _deltas(self, draft: Draft) -> list[Expr]:
-        (first, second), tag = self.block.servers, self.context.tag
+        first, second = self.block.servers
+        tag = self.context.tag
         values = [(factor.loading(second) - factor.loading(first)) / factor.rate for factor in self.block.factors]
         return [x if effort(x) <= 1 else draft.name("delta", x, f"{tag}{j}") for j, x in enumerate(values, 1)]
 

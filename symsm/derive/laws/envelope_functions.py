@@ -37,7 +37,8 @@ class _Mode(NamedTuple):
 
 
 def _edge(g: Corners, piece: int, m: Expr, n: Expr, below: BetaCdf) -> Expr:
-    (a, b), (first, second) = g.rows[piece], g.rates
+    a, b = g.rows[piece]
+    first, second = g.rates
     server = g.servers[piece]
     if a == 0 or b == 0 or g.is_level(piece):
         return S.Zero if a == 0 and b != 0 else S.One
@@ -74,7 +75,8 @@ def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr
 
 
 def tail(g: Corners, terms: Terms) -> Expr:
-    (first, second), (k, n) = g.shapes, terms.counters(2)
+    first, second = g.shapes
+    k, n = terms.counters(2)
     below = partial(g.draft.beta_cdf, as_polynomial=True)
 
     def single(mode: _Mode, k: Expr) -> Expr:
@@ -82,7 +84,8 @@ def tail(g: Corners, terms: Terms) -> Expr:
 
     sums = [summed(partial(single, mode), k, mode.length) for mode in _single_sums(g, below)]
     for corner in g.corners:
-        (p, q), r = g.shares(corner), g.named(corner).r
+        p, q = g.shares(corner)
+        r = g.named(corner).r
         height = _crossing(g, corner, k, n, below)
         if height.is_Add:
             variables, index = g.draft.counters(2), g.index(corner)

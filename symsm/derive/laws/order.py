@@ -107,7 +107,9 @@ class Order(Part):
     # ---- The distribution, from the groups' own.
 
     def _function(self, draft: Draft, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]) -> Expr:
-        t, place, servers = draft.letters.variable("t"), self.block.place, len(self.block.servers)
+        t = draft.letters.variable("t")
+        place = self.block.place
+        servers = len(self.block.servers)
 
         def named(letter: str, wanted: Kind, key: Key) -> Expr:
             part = self._parts[key]

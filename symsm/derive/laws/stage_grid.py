@@ -56,7 +56,8 @@ class DuelOnGrid(Duel):
         return longer
 
     def _moments_up_to(self, order: int) -> Moments:
-        numbers, (of_first, of_second) = self.context.numbers, self._runs()
+        numbers = self.context.numbers
+        of_first, of_second = self._runs()
         row = [[numbers.one, *[numbers.zero] * order]]
         for run in of_first:
             for _ in range(run.stages):

@@ -83,7 +83,9 @@ class Sum(Added):
         limits.check_shape(
             max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a convolution", "the moments reach further"
         )
-        (addend,), t, u = self.addends, draft.letters.variable("t"), draft.letters.variable("u")
+        (addend,) = self.addends
+        t = draft.letters.variable("t")
+        u = draft.letters.variable("u")
         body = self.rest.at_any_shapes(draft, kind, t)
         rest = draft.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
         constant, density = addend.integral(draft, "pdf", t).as_independent(t, as_Add=False)

@@ -190,5 +190,6 @@ class Delayed(Terms):
         if is_within_outer or not self.is_regular_at(rate):
             self.is_regular_at(rate)
             return shares * self._convolved(count, rate)
-        k, (u,) = self.draft.letters.counter("k"), self.draft.rates(1)
+        k = self.draft.letters.counter("k")
+        (u,) = self.draft.rates(1)
         return shares * self.named("D", [k, u], lambda terms: terms._convolved(k, u), subscripts=1)(count, rate)
