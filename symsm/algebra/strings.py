@@ -3,6 +3,7 @@
 Python refuses to print or read integers past 4,300 digits, so FLINT prints them.
 """
 
+import builtins
 import keyword
 
 import sympy
@@ -48,7 +49,7 @@ class _SourcePrinter(PlainPrinter):
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         name = symbol.name
-        taken = keyword.iskeyword(name) or hasattr(sympy, name) or name in __builtins__  # type: ignore[operator]
+        taken = keyword.iskeyword(name) or hasattr(sympy, name) or hasattr(builtins, name)
         return name if name.isascii() and name.isidentifier() and not taken else f"Symbol({name!r})"
 
 

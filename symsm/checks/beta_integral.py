@@ -52,12 +52,12 @@ class BetaIntegral:
 
     def __init__(self, model: Description, digits: int) -> None:
         self.mp = mp = context(digits + 4)
-        self._rows = [(*row, fmpq(0), fmpq(0))[:2] for row in model.matrix]
+        self._rows = [(a, b) for a, b, *_ in ((*row, fmpq(0), fmpq(0)) for row in model.matrix)]
         self._first, self._second = (real(mp, shape) for shape in (*model.shapes, fmpq(1), fmpq(1))[:2])
         self._shape = self._first + self._second
         self._log_gamma = mp.loggamma(self._shape + 1)
         self._log_beta = mp.loggamma(self._first) + mp.loggamma(self._second) - mp.loggamma(self._shape)
-        self._pieces = _pieces(self._rows, model.place)  # type: ignore[arg-type]
+        self._pieces = _pieces(self._rows, model.place)
         self._node = cache(self._weighted)
         scales = [scale for *_, line in self._pieces for scale in line]
         # Then the integrands are smooth in Z itself, which takes far fewer nodes.

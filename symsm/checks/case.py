@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from symsm import progress
+from symsm.algebra.binary import as_fraction
 from symsm.algebra.points import Point
 from symsm.algebra.trees import symbols_in
 from symsm.checks.description import Description
@@ -56,11 +57,11 @@ def short(value: Real | float) -> sympy.Rational:
 
 def as_mpf(value: Real | float) -> mpmath.mpf:
     """A float, or a number from a private mpmath context, with every bit kept."""
-    return mpmath.mp.make_mpf(value._mpf_ if hasattr(value, "_mpf_") else mpmath.libmp.from_float(float(value)))
+    return mpmath.mp.convert(value if hasattr(value, "man_exp") else float(value))
 
 
 def as_rational(value: Real | float) -> sympy.Rational:
-    return sympy.Rational(*map(int, mpmath.libmp.to_rational(as_mpf(value)._mpf_)))
+    return as_fraction(as_mpf(value))
 
 
 def relative_error(value: Real | float, reference: Real | float) -> sympy.Expr:

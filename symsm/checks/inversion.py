@@ -9,6 +9,7 @@ from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from mpmath import MPContext
 
 from symsm import progress
+from symsm.algebra.binary import mantissa_and_exponent
 from symsm.checks.quadrature import Real
 from symsm.errors import PrecisionError
 from symsm.numeric.precision import refined
@@ -45,7 +46,7 @@ def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
 
     def in_context(mp: MPContext) -> Callable[[mpmath.mpc], mpmath.mpc]:
         def attempt(z: mpmath.mpc, bits: int) -> mpmath.mpc:
-            point = acb(*(arb(((-1) ** sign * int(m), int(e))) for sign, m, e, _ in mp.mpc(z)._mpc_))
+            point = acb(arb(mantissa_and_exponent(z.real)), arb(mantissa_and_exponent(z.imag)))
             above, below = (part(point) for part in rounded(bits))
             if (value := above / below).rel_accuracy_bits() < mp.prec:
                 return None

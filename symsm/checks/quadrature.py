@@ -32,7 +32,7 @@ def real(mp: MPContext, fraction: fmpq | sympy.Rational) -> Real:
 
 
 @lru_cache(maxsize=8)
-def _bare_rule(dps: int) -> list[list[Real]]:
+def _rule(dps: int) -> list[list[Real]]:
     """Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""
     mp = context(dps - GUARD_DIGITS)
     degree = 4 + sum(mp.dps > digits for digits in (26, 75, 170))
@@ -42,8 +42,7 @@ def _bare_rule(dps: int) -> list[list[Real]]:
         pairs = zip(nodes, polynomials[n], polynomials[n - 1], strict=True)
         polynomials.append([((2 * n + 1) * x * p - n * q) / (n + 1) for x, p, q in pairs])
     orders = 0, count // 2 - 2, count // 2 - 1, count - 2, count - 1
-    rows = [nodes, *([(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders)]
-    return [[x._mpf_ for x in row] for row in rows]
+    return [list(nodes), *([(2 * n + 1) * w * p for w, p in zip(weights, polynomials[n], strict=True)] for n in orders)]
 
 
 def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
@@ -52,7 +51,7 @@ def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[
     The error is read from how fast the Legendre coefficients fall. ``mp.quad`` would run every
     lower degree first, which costs a double integral four times as much.
     """
-    nodes, *weights = ([mp.make_mpf(x) for x in row] for row in _bare_rule(mp.dps))
+    nodes, *weights = (list(map(mp.convert, row)) for row in _rule(mp.dps))
     progress.announce("integrating for a reference value")
     total, pieces = mp.zero, [(low, high, 0) for low, high in itertools.pairwise(points)]
     while pieces:

@@ -215,10 +215,7 @@ class VertexSum:
             (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)][::-1])
             for rate, polynomial in self._tail()
         ]
-        parts = [
-            (mp.make_mpf(rate._mpf_), [mp.make_mpf(self.mp.mpf(c)._mpf_) for c in polynomial])
-            for rate, polynomial in parts
-        ]
+        parts = [(mp.convert(rate), list(map(mp.convert, polynomial))) for rate, polynomial in parts]
 
         def transform(s: mpmath.mpc) -> mpmath.mpc:
             steps = ((1 / (s + rate), polynomial) for rate, polynomial in parts)

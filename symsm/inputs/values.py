@@ -13,6 +13,7 @@ import sympy
 from flint import fmpq
 
 from symsm import limits
+from symsm.algebra.binary import as_fraction
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes
 from symsm.errors import InputError, LimitError
@@ -56,7 +57,7 @@ def exact(value: object, what: object) -> sympy.Expr:
     if isinstance(value, mpmath.mpf):
         if not mpmath.isfinite(value) or (value and abs(mpmath.mag(value)) > 3 * limits.NUMBER_DIGITS):
             raise InputError(f"{what} must be finite and of ordinary size, not {value}")
-        return sympy.Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+        return as_fraction(value)
     raise InputError(f"{what} must be a real number, a SymPy expression or text, not {brief(value)}")
 
 

@@ -10,6 +10,7 @@ import mpmath
 from flint import arb, fmpq, fmpz
 
 from symsm import limits
+from symsm.algebra.binary import mantissa_and_exponent
 from symsm.algebra.strings import integer_text
 from symsm.errors import PrecisionError
 from symsm.inputs.values import whole
@@ -90,20 +91,14 @@ class Certified(mpmath.mpf):
         accuracy: int | None = None,
         fraction: tuple[int, int] | None = None,
     ) -> "Certified":
-        number = object.__new__(cls)
-        number._mpf_ = mpmath.libmp.from_man_exp(mantissa, exponent)
+        number: Certified = super().__new__(cls, (mantissa, exponent), prec=mantissa.bit_length() + 1)
         number._text = text
         number._fraction = fraction if mantissa else (0, 1)
         number._accuracy = accuracy or bits_for(len(re.sub(r"\D", "", text.partition("e")[0]).lstrip("0")))
         return number
 
-    @property
-    def _parts(self) -> tuple[int, int]:
-        sign, mantissa, exponent, _ = self._mpf_
-        return int(-mantissa if sign else mantissa), exponent
-
     def __reduce__(self) -> tuple[object, ...]:
-        return Certified, (self._text, *self._parts, self._accuracy, self._fraction)
+        return Certified, (self._text, *mantissa_and_exponent(self), self._accuracy, self._fraction)
 
     def __str__(self) -> str:
         return self._text
@@ -114,7 +109,7 @@ class Certified(mpmath.mpf):
     def _bounds(self, digits: int, counts_places: bool) -> list[Decimal]:
         """Decimals on either side of the true value, with 30 more digits than are needed."""
         with working(self._accuracy + 4 * digits + 200):
-            middle = arb(self._parts)
+            middle = arb(mantissa_and_exponent(self))
             lowest = _magnitude(middle) if self else 0
             power = digits + 30 - (min(lowest, 0) if counts_places else lowest)
             if self._fraction:

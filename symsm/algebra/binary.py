@@ -1,0 +1,15 @@
+"""The exact value of a finite mpmath number, of any context."""
+
+import mpmath
+import sympy
+
+
+def mantissa_and_exponent(number: mpmath.mpf) -> tuple[int, int]:
+    """(m, e) with number = m × 2^e. mpmath's `man_exp` leaves the sign out."""
+    size, exponent = map(int, number.man_exp)
+    return -abs(size) if number < 0 else size, exponent
+
+
+def as_fraction(number: mpmath.mpf) -> sympy.Rational:
+    mantissa, exponent = mantissa_and_exponent(number)
+    return mantissa * sympy.Integer(2) ** exponent
