@@ -86,7 +86,8 @@ class SharedFactor:
         slopes, beyond, counts[0] = np.zeros_like(counts), np.zeros_like(counts[0]), 1
         for loading, shape, scale in self.servers:
             x = np.maximum(t - loading * z, 0) / scale
-            stays, moves = _tails(shape, x)[:: 1 if counts_late else -1]
+            done, late = _tails(shape, x)
+            stays, moves = (done, late) if counts_late else (late, done)
             if with_slope:
                 slopes[1:], slopes[0] = slopes[1:] * stays + slopes[:-1] * moves, slopes[0] * stays
                 slopes += counts * _poisson(shape, x) if shape else 0

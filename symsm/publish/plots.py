@@ -57,7 +57,7 @@ def _set(notation: Notation, *labels: str) -> list[str]:
 def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: Notation) -> None:
     def draw(one: SplitMerge, style: Style) -> None:
         twin = one.completion_time.lambdify()
-        ends.append(twin.ppf(0.999))
+        ends.append(float(twin.ppf(0.999)))
         x = np.linspace(0, 1.5 * ends[0] if len(ends) == 1 else max(ends), 400)
         ax.plot(x, twin.cdf(x), **style)
 
@@ -82,14 +82,14 @@ def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notat
 
 def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
     mean = model.completion_time.lambdify().mean()
-    marked = queue.lambdify().utilization() if queue else 0.0
+    marked = float(queue.lambdify().utilization()) if queue else 0.0
 
     def draw(one: SplitMerge, style: Style) -> None:
         twin = one.completion_time.lambdify()
         ratio = twin.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
         loads = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
-        residual = twin.moment(2) / twin.mean() / 2
+        residual = float(twin.moment(2) / twin.mean() / 2)
         ax.plot(loads / float(ratio), residual * loads / (1 - loads), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)

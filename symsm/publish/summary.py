@@ -154,24 +154,26 @@ class Summary:
             [*[pages.LEGEND] * self.has_benchmark, *self.comparison_latex(layout)]
         )
 
-    def json(self) -> str:
-        model, notes = self.model, list(self.page.notes)
-        data: dict[str, Any] = {
+    def _model_data(self) -> dict[str, object]:
+        model = self.model
+        data: dict[str, object] = {
             "format": 1,
             "shapes": [shape if isinstance(shape, int) else source(shape) for shape in model.shapes],
             "rates": list(map(source, model.rates)),
             "loadings": [["0" if x == 0 else source(x) for x in row] for row in model.loadings],
             "wait_for": model.wait_for if isinstance(model.wait_for, int) else source(model.wait_for),
-            **({"servers": source(model.parameters.size.servers)} if model.parameters.crowd else {}),
-            **({"delay": source(model.delay)} if model.delay != 0 else {}),
-            **(
-                {"load": source(self.queue.law.arrivals.value)}
-                if self.queue and self.queue.law.arrivals.is_load
-                else {}
-            ),
-            **({"arrival_rate": source(self.queue.arrival_rate)} if self.queue else {}),
-            **dict.fromkeys(["cdf", "mean", "second_moment"] if self._is_full else ()),
         }
+        optional = {
+            "servers": model.parameters.size.servers if model.parameters.crowd else None,
+            "delay": model.delay or None,
+            "load": self.queue.law.arrivals.load if self.queue else None,
+            "arrival_rate": self.subject.rate,
+        }
+        return data | {key: source(value) for key, value in optional.items() if value is not None}
+
+    def json(self) -> str:
+        notes = list(self.page.notes)
+        data: dict[str, Any] = self._model_data() | dict.fromkeys(["cdf", "mean", "second_moment"] * self._is_full)
 
         def written(name: str, compute: Callable[[], sympy.Basic]) -> str | None:
             try:

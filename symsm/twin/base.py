@@ -1,7 +1,7 @@
 """What every kind of twin shares."""
 
-from collections.abc import Callable, Container, Mapping
-from functools import lru_cache, wraps
+from collections.abc import Container, Mapping
+from functools import lru_cache
 from operator import methodcaller
 from typing import Any
 
@@ -18,6 +18,8 @@ from symsm.twin.settings import Settings, Values
 
 KEPT_LAWS = 256
 ABSENT: Any = object()
+# Overflow and underflow are dealt with inside a member, whatever the caller has told NumPy to do about them.
+quietly = np.errstate(all="ignore")
 
 
 def argument(given: Any, name: str, values: Values, default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
@@ -29,17 +31,6 @@ def argument(given: Any, name: str, values: Values, default: Any = ABSENT, symbo
     if default is ABSENT:
         raise InputError(f"no value for {name}")
     return default
-
-
-def quietly(member: Callable[..., Any]) -> Callable[..., Any]:
-    """Overflow and underflow are dealt with inside, whatever the caller has told NumPy to do about them."""
-
-    @wraps(member)
-    def quiet(*arguments: Any, **values: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return member(*arguments, **values)
-
-    return quiet
 
 
 class Twin:

@@ -1,8 +1,7 @@
 """What a page says, in order: sentences and displays. Text, LaTeX and Jupyter set the same page."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import sympy
@@ -165,8 +164,14 @@ def _relation(condition: sympy.Basic) -> Entry:
     return Entry(left, right, condition.rel_op)
 
 
-def _at_most(smaller: sympy.Expr, larger: sympy.Expr, printer: Printer) -> str:
-    return f"{printer.slashed(smaller)} {printer.relations['<=']} {printer(larger)}"
+def _chained(lower: Entry, upper: Entry) -> Entry:
+    """x > a and x < b as a < x < b; x ≥ a and b ≥ x as a ≤ x ≤ b."""
+    relation, end = ("<", upper.right) if lower.relation == ">" else ("<=", upper.left)
+
+    def left(printer: Printer) -> str:
+        return f"{printer.slashed(lower.right)} {printer.relations.get(relation, relation)} {printer(lower.left)}"
+
+    return Entry(left, end, relation)
 
 
 def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
@@ -175,14 +180,9 @@ def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
     numeric = [entry for entry in entries if isinstance(entry.right, sympy.Rational)]
     bounds = {(entry.left, entry.relation): entry for entry in numeric if isinstance(entry.left, sympy.Symbol)}
     for (symbol, operator), lower in bounds.items():
-        if operator == ">" and (upper := bounds.get((symbol, "<"))):
-            chained = upper._replace(left=lambda p, low=lower.right, x=symbol: f"{p.slashed(low)} < {p(x)}")  # type: ignore[misc]
-            entries = [chained if entry is lower else entry for entry in entries if entry is not upper]
-        elif operator == ">=" and (
-            upper := next((x for x in entries if (x.right, x.relation) == (symbol, ">=")), None)
-        ):
-            below = partial(_at_most, lower.right, symbol)
-            entries = [Entry(below, upper.left, "<=") if x is lower else x for x in entries if x is not upper]
+        at_least_it = next((x for x in entries if (x.right, x.relation) == (symbol, ">=")), None)
+        if upper := {">": bounds.get((symbol, "<")), ">=": at_least_it}.get(operator):
+            entries = [_chained(lower, upper) if x is lower else x for x in entries if x is not upper]
     return entries
 
 
@@ -234,6 +234,30 @@ def _model(setting: Setting) -> list[Block]:
     return blocks
 
 
+def _legends(parts: Sequence[sympy.Expr]) -> list[tuple[sympy.Expr, str]]:
+    """For the functions that these expressions use."""
+    found = list(nodes(*parts))
+    legends = [legend for kind, legend in _LEGENDS.items() if any(isinstance(node, kind) for node in found)]
+    if any(isinstance(node, sympy.harmonic) and len(node.args) > 1 for node in found):
+        legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
+    return legends
+
+
+def _names_in_legend(example: sympy.Expr) -> list[str]:
+    letters = {sympy.betainc_regularized: ["I"], sympy.harmonic: ["H", _j.name]}
+    return [*symbols_in(example), *letters.get(example.func, [])]
+
+
+def _parts(formulas: Sequence[Formula]) -> list[sympy.Expr]:
+    return [part for formula in formulas for part in (formula.rhs, *formula.where.values())]
+
+
+def _users_names(formulas: Sequence[Formula]) -> set[str]:
+    arguments = [formula.argument for formula in formulas if formula.argument is not None]
+    in_arguments = {node.name for node in nodes(*arguments) if node.is_Symbol}
+    return in_arguments | {name for formula in formulas for name in formula.symbols}
+
+
 class Outline:
     """A page's blocks, with one notation for all of them."""
 
@@ -241,35 +265,31 @@ class Outline:
         reserved = symbols_in(*page.reserved, *(page.setting.expressions if page.setting else ()))
         shown = [_without_value(x) if _is_decimal_alone(page, i) else x for i, x in enumerate(page.formulas)]
         formulas = list(map(_as_printed, sharing_names(shown, reserved)))
-        size = sum(tree_size(part) for formula in formulas for part in (formula.rhs, *formula.where.values()))
-        if size > (most := limits.allowed(limits.PRINTED_CHARACTERS)):
+        if sum(map(tree_size, _parts(formulas))) > (most := limits.allowed(limits.PRINTED_CHARACTERS)):
             raise LimitError(f"written out, this is past the limit of {most:,} characters; {limits.WAY_ON}")
-        arguments = [formula.argument for formula in formulas if formula.argument is not None]
-        users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
-        users |= {x.name for x in nodes(*arguments) if x.is_Symbol}
+        users = _users_names(formulas) | set(reserved)
         if is_latex:
             formulas = [_for_latex(formula, set(map(stem, users))) for formula in formulas]
-        parts = [part for formula in formulas for part in (formula.rhs, *formula.where.values())]
-        explained = [kind for kind in _LEGENDS if is_latex and any(isinstance(x, kind) for x in nodes(*parts))]
-        self._legends = [_LEGENDS[kind] for kind in explained]
-        if is_latex and any(isinstance(x, sympy.harmonic) and len(x.args) > 1 for x in nodes(*parts)):
-            self._legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
-        ours = [key.name for formula in formulas for key in formula.where] + [x.name for x in bound_in(*parts)]
-        ours += [formula.label for formula in formulas if formula.label.replace("_", "").isalpha()]
-        ours += symbols_in(*(example for example, _ in self._legends), *[_j] * (sympy.harmonic in explained))
-        ours += ["I"] if sympy.betainc_regularized in explained else []
-        ours += ["H"] if sympy.harmonic in explained else []
-        ours += [name for name, *_ in (*page.setting.factors, *page.setting.servers)] if page.setting else []
-        ours = [name for name in dict.fromkeys(ours) if name not in users]
-        self.notation = Notation(users, ours, page.names)
-        self.order = Order(set(ours))
         self._page = page
         self._formulas = formulas
+        self._legends = _legends(_parts(formulas)) if is_latex else []
+        ours = [name for name in dict.fromkeys(self._our_names()) if name not in users]
+        self.notation = Notation(users, ours, page.names)
+        self.order = Order(set(ours))
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:
             self.results.append(Display([_number(key, *number) for key, number in page.numbers.items()], ".", True))
         self.notes: list[Block] = [[note] for note in page.notes]
+
+    def _our_names(self) -> Iterator[str]:
+        """Every name on the page that symsm gave."""
+        yield from (key.name for formula in self._formulas for key in formula.where)
+        yield from (variable.name for variable in bound_in(*_parts(self._formulas)))
+        yield from (formula.label for formula in self._formulas if formula.label.replace("_", "").isalpha())
+        yield from (name for example, _ in self._legends for name in _names_in_legend(example))
+        if setting := self._page.setting:
+            yield from (row[0] for row in (*setting.factors, *setting.servers))
 
     def _result(self, number: int) -> Entry:
         formula, page = self._formulas[number], self._page

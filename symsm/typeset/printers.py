@@ -310,7 +310,12 @@ class Latex(Printer):
         if isinstance(base, Job):
             return self._job(*base.args)
         if call := self._call(base):
-            return call[0] + (_in_parentheses(", ".join(map(self.slashed, call[1]))) if call[1] else "")
+            name, arguments = call
+            return name + (_in_parentheses(", ".join(map(self.slashed, arguments))) if arguments else "")
+        return self._with_its_notation(base)
+
+    def _with_its_notation(self, base: Expr) -> str:
+        """A function that is not written as a name and its arguments."""
         if isinstance(base, sympy.binomial):
             return rf"\binom{{{self(base.args[0])}}}{{{self(base.args[1])}}}"
         if isinstance(base, sympy.harmonic):

@@ -136,6 +136,22 @@ def _floats(tables: Sequence[str], kind: str, style: str, title: str) -> list[st
     ]
 
 
+def _tabular(
+    header: Sequence[Cell], rows: Rows, columns: dict[int, float | None], is_long: bool, booktabs: bool, title: str
+) -> str:
+    """Of some columns, each with its width if its cells wrap. Only a longtable holds its `title`."""
+    top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
+    kinds = "".join(f"p{{{wrap:.0f}pt}}" if wrap else "r" if i else "l" for i, wrap in columns.items())
+    end = r" \tabularnewline" if columns[max(columns)] else r" \\"
+    heading, *body = (" & ".join(_latex(row[i], bool(columns[i])) for i in columns) + end for row in (header, *rows))
+    head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" * is_long]
+    if title:
+        head = [title + r" \\", *head[:-1], middle + r"\endfirsthead", *head]
+    environment = "longtable" if is_long else "tabular"
+    opening = rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}"
+    return "\n".join([opening, *head, *body, bottom, rf"\end{{{environment}}}"])
+
+
 def as_latex(
     header: Sequence[Cell],
     rows: Rows,
@@ -157,22 +173,12 @@ def as_latex(
     wraps, parts = _fitted(widths, _SIZES[size], line)
     # longtable works only on a page of one column.
     is_long = len(rows) > _ROWS_A_PAGE and layout == LAYOUTS["article"]
-    environment, step = ("longtable", len(rows)) if is_long else ("tabular", _ROWS_A_PAGE)
-    top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
+    step = len(rows) if is_long else _ROWS_A_PAGE
     tables: list[str] = []
     for part, start in itertools.product(parts, range(0, len(rows), step)):
-        columns = [0, *part]
-        kinds = "".join(f"p{{{wraps[i]:.0f}pt}}" if wraps[i] else "r" if i else "l" for i in columns)
-        end = r" \tabularnewline" if wraps[columns[-1]] else r" \\"
-        heading, *body = (
-            " & ".join(_latex(row[i], bool(wraps[i])) for i in columns) + end
-            for row in (header, *rows[start : start + step])
-        )
-        head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" * is_long]
-        if is_long and title and not tables:
-            head = [title + r" \\", *head[:-1], middle + r"\endfirsthead", *head]
-        opening, closing = rf"\noindent\begin{{{environment}}}{{@{{}}{kinds}@{{}}}}", rf"\end{{{environment}}}"
-        tables.append("\n".join([opening, *head, *body, bottom, closing]))
+        columns = {column: wraps[column] for column in (0, *part)}
+        long_title = title if is_long and not tables else ""
+        tables.append(_tabular(header, rows[start : start + step], columns, is_long, booktabs, long_title))
     # Plain rules leave no space of their own.
     is_roomy = not booktabs and sum(widths) + 2 * _PADDING * len(widths) < line
     style = rf"\{size}\setlength{{\tabcolsep}}{{{8 if is_roomy else 4}pt}}"

@@ -7,7 +7,7 @@ and stages end at the rate r = K/(ad − bc).
 import math
 from collections.abc import Iterable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 import sympy
 from flint import fmpz_poly
@@ -28,9 +28,9 @@ class Named(NamedTuple):
     r: Expr
 
 
-def in_powers(coefficients: Iterable[object], z: Expr) -> Expr:
+def in_powers(coefficients: Iterable[SupportsInt], z: Expr) -> Expr:
     """An integer polynomial, with its content and its lowest power outside."""
-    numbers = [int(c) for c in coefficients]  # type: ignore[call-overload]
+    numbers = [int(c) for c in coefficients]
     lowest, content = next(k for k, c in enumerate(numbers) if c), math.gcd(*numbers)
     inner = sympy.Add(*(c // content * z**k for k, c in enumerate(numbers[lowest:])))
     return sympy.Mul(content, z**lowest, inner)
