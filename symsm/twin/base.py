@@ -13,7 +13,7 @@ from symsm.derive.waiting import Law
 from symsm.errors import InputError
 from symsm.numeric.arrays import Array
 from symsm.twin import sweep
-from symsm.twin.fixed import FixedLaw
+from symsm.twin.fixed import FixedLaw, fixed_law
 from symsm.twin.settings import Settings, Values
 
 KEPT_LAWS = 256
@@ -38,7 +38,7 @@ class Twin:
         self._exact = exact
         self._law = law
         self._symbols = symbols
-        self._fixed_at = lru_cache(KEPT_LAWS)(lambda given, point: FixedLaw(given.at(dict(point))))
+        self._fixed_at = lru_cache(KEPT_LAWS)(lambda given, point: fixed_law(given.at(dict(point))))
 
     def __reduce__(self) -> tuple[object, ...]:
         return methodcaller("lambdify"), (self._exact,)

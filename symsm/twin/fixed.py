@@ -11,6 +11,7 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.curves import JobCounts, curve_of, moments_of, quantile_of
 from symsm.derive.jobs import JobsLaw
 from symsm.derive.recipes import LOAD, Inputs, Recipe
+from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw, composer_of
 from symsm.numeric.arrays import Array
 from symsm.numeric.curve import Curve, Side
@@ -28,10 +29,6 @@ class FixedLaw:
     @cached_property
     def curve(self) -> Curve:
         return curve_of(self.law)
-
-    @cached_property
-    def _in_floats(self) -> SharedFactor | None:
-        return None if isinstance(self.law, QueueLaw) else self.law.tree.in_floats
 
     @cached_property
     def has_float_moments(self) -> bool:
@@ -58,28 +55,47 @@ class FixedLaw:
         """P(Z > 0)."""
         if isinstance(self.law, QueueLaw) and self.law.is_rational and not self.law.sojourn:
             return min(to_fmpq(self.law.utilization), fmpq(1))
-        return self.curve.start if self.is_stable and self._in_floats is None else fmpq(1)
+        return self.curve.start if self.is_stable else fmpq(1)
 
     def values(self, side: Side, x: Array) -> Array:
-        if self._in_floats is not None:
-            x = np.asarray(x, dtype=float)
-            result, is_inside = limit_values(side, np.where(x == 0, -1, x)).astype(float), (x > 0) & (x < math.inf)
-            result[is_inside] = self._in_floats.function(side, x[is_inside])
-            if side == "pdf" and (x == 0).any() and (power := self.law.service.block.lowest_power) <= 1:
-                result[x == 0] = math.inf if power < 1 else self._in_floats.function(side, np.array([1e-200]))[0]
-            return result
-        if self.is_stable:
-            if side not in self._floats:
-                self._floats[side] = FloatCurve(self.curve, side)
-            return self._floats[side](x)
-        # An unstable queue's wait is infinite: every finite x lies below it.
-        return limit_values(side, np.where(np.isfinite(x), -1.0, x))
+        if not self.is_stable:
+            # An unstable queue's wait is infinite: every finite x lies below it.
+            return limit_values(side, np.where(np.isfinite(x), -1.0, x))
+        if side not in self._floats:
+            self._floats[side] = FloatCurve(self.curve, side)
+        return self._floats[side](x)
 
     def quantile(self, upper_tail: fmpq) -> float:
         if upper_tail >= self.start:
             return 0.0
-        if not upper_tail or not self.is_stable:
-            return math.inf
-        if self._in_floats is not None:
-            return self._in_floats.quantile(float(upper_tail), float(1 - upper_tail))
+        return self._inner_quantile(upper_tail) if upper_tail and self.is_stable else math.inf
+
+    def _inner_quantile(self, upper_tail: fmpq) -> float:
         return float(quantile_of(self.law, self.curve, upper_tail, 17))
+
+
+class _UncertifiedLaw(FixedLaw):
+    """A time M that has no curve of balls, and is integrated in floats."""
+
+    start = fmpq(1)
+
+    def __init__(self, law: ServiceLaw, in_floats: SharedFactor) -> None:
+        super().__init__(law)
+        self._in_floats = in_floats
+
+    def values(self, side: Side, x: Array) -> Array:
+        x = np.asarray(x, dtype=float)
+        result, is_inside = limit_values(side, np.where(x == 0, -1, x)).astype(float), (x > 0) & (x < math.inf)
+        result[is_inside] = self._in_floats.function(side, x[is_inside])
+        if side == "pdf" and (x == 0).any() and (power := self.law.service.block.lowest_power) <= 1:
+            result[x == 0] = math.inf if power < 1 else self._in_floats.function(side, np.array([1e-200]))[0]
+        return result
+
+    def _inner_quantile(self, upper_tail: fmpq) -> float:
+        return self._in_floats.quantile(float(upper_tail), float(1 - upper_tail))
+
+
+def fixed_law(law: Law) -> FixedLaw:
+    if isinstance(law, ServiceLaw) and (in_floats := law.tree.in_floats) is not None:
+        return _UncertifiedLaw(law, in_floats)
+    return FixedLaw(law)

@@ -289,7 +289,8 @@ class Outline:
         yield from (formula.label for formula in self._formulas if formula.label.replace("_", "").isalpha())
         yield from (name for example, _ in self._legends for name in _names_in_legend(example))
         if setting := self._page.setting:
-            yield from (row[0] for row in (*setting.factors, *setting.servers))
+            yield from (name for name, _, _ in setting.factors)
+            yield from (name for name, _ in setting.servers)
 
     def _result(self, number: int) -> Entry:
         formula, page = self._formulas[number], self._page
