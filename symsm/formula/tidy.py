@@ -5,12 +5,12 @@ from collections import Counter
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsm.algebra.definitions import Name
+from symsm.algebra.definitions import Definitions, Name
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.identities import factored
 from symsm.algebra.letters import stem
 from symsm.algebra.rational_functions import FunctionRing
-from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute
+from symsm.algebra.trees import arithmetic_parts, bound_in, effort, fold, nodes, substitute
 from symsm.errors import LimitError
 from symsm.formula.core import Formula
 
@@ -77,7 +77,28 @@ def without_idle_names(formula: Formula) -> Formula:
             if effort(hosts[name]) <= _SHORT_BODY or effort(merged) <= _SHORT_PLACE:
                 hosts[host], uses[host] = merged, fold(merged, _count_symbols)
                 del hosts[name]
+    hosts = with_sums_named(hosts)
     return formula.written_as(hosts.pop(None), hosts, stated)
+
+
+def with_sums_named(where: Definitions) -> dict[Name, sympy.Expr]:
+    """A sum of parameters that has a name goes by it everywhere: p = λ₁/r, after r = λ₁ + λ₂."""
+    sums = {body: name for name, body in where.items() if body.is_Add and name is not None}
+    # Under a sum or in a function, a letter need not be the parameter or the argument that it looks like.
+    not_parameters = bound_in(*where.values()) | where.keys() if sums else set()
+    names = {body: name for body, name in sums.items() if not_parameters.isdisjoint(_letters(body))}
+    ordered: dict[Name, sympy.Expr] = {}
+    for name, body in where.items():
+        # An integral is recognised by the form of its integrand.
+        if names and body not in names and not body.has(sympy.Integral):
+            body = substitute(body, names)
+            ordered |= {used: where[used] for used in names.values() if body.has(used)}
+        ordered[name] = body
+    return ordered
+
+
+def _letters(body: sympy.Expr) -> set[Name]:
+    return {node if node.is_Symbol else node.func for node in nodes(body)}
 
 
 def _count_symbols(node: sympy.Basic, parts: list[Counter[sympy.Basic]]) -> Counter[sympy.Basic]:

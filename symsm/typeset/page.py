@@ -16,6 +16,7 @@ from symsm.algebra.trees import bound_in, nodes, symbols_in, tree_size
 from symsm.errors import LimitError
 from symsm.formula.core import Formula
 from symsm.formula.names import sharing_names
+from symsm.formula.tidy import with_sums_named
 from symsm.typeset.notation import Notation
 from symsm.typeset.order import Order
 from symsm.typeset.printers import Erlang, Gamma, Job, Printer
@@ -345,7 +346,7 @@ class Outline:
             elif fresh or not is_continued:
                 blocks.append(["Let" if is_continued else f"For all values of the parameters, {verb}".rstrip()])
             if fresh:
-                blocks.append(_definitions(fresh))
+                blocks.append(_definitions(with_sums_named(fresh)))
             if late:
                 blocks += _in_line("Then, if ", _conditions(late), ",")
             elif fresh or (not early and is_continued and (blocks or self.setting)):

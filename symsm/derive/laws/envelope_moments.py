@@ -13,6 +13,7 @@ from sympy import S
 
 from symsm.algebra.canonical import monomial
 from symsm.algebra.held import RisingFactorial, Sum, binomial
+from symsm.algebra.trees import effort
 from symsm.derive.drafting import moment_label
 from symsm.derive.laws.corners import FEW_TERMS, Corners, in_powers
 from symsm.derive.laws.part import Expr
@@ -20,6 +21,7 @@ from symsm.derive.outline import line_moment, race_counts, rising
 
 # No moment of a higher order is shorter by the race.
 _LOW_ORDER = 4
+_SHORT_MOMENT = 4
 
 
 def forms(g: Corners, order: int, s: Expr) -> Iterator[Expr]:
@@ -48,8 +50,9 @@ def _named_moment(g: Corners, piece: int, order: int) -> Expr:
         variance = sum(shape * scale**2 for shape, scale in zip(g.shapes, g.line(piece), strict=True))
         value = _named_moment(g, piece, 1) ** 2 + variance
     if g.cast.is_partial:
-        # Without the common factor it is not the server's whole time.
-        return g.draft.name("m", value, f"{g.cast.number(g.servers[piece])}_{order}")
+        # Without the common factor it is not the server's whole time, so a name says nothing and must save something.
+        index = f"{g.cast.number(g.servers[piece])}_{order}"
+        return g.draft.name("m", value, index) if effort(value) > _SHORT_MOMENT else value
     return g.draft.define(moment_label(g.cast.server(g.servers[piece]), order), value)
 
 
