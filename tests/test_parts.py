@@ -9,12 +9,13 @@ from examples import R, models, operations
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from symsm import InputError, SplitMerge, evaluate, verify
+from symsm import InputError, SplitMerge, evaluate, latex, verify
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.integrals import Quadrature
-from symsm.algebra.trees import nodes
+from symsm.algebra.trees import nodes, slope
 from symsm.derive.laws import duel
 from symsm.derive.laws import sum as sums
+from symsm.formula.tidy import with_sums_named
 from symsm.numeric import trapezoid
 from symsm.numeric.evaluator import Evaluator, kept_integral
 from symsm.numeric.precision import working
@@ -62,6 +63,38 @@ def test_what_cancels_is_cancelled():
     symmetric = SplitMerge(("k", "k"), (2, 2), [["a", "1-a"], ["1-a", "a"]]).completion_time.formula("mean")
     assert R(1, 2) not in symmetric.where.values()
     assert str(SplitMerge([0.5], [1], [[1]]).completion_time.formula("pdf")) == "f_M(t) = exp(-t)/(sqrt(t)*gamma(1/2))"
+
+
+def test_a_named_sum_goes_by_its_name():
+    model = SplitMerge((2, 2, 2), None, COMMON)
+    cdf = model.completion_time.formula("cdf")
+    assert str(cdf).partition("provided")[0].count("lambda2 + lambda3") == 1
+    general = SplitMerge(("k", "m", "n"), None, COMMON).completion_time
+    page = latex([general.formula("mean"), general.formula("moment", 2)])
+    assert page.count(r"\lambda_{2} + \lambda_{3}") == 1 and r"p = \frac{\lambda_{2}}{K}" in page
+
+
+def test_a_functions_variable_is_not_the_argument_that_it_looks_like():
+    s, u, g = sympy.Symbol("s", positive=True), sympy.Symbol("u"), sympy.Function("g")
+    where = {u: 1 + s, g: sympy.Lambda(s, 1 / (1 + s))}
+    assert with_sums_named(where) == where
+
+
+def test_a_common_factor_adds_to_a_law_that_only_floats_reach():
+    rows = [[0.5, 1, 0, 0], [0.7, 0, 1, 0], [0.9, 0, 0, 1]]
+    rest = SplitMerge((0.6, 1.5, 2.5, 1.2), [1] * 4, rows).completion_time.lambdify()
+    whole = SplitMerge((0.6, 1.5, 2.5, 1.2, 0.8), [1, 1, 1, 1, 2], [[*row, 1] for row in rows], delay=0.1)
+    twin = whole.completion_time.lambdify()
+    assert twin.mean() == pytest.approx(rest.mean() + 0.5, rel=1e-13)
+    assert twin.var() == pytest.approx(rest.var() + 0.2, rel=1e-12)
+
+
+@given(models(servers=3, factors=3), st.sampled_from([("moment", 2), ("laplace", 2)]))
+def test_a_slope_is_sympys_derivative(numeric, member):
+    assume(sum(numeric.shapes) <= 6)
+    model = SplitMerge(numeric.shapes, ["r", *numeric.rates[1:]], numeric.loadings, wait_for=numeric.wait_for)
+    value, r = getattr(model.completion_time, member[0])(*member[1:]), sympy.Symbol("r", positive=True)
+    assert (slope(value, r) - value.diff(r)).xreplace({r: R(1009, 997)}) == 0
 
 
 def is_rational(expression):

@@ -16,34 +16,39 @@ _DENSITY_DIGITS = 10
 
 
 def checks_in_floats(case: Case, queue: Queue | None) -> Iterator[Check]:
-    model, description, x = case.numeric, case.description, case.times[1]
-    if model.law.undelayed.tree.in_floats is None:
-        return
-    delay, twin = float(description.delay), model.completion_time.lambdify()
-    reference, elapsed = OneShared(description.undelayed, float(x) - delay), float(x) - delay
-    below, method = reference.cdf(elapsed), reference.method
-    values = [(twin.cdf(float(x)), below), (twin.sf(float(x)), 1 - below), (twin.ppf(float(below)), float(x))]
-    moments = [case.moment(1), case.moment(2)]
-    values += [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
+    law = case.numeric.law
+    has_functions = law.undelayed.tree.in_floats is not None
+    if has_functions or law.float_moment(1) is not None:
+        yield _means(case, queue)
+    if has_functions:
+        yield from _functions(case)
+
+
+def _means(case: Case, queue: Queue | None) -> Check:
+    twin, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
+    values = [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
     if queue is not None:
-        waiting = queue.subs(**{name: case.values[name] for name in queue.law.symbols}).lambdify()
-        rate = waiting.utilization() / moments[0]
+        waiting = queue.subs(**{name: case.values[name] for name in queue.law.symbols}).lambdify().waiting_time
         given, is_load = queue.law.arrivals.at(case.point)
-        values += [
-            (
-                waiting.waiting_time.mean(),
-                inversion.queue_moments(moments, rate if is_load else case.real(given), False)[1],
-            )
-        ]
-    yield case.compared("the NumPy twin's distribution and means", method, values, TWIN_DIGITS)
-    yield case.compared(
-        "the NumPy twin's density", method, [(twin.pdf(float(x)), reference.pdf(elapsed))], _DENSITY_DIGITS
-    )
-    formulas = [(case.model.completion_time.formula("cdf", x), below)] * (not delay)
-    formulas += [(case.model.completion_time.formula("mean"), moments[0])] * (description.servers > 2)
-    pairs = [(estimates(unfolded(f.rhs, f.where), case.point, float(x))[0], value) for f, value in formulas]
-    if pairs:
-        digits = (
-            _SMOOTH_DIGITS if model.parameters.waits_for_all and 2 * min(description.shapes) >= 1 else _KINKED_DIGITS
-        )
+        rate = case.real(given) / (moments[0] if is_load else 1)
+        values.append((waiting.mean(), inversion.queue_moments(moments, rate, False)[1]))
+    return case.compared("the NumPy twin's means", case.method, values, TWIN_DIGITS)
+
+
+def _functions(case: Case) -> Iterator[Check]:
+    model, description, x = case.numeric, case.description, float(case.times[1])
+    elapsed, twin = x - float(description.delay), model.completion_time.lambdify()
+    reference = OneShared(description.undelayed, elapsed)
+    below, method = reference.cdf(elapsed), reference.method
+    values = [(twin.cdf(x), below), (twin.sf(x), 1 - below), (twin.ppf(float(below)), x)]
+    yield case.compared("the NumPy twin's distribution", method, values, TWIN_DIGITS)
+    yield case.compared("the NumPy twin's density", method, [(twin.pdf(x), reference.pdf(elapsed))], _DENSITY_DIGITS)
+    formulas = []
+    if not description.delay:
+        formulas.append((case.model.completion_time.formula("cdf", case.times[1]), below))
+    if description.servers > 2:
+        formulas.append((case.model.completion_time.formula("mean"), case.moment(1)))
+    if pairs := [(estimates(unfolded(f.rhs, f.where), case.point, x)[0], value) for f, value in formulas]:
+        is_smooth = model.parameters.waits_for_all and 2 * min(description.shapes) >= 1
+        digits = _SMOOTH_DIGITS if is_smooth else _KINKED_DIGITS
         yield case.compared("the integrals, by numeric quadrature", method, pairs, digits)
