@@ -80,7 +80,7 @@ def test_verify_checks_the_floats_by_its_own_route(monkeypatch):
     assert report.ok and "passed: the integrals, by numeric quadrature" in report.text(), report.text()
     exact = SharedFactor.moment
     monkeypatch.setattr(SharedFactor, "moment", lambda *x: exact(*x) * (1 + 1e-9))
-    assert "FAILED: the NumPy twin's distribution and means" in verify(FOUR_FACTORS.subs().queue(0.2), 12).text()
+    assert "FAILED: the NumPy twin's means" in verify(FOUR_FACTORS.subs().queue(0.2), 12).text()
 
 
 @settings(max_examples=6)

@@ -21,6 +21,7 @@ from symsm.numeric.evaluator import Evaluator, kept_integral
 from symsm.numeric.precision import working
 
 COMMON = [[1, 1, 0], [1, 0, 1]]
+TWO_COMMON = [[1, 1, 1, 0], [1, 1, 0, 1]]
 UNEQUAL = [["a", 1, 0], ["c", 0, 1]]
 DENSE = [["a", "b", "e"], ["c", "d", "f"]]
 NEAR = {"a": 3, "b": 2, "e": 1, "c": 1, "d": 1, "f": 2}
@@ -163,11 +164,22 @@ def test_the_inversion_and_the_convolution_meet_the_closed_forms(place):
         assert str(evaluate(formula, 20, k=2, m=1, n=3)) == str(evaluate(getattr(whole, kind)(x), 20))
 
 
+@pytest.mark.parametrize("rates", [(1, 2, 3, 4), (2, 2, 3, 4), ("r", 1, 3, 4)])
+def test_two_common_factors_meet_the_closed_forms(rates):
+    general, whole = (SplitMerge(x, rates, TWO_COMMON).completion_time for x in (["k", "m", 1, 2], (2, 1, 1, 2)))
+    at = {"r": 40} if "r" in rates else {}
+    for kind, x in (("cdf", R(1, 1000)), ("sf", 30), ("pdf", 2)):
+        formula = general.formula(kind, x)
+        assert formula.rhs.has(Quadrature)
+        assert str(evaluate(formula, 20, k=2, m=1, **at)) == str(evaluate(whole.formula(kind, x), 20, **at))
+
+
 def test_the_error_bounds_hold_at_a_coarse_step(monkeypatch):
     """With few bits to aim at, the true error is large enough to show a bound that is too small."""
     dense = SplitMerge((0.3, 7.5, 2.5), (1, 2, 3), [[1.5, 1, 0.2], [1, 0.3, 0.5]])
     common = SplitMerge((0.3, 7.5, 0.6), (1, 2, 3), COMMON, wait_for=1).completion_time
     results = [dense.completion_time.moment(2), dense.deciding_probabilities()[0], common.cdf(2), common.pdf(2)]
+    results.append(SplitMerge((0.3, 2.5, 0.6, 1), (1, 5, 3, 4), TWO_COMMON).completion_time.cdf(2))
     truths = [evaluate(result) for result in results]
     for slack, (result, truth) in itertools.product((70, 84), zip(results, truths, strict=True)):
         monkeypatch.setattr(trapezoid, "SLACK_BITS", slack)
@@ -200,3 +212,5 @@ def test_what_is_out_of_reach_names_the_part():
     model = SplitMerge((1.5, 1, 1, 2), [1] * 4, [[1, 2, 3, 0], [3, 2, 1, 0], [1, 1, 4, 0], [0, 0, 0, 1]])
     with pytest.raises(InputError, match=r"servers 1, 2, 3 .*symsm\.simulate"):
         model.completion_time.mean()
+    with pytest.raises(InputError, match=r"two common factors.* servers 1, 2 would need"):
+        SplitMerge([0.5] * 5, range(1, 6), [[1, 1, 1, 1, 0], [1, 1, 1, 0, 1]]).completion_time.cdf(1)

@@ -3,6 +3,7 @@
     a wedge        ∫ z^(m−1) (1 − z)^(n−1) K(m + n, t / (Az + B(1 − z))) dz,  with K one of the kernels
     a tail         ∫₀^∞ tⁿ e^(−st) S(t) dt,  with S marked as a Survival or as the Slope of one
     a convolution  ∫₀ᵗ (t − u)^(α−1) F(u) du,  with F made of wedges, kernels and exponentials
+    Kummer's       ∫₀¹ z^(m−1) (1 − z)^(n−1) e^(cz) dz,  a convolution that is B(m, n) ₁F₁(m; m + n; c)
     an inversion   ∫₀^∞ Im f(y) dy/y,  with f made of powers of a − iyδ
 
 The derivative of each is again made of such integrals, so it can be certified too.
@@ -78,14 +79,23 @@ class TailParts(NamedTuple):
     tail: Survival | Slope
 
 
+def _with_beta_weight(
+    function: sympy.Expr, z: sympy.Symbol
+) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr, dict[sympy.Expr, sympy.Expr]]:
+    """(c, m, n, the exponent of each other base) of c z^(m−1) (1 − z)^(n−1) × other powers."""
+    constant, rest = function.as_independent(z, as_Add=False)
+    powers: dict[sympy.Expr, sympy.Expr] = {}
+    for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(rest)):
+        powers[base] = powers.get(base, 0) + exponent
+    return constant, powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1, powers
+
+
 @lru_cache(maxsize=1024)
 def wedge_parts(node: sympy.Integral) -> WedgeParts | None:
     if len(node.limits) != 1 or len(node.limits[0]) != 3:
         return None
     ((z, low, high),) = node.limits
-    constant, rest = node.function.as_independent(z, as_Add=False)
-    powers = dict(factor.as_base_exp() for factor in sympy.Mul.make_args(rest))
-    first, second = powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1
+    constant, first, second, powers = _with_beta_weight(node.function, z)
     if list(powers.values()) != [1] or (kernel := next(iter(powers))).func not in KERNELS:
         return None
     time, inverse = kernel.args[1].as_independent(z, as_Add=False)
@@ -126,6 +136,24 @@ def convolution_parts(node: sympy.Integral) -> ConvolutionParts | None:
         return None
     powers, others = sympy.sift(sympy.Mul.make_args(node.function), lambda x: x.as_base_exp()[0] == end - u, True)
     return ConvolutionParts(sympy.Add(1, *(power.as_base_exp()[1] for power in powers)), sympy.Mul(*others))
+
+
+class KummerParts(NamedTuple):
+    constant: sympy.Expr
+    first: sympy.Expr
+    second: sympy.Expr
+    rate: sympy.Expr
+
+
+@lru_cache(maxsize=1024)
+def kummer_parts(node: sympy.Integral) -> KummerParts | None:
+    if len(node.limits) != 1 or node.limits[0][1:] != (0, 1):
+        return None
+    z = node.limits[0][0]
+    constant, first, second, powers = _with_beta_weight(node.function, z)
+    if list(powers) != [sympy.E] or (rate := powers[sympy.E] / z).has(z):
+        return None
+    return KummerParts(constant, first, second, rate)
 
 
 def inversion_parts(node: sympy.Integral) -> tuple[sympy.Expr, sympy.Expr] | None:

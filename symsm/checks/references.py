@@ -133,6 +133,7 @@ class WithCommon:
         self._scale = real(self.mp, scale)
         self._log_gamma = self.mp.loggamma(self._shape + 1)
         self.method = f"{rest.method}, and a convolution with the common factor"
+        self._later = rest
 
     def _density(self, u: Real) -> Real:
         """Of the common factor."""
@@ -153,15 +154,15 @@ class WithCommon:
         return integrate(mp, stretched, [*(-y for y in reversed(marks)), mp.zero, *marks])
 
     def cdf(self, t: Real) -> Real:
-        return self._convolved(lambda x, u: self._rest.cdf(x) * self._density(u), t)
+        return self._convolved(lambda x, u: self._later.cdf(x) * self._density(u), t)
 
     def pdf(self, t: Real) -> Real:
         if not self._model.is_whole:
-            return self._convolved(lambda x, u: self._rest.pdf(x) * self._density(u) * t, t) / t
+            return self._convolved(lambda x, u: self._later.pdf(x) * self._density(u) * t, t) / t
 
         # By parts, since the rest's density may cost far more than its CDF.
         def slope(x: Real, u: Real) -> Real:
-            return self._rest.cdf(x) * self._density(u) * ((self._shape - 1) / u - 1 / self._scale) * t
+            return self._later.cdf(x) * self._density(u) * ((self._shape - 1) / u - 1 / self._scale) * t
 
         at_zero = self._rest.cdf(self.mp.mpf(t)) / self._scale if self._shape == 1 else 0
         return at_zero + self._convolved(slope, t) / t
@@ -170,6 +171,22 @@ class WithCommon:
         mp, stage = self.mp, 1 + s * self._scale
         of_common = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
         return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(of_common))
+
+
+class WithTwoCommon(WithCommon):
+    """At shapes that are not whole. One convolution takes both factors, whose sum has Kummer's function for density."""
+
+    def __init__(self, rest: WithCommon, model: Description, factor: int) -> None:
+        super().__init__(rest, model, factor)
+        self._other = rest
+        self._later = rest._rest
+        self.method = f"{rest._rest.method}, and a convolution with the common factors"
+
+    def _density(self, u: Real) -> Real:
+        mp, other = self.mp, self._other
+        both, gap = self._shape + other._shape, u / self._scale - u / other._scale
+        ways = mp.exp(self._log_gamma - mp.loggamma(both)) / self._shape * (u / other._scale) ** other._shape
+        return super()._density(u) * ways * mp.hyp1f1(other._shape, both, gap)
 
 
 class WithDelay:
@@ -216,6 +233,8 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
         # Inside a convolution, the quickest CDF serves best.
         is_simple = all(group.servers == 1 and len(group.shapes) <= 2 for group in rest.groups) and not model.is_whole
         inner = _by_groups(rest, digits, unit) if is_simple else reference_for(rest, digits, unit)
+        if type(inner) is WithCommon and not model.is_whole:
+            return WithTwoCommon(inner, model, model.common[0])
         return WithCommon(inner, model, model.common[0])
     return _by_groups(model, digits, unit)
 

@@ -2,11 +2,11 @@
 
 import sympy
 
-from symsm.algebra.held import gamma
 from symsm.algebra.identities import equal, short_fraction
 from symsm.algebra.trees import effort, power, product
 from symsm.derive.conditions import pruned
 from symsm.derive.drafting import Draft
+from symsm.derive.laws.gamma import gamma_density
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, Undefined
@@ -77,13 +77,7 @@ def joint_density(parameters: Parameters, x: sympy.Expr, y: sympy.Expr) -> sympy
     if equal(determinant, sympy.S.Zero):
         raise InputError("the subtasks have no joint density: the loadings have determinant ad − bc = 0")
     factors = (d * x - b * y) / determinant, (a * y - c * x) / determinant
-    density = sympy.Mul(
-        1 / abs(determinant),
-        *(
-            rate**shape * value ** (shape - 1) * sympy.exp(-rate * value) / gamma(shape)
-            for shape, rate, value in zip(parameters.shapes, parameters.rates, factors, strict=True)
-        ),
-    )
+    density = sympy.Mul(1 / abs(determinant), *map(gamma_density, parameters.shapes, parameters.rates, factors))
     return sympy.Piecewise((density, sympy.And(*(value >= 0 for value in factors))), (0, True))
 
 

@@ -21,6 +21,7 @@ from symsm.algebra.integrals import (
     WedgeParts,
     convolution_parts,
     inversion_parts,
+    kummer_parts,
     tail_parts,
     wedge_parts,
 )
@@ -30,7 +31,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute, symbols_in
 from symsm.errors import InputError, LimitError
 from symsm.numeric import trapezoid
-from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, log_beta
+from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kummer_integral, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
 from symsm.numeric.majorants import NearZero, Transform, no_error_bound
 from symsm.numeric.roots import real_roots, roots
@@ -264,6 +265,9 @@ class Evaluator:
         if isinstance(node, sympy.Integral):
             if (wedge := wedge_parts(node)) is not None:
                 return self._wedge(wedge, bound)
+            if (kummer := kummer_parts(node)) is not None:
+                constant, *arguments = (self._value(part, bound) for part in kummer)
+                return constant * kummer_integral(*map(arb, arguments))
             return self.integral(node, bound) if bound else self._kept_integral(node)
         if isinstance(node, sympy.CRootOf):
             found = real_roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())))

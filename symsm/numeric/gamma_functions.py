@@ -4,6 +4,8 @@ from typing import Literal
 
 from flint import arb, ctx
 
+from symsm.errors import InputError
+
 Kernel = Literal["cdf", "sf", "poisson"]
 
 # Above this shape, Arb's incomplete gamma function loses most of its precision near the middle.
@@ -58,3 +60,17 @@ def beta_cdf(z: arb, first: arb, second: arb) -> arb:
 
 def log_beta(first: arb, second: arb) -> arb:
     return first.lgamma() + second.lgamma() - (first + second).lgamma()
+
+
+def kummer_integral(first: arb, second: arb, rate: arb) -> arb:
+    """∫₀¹ z^(first−1) (1 − z)^(second−1) e^(rate × z) dz.
+
+    It rises with the rate, by at most its own value, and that carries a radius which Arb would inflate.
+    """
+    if first <= 0 or second <= 0:
+        raise InputError("at these values an integral over the factors' shares has a shape that is not positive")
+    middle = rate.mid()
+    # Kummer's transformation leaves a series of positive terms.
+    shape, lead = (first, arb(1)) if middle > 0 else (second, middle.exp())
+    series = abs(middle).hypgeom_1f1(shape, first + second)
+    return log_beta(first, second).exp() * lead * series * arb(0, rate.rad()).exp()

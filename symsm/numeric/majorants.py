@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy
 from flint import arb
 
-from symsm.algebra.integrals import WedgeParts, wedge_parts
+from symsm.algebra.integrals import KummerParts, WedgeParts, kummer_parts, wedge_parts
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold
@@ -103,12 +103,13 @@ class NearZero(_Bounds):
 
     def _special(self, node: sympy.Expr) -> Majorant | None:
         if isinstance(node, sympy.exp):
-            line = self._line(node.exp)
-            return line and Majorant.of((line[0] + (line[1] * self._reach).max(0)).exp())
+            return self._exponential(node.exp)
         if node.func in (GammaCdf, GammaTail, PoissonTerm):
             shape, x = self._constant(node.args[0]), self._at_reach(node.args[1])
             return None if x is None else _kernel(node.func, shape, shape, x)
         if isinstance(node, sympy.Integral):
+            if kummer := kummer_parts(node):
+                return self._kummer(kummer)
             return (wedge := wedge_parts(node)) and self._wedge(wedge)
         if isinstance(node, sympy.betainc_regularized):
             return self._binomial_tail(*node.args)
@@ -118,6 +119,17 @@ class NearZero(_Bounds):
         if exponent.has(self._variable) or (size := self._at_reach(base)) is None:
             return None
         return Majorant.of(size ** self._constant(exponent), power=self._constant(exponent))
+
+    def _exponential(self, exponent: sympy.Expr) -> Majorant | None:
+        line = self._line(exponent)
+        return line and Majorant.of((line[0] + (line[1] * self._reach).max(0)).exp())
+
+    def _kummer(self, kummer: KummerParts) -> Majorant | None:
+        """For z from 0 to 1, |e^(cz)| lies between 1 and |e^c|."""
+        if (at_one := self._exponential(kummer.rate)) is None:
+            return None
+        weight = log_beta(self._constant(kummer.first), self._constant(kummer.second)).exp()
+        return self(kummer.constant).times(Majorant.of(weight * at_one.size.max(1)))
 
     def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> Majorant | None:
         """I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j."""

@@ -127,7 +127,11 @@ def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
     shape, z, terms = first + second, g.draft.letters.variable("z"), []
     for piece in g.pieces:
         long, short = g.line(piece)
-        stages = x / long if g.is_level(piece) else x / (long * z + short * (1 - z))
+        if g.is_level(piece):
+            stages = x / long
+        else:
+            # SymPy would spread a lone number over 1 − z.
+            stages = x / short / (1 - z) if long == 0 else x / (long * z + short * (1 - z))
         outside = shape / x if kind == "pdf" else S.One
         kernel = {"cdf": GammaCdf, "sf": GammaTail, "pdf": PoissonTerm}[kind](shape, stages)
         low, high = g.ends(piece)

@@ -108,7 +108,7 @@ class Gamma(Part):
     def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
         rate = 1 / self.scale
         if kind == "pdf":
-            return rate**self.shape * x ** (self.shape - 1) * sympy.exp(-rate * x) / gamma(self.shape)
+            return gamma_density(self.shape, rate, x)
         return (GammaCdf if kind == "cdf" else GammaTail)(self.shape, rate * x)
 
     @property
@@ -132,6 +132,10 @@ class Gamma(Part):
 
     def chances(self, draft: Draft) -> dict[int, list[Expr]]:
         return _shared_equally(self.block.servers)
+
+
+def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
+    return rate**shape * x ** (shape - 1) * sympy.exp(-rate * x) / gamma(shape)
 
 
 def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:

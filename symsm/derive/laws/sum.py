@@ -11,6 +11,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.fields import Field
+from symsm.algebra.held import gamma
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
@@ -18,7 +19,7 @@ from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added
-from symsm.derive.laws.gamma import Gamma
+from symsm.derive.laws.gamma import Gamma, gamma_density
 from symsm.derive.laws.part import Context, Expr, Part
 from symsm.derive.laws.phases import gamma_moments, gamma_tilted, moments_of_sum
 from symsm.derive.laws.terms import Delayed, Terms
@@ -72,22 +73,39 @@ class Sum(Added):
             terms = Delayed(draft, terms.argument, terms, addend.shape, 1 / addend.scale, level)
         return sympy.Add(*tails, self.rest.tail(draft, terms))
 
+    def _density(self, draft: Draft, t: Expr) -> Expr:
+        """Of the addends. With two, z is the share of t that the quicker takes."""
+        if draft.are_equal(self.addends[0].scale, self.addends[-1].scale):
+            return gamma_density(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
+        are_comparable = all(addend.scale.is_number for addend in self.addends)
+        quick, slow = sorted(self.addends, key=lambda addend: addend.scale) if are_comparable else self.addends
+        z = draft.letters.variable("z")
+        weights = (addend.scale**-addend.shape / gamma(addend.shape) for addend in self.addends)
+        shares = (
+            z ** (quick.shape - 1) * (1 - z) ** (slow.shape - 1) * sympy.exp((t / slow.scale - t / quick.scale) * z)
+        )
+        return sympy.Mul(
+            *weights, t ** (quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
+        )
+
     def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        if len(self.addends) > 1:
+        if len(self.addends) > 2:
             raise OutOfReach(
-                "at shapes that are not whole, the distribution of a sum is certified for one common factor, or for "
-                f"one server on three factors, but {self.context.cast.listed(self.block.servers)} would need "
+                "at shapes that are not whole, the distribution of a sum is certified for two common factors, or for "
+                f"one server on four factors, but {self.context.cast.listed(self.block.servers)} would need more "
                 "integrals inside each other; its moments and its transform work, and so does symsm.simulate"
             )
         sizes = (x.shape for x in self.addends if sympy.S(x.shape).is_number)
         limits.check_shape(
             max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a convolution", "the moments reach further"
         )
-        (addend,) = self.addends
-        t = draft.letters.variable("t")
-        u = draft.letters.variable("u")
+        t, u = draft.letters.variable("t"), draft.letters.variable("u")
         body = self.rest.at_any_shapes(draft, kind, t)
         rest = draft.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
-        constant, density = addend.integral(draft, "pdf", t).as_independent(t, as_Add=False)
+        constant, density = self._density(draft, t).as_independent(t, as_Add=False)
         convolution = constant * Quadrature(density.xreplace({t: x - u}) * rest(u), (u, 0, x))
-        return addend.integral(draft, "sf", x) + convolution if kind == "sf" else convolution
+        if kind != "sf":
+            return convolution
+        first, *others = self.addends
+        added = Sum(self.block, self.context, [first], *others) if others else first
+        return added.integral(draft, "sf", x) + convolution
