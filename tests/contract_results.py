@@ -105,6 +105,7 @@ class Result:
     has_twin: bool = True
     # For a quantile, which has no formula: the probability at which it is asked for.
     level: Callable | None = None
+    percentile: str | None = None
     applies: Callable = lambda _: True
     # The size against which an error counts, if that is not the value itself.
     scale: float = 0
@@ -156,7 +157,14 @@ RESULTS = {
     "M.sf": Result(M, ("sf", t), lambda x: 1 - x.case.reference.cdf(x.t), "sf", True),
     "M.pdf": Result(M, ("pdf", t), lambda x: x.case.reference.pdf(x.t), "pdf", True),
     "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_twin=False),
-    "M.ppf": Result(M, ("ppf",), lambda x: x.t, level=lambda x: x.case.reference.cdf(x.t), applies=has_distribution),
+    "M.ppf": Result(
+        M,
+        ("ppf",),
+        lambda x: x.t,
+        level=lambda x: x.case.reference.cdf(x.t),
+        percentile="completion",
+        applies=has_distribution,
+    ),
     "X.mean": Result(X, ("mean",), lambda x: x.subtask.tilted(1, 0)),
     "X.cdf": Result(X, ("cdf", t), lambda x: x.subtask.cdf(x.t)),
     "X.laplace": Result(X, ("laplace", s), lambda x: x.subtask.tilted(0, x.s), has_twin=False),
@@ -176,9 +184,16 @@ RESULTS = {
     "T.mean": Result(T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True),
     "T.second": Result(T, ("moment", 2), lambda x: x.queue_moment(2, True)),
     "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1]),
-    "T.isf": Result(T, ("isf",), lambda x: x.t, level=lambda x: x.inverted["T"][0], applies=Truth.has_queue_law),
+    "T.isf": Result(
+        T,
+        ("isf",),
+        lambda x: x.t,
+        level=lambda x: x.inverted["T"][0],
+        percentile="sojourn",
+        applies=Truth.has_queue_law,
+    ),
     "N.pgf": Result(N, ("pgf", "1/2"), lambda x: x.generating_function(), has_twin=False),
-    "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_chances()) - 1e-9),
+    "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_chances()) - 1e-9, percentile="jobs"),
     "N.mean": Result(N, ("mean",), lambda x: x.nu * x.queue_moment(1, True), "mean_jobs", True),
     "N.var": Result(N, ("var",), Truth.jobs_variance, "jobs_variance"),
     "N.pmf": Result(N, ("pmf", 1), lambda x: x.job_chances()[1]),

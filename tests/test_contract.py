@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import warnings
+from decimal import Decimal
 from functools import cache, cached_property
 
 import mpmath
@@ -83,7 +84,7 @@ class Exits:
         self.arguments = [last if argument == -1 else argument for argument in arguments]
         self.names = EXITS
         if result.level:
-            self.arguments, self.names = [float(result.level(trial.truth))], ("quantile", "twin", "sweep")
+            self.arguments, self.names = [float(result.level(trial.truth))], ("quantile", "percentile", "twin", "sweep")
 
     def first_server(self, value):
         return value[0] if self.name == "deciding_probabilities" else value
@@ -108,6 +109,14 @@ class Exits:
     def quantile(self):
         numeric = self.trial.truth.case.numeric.queue(self.trial.truth.rate)
         yield getattr(self.result.owner(numeric), self.name)(*self.arguments)
+
+    def percentile(self):
+        """The same quantile by its name in a table. At other shapes it would only repeat a slow search."""
+        if self.trial.truth.case.numeric.parameters.is_rational:
+            level = Decimal(repr(self.arguments[0]))
+            column = f"{self.result.percentile}_p{100 * (1 - level if self.name == 'isf' else level):f}"
+            vary = {name: [value] for name, value in self.trial.point.items()}
+            yield mpmath.mpf(symsm.table(self.trial.queue, [column], vary=vary, digits=DIGITS).rows[0][column])
 
     def formula(self):
         yield self.trial.at_point(self.written)
