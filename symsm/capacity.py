@@ -1,4 +1,7 @@
-"""The largest arrival rate that meets a target for the sojourn time."""
+"""The largest arrival rate that meets a target for the sojourn time.
+
+P(T ≤ t) falls as ν grows, from G_M(t) at ν = 0 to 0 at ρ = 1, so it crosses the target once.
+"""
 
 from flint import arb, fmpq
 

@@ -38,6 +38,11 @@ def to_rational(number: fmpq) -> sympy.Rational:
     return sympy.Rational.from_coprime_ints(int(number.p), int(number.q))
 
 
+def polynomial_in(x: sympy.Expr, coefficients: Iterable[fmpq]) -> sympy.Expr:
+    """Σ c_k x^k."""
+    return sympy.Add(*(to_rational(coefficient) * x**k for k, coefficient in enumerate(coefficients)))
+
+
 @dataclass(frozen=True)
 class Product:
     """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""

@@ -13,6 +13,11 @@ def to_fmpq_poly(polynomial: sympy.Poly) -> fmpq_poly:
     return fmpq_poly([to_fmpq(c) for c in reversed(polynomial.all_coeffs())])
 
 
+def integer_coefficients(polynomial: sympy.Poly) -> tuple[int, ...]:
+    """Of a multiple of it, from the constant term up."""
+    return tuple(map(int, to_fmpq_poly(polynomial).numer().coeffs()))
+
+
 def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> fmpq | None:
     """Σ body(z) over the roots, if the body is a fraction of polynomials with rational coefficients.
 
@@ -64,7 +69,7 @@ class RootSum(Coded, sympy.RootSum):
             return f"RootSum[Function[{root}, {language(self.poly.as_expr(z))}], Function[{root}, {term}]]"
         if language.name != "mpmath":
             raise language.refusal(self, "a sum over roots cancels in floats")
-        coefficients = list(map(int, reversed(to_fmpq_poly(self.poly).numer().coeffs())))
+        coefficients = list(reversed(integer_coefficients(self.poly)))
         # The roots lie in clusters, and the polynomials of the term cancel there.
         spare_bits = 100 + 20 * len(coefficients) + 2 * max(c.bit_length() for c in coefficients)
         extraprec, fsum, polyroots = (language.imported(f"mpmath.{x}") for x in ("extraprec", "fsum", "polyroots"))

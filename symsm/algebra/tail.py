@@ -1,4 +1,7 @@
-"""A survival function in closed form: Erlang terms, and sums over the roots of polynomials."""
+"""A survival function in closed form: Erlang terms, and sums over the roots of polynomials.
+
+P(Z > t) = Σ_r e^(−rt) Σ_k h_k (rt)^k/k! + Σ_Q Σ_{Q(z) = 0} e^(zt) Σ_k N_k(z) t^k / D(z).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +17,7 @@ from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.identities import short_fraction
 from symsm.algebra.mixture import Erlangs
 from symsm.algebra.protocols import V
-from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.rational_functions import polynomial_in, to_fmpq, to_rational
 from symsm.algebra.root_sums import RootSum
 
 Kind = Literal["cdf", "sf", "pdf"]
@@ -112,10 +115,8 @@ def _over_two_roots(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Exp
     parts = [
         part * inverse % modulus / shared[0] for part in (roots.density_numerators() if density else roots.numerators)
     ]
-    level, slope = (
-        sympy.Add(*(to_rational(c) * x**k for k, c in enumerate(values)))
-        for values in ([p(middle) for p in parts], [p[1] for p in parts])
-    )
+    level = polynomial_in(x, (part(middle) for part in parts))
+    slope = polynomial_in(x, (part[1] for part in parts))
     centre, width = to_rational(middle), sympy.sqrt(abs(square))
     if square < 0:
         return sympy.exp(centre * x) * (2 * level * sympy.cos(width * x) - 2 * slope * width * sympy.sin(width * x))
@@ -126,14 +127,11 @@ def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
     if roots.polynomial.degree() == 2:
         return _over_two_roots(roots, density, x)
     z = sympy.Dummy("z") if any(symbol.name == "z" for symbol in x.free_symbols) else sympy.Symbol("z")
-
-    def written(polynomial: fmpq_poly) -> sympy.Expr:
-        return sympy.Add(*(to_rational(c) * z**k for k, c in enumerate(polynomial.coeffs())))
-
     numerators = roots.density_numerators() if density else roots.numerators
-    numerator = sympy.Add(*(written(part) * x**k for k, part in enumerate(numerators)))
+    numerator = sympy.Add(*(polynomial_in(z, part.coeffs()) * x**k for k, part in enumerate(numerators)))
     polynomial = sympy.PurePoly([int(c) for c in reversed(roots.polynomial.coeffs())], z)
-    return RootSum.new(polynomial, sympy.Lambda(z, numerator * sympy.exp(z * x) / written(roots.denominator)))
+    term = numerator * sympy.exp(z * x) / polynomial_in(z, roots.denominator.coeffs())
+    return RootSum.new(polynomial, sympy.Lambda(z, term))
 
 
 def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:

@@ -12,7 +12,6 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.cases.reading import Case
 from symsm.derive.parameters import Parameters
 from symsm.derive.service import ServiceLaw
-from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
 from symsm.model import model_of
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
@@ -49,12 +48,7 @@ class Exact:
 
 
 @dataclass(frozen=True)
-class Quantile:
-    """A point of a distribution, which has no closed form."""
-
-    distribution: Distribution
-    level: sympy.Rational
-
+class Quantile(results.Percentile):
     def significant(self, digits: int) -> Certified:
         return self.distribution.ppf(self.level, digits)
 

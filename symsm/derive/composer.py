@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_poly
+from sympy import Expr
 
 from symsm.algebra.definitions import Definitions, Name, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.letters import Letters
-from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.rational_functions import polynomial_in, to_fmpq, to_rational
 from symsm.algebra.relations import SharplyLess
 from symsm.algebra.trees import power, product, symbols_in
 from symsm.derive import recipes
@@ -25,8 +26,6 @@ from symsm.errors import InputError, Undefined, UnstableQueueError
 from symsm.formula.core import Formula
 from symsm.formula.names import sharing_names
 from symsm.formula.tidy import tidied
-
-Expr: TypeAlias = sympy.Expr
 
 # A result that needs more moments than this is not reduced, step by step, to a fraction in its symbols.
 _FEW_MOMENTS = 7
@@ -150,8 +149,7 @@ class Composer:
         """A moment of W or T as a polynomial in ν/(1 − ρ): the recurrence itself would nest 200 deep."""
         inputs: Inputs[Any] = Composer(self.service).inputs(lambda law, leaf: law.rational_moment(leaf.order), to_fmpq)
         inputs.known[recipes.GAIN] = fmpq_poly([0, 1])
-        gain, coefficients = self._exact(recipes.GAIN).value, list[fmpq](inputs(recipe).coeffs())
-        return sympy.Add(*(to_rational(c) * gain**k for k, c in enumerate(coefficients)))
+        return polynomial_in(self._exact(recipes.GAIN).value, inputs(recipe).coeffs())
 
     def number(self, recipe: Recipe) -> Expr:
         """For numeric parameters and a recipe of moments: the expression that is quickest to evaluate."""

@@ -1,4 +1,7 @@
-"""How two subtasks depend on each other (the paper's Section 2)."""
+"""How two subtasks depend on each other (the paper's Section 2).
+
+The factors are independent, so for loadings L, Cov(X_i, X_j) = Σ_k L_ik L_jk α_k/λ_k².
+"""
 
 import sympy
 

@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import sympy
+from sympy import Expr
 
 from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, Name, function, needed, unfolded
@@ -15,8 +15,6 @@ from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError, OutOfReach
-
-Expr: TypeAlias = sympy.Expr
 
 # A fraction of this effort, about 60 digits, is printed as it is, even if a formula for it would be shorter.
 _PLAIN_NUMBER = 20

@@ -9,7 +9,7 @@ from symsm import limits
 from symsm.algebra.fields import check_length
 from symsm.algebra.identities import short_fraction
 from symsm.algebra.letters import spare, stem
-from symsm.algebra.rational_functions import to_rational
+from symsm.algebra.rational_functions import polynomial_in, to_rational
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.derive.recipes import IDLE, JOB_LABELS, Given, JobChances, Side, Step, service_transform
@@ -84,10 +84,7 @@ class JobsLaw:
         within += [sympy.Ge(z, -1, evaluate=False)] * (not (z + 1).is_nonnegative)
         if self.sojourn.is_rational and self.sojourn.has_few_phases:
             self.sojourn.require_rational()
-            polynomials = (
-                sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self.generating_function
-            )
-            top, bottom = (polynomial.as_expr(z) for polynomial in polynomials)
+            top, bottom = (polynomial_in(z, part.coeffs()) for part in self.generating_function)
             return Formula(_PGF, short_fraction(top / bottom) or top / bottom, stated=within, argument=z)
         taken = {*map(stem, {*self.sojourn.symbols, *symbols_in(z)})}
         sigma = sympy.Symbol("sigma" if "sigma" not in taken else spare("sigma", taken), positive=True)

@@ -132,11 +132,6 @@ class Parameters:
         return [j for j, column in enumerate(self.columns) if column]
 
     @property
-    def stages(self) -> Shape:
-        """The sum of the shapes that are used."""
-        return sum(self.shapes[j] for j in self.used)
-
-    @property
     def shape_symbols(self) -> list[sympy.Symbol]:
         return sorted({x for size in self.shapes if not isinstance(size, int) for x in size.free_symbols}, key=str)
 

@@ -1,8 +1,13 @@
-"""The tail of W or T in explicit real terms, for symbolic parameters whose denominator splits far enough."""
+"""The tail of W or T in explicit real terms, for symbolic parameters whose denominator splits far enough.
+
+If ∫ e^(−st) P(Z > t) dt = N(s)/D(s) has simple poles z, then P(Z > t) = Σ_z e^(zt) N(z)/D′(z). The two roots of a
+quadratic factor make two real exponentials, or a damped wave.
+"""
 
 from typing import NamedTuple
 
 import sympy
+from sympy import Expr
 
 from symsm.algebra.identities import factored
 from symsm.algebra.implication import is_never_positive
@@ -10,7 +15,7 @@ from symsm.algebra.points import find_point
 from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import substitute
-from symsm.derive.drafting import Draft, Expr
+from symsm.derive.drafting import Draft
 from symsm.numeric.evaluate import sign
 
 _MOST_TERMS = 2000

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import sympy
 from flint import fmpq, fmpq_poly
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.definitions import needed
@@ -28,7 +29,6 @@ from symsm.errors import OutOfReach
 from symsm.formula.core import Formula
 from symsm.formula.tidy import reduced, without_idle_names
 
-Expr: TypeAlias = sympy.Expr
 _Result = TypeVar("_Result")
 
 

@@ -1,4 +1,9 @@
-"""The M/G/1 queue: exact laws of the waiting time W and the sojourn time T = W + M."""
+"""The M/G/1 queue: exact laws of the waiting time W and the sojourn time T = W + M.
+
+    E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]),    E[e^(−sT)] = E[e^(−sW)] E[e^(−sM)].
+
+At whole shapes these are ratios of polynomials, and the tails are sums over the roots of the denominator.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,7 +15,7 @@ from symsm import limits, progress
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.fields import Rationals
 from symsm.algebra.identities import short_fraction
-from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.rational_functions import polynomial_in, to_fmpq
 from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail, invert
@@ -88,8 +93,8 @@ class QueueLaw:
             raise diverges(z)
         if self.is_rational and not z.is_number and self.has_few_phases:
             # Reduced, the fraction has no 0/0 at z = 0.
-            top, bottom = (sympy.Poly(map(to_rational, p.coeffs()[::-1]), sympy.Dummy()) for p in self.transform)
-            return top.as_expr(z) / bottom.as_expr(z)
+            top, bottom = (polynomial_in(z, part.coeffs()) for part in self.transform)
+            return top / bottom
         return self.composer.expression(self.time.transform(z))
 
     @property

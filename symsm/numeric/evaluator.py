@@ -26,7 +26,7 @@ from symsm.algebra.integrals import (
     wedge_parts,
 )
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
-from symsm.algebra.root_sums import rational_sum, to_fmpq_poly
+from symsm.algebra.root_sums import integer_coefficients, rational_sum
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute, symbols_in
 from symsm.errors import InputError, LimitError
@@ -270,7 +270,7 @@ class Evaluator:
                 return constant * kummer_integral(*map(arb, arguments))
             return self.integral(node, bound) if bound else self._kept_integral(node)
         if isinstance(node, sympy.CRootOf):
-            found = real_roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())))
+            found = real_roots(integer_coefficients(node.poly))
             if node.index < len(found):
                 return found[node.index]
         if node in bound:
@@ -340,7 +340,7 @@ class Evaluator:
         is_rational = all(power.exp.xreplace(values) == 0 for power in body.atoms(sympy.exp))
         if is_rational and (exactly := rational_sum(node.poly, z, body.xreplace(values))) is not None:
             return exactly
-        found = roots(tuple(map(int, to_fmpq_poly(node.poly).numer().coeffs())), ctx.prec)
+        found = roots(integer_coefficients(node.poly), ctx.prec)
         return acb(sum(self._value(body, {**bound, z: root}) for root in found)).real
 
     def _wedge(self, parts: WedgeParts, bound: Bound) -> arb:

@@ -118,10 +118,5 @@ def _moduli(logs: list[float]) -> Array:
 
 def real_roots(coefficients: tuple[int, ...]) -> list[arb]:
     """Of an irreducible polynomial, in rising order, at the working precision."""
-    found = (root.real for root, _ in _with_real_ones_marked(coefficients, ctx.prec) if root.imag.is_zero())
+    found = (root.real for root in roots(coefficients, ctx.prec) if root.imag.is_zero())
     return sorted(found, key=lambda root: root.mid())
-
-
-@lru_cache(maxsize=256)
-def _with_real_ones_marked(coefficients: tuple[int, ...], bits: int) -> list[Any]:
-    return list(fmpz_poly(list(coefficients)).complex_roots())

@@ -1,4 +1,7 @@
-"""cdf, sf and pdf of a chain for many parameter sets at once, as series of positive terms in float arrays."""
+"""cdf, sf and pdf of a chain for many parameter sets at once, as series of positive terms in float arrays.
+
+Each is Σ_n e^(−Λx) (Λx)ⁿ/n! × f_n, with the chances f_n of chain.py.
+"""
 
 from collections.abc import Iterable
 from functools import reduce

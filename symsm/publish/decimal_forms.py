@@ -10,7 +10,7 @@ import sympy
 from flint import acb, arb
 
 from symsm.algebra.identities import modes
-from symsm.algebra.root_sums import to_fmpq_poly
+from symsm.algebra.root_sums import integer_coefficients
 from symsm.formula.core import Formula
 from symsm.numeric.balls import certify
 from symsm.numeric.evaluator import Evaluator
@@ -36,7 +36,7 @@ def _modes(value: sympy.Expr, t: sympy.Symbol, bits: int) -> list[_Mode]:
         number, rest = term.as_coeff_Mul()
         points: list[dict[sympy.Expr, acb]] = [{}]
         if isinstance(rest, sympy.RootSum):
-            coefficients = tuple(map(int, to_fmpq_poly(rest.poly).numer().coeffs()))
+            coefficients = integer_coefficients(rest.poly)
             points, rest = [{rest.fun.variables[0]: z} for z in roots(coefficients, bits)], rest.fun.expr
         for (exponent, power), weight in modes(number * rest.rewrite([sympy.cos, sympy.sin], sympy.exp), t).items():
             for point in points:

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Container
 from enum import IntEnum
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import sympy
+from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import OverRoots
 from symsm.algebra.letters import GREEK, stem
 from symsm.algebra.trees import effort
 
-Expr: TypeAlias = sympy.Expr
 _ARGUMENTS = ("t", "s", "tau")
 
 # The kinds of factor, in the order in which they are written.

@@ -3,9 +3,10 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy
+from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import Indicator, OverRoots, RealRoot
@@ -18,7 +19,6 @@ from symsm.typeset.notation import RESULT, Notation, subscripted
 from symsm.typeset.order import Kind, Order, Product, is_big
 from symsm.typeset.width import width
 
-Expr: TypeAlias = sympy.Expr
 Factor = tuple[Expr, Expr]
 
 # However deep the nesting, a sign with a letter or a small number stays in one piece.

@@ -6,6 +6,7 @@ Given the shared factor Z the servers are independent, so G(t) = ∫ f_Z(z) P(en
 from functools import cached_property
 
 import sympy
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.held import gamma
@@ -15,7 +16,7 @@ from symsm.algebra.tail import Kind
 from symsm.derive.block import Block, Factor
 from symsm.derive.drafting import Draft
 from symsm.derive.independence import Group, written_cdf
-from symsm.derive.laws.part import Context, Expr, Fallback, Part
+from symsm.derive.laws.part import Context, Fallback, Part
 from symsm.errors import OutOfReach
 from symsm.numeric.shared_factor import Server, SharedFactor
 

@@ -1,9 +1,13 @@
-"""Whatever has no other structure: the race cuts the space of the factors into cones, on each of which M is a sum of
-Erlang times. Many dense factors with numbers go by the vertices instead.
+"""Whatever has no other structure. The race cuts the space of the factors into cones, on each of which M is a sum of
+Erlang times: E[e^(−sM)] = Σ weight Π (1 + scale·s)^(−count).
+
+Many dense factors with numbers go by the vertices instead.
 """
 
 from collections import Counter
 from collections.abc import Hashable
+
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field, Rationals
@@ -13,7 +17,7 @@ from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft
 from symsm.derive.laws import phases
-from symsm.derive.laws.part import Context, Expr, Moment, Part
+from symsm.derive.laws.part import Context, Moment, Part
 from symsm.derive.race import Race, race
 from symsm.derive.vertices import by_vertices
 from symsm.errors import OutOfReach

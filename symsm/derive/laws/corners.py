@@ -11,10 +11,11 @@ from typing import NamedTuple, SupportsInt
 
 import sympy
 from flint import fmpz_poly
+from sympy import Expr
 
 from symsm.derive.block import Factor
 from symsm.derive.drafting import Draft
-from symsm.derive.laws.part import Context, Expr
+from symsm.derive.laws.part import Context
 from symsm.derive.outline import Outline
 from symsm.derive.parameters import Shape
 

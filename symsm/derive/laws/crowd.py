@@ -8,13 +8,14 @@ import math
 from collections.abc import Iterator
 
 import sympy
+from sympy import Expr
 
 from symsm.algebra import held
 from symsm.algebra.tail import Kind
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft
 from symsm.derive.laws.gamma import Gamma
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Part, tail_integral
+from symsm.derive.laws.part import FEW_STAGES, Context, Part, tail_integral
 from symsm.errors import OutOfReach
 
 

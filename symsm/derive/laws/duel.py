@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import sympy
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field
@@ -24,7 +25,7 @@ from symsm.algebra.integrals import Quadrature
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
 from symsm.derive.drafting import Draft
-from symsm.derive.laws.part import Expr, Part
+from symsm.derive.laws.part import Part
 from symsm.derive.laws.phases import gamma_moments, gamma_tilted
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError

@@ -1,10 +1,14 @@
-"""Any servers on two factors: M = S·g(Z), with S gamma, Z beta and g piecewise linear. See derive/outline.py."""
+"""Any servers on two factors: M = S·g(Z), with S gamma, Z beta and g piecewise linear.
+
+So E[Mⁿ] = (α₁ + α₂)_n E[g(Z)ⁿ], and G_M(t) = E[P(α₁ + α₂, t/g(Z))]. derive/outline.py finds g.
+"""
 
 import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import sympy
+from sympy import Expr
 
 from symsm.algebra.canonical import monomial, total
 from symsm.algebra.fields import ExactField, Field, Rationals, check_length
@@ -16,7 +20,7 @@ from symsm.derive.drafting import Draft
 from symsm.derive.laws import envelope_functions, envelope_moments
 from symsm.derive.laws.corner_sums import corner_terms
 from symsm.derive.laws.corners import FEW_TERMS, Corners
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Fallback, Moment, Part
+from symsm.derive.laws.part import FEW_STAGES, Context, Fallback, Moment, Part
 from symsm.derive.laws.terms import Terms
 from symsm.derive.outline import Outline
 

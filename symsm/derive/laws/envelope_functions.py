@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import sympy
-from sympy import S
+from sympy import Expr, S
 
 from symsm.algebra.held import Sum, beta, beta_cdf
 from symsm.algebra.integrals import Quadrature
@@ -20,7 +20,6 @@ from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
 from symsm.derive.drafting import summed
 from symsm.derive.laws.corners import Corners, beta_polynomial
-from symsm.derive.laws.part import Expr
 from symsm.derive.laws.terms import Stage, Terms
 from symsm.derive.parameters import Shape
 

@@ -9,14 +9,13 @@ from collections.abc import Iterator
 
 import sympy
 from flint import fmpz_poly
-from sympy import S
+from sympy import Expr, S
 
 from symsm.algebra.canonical import monomial
 from symsm.algebra.held import RisingFactorial, Sum, binomial
 from symsm.algebra.trees import effort
 from symsm.derive.drafting import moment_label
 from symsm.derive.laws.corners import FEW_TERMS, Corners, in_powers
-from symsm.derive.laws.part import Expr
 from symsm.derive.outline import line_moment, race_counts, rising
 
 # No moment of a higher order is shorter by the race.

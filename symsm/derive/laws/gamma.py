@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import sympy
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field
@@ -15,7 +16,7 @@ from symsm.algebra.tail import Kind, Tail
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft, summed
 from symsm.derive.laws import phases
-from symsm.derive.laws.part import Context, Expr, Moment, Part
+from symsm.derive.laws.part import Context, Moment, Part
 from symsm.derive.laws.terms import Stage, Terms
 from symsm.derive.outline import rising
 from symsm.errors import OutOfReach, TooManyPhases

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import sympy
-from sympy import S
+from sympy import Expr, S
 
 from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import Field
@@ -22,7 +22,7 @@ from symsm.derive.drafting import Draft
 from symsm.derive.independence import Chance, Group, deciding_chance, enough_done, like_servers_tail, written_cdf
 from symsm.derive.laws import phases
 from symsm.derive.laws.gamma import Gamma, gamma_tail
-from symsm.derive.laws.part import FEW_STAGES, Context, Expr, Fallback, Moment, Part, tail_integral
+from symsm.derive.laws.part import FEW_STAGES, Context, Fallback, Moment, Part, tail_integral
 from symsm.derive.laws.terms import MomentTerms, Terms, Times
 from symsm.errors import OutOfReach
 from symsm.numeric.curve import Curve

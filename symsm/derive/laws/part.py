@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import sympy
 from flint import fmpq
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field
@@ -25,7 +26,6 @@ from symsm.inputs.values import rounded
 from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
 from symsm.numeric.shared_factor import SharedFactor
 
-Expr: TypeAlias = sympy.Expr
 _Stage = TypeVar("_Stage")
 
 # With more stages than this, a function is never shorter term by term.

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import sympy
+from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import Field
@@ -20,7 +21,7 @@ from symsm.derive.block import Block
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added
 from symsm.derive.laws.gamma import Gamma, gamma_density
-from symsm.derive.laws.part import Context, Expr, Part
+from symsm.derive.laws.part import Context, Part
 from symsm.derive.laws.phases import gamma_moments, gamma_tilted, moments_of_sum
 from symsm.derive.laws.terms import Delayed, Terms
 from symsm.errors import OutOfReach

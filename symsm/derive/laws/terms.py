@@ -8,16 +8,14 @@ its sums once, and each of these follows by putting something else in the place 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import sympy
-from sympy import factorial
+from sympy import Expr, factorial
 
 from symsm.algebra.held import binomial
 from symsm.derive.drafting import Draft, summed
 from symsm.derive.parameters import Shape
-
-Expr: TypeAlias = sympy.Expr
 
 
 class Stage(NamedTuple):
