@@ -36,6 +36,11 @@ def test_many_unequal_servers_get_their_numbers_from_integrals(delay, common):
         assert all_done(float(M.ppf(0.9) - delay)) == pytest.approx(0.9, rel=1e-12)
 
 
+def test_a_table_stays_exact_for_many_like_servers_on_a_common_factor():
+    model = SplitMerge.homogeneous(120, [2, 1], [1, 2])
+    assert R(symsm.table(model, ["mean"], exact=True).rows[0]["mean"]) == model.completion_time.mean()
+
+
 def test_a_delayed_percentile_is_rounded_on_the_right_side():
     """The median is 1/2 + log 2 = 1.193147…"""
     model = SplitMerge([1], [1], [[1]], delay=0.5)

@@ -5,6 +5,7 @@ At whole shapes each U delays the Poisson terms of the tail of M′. Otherwise t
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import sympy
@@ -24,7 +25,7 @@ from symsm.derive.laws.gamma import Gamma, gamma_density
 from symsm.derive.laws.part import Context, Part
 from symsm.derive.laws.phases import gamma_moments, gamma_tilted, moments_of_sum
 from symsm.derive.laws.terms import Delayed, Terms
-from symsm.errors import OutOfReach
+from symsm.errors import LimitError, OutOfReach
 
 # Each delay nests one more definition, and doubles the work of evaluating it.
 _MOST_DELAYS = 3
@@ -49,6 +50,13 @@ class Sum(Added):
         stretches = [1 + s * scale for scale in scales]
         shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
         return gamma_tilted(shapes, scales, 0, stretches), gamma_moments(shapes, shortened, order)
+
+    def quick_moment(self, draft: Draft, order: int) -> Expr:
+        """A table's exact cells come from here, so a long rest is integrated only once it passes the limits."""
+        if self.is_long:
+            with suppress(LimitError):
+                return self.context.numbers.exact.expression(self.exact_moment(order))
+        return super().quick_moment(draft, order)
 
     def _added(self, mixture: Mixture) -> Mixture:
         stages = [stage for addend in self.addends for stage in addend.stages(mixture.numbers)]
