@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, partialmethod
 
 import mpmath
 import sympy
@@ -109,14 +109,9 @@ class Distribution(WithFormulas):
         expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
         return Exact((kind, x), expression, formula, bool(law.symbols))
 
-    def _cdf(self, x: Scalar) -> Exact:
-        return self._function("cdf", x)
-
-    def _sf(self, x: Scalar) -> Exact:
-        return self._function("sf", x)
-
-    def _pdf(self, x: Scalar) -> Exact:
-        return self._function("pdf", x)
+    _cdf = partialmethod(_function, "cdf")
+    _sf = partialmethod(_function, "sf")
+    _pdf = partialmethod(_function, "pdf")
 
     def _laplace(self, value: Scalar) -> Exact:
         z = self._argument(value, s, "z")

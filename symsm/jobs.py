@@ -1,6 +1,6 @@
 """The distribution of the number of jobs in the system."""
 
-from functools import cache, partial
+from functools import cache, partial, partialmethod
 
 import sympy
 
@@ -55,14 +55,9 @@ class Jobs(WithFormulas):
         )
         return Exact((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
 
-    def _pmf(self, n: Scalar) -> Exact:
-        return self._probability("pmf", n)
-
-    def _cdf(self, n: Scalar) -> Exact:
-        return self._probability("cdf", n)
-
-    def _sf(self, n: Scalar) -> Exact:
-        return self._probability("sf", n)
+    _pmf = partialmethod(_probability, "pmf")
+    _cdf = partialmethod(_probability, "cdf")
+    _sf = partialmethod(_probability, "sf")
 
     def _mean(self) -> Exact:
         return by_recipe(self.law.sojourn.composer, MEAN_JOBS)

@@ -31,6 +31,7 @@ from symsm.symbols import s, t
 DRAWS = 200_000
 TWIN_DIGITS = 12
 STANDARD_ERRORS = 5
+_FUNCTION_NAMES = {"cdf": "G_{}({})", "sf": "P({} > {})", "pdf": "f_{}({})", "laplace": "the transform of {}"}
 
 
 # The name of an exact member, and its arguments.
@@ -206,13 +207,24 @@ class Case:
             raise NotApplicable(str(reason))
         return values
 
-    def exact(
-        self, name: str, method: str, owner: WithFormulas, member: Member, reference: Real, at: Point | None = None
+    def exact(self, name: str, method: str, owner: WithFormulas, member: Member, reference: Real) -> Check:
+        return self._exact_at({}, name, method, owner, member, reference)
+
+    def function(
+        self, subject: str, method: str, owner: WithFormulas, kind: str, x: sympy.Rational, reference: Real
+    ) -> Check:
+        """A distribution function, a density or a transform: derived for any argument, and taken at x."""
+        argument, time = self.frequency if kind == "laplace" else self.time, f"{float(x):g}"
+        name = _FUNCTION_NAMES[kind].format(subject, time)
+        return self._exact_at({argument: x}, name, method, owner, (kind, argument), reference)
+
+    def _exact_at(
+        self, at: Point, name: str, method: str, owner: WithFormulas, member: Member, reference: Real
     ) -> Check:
         formula = owner.formula(*member)
         values = self.both(owner, *member, at=at, formula=formula)
         if symbols_in(formula.rhs) or formula.rhs.is_Rational:
-            self.printed.append((formula, at or {}, reference))
+            self.printed.append((formula, at, reference))
         return self.compared(name, method, [(value, reference) for value in values])
 
     def compared(

@@ -62,10 +62,8 @@ def twin_moments(case: Case, moments: list[Real]) -> list[Expected]:
 def function_checks(
     case: Case, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, density: Real, method: str
 ) -> Iterator[Check]:
-    at, time = {case.time: x}, f"{float(x):g}"
-    yield case.exact(f"G_{name}({time})", method, distribution, ("cdf", case.time), 1 - tail, at)
-    yield case.exact(f"P({name} > {time})", method, distribution, ("sf", case.time), tail, at)
-    yield case.exact(f"f_{name}({time})", method, distribution, ("pdf", case.time), density, at)
+    for kind, reference in (("cdf", 1 - tail), ("sf", tail), ("pdf", density)):
+        yield case.function(name, method, distribution, kind, x, reference)
 
 
 def quantile_check(
@@ -93,14 +91,7 @@ def _completion_moments(case: Case) -> Iterator[Check]:
     completion, frequency = case.model.completion_time, short(1 / (case.times[1] + case.times[2]))
     yield from moment_checks(case, "M", completion, [case.moment(order) for order in _POWERS], case.method)
     transform = case.reference.tilted(0, case.real(frequency))
-    yield case.exact(
-        "the transform of M",
-        case.method,
-        completion,
-        ("laplace", case.frequency),
-        transform,
-        {case.frequency: frequency},
-    )
+    yield case.function("M", case.method, completion, "laplace", frequency, transform)
 
 
 def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
@@ -112,14 +103,7 @@ def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
     yield from function_checks(case, "M", completion, middle, tail, density, case.method)
     if is_thorough:
         for x in (early, late):
-            yield case.exact(
-                f"G_M({float(x):g})",
-                case.method,
-                completion,
-                ("cdf", case.time),
-                case.reference.cdf(case.real(x)),
-                {case.time: x},
-            )
+            yield case.function("M", case.method, completion, "cdf", x, case.reference.cdf(case.real(x)))
         yield quantile_check(case, "M", case.numeric.completion_time, middle, tail, case.method, case.digits)
         expected = [*twin_moments(case, [case.moment(1), case.moment(2)]), *twin_functions(middle, tail, density)]
         yield twin_check(case, "M", case.model, lambda model: model.completion_time.lambdify(), expected)
@@ -160,25 +144,20 @@ def _dependence(case: Case) -> Iterator[Check]:
         yield case.exact(f"Corr({names})", method, model, ("correlation", 0, other), covariance / case.mp.sqrt(spread))
         expected.append(("correlation", (0, other), covariance / case.mp.sqrt(spread)))
     yield twin_check(case, "the covariance and correlation", model, lambda subject: subject.lambdify(), expected)
-    rows = case.description.matrix
-    if (
-        model.parameters.is_two_by_two
-        and len(rows[0]) == 2
-        and (determinant := rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0])
-    ):
-        # With the factors at their means, the density is theirs over the Jacobian.
-        mp, shapes = case.mp, case.description.shapes
-        x, y = (sympy.Rational(str(row[0] * shapes[0] + row[1] * shapes[1] + case.description.delay)) for row in rows)
-        density = mp.fprod(
-            mp.exp((n - 1) * mp.log(n) - n - mp.loggamma(n)) for n in (real(mp, shape) for shape in shapes)
-        )
-        yield case.exact(
-            "the joint density",
-            "a change of variables",
-            case.numeric,
-            ("joint_pdf", x, y),
-            density / abs(real(mp, determinant)),
-        )
+    if model.parameters.is_two_by_two and len(case.description.shapes) == 2:
+        yield from _joint_density(case)
+
+
+def _joint_density(case: Case) -> Iterator[Check]:
+    """With the factors at their means, the density is theirs over the Jacobian."""
+    mp, described = case.mp, case.description
+    (a, b), (c, d) = described.matrix
+    if determinant := a * d - b * c:
+        u, v = described.shapes
+        x, y = (sympy.Rational(str(time + described.delay)) for time in (a * u + b * v, c * u + d * v))
+        at_means = mp.fprod(mp.exp((n - 1) * mp.log(n) - n - mp.loggamma(n)) for n in (real(mp, u), real(mp, v)))
+        density = at_means / abs(real(mp, determinant))
+        yield case.exact("the joint density", "a change of variables", case.numeric, ("joint_pdf", x, y), density)
 
 
 def _subtasks(case: Case) -> Iterator[Check]:
@@ -194,14 +173,7 @@ def _subtasks(case: Case) -> Iterator[Check]:
         )
         x = short(mean := reference.tilted(1, 0))
         yield case.exact(f"E[{name}]", reference.method, distribution, ("mean",), mean)
-        yield case.exact(
-            f"G_{name}({float(x):g})",
-            reference.method,
-            distribution,
-            ("cdf", case.time),
-            reference.cdf(case.real(x)),
-            {case.time: x},
-        )
+        yield case.function(name, reference.method, distribution, "cdf", x, reference.cdf(case.real(x)))
 
 
 def _deciding_by_delay(case: Case, servers: list[int]) -> dict[int, Real]:
@@ -283,7 +255,7 @@ def _benchmark(case: Case) -> Iterator[Check]:
     yield case.exact("E[M_ind²]", method, completion, ("moment", 2), case.benchmark_moment(2))
     completion = completion if _has_distribution(case) else case.numeric.independent().completion_time
     if (below := case.benchmark.cdf(case.real(x))) > 1e-4:
-        yield case.exact(f"G_M_ind({float(x):g})", method, completion, ("cdf", case.time), below, {case.time: x})
+        yield case.function("M_ind", method, completion, "cdf", x, below)
 
 
 def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:

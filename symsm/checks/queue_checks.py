@@ -68,14 +68,7 @@ class QueueChecks:
         for letter, member in _TIMES.items():
             distribution, transform = getattr(queue, member), wait * (service if letter == "T" else 1)
             yield from moment_checks(case, letter, distribution, self._moments(letter), _SERIES)
-            yield case.exact(
-                f"the transform of {letter}",
-                _SERIES,
-                distribution,
-                ("laplace", case.frequency),
-                transform,
-                {case.frequency: frequency},
-            )
+            yield case.function(letter, _SERIES, distribution, "laplace", frequency, transform)
             if self._is_thorough:
                 expected = twin_moments(case, self._moments(letter))
                 yield twin_check(case, f"the moments of {letter}", queue, partial(_twin_of, member), expected)
