@@ -141,10 +141,7 @@ def _table_3() -> Reproduction:
 
 def _table_4() -> Reproduction:
     rows = [
-        (
-            [Cell(label), _pair(*v[:4]), _pair(*v[4:8]), number_cell(v[8])],
-            _entries(_case(v[:9]), _WAITS, v[9:]),
-        )
+        ([Cell(label), _pair(*v[:4]), _pair(*v[4:8]), number_cell(v[8])], _entries(_case(v[:9]), _WAITS, v[9:]))
         for label, *v in _lines(printed.TABLE_4)
     ]
     factors = Cell("(α1, λ1, α2, λ2)", r"(\alpha_1, \lambda_1, \alpha_2, \lambda_2)")

@@ -71,10 +71,7 @@ class LatentFactors:
             return self._group_chance(*groups[0], slack, late)
         exactly = [self.mp.one]
         for members, used in groups:
-            at_most = [
-                0,
-                *(self._group_chance(members, used, slack, n) for n in range(min(late, len(members)) + 1)),
-            ]
+            at_most = [0, *(self._group_chance(members, used, slack, n) for n in range(min(late, len(members)) + 1))]
             in_group = [y - x for x, y in itertools.pairwise(at_most)]
             exactly = [
                 sum(exactly[n - m] * in_group[m] for m in range(len(in_group)) if 0 <= n - m < len(exactly))
@@ -105,11 +102,7 @@ class LatentFactors:
         limit = min(limit, mp.mpf(shape + nats + math.sqrt(2 * shape * nats)))
         peak = [shape + n * math.sqrt(shape) for n in (-6, 0, 6)] if shape > 20 else []
         points = sorted(
-            {
-                mp.zero,
-                limit,
-                *(u for u in (*peak, *self._kinks(servers, factors, slack, late)) if 0 < u < limit),
-            }
+            {mp.zero, limit, *(u for u in (*peak, *self._kinks(servers, factors, slack, late)) if 0 < u < limit)}
         )
         steepest = max(scales[i][j] / scales[i][k] for i in servers for k in factors if scales[i][k])
         layers = [
@@ -148,9 +141,6 @@ class LatentFactors:
                     if matrix.det():
                         rows = dict(zip(free, matrix.inv().tolist(), strict=True))
                         maps.append(
-                            (
-                                tight,
-                                [[self.mp.mpf(int(x.p)) / int(x.q) for x in rows.get(j, [])] for j in axes],
-                            )
+                            (tight, [[self.mp.mpf(int(x.p)) / int(x.q) for x in rows.get(j, [])] for j in axes])
                         )
         return maps

@@ -40,10 +40,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--rates", nargs="+", metavar="RATE", help="the rate of each factor (default: lambda1 lambda2 ...)"
     )
     model.add_argument(
-        "--loadings",
-        nargs="+",
-        metavar="ROW",
-        help="a comma-separated row for each server (default: a,b c,d)",
+        "--loadings", nargs="+", metavar="ROW", help="a comma-separated row for each server (default: a,b c,d)"
     )
     model.add_argument(
         "--servers",
@@ -174,10 +171,7 @@ def parser() -> argparse.ArgumentParser:
     _add_title(table)
     _add_names(table)
     table.add_argument(
-        "--columns",
-        nargs="+",
-        metavar="NAME",
-        help="results or parameters to show (default: the usual ones)",
+        "--columns", nargs="+", metavar="NAME", help="results or parameters to show (default: the usual ones)"
     )
     table.add_argument("--format", choices=["text", "latex", "markdown", "csv"], help="(default: text)")
     precision = table.add_mutually_exclusive_group()
