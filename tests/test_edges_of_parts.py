@@ -11,6 +11,7 @@ from scipy import integrate, special
 
 import symsm
 from symsm import InputError, SplitMerge, evaluate
+from symsm.algebra.strings import plain
 from symsm.derive.laws.order import LongOrder
 from symsm.results import Subject, formula_of
 
@@ -38,7 +39,7 @@ def test_many_unequal_servers_get_their_numbers_from_integrals(delay, common):
 
 def test_a_table_stays_exact_for_many_like_servers_on_a_common_factor():
     model = SplitMerge.homogeneous(120, [2, 1], [1, 2])
-    assert R(symsm.table(model, ["mean"], exact=True).rows[0]["mean"]) == model.completion_time.mean()
+    assert symsm.table(model, ["mean"], exact=True).rows[0]["mean"] == plain(model.completion_time.mean())
 
 
 def test_a_delayed_percentile_is_rounded_on_the_right_side():
