@@ -36,7 +36,7 @@ def _forget() -> None:
     from symsm.numeric import evaluate, evaluator, roots, shared_factor
 
     numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_integral
-    for cached in (*numbers, quadrature._bare_rule, outline.race_counts, shared_factor._moments):
+    for cached in (*numbers, quadrature._rule, outline.race_counts, shared_factor._moments):
         cached.cache_clear()
     sympy.core.cache.clear_cache()
 
