@@ -6,7 +6,8 @@ function is (1 − ρ) / (1 − (ν/Λ) Σ_n P(N > n) z^(n+1)).
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 
 from flint import arb, arb_poly, ctx, fmpq
@@ -36,9 +37,13 @@ def series_inverse(series: arb_poly, length: int) -> arb_poly:
     return inverse
 
 
+def _factorials() -> Iterator[arb]:
+    return itertools.accumulate(itertools.count(1), operator.mul, initial=arb(1))
+
+
 def _over_factorials(values: Iterable[arb]) -> arb_poly:
     """Σ value_n zⁿ/n!."""
-    return arb_poly([value / arb.fac_ui(n) for n, value in enumerate(values)])
+    return arb_poly(list(map(operator.truediv, values, _factorials())))
 
 
 def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: int) -> tuple[arb_poly, arb]:
@@ -88,7 +93,7 @@ class RenewalCurve(Curve):
                     arb(share), list(map(arb, heights)), exponential, ctx.prec - max(lost, 0)
                 )
                 total, error = total + series, error + cut_off
-            chances = [term * arb.fac_ui(n) for n, term in enumerate(padded(total, length))]
+            chances = list(map(operator.mul, padded(total, length), _factorials()))
         blur = arb(0, error.upper())
         return arb_poly([chance + blur for chance in chances])
 
