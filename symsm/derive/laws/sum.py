@@ -91,7 +91,9 @@ class Sum(Added):
         z = draft.letters.variable("z")
         weights = (addend.scale**-addend.shape / gamma(addend.shape) for addend in self.addends)
         shares = (
-            z ** (quick.shape - 1) * (1 - z) ** (slow.shape - 1) * sympy.exp((t / slow.scale - t / quick.scale) * z)
+            z ** (quick.shape - 1)
+            * (1 - z) ** (slow.shape - 1)
+            * sympy.exp((1 / slow.scale - 1 / quick.scale) * (t * z))
         )
         return sympy.Mul(
             *weights, t ** (quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
