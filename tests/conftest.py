@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from symsm.cli.main import main
+from symsm.inputs import origins
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.register_profile("thorough", deadline=None, max_examples=500, database=None)
@@ -15,6 +16,13 @@ def pytest_make_parametrize_id(val, argname):
     if isinstance(val, bytes):
         return argname
     return ascii(val[:40])[1:-1] if isinstance(val, str) else None
+
+
+@pytest.fixture(autouse=True)
+def no_remembered_results(monkeypatch):
+    """An expression that two results share loses its conditions, so one test's results must not meet another's."""
+    monkeypatch.setattr(origins, "_recent", {})
+    monkeypatch.setattr(origins, "_dropped", {})
 
 
 @pytest.fixture
