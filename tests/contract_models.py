@@ -83,7 +83,7 @@ ROWS = {
     "common factor, real": Row(S((0.7, 1.3, 2.5), (1, "r", 3), COMMON), {"r": 2}, NO_QUEUE_LAW, "r"),
     "common factor, real on whole, first": Row(S((1.5, 1, 2), (1, 2, 3), COMMON, wait_for=1), refusals=NO_QUEUE_LAW),
     "two common factors, real": Row(
-        S((0.7, 1.5, 1, 2), (1, "r", 2, 3), [[1, 1, 1, 0], [1, 1, 0, 1]]), {"r": 2.5}, NO_QUEUE_LAW, "r"
+        S((0.7, 1.5, 1, 2), (1, 2.5, 2, 3), [[1, 1, 1, 0], [1, 1, 0, 1]]), refusals=NO_QUEUE_LAW
     ),
     "common factor, symbolic shapes": Row(S(("k", "m", "m"), (1, 2, 3), COMMON), {"k": 2, "m": 1}),
     # Independent groups.

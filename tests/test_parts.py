@@ -172,6 +172,9 @@ def test_two_common_factors_meet_the_closed_forms(rates):
         formula = general.formula(kind, x)
         assert formula.rhs.has(Quadrature)
         assert str(evaluate(formula, 20, k=2, m=1, **at)) == str(evaluate(whole.formula(kind, x), 20, **at))
+    if at:
+        slopes = general.formula("cdf", 2).diff("r"), whole.formula("cdf", 2).diff("r")
+        assert str(evaluate(slopes[0], k=2, m=1, **at)) == str(evaluate(slopes[1], **at))
 
 
 def test_the_error_bounds_hold_at_a_coarse_step(monkeypatch):
