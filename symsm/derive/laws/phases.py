@@ -40,13 +40,21 @@ def gamma_moments(shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: 
     return moments_of_sum(moments, lambda terms: sympy.Add(*terms))
 
 
+def gamma_weighted(
+    shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int, stretches: Sequence[sympy.Expr]
+) -> tuple[sympy.Expr, list[sympy.Expr]]:
+    """E[e^(−sZ)] of such a sum, and its moments under that weight, which shortens each stage by 1 + s × scale."""
+    shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
+    transform = sympy.Mul(*(stretch**-shape for stretch, shape in zip(stretches, shapes, strict=True)))
+    return transform, gamma_moments(shapes, shortened, order)
+
+
 def gamma_tilted(
     shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int, stretches: Sequence[sympy.Expr]
 ) -> sympy.Expr:
-    """E[Zⁿ e^(−sZ)] of such a sum, where each stretch is 1 + s × scale. The weight shortens every stage."""
-    shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
-    powers = (stretch**-shape for stretch, shape in zip(stretches, shapes, strict=True))
-    return sympy.Mul(gamma_moments(shapes, shortened, order)[-1], *powers)
+    """E[Zⁿ e^(−sZ)] of such a sum, where each stretch is 1 + s × scale."""
+    transform, moments = gamma_weighted(shapes, scales, order, stretches)
+    return sympy.Mul(moments[-1], *sympy.Mul.make_args(transform))
 
 
 def tilted(

@@ -23,7 +23,7 @@ from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added
 from symsm.derive.laws.gamma import Gamma, gamma_density
 from symsm.derive.laws.part import Context, Part
-from symsm.derive.laws.phases import gamma_moments, gamma_tilted, moments_of_sum
+from symsm.derive.laws.phases import gamma_weighted, moments_of_sum
 from symsm.derive.laws.terms import Delayed, Terms
 from symsm.errors import LimitError, OutOfReach
 
@@ -47,9 +47,7 @@ class Sum(Added):
 
     def _added_tilted(self, order: int, s: Expr) -> tuple[Expr, list[Expr]]:
         shapes, scales = [addend.shape for addend in self.addends], [addend.scale for addend in self.addends]
-        stretches = [1 + s * scale for scale in scales]
-        shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
-        return gamma_tilted(shapes, scales, 0, stretches), gamma_moments(shapes, shortened, order)
+        return gamma_weighted(shapes, scales, order, [1 + s * scale for scale in scales])
 
     def quick_moment(self, draft: Draft, order: int) -> Expr:
         """A table's exact cells come from here, so a long rest is integrated only once it passes the limits."""
@@ -69,13 +67,14 @@ class Sum(Added):
     def phases(self) -> Mixture:
         return self._added(self.rest.phases.on(self.rest.phases.numbers.fork()))
 
+    def _refuse_large_shapes(self, purpose: str) -> None:
+        largest = max((x.shape for x in self.addends if sympy.S(x.shape).is_number), default=0)
+        limits.check_shape(largest, limits.SHAPE_IN_A_RACE, purpose, "the moments reach further")
+
     def tail(self, draft: Draft, terms: Terms) -> Expr:
         if len(self.addends) > _MOST_DELAYS or not all(sympy.S(shape).is_integer for shape in self.block.shapes):
             raise OutOfReach("this sum's tail is no short finite sum")
-        sizes = (x.shape for x in self.addends if isinstance(x.shape, int))
-        limits.check_shape(
-            max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a distribution", "the moments reach further"
-        )
+        self._refuse_large_shapes("for a distribution")
         tails = []
         for level, addend in enumerate(self.addends, 1):
             tails.append(addend.tail(draft, terms))
@@ -106,10 +105,7 @@ class Sum(Added):
                 f"one server on four factors, but {self.context.cast.listed(self.block.servers)} would need more "
                 "integrals inside each other; its moments and its transform work, and so does symsm.simulate"
             )
-        sizes = (x.shape for x in self.addends if sympy.S(x.shape).is_number)
-        limits.check_shape(
-            max(sizes, default=0), limits.SHAPE_IN_A_RACE, "for a convolution", "the moments reach further"
-        )
+        self._refuse_large_shapes("for a convolution")
         t, u = draft.letters.variable("t"), draft.letters.variable("u")
         body = self.rest.at_any_shapes(draft, kind, t)
         rest = draft.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
