@@ -72,6 +72,7 @@ class IntegralCurve(Curve):
     ) -> None:
         super().__init__(fmpq(1))
         self._function = cache(function)
+        self._function("cdf")  # A law that has no distribution says so now.
         self._time = time
         self._lowest_power = lowest_power
         self._evaluator = Evaluator({})

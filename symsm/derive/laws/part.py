@@ -249,7 +249,6 @@ class Part:
             draft = Draft(letters)
             return draft.unnamed(self.integral(draft, kind, t))
 
-        function("cdf")  # A part that has no distribution says so now.
         # The margin covers the rounding of irrational parameters.
         longest = to_fmpq(max(map(rounded, block.scales))) * fmpq(1001, 1000)
         return IntegralCurve(function, t, lambda: block.lowest_power, to_fmpq(rounded(sympy.S(block.stages))), longest)
