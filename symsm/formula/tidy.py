@@ -5,7 +5,7 @@ from collections import Counter
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsm.algebra.definitions import Definitions, Name
+from symsm.algebra.definitions import Definitions, Name, needed
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.identities import factored
 from symsm.algebra.letters import stem
@@ -85,8 +85,8 @@ def with_sums_named(where: Definitions) -> dict[Name, sympy.Expr]:
     """A sum of parameters that has a name goes by it everywhere: p = λ₁/r, after r = λ₁ + λ₂."""
     sums = {body: name for name, body in where.items() if body.is_Add and name is not None}
     # Under a sum or in a function, a letter need not be the parameter or the argument that it looks like.
-    not_parameters = bound_in(*where.values()) | where.keys() if sums else set()
-    names = {body: name for body, name in sums.items() if not_parameters.isdisjoint(_letters(body))}
+    bound = bound_in(*where.values()) if sums else set()
+    names = {body: name for body, name in sums.items() if bound.isdisjoint(nodes(body)) and not needed([body], where)}
     ordered: dict[Name, sympy.Expr] = {}
     for name, body in where.items():
         # An integral is recognised by the form of its integrand.
@@ -95,10 +95,6 @@ def with_sums_named(where: Definitions) -> dict[Name, sympy.Expr]:
             ordered |= {used: where[used] for used in names.values() if body.has(used)}
         ordered[name] = body
     return ordered
-
-
-def _letters(body: sympy.Expr) -> set[Name]:
-    return {node if node.is_Symbol else node.func for node in nodes(body)}
 
 
 def _count_symbols(node: sympy.Basic, parts: list[Counter[sympy.Basic]]) -> Counter[sympy.Basic]:
