@@ -126,3 +126,70 @@ def test_unpickling_does_not_search_for_the_sign_of_a_long_condition(monkeypatch
     gap = pickle.loads((DATA / "gap_e443314.pickle").read_bytes())
     assert vars(exprtools) == before and pickle.loads(pickle.dumps(gap)) == gap
     assert str(symsm.evaluate(gap, 20, r=3)) == "-0.15299085474673458999"
+
+
+@pytest.fixture(scope="module")
+def with_delays():
+    return pickle.loads((DATA / "objects_c6db53b.pickle").read_bytes())
+
+
+def test_stored_delays_loads_and_symbolic_counts(with_delays):
+    stored, like = with_delays, symsm.SplitMerge.homogeneous
+    delayed = symsm.SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]], delay=0.25)
+    assert stored["delayed"] == delayed and stored["loaded"] == delayed.queue(load=0.5)
+    assert stored["coded"] == like("n", [1], ["mu"], wait_for="k", delay="tau")
+    assert stored["coded queue"] == stored["coded"].queue(load="rho")
+    assert stored["counted benchmark"] == stored["shared"].independent() != stored["shared"]
+    assert stored["many"] == like(100, [2], [3], wait_for=70, delay=1)
+    assert stored["fitted"] == symsm.SplitMerge.from_moments([2, 3, 2.5], [1, 4, 2.25], 0.25)
+    assert (stored["wait"].mean(), stored["jobs"].pmf(0), stored["subtask"].mean()) == (R(39, 46), R(1, 2), R(5, 4))
+
+
+def test_stored_numpy_versions_with_delays(with_delays):
+    stored = with_delays["numpy"]
+    assert stored["model"].completion_time.mean(n=2, k=2, mu=1, tau=1) == pytest.approx(2.5)
+    assert stored["time"].mean() == stored["scipy"].mean() == pytest.approx(23 / 16)
+    assert stored["queue"].utilization() == stored["jobs"].pmf(0) == pytest.approx(0.5)
+    assert stored["member"].mean() == pytest.approx(39 / 46)
+    assert stored["benchmark"].completion_time.mean() > 23 / 16 and 0 < stored["fitted"].cdf(3) < 1
+
+
+COUNTED_POINT = {"n": 4, "k": 3, "mu": 2, "tau": 0.3, "t": 2, "s": 1, "rho": 0.5, "a": 0.75, "nu": 0.45, "z": 0.5}
+# What c6db53b gave there.
+COUNTED_VALUES = {
+    **{"harmonic": "0.105902777778", "rising": "0.451546344035", "delayed cdf": "0.993610990177"},
+    **{"counted integral": "1.77358217593", "load": "0.556250000000", "finite sums": "0.675789313613"},
+    **{"two servers": "1.85147928994", "beta integral": "0.814498199267", "tail integral": "0.688910023042"},
+    **{"slope": "-0.344455011521", "convolution": "0.476308887125", "kummer": "0.525678187579"},
+    **{"inversion": "1.15776157092", "root sum": "0.153255762350", "damped wave": "0.283049234531"},
+    **{"pgf": "0.560115044114", "jobs": "0.171966762355", "deciding": "0.500000000000", "gap": "0.270771323796"},
+    **{"correlation": "0.600000000000", "arithmetic": "2.90897651007", "substituted": "0.860738255034"},
+    "derivative": "4.10792306653",
+}
+
+
+@pytest.mark.parametrize("name", COUNTED_VALUES)
+def test_each_kind_of_stored_formula_and_integral(with_delays, name):
+    formula = with_delays["formulas"][name]
+    assert formula.lhs in symsm.latex(formula) and pickle.loads(pickle.dumps(formula)) == formula
+    for stored in (formula, with_delays["expressions"].get(name, formula)):
+        names = formula.symbols if stored is formula else map(str, stored.free_symbols)
+        values = {symbol: COUNTED_POINT[symbol] for symbol in names}
+        assert str(symsm.evaluate(stored, 12, **values)) == COUNTED_VALUES[name]
+
+
+def test_stored_proofs_fits_and_the_rest(with_delays):
+    stored = with_delays
+    assert stored["passed"].verdict == symsm.prove(stored["claim"]).verdict == "passed"
+    assert stored["failed"].counterexample == {"a": R(2, 3), "nu": R(1, 3)} and "E[W] > 1" in str(stored["failed"])
+    assert 0 < symsm.evaluate(stored["minimum"][0]) < 1
+    found = stored["fit"]
+    assert found.measures["E[W]"] == stored["measure"] and stored["measure"].fitted == 3.706304366741389
+    assert float(symsm.evaluate(found.model.completion_time.mean())) == pytest.approx(found.measures["E[M]"].fitted)
+    assert "6.47" in str(found) and "6.47" in found.latex("article")
+    assert not stored["report"].ok and "0.483746" in stored["table"].render("latex")
+    assert len(stored["simulation"].sojourn_times) == 5 and r"\int" in symsm.latex(stored["uncertified"])
+    assert all(isinstance(error, symsm.InputError) for error in stored["errors"])
+    assert all(
+        own == getattr(symsm, own.__name__, None) or own.__self__ is symsm.SplitMerge for own in stored["functions"]
+    )
