@@ -44,7 +44,7 @@ class Subject:
     def argument(self, letter: str) -> sympy.Expr:
         """t or s, or the letter that stands in for it."""
         taken = self.arrivals is not None and letter in map(str, self.arrivals.value.free_symbols)
-        usual = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.cast.letters.variable(letter)
+        usual = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.cast.letters.argument(letter)
         return self._arguments.get(letter, usual)
 
     @cached_property

@@ -7,6 +7,7 @@ import sympy
 from symsm.algebra.definitions import Name, function
 from symsm.algebra.letters import spare
 from symsm.algebra.trees import fold, nodes
+from symsm.algebra.variables import Lambda
 
 
 class OverRoots(sympy.Function):
@@ -34,7 +35,7 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
         variables = [*node.fun.variables, *sorted(polynomial.free_symbols - set(node.fun.variables), key=str)]
         index = f"_{sums.index(node) + 1}" * (len(sums) > 1)
         name = function((letter if letter not in taken else spare(letter, taken)) + index)
-        where[name] = sympy.Lambda(tuple(variables), polynomial)
+        where[name] = Lambda(variables, polynomial)
         return name(*variables)
 
     polynomials = list(dict.fromkeys(node.poly for node in nodes(expression) if isinstance(node, sympy.CRootOf)))
@@ -43,7 +44,7 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
         z = sympy.Symbol("z" if "z" not in taken else spare("z", taken))
         index = f"_{len(sums) + polynomials.index(node.poly) + 1}" * (len(polynomials) + len(sums) > 1)
         name = function(("Q" if "Q" not in taken else spare("Q", taken)) + index)
-        where[name] = sympy.Lambda(z, node.poly.as_expr(z))
+        where[name] = Lambda(z, node.poly.as_expr(z))
         return RealRoot(node.index + 1, name(z))
 
     def rebuilt(node: sympy.Basic, parts: list[sympy.Expr]) -> sympy.Expr:

@@ -10,6 +10,7 @@ from symsm import limits
 from symsm.algebra import held
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, nodes, power, product, tree_size
+from symsm.algebra.variables import fresh_like
 from symsm.errors import InputError, LimitError
 
 Name: TypeAlias = sympy.Symbol | UndefinedFunction
@@ -92,13 +93,16 @@ class _Unfolding:
 
     def __call__(self, expression: sympy.Expr, bound: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
         def parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
-            return () if isinstance(node, sympy.Sum | sympy.RootSum) else node.args
+            is_opened = isinstance(node, sympy.Sum) or (bound and isinstance(node, sympy.Integral))
+            return () if is_opened or isinstance(node, sympy.RootSum) else node.args
 
         def value(node: sympy.Basic, operands: list[sympy.Expr]) -> sympy.Expr:
             if node.is_Symbol:
                 return bound.get(node, self._values.get(node, node))
             if isinstance(node, sympy.Sum):
                 return self._sum(node.function, node.limits, bound)
+            if isinstance(node, sympy.Integral) and bound:
+                return self._integral(node, bound)
             if node.func in self._definitions:
                 return self._call(node.func, tuple(operands))
             if all(new is old for new, old in zip(operands, node.args, strict=False)):
@@ -116,6 +120,10 @@ class _Unfolding:
             self._values[name, arguments] = self(body.expr, dict(zip(body.variables, arguments, strict=True)))
         return self._values[name, arguments]
 
+    def _integral(self, node: sympy.Integral, bound: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+        inside = bound | {variable: fresh_like(variable) for variable in node.variables}
+        return node.func(*(self(part, inside) for part in node.args))
+
     def _sum(
         self, term: sympy.Expr, ranges: Sequence[sympy.Tuple], bound: dict[sympy.Symbol, sympy.Expr]
     ) -> sympy.Expr:
@@ -125,7 +133,8 @@ class _Unfolding:
         low = self(ranges[-1][1], bound)
         high = self(ranges[-1][2], bound)
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
-            return held.Sum(self._sum(term, ranges[:-1], bound | {index: index}), (index, low, high))
+            opened = fresh_like(index)
+            return held.Sum(self._sum(term, ranges[:-1], bound | {index: opened}), (opened, low, high))
         self._spend(max(int(high - low), 0))
         steps = map(sympy.Integer, range(int(low), int(high) + 1))
         return sympy.Add(*(self._sum(term, ranges[:-1], bound | {index: step}) for step in steps))

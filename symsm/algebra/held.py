@@ -5,11 +5,13 @@ is rational, since SymPy would bring in π or Catalan numbers, and it writes its
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import sympy
 
 from symsm import limits
 from symsm.algebra.languages import Coded, Language
+from symsm.algebra.variables import with_bound_limits
 
 
 def _are_whole(*arguments: sympy.Expr) -> bool:
@@ -84,6 +86,9 @@ class RisingFactorial(Coded, sympy.RisingFactorial):
 
 
 class Sum(Coded, sympy.Sum):
+    def __new__(cls, function: sympy.Expr, *ranges: Sequence[sympy.Expr], **options: bool) -> sympy.Expr:
+        return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
+
     def code(self, language: Language) -> str:
         return _summed(language, language(self.function), self.limits)
 

@@ -9,7 +9,8 @@
 The derivative of each is again made of such integrals, so it can be certified too.
 """
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import sympy
@@ -18,6 +19,7 @@ from symsm import hooks
 from symsm.algebra.held import im
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
 from symsm.algebra.languages import Coded, Language
+from symsm.algebra.variables import with_bound_limits
 
 # Float quadrature is cut into this many pieces, so that it does not step over a peak.
 _PIECES = 8
@@ -192,6 +194,9 @@ def _wedge_slopes(wedge: WedgeParts, symbol: sympy.Symbol) -> list[WedgeParts]:
 
 class Quadrature(Coded, sympy.Integral):
     """An integral whose ``evalf`` is certified: SymPy's own loses digits at singular ends without a word."""
+
+    def __new__(cls, function: sympy.Expr, *ranges: Sequence[sympy.Expr], **options: bool) -> sympy.Expr:
+        return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
 
     def _eval_evalf(self, prec: int) -> sympy.Expr | None:
         return hooks.ask("evalf", self, prec)

@@ -7,6 +7,8 @@ from itertools import chain, count
 
 import sympy
 
+from symsm.algebra.variables import fresh
+
 GREEK = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
@@ -56,8 +58,18 @@ class Letters:
     def symbol(self, letter: str, index: object = "") -> sympy.Symbol:
         return sympy.Symbol(self.name(letter, index))
 
+    def argument(self, letter: str) -> sympy.Symbol:
+        """Return the free symbol, t or s, in which a function is given."""
+        return sympy.Symbol(self.name(letter), positive=True)
+
     def counter(self, letter: str, index: object = "") -> sympy.Symbol:
-        return sympy.Symbol(self.name(letter, index), integer=True, nonnegative=True)
+        """Return a fresh variable for the index of a sum."""
+        return fresh(self.name(letter, index), integer=True, nonnegative=True)
 
     def variable(self, letter: str, index: object = "") -> sympy.Symbol:
-        return sympy.Symbol(self.name(letter, index), positive=True)
+        """Return a fresh positive variable, for an integral or a named function."""
+        return fresh(self.name(letter, index), positive=True)
+
+    def signed_variable(self, letter: str) -> sympy.Symbol:
+        """Return a fresh variable that may take any sign."""
+        return fresh(self.name(letter))

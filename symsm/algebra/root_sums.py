@@ -6,6 +6,7 @@ from flint import fmpq, fmpq_poly
 from symsm import hooks
 from symsm.algebra.languages import Coded, Language
 from symsm.algebra.rational_functions import to_fmpq, to_rational
+from symsm.algebra.variables import bind
 from symsm.errors import InputError
 
 
@@ -50,13 +51,17 @@ class RootSum(Coded, sympy.RootSum):
     def __new__(
         cls, expr: sympy.Expr, func: sympy.Lambda | None = None, x: sympy.Symbol | None = None, **options: bool
     ) -> sympy.Expr:
-        total = _if_rational(sympy.Poly(expr, *filter(None, [x])), func) if isinstance(func, sympy.Lambda) else None
-        return super().__new__(cls, expr, func, x, **options) if total is None else total
+        if not isinstance(func, sympy.Lambda):
+            return super().__new__(cls, expr, func, x, **options)
+        return cls.new(sympy.PurePoly(expr, *filter(None, [x])), func)
 
     @classmethod
     def new(cls, poly: sympy.Poly, func: sympy.Lambda, auto: bool = True) -> sympy.Expr:
         total = _if_rational(poly, func)
-        return super().new(poly, func, auto) if total is None else total
+        if total is not None:
+            return total
+        (z,), (term,) = bind(func.variables, [func.expr])
+        return super().new(sympy.PurePoly(poly.all_coeffs(), z), sympy.Lambda(z, term), auto)
 
     def _eval_evalf(self, prec: int) -> sympy.Expr:
         certified = hooks.ask("evalf", self, prec)

@@ -6,6 +6,7 @@ from symsm.algebra import held
 from symsm.algebra.integrals import Quadrature, Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.trees import rewritten
+from symsm.algebra.variables import Bound
 
 __all__ = ["GammaCdf", "GammaTail", "PoissonTerm", "Quadrature", "Survival", "in_held_terms", "in_standard_terms"]
 
@@ -25,6 +26,8 @@ def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
     """The same value, such that it equals what a user would type or what its printed text reads back as."""
 
     def standard(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic | None:
+        if isinstance(node, Bound):
+            return sympy.Symbol(node.name, **node.assumptions0)
         if isinstance(node, Survival | Slope):
             return parts[0]
         if isinstance(node, PoissonTerm):

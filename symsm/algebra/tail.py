@@ -19,6 +19,7 @@ from symsm.algebra.mixture import Erlangs
 from symsm.algebra.protocols import V
 from symsm.algebra.rational_functions import polynomial_in, to_fmpq, to_rational
 from symsm.algebra.root_sums import RootSum
+from symsm.algebra.variables import fresh
 
 Kind = Literal["cdf", "sf", "pdf"]
 Show = Callable[[V], sympy.Expr]
@@ -126,7 +127,7 @@ def _over_two_roots(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Exp
 def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
     if roots.polynomial.degree() == 2:
         return _over_two_roots(roots, density, x)
-    z = sympy.Dummy("z") if any(symbol.name == "z" for symbol in x.free_symbols) else sympy.Symbol("z")
+    z = fresh("z")
     numerators = roots.density_numerators() if density else roots.numerators
     numerator = sympy.Add(*(polynomial_in(z, part.coeffs()) * x**k for k, part in enumerate(numerators)))
     polynomial = sympy.PurePoly([int(c) for c in reversed(roots.polynomial.coeffs())], z)

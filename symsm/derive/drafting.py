@@ -13,6 +13,7 @@ from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
+from symsm.algebra.variables import Lambda, has_fresh_variables
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError, OutOfReach
 
@@ -105,7 +106,8 @@ class Draft:
     def function(
         self, letter: str, variables: Sequence[sympy.Symbol], body: Expr, subscripts: int = 0, index: object = ""
     ) -> Callable[..., Expr]:
-        definition = sympy.Lambda(tuple(variables), body)
+        definition = Lambda(variables, body)
+        assert not has_fresh_variables(definition), "a definition cannot use the index of a sum round its call"
         name: Callable[..., Expr] = function(self._free_name(self.letters.name(letter, index), definition), subscripts)
         self.where[name] = definition
         return name
@@ -123,7 +125,7 @@ class Draft:
         return unfolded(written, self.where)
 
     def counters(self, count: int) -> list[sympy.Symbol]:
-        """Indices for sums. The sums inside a definition use j, so none can capture these."""
+        """Return fresh indices for sums."""
         return [self.letters.counter("kli"[i]) if i < 3 else self.letters.counter("k", i + 1) for i in range(count)]
 
     def lengths(self, count: int) -> list[sympy.Symbol]:
@@ -140,7 +142,7 @@ class Draft:
         """I_z(m, n), which is a polynomial in z for whole m and n."""
         if z in (0, 1) or not as_polynomial:
             return held.beta_cdf(z, first, second)
-        x, m, n, j = self.letters.symbol("z"), *map(self.letters.counter, "mnj")
+        x, m, n, j = self.letters.signed_variable("z"), *map(self.letters.counter, "mnj")
         return self._once(
             "I", (x, m, n), lambda: x**m * held.Sum(held.binomial(m - 1 + j, j) * (1 - x) ** j, (j, 0, n - 1))
         )(z, first, second)
@@ -155,7 +157,7 @@ class Draft:
     def poisson(self, count: Expr, mean: Expr) -> Expr:
         if count == 0:
             return sympy.exp(-mean)
-        k, z = self.letters.counter("k"), self.letters.symbol("z")
+        k, z = self.letters.counter("k"), self.letters.signed_variable("z")
         return self._once("pi", (k, z), lambda: sympy.exp(-z) * z**k / sympy.factorial(k))(count, mean)
 
     def weight(self, count: Expr, shape: Shape, chance: Expr) -> Expr:
@@ -164,7 +166,7 @@ class Draft:
             return chance**shape
         j = self.letters.counter("j")
         m = self.letters.counter("m")
-        z = self.letters.symbol("z")
+        z = self.letters.signed_variable("z")
         return self._once("b", (j, m, z), lambda: held.binomial(m - 1 + j, j) * z**m * (1 - z) ** j)(
             count, shape, chance
         )

@@ -135,7 +135,7 @@ class ServiceLaw:
         if not self.symbols:
             return ()
         try:
-            return self.function_formula("cdf", self.cast.letters.variable("t")).conditions
+            return self.function_formula("cdf", self.cast.letters.argument("t")).conditions
         except OutOfReach:
             return self.moment_conditions  # It has moments, and no distribution.
 

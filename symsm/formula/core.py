@@ -17,6 +17,7 @@ from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import effort, nodes, slope, substitute, symbols_in
+from symsm.algebra.variables import Lambda
 from symsm.errors import InputError
 
 
@@ -62,7 +63,8 @@ class Formula(hooks.Shown):
         expand: Callable[[], sympy.Expr] | None = None,
     ) -> None:
         stated = tuple(stated)
-        used = MappingProxyType(needed([rhs, *stated], where or {}))
+        definitions = needed([rhs, *stated], where or {}).items()
+        used = MappingProxyType({key: Lambda(*x.args) if type(x) is sympy.Lambda else x for key, x in definitions})
         vars(self).update(label=label, argument=argument, rhs=rhs, where=used, stated=stated, _expand=expand)
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from symsm.algebra.definitions import Name, renamed
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.letters import NAMING_LETTERS, SUBJECTS, spare, stem
+from symsm.algebra.trees import symbols_in
+from symsm.algebra.variables import relettered
 from symsm.formula.core import Formula
 
 
@@ -13,6 +15,9 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
     users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
     names = {key.name for formula in formulas for key in formula.where}
     taken = {*map(stem, users | names), *NAMING_LETTERS, *SUBJECTS}
+    # A function may be defined in the letter of the argument at which it is then taken.
+    arguments = symbols_in(*(formula.argument for formula in formulas if formula.argument is not None))
+    formulas = [_without_bound_letters(formula, users - arguments.keys(), users | names) for formula in formulas]
     meanings: dict[str, int] = {}
     renamed_before: dict[int, str] = {}
     result = []
@@ -40,6 +45,13 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
                 renamed_before |= {meaning: name} if "[" not in name else {}
         result.append(_with_names(formula, changes) if changes else formula)
     return result
+
+
+def _without_bound_letters(formula: Formula, letters: set[str], taken: set[str]) -> Formula:
+    rhs, *bodies = (relettered(part, letters, taken) for part in (formula.rhs, *formula.where.values()))
+    if all(new is old for new, old in zip((rhs, *bodies), (formula.rhs, *formula.where.values()), strict=True)):
+        return formula
+    return formula.written_as(rhs, dict(zip(formula.where, bodies, strict=True)), formula.stated)
 
 
 def _with_names(formula: Formula, changes: Mapping[Name, str]) -> Formula:

@@ -10,7 +10,8 @@ from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.identities import factored
 from symsm.algebra.letters import stem
 from symsm.algebra.rational_functions import FunctionRing
-from symsm.algebra.trees import arithmetic_parts, bound_in, effort, fold, nodes, substitute
+from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute
+from symsm.algebra.variables import Lambda
 from symsm.errors import LimitError
 from symsm.formula.core import Formula
 
@@ -37,7 +38,7 @@ def reduced(formula: Formula) -> Formula:
     for key, given in formula.where.items():
         body = substitute(given, replaced)
         if isinstance(body, sympy.Lambda):
-            where[key] = sympy.Lambda(body.variables, reducer.parts_reduced(body.expr))
+            where[key] = Lambda(body.variables, reducer.parts_reduced(body.expr))
             continue
         body = reducer.definition(key, body)
         first = body if _is_as_short_as_a_name(body) else first_names.setdefault(fingerprints.define(key, body), key)
@@ -84,9 +85,7 @@ def without_idle_names(formula: Formula) -> Formula:
 def with_sums_named(where: Definitions) -> dict[Name, sympy.Expr]:
     """A sum of parameters that has a name goes by it everywhere: p = λ₁/r, after r = λ₁ + λ₂."""
     sums = {body: name for name, body in where.items() if body.is_Add and name is not None}
-    # Under a sum or in a function, a letter need not be the parameter or the argument that it looks like.
-    bound = bound_in(*where.values()) if sums else set()
-    names = {body: name for body, name in sums.items() if bound.isdisjoint(nodes(body)) and not needed([body], where)}
+    names = {body: name for body, name in sums.items() if not needed([body], where)}
     ordered: dict[Name, sympy.Expr] = {}
     for name, body in where.items():
         # An integral is recognised by the form of its integrand.

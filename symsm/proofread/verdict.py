@@ -45,9 +45,6 @@ def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
         if not isinstance(node, Integrated):
             return node if tuple(parts) == node.args else node.func(*parts)
         function, x, low, high = parts
-        as_typed = sympy.Symbol(x.name.partition("#")[0], **x.assumptions0)
-        if as_typed.name not in {symbol.name for symbol in function.atoms(sympy.Symbol)}:
-            function, x = function.xreplace({x: as_typed}), as_typed
         outside, inside = function.as_independent(x, as_Add=False)
         return outside * Quadrature(inside, (x, low, high))
 

@@ -126,7 +126,7 @@ def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
 
 
 def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
-    time = distribution.law.service.cast.letters.variable("t")
+    time = distribution.law.service.cast.letters.argument("t")
     time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
     wanted = [
         ("mean", partial(distribution.formula, "mean")),

@@ -9,6 +9,7 @@ from symsm.algebra.definitions import Name, applied, needed, unfolded
 from symsm.algebra.identities import FEW_SYMBOLS, short_fraction
 from symsm.algebra.implication import is_never_positive
 from symsm.algebra.relations import is_sharp, relation
+from symsm.algebra.special import in_held_terms
 from symsm.algebra.strings import brief, source
 from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, symbols_in
 from symsm.derive.conditions import in_parameters, pruned
@@ -39,7 +40,11 @@ def as_formula(value: object) -> Formula:
         return value
     expression = exact(value, "the other operand")
     source_formula = origin(expression) if isinstance(value, sympy.Expr) and expression.free_symbols else None
-    return source_formula if source_formula is not None and source_formula.stated else Formula("", expression)
+    return (
+        source_formula
+        if source_formula is not None and source_formula.stated
+        else Formula("", in_held_terms(expression))
+    )
 
 
 def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sympy.Expr], list[sympy.Basic]]:
@@ -90,21 +95,10 @@ def combined(operator: str, left: object, right: object) -> Formula:
 
 
 def _with_values(expression: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Basic:
-    """A variable that a definition, a sum or an integral binds is left alone, even if it is spelt like a symbol."""
-
-    def is_binder(node: sympy.Basic) -> bool:
-        return isinstance(node, sympy.Lambda | sympy.Sum | sympy.Integral) and not values.keys().isdisjoint(
-            node.variables
-        )
-
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
-        if is_binder(node):
-            return _with_values(node, {x: value for x, value in values.items() if x not in node.variables})
-        if node in values:
-            return values[node]
         return node if all(new is old for new, old in zip(parts, node.args, strict=True)) else applied(node.func, parts)
 
-    return fold(expression, rebuilt, parts=lambda node: () if is_binder(node) else node.args)
+    return fold(expression, rebuilt, dict(values))
 
 
 def _still_open(formula: Formula) -> list[sympy.Basic]:
@@ -130,12 +124,6 @@ def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
     require_conditions(formula, {x: value for x, value in values.items() if value.is_number})
     kept = [x for x in formula.symbols.values() if x not in values]
     brought = symbols_in(*values.values(), *kept)
-    if taken := [
-        x.name
-        for x in nodes(formula.rhs, *formula.where.values())
-        if x.is_Symbol and x.name in brought and x not in formula.where and x.name not in formula.symbols
-    ]:
-        raise InputError(f"this formula uses {taken[0]} as a variable of its own; choose another name")
     (formula,) = sharing_names([formula], brought)
     where = {key: _with_values(body, values) for key, body in formula.where.items()}
     rhs, argument = _with_values(formula.rhs, values), formula.argument

@@ -75,7 +75,7 @@ def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr
 
 def tail(g: Corners, terms: Terms) -> Expr:
     first, second = g.shapes
-    k, n = terms.counters(2)
+    k, n = g.draft.counters(2)
     below = partial(g.draft.beta_cdf, as_polynomial=True)
 
     def single(mode: _Mode, k: Expr) -> Expr:

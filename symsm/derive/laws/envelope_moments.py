@@ -142,7 +142,7 @@ def _stretch(g: Corners, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
     """1 + s × scale, as a function, so that its letter means the same at every argument."""
     if not g.turns or scale == 0 or s == 0:
         return 1 + s * scale
-    z = g.draft.letters.symbol("z")
+    z = g.draft.letters.signed_variable("z")
     return g.draft.function(letter, (z,), 1 + z * scale, index=g.cast.number(g.servers[piece]))(s)
 
 

@@ -141,4 +141,4 @@ def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
 
 def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:
     """Σ_{k < count} π_k(rate × t)."""
-    return summed(lambda k: terms([Stage(k, rate)], rate), terms.counters(1)[0], count)
+    return summed(lambda k: terms([Stage(k, rate)], rate), terms.draft.counters(1)[0], count)

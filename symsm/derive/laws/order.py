@@ -159,7 +159,7 @@ class Order(Part):
     def _product(self, draft: Draft, parts: Sequence[Part], terms: Terms) -> Expr:
         gammas = [part for part in parts if isinstance(part, Gamma) and sympy.S(part.shape).is_integer]
         rates = [1 / part.scale for part in gammas]
-        is_shared = len(self.block.groups) > 2 and terms.depth == 0 and any(part.shape != 1 for part in gammas)
+        is_shared = len(self.block.groups) > 2 and terms.can_be_named and any(part.shape != 1 for part in gammas)
         if not (is_shared and len(gammas) == len(parts) > 1 and terms.is_regular_at(sympy.Add(*rates))):
             return _nested(terms, [partial(part.tail, draft) for part in parts])
         # Several products of gamma tails differ only in their rates, and perhaps their shapes.
@@ -203,7 +203,8 @@ class Order(Part):
         groups = self.block.groups
         are_short = self.block.counts and all(group.stages <= FEW_STAGES for group in groups)
         if are_short or (self.block.counts and any(len(group.factors) > 2 for group in groups)):
-            return self._integrated(draft, order, s, self.finite_sums(draft, "sf", draft.letters.variable("t"))[0])
+            t = draft.letters.variable("t")
+            return self._integrated(self.finite_sums(draft, "sf", t)[0], t, order, s)
         return self._by_quadrature(draft, order, s)
 
     def _by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
@@ -213,10 +214,11 @@ class Order(Part):
                 "independent servers, and at shapes that are not whole the moments then need at most two in each "
                 "group; the distribution may still work, and symsm.simulate does for any numeric shapes"
             )
-        return self._integrated(draft, order, s, self.integral(draft, "sf", draft.letters.variable("t")))
+        t = draft.letters.variable("t")
+        return self._integrated(self.integral(draft, "sf", t), t, order, s)
 
-    def _integrated(self, draft: Draft, order: int, s: Expr, survival: Expr) -> Expr:
-        return tail_integral(survival, draft.letters.variable("t"), self.block.stages, self.block.scales, order, s)
+    def _integrated(self, survival: Expr, t: sympy.Symbol, order: int, s: Expr) -> Expr:
+        return tail_integral(survival, t, self.block.stages, self.block.scales, order, s)
 
     def slowest_stages(self) -> list[Expr]:
         if self.block.counts is None:

@@ -243,7 +243,7 @@ class Part:
 
     def _integral_curve(self) -> Curve:
         block, letters = self.block, self.context.cast.letters
-        t = letters.variable("t")
+        t = letters.argument("t")
 
         def function(kind: Kind) -> Expr:
             draft = Draft(letters)

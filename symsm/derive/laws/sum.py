@@ -76,9 +76,9 @@ class Sum(Added):
             raise OutOfReach("this sum's tail is no short finite sum")
         self._refuse_large_shapes("for a distribution")
         tails = []
-        for level, addend in enumerate(self.addends, 1):
+        for addend in self.addends:
             tails.append(addend.tail(draft, terms))
-            terms = Delayed(draft, terms.argument, terms, addend.shape, 1 / addend.scale, level)
+            terms = Delayed(draft, terms.argument, terms, addend.shape, 1 / addend.scale)
         return sympy.Add(*tails, self.rest.tail(draft, terms))
 
     def _density(self, draft: Draft, t: Expr) -> Expr:

@@ -37,12 +37,9 @@ class Terms(ABC):
         """For the product of the stages. `rate` is the sum of their rates."""
 
     @property
-    def depth(self) -> int:
-        """How many indices the sums round this place have taken."""
-        return 0
-
-    def counters(self, count: int) -> list[sympy.Symbol]:
-        return self.draft.counters(self.depth + count)[self.depth :]
+    def can_be_named(self) -> bool:
+        """Tell whether the terms are free of the indices of sums round them, so that a definition can hold them."""
+        return True
 
     def is_regular_at(self, rate: Expr) -> bool:
         """Whether a definition in a general rate covers this one."""
@@ -111,8 +108,8 @@ class Times(Terms):
     tail: Callable[[Terms], Expr]
 
     @property
-    def depth(self) -> int:
-        return self.outer.depth
+    def can_be_named(self) -> bool:
+        return False
 
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         return self.tail(_Beside(self.draft, self.argument, self.outer, tuple(stages), rate))
@@ -127,8 +124,8 @@ class _Beside(Terms):
     rate: Expr
 
     @property
-    def depth(self) -> int:
-        return self.outer.depth + len(self.stages)
+    def can_be_named(self) -> bool:
+        return False
 
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         return self.outer([*self.stages, *stages], self.rate + rate)
@@ -146,12 +143,10 @@ class Delayed(Terms):
     outer: Terms
     shape: Shape
     rate: Expr
-    # Each delay sums over an index of its own.
-    level: int = 1
 
     @property
-    def depth(self) -> int:
-        return self.outer.depth
+    def can_be_named(self) -> bool:
+        return self.outer.can_be_named
 
     def at(self, argument: Expr) -> Self:
         return replace(self, argument=argument, outer=self.outer.at(argument))
@@ -168,7 +163,7 @@ class Delayed(Terms):
     def _convolved(self, k: Expr, u: Expr) -> Expr:
         if self.draft.are_equal(u, self.rate):
             return self._single(k + self.shape, self.rate)
-        j, weight = self.draft.letters.counter("j", self.level if self.level > 1 else ""), self.draft.weight
+        j, weight = self.draft.letters.counter("j"), self.draft.weight
         at_its_rate = summed(
             lambda j: weight(j, self.shape, self.rate / (self.rate - u)) * self._single(k - j, u), j, k + 1
         )
@@ -184,9 +179,8 @@ class Delayed(Terms):
         else:
             ways = factorial(count) / sympy.Mul(*(factorial(stage.count) for stage in stages))
         shares = sympy.Mul(ways, *((stage.rate / rate) ** stage.count for stage in stages))
-        is_within_outer = isinstance(self.outer, _Beside | Times)
-        if is_within_outer or not self.is_regular_at(rate):
-            self.is_regular_at(rate)
+        is_regular = self.is_regular_at(rate)
+        if not (is_regular and self.can_be_named):
             return shares * self._convolved(count, rate)
         k = self.draft.letters.counter("k")
         (u,) = self.draft.rates(1)
