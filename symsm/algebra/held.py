@@ -10,7 +10,7 @@ from functools import partial
 import sympy
 
 from symsm import limits
-from symsm.algebra.languages import Coded, Language
+from symsm.algebra.languages import Coded, Language, product_in_logarithms, times
 from symsm.algebra.variables import with_bound_limits
 
 
@@ -81,7 +81,7 @@ class RisingFactorial(Coded, sympy.RisingFactorial):
         "mpmath": ("mpmath.rf", "{0}, {1}"),
         "SciPy": ("scipy.special.poch", "{0}, {1}"),
         "Mathematica": ("Pochhammer", "{0}, {1}"),
-        "Octave": ("exp", "gammaln({0} + {1}) - gammaln({0})"),
+        "Octave": ("exp", "feval('gammaln', {0} + {1}) - feval('gammaln', {0})"),
     }
 
 
@@ -90,7 +90,7 @@ class Sum(Coded, sympy.Sum):
         return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
 
     def code(self, language: Language) -> str:
-        return _summed(language, language(self.function), self.limits)
+        return _summed(language, _term(language, self.function), self.limits)
 
 
 class harmonic(Coded, sympy.harmonic):
@@ -110,17 +110,33 @@ class harmonic(Coded, sympy.harmonic):
         return _summed(language, language(i**-order), [sympy.Tuple(i, 1, n)])
 
 
+def _term(language: Language, term: sympy.Expr) -> str:
+    """Return the code of a sum's term. In floats, x^k and k! overflow long before their ratio does."""
+    if language.name in ("mpmath", "Mathematica"):
+        return language(term)
+    if term.is_Add:
+        return f"({' + '.join(_term(language, part) for part in term.args)})"
+    factors = sympy.Mul.make_args(term)
+    if not any(isinstance(factor.as_base_exp()[0], sympy.factorial) for factor in factors):
+        return language(term)
+    growing, others = sympy.sift(factors, lambda x: x.is_Pow or isinstance(x, sympy.exp | sympy.factorial), binary=True)
+    in_logarithms = product_in_logarithms(language, (factor.as_base_exp() for factor in growing))
+    return times(language).join([in_logarithms, *(f"({_term(language, factor)})" for factor in others)])
+
+
 def _summed(language: Language, term: str, ranges: Sequence[sympy.Tuple]) -> str:
     """The first range is the innermost."""
-    for index, low, high in (map(language, ends) for ends in ranges):
+    for index, low, high in (map(language, each) for each in ranges):
         if language.name == "Mathematica":
             term = f"Sum[{term}, {{{index}, {low}, {high}}}]"
         elif language.name == "Octave":
-            term = f"sum(arrayfun(@({index}) {term}, ({low}):({high})))"
+            term = language.call("sum", language.call("arrayfun", f"@({index}) {term}, ({low}):({high})"))
         else:
-            # NumPy's own `sum` hides Python's.
-            add = "sum" if language.name == "mpmath" else "builtins.sum"
-            term = f"{add}({term} for {index} in range({low}, {high} + 1))"
+            # A count such as 5.0 becomes an int. One such as 5.5 stays a float, which range refuses.
+            to_int = f"lambda n: {language.call('builtins.int', 'n')} if n % 1 == 0 else n"
+            ends = language.call("builtins.map", f"{to_int}, ({low}, {high} + 1)")
+            steps = language.call("builtins.range", f"*{ends}")
+            term = language.call("builtins.sum", f"{term} for {index} in {steps}")
     return term
 
 

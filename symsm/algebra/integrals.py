@@ -16,9 +16,11 @@ from typing import NamedTuple
 import sympy
 
 from symsm import hooks
+from symsm.algebra.exponents import unwrapped
 from symsm.algebra.held import im
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
 from symsm.algebra.languages import Coded, Language
+from symsm.algebra.trees import power
 from symsm.algebra.variables import with_bound_limits
 
 # Float quadrature is cut into this many pieces, so that it does not step over a peak.
@@ -52,6 +54,11 @@ class Slope(Special):
         return self.args[0].diff(symbol)
 
 
+def beta_weight(z: sympy.Expr, first: sympy.Expr | int, second: sympy.Expr | int) -> sympy.Expr:
+    """Return z^(first − 1) (1 − z)^(second − 1)."""
+    return power(z, first - 1) * power(1 - z, second - 1)
+
+
 class WedgeParts(NamedTuple):
     constant: sympy.Expr
     kernel: type[Special]
@@ -65,7 +72,7 @@ class WedgeParts(NamedTuple):
 
     def integral(self, z: sympy.Symbol) -> sympy.Expr:
         kernel = self.kernel(self.first + self.second, self.time / (self.long * z + self.short * (1 - z)))
-        weight = z ** (self.first - 1) * (1 - z) ** (self.second - 1)
+        weight = beta_weight(z, self.first, self.second)
         return self.constant * Quadrature(weight * kernel, (z, self.low, self.high))
 
     def raised(self, first: int, second: int, constant: sympy.Expr) -> "WedgeParts":
@@ -88,7 +95,7 @@ def _with_beta_weight(
     constant, rest = function.as_independent(z, as_Add=False)
     powers: dict[sympy.Expr, sympy.Expr] = {}
     for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(rest)):
-        powers[base] = powers.get(base, 0) + exponent
+        powers[base] = powers.get(base, 0) + unwrapped(exponent)
     return constant, powers.pop(z, sympy.S.Zero) + 1, powers.pop(1 - z, sympy.S.Zero) + 1, powers
 
 
@@ -137,7 +144,7 @@ def convolution_parts(node: sympy.Integral) -> ConvolutionParts | None:
     if low != 0 or end.is_infinite:
         return None
     powers, others = sympy.sift(sympy.Mul.make_args(node.function), lambda x: x.as_base_exp()[0] == end - u, True)
-    return ConvolutionParts(sympy.Add(1, *(power.as_base_exp()[1] for power in powers)), sympy.Mul(*others))
+    return ConvolutionParts(sympy.Add(1, *(unwrapped(x.as_base_exp()[1]) for x in powers)), sympy.Mul(*others))
 
 
 class KummerParts(NamedTuple):
@@ -168,7 +175,7 @@ def inversion_parts(node: sympy.Integral) -> tuple[sympy.Expr, sympy.Expr] | Non
 
 
 def _shapes_in(expression: sympy.Expr) -> list[sympy.Expr]:
-    exponents = [power.exp for power in expression.atoms(sympy.Pow)]
+    exponents = [node.exp for node in expression.atoms(sympy.Pow)]
     return [*exponents, *(kernel.args[0] for kernel in expression.atoms(*KERNELS))]
 
 
@@ -212,7 +219,7 @@ class Quadrature(Coded, sympy.Integral):
             # Over u/t the range is fixed, and the power of t − u is a power of t.
             function, stretch = convolution.function, high.diff(symbol) / high
             slope = function.diff(symbol) + (stretch * x * function.diff(x) if stretch != 0 else 0)
-            inner = Quadrature((high - x) ** (convolution.shape - 1) * slope, *self.limits) if slope != 0 else 0
+            inner = Quadrature(power(high - x, convolution.shape - 1) * slope, *self.limits) if slope != 0 else 0
             return convolution.shape * stretch * self + inner
         if (wedge := wedge_parts(self)) is not None:
             moving = [(sign, end) for sign, end in ((-1, low), (1, high)) if end.has(symbol)]
@@ -231,7 +238,8 @@ class Quadrature(Coded, sympy.Integral):
         u = language.bound("u", self)
         name, integrand = language(u), language(self._over_unit_interval(u, language))
         if language.name == "Octave":
-            return f"quadcc(@({name}) arrayfun(@({name}) {integrand}, {name}), 0, 1, [0, 1e-12])"
+            at_each = language.call("arrayfun", f"@({name}) {integrand}, {name}")
+            return language.call("quadcc", f"@({name}) {at_each}, 0, 1, [0, 1e-12]")
         if language.name == "SciPy":
             options = f"epsabs=0, epsrel=1e-12, points={[k / _PIECES for k in range(1, _PIECES)]}"
             return f"{language.imported('scipy.integrate.quad_vec')}(lambda {name}: {integrand}, 0, 1, {options})[0]"
@@ -251,6 +259,6 @@ class Quadrature(Coded, sympy.Integral):
         half = (wedge.high - wedge.low) / 2
         halves = []
         for end, direction, shape in ((wedge.low, 1, wedge.first), (wedge.high, -1, wedge.second)):
-            power = sympy.ceiling(1 / shape) if end in (0, 1) else sympy.S.One
-            halves.append(self.function.xreplace({x: end + direction * half * u**power}) * power * u ** (power - 1))
+            n = sympy.ceiling(1 / shape) if end in (0, 1) else sympy.S.One
+            halves.append(self.function.xreplace({x: end + direction * half * u**n}) * n * u ** (n - 1))
         return half * sympy.Add(*halves)

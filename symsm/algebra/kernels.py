@@ -9,7 +9,8 @@ from sympy.printing.printer import Printer
 
 from symsm import hooks
 from symsm.algebra.held import gamma
-from symsm.algebra.languages import Coded, Language
+from symsm.algebra.languages import Coded, Language, product_in_logarithms
+from symsm.algebra.trees import power
 
 
 class Special(Coded, sympy.Function):
@@ -39,15 +40,16 @@ class PoissonTerm(Special):
 
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         order, x = self.args
-        return x**order * sympy.exp(-x) / gamma(order + 1)
+        return power(x, order) * sympy.exp(-x) / gamma(order + 1)
 
     def code(self, language: Language) -> str:
         if language.name in ("mpmath", "Mathematica"):
             return super().code(language)
         # In floats the three factors overflow long before their product does.
         order, x = self.args
-        exponent = f"{language(order * sympy.log(x) - x)} - {language(sympy.loggamma(order + 1, evaluate=False))}"
-        return f"{language.imported('numpy.exp' if language.name == 'SciPy' else 'exp')}({exponent})"
+        return product_in_logarithms(
+            language, [(x, order), (sympy.E, -x), (sympy.factorial(order, evaluate=False), -1)]
+        )
 
     def fdiff(self, argindex: int = 2) -> sympy.Expr:
         order, x = self.args

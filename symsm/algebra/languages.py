@@ -1,7 +1,8 @@
 """The languages that SymPy's code printers write, as symsm's own functions need them."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import ClassVar, Literal
 
 import sympy
@@ -27,13 +28,20 @@ class Language:
         return sympy.Symbol(next(letter * n for n in itertools.count(1) if letter * n not in taken), positive=True)
 
     def imported(self, path: str) -> str:
-        """How the code calls module.function. ``lambdify`` imports it, and then uses the bare name."""
+        """Return how Python code names module.function, in a way that no symbol of the same name can hide."""
         module, _, function = path.rpartition(".")
-        if not module:
+        if "." in self(sympy.pi):  # The printer writes modules out, and its caller imports them.
+            self._printer.module_imports[module].add(function)
             return path
-        self._printer.module_imports[module].add(function)
-        is_qualified = "." in self(sympy.pi)
-        return path if is_qualified else function
+        return f"__import__({module!r}){path.removeprefix(module.partition('.')[0])}"
+
+    def call(self, function: str, arguments: str) -> str:
+        """Return the code that calls a function of this language."""
+        if self.name == "Mathematica":
+            return f"{function}[{arguments}]"
+        if self.name == "Octave":
+            return f"feval('{function}', {arguments})"  # A variable named beta would hide beta(…).
+        return f"{self.imported(function)}({arguments})"
 
     def refusal(self, expression: sympy.Basic, reason: str) -> InputError:
         return InputError(
@@ -51,8 +59,7 @@ class Coded:
 
     def code(self, language: Language) -> str:
         function, arguments = self.calls[language.name]
-        listed = arguments.format(*map(language, self.args))
-        return f"{function}[{listed}]" if language.name == "Mathematica" else f"{language.imported(function)}({listed})"
+        return language.call(function, arguments.format(*map(language, self.args)))
 
     def _mpmathcode(self, printer: Printer) -> str:
         return self.code(Language("mpmath", printer))
@@ -65,3 +72,29 @@ class Coded:
 
     def _octave(self, printer: Printer) -> str:
         return self.code(Language("Octave", printer))
+
+
+def product_in_logarithms(language: Language, powers: Iterable[tuple[sympy.Expr, sympy.Expr | int]]) -> str:
+    """Return SciPy or Octave code for Π base^exponent that stays in the range of floats if the product does."""
+    exp, log, size, sign, log_gamma = (
+        partial(language.call, name if language.name == "Octave" else f"{module}.{name}")
+        for module, name in (*(("numpy", x) for x in ("exp", "log", "abs", "sign")), ("scipy.special", "gammaln"))
+    )
+    logarithms, signs = [], []
+    for base, exponent in powers:
+        if base is sympy.E:
+            logarithm = "1"
+        elif isinstance(base, sympy.factorial):
+            logarithm = log_gamma(language(base.args[0] + 1))
+        else:
+            # The least positive float keeps 0 × log 0 from being undefined.
+            logarithm = log(size(f"1.0*({language(base)})") + " + 5e-324")
+            to_the = ".^" if language.name == "Octave" else "**"
+            signs.append(f"{sign(f'1.0*({language(base)})')}{to_the}({language(sympy.S(exponent))})")
+        logarithms.append(times(language).join([f"({language(sympy.S(exponent))})", logarithm]))
+    return f"({times(language).join([exp(' + '.join(logarithms)), *signs])})"
+
+
+def times(language: Language) -> str:
+    """Return the sign of a product, element by element."""
+    return ".*" if language.name == "Octave" else "*"

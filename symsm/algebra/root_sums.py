@@ -74,9 +74,12 @@ class RootSum(Coded, sympy.RootSum):
             return f"RootSum[Function[{root}, {language(self.poly.as_expr(z))}], Function[{root}, {term}]]"
         if language.name != "mpmath":
             raise language.refusal(self, "a sum over roots cancels in floats")
-        coefficients = list(reversed(integer_coefficients(self.poly)))
+        *lower, leading = coefficients = integer_coefficients(self.poly)
         # The roots lie in clusters, and the polynomials of the term cancel there.
         spare_bits = 100 + 20 * len(coefficients) + 2 * max(c.bit_length() for c in coefficients)
-        extraprec, fsum, polyroots = (language.imported(f"mpmath.{x}") for x in ("extraprec", "fsum", "polyroots"))
-        roots = f"{polyroots}({coefficients}, maxsteps={100 * len(coefficients)}, extraprec={spare_bits})"
-        return f"(+{extraprec}({spare_bits})(lambda: {fsum}({term} for {root} in {roots}).real)())"
+        # They are the eigenvalues of the companion matrix. mpmath's versions disagree on the order of the
+        # coefficients that polyroots takes.
+        rows = [[leading * (i == j + 1) for j in range(len(lower) - 1)] + [-c] for i, c in enumerate(lower)]
+        roots = language.call("mpmath.eig", f"{language.call('mpmath.matrix', str(rows))} / {leading}, right=False")
+        total = language.call("mpmath.fsum", f"{term} for {root} in {roots}")
+        return f"(+{language.call('mpmath.extraprec', str(spare_bits))}(lambda: {total}.real)())"

@@ -3,9 +3,10 @@
 import sympy
 
 from symsm.algebra import held
+from symsm.algebra.exponents import unwrapped
 from symsm.algebra.integrals import Quadrature, Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
-from symsm.algebra.trees import rewritten
+from symsm.algebra.trees import power, rewritten
 from symsm.algebra.variables import Bound
 
 __all__ = ["GammaCdf", "GammaTail", "PoissonTerm", "Quadrature", "Survival", "in_held_terms", "in_standard_terms"]
@@ -26,6 +27,8 @@ def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
     """The same value, such that it equals what a user would type or what its printed text reads back as."""
 
     def standard(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic | None:
+        if node.is_Pow and not node.exp.is_Integer:
+            return power(parts[0], unwrapped(parts[1]))
         if isinstance(node, Bound):
             return sympy.Symbol(node.name, **node.assumptions0)
         if isinstance(node, Survival | Slope):

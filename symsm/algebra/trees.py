@@ -9,6 +9,7 @@ from typing import TypeVar
 import sympy
 from flint import fmpq
 
+from symsm.algebra.exponents import wrapped
 from symsm.errors import InputError
 
 _LONG = 400
@@ -86,7 +87,7 @@ def rewritten(
         if (changed := rule(node, parts)) is not None:
             return changed
         is_same = all(new is old for new, old in zip(parts, node.args, strict=False))
-        return node if is_same else node.func(*parts)
+        return node if is_same else parts[0] ** wrapped(parts[1]) if node.is_Pow else node.func(*parts)
 
     return fold(expression, rebuilt, dict(replacements or {}), lambda x: () if isinstance(x, sympy.RootSum) else x.args)
 
@@ -107,8 +108,11 @@ def is_long(expression: sympy.Basic) -> bool:
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr | int) -> sympy.Expr:
-    """SymPy would first factor a long number, or look for the sign of a long sum or an integral, which is slow."""
-    exponent = sympy.S(exponent)
+    """Return base^exponent without SymPy's slow work on it.
+
+    SymPy would first factor a long number, look for the sign of a long sum or an integral, or take a high root.
+    """
+    exponent = wrapped(sympy.S(exponent))
     if exponent in (0, 1) or (base.is_Rational and exponent.is_Integer) or not is_long(base):
         return base**exponent
     return sympy.Pow(base, exponent, evaluate=False)

@@ -12,7 +12,7 @@ from symsm.algebra.definitions import Definitions, Name, function, needed, unfol
 from symsm.algebra.fields import ExactField
 from symsm.algebra.identities import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
-from symsm.algebra.trees import arithmetic_parts, effort, nodes, substitute, symbols_in
+from symsm.algebra.trees import arithmetic_parts, effort, nodes, power, substitute, symbols_in
 from symsm.algebra.variables import Lambda, has_fresh_variables
 from symsm.derive.parameters import Shape
 from symsm.errors import LimitError, OutOfReach
@@ -163,7 +163,7 @@ class Draft:
     def weight(self, count: Expr, shape: Shape, chance: Expr) -> Expr:
         """b_count(shape, chance), the negative binomial."""
         if count == 0:
-            return chance**shape
+            return power(chance, shape)
         j = self.letters.counter("j")
         m = self.letters.counter("m")
         z = self.letters.signed_variable("z")

@@ -13,6 +13,7 @@ from symsm.algebra.held import gamma
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf
 from symsm.algebra.tail import Kind
+from symsm.algebra.trees import power
 from symsm.derive.block import Block, Factor
 from symsm.derive.drafting import Draft
 from symsm.derive.independence import Group, written_cdf
@@ -65,7 +66,7 @@ class Conditioned(Part):
         servers = [Group(1, {1: self._done(draft, server, t, z, waits_for_all)}) for server in block.servers]
         enough = written_cdf(servers, block.place)
         end = t / sympy.Max(*map(self.shared.scale, block.servers)) if waits_for_all else sympy.oo
-        return Quadrature(z ** (shape - 1) * sympy.exp(-z) * enough, (z, 0, end)) / gamma(shape)
+        return Quadrature(power(z, shape - 1) * sympy.exp(-z) * enough, (z, 0, end)) / gamma(shape)
 
     def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
         if kind == "pdf":

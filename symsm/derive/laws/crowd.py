@@ -60,8 +60,7 @@ class Crowd(Part):
             moments.append(draft.name("m", moment, n + 1) if 2 <= n < order - 1 else moment)
         slowest = self._servers - self._place + 1
         (scale,) = self.server.block.scales
-        rises = (held.RisingFactorial(start, self._place, evaluate=False) for start in (slowest, slowest + s * scale))
-        yield moments[-1] * (next(rises) / next(rises) if s != 0 else 1)
+        yield moments[-1] * held.beta(slowest + s * scale, self._place) / held.beta(slowest, self._place)
 
     def _from_one_server(self, draft: Draft, kind: Kind, x: Expr, is_in_an_integral: bool) -> Expr:
         t = draft.letters.variable("t")

@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr, S
 
 from symsm.algebra.held import Sum, beta, beta_cdf
-from symsm.algebra.integrals import Quadrature
+from symsm.algebra.integrals import Quadrature, beta_weight
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
@@ -137,6 +137,6 @@ def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
         if g.is_level(piece):
             terms.append(outside * kernel * (beta_cdf(high, first, second) - beta_cdf(low, first, second)))
         else:
-            weighted = z ** (first - 1) * (1 - z) ** (second - 1) * kernel
+            weighted = beta_weight(z, first, second) * kernel
             terms.append(outside * Quadrature(weighted, (z, low, high)) / beta(first, second))
     return sympy.Add(*terms)

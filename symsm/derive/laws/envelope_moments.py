@@ -13,7 +13,7 @@ from sympy import Expr, S
 
 from symsm.algebra.canonical import monomial
 from symsm.algebra.held import RisingFactorial, Sum, binomial
-from symsm.algebra.trees import effort
+from symsm.algebra.trees import effort, power
 from symsm.derive.drafting import moment_label
 from symsm.derive.laws.corners import FEW_TERMS, Corners, in_powers
 from symsm.derive.outline import line_moment, race_counts, rising
@@ -62,7 +62,7 @@ def _by_servers(g: Corners, order: int) -> Expr:
     for corner in g.corners:
         K, _, r = g.named(corner)
         p, q = g.shares(corner)
-        weight = K * p**first * q**second / (g.rates[0] * g.rates[1])
+        weight = K * power(p, first) * power(q, second) / (g.rates[0] * g.rates[1])
         weight /= g.draft.beta(first, second, as_factorials=g.has_polynomials)
         term = g.turns[corner] * g.draft.name("w", weight, g.index(corner))
         if order == 2:
@@ -159,5 +159,5 @@ def _by_pieces(g: Corners, order: int, s: Expr) -> Expr:
         low, high = (g.beta_cdf(z, first + used, second + order - used) for z in ends)
         ways = binomial(order, used) * RisingFactorial(first, used) * RisingFactorial(second, order - used)
         term = ways * (long / u) ** used * (short / v) ** (order - used) * (high - low)
-        terms.append((Sum(term, (k, 0, order)) if used is k else term) * u**-first * v**-second)
+        terms.append((Sum(term, (k, 0, order)) if used is k else term) * power(u, -first) * power(v, -second))
     return sympy.Add(*terms)

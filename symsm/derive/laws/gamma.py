@@ -13,6 +13,7 @@ from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind, Tail
+from symsm.algebra.trees import power
 from symsm.derive.block import Block
 from symsm.derive.drafting import Draft, summed
 from symsm.derive.laws import phases
@@ -98,7 +99,7 @@ class Gamma(Part):
     def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
         is_short = isinstance(self.shape, int) or order <= _LOW_ORDER
         ways = rising(self.shape, order) if is_short else RisingFactorial(self.shape, order)
-        yield ways * self.scale**order * (1 + s * self.scale) ** (-self.shape - order)
+        yield ways * self.scale**order * power(1 + s * self.scale, -self.shape - order)
 
     def tail(self, draft: Draft, terms: Terms) -> Expr:
         # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for whole ones alone.
@@ -136,7 +137,7 @@ class Gamma(Part):
 
 
 def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
-    return rate**shape * x ** (shape - 1) * sympy.exp(-rate * x) / gamma(shape)
+    return power(rate, shape) * power(x, shape - 1) * sympy.exp(-rate * x) / gamma(shape)
 
 
 def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:

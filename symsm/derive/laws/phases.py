@@ -9,6 +9,7 @@ from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
+from symsm.algebra.trees import power
 from symsm.derive.drafting import Draft
 from symsm.derive.outline import rising
 from symsm.derive.parameters import Shape
@@ -45,7 +46,7 @@ def gamma_weighted(
 ) -> tuple[sympy.Expr, list[sympy.Expr]]:
     """E[e^(−sZ)] of such a sum, and its moments under that weight, which shortens each stage by 1 + s × scale."""
     shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
-    transform = sympy.Mul(*(stretch**-shape for stretch, shape in zip(stretches, shapes, strict=True)))
+    transform = sympy.Mul(*(power(stretch, -shape) for stretch, shape in zip(stretches, shapes, strict=True)))
     return transform, gamma_moments(shapes, shortened, order)
 
 

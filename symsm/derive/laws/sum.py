@@ -14,10 +14,11 @@ from sympy import Expr
 from symsm import limits
 from symsm.algebra.fields import Field
 from symsm.algebra.held import gamma
-from symsm.algebra.integrals import Quadrature
+from symsm.algebra.integrals import Quadrature, beta_weight
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
+from symsm.algebra.trees import power
 from symsm.derive.block import Block
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added
@@ -88,14 +89,10 @@ class Sum(Added):
         are_comparable = all(addend.scale.is_number for addend in self.addends)
         quick, slow = sorted(self.addends, key=lambda addend: addend.scale) if are_comparable else self.addends
         z = draft.letters.variable("z")
-        weights = (addend.scale**-addend.shape / gamma(addend.shape) for addend in self.addends)
-        shares = (
-            z ** (quick.shape - 1)
-            * (1 - z) ** (slow.shape - 1)
-            * sympy.exp((1 / slow.scale - 1 / quick.scale) * (t * z))
-        )
+        weights = (power(addend.scale, -addend.shape) / gamma(addend.shape) for addend in self.addends)
+        shares = beta_weight(z, quick.shape, slow.shape) * sympy.exp((1 / slow.scale - 1 / quick.scale) * (t * z))
         return sympy.Mul(
-            *weights, t ** (quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
+            *weights, power(t, quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
         )
 
     def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
