@@ -12,8 +12,8 @@ from sympy.core.function import UndefinedFunction
 from symsm import limits
 from symsm.algebra import held
 from symsm.algebra.definitions import Definitions, needed, unfolded
+from symsm.algebra.exponents import LongExponent
 from symsm.algebra.fields import Budget
-from symsm.algebra.identities import equal
 from symsm.algebra.integrals import (
     Slope,
     Survival,
@@ -29,12 +29,13 @@ from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import integer_coefficients, rational_sum
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute, symbols_in
-from symsm.errors import InputError, LimitError
+from symsm.errors import InputError, LimitError, PrecisionError
 from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kummer_integral, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
 from symsm.numeric.majorants import NearZero, Transform, no_error_bound
 from symsm.numeric.roots import real_roots, roots
+from symsm.numeric.zeros import is_proved_zero
 
 _FUNCTIONS = {
     getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
@@ -155,7 +156,7 @@ _EXACT_WHERE_POSSIBLE: dict[type, Callable[..., Number]] = {
     sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
     sympy.Max: _extreme(max, arb.max),
     sympy.Min: _extreme(min, arb.min),
-    **dict.fromkeys([Survival, Slope], lambda tail, *_: tail),
+    **dict.fromkeys([Survival, Slope, LongExponent], lambda tail, *_: tail),
 }
 
 
@@ -168,6 +169,7 @@ class Evaluator:
         self._zeros: dict[sympy.Basic, bool] = {}
         self._wedges: dict[tuple[Hashable, ...], tuple[arb, Wedge]] = {}
         self._budget = Budget()
+        self._has_integrated = False
 
     def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
         """An exact value, or a ball at the working precision."""
@@ -188,14 +190,22 @@ class Evaluator:
 
     def _sharp(self, node: sympy.Expr, value: Number, bound: Bound) -> Number:
         """The value, or an exact 0 if a ball round 0 is proved to be that."""
-        if isinstance(value, arb) and value.contains(0) and ctx.prec >= _PROOF_BITS and not bound:
+        if not (isinstance(value, arb) and value.contains(0)) or bound:
+            return value
+        # Quadrature costs five times as much at each doubling of the precision, so there a proof comes first.
+        if ctx.prec >= _PROOF_BITS or self._has_integrated:
             if node not in self._zeros:
                 try:
-                    self._zeros[node] = equal(substitute(unfolded(node, self._definitions), self._values), sympy.S.Zero)
-                except (InputError, LimitError):
+                    self._zeros[node] = is_proved_zero(substitute(unfolded(node, self._definitions), self._values))
+                except LimitError:
                     self._zeros[node] = False
             if self._zeros[node]:
                 return fmpq(0)
+        if self._has_integrated and value.is_finite() and ctx.prec >= limits.allowed(limits.BITS_TO_LEAVE_ZERO):
+            raise PrecisionError(
+                f"quadrature cannot tell this value from 0: it is within {value.rad().str(1, radius=False)} of it. If "
+                f"it is exactly 0, model.subs(...) derives it anew and may show that; if it is tiny, {limits.WAY_ON}"
+            )
         return value
 
     def _compute(self, node: sympy.Basic, parts: list[Number], bound: Bound) -> Number:
@@ -268,6 +278,7 @@ class Evaluator:
             if (kummer := kummer_parts(node)) is not None:
                 constant, *arguments = (self._value(part, bound) for part in kummer)
                 return constant * kummer_integral(*map(arb, arguments))
+            self._has_integrated = True
             return self.integral(node, bound) if bound else self._kept_integral(node)
         if isinstance(node, sympy.CRootOf):
             found = real_roots(integer_coefficients(node.poly))

@@ -67,11 +67,18 @@ class Duel(Part):
         loadings = ((numbers.number(f.loading(second)), numbers.number(f.loading(first))) for f in self.block.factors)
         return [numbers.sign(numbers.difference(*pair)) for pair in loadings], numbers
 
+    @property
+    def _has_a_leader(self) -> bool:
+        """Tell whether one server is plainly never the earlier, so that no sum or integral is needed."""
+        first, second = self.block.servers
+        gaps = [factor.loading(second) - factor.loading(first) for factor in self.block.factors]
+        return all(gap.is_nonnegative for gap in gaps) or all(gap.is_nonpositive for gap in gaps)
+
     @cached_property
     def _sides(self) -> list[_Side]:
         """Those whose sums exist and are of use, the fewest sums first."""
         block = self.block
-        if not any(sympy.S(shape).is_integer for shape in block.shapes):
+        if not (any(sympy.S(shape).is_integer for shape in block.shapes) or self._has_a_leader):
             return []
         sides = []
         for sign, (base, rival) in ((1, block.servers), (-1, block.servers[::-1])):
@@ -93,8 +100,8 @@ class Duel(Part):
         values = [(factor.loading(second) - factor.loading(first)) / factor.rate for factor in self.block.factors]
         return [x if effort(x) <= 1 else draft.name("delta", x, f"{tag}{j}") for j, x in enumerate(values, 1)]
 
-    def _raced(self, draft: Draft, side: _Side, term: Callable[[_Race], Expr]) -> Expr | None:
-        """Σ_k Σ_i w × term; None if two factors lead by the same δ."""
+    def _raced(self, draft: Draft, side: _Side, term: Callable[[_Race], Expr | None]) -> Expr | None:
+        """Σ_k Σ_i w × term; None if two factors lead by the same δ, or if there is no term."""
         factors, sums = self.block.factors, []
         gains = [factor.loading(side.rival) - factor.loading(side.base) for factor in factors]
         deltas = [gain / factor.rate for gain, factor in zip(gains, factors, strict=True)]
@@ -114,7 +121,9 @@ class Duel(Part):
                 scales.append(draft.name("m", p * factors[j].scale(side.base) + (1 - p) * on_base, label))
                 ranges += [(index, 0, left - 1)] * index.is_Symbol
                 left -= index
-            value = sympy.Mul(*weights, term(_Race(shapes, scales, left, on_base, on_rival, deltas[k])))
+            if (unweighted := term(_Race(shapes, scales, left, on_base, on_rival, deltas[k]))) is None:
+                return None
+            value = sympy.Mul(*weights, unweighted)
             outside, inside = value.as_independent(*indices, as_Add=False)
             sums.append(outside * Sum(inside, *reversed(ranges)) if ranges else value)
         return sympy.Add(*sums)
@@ -126,7 +135,9 @@ class Duel(Part):
         return gamma_tilted(self.block.shapes, scales, order, stretches)
 
     def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
-        def excess(race: _Race) -> Expr:
+        def excess(race: _Race) -> Expr | None:
+            if s != 0 and any(draft.unnamed(scale).is_negative for scale in race.scales):
+                return None  # The terms would have poles at some s > 0, which cancel only in their sum.
             if s == 0 and order <= 2:
                 level = sympy.Add(*(shape * scale for shape, scale in zip(race.shapes, race.scales, strict=True)))
                 spread = 1 if order == 1 else 2 * level + (race.left + 1) * (race.on_base + race.on_rival)
@@ -137,7 +148,7 @@ class Duel(Part):
             )
             return later - earlier
 
-        for side in self._sides if order <= _HIGHEST_ORDER else ():
+        for side in (side for side in self._sides if order <= _HIGHEST_ORDER or not side.leads):
             if (sums := self._raced(draft, side, excess)) is not None:
                 # min(X, Y) = Y − max(D, 0).
                 start = self._tilted(side.base if self._sign > 0 else side.rival, order, s)
