@@ -1,16 +1,23 @@
 """Working with a Formula: arithmetic keeps its conditions, answers are exact, and no false claim is proved."""
 
+import _thread
 import pickle
 import sys
+import threading
 import time
+from itertools import combinations
 
+import flint
+import mpmath
 import pytest
 import sympy
 from examples import R, baseline, family, independent
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symsm import Formula, InputError, SplitMerge, SymsmError, evaluate, identical, latex, prove
+from symsm.algebra.points import find_point
+from symsm.reasoning.solver import installed_z3
 from symsm.symbols import a, nu, t
 
 QUEUE = family().queue()
@@ -186,3 +193,185 @@ def test_the_decimal_form(cli):
     assert [float(form.subs(t, x)) for x in (0, 1)] == pytest.approx(
         [float(evaluate(exact.sf(x))) for x in (0, 1)], rel=1e-5
     )
+
+
+# ---- No sign is assumed, no point is dropped, and every premise is listed.
+
+u, k = sympy.Symbol("u", real=True), sympy.Symbol("k", integer=True, positive=True)
+
+
+def formula(expression):
+    return Formula("", expression)
+
+
+def test_a_result_in_a_typed_claim_has_no_sign(cli):
+    line = f"prove {FLAGS} --wait-for 1"
+    for claim in ("Abs(gap_percent) < 1", "sqrt(gap_percent**2) < 1", "mean - mean + a < 3/4"):
+        status, out, _ = cli(line, claim)
+        assert status == 1 and "false at" in out and "2*a > 1" in out
+    assert cli(line, "Abs(independence_gap) > independence_gap")[0] == 0
+    for claim in ("sign(gap_percent) > 0", "Max(gap_percent, 0) < 1", "Min(gap_percent, 0) >= 0"):
+        status, _, error = cli(line, claim)
+        assert status == 2 and "may combine results" in error
+
+
+def test_a_left_side_assumes_no_sign():
+    assert str((GAP**2) ** 0.5).startswith("sqrt(gap**2) = ") and ((GAP**2) ** 0.5).lhs.startswith(r"\sqrt")
+    assert "Abs(u)" in str(MEAN * abs(u)).split(" = ")[0]
+
+
+def test_a_name_that_text_defines_has_no_sign():
+    assert evaluate("y = Abs(K) + sqrt(K**2)\nwhere\n  K = a - 3", a=1) == 4
+    assert evaluate("y = f(a - 3)\nwhere\n  f(z) = Abs(z)", a=1) == 2
+
+
+def test_given_is_read_in_the_symbols_of_the_claim():
+    for text in ("Abs(u) > 1", "sqrt(u**2) > 1", "Max(-u, 0) > 1"):
+        assert prove(formula(u) > 0, text).counterexample["u"] < -1
+    assert prove(formula(u) > 0, sympy.Symbol("u") > 1).verdict == "passed"
+    with pytest.raises(InputError, match="assumptions that the claim's u lacks"):
+        prove(formula(u) > 0, abs(sympy.Symbol("u", positive=True)) > 1)
+
+
+def test_a_negative_radicand_is_not_passed_over():
+    root = sympy.sqrt(x - 5)
+    for claim in (
+        WAIT + (WAIT - 5) ** 0.5 >= 5,
+        formula(root + 1) > root,
+        formula(sympy.cbrt(x - 5)) >= 0,
+        formula(sympy.sqrt(3 - sympy.sqrt(x))) >= 0,
+        formula(abs(root) + x) >= 5,
+    ):
+        check = prove(claim)
+        assert check.verdict == "inconclusive" and "no real value at" in check.method
+    assert prove(formula(root + x) >= 5, "x >= 5").verdict == "passed"
+    assert prove(formula(sympy.log(x - 5) + 1) > sympy.log(x - 5)).verdict == "inconclusive"
+    assert prove(formula(sympy.sqrt(k - 1)) >= 0).verdict == "passed"
+
+
+def test_a_pass_names_its_poles():
+    pole = 1 / (x - 1)
+    for claim in (formula(pole**2) > 0, formula(pole + 1) > pole, formula((x**2 - 1) * pole) > 1):
+        assert "except at the poles where x - 1 = 0;" in prove(claim).method
+        assert prove(claim, "x > 1").method == "proved by z3 for all x; assuming x > 0, x > 1"
+    assert "sqrt(x - 1) = 0" in prove(formula(sympy.sqrt(x - 1) ** -1) > 0, "x >= 1").method
+
+
+def test_every_verdict_lists_what_it_assumed(cli):
+    claims = MEAN.diff("a") > 0, MEAN.diff("a") < 0, MEAN - sympy.exp(-a) > 0
+    checks = [prove(claim, "a != 0.7") for claim in claims]
+    assert [check.verdict for check in checks] == ["passed", "failed", "inconclusive"]
+    assert all(part in check.method for check in checks for part in ("2*a > 1", "a < 1", "a != 7/10"))
+    out = cli(f"prove {FLAGS}", "wait > 0")[1]
+    assert all(part in out for part in ("nu > 0", "2*a > 1", "a < 1", "nu*(6*a + 5) < 8"))
+    count = SplitMerge.homogeneous("n", [1], [1]).completion_time.formula("mean")
+    assert "n is a positive integer" in prove(count < 2).method
+
+
+def test_an_integer_shape_takes_only_whole_values():
+    mean = SplitMerge([k], [1], [[1]]).completion_time.formula("mean")
+    assert prove(mean >= 1).method == "proved by z3 for all k; assuming k is a positive integer"
+    assert prove(mean > 1).counterexample == {"k": 1} and prove((mean - 2) * (mean - 3) >= 0).verdict == "passed"
+    assert mean.solve(k, 0.5) == () and mean.solve(k, 3) == (3,)
+    assert mean.minimize(k) == (1, 1) and (mean + 7 / mean).minimize(k) == (3, R(16, 3))
+    with pytest.raises(InputError, match="no point meets"):
+        prove(mean > 0, "1 < k < 2")
+    with pytest.raises(InputError, match="approaches 0 as k goes to ∞"):
+        (1 / mean).minimize(k)
+
+
+def test_a_rational_symbol_takes_no_irrational_value():
+    q = sympy.Symbol("q", rational=True)
+    square = formula((q**2 - 2) ** 2)
+    assert prove(square > 0).verdict == "inconclusive" and square.solve(q) == () and square.solve(q, 1) == (-1, 1)
+    with pytest.raises(InputError, match="only approaches 0"):
+        square.minimize(q)
+
+
+@pytest.mark.parametrize("facts", ["imaginary", "irrational", "transcendental", "prime even"])
+def test_other_assumptions_are_refused(facts):
+    z = sympy.Symbol("z", **dict.fromkeys(facts.split(), True))
+    line = formula(z + 1)
+    for ask in (lambda: prove(line > 0), lambda: line.solve(z), lambda: line.minimize(z)):
+        with pytest.raises(InputError, match="cannot heed the assumptions of the symbol z"):
+            ask()
+
+
+KINDS = {
+    "real": lambda v: True,
+    "rational": lambda v: True,
+    "noninteger": lambda v: v.q > 1,
+    "integer": lambda v: v.q == 1,
+    "even": lambda v: v % 2 == 0,
+    "odd": lambda v: v % 2 == 1,
+    "prime": lambda v: v.q == 1 and sympy.isprime(v.p),
+    "composite": lambda v: v.q == 1 and v > 1 and not sympy.isprime(v.p),
+}
+SIGNS = {
+    "finite": lambda v: True,
+    "positive": lambda v: v > 0,
+    "nonnegative": lambda v: v >= 0,
+    "negative": lambda v: v < 0,
+    "nonpositive": lambda v: v <= 0,
+    "nonzero": lambda v: v != 0,
+}
+HALVES = st.builds(R, st.integers(-12, 12), st.just(2))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=max(settings.default.max_examples // 3, 1))
+@given(st.sampled_from(list(SIGNS)), HALVES, HALVES, st.booleans())
+def test_answers_heed_the_assumptions_of_a_symbol(kind, sign, first, second, is_strict):
+    """The roots and the lowest point are quarters, so a search of the eighths gives the truth."""
+    sign = "finite" if kind in ("prime", "composite") else sign
+    z = sympy.Symbol("z", **{kind: True, sign: True})
+    parabola = formula((z - first) * (z - second))
+    grid = (R(n, 8) for n in range(-80, 81))
+    values = {v: (v - first) * (v - second) for v in grid if KINDS[kind](v) and SIGNS[sign](v)}
+    against = [v for v, value in values.items() if value < 0 or (is_strict and value == 0)]
+    check = prove(parabola > 0 if is_strict else parabola >= 0)
+    if check.verdict == "failed":
+        v = check.counterexample["z"]
+        assert against and KINDS[kind](v) and SIGNS[sign](v) and (v - first) * (v - second) <= 0
+    else:
+        assert kind == "noninteger" or check.verdict == "passed"
+        assert not against or check.verdict == "inconclusive"
+    assert parabola.solve(z) == tuple(v for v, value in values.items() if value == 0)
+    if z.is_integer:
+        best, least = parabola.minimize(z)
+        assert least == values[best] == min(values.values())
+        assert KINDS[kind](v := find_point([], [z])[z]) and SIGNS[sign](v)
+
+
+# ---- The time limit, and Ctrl-C.
+
+
+def proofs_have_stopped():
+    for worker in (x for x in threading.enumerate() if x.name == "symsm proof"):
+        worker.join(5)
+    return "symsm proof" not in [x.name for x in threading.enumerate()]
+
+
+def test_the_time_limit_holds_while_a_point_is_confirmed():
+    start, precisions = time.monotonic(), (flint.ctx.prec, mpmath.mp.prec)
+    check = prove(formula((x**5 - x - 1) ** 2 + (y**2 - x) ** 2) > 0, seconds=0.5)
+    assert check.verdict == "inconclusive" and time.monotonic() - start < 8
+    assert proofs_have_stopped() and (flint.ctx.prec, mpmath.mp.prec) == precisions
+
+
+def test_ctrl_c_stops_z3(monkeypatch):
+    """The search is replaced by one that z3 cannot finish: 14 pigeons in 13 holes."""
+    z3, outcomes = installed_z3(), []
+    check = z3.Solver.check
+
+    def endless(solver):
+        sits = [[z3.Bool(f"p{i}_{j}", solver.ctx) for j in range(13)] for i in range(14)]
+        solver.add(*(z3.Or(row) for row in sits))
+        solver.add(*(z3.Not(z3.And(p, q)) for hole in zip(*sits, strict=True) for p, q in combinations(hole, 2)))
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        outcomes.append(check(solver))
+
+    monkeypatch.setattr(z3.Solver, "check", endless)
+    with pytest.raises(KeyboardInterrupt):
+        prove(formula(x) > 0, seconds=60)
+    assert proofs_have_stopped() and outcomes == [z3.unknown]

@@ -12,6 +12,14 @@ from symsm.algebra.trees import value_at
 
 Point = dict[sympy.Symbol, sympy.Rational]
 
+# How far to look for the next integer of a kind, such as a prime.
+_WIDEST_GAP = 1000
+
+
+def admits(symbol: sympy.Symbol, value: sympy.Rational) -> bool:
+    """Decide whether a rational number meets every assumption of a symbol."""
+    return all(getattr(value, f"is_{fact}", None) is truth for fact, truth in symbol.assumptions0.items())
+
 
 def _violation(conditions: Sequence[sympy.Basic], point: Point) -> float:
     """0 where every condition holds; it grows with the distance from there."""
@@ -31,7 +39,9 @@ def _violation(conditions: Sequence[sympy.Basic], point: Point) -> float:
 def _draw(symbol: sympy.Symbol, centre: float, spread: float, rng: random.Random) -> sympy.Rational:
     value = abs(centre) * math.exp(rng.uniform(-spread, spread))
     if symbol.is_integer:
-        return sympy.Integer(max(round(value), 1))
+        size, sign = max(round(value), 1), -1 if symbol.is_nonpositive else 1
+        nearby = (sympy.Integer(sign * n) for n in range(size, size + _WIDEST_GAP))
+        return next((n for n in nearby if admits(symbol, n)), sympy.Integer(sign * size))
     digits = 2 + max(0, round(-math.log10(spread)))
     flipped = not symbol.is_nonnegative and rng.random() < 0.1
     negative = symbol.is_nonpositive or (centre < 0) != flipped

@@ -10,26 +10,37 @@ from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formula.core import Formula, Inequality
 from symsm.inputs.parsing import parse_formula
-from symsm.reasoning.proving import COMPARISON, SPELLINGS
+from symsm.reasoning.premises import COMPARISON, SPELLINGS
 from symsm.results import Subject
 
 _DERIVATIVE = sympy.Function("diff")
 _OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
 
 
-def _value(node: sympy.Expr, subject: Subject, symbols: dict[str, sympy.Symbol]) -> Formula | sympy.Expr:
-    if node.is_Symbol:
-        return symbols[node.name] if node.name in symbols else results.formula_of(node.name, subject)
+class _Result(sympy.Dummy):
+    """This stands for one mention of a result. It has no sign and equals no other, so SymPy rewrites nothing."""
+
+    def _sympystr(self, _: object) -> str:
+        return str(self.name)
+
+
+def _value(node: sympy.Expr, subject: Subject) -> Formula | sympy.Expr:
+    if isinstance(node, _Result):
+        return results.formula_of(node.name, subject)
     if node.func == _DERIVATIVE:
-        formula = _value(node.args[0], subject, symbols)
+        formula = _value(node.args[0], subject)
         if not isinstance(formula, Formula) or len(node.args) not in (2, 3):
             raise InputError(f"diff takes a result, a symbol and perhaps an order, not {brief(node)}")
         return formula.diff(*node.args[1:])
-    parts = [_value(part, subject, symbols) for part in node.args]
+    parts = [_value(part, subject) for part in node.args]
     if not any(isinstance(part, Formula) for part in parts):
         return node.func(*parts) if parts else node
+    if isinstance(node, sympy.Abs):
+        return (parts[0] ** 2) ** sympy.S.Half
     if node.func not in _OPERATORS:
-        raise InputError(f"a claim may combine results with + - * / ** sqrt() and diff(), but not as in {brief(node)}")
+        raise InputError(
+            f"a claim may combine results with + - * / ** sqrt() Abs() and diff(), but not as in {brief(node)}"
+        )
     return reduce(_OPERATORS[node.func], parts)
 
 
@@ -39,6 +50,10 @@ def inequality(text: str, subject: Subject) -> Inequality:
         raise InputError(f'the claim must be one inequality, as in "diff(wait, nu) > 0", not {brief(text)}')
     symbols = {x.name: x for x in map(subject.argument, "ts")} | subject.model.law.symbols
     symbols |= {x.name: x for x in (subject.arrivals.value.free_symbols if subject.arrivals else ())}
-    sides = (parse_formula(side.strip(), "the claim", {"diff": _DERIVATIVE}) for side in pieces[::2])
-    left, right = (_value(side, subject, symbols) for side in sides)
+
+    def meaning(name: str) -> sympy.Symbol:
+        return symbols[name] if name in symbols else _Result(name)
+
+    sides = (parse_formula(side.strip(), "the claim", {"diff": _DERIVATIVE}, meaning) for side in pieces[::2])
+    left, right = (_value(side, subject) for side in sides)
     return Inequality(left, sign, right)

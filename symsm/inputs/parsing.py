@@ -123,10 +123,15 @@ def _parser() -> "lark.Lark":
     return lark.Lark(_GRAMMAR, parser="lalr")
 
 
+def _positive(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, positive=True)
+
+
 class _Reader:
     """A parameter may hold arithmetic and roots; a formula, whatever symsm prints."""
 
-    def __init__(self, text: str, what: str, is_formula: bool) -> None:
+    def __init__(self, text: str, what: str, is_formula: bool, symbol: Callable[[str], sympy.Expr] = _positive) -> None:
+        self._symbol = symbol
         self._text = text
         self._what = what
         self._is_formula = is_formula
@@ -171,7 +176,7 @@ class _Reader:
             raise InputError(f"{self._what} must be finite, not {brief(self._text)}")
         if not (self._is_formula or token.isidentifier() or unicodedata.normalize("NFKC", token).isidentifier()):
             raise self.unreadable()
-        return sympy.Symbol(token, positive=True)
+        return self._symbol(token)
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if not self._is_formula:
@@ -205,7 +210,7 @@ class _Reader:
         if kind == "relation":
             return _RELATIONS[parts[1]](parts[0], parts[2])
         if kind == "quoted":
-            return sympy.Symbol(first[1:-1], positive=True)
+            return self._symbol(first[1:-1])
         return {"group": sympy.Tuple, "both": sympy.And, "either": sympy.Or}[kind](*parts)
 
     def _chain(self, kind: str, parts: list[sympy.Basic]) -> sympy.Expr:
@@ -233,21 +238,34 @@ def parse(text: str, what: str) -> sympy.Expr:
 
 
 def parse_formula(
-    text: str, what: str, functions: Mapping[str, Callable[..., sympy.Basic]] | None = None
+    text: str,
+    what: str,
+    functions: Mapping[str, Callable[..., sympy.Basic]] | None = None,
+    symbol: Callable[[str], sympy.Expr] = _positive,
 ) -> sympy.Expr:
-    """An expression, or a whole printed Formula: "left = right", then "where" and one definition a line."""
+    """Read an expression, or a whole printed Formula: "left = right", then "where" and one definition a line.
+
+    `symbol` gives what a name stands for. SymPy rewrites by its assumptions as the text is read, so it must have none
+    that the thing named lacks. A name that the text itself defines has none.
+    """
     _check_length(text, what, limits.allowed(limits.PRINTED_CHARACTERS))
-    reader = _Reader(text, what, is_formula=True)
-    reader.functions |= functions or {}
     result, *listing = re.split(r"(?m)^\s*where\s*$", re.split(r"(?m)^\s*provided that\b", text)[0], maxsplit=1)
     entries = re.split(r"(?m)^\s*([^\W\d][^=\n]*?) = ", "".join(listing))
     definitions: dict[Name, sympy.Expr] = {}
+    defined: dict[str, sympy.Symbol] = {}
+    arguments: dict[str, sympy.Symbol] = {}
+    reader = _Reader(text, what, True, lambda name: arguments.get(name) or defined.get(name) or symbol(name))
+    reader.functions |= functions or {}
     for left, right in zip(entries[1::2], entries[2::2], strict=True):
         name, _, variables = left.removesuffix(")").partition("(")
-        body, key = reader.read(_exact_part(right)), sympy.Symbol(name, positive=True)
+        arguments.update({x.strip(): sympy.Symbol(x.strip()) for x in variables.split(",") if variables})
+        body = reader.read(_exact_part(right))
         if variables:
             key = reader.functions[name] = function(name)
-            body = sympy.Lambda(tuple(sympy.Symbol(x.strip(), positive=True) for x in variables.split(",")), body)
+            body = sympy.Lambda(tuple(arguments.values()), body)
+        else:
+            key = defined[name] = sympy.Dummy(name)
+        arguments.clear()
         definitions[key] = body
     value = reader.read(_exact_part(_LEFT_SIDE.sub("", result, count=1)))
     if not isinstance(value, sympy.Expr) or entries[0].strip():

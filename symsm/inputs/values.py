@@ -66,9 +66,16 @@ def shortest_text(number: float | np.floating) -> str:
     return float.__repr__(number) if isinstance(number, float) else np.format_float_scientific(number, unique=True)
 
 
-def formula_value(value: object, what: str) -> sympy.Expr:
-    """Like `exact`, but text may be anything that symsm prints as a formula."""
-    return exact(parse_formula(value, what) if isinstance(value, str) else value, what)
+def formula_value(value: object, what: str, symbols: Mapping[str, sympy.Expr] | None = None) -> sympy.Expr:
+    """Read a value as `exact` does, but text may be anything that symsm prints as a formula.
+
+    A name in text is the entry of `symbols` if there is one, and otherwise the positive symbol.
+    """
+
+    def symbol(name: str) -> sympy.Expr:
+        return (symbols or {}).get(name, sympy.Symbol(name, positive=True))
+
+    return exact(parse_formula(value, what, symbol=symbol) if isinstance(value, str) else value, what)
 
 
 def _from_sympy_float(number: sympy.Float, what: object) -> sympy.Rational:

@@ -1,7 +1,8 @@
 """Solving and minimizing a rational function of one symbol, exactly, within a Formula's conditions.
 
 The real roots of every polynomial in sight cut the line into cells. On each cell every condition has one truth value,
-and the function is monotone.
+and the function is monotone. So over the integers it is least at the first or the last integer of some cell,
+or at a root.
 """
 
 import itertools
@@ -22,8 +23,8 @@ from symsm.numeric.balls import to_fmpq_exactly
 from symsm.numeric.evaluate import evaluate
 from symsm.numeric.precision import refined
 from symsm.numeric.roots import real_roots
+from symsm.reasoning.ranges import Range
 
-_X = fmpq_poly([0, 1])
 # Two least values that agree to this many bits count as one.
 _TIE_BITS = 2048
 
@@ -52,6 +53,12 @@ class _Root:
             return None if value.contains(0) else 1 if value > 0 else -1
 
         return refined(attempt)
+
+    def next_integer(self, step: int) -> int:
+        """Give the nearest integer strictly above this root for a step of 1, or strictly below it for −1."""
+        if len(self.coefficients) == 2:
+            return step * (int(fmpq(-step * self.coefficients[0], self.coefficients[1]).floor()) + 1)
+        return step * (int(refined(lambda _: (step * self.ball).floor().unique_fmpz())) + 1)
 
     @cached_property
     def expression(self) -> sympy.Expr:
@@ -102,13 +109,13 @@ class _Function:
         if others := [other for other in formula.symbols if other != name]:
             raise InputError(f"{verb} works in one symbol; give {', '.join(others)} values first, with subs")
         self.symbol = formula.symbols[name]
+        self.range = Range.of(self.symbol)
         self._verb = verb
         if any(each.rel_op == "==" for each in formula.stated):
             raise InputError(f"cannot {verb} in {name}, which takes only whole values; a table lists them")
         self.top, self.bottom = self._fraction(formula.expr)
-        self._conditions = [(each.func, *self._fraction(each.lhs - each.rhs)) for each in formula.conditions]
-        if self.symbol.is_nonnegative:
-            self._conditions.append((sympy.Gt if self.symbol.is_positive else sympy.Ge, _X, fmpq_poly([1])))
+        conditions = [*formula.conditions, *self.range.bounds]
+        self._conditions = [(each.func, *self._fraction(each.lhs - each.rhs)) for each in conditions]
 
     def _fraction(self, expression: sympy.Expr) -> tuple[fmpq_poly, fmpq_poly]:
         ring = FunctionRing([expression, self.symbol])
@@ -127,7 +134,11 @@ class _Function:
     def boundaries(self) -> list[fmpq_poly]:
         return [self.bottom, *(part for _, *parts in self._conditions for part in parts)]
 
-    def is_inside(self, x: _Root | fmpq) -> bool:
+    def is_inside(self, x: _Root) -> bool:
+        """Decide whether a point meets the conditions, and is of the symbol's kind."""
+        return self.meets_conditions(x) and (self.range.kind == "real" or x.expression in self.range)
+
+    def meets_conditions(self, x: _Root | fmpq) -> bool:
         def sign_of(polynomial: fmpq_poly) -> int:
             return x.sign_of(polynomial) if isinstance(x, _Root) else _sign(polynomial(x))
 
@@ -205,6 +216,17 @@ def _is_lower(first: _Low, second: _Low) -> bool:
     return refined(attempt)
 
 
+def _lowest_in(function: _Function, left: _Root | None, right: _Root | None, direction: int) -> _Low | None:
+    """Find the lower end of a cell that falls in this direction, among the symbol's values. None if it has none."""
+    end, other = (left, right) if direction < 0 else (right, left)
+    if end is None or not function.range.is_discrete:
+        return _Low(function, end, direction)
+    value = function.range.first_from(end.next_integer(-direction), -direction)
+    if value is None or (other is not None and direction * (value - other.next_integer(direction)) < 0):
+        return None
+    return _Low(function, _Root((-value, 1), 0), 0)
+
+
 def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy.Expr]:
     function = _Function(formula, symbol_or_name, "minimize")
     name = function.symbol.name
@@ -214,13 +236,14 @@ def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy
     cuts = _roots(slope, *function.boundaries)
     lows = [_Low(function, cut, 0) for cut in cuts if function.is_inside(cut)]
     for left, right in itertools.pairwise([None, *cuts, None]):
-        if function.is_inside(sample := _between(left, right)):
-            lows.append(_Low(function, left, -1) if slope(sample) > 0 else _Low(function, right, 1))
+        if function.meets_conditions(sample := _between(left, right)):
+            lows += filter(None, [_lowest_in(function, left, right, -1 if slope(sample) > 0 else 1)])
     if not lows:
-        raise InputError(f"no value of {name} meets the conditions of this formula")
+        raise InputError(f"no value of {name} meets the conditions of this formula, where {function.range}")
     if unbounded := next((low for low in lows if low.is_unbounded), None):
         raise InputError(f"this formula has no least value: it falls without bound as {unbounded.place}")
     # Those that are attained come first, and so win a tie.
+    lows.sort(key=lambda low: not low.is_attained)
     best = lows[0]
     for low in lows[1:]:
         is_elsewhere = low.end is None or low.end != best.end

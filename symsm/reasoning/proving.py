@@ -4,10 +4,8 @@ import itertools
 import math
 import numbers
 import random
-import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy
 from sympy.core.relational import Relational
@@ -16,112 +14,78 @@ from symsm import limits, progress
 from symsm.algebra.points import Point, find_point
 from symsm.algebra.relations import relation
 from symsm.algebra.strings import brief, plain
-from symsm.algebra.trees import substitute
 from symsm.checks.report import Check, Verdict
 from symsm.errors import InputError, LimitError, PrecisionError
 from symsm.formula.core import Formula, Inequality
-from symsm.inputs.values import exact, formula_value
 from symsm.numeric.evaluate import certified
 from symsm.reasoning.arithmetic import as_formula, merged
-from symsm.reasoning.solver import NotAlgebraic, Problem, Term, installed_z3
+from symsm.reasoning.deadline import before
+from symsm.reasoning.premises import Given, Premises, holds, written
+from symsm.reasoning.ranges import Range
+from symsm.reasoning.solver import NotAlgebraic, Problem, Requirement, Term, installed_z3
 
-Given: TypeAlias = str | Relational | Iterable[str | Relational] | None
-
-COMPARISON = re.compile(r"(<=|>=|==|!=|<|>|=|≤|≥|≠)")
-SPELLINGS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
 _SMALL = [sympy.Rational(text) for text in "1 2 1/2 3 1/4 3/4 4 1/3 2/3 5 3/2 1/5 4/5 10 1/10 9/10 1/100".split()]  # noqa: SIM905
 _DENOMINATORS = [1, 2, 4, *(10**k for k in (1, 2, 3, 4, 6, 9, 15, 30, 55))]
 _SAMPLES, _FIRST_SAMPLES = 400, 60
+# The share of the time left after a proof that may go to showing that its poles lie outside the conditions.
+_SHARE_FOR_POLES = 0.25
 
 
-def _relations_in(text: str) -> Iterator[Relational]:
-    for part in re.split(r"\band\b|&|;|,(?![^()]*\))", text):
-        pieces = COMPARISON.split(part)
-        if len(pieces) < 3:
-            raise InputError(f"given takes relations such as nu <= 0.65, not {brief(part.strip())}")
-        sides = [formula_value(side.strip(), "a side of given") for side in pieces[::2]]
-        for sign, left, right in zip(pieces[1::2], sides, sides[1:], strict=False):
-            yield relation(left, SPELLINGS.get(sign, sign), right)
+def _small_values(values: Range) -> list[sympy.Rational]:
+    signed = [sympy.S.Zero, *(sign * value for value in _SMALL for sign in (1, -1))]
+    return [value for value in signed if value in values]
 
 
-def _assumptions(given: Given, symbols: Mapping[str, sympy.Symbol]) -> list[Relational]:
-    """Symbols are found by name."""
-    is_several = isinstance(given, list | tuple | set)
-    found: list[Relational] = []
-    for item in () if given is None else given if is_several else [given]:
-        if isinstance(item, str):
-            found += _relations_in(item)
-        elif isinstance(item, sympy.And | Relational):
-            found += sympy.And.make_args(item)
-        elif item is sympy.false or item is False:
-            raise InputError("no point meets the conditions: a relation in given is never true")
-        elif item is not sympy.true and item is not True:
-            raise InputError(f"given takes relations, as text or from SymPy, not {brief(item)}")
-    if not all(isinstance(each, Relational) for each in found):
-        raise InputError("given takes relations that must all hold; prove each alternative by itself")
-    used = {x for each in found for x in each.free_symbols}
-    if unknown := sorted(x.name for x in used if x.name not in symbols):
-        raise InputError(f"given has {', '.join(unknown)}, but the claim's symbols are {', '.join(symbols) or 'none'}")
-    by_name = {x: symbols[x.name] for x in used}
-    sides = [[substitute(exact(side, "a side of given"), by_name) for side in each.args] for each in found]
-    return [relation(left, each.rel_op, right) for each, (left, right) in zip(found, sides, strict=True)]
+def _place(point: Point) -> str:
+    return ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
 
 
 class _Proof:
     def __init__(self, claim: Inequality, given: Given, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
-        self._seconds = seconds
-        self._claim = claim
         self._sides = as_formula(claim.left), as_formula(claim.right)
         (left, right), where, stated = merged(self._sides)
-        whole = Formula("", sympy.Add(left, -right, evaluate=False), where, stated)
-        self._difference = whole
-        self._symbols = list(whole.symbols.values())
-        assumptions = _assumptions(given, whole.symbols)
-        self._conditions = whole.written_as(whole.rhs, where, [*stated, *assumptions])
-        self._name = str(claim) + "".join(
-            f", given {plain(each)}" if not i else f" and {plain(each)}" for i, each in enumerate(assumptions)
-        )
+        self._claim = relation(left, claim.operator, right)
+        self._whole = Formula("", sympy.Add(left, -right, evaluate=False), where, stated)
+        self._symbols = list(self._whole.symbols.values())
+        self._premises = Premises(self._whole, given)
+        self._assumed = str(self._premises)
+        self._problem = Problem(self._premises.ranges)
+        added = " and ".join(map(written, self._premises.given))
+        self._name = f"{claim}, given {added}" if added else str(claim)
+        # Why there is no verdict yet. The work keeps it up to date, since it may be stopped at any moment.
+        self._obstacle = f"it was not decided in {seconds:g} s"
 
-    def _check(self, verdict: Verdict, method: str) -> Check:
-        return Check(self._name, method, verdict)
+    def _method(self, finding: str) -> str:
+        return f"{finding}; assuming {self._assumed}" if self._assumed else finding
+
+    def _check(self, verdict: Verdict, finding: str) -> Check:
+        return Check(self._name, self._method(finding), verdict)
+
+    def _undecided(self) -> Check:
+        return self._check("inconclusive", self._obstacle)
 
     # ---- Points, by certified evaluation alone.
 
-    def _holds(self, difference: sympy.Expr, operator: str, point: Point) -> bool:
-        value = certified(difference, point, 1, self._conditions.where)
-        return bool(sympy.Rel((value > 0) - (value < 0), 0, operator))
-
-    def _is_inside(self, point: Point) -> bool:
-        if any((x.is_positive and value <= 0) or (x.is_nonnegative and value < 0) for x, value in point.items()):
-            return False
-        try:
-            return all(self._holds(each.lhs - each.rhs, each.rel_op, point) for each in self._conditions.stated)
-        except (InputError, PrecisionError):
-            return False  # A condition has no value there.
-
     def _refutation(self, point: Point) -> Check | None:
         try:
-            if not self._is_inside(point) or self._holds(self._difference.rhs, self._claim.operator, point):
+            if not self._premises.are_met_at(point) or holds(self._claim, point, self._whole):
                 return None
             values = [certified(side.rhs, point, 15, side.where) for side in self._sides]
         except (InputError, PrecisionError):
             return None  # It has no certified value there, so that point refutes nothing.
-        where = ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
-        method = f"false at {where}" if where else "false"
+        where = _place(point)
+        method = self._method(f"false at {where}" if where else "false")
         named = {x.name: value for x, value in point.items()}
         return Check(self._name, method, "failed", values[0], values[1], point=where, counterexample=named)
 
-    def _in_time(self, points: Iterable[Point]) -> Iterator[Point]:
-        return itertools.takewhile(lambda _: time.monotonic() < self._deadline, points)
-
     def _samples(self, count: int) -> Iterator[Point]:
-        rng = random.Random(0)
+        rng, choices = random.Random(0), {each.symbol: _small_values(each) for each in self._premises.ranges}
         for number in range(count if self._symbols else 1):
-            yield {x: rng.choice(_SMALL[: 3 + number // 4]) for x in self._symbols}
+            yield {x: rng.choice(values[: 3 + number // 4]) for x, values in choices.items()}
 
     def _refuted_among(self, points: Iterable[Point]) -> Check | None:
-        return next(filter(None, map(self._refutation, self._in_time(points))), None)
+        return next(filter(None, map(self._refutation, points)), None)
 
     def _roundings(self, points: Iterable[Point]) -> Iterator[Point]:
         near, exactly = points
@@ -129,63 +93,92 @@ class _Proof:
         yield exactly
 
     def _has_a_point(self, found: Iterable[Point]) -> bool:
-        bounds = [each for each in self._conditions.conditions if each.rel_op != "=="]
+        bounds = [each for each in self._premises.conditions.conditions if each.rel_op != "=="]
         searched = (find_point(bounds, self._symbols, seed) for seed in range(2))
-        return any(
-            map(self._is_inside, self._in_time(itertools.chain(found, self._samples(_SAMPLES), filter(None, searched))))
-        )
+        candidates = itertools.chain(found, self._samples(_SAMPLES), filter(None, searched))
+        return any(map(self._premises.are_met_at, candidates))
 
     # ---- The decision.
 
-    def _without_a_proof(self, reason: str) -> Check:
-        return self._refuted_among(self._samples(_SAMPLES)) or self._check("inconclusive", reason)
+    def _without_a_proof(self, obstacle: str, suspects: Iterable[Point] = ()) -> Check:
+        self._obstacle = obstacle
+        return self._refuted_among(itertools.chain(suspects, self._samples(_SAMPLES))) or self._undecided()
 
-    def _constraints(self, problem: Problem) -> tuple[list[Term], bool]:
-        """Leaving a condition out widens the region, so a proof still holds. Also whether any was left out."""
-        constraints = []
-        for condition in self._conditions.conditions:
+    def _region(self) -> tuple[list[Term], bool]:
+        """Give the conditions as constraints, and whether these may allow more points. A proof holds even so."""
+        constraints, conditions = [], self._premises.conditions.conditions
+        for condition in conditions:
             try:
-                constraints.append(problem.constraint(condition.lhs - condition.rhs, condition.rel_op))
+                constraints.append(self._problem.constraint(condition.lhs, condition.rel_op, condition.rhs))
             except NotAlgebraic:
                 continue
-        return constraints, len(constraints) < len(self._conditions.stated)
+        is_wider = len(constraints) < len(conditions) or any(each.kind != "real" for each in self._premises.ranges)
+        return constraints, is_wider
+
+    def _unless_real(self, radicand: Requirement, region: Sequence[Term]) -> Check | None:
+        """Give the verdict on a claim whose radicand is not proved to be at least 0 throughout the region."""
+        answer = self._problem.search_against(radicand, region, self._deadline)
+        if answer.status != "sat":
+            return self._undecided() if answer.status == "unknown" else None
+        part = brief(radicand.expression, 200)
+        self._obstacle = f"it may have no real value at some points, since {part} is under a root and may be negative"
+        negative = relation(radicand.expression, "<", 0)
+        for point in filter(self._premises.are_met_at, self._roundings(answer.points)):
+            try:
+                if holds(negative, point, self._whole):
+                    finding = f"it has no real value at {_place(point)}, where {part} is negative under a root"
+                    return self._check("inconclusive", f"{finding}; leave such points out with given")
+            except (InputError, PrecisionError):
+                continue  # The radicand has no certified value there.
+        return self._undecided()
+
+    def _proved(self, denominators: Sequence[Requirement], region: Sequence[Term]) -> Check:
+        """Give the pass, which names each pole that is not shown to lie outside the region."""
+        now = time.monotonic()
+        soon = now + _SHARE_FOR_POLES * (self._deadline - now)
+        poles = [x.expression for x in denominators if self._problem.search_against(x, region, soon).status != "unsat"]
+        excepted = f", except at the poles where {' or '.join(f'{plain(x)} = 0' for x in poles)}" if poles else ""
+        return self._check("passed", f"proved by z3 for all {', '.join(x.name for x in self._symbols)}{excepted}")
 
     def _by_z3(self) -> Check:
-        problem, too_slow = Problem(self._symbols), f"z3 did not decide it in {self._seconds:g} s"
-        region, is_wider = self._constraints(problem)
-        room = problem.search(region, self._deadline)
-        if room.status == "unsat":
-            listing = " and ".join(brief(each) for each in self._conditions.stated) or "positive symbols"
-            raise InputError(f"no point meets the conditions, so there is nothing to prove: {listing}")
+        problem = self._problem
+        region, is_wider = self._region()
+        if problem.search(region, self._deadline).status == "unsat":
+            raise InputError(f"no point meets the conditions, so there is nothing to prove: {self._assumed}")
         if not self._symbols:
             return self._refutation({}) or self._by_value()
-        claim = problem.constraint(self._sides[0].expr - self._sides[1].expr, self._claim.operator)
+        # A point at which a condition has no value does not meet it, so only the claim's own requirements matter.
+        of_conditions = len(problem.requirements)
+        claim = problem.constraint(self._sides[0].expr, self._claim.rel_op, self._sides[1].expr)
+        requirements = problem.requirements[of_conditions:]
         # A few small points go first, since z3 may take all the time that there is.
         if refuted := self._refuted_among(self._samples(_FIRST_SAMPLES)):
             return refuted
         progress.announce("searching for a counterexample")
         # Where the claim has no value at all, finding no counterexample would show nothing.
         room = problem.search(region, self._deadline)
+        if room.status == "unsat":
+            raise InputError(f"the claim has no real value at any point that meets its conditions: {self._assumed}")
         answer = problem.search([*region, problem.negated(claim)], self._deadline)
         if answer.status == "sat":
             reason = "z3 found a point against it that could not be confirmed inside all the conditions"
-            return self._refuted_among(self._roundings(answer.points)) or self._without_a_proof(reason)
-        if room.status == "unsat":
-            raise InputError("the claim has no real value at any point that meets its conditions")
+            return self._without_a_proof(reason, self._roundings(answer.points))
         if answer.status == "unknown" or room.status == "unknown":
-            return self._check("inconclusive", too_slow)
+            return self._undecided()
+        radicands = (self._unless_real(x, region) for x in requirements if x.kind == "radicand")
+        if unproved := next(filter(None, radicands), None):
+            return unproved
         if is_wider and not self._has_a_point(self._roundings(room.points)):
             return self._check("inconclusive", "no point was found that meets all the conditions")
-        names = ", ".join(x.name for x in self._symbols)
-        return self._check("passed", f"proved by z3 for all {names} within the conditions")
+        return self._proved([x for x in requirements if x.kind == "denominator"], region)
 
     def _by_value(self) -> Check:
-        if not self._is_inside({}):
+        if not self._premises.are_met_at({}):
             raise InputError("the conditions of this claim do not hold, so there is nothing to prove")
-        is_true = self._holds(self._difference.rhs, self._claim.operator, {})
+        is_true = holds(self._claim, {}, self._whole)
         return self._check("passed" if is_true else "inconclusive", "by certified values, since it has no symbols")
 
-    def decided(self) -> Check:
+    def _decide(self) -> Check:
         try:
             return self._by_z3()
         except NotAlgebraic as part:
@@ -193,12 +186,16 @@ class _Proof:
         except (LimitError, PrecisionError):
             return self._without_a_proof("written out, it is too long or too close to decide")
 
+    def decided(self) -> Check:
+        return before(self._deadline, self._decide, self._problem.interrupt) or self._undecided()
+
 
 def prove(claim: Inequality | Relational, given: Given = None, seconds: float = 10) -> Check:
     """Decide an inequality for all values of its symbols that meet its conditions and those `given`.
 
     The verdict is "passed" only for a proof. It is "failed" with a `counterexample` that certified evaluation has
-    confirmed, and otherwise "inconclusive", with the reason, within `seconds`. It needs z3-solver.
+    confirmed, and otherwise "inconclusive", with the reason, within `seconds`. Each verdict's `method` lists all that
+    was assumed, and a pass names the poles that it leaves out. It needs z3-solver.
 
     >>> from symsm import SplitMerge
     >>> wait = SplitMerge([1], ["mu"], [[1]]).queue().waiting_time.formula("mean")

@@ -1,6 +1,5 @@
 """Relations between algebraic functions as polynomial constraints for z3, and one search under a deadline."""
 
-import threading
 import time
 from collections.abc import Sequence
 from types import ModuleType
@@ -11,8 +10,9 @@ import sympy
 from symsm.algebra.points import Point
 from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import arithmetic_parts, fold
+from symsm.algebra.trees import arithmetic_parts, fold, substitute
 from symsm.errors import SymsmError
+from symsm.reasoning.ranges import Range
 
 if TYPE_CHECKING:
     import z3
@@ -24,6 +24,8 @@ Term: TypeAlias = "z3.ExprRef"
 _MOST_TERMS = 20_000
 _HIGHEST_ROOT = 12
 _APPROXIMATION_DIGITS = 60
+# How often one search may cut out the gap between two integers, and begin again.
+_MOST_CUTS = 100
 
 
 class NotAlgebraic(Exception):
@@ -31,10 +33,25 @@ class NotAlgebraic(Exception):
 
 
 class Answer(NamedTuple):
-    """For "sat", `points` holds what z3 found: rounded to fractions, and then exactly."""
+    """For "sat", `points` holds what z3 found: rounded to fractions, and then exactly.
+
+    They are real, and need not lie in the symbols' ranges. "unsat" shows that no point in those ranges exists.
+    """
 
     status: Literal["sat", "unsat", "unknown"]
     points: Sequence[Point] = ()
+
+
+class Requirement(NamedTuple):
+    """A relation has a value only if each radicand is at least 0, and no factor of a denominator is 0.
+
+    `term` says so of `expression`. It rests on the first `position` constraints of the domain.
+    """
+
+    kind: Literal["radicand", "denominator"]
+    expression: sympy.Expr
+    term: Term
+    position: int
 
 
 def installed_z3() -> ModuleType:
@@ -51,37 +68,59 @@ def installed_z3() -> ModuleType:
 class Problem:
     """Each root or absolute value becomes one more variable, with the constraint that defines it."""
 
-    def __init__(self, symbols: Sequence[sympy.Symbol]) -> None:
+    def __init__(self, ranges: Sequence[Range]) -> None:
         self._z3 = installed_z3()
         self._context = self._z3.Context()
-        self._symbols = list(symbols)
+        self._ranges = list(ranges)
         self._variables: dict[sympy.Symbol, Term] = {}
         self._stand_ins: dict[sympy.Expr, sympy.Symbol] = {}
-        # What holds wherever the relations so far have a value.
-        self.domain: list[Term] = []
-        for symbol in symbols:
-            self._declare(symbol)
+        self._meanings: dict[sympy.Symbol, sympy.Expr] = {}
+        self._denominators: set[sympy.Expr] = set()
+        self._cuts: list[Term] = []
+        # What holds wherever the relations so far have a value, and the part of it that may leave points out.
+        self._domain: list[Term] = []
+        self.requirements: list[Requirement] = []
+        for each in ranges:
+            self._declare(each.symbol)
+            self._domain += [self._compared(each.symbol, bound.rel_op) for bound in each.bounds]
 
     def _declare(self, symbol: sympy.Symbol) -> None:
-        self._variables[symbol] = x = self._z3.Real(f"x{len(self._variables)}", self._context)
-        self.domain += [x > 0] if symbol.is_positive else [x >= 0] if symbol.is_nonnegative else []
+        self._variables[symbol] = self._z3.Real(f"x{len(self._variables)}", self._context)
 
-    def _root(self, radicand: sympy.Expr, degree: int) -> sympy.Symbol:
+    def _require(self, kind: Literal["radicand", "denominator"], value: sympy.Expr) -> None:
+        term = self._compared(value, ">=" if kind == "radicand" else "!=")
+        self.requirements.append(Requirement(kind, substitute(value, self._meanings), term, len(self._domain)))
+        self._domain.append(term)
+
+    def _root(self, radicand: sympy.Expr, degree: int, *, is_real: bool = False) -> sympy.Symbol:
         if (key := sympy.Tuple(radicand, degree)) not in self._stand_ins:
+            if not is_real:
+                self._require("radicand", radicand)
             root = self._stand_ins[key] = sympy.Dummy(nonnegative=True)
+            self._meanings[root] = sympy.Pow(substitute(radicand, self._meanings), sympy.S.One / degree, evaluate=False)
             self._declare(root)
-            self.domain.append(self._compared(root**degree - radicand, "=="))
+            self._domain += [self._variables[root] >= 0, self._compared(root**degree - radicand, "==")]
         return self._stand_ins[key]
+
+    def _divide_by(self, value: sympy.Expr) -> None:
+        """Require each factor to be other than 0, even one that the numerator would cancel."""
+        for factor in FunctionRing([value], most_terms=_MOST_TERMS).numerator_factors(value):
+            if not factor.is_Rational and factor not in self._denominators:
+                self._denominators.add(factor)
+                self._require("denominator", factor)
 
     def _rational(self, node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
         if node.is_Rational or node.is_Symbol:
             return node
+        if node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_ROOT:
+            base = parts[0] if node.exp.q == 1 else self._root(parts[0], node.exp.q)
+            if node.exp.p < 0:
+                self._divide_by(base)
+            return node if node.exp.q == 1 and base == node.base else base**node.exp.p
         if arithmetic_parts(node):
             return node if tuple(parts) == node.args else node.func(*parts)
-        if node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_ROOT:
-            return self._root(parts[0], node.exp.q) ** node.exp.p
         if isinstance(node, sympy.Abs):
-            return self._root(parts[0] ** 2, 2)
+            return self._root(parts[0] ** 2, 2, is_real=True)
         raise NotAlgebraic(brief(node))
 
     def _polynomial(self, ring: FunctionRing, index: int) -> Term:
@@ -94,11 +133,10 @@ class Problem:
         return self._z3.Sum(terms)
 
     def _compared(self, value: sympy.Expr, operator: str) -> Term:
-        """value `operator` 0, factor by factor. Where the value has a pole it is outside the domain."""
+        """Say that value `operator` 0, factor by factor. The domain must already leave out the value's poles."""
         z3, ring = self._z3, FunctionRing([value], most_terms=_MOST_TERMS)
         constant, powers = ring.canonical(value)
         factors = [(self._polynomial(ring, index), power) for index, power in powers]
-        self.domain += [factor != 0 for factor, power in factors if power < 0]
         false = z3.BoolVal(False, self._context)
         is_zero = z3.Or(
             z3.BoolVal(constant == 0, self._context), *(factor == 0 for factor, power in factors if power > 0)
@@ -110,13 +148,15 @@ class Problem:
         sides = {"<": below, ">": above, "==": is_zero}
         return sides[operator] if operator in sides else z3.Not(sides[{">=": "<", "<=": ">", "!=": "=="}[operator]])
 
-    def constraint(self, difference: sympy.Expr, operator: str) -> Term:
-        """Raises NotAlgebraic, or LimitError if its polynomials are too long."""
+    def constraint(self, left: sympy.Expr, operator: str, right: sympy.Expr) -> Term:
+        """Translate a relation, and add its requirements. Raise NotAlgebraic, or LimitError if it is too long."""
 
         def parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
             return node.args if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sympy.Abs) else ()
 
-        return self._compared(fold(difference, self._rational, parts=parts), operator)
+        # Each side is read alone, since a root or a pole that both have would cancel from their difference.
+        first, second = (fold(side, self._rational, parts=parts) for side in (left, right))
+        return self._compared(first - second, operator)
 
     def negated(self, constraint: Term) -> Term:
         return self._z3.Not(constraint)
@@ -130,22 +170,47 @@ class Problem:
         polynomial = sympy.Poly([sympy.Rational(c.as_fraction()) for c in reversed(value.poly())], sympy.Symbol("z"))
         return near, min(polynomial.real_roots(), key=lambda root: abs((root - near).evalf(30)))
 
-    def search(self, constraints: Sequence[Term], deadline: float) -> Answer:
-        """z3 runs in a thread, so that neither the deadline nor Ctrl-C has to wait for it."""
+    def _solve(self, constraints: Sequence[Term], deadline: float) -> Answer:
         if (left := deadline - time.monotonic()) <= 0:
             return Answer("unknown")
-        solver, outcome = self._z3.SolverFor("QF_NRA", ctx=self._context), []
+        solver = self._z3.SolverFor("QF_NRA", ctx=self._context)
         solver.set(timeout=max(int(1000 * left), 1), ctrl_c=False)
-        solver.add(*self.domain, *constraints)
-        worker = threading.Thread(target=lambda: outcome.append(str(solver.check())), daemon=True)
-        worker.start()
-        try:
-            worker.join(left)
-        finally:
-            if worker.is_alive():
-                self._context.interrupt()
-                worker.join(0.1)
-        if outcome != ["sat"]:
-            return Answer("unsat" if outcome == ["unsat"] else "unknown")
-        pairs = {symbol: self._values(solver.model(), symbol) for symbol in self._symbols}
+        solver.add(*self._cuts, *constraints)
+        if (outcome := str(solver.check())) != "sat":
+            return Answer("unsat" if outcome == "unsat" else "unknown")
+        pairs = {each.symbol: self._values(solver.model(), each.symbol) for each in self._ranges}
         return Answer("sat", [{symbol: pair[k] for symbol, pair in pairs.items()} for k in (0, 1)])
+
+    def _cut(self, values: Range, near: sympy.Rational) -> Term:
+        """Say that a symbol is not in the gap of its discrete range that holds this number."""
+        x, floor = self._variables[values.symbol], near.p // near.q
+        below, above = values.first_from(floor, -1), values.first_from(floor + 1, 1)
+        return self._z3.Or(
+            [x >= above] if below is None else [x <= below] if above is None else [x <= below, x >= above]
+        )
+
+    def _search(self, constraints: Sequence[Term], deadline: float) -> Answer:
+        """Branch and bound: while the real point that z3 finds lies between two integers, cut that gap out."""
+        for _ in range(_MOST_CUTS):
+            answer = self._solve(constraints, deadline)
+            if answer.status != "sat":
+                break
+            near, exactly = answer.points
+            outside = [each for each in self._ranges if each.is_discrete and exactly[each.symbol] not in each]
+            if not outside:
+                break
+            self._cuts += [self._cut(each, near[each.symbol]) for each in outside]
+        return answer
+
+    def search(self, constraints: Sequence[Term], deadline: float) -> Answer:
+        """Look for a point that meets these constraints and every requirement."""
+        return self._search([*self._domain, *constraints], deadline)
+
+    def search_against(self, requirement: Requirement, constraints: Sequence[Term], deadline: float) -> Answer:
+        """Look for a point that meets these constraints and the earlier requirements, but not this one."""
+        earlier = self._domain[: requirement.position]
+        return self._search([*earlier, *constraints, self.negated(requirement.term)], deadline)
+
+    def interrupt(self) -> None:
+        """Stop the search that another thread is making."""
+        self._context.interrupt()

@@ -83,7 +83,8 @@ class Printer(ABC):
         """A left side such as 2*⟨E[W]⟩, perhaps after some derivatives."""
         derivatives = re.findall(r"d/d\S+ ", label.partition("(")[0].partition("⟨")[0])
         formula = re.sub("⟨([^⟩]*)⟩", rf"Symbol('{RESULT}\1')", label[len("".join(derivatives)) :])
-        written = self(parse_formula(formula, "a left side"))
+        # A label does not say what sign a result or a symbol has, so none is assumed.
+        written = self(parse_formula(formula, "a left side", symbol=sympy.Symbol))
         return self._label("".join(derivatives), ()) + self._in_brackets(written) if derivatives else written
 
     def _in_brackets(self, text: str) -> str:
