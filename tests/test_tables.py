@@ -189,11 +189,37 @@ def test_damage_never_escapes_as_another_error(position, noise):
         (0.012345, "0.00E+00", "0.0123"),
         (1.25, "# ?/?", "5/4"),
         (1.123456789012345, "General", "1.123456789"),
+        (-1.4567, "0;-0.000", "-1.457"),
+        (1.4567, '[Blue]"a;b" 0.00" ms"', "1.46"),
+        (1.4567, '_([$€-407]* #,##0.00_);(#,##0.00);"-"??;@', "1.46"),
+        (0, '0.00;-0.00;"-"??', "0.00"),
+        (1.3125, "# ?/8", "11/8"),
     ],
 )
 def test_a_spreadsheet_cell_is_what_its_format_shows(value, code, shown):
     data = workbook([[*HEADER.split(","), "mean"], ["x", *BASE.split(","), 0.45, value]], {"K2": code})
     assert [cell.claimed for cell in check(file(data)).wrong] == [shown]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        *("[>=100]0;0.0000", "0;[<2]0.0000", "[DBNum1]0", "0,", "0.0,,", "##0.0E+0", "0%%", "0.#0", "00-00"),
+        *('0"."0', '0"000"', '"."0', "-0", ";;;", '"n/a"', "?/?%", "0!0"),
+    ],
+)
+def test_a_format_that_is_not_understood_leaves_the_stored_value(code):
+    def audit(value):
+        return check(file(workbook([[*HEADER.split(","), "mean"], ["x", *BASE.split(","), 0.45, value]], {"K2": code})))
+
+    wrong = audit(1.4)
+    assert [cell.claimed for cell in wrong.wrong] == ["1.4"] and "is not understood" in wrong.notes[0]
+    assert audit(1.1875).ok
+    case = workbook([HEADER.split(","), ["x", *BASE.split(","), 0.123456789012]], {"J2": code})
+    assert (
+        table(file(case), ["nu"], digits=12).rows
+        == table(file(workbook([HEADER.split(","), ["x", *BASE.split(","), "0.123456789012"]])), ["nu"], digits=12).rows
+    )
 
 
 def test_a_parameter_that_a_format_rounds_is_said():

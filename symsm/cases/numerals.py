@@ -9,7 +9,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.workbook import Number
+from symsm.cases.number_formats import Number
 from symsm.errors import InputError, LimitError
 from symsm.inputs.parsing import decimal_of, from_decimal, parse
 

@@ -1,60 +1,17 @@
 """An .xlsx file as rows of text, each number as its cell's format shows it."""
 
 import io
-import re
 import warnings
-from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
-from fractions import Fraction
+from decimal import localcontext
 from typing import Any
 
 from symsm import limits
+from symsm.algebra.strings import brief
 from symsm.cases.grid import CASES, Grid, Kind, Row
 from symsm.cases.header import PARAMETER_COLUMNS, column_name, is_result
+from symsm.cases.number_formats import WIDE, Number, shown
 from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
-
-# Spreadsheets hold 15 digits, and the General format shows about 10 of them.
-_HELD, _GENERAL, _WIDE = (Context(digits, ROUND_HALF_UP, -9999, 9999, 1, 0, [], []) for digits in (15, 10, 1000))
-
-
-class Number(str):
-    """The text that a numeric cell shows. `held` is all of its value, if the format hides some."""
-
-    held: str | None = None
-    is_general = False
-    lacks_style = False
-
-
-def _shown(value: float, number_format: str) -> Number:
-    held = _HELD.create_decimal(repr(value))
-    section = number_format.split(";")[0]
-    code = re.sub(r'"[^"]*"|\\.|_.|\*.|\[[^\]]*\]', "", section)
-    scale, suffix = 100 if "%" in code else 1, "%" if "%" in section else ""
-    digits = re.match(r"[^0#?.]*([0#?,]*)(?:\.([0#?]*))?(E[+-])?", code, re.I)
-    assert digits is not None
-    places, is_general = len(digits[2] or ""), not re.search(r"[0#?]", code)
-    if is_general:
-        rounded: Any = _GENERAL.normalize(held) if held != held.to_integral() else held.to_integral()
-    elif fraction := re.search(r"/\s*(\?+|#+|\d+)", code):
-        bound = fraction[1]
-        exact = Fraction(held)
-        rounded = (
-            Fraction(round(exact * int(bound)), int(bound))
-            if bound.isdigit()
-            else exact.limit_denominator(10 ** len(bound) - 1)
-        )
-    elif digits[3]:
-        rounded = Decimal(f"{held * scale:.{places}E}")
-    else:
-        rounded = _WIDE.quantize(held * scale, Decimal(1).scaleb(-places))
-        required = (digits[2] or "").count("0")
-        while places > required and rounded == (shorter := _WIDE.quantize(rounded, Decimal(1).scaleb(1 - places))):
-            rounded, places = shorter, places - 1
-    text = Number(f"{rounded}{suffix}")
-    text.is_general = is_general
-    if Fraction(rounded) != Fraction(held) * scale:
-        text.held = str(held)
-    return text
 
 
 def _text(cell: Any, formula: Any) -> str:
@@ -65,9 +22,9 @@ def _text(cell: Any, formula: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         try:
-            return _shown(value, cell.number_format or "General")
+            return shown(value, cell.number_format or "General")
         except IndexError:
-            number = _shown(value, "General")
+            number = shown(value, "General")
             number.lacks_style = True
             return number
     return value if isinstance(value, str) else f"(the date {value})"
@@ -105,13 +62,15 @@ def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
 
 
 def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -> list[str]:
-    notes, claims, unstyled = [], [], 0
+    notes, claims, unknown, unstyled = [], [], [], 0
     for number, cells in rows:
         for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
             if not isinstance(cell, Number):
                 continue
             unstyled += cell.lacks_style
             where = f"Row {number}, column {name}"
+            if cell.unknown_format and (name in PARAMETER_COLUMNS or (with_claims and is_result(name))):
+                unknown.append(f"{where}: the format {brief(cell.unknown_format)} is not understood")
             if is_result(name):
                 if with_claims and "/" in cell:
                     held = cell.held or "the value"
@@ -125,12 +84,14 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
     notes += (
         [claims[0] + (f", and formats round {len(claims) - 1:,} more claims." if claims[1:] else ".")] if claims else []
     )
+    if unknown:
+        notes.append(f"{unknown[0]}. Cells with such a format were read as their stored values: {len(unknown):,}.")
     return notes + [f"Cells whose style is missing were read in the General format: {unstyled:,}."] * bool(unstyled)
 
 
 def workbook(data: bytes, sheet: str | None, kind: Kind, with_claims: bool) -> Grid:
     try:
-        with warnings.catch_warnings(), localcontext(_WIDE):
+        with warnings.catch_warnings(), localcontext(WIDE):
             warnings.simplefilter("ignore")
             package = Package(data)
             sheets, merged = _sheets(package.in_usual_form()), package.merged_ranges()
