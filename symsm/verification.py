@@ -101,8 +101,6 @@ def verify(
 
 def _reach(case: Case) -> list[str]:
     """Says so where nothing but sampling is independent of the derivation."""
-    if case.numeric.law.takes_no_time:
-        return []
     try:
         _ = case.reference
         reason = "The vertex route derived this model and cannot check itself, so only" if case.checks_itself else None

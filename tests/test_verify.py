@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 
+import mpmath
 import pytest
 import sympy
 from examples import R, baseline, independent, skewed
@@ -10,6 +11,9 @@ from examples import R, baseline, independent, skewed
 import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
 from symsm.checks import report as reports
+from symsm.checks.description import Description
+from symsm.checks.theorem import LatentFactors
+from symsm.checks.vertex_sum import VertexSum
 from symsm.derive import block, parameters, race
 from symsm.derive.laws import choose, order, stage_grid
 from symsm.jobs import Jobs
@@ -43,6 +47,8 @@ NO_RESULT = {
         "curve",
         "logarithm",
         "standardized",
+        "support",
+        "beyond_delay",
     ),
 }
 # Sampling cannot see an error this small, so `rvs` has a test of its own.
@@ -246,3 +252,35 @@ def test_the_command_shows_values_on_a_failure_or_on_request(monkeypatch, cli):
     plant(monkeypatch, Distribution, "cdf")
     status, out, _ = cli(line)
     assert status == 1 and "FAILED: G_M" in out and "reference:" in out and "NOT VERIFIED" in out
+
+
+CONSTANT = {
+    "a delay alone": lambda: SplitMerge([1], [1], [[0]], delay=2),
+    "a tiny delay": lambda: SplitMerge([1], [1], [[0]], delay=1e-9),
+    "no time": lambda: SplitMerge([1, 1], [1, 1], [[0, 0], [0, 0]]),
+    "an idle server first": lambda: SplitMerge([1, 2], [1, 1], [[0, 0], [1, 2]], wait_for=1, delay="1/3"),
+}
+
+
+@pytest.mark.parametrize("name", CONSTANT)
+@pytest.mark.parametrize("rate", [0, 0.2])
+def test_a_constant_service_time_is_verified(name, rate):
+    report = verify(CONSTANT[name]().queue(rate), digits=12)
+    assert report.ok, failures(report)
+    assert {"Var[M]", "E[W]", "E[T]"} <= {check.name for check in report.checks if check.verdict == "passed"}
+
+
+@pytest.mark.parametrize("member", ["mean", "var", "cdf", "laplace", "ppf"])
+def test_a_wrong_result_for_a_constant_service_time_fails(monkeypatch, member):
+    right = getattr(Distribution, member)
+    monkeypatch.setattr(Distribution, member, lambda *arguments: right(*arguments) + 1)
+    assert failures(verify(CONSTANT["a delay alone"](), digits=12))
+
+
+def test_the_references_do_not_rest_on_mpmaths_order_of_coefficients(monkeypatch):
+    monkeypatch.setattr(mpmath.MPContext, "polyval", None)
+    model = Description.of(independent(2, 3, 1), 15)
+    for reference in (VertexSum(model, 15), LatentFactors(model, 15)):
+        assert float(reference.cdf(reference.mp.mpf(2))) == pytest.approx(
+            independent(2, 3, 1).completion_time.lambdify().cdf(2), rel=1e-12
+        )

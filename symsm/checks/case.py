@@ -127,14 +127,9 @@ class Case:
     def sample(self) -> tuple[Array, Array]:
         return draws_of(self.description, DRAWS if self.description.servers <= 100 else DRAWS // 10, self.number)
 
-    def require_time(self) -> None:
-        if not self.sample[0].any():
-            raise NotApplicable("jobs take no time in this model")
-
     @cached_property
     def times(self) -> list[sympy.Rational]:
         """The 10%, 50% and 95% points, from the draws rather than from what is being checked."""
-        self.require_time()
         return [short(max(value, 1e-300)) for value in np.quantile(self.sample[0], [0.1, 0.5, 0.95])]
 
     def reference_of(self, model: Description) -> Reference:

@@ -60,6 +60,11 @@ class Description:
         return [[column.get(i, zero) for column in self.columns] for i in range(self.servers)]
 
     @property
+    def is_constant(self) -> bool:
+        """Whether the servers with no factor are enough to end a job, which then takes just the delay."""
+        return self.servers - len({i for column in self.columns for i in column}) >= self.place
+
+    @property
     def key(self) -> str:
         return repr((self.shapes, self.columns, self.servers))
 

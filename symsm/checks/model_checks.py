@@ -8,7 +8,8 @@ import sympy
 from flint import fmpq
 
 from symsm.checks.beta_integral import BetaIntegral
-from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.case import STANDARD_ERRORS, TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.constant import constant_checks
 from symsm.checks.description import Description
 from symsm.checks.lemma import lemma1
 from symsm.checks.quadrature import Real, real
@@ -162,6 +163,8 @@ def _joint_density(case: Case) -> Iterator[Check]:
 
 def _subtasks(case: Case) -> Iterator[Check]:
     servers = [i for i, row in enumerate(case.description.matrix) if any(row)]
+    if not servers:
+        raise NotApplicable("every subtask takes just the delay, as M does")
     for i in dict.fromkeys([servers[0], servers[-1]]):
         alone, name = case.description.among([i]), case.model.law.cast.server(i)
         subtasks = (case.model if _has_distribution(case) else case.numeric).subtask_times
@@ -204,6 +207,9 @@ def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Rea
     """The method, and the chance that each of these servers ends the job."""
     if _are_alike(case.description):
         return "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / case.description.servers)
+    if case.description.is_constant:
+        idle = [i for i, row in enumerate(case.description.matrix) if not any(row)]
+        return "the tie of the servers with no work", {i: case.mp.mpf(i in idle) / len(idle) for i in servers}
     rest = case.description.without(*case.description.common)
     if len(case.description.shapes) <= 2 or (len(rest.shapes) == 2 and not case.description.is_whole):
         reference: BetaIntegral | TwoServers = BetaIntegral(
@@ -253,20 +259,29 @@ def _benchmark(case: Case) -> Iterator[Check]:
     x = case.times[1]
     yield case.exact("E[M_ind]", method, completion, ("mean",), case.benchmark_moment(1))
     yield case.exact("E[M_ind²]", method, completion, ("moment", 2), case.benchmark_moment(2))
+    if case.description.is_constant:
+        return
     completion = completion if _has_distribution(case) else case.numeric.independent().completion_time
     if (below := case.benchmark.cdf(case.real(x))) > 1e-4:
         yield case.function("M_ind", method, completion, "cdf", x, below)
 
 
+def _constant_completion(case: Case) -> Iterator[Check]:
+    yield from constant_checks(case, "M", case.model, lambda model: model.completion_time, case.moment(1), case.method)
+    draws = case.numeric.completion_time.lambdify().rvs(100, rng=case.number)
+    pairs = [(draws.min(), case.sample[0].min()), (draws.max(), case.sample[0].max())]
+    yield case.compared("the twin's draws", "seeded draws of the factors, which are all equal", pairs, TWIN_DIGITS)
+
+
 def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
-    if case.numeric.law.takes_no_time:
-        pairs = [(value, case.sample[0].max()) for value in case.both(case.model.completion_time, "mean")]
-        yield case.compared("E[M]", "the longest of the draws, since jobs take no time", pairs)
-        return
-    yield from attempted("the moments of M", lambda: _completion_moments(case))
-    yield from attempted("the distribution of M", lambda: _completion_functions(case, is_thorough))
+    if case.description.is_constant:
+        yield from attempted("the constant M", lambda: _constant_completion(case))
+    else:
+        yield from attempted("the moments of M", lambda: _completion_moments(case))
+        yield from attempted("the distribution of M", lambda: _completion_functions(case, is_thorough))
+        if is_thorough:
+            yield from attempted("M by sampling", lambda: _sampling(case))
     if is_thorough:
-        yield from attempted("M by sampling", lambda: _sampling(case))
         yield from attempted("the subtasks", lambda: _subtasks(case))
         yield from attempted("the dependence", lambda: _dependence(case))
     yield from attempted("the deciding probabilities", lambda: _deciding(case))

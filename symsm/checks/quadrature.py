@@ -31,6 +31,14 @@ def real(mp: MPContext, fraction: fmpq | sympy.Rational) -> Real:
     return mp.mpf(int(fraction.p)) / int(fraction.q)
 
 
+def horner(coefficients: Sequence[Real], x: Real) -> Real:
+    """Σ coefficients[k] xᵏ. mpmath's own ``polyval`` takes them in an order that depends on its version."""
+    total = 0 * x
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
+    return total
+
+
 @lru_cache(maxsize=8)
 def _rule(dps: int) -> list[list[Real]]:
     """Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""

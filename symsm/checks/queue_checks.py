@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
+from operator import attrgetter
 
 import numpy as np
 import sympy
@@ -12,6 +13,7 @@ import sympy
 from symsm import limits
 from symsm.checks import inversion
 from symsm.checks.case import TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.constant import constant_checks
 from symsm.checks.description import fraction
 from symsm.checks.model_checks import function_checks, moment_checks, quantile_check, twin_functions, twin_moments
 from symsm.checks.quadrature import Real, real
@@ -181,9 +183,10 @@ class QueueChecks:
 
     def _simulation(self) -> Iterator[Check]:
         case, twin = self._case, self._numeric.lambdify()
-        case.require_time()
         if twin.utilization() > 0.9 or case.description.servers > 100:
             raise NotApplicable("a short run does not settle so near saturation, or with so many servers")
+        if case.description.is_constant and twin.utilization() * _SIMULATED_JOBS < 10 * _BATCHES:
+            raise NotApplicable("the service time is constant, and too few jobs wait for a run to show any spread")
         # Successive waits are correlated, but the means of long batches hardly are.
         batches = simulate(self._numeric, _SIMULATED_JOBS, case.number).sojourn_times.reshape(_BATCHES, -1).mean(axis=1)
         check = case.sampled("E[T]", twin.sojourn_time.mean(), np.asarray(batches))
@@ -196,6 +199,8 @@ class QueueChecks:
             raise NotApplicable("it holds only when a job waits for every server; for the first to finish it reverses")
         if model.independent() is model:
             raise NotApplicable("the servers are independent already")
+        if case.description.is_constant:
+            raise NotApplicable("the service time is the same constant with and without dependence")
         pair = model.completion_time, model.independent().completion_time
         method = "the sign of the difference at these parameter values; the reference is the benchmark's"
 
@@ -226,8 +231,19 @@ class QueueChecks:
         method = f"certified values on a grid of {len(grid)} times, not a proof for all times"
         yield Check("Proposition 1: G_M(t) ≥ G_M_ind(t)", method, verdict_of(x is None), *values[x or case.times[1]])
 
+    def _empty(self) -> Iterator[Check]:
+        """With a constant service time and no load, no job waits."""
+        case, queue, method = self._case, self._queue, "a queue with no load, which is always empty"
+        for letter, value in (("W", case.mp.zero), ("T", case.moment(1))):
+            checks = partial(constant_checks, case, letter, queue, attrgetter(_TIMES[letter]), value, method)
+            yield from attempted(f"the constant {letter}", checks)
+        yield case.exact("ρ", method, queue, ("utilization",), case.mp.zero)
+        yield case.exact("the mean number of jobs", method, queue, ("mean_jobs",), case.mp.zero)
+        yield case.exact("P(N = 0)", method, queue.jobs, ("pmf", 0), case.mp.one)
+
     def all(self) -> Iterator[Check]:
-        if self._case.numeric.law.takes_no_time:
+        if self._case.description.is_constant and not self._load:
+            yield from attempted("the empty queue", self._empty)
             return
         yield from attempted("the moments of W and T", self._means)
         if self._is_thorough or self._case.description.is_whole:

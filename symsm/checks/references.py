@@ -189,6 +189,24 @@ class WithTwoCommon(WithCommon):
         return super()._density(u) * ways * mp.hyp1f1(other._shape, both, gap)
 
 
+class NoTime:
+    """The law of a job that is ended by servers with no work."""
+
+    method = "the servers with no work, which end every job"
+
+    def __init__(self, digits: int) -> None:
+        self.mp = context(digits)
+
+    def cdf(self, t: Real) -> Real:
+        return self.mp.one
+
+    def pdf(self, t: Real) -> Real:
+        return self.mp.zero
+
+    def tilted(self, order: int, s: Real) -> Real:
+        return self.mp.zero if order else self.mp.one
+
+
 class WithDelay:
     def __init__(self, rest: Reference, delay: fmpq) -> None:
         self._rest = rest
@@ -213,6 +231,8 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
         return WithDelay(
             reference_for(model.undelayed, digits, max(unit - float(model.delay), unit / 100)), model.delay
         )
+    if model.is_constant:
+        return NoTime(digits)
     if len(model.shapes) <= 2:
         return BetaIntegral(model, digits)
     rates = math.prod(1 + len(group.shapes) * group.servers for group in model.groups)

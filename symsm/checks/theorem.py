@@ -12,7 +12,7 @@ from functools import cache
 from flint import fmpq_mat
 
 from symsm.checks.description import Description
-from symsm.checks.quadrature import Real, context, graded, integrate, real
+from symsm.checks.quadrature import Real, context, graded, horner, integrate, real
 
 Indices = tuple[int, ...]
 
@@ -112,7 +112,7 @@ class LatentFactors:
         return self._erlang_cdf(shape, limit) - integrate(mp, integrand, sorted(points + layers))
 
     def _erlang_cdf(self, shape: int, x: Real) -> Real:
-        return 1 - self.mp.exp(-x) * self.mp.polyval(self._reciprocals[shape - 1 :: -1], x)
+        return 1 - self.mp.exp(-x) * horner(self._reciprocals[:shape], x)
 
     def _kinks(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> list[Real]:
         """Where the integrand changes formula: the first coordinate of each corner of the region."""

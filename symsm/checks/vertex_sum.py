@@ -15,7 +15,7 @@ from mpmath import MPContext
 
 from symsm import progress
 from symsm.checks.description import Description
-from symsm.checks.quadrature import Real, context, real
+from symsm.checks.quadrature import Real, context, horner, real
 from symsm.errors import LimitError
 
 # For each rate r, the coefficients of the polynomial in t that multiplies e^(−rt).
@@ -189,12 +189,15 @@ class VertexSum:
 
     def cdf(self, t: Real) -> Real:
         mp, t = self.mp, self.mp.mpf(t)
-        return 1 + mp.fsum(mp.polyval(polynomial[::-1], t) * mp.exp(-rate * t) for rate, polynomial in self._tail())
+        return 1 + mp.fsum(horner(polynomial, t) * mp.exp(-rate * t) for rate, polynomial in self._tail())
 
     def pdf(self, t: Real) -> Real:
         mp, t = self.mp, self.mp.mpf(t)
-        values = ((rate, *mp.polyval(polynomial[::-1], t, derivative=True)) for rate, polynomial in self._tail())
-        return mp.fsum((slope - rate * value) * mp.exp(-rate * t) for rate, value, slope in values)
+        terms = []
+        for rate, polynomial in self._tail():
+            slope = horner([k * c for k, c in enumerate(polynomial)][1:], t)
+            terms.append((slope - rate * horner(polynomial, t)) * mp.exp(-rate * t))
+        return mp.fsum(terms)
 
     def tilted(self, order: int, s: Real) -> Real:
         """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
@@ -212,13 +215,12 @@ class VertexSum:
     def tail_transform(self, mp: MPContext) -> Callable[[mpmath.mpc], mpmath.mpc]:
         """s ↦ ∫ e^(−st) P(M > t) dt, for complex s in another context."""
         parts = [
-            (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)][::-1])
-            for rate, polynomial in self._tail()
+            (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)]) for rate, polynomial in self._tail()
         ]
         parts = [(mp.convert(rate), list(map(mp.convert, polynomial))) for rate, polynomial in parts]
 
         def transform(s: mpmath.mpc) -> mpmath.mpc:
             steps = ((1 / (s + rate), polynomial) for rate, polynomial in parts)
-            return mp.fsum(step * mp.polyval(polynomial, step) for step, polynomial in steps)
+            return mp.fsum(step * horner(polynomial, step) for step, polynomial in steps)
 
         return transform
