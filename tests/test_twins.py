@@ -1,16 +1,19 @@
 import csv
+import math
 import pickle
+from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.stats
 import sympy
 from examples import DATA, R, baseline, independent, models, skewed
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from symsm import InputError, SplitMerge, evaluate
+from symsm import InputError, PrecisionError, SplitMerge, evaluate
 
 KINDS = ("cdf", "sf", "pdf")
 NAMES = ("lambda1", "lambda2", "a", "b", "c", "d")
@@ -238,3 +241,127 @@ def test_draws_and_scipy():
     wait = baseline().queue(0.45).waiting_time.lambdify().to_scipy()
     assert wait.cdf(0) == 0.465625
     assert abs((wait.rvs(20_000, random_state=1) == 0).mean() - 0.465625) < 0.015
+
+
+def gamma_time(shape, rate=1, delay=0):
+    return SplitMerge([shape], [rate], [[1]], delay=delay).completion_time.lambdify()
+
+
+def gamma_truth(shape, elapsed):
+    """The CDF, tail and density at a fraction."""
+    with mpmath.workdps(60):
+        y = mpmath.mpf(elapsed.numerator) / elapsed.denominator
+        density = y ** (shape - 1) * mpmath.exp(-y) / mpmath.gamma(shape)
+        tail = mpmath.gammainc(shape, y, regularized=True)
+        return {"cdf": mpmath.gammainc(shape, 0, y, regularized=True), "sf": tail, "pdf": density}
+
+
+@given(st.integers(1, 10**9), st.integers(-12, 0), st.integers(0, 55), st.sampled_from(KINDS))
+@example(1, -1, 23, "cdf")
+def test_just_above_a_delay(digits, exponent, bits, kind):
+    delay = digits * Fraction(10) ** exponent
+    x = float(delay) + 2**bits * math.ulp(delay)
+    truth = gamma_truth(3, Fraction(x) - delay)[kind]
+    for found in every_route(getattr(gamma_time(3, delay="tau"), kind), [x, x], {"tau": float(delay)}):
+        close(found, [truth] * 2)
+
+
+def test_a_delay_that_is_a_formula_in_swept_symbols():
+    twin, u, v = gamma_time(2, delay="u - v/3"), ["0.1", "1000000.1", "0.1"], ["0", "3000000", "0.15"]
+    delays = [Fraction(a) - Fraction(b) / 3 for a, b in zip(u, v, strict=True)]
+    x = [float(delay) + 1e-15 for delay in delays]
+    close(twin.cdf(x, u=u, v=v), [gamma_truth(2, Fraction(t) - d)["cdf"] for t, d in zip(x, delays, strict=True)])
+    assert_array_equal(twin.ppf(0, u=u, v=v), list(map(float, delays)))
+    assert_array_equal(twin.cdf(twin.ppf(1e-200, u=u, v=v), u=u, v=v), 0)
+    assert twin.cdf(1, u=[], v=0).shape == (0,)
+    with pytest.raises(InputError, match="must not be negative"):
+        twin.cdf(1, u=[1, 0.3333333333333333], v=1)
+
+
+def test_a_steep_tail_past_a_delay():
+    M = SplitMerge([200_000.5], [1], [[1]], delay=0.1).completion_time
+    x = [214_000.3, 215_000.7]
+    close(M.lambdify().sf(x), certified(M, "sf", x))
+
+
+def test_a_delay_moves_the_sojourn_time_where_no_job_arrives():
+    twin = SplitMerge([1], [1], [[1]], delay=0.1).queue().sojourn_time.lambdify()
+    x = 0.1 + 1e-10
+    for found in every_route(twin.cdf, [x, x], {"nu": 0.0}):
+        close(found, [gamma_truth(1, Fraction(x) - Fraction(1, 10))["cdf"]] * 2)
+    assert twin.ppf(0, nu=0) == 0.1 and twin.to_scipy(nu=0).entropy() == pytest.approx(1)
+    # With arrivals it has moments and a support, and no distribution.
+    frozen = twin.to_scipy(nu=0.5)
+    assert frozen.support() == (0.1, np.inf) and frozen.mean() == twin.mean(nu=0.5)
+    with pytest.raises(InputError, match="delay"):
+        frozen.cdf(1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rate", "delay"), [(1, 1, 2), (0.01, 1, 0), (0.01, 1e-9, 0.1), (0.5, 1e30, 0), (150, 3, 1000)]
+)
+def test_the_scipy_object_of_a_gamma_time_is_scipys_own(shape, rate, delay):
+    frozen, own = gamma_time(shape, rate, delay).to_scipy(), scipy.stats.gamma(shape, delay, 1 / rate)
+    frozen = pickle.loads(pickle.dumps(frozen))
+    assert frozen.support() == (frozen.a, frozen.b) == frozen.interval(1) == (delay, np.inf)
+    assert (frozen.ppf(0), frozen.isf(1), frozen.ppf(1)) == (delay, delay, np.inf)
+    assert_allclose(frozen.stats("mvsk"), own.stats("mvsk"), rtol=1e-11)
+    assert_allclose(frozen.entropy(), own.entropy(), rtol=1e-10)
+    assert_allclose([frozen.expect(lambda x: 1), frozen.expect()], [1, own.mean()], rtol=1e-10)
+    x = own.isf(0.001)
+    assert_allclose([frozen.expect(lambda x: 1, lb=x), frozen.expect(lambda x: 1, ub=x)], [0.001, 0.999], rtol=1e-10)
+    for name in ("logcdf", "logsf", "logpdf"):
+        assert_allclose(getattr(frozen, name)(x), getattr(own, name)(x), rtol=1e-10)
+
+
+def test_expectations_in_far_tails():
+    frozen = gamma_time(1, delay=2).to_scipy()
+    assert_allclose(frozen.expect(lb=302, conditional=True), 303, rtol=1e-10)
+    assert_allclose(frozen.expect(lambda x: x > 62, points=[62]), math.exp(-60), rtol=1e-10)
+    assert_allclose(frozen.interval(0.999999999999)[1], 2 - math.log(5e-13), rtol=1e-12)
+    assert frozen.expect(ub=1) == 0
+    assert_allclose(gamma_time(2).to_scipy().expect(ub=1e-40, conditional=True), 2e-40 / 3, rtol=1e-10)
+    assert_allclose(gamma_time(0.5).to_scipy().expect(math.log), float(mpmath.digamma(0.5)), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("shape", "function"), [(1, lambda x: 1 / x), (1, math.exp), (0.01, math.log)])
+def test_an_expectation_that_does_not_converge_in_floats_is_refused(shape, function):
+    with pytest.raises(PrecisionError, match="does not converge"):
+        gamma_time(shape).to_scipy().expect(function)
+
+
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_the_scipy_object_of_a_constant(delay):
+    frozen = SplitMerge([1], [1], [[0]], delay=delay).completion_time.lambdify().to_scipy()
+    assert frozen.support() == frozen.interval(0.5) == frozen.interval(1) == (delay, delay)
+    assert (frozen.median(), frozen.var(), frozen.expect(), frozen.expect(lb=1)) == (delay, 0, delay, 0)
+    assert (frozen.cdf(delay), frozen.logsf(1), *frozen.rvs(2)) == (1, -np.inf, delay, delay)
+    with pytest.raises(InputError, match=f"atom at {delay}"):
+        frozen.entropy()
+    with pytest.raises(InputError, match="probability 0"):
+        frozen.expect(lb=1, conditional=True)
+
+
+@st.composite
+def models_with_vanishing_loadings(draw):
+    factors, servers = draw(st.integers(1, 3)), draw(st.integers(1, 3))
+    entries = st.sampled_from(["x", "y", 0, 0, 1, 2])
+    loadings = [[draw(entries) for _ in range(factors)] for _ in range(servers)]
+    loadings[0][0] = "x"
+    shapes, wait_for = [draw(st.integers(1, 2)) for _ in range(factors)], draw(st.integers(1, servers))
+    return SplitMerge(shapes, [1] * factors, loadings, wait_for=wait_for, delay=draw(st.sampled_from([0, 0, 1, "y"])))
+
+
+@given(models_with_vanishing_loadings())
+@example(SplitMerge([1] * 3, [1] * 3, [["x", 0, 0], [0, 1, 0], [0, 0, 1]], wait_for=1))
+def test_a_sweep_through_zero_loadings_is_each_point_alone(model):
+    grid = {"x": [0, 0, 0, 0, 3, 3], "y": [0, 0, 1.5, 1.5, 0, 0]}
+    values = {name: grid[name] for name in model.law.symbols}
+    M, queue = model.completion_time.lambdify(), model.queue(0.01).lambdify()
+    calls = [(M.mean,), (M.var,), (M.std,), (M.cdf, 0), (M.sf, 2), (M.pdf, 0), (M.ppf, 0.5), (M.isf, 0)]
+    calls += [(queue.waiting_time.mean,), (queue.sojourn_time.std,), (queue.independence_gap,), (queue.jobs.var,)]
+    if model.delay == 0:
+        calls += [(queue.waiting_time.cdf, 0), (queue.sojourn_time.sf, 1), (queue.sojourn_time.ppf, 0.5)]
+    for member, *arguments in calls:
+        alone = [member(*arguments, **{name: x[i] for name, x in values.items()}) for i in (0, 2, 4)]
+        assert_allclose(member(*arguments, **values), np.repeat(alone, 2), rtol=2e-12, err_msg=member.__name__)

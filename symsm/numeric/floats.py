@@ -79,10 +79,10 @@ class Floats(Field[Array]):
         return cast(Array, value.flat[0])
 
     def total(self, values: Sequence[Array]) -> Array:
-        return sum(values[1:], values[0])
+        return sum(values[1:], values[0]) if values else 0 * self.one
 
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[Array]) -> list[Array]:
-        matrix = np.array(rows, dtype=self._dtype)
+        matrix = np.array(rows, dtype=self._dtype).reshape(len(rows), len(values))
         if len({value.shape for value in values}) > 1:
             values = np.broadcast_arrays(*values)
         return list(matrix @ np.array(values))

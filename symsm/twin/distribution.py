@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from symsm import limits
+from symsm.derive.composer import Composer
 from symsm.derive.parameters import Parameters, Shape
 from symsm.derive.recipes import Step, Time
 from symsm.derive.waiting import QueueLaw, composer_of
@@ -21,6 +22,8 @@ from symsm.numeric.precision import working
 from symsm.numeric.sampling import Seed, draw_completions, generator
 from symsm.twin import functions
 from symsm.twin.base import ABSENT, Twin, argument, quietly
+from symsm.twin.delay import Delay
+from symsm.twin.fixed import FixedLaw
 from symsm.twin.settings import Given, Settings, Values, by_set, joint_shape, real_array
 
 
@@ -208,9 +211,8 @@ class DistributionTwin(Twin):
     @quietly
     def logarithm(self, side: Side, x: Given, values: Values) -> Array:
         """The log of a function at one parameter set, also where the function is next to 1 or too small for a float."""
-        if self._undelayed is not None:
-            return self._undelayed.logarithm(side, self._elapsed(x, values), values)
-        x, law = real_array(x, "x").astype(float), self._fixed(self._settings(values), 0)
+        law, delay = self.beyond_delay(values)
+        x = delay.elapsed(real_array(x, "x"))[0]
         result = np.array(np.log(law.values(side, x)))
         if side != "pdf":
             other = law.values("sf" if side == "cdf" else "cdf", x)
@@ -222,6 +224,23 @@ class DistributionTwin(Twin):
                 for v in x[is_tiny].tolist()
             ]
         return result[()]
+
+    def beyond_delay(self, values: Values) -> tuple[FixedLaw, Delay]:
+        """The law of the time less its delay at one parameter set, and that delay."""
+        settings = self._settings(values)
+        if (delay := self._delay(settings)) is None:
+            return self._fixed(settings, 0), Delay(np.zeros(()), np.zeros(()))
+        return self._undelayed.beyond_delay(values)[0], delay
+
+    def support(self, values: Values) -> tuple[float, float]:
+        """The least and the greatest time at one parameter set. They are known even where the distribution is not."""
+        settings = self._settings(values)
+        law = self._fixed(settings, 0).law
+        least, is_constant = float(Delay.of(settings).nearest), law.service.undelayed.takes_no_time
+        if isinstance(law, QueueLaw):
+            never_waits = law.arrivals.value == 0 or law.service.takes_no_time
+            least, is_constant = (least, is_constant and never_waits) if law.sojourn else (0.0, never_waits)
+        return least, least if is_constant else math.inf
 
     @quietly
     def standardized(self, order: int, values: Values) -> Array:
@@ -239,30 +258,28 @@ class DistributionTwin(Twin):
         return composer_of(self._law)[1]
 
     @cached_property
-    def _undelayed(self) -> "DistributionTwin | None":
-        """A delay only moves the distribution of M, whose tables and series need it to start at 0."""
+    def _undelayed(self) -> "DistributionTwin":
+        """The same time in the model without its delay. Tables and series need a distribution to start at 0."""
+        law, service = self._law, self._law.service.undelayed
+        undelayed = QueueLaw(Composer(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
+        return DistributionTwin(self._exact, undelayed, self._symbols)
+
+    def _delay(self, settings: Settings) -> Delay | None:
+        """The delay, if it only moves this distribution: that of M, or that of T where no job arrives."""
         law = self._law
-        if isinstance(law, QueueLaw) or law.undelayed is law:
+        if law.service.parameters.delay == 0 or (isinstance(law, QueueLaw) and not law.sojourn):
             return None
-        return DistributionTwin(self._exact, law.undelayed, self._symbols)
-
-    def _delay(self, settings: Settings) -> Array:
-        arrays = settings.floats(slice(None), np.longdouble)
-        delay = bounded_value(self._law.service.parameters.delay, arrays, np.longdouble).value
-        if settings.size == 1:
-            self._fixed(settings, 0)  # It refuses a delay that is out of range.
-        return np.broadcast_to(delay, settings.size).reshape(settings.shape)
-
-    def _elapsed(self, x: Given, values: Values) -> Array:
-        """The float that is nearest to the delay means the delay."""
-        x, delay = real_array(x, "x"), self._delay(self._settings(values))
-        joint_shape({"x": x.shape, "the parameters": delay.shape})
-        return np.where(x == delay.astype(float), 0, x - delay).astype(float)
+        delay = Delay.of(settings)
+        if isinstance(law, QueueLaw):
+            rates, which = settings.exactly(law.arrivals.value)
+            if np.any(np.array([rate != 0 for rate in rates], dtype=bool)[which] & (delay.nearest != 0)):
+                return None
+        return delay
 
     def _function(self, side: Side, x: Given, values: Values) -> Array:
-        if self._undelayed is not None:
-            return self._undelayed._function(side, self._elapsed(x, values), values)
         settings, x = self._settings(values), real_array(x, "x")
+        if (delay := self._delay(settings)) is not None:
+            return delay.shifted(lambda elapsed: self._undelayed._function(side, elapsed, values), x)
         shape = joint_shape({"x": x.shape, "the parameters": settings.shape})
         if settings.size == 1:
             return self._fixed(settings, 0).values(side, x).reshape(shape)[()]
@@ -273,8 +290,8 @@ class DistributionTwin(Twin):
 
     def _quantiles(self, q: Given, is_upper: bool, values: Values) -> Array:
         settings = self._settings(values)
-        if self._undelayed is not None:
-            return (self._undelayed._quantiles(q, is_upper, values) + self._delay(settings)).astype(float)
+        if (delay := self._delay(settings)) is not None:
+            return delay.added_to(self._undelayed._quantiles(q, is_upper, values))
         q = real_array(q, "q").astype(float, copy=False)
         if (outside := q[(q < 0) | (q > 1)]).size:
             raise InputError(f"q must be a probability from 0 to 1, not {outside[0]}")

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.curves import JobCounts, curve_of, moments_of, quantile_of
@@ -13,10 +13,15 @@ from symsm.derive.jobs import JobsLaw
 from symsm.derive.recipes import LOAD, Inputs, Recipe
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw, composer_of
+from symsm.errors import PrecisionError
 from symsm.numeric.arrays import Array
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.panels import FloatCurve, limit_values
+from symsm.numeric.precision import working
 from symsm.numeric.shared_factor import SharedFactor
+
+# Above this time, a density with a pole at 0 still fits a float.
+SHORTEST_TIME = 1e-290
 
 
 class FixedLaw:
@@ -65,6 +70,20 @@ class FixedLaw:
             self._floats[side] = FloatCurve(self.curve, side)
         return self._floats[side](x)
 
+    def log_density(self, log_time: float) -> float:
+        """log f(x) from log x, also where x or f(x) is outside the range of floats."""
+        time = math.exp(log_time)
+        if time >= SHORTEST_TIME and 1e-300 < (density := float(self.values("pdf", np.array(time)))) < math.inf:
+            return math.log(density)
+        return self._extreme_log_density(log_time)
+
+    def _extreme_log_density(self, log_time: float) -> float:
+        with working(128):
+            time = arb(log_time).exp().mid()
+            negligible = arb((1, -1150)) / time
+            density = self.curve.ball("pdf", time, 60, negligible)
+            return float(density.log().mid()) if density > negligible else -math.inf
+
     def quantile(self, upper_tail: fmpq) -> float:
         if upper_tail >= self.start:
             return 0.0
@@ -90,6 +109,11 @@ class _UncertifiedLaw(FixedLaw):
         if side == "pdf" and (x == 0).any() and (power := self.law.service.block.lowest_power) <= 1:
             result[x == 0] = math.inf if power < 1 else self._in_floats.function(side, np.array([1e-200]))[0]
         return result
+
+    def _extreme_log_density(self, log_time: float) -> float:
+        if log_time < math.log(SHORTEST_TIME) or self._in_floats.typical > 1e250:
+            raise PrecisionError("this result needs the density beyond the range of the quadrature in floats")
+        return -math.inf
 
     def _inner_quantile(self, upper_tail: fmpq) -> float:
         return self._in_floats.quantile(float(upper_tail), float(1 - upper_tail))

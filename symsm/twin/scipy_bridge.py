@@ -1,27 +1,29 @@
 """A twin dressed as a ``scipy.stats`` distribution.
 
-SciPy's generic methods assume a density and a time unit near 1. W has an atom at 0, so those that
-would lose it are replaced.
+SciPy's generic methods assume a bounded density that starts at 0, and a time unit near 1. Here a time may have a
+delay, an atom or a pole, so the methods that would miss them are replaced.
 """
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import stats
 
 from symsm.errors import InputError
+from symsm.inputs.values import probability
 from symsm.numeric.arrays import Array, Reals
-from symsm.twin.settings import Values
-
-# Between these quantiles the density is smooth enough for one call of quad.
-_TAILS = (1 - 1e-9, 1 - 1e-4, 0.95, 0.5, 0.05, 1e-4, 1e-9, 1e-18, 1e-40, 1e-100, 1e-290)
+from symsm.numeric.balls import to_float
+from symsm.twin.base import quietly
+from symsm.twin.delay import Delay
+from symsm.twin.expectation import Quadrature
+from symsm.twin.fixed import FixedLaw
+from symsm.twin.settings import Values, real_array
 
 
 class _Bridge(stats.rv_continuous):
-    _twin: Any
+    _twin: Any = None
     _values: Values
 
     def serving(self, twin: Any, values: Values) -> "_Bridge":
@@ -36,7 +38,7 @@ class _Bridge(stats.rv_continuous):
         return frozen
 
     def _get_support(self) -> tuple[float, float]:
-        return 0.0, math.inf
+        return (self.a, self.b) if self._twin is None else self._twin.support(self._values)
 
     def cdf(self, x: Reals) -> Array:
         return self._twin.cdf(x, **self._values)
@@ -64,6 +66,12 @@ class _Bridge(stats.rv_continuous):
     def _isf(self, q: Array) -> Array:
         return self._twin.isf(q, **self._values)
 
+    def interval(self, confidence: Reals) -> tuple[Array, Array]:
+        """The quantiles with equal tails round this probability. Each tail is taken exactly, since 1 − q cancels."""
+        levels = real_array(confidence, "confidence")
+        tails = [math.nan if math.isnan(q) else to_float((1 - probability(q)) / 2) for q in levels.ravel().tolist()]
+        return self.ppf(np.reshape(tails, levels.shape)), self.isf(np.reshape(tails, levels.shape))
+
     def moment(self, order: int) -> Array:
         return self._twin.moment(order, **self._values)
 
@@ -81,6 +89,13 @@ class _Bridge(stats.rv_continuous):
         seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
         return self._twin.rvs(size, seed, **self._values)
 
+    def _stable_law(self) -> tuple[FixedLaw, Delay]:
+        law, delay = self._twin.beyond_delay(self._values)
+        if not law.is_stable:
+            raise InputError("the queue is unstable at these values, so its times have no expectations")
+        return law, delay
+
+    @quietly
     def expect(
         self,
         func: Callable[[float], float] | None = None,
@@ -90,33 +105,35 @@ class _Bridge(stats.rv_continuous):
         lb: float | None = None,
         ub: float | None = None,
         conditional: bool = False,
+        points: Sequence[float] | None = None,
         **options: Any,
     ) -> float:
-        """E[func(Z); lb ≤ Z ≤ ub], by quadrature between quantiles, with the atom at 0 counted."""
-        if self._twin.mean(**self._values) == math.inf:
-            raise InputError("the queue is unstable at these values, so its times have no expectations")
-        function = func or (lambda x: x)
-        low, high = -math.inf if lb is None else lb, math.inf if ub is None else ub
-        atom = float(self.cdf(0.0)) if low <= 0 <= high else 0.0
-        cuts = np.unique(np.clip([0, *self._isf(self.sf(0.0) * np.array(_TAILS))], max(low, 0), max(high, 0)))
-        options = {"epsabs": 0, "epsrel": 1e-11, "limit": 200, "full_output": True} | options
+        """E[func(Z); lb ≤ Z ≤ ub], with an atom counted."""
+        if unknown := sorted(options.keys() - {"epsabs", "epsrel", "limit"}):
+            raise InputError(f"expect takes the options points, epsabs, epsrel and limit, not {', '.join(unknown)}")
+        law, delay = self._stable_law()
+        marks = [-math.inf if lb is None else lb, math.inf if ub is None else ub, *(() if points is None else points)]
+        low, high, *cuts = delay.elapsed(real_array(marks, "lb, ub and each point"))[0].tolist()
+        if not low <= high:
+            raise InputError(f"expect needs lb ≤ ub, not {lb} and {ub}")
 
-        def total(weight: Callable[[float], float]) -> float:
-            result = atom * weight(0.0) if atom else 0.0
-            for start, end in itertools.pairwise(cuts):
-                part = integrate.quad(lambda x: weight(x) * self.pdf(x), start, end, **options)[0]
-                result += part
-                if abs(part) < 1e-17 * abs(result) and self.sf(end) < 1e-17:
-                    break
-            return result
+        def total(function: Callable[[float], float]) -> float:
+            return Quadrature(law, cuts, **options).expectation(function, float(delay.nearest), low, high)
 
-        return np.float64(total(function)) / (total(lambda _: 1.0) if conditional else 1)
+        chance = total(lambda _: 1.0) if conditional else 1
+        if not chance:
+            raise InputError("the range from lb to ub has probability 0 in floats, so nothing can be conditioned on it")
+        return np.float64(total(func or (lambda x: x)) / chance)
 
+    @quietly
     def entropy(self) -> float:
-        if self.cdf(0.0) > 0:
-            raise InputError("this time has an atom at 0, so it has no differential entropy")
-        return self.expect(lambda x: -max(float(self.logpdf(x)), -1e300))
+        """The differential entropy, which a delay does not change."""
+        law, delay = self._stable_law()
+        if law.start < 1:
+            raise InputError(f"this time has an atom at {delay.nearest:g}, so it has no differential entropy")
+        return np.float64(Quadrature(law).entropy())
 
 
 def frozen(twin: Any, values: Values) -> Any:
-    return _Bridge(a=0.0, name="split_merge").serving(twin, values).freeze()
+    least, greatest = twin.support(values)
+    return _Bridge(a=least, b=greatest, name="split_merge").serving(twin, values).freeze()

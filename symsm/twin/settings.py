@@ -6,14 +6,17 @@ from typing import TypeAlias
 
 import numpy as np
 import sympy
+from flint import fmpq
 from numpy.typing import ArrayLike
 
+from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.strings import brief
+from symsm.algebra.trees import substitute, symbols_in
 from symsm.derive.composer import Composer
 from symsm.derive.service import ServiceLaw
 from symsm.derive.waiting import Law, QueueLaw
 from symsm.errors import InputError
-from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value
+from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value, rounded
 from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.bounded import bounded_value
 
@@ -128,6 +131,23 @@ class Settings:
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
         return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
+
+    def exactly(self, entry: sympy.Expr) -> tuple[list[fmpq], Indices]:
+        """The distinct values of a delay or an arrival rate as fractions, and which of them each parameter set has."""
+        symbols = symbols_in(entry)
+        entry = substitute(entry, {x: self.scalars[name] for name, x in symbols.items() if name in self.scalars})
+        swept = {name: self._arrays[name] for name in symbols if name in self._arrays}
+        first, which = np.zeros(min(self.size, 1), dtype=np.intp), np.zeros(self.size, dtype=np.intp)
+        for array in swept.values():
+            ranks = np.unique(array, return_inverse=True)[1]
+            _, first, which = np.unique(which * self.size + ranks, return_index=True, return_inverse=True)
+        values = []
+        for index in first.tolist():
+            value = entry.xreplace({symbols[name]: exact(array[index], name) for name, array in swept.items()})
+            if not (value.p >= 0 if value.is_Rational else value.is_nonnegative):
+                self.given_law.at(dict(self.point(index)))  # It refuses the value, and names the entry.
+            values.append(to_fmpq(rounded(value)))
+        return values, which.reshape(self.shape)
 
     def spread(self, shape: tuple[int, ...]) -> Indices:
         """The number of the parameter set at each element of a result of this shape, flattened."""
