@@ -280,6 +280,13 @@ def test_an_integer_shape_takes_only_whole_values():
         (1 / mean).minimize(k)
 
 
+def test_values_and_sampled_points_have_the_sign_of_their_symbol():
+    with pytest.raises(InputError, match="must not be positive"):
+        formula(abs(sympy.Symbol("m", negative=True))).subs(m=3)
+    points = [find_point([], [u, x], seed) for seed in range(2)]
+    assert {point[u] > 0 for point in points} == {True, False} and all(point[x] > 0 for point in points)
+
+
 def test_a_rational_symbol_takes_no_irrational_value():
     q = sympy.Symbol("q", rational=True)
     square = formula((q**2 - 2) ** 2)

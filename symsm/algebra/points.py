@@ -44,7 +44,7 @@ def _draw(symbol: sympy.Symbol, centre: float, spread: float, rng: random.Random
         return next((n for n in nearby if admits(symbol, n)), sympy.Integer(sign * size))
     digits = 2 + max(0, round(-math.log10(spread)))
     flipped = not symbol.is_nonnegative and rng.random() < 0.1
-    negative = symbol.is_nonpositive or (centre < 0) != flipped
+    negative = symbol.is_nonpositive or (not symbol.is_nonnegative and centre < 0) != flipped
     return sympy.Rational(f"{-value if negative else value:.{digits}e}")
 
 
@@ -54,9 +54,12 @@ def find_point(
     seed: int = 0,
     start: Mapping[sympy.Symbol, sympy.Rational] | None = None,
 ) -> Point | None:
-    """A random descent on the violation, from `start` or from about 1. None if it finds no point."""
+    """Make a random descent on the violation, from `start` or from about 1. Give None if it finds no point.
+
+    With an odd seed, a symbol that may be negative starts from about −1.
+    """
     rng, start = random.Random(seed), start or {}
-    best = {x: _draw(x, float(start.get(x) or 1), 0.05 if x in start else 1, rng) for x in symbols}
+    best = {x: _draw(x, float(start.get(x) or (-1) ** seed), 0.05 if x in start else 1, rng) for x in symbols}
     worst = _violation(conditions, best)
     for _ in range(1500):
         if not worst:

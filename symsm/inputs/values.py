@@ -220,6 +220,8 @@ def bind(
     for symbol, value in bound.items():
         if symbol.is_nonnegative and value.is_negative:
             raise InputError(f"{symbol.name} must not be negative, but is {brief(values[symbol.name])}")
+        if symbol.is_nonpositive and value.is_positive:
+            raise InputError(f"{symbol.name} must not be positive, but is {brief(values[symbol.name])}")
         if complete and not value.is_number:
             raise InputError(f"{symbol.name} must be a number, not {brief(value)}")
     return bound

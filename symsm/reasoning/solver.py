@@ -181,25 +181,24 @@ class Problem:
         pairs = {each.symbol: self._values(solver.model(), each.symbol) for each in self._ranges}
         return Answer("sat", [{symbol: pair[k] for symbol, pair in pairs.items()} for k in (0, 1)])
 
-    def _cut(self, values: Range, near: sympy.Rational) -> Term:
-        """Say that a symbol is not in the gap of its discrete range that holds this number."""
+    def _split(self, values: Range, near: sympy.Rational) -> tuple[Term, Term]:
+        """Say of the gap in a discrete range round this number that the symbol is at an end of it, and not in it."""
         x, floor = self._variables[values.symbol], near.p // near.q
-        below, above = values.first_from(floor, -1), values.first_from(floor + 1, 1)
-        return self._z3.Or(
-            [x >= above] if below is None else [x <= below] if above is None else [x <= below, x >= above]
-        )
+        ends = {step: end for step in (-1, 1) if (end := values.first_from(floor + max(step, 0), step)) is not None}
+        at_an_end = self._z3.Or([x == end for end in ends.values()])
+        return at_an_end, self._z3.Or([step * (x - end) >= 0 for step, end in ends.items()])
 
     def _search(self, constraints: Sequence[Term], deadline: float) -> Answer:
-        """Branch and bound: while the real point that z3 finds lies between two integers, cut that gap out."""
+        """Branch and bound: while z3's point lies between two integers, try those two, and then cut the gap out."""
+        discrete = [each for each in self._ranges if each.is_discrete]
         for _ in range(_MOST_CUTS):
             answer = self._solve(constraints, deadline)
-            if answer.status != "sat":
+            if answer.status != "sat" or all(answer.points[1][each.symbol] in each for each in discrete):
                 break
-            near, exactly = answer.points
-            outside = [each for each in self._ranges if each.is_discrete and exactly[each.symbol] not in each]
-            if not outside:
-                break
-            self._cuts += [self._cut(each, near[each.symbol]) for each in outside]
+            ends, cuts = zip(*(self._split(each, answer.points[0][each.symbol]) for each in discrete), strict=True)
+            if (rounded := self._solve([*constraints, *ends], deadline)).status == "sat":
+                return rounded
+            self._cuts += cuts
         return answer
 
     def search(self, constraints: Sequence[Term], deadline: float) -> Answer:
