@@ -8,7 +8,7 @@ from functools import cache
 import mpmath
 import pytest
 import sympy
-from examples import baseline
+from examples import R, baseline
 from sympy.parsing.mathematica import parse_mathematica
 
 from symsm import InputError, SplitMerge, evaluate
@@ -72,6 +72,7 @@ def test_scipy(name, module):
     assert sympy.lambdify(a, results()[name], module)(2) == truth(name)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("octave-cli") is None, reason="Octave is not installed")
 def test_octave(tmp_path):
     lines = [f"printf('%.17g\\n', {sympy.octave_code(results()[name])});" for name in IN_FLOATS]
@@ -108,3 +109,49 @@ def test_what_has_no_trustworthy_code_is_refused():
             sympy.lambdify(a, expression, module)
     with pytest.raises(InputError, match="no Octave code"):
         sympy.octave_code(results()["roots"])
+
+
+@pytest.mark.parametrize("name", ["beta", "gamma", "betainc", "exp", "sum", "range", "gammainc", "scipy", "mpmath"])
+def test_a_symbol_hides_no_function(name):
+    x = sympy.Symbol(name, positive=True)
+    M = SplitMerge((2.5, 0.3), (x, 3), [[1, 0.2], [0.3, 1]]).completion_time
+    counted = SplitMerge(("k", 2), (x, 3), [[1, 0.2], [0.3, 1]]).completion_time.mean()
+    for expression in (M.mean(), M.laplace(1), counted.subs(sympy.Symbol("k", positive=True), 2.5)):
+        for module in ("scipy", "mpmath"):
+            found = sympy.lambdify(x, expression, module)(2)
+            assert float(found) == pytest.approx(float(evaluate(expression, **{name: 2})), rel=1e-10)
+
+
+@pytest.mark.parametrize("module", ["scipy", "mpmath"])
+def test_a_count_may_be_a_float(module):
+    n = sympy.Symbol("n", positive=True)
+    mean = sympy.lambdify(n, SplitMerge.homogeneous(n, [1], [1]).completion_time.mean(), module)
+    assert float(mean(5.0)) == pytest.approx(137 / 60, rel=1e-14)
+    assert float(sympy.lambdify(a, results()["sums"], module)(2.0)) == truth("sums")
+    with pytest.raises(TypeError):
+        mean(5.5)
+
+
+@pytest.mark.slow_after_the_first
+@pytest.mark.parametrize(
+    ("model", "time"),
+    [
+        (SplitMerge([a], [3], [[1]]), 66),
+        (SplitMerge([200.5], [a / 64], [[1]]), 66),
+        (SplitMerge([a, 2], [3, 3], [[1, 0.2], [0.01, 1]]), 66),
+        (SplitMerge([200.5, 190.5], [3, a / 64], [[1, 0.2], [0.3, 1]]), 85),
+        (SplitMerge.homogeneous(3, [a], [3]), 70),
+    ],
+)
+def test_large_shapes_do_not_overflow(model, time):
+    M = model.completion_time
+    # With two numeric shapes, the mean holds a power of a number that SymPy has multiplied out.
+    for expression in (M.cdf(time), M.pdf(time), *([] if model.shapes[1:] == (R(381, 2),) else [M.mean()])):
+        exactly = float(evaluate(expression, a=200))
+        assert sympy.lambdify(a, expression, "scipy")(200.0) == pytest.approx(exactly, rel=1e-10)
+
+
+def test_code_does_not_rest_on_mpmaths_order_of_coefficients(monkeypatch):
+    for name in ("polyroots", "polyval"):
+        monkeypatch.setattr(mpmath, name, None)
+    assert float(sympy.lambdify(a, results()["roots"], "mpmath")(2)) == truth("roots")

@@ -1,13 +1,16 @@
 """Real and symbolic shapes. The known values come from mpmath quadrature."""
 
+import math
+
 import mpmath
 import numpy as np
 import pytest
+import scipy.stats
 import sympy
 from examples import LOADINGS, RATES, R, agree, skewed
 
 import symsm
-from symsm import InputError, SplitMerge, evaluate, identical
+from symsm import InputError, PrecisionError, SplitMerge, evaluate, identical, limits
 
 GENERAL = SplitMerge(("alpha1", "alpha2"))
 POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
@@ -57,6 +60,7 @@ def test_symbolic_shapes_are_symbols_like_any_other(cli):
         evaluate(GENERAL.completion_time.formula("cdf"), alpha1=2.5, alpha2=1, t=1, **POINT)
 
 
+@pytest.mark.slow
 def test_verify_covers_a_grid_of_shapes():
     report = symsm.verify(SplitMerge(("k", "m"), (2, 3), [[1, 0.1], [0.1, 1]]).queue(), 12)
     assert report.ok and "grid" in report.conclusion
@@ -75,6 +79,7 @@ def test_twins_in_both_tails(shapes):
         assert (twin.cdf(low), twin.sf(high)) == pytest.approx((level, level), rel=1e-9)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shapes", [(0.01, 0.5), (0.3, 2.5), (40.5, 0.7)])
 def test_a_long_array_agrees_with_certified_values(shapes):
     M = skewed(*shapes).completion_time
@@ -98,3 +103,28 @@ def test_case_files_and_plots(cli, tmp_path):
     assert symsm.table([case], ["mean"], digits=10).rows[0]["mean"] == "1.393021830"
     flags = "--shapes 2.5 1.3 --rates 2.2 1.8 --loadings 0.95,0.2 0.4,0.9 --arrival-rate 0.2"
     assert cli(f"plot {flags} --output", tmp_path / "a.pdf") == (0, "", "")
+
+
+def test_the_long_fractions_of_a_fitted_model():
+    shape, scale = 21866424129 / 3717340900, 37173409 / 36968250
+    M = SplitMerge(["21866424129/3717340900"], [1], [["37173409/36968250"]]).completion_time
+    for density in (M.pdf(), M.formula("pdf"), str(M.formula("pdf"))):
+        assert float(evaluate(density, t=2)) == pytest.approx(scipy.stats.gamma.pdf(2, shape, scale=scale), rel=1e-13)
+    fitted = SplitMerge.from_moments([5.91472, 3.01877], ["2.4388**2", "1.2345**2"], 0.4321)
+    marginal = scipy.stats.gamma((5.91472 / 2.4388) ** 2, scale=2.4388**2 / 5.91472)
+    assert float(evaluate(fitted.subtask_times[0].formula("pdf"), t=6)) == pytest.approx(marginal.pdf(6), rel=1e-12)
+    M = fitted.completion_time
+    assert float(M.formula("laplace", 1)) == pytest.approx(M.lambdify().to_scipy().expect(lambda x: math.exp(-x)))
+
+
+def test_an_exact_zero_is_not_sought_by_quadrature():
+    assert list(SplitMerge([1.5] * 3, [1] * 3, [[1, 1, 1], [2, 3, 4]]).lambdify().deciding_probabilities()) == [0, 1]
+    queue = SplitMerge.homogeneous("n", [2, 1], [1, 2]).queue(load=0.4)
+    assert evaluate(queue.independence_gap(), n=1) == 0 == queue.lambdify().independence_gap(n=1)
+
+
+def test_a_zero_that_cannot_be_proved_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "BITS_TO_LEAVE_ZERO", 128)
+    mean = SplitMerge.homogeneous("n", [1.5], [1]).completion_time.formula("mean")
+    with pytest.raises(PrecisionError, match="cannot tell this value from 0"):
+        evaluate(mean - 1.5, n=1)

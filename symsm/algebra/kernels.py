@@ -12,6 +12,8 @@ from symsm.algebra.held import gamma
 from symsm.algebra.languages import Coded, Language, product_in_logarithms
 from symsm.algebra.trees import power
 
+_LOW_ORDER = 4
+
 
 class Special(Coded, sympy.Function):
     def standard(self, evaluate: bool = False) -> sympy.Expr:
@@ -40,7 +42,10 @@ class PoissonTerm(Special):
 
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         order, x = self.args
-        return power(x, order) * sympy.exp(-x) / gamma(order + 1)
+        if evaluate or not order.is_number or abs(order) <= _LOW_ORDER:
+            return power(x, order) * sympy.exp(-x) / gamma(order + 1)
+        # SymPy would turn (3t)^200 into an integer of 96 digits.
+        return sympy.Mul(sympy.Pow(x, order, evaluate=False), sympy.exp(-x), 1 / gamma(order + 1), evaluate=False)
 
     def code(self, language: Language) -> str:
         if language.name in ("mpmath", "Mathematica"):

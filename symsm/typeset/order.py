@@ -1,7 +1,7 @@
 """The order in which a person writes the terms of a sum and the factors of a product."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import OverRoots
+from symsm.algebra.exponents import unwrapped
+from symsm.algebra.kernels import PoissonTerm
 from symsm.algebra.letters import GREEK, stem
 from symsm.algebra.trees import effort
 
@@ -46,8 +48,19 @@ class Product(NamedTuple):
         return self.bottom != 1 or bool(self.below)
 
 
+def _factors(term: Expr) -> Iterator[Expr]:
+    """Yield the factors of a product, with those of a Poisson term among them."""
+    for factor in sympy.Mul.make_args(term):
+        yield from sympy.Mul.make_args(factor.standard()) if isinstance(factor, PoissonTerm) else [factor]
+
+
+def _as_power(factor: Expr) -> tuple[Expr, Expr]:
+    base, exponent = factor.as_base_exp()
+    return base, unwrapped(exponent)
+
+
 def _powers(term: Expr) -> list[tuple[Expr, Expr]]:
-    return [factor.as_base_exp() for factor in sympy.Mul.make_args(term) if not factor.is_Number]
+    return [_as_power(factor) for factor in _factors(term) if not factor.is_Number]
 
 
 def _is_negative(exponent: Expr) -> bool:
@@ -89,8 +102,8 @@ class Order:
 
     def product(self, term: Expr) -> Product:
         number, factors = sympy.S.One, []
-        for factor in sympy.Mul.make_args(term):
-            base, exponent = (factor, sympy.S.One) if factor.is_Rational or factor is sympy.I else factor.as_base_exp()
+        for factor in _factors(term):
+            base, exponent = (factor, sympy.S.One) if factor.is_Rational or factor is sympy.I else _as_power(factor)
             if factor.is_Rational:
                 number *= factor
                 continue

@@ -9,7 +9,7 @@ from sympy import Expr
 from symsm import limits
 from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.held import RisingFactorial, gamma
-from symsm.algebra.kernels import GammaCdf, GammaTail
+from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind, Tail
@@ -24,6 +24,7 @@ from symsm.errors import OutOfReach, TooManyPhases
 
 # No product of more factors than this is shorter written out.
 _LOW_ORDER = 4
+_SMALL_SHAPE = 20
 
 
 def _shared_equally(servers: Sequence[int]) -> dict[int, list[Expr]]:
@@ -137,6 +138,14 @@ class Gamma(Part):
 
 
 def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
+    """Return a gamma density. Unless the shape is small it is a Poisson term, whose code cannot overflow."""
+    if sympy.S(shape).is_number and shape <= _SMALL_SHAPE:
+        return gamma_density_in_powers(shape, rate, x)
+    return rate * PoissonTerm(shape - 1, rate * x)
+
+
+def gamma_density_in_powers(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
+    """Return λ^α x^(α − 1) e^(−λx) / Γ(α)."""
     return power(rate, shape) * power(x, shape - 1) * sympy.exp(-rate * x) / gamma(shape)
 
 

@@ -22,7 +22,7 @@ from symsm.algebra.trees import power
 from symsm.derive.block import Block
 from symsm.derive.drafting import FUNCTION_LETTERS, Draft
 from symsm.derive.laws.added import Added
-from symsm.derive.laws.gamma import Gamma, gamma_density
+from symsm.derive.laws.gamma import Gamma, gamma_density_in_powers
 from symsm.derive.laws.part import Context, Part
 from symsm.derive.laws.phases import gamma_weighted, moments_of_sum
 from symsm.derive.laws.terms import Delayed, Terms
@@ -85,7 +85,7 @@ class Sum(Added):
     def _density(self, draft: Draft, t: Expr) -> Expr:
         """Of the addends. With two, z is the share of t that the quicker takes."""
         if draft.are_equal(self.addends[0].scale, self.addends[-1].scale):
-            return gamma_density(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
+            return gamma_density_in_powers(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
         are_comparable = all(addend.scale.is_number for addend in self.addends)
         quick, slow = sorted(self.addends, key=lambda addend: addend.scale) if are_comparable else self.addends
         z = draft.letters.variable("z")
