@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from functools import cmp_to_key
 
 import sympy
-from sympy.core.function import AppliedUndef
+from sympy.core.function import Application, AppliedUndef
 
 from symsm.algebra.trees import bound_in, fold, nodes
 
@@ -72,7 +72,7 @@ def _with_parts(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
     if node.is_Add or node.is_Mul:
         start = int(parts[0].is_Number)
         return node.func(*parts[:start], *sorted(parts[start:], key=_IN_ORDER), evaluate=False)
-    would_evaluate = node.is_Pow or (node.is_Function is True and not isinstance(node, sympy.betainc_regularized))
+    would_evaluate = isinstance(node, sympy.Pow | Application) and not isinstance(node, sympy.betainc_regularized)
     return node.func(*parts, evaluate=False) if would_evaluate else node.func(*parts)
 
 
