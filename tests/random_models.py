@@ -1,0 +1,148 @@
+"""Seeded random models that nest structures, and the comparison of their results with an independent reference.
+
+    python tests/random_models.py 0 3000
+
+runs the models with those seeds, and prints each fault that it finds.
+"""
+
+import math
+import random
+import sys
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import Integral, Rational
+
+import symsm
+from symsm import SplitMerge, evaluate
+from symsm.checks.description import Description
+from symsm.checks.references import reference_for
+from symsm.errors import LimitError, OutOfReach
+from symsm.inputs.values import formula_value
+
+DIGITS, TOLERANCE = 12, 1e-10
+LOADINGS = [1, 1, 2, Rational(1, 2), Rational(3, 2)]
+RATES = [1, 1, 2, Rational(1, 2), Rational(3, 2)]
+# Letters that symsm's own sums, integrals and functions use, so that a capture would show.
+LETTERS = ["k", "j", "l", "u", "v", "z", "m", "n", "r", "x"]
+MOST_FACTORS = 6
+
+
+def servers(rng, depth):
+    """A list of servers. Each maps its factors, which are any distinct objects, to its loadings."""
+    kind = rng.choice(["one", "two factors", "two servers"] if depth == 0 else ["groups", "groups", "common", "shared"])
+    if kind == "one":
+        return [{object(): rng.choice(LOADINGS) for _ in range(rng.choice([1, 1, 1, 2]))}]
+    if kind in ("two factors", "two servers"):
+        factors = [object() for _ in range(2 if kind == "two factors" else 3)]
+        count = rng.choice([2, 2, 3]) if kind == "two factors" else 2
+        return [{factor: rng.choice([0, *LOADINGS]) for factor in factors} for _ in range(count)]
+    if kind == "groups":
+        return [row for _ in range(rng.choice([2, 2, 3])) for row in servers(rng, rng.randrange(depth))]
+    factor, loading = object(), rng.choice(LOADINGS)
+    rows = servers(rng, depth - 1)
+    return [row | {factor: loading if kind == "common" else rng.choice(LOADINGS)} for row in rows]
+
+
+@dataclass
+class Trial:
+    """`point` gives the model's symbol, if it has one, a value."""
+
+    model: SplitMerge
+    point: dict
+    load: Rational
+    is_loaded: bool
+
+    @classmethod
+    def seeded(cls, seed):
+        rng = random.Random(seed)
+        while True:
+            rows = servers(rng, rng.choice([0, 1, 1, 2, 2, 2, 3, 3]))
+            factors = list(dict.fromkeys(factor for row in rows for factor in row if row[factor]))
+            if 0 < len(factors) <= MOST_FACTORS and len(rows) <= 4 and all(any(row.values()) for row in rows):
+                break
+        shapes = [rng.choice([1, 1, 2, 2, 3] if len(factors) < 5 else [1, 1, 2]) for _ in factors]
+        rates, point = [rng.choice(RATES) for _ in factors], {}
+        if len(factors) <= 3 and rng.random() < 0.08:
+            shapes[rng.randrange(len(shapes))] = rng.choice([Rational(3, 2), Rational(21866424129, 9717340900)])
+        elif len(factors) <= 4 and rng.random() < 0.15:
+            # No sum of the other rates meets this value, so the formulas have no pole there.
+            rates[rng.randrange(len(rates))] = letter = rng.choice(LETTERS)
+            point = {letter: Rational(137, 101)}
+        model = SplitMerge(
+            shapes,
+            rates,
+            [[row.get(factor, 0) for factor in factors] for row in rows],
+            wait_for=rng.choice([len(rows), rng.randint(1, len(rows))]),
+            delay=rng.choice([0, 0, 0, Rational(1, 4)]),
+        )
+        return cls(model, point, rng.choice([Rational(1, 2), Rational(3, 10)]), rng.random() < 0.5)
+
+    def results(self):
+        """Each is (the owner, the name of a member, its arguments, the value of t, a function for the true value)."""
+        numeric = self.model.subs(**self.point)
+        draws = numeric.completion_time.lambdify().rvs(200, 0)
+        x, rate = (Rational(f"{value:.3g}") for value in (np.median(draws), self.load / draws.mean()))
+        reference = reference_for(Description.of(numeric, DIGITS), DIGITS, float(x))
+        queue = self.model.queue(load=self.load) if self.is_loaded else self.model.queue(rate)
+        M, at = self.model.completion_time, reference.mp.mpf(x.p) / x.q
+        mean = reference.tilted(1, 0)
+        nu = float(self.load) / mean if self.is_loaded else reference.mp.mpf(rate.p) / rate.q
+        yield M, "mean", (), {}, lambda: mean
+        yield M, "cdf", (), {"t": x}, lambda: reference.cdf(at)
+        yield M, "pdf", (), {"t": x}, lambda: reference.pdf(at)
+        yield M, "laplace", (1,), {}, lambda: reference.tilted(0, 1)
+        yield queue.waiting_time, "mean", (), {}, lambda: nu * reference.tilted(2, 0) / (2 * (1 - nu * mean))
+        yield queue.jobs, "pmf", (1,), {}, lambda: (1 - nu * mean) * (1 / reference.tilted(0, nu) - 1)
+
+
+def forms(owner, name, arguments, reads_text):
+    """Each is (its name, the result in that form, its symbols)."""
+    formula, expression = owner.formula(name, *arguments), getattr(owner, name)(*arguments)
+    yield "Formula", formula, formula.symbols
+    yield "expression", expression, expression.free_symbols
+    if reads_text and not expression.has(Integral):
+        yield "text", (read := formula_value(str(formula), "the text")), read.free_symbols
+
+
+def faults(seed, counts=None):
+    """What is wrong with the results of one model. `counts` collects how many were compared, and how many refused."""
+    trial, counts, found = Trial.seeded(seed), Counter() if counts is None else counts, []
+    try:
+        results = list(trial.results())
+    except LimitError:
+        counts["models without a reference"] += 1
+        return found
+    for number, (owner, name, arguments, at, truth) in enumerate(results):
+        what = f"seed {seed}: {owner!r}.{name}{arguments}"
+        try:
+            for form, result, symbols in forms(owner, name, arguments, reads_text=number == seed % len(results)):
+                given = {str(symbol): (trial.point | at)[str(symbol)] for symbol in symbols}
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "this expression is the value of several|symsm keeps the")
+                    value = float(evaluate(result, DIGITS, **given))
+                counts["values compared"] += 1
+                if not math.isclose(value, truth(), rel_tol=TOLERANCE):
+                    found.append(f"{what} as {form} is {value}, where the truth is {float(truth())}")
+        except LimitError:
+            counts["refused past the limit on work"] += 1
+        except OutOfReach as error:
+            counts["refused at shapes that are not integers"] += 1
+            if all(isinstance(shape, int) for shape in trial.model.shapes):
+                found.append(f"{what} is refused: {error}")
+        except Exception as error:
+            found.append(f"{what} raises {error!r}")
+    return found
+
+
+if __name__ == "__main__":
+    totals = Counter()
+    for seed in range(*map(int, sys.argv[1:])):
+        for fault in faults(seed, totals):
+            totals["faults"] += 1
+            print(fault, flush=True)
+        totals["models"] += 1
+    print(f"symsm {symsm.__version__}: {dict(totals)}")
+    sys.exit(bool(totals["faults"]))
