@@ -109,6 +109,8 @@ class Result:
     applies: Callable = lambda _: True
     # The size against which an error counts, if that is not the value itself.
     scale: float = 0
+    # From a simulation and a time, the observations whose mean is the result.
+    simulated: Callable | None = None
 
 
 def model(queue):
@@ -143,17 +145,25 @@ def itself(queue):
     return queue
 
 
+def service_times(run, _):
+    return run.sojourn_times - run.waiting_times
+
+
+def are_served_by(run, time):
+    return service_times(run, time) <= time
+
+
 def has_distribution(truth):
     return not isinstance(truth.case.reference, TwoServers)
 
 
 RESULTS = {
-    "M.mean": Result(M, ("mean",), lambda x: x.case.moment(1), "mean", True),
+    "M.mean": Result(M, ("mean",), lambda x: x.case.moment(1), "mean", True, simulated=service_times),
     "M.second": Result(M, ("moment", 2), lambda x: x.case.moment(2), "second_moment", True),
     "M.third": Result(M, ("moment", 3), lambda x: x.case.moment(3)),
     "M.var": Result(M, ("var",), Truth.variance, "variance", True),
     "M.std": Result(M, ("std",), lambda x: x.case.mp.sqrt(x.variance())),
-    "M.cdf": Result(M, ("cdf", t), lambda x: x.case.reference.cdf(x.t), "cdf", True),
+    "M.cdf": Result(M, ("cdf", t), lambda x: x.case.reference.cdf(x.t), "cdf", True, simulated=are_served_by),
     "M.sf": Result(M, ("sf", t), lambda x: 1 - x.case.reference.cdf(x.t), "sf", True),
     "M.pdf": Result(M, ("pdf", t), lambda x: x.case.reference.pdf(x.t), "pdf", True),
     "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_twin=False),
@@ -178,10 +188,14 @@ RESULTS = {
     "ind.cdf": Result(ind, ("cdf", t), lambda x: x.case.benchmark.cdf(x.t)),
     "load": Result(itself, ("utilization",), lambda x: x.nu * x.case.moment(1), "utilization", True),
     "gap": Result(itself, ("independence_gap",), Truth.gap, "independence_gap", scale=1),
-    "W.mean": Result(W, ("mean",), lambda x: x.queue_moment(1), "wait", True),
+    "W.mean": Result(
+        W, ("mean",), lambda x: x.queue_moment(1), "wait", True, simulated=lambda run, _: run.waiting_times
+    ),
     "W.laplace": Result(W, ("laplace", s), Truth.wait_transform, has_twin=False),
     "W.cdf": Result(W, ("cdf", t), lambda x: 1 - x.inverted["W"][0]),
-    "T.mean": Result(T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True),
+    "T.mean": Result(
+        T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True, simulated=lambda run, _: run.sojourn_times
+    ),
     "T.second": Result(T, ("moment", 2), lambda x: x.queue_moment(2, True)),
     "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1]),
     "T.isf": Result(

@@ -1,5 +1,6 @@
-"""Every result of every model, through every exit: it meets one independent reference, or is refused as listed."""
+"""Every result of every model, in every output form: it meets an independent reference, or is refused as listed."""
 
+import dataclasses
 import io
 import json
 import pickle
@@ -12,8 +13,8 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
-from contract_models import ROWS, SYMBOLIC_EXITS
-from contract_results import DIGITS, RESULTS, Truth
+from contract_models import QUICK, ROWS
+from contract_results import DIGITS, RESULTS, Truth, has_distribution
 
 import symsm
 from symsm import SplitMerge, SymsmError, evaluate
@@ -29,10 +30,8 @@ from symsm.results import Subject
 
 STEP = sympy.Rational(1, 10**5)
 # Plain floats cancel in a closed form, and the difference quotient is of second order.
-TOLERANCES = {"code": 1e-8, "diff": 1e-7}
-# These follow from the kind of model, so no row lists them.
-WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational"}
-OF_CODE = {r".*/code": "integral inside another|convolution or an inversion|sum over roots cancels"}
+TOLERANCES = {"code": 1e-8, "diff": 1e-7, "simulate": 0.08}
+SIMULATED_JOBS = 60_000
 
 
 class Trial:
@@ -45,6 +44,10 @@ class Trial:
         self.queue = self.queue_of(row.model, 1)
         self.values = self.point | self.truth.at
         self.twin = cache(lambda owner: owner.lambdify())
+        self.frozen = cache(lambda owner: self.twin(owner).to_scipy(**self.point))
+        # Several output forms give back an equal Formula, whose integrals need not be certified again.
+        self.at_point = cache(self._at_point)
+        self.unmet_refusals = set(row.refusals)
 
     def queue_of(self, model, unit):
         if not self.row.is_loaded:
@@ -65,16 +68,22 @@ class Trial:
             SplitMerge(model.shapes, rates, model.loadings, wait_for=model.wait_for, delay=model.delay / unit), unit
         )
 
-    def at_point(self, value):
+    @cached_property
+    def simulation(self):
+        return symsm.simulate(self.queue.subs(**self.point), SIMULATED_JOBS, rng=0)
+
+    def _at_point(self, value):
         symbols = value.symbols if isinstance(value, symsm.Formula) else symbols_in(value)
         return evaluate(value, DIGITS, **{name: self.values[name] for name in symbols})
 
-    def refusals(self):
-        return [*self.row.refusals.items(), *OF_CODE.items(), *(WITH_SYMBOLS.items() if self.point else ())]
+    def is_listed(self, key, error):
+        listed = {x for x, words in self.row.refusals.items() if re.fullmatch(x, key) and re.search(words, str(error))}
+        self.unmet_refusals -= listed
+        return bool(listed)
 
 
 class Exits:
-    """Each exit yields the numbers that it gives for one result; none if it does not carry that result."""
+    """Each output form yields the numbers that it gives for one result."""
 
     def __init__(self, trial, result):
         self.trial, self.result = trial, result
@@ -84,7 +93,25 @@ class Exits:
         self.arguments = [last if argument == -1 else argument for argument in arguments]
         self.names = EXITS
         if result.level:
-            self.arguments, self.names = [float(result.level(trial.truth))], ("quantile", "percentile", "twin", "sweep")
+            self.arguments = [float(result.level(trial.truth))]
+            self.names = ("quantile", "percentile", "twin", "sweep", "to_scipy")
+
+    @property
+    def silent(self):
+        """The forms that the tables of results and models list as giving no number for this result."""
+        result, row = self.result, self.trial.row
+        carried = {
+            ("twin", "sweep"): result.has_twin,
+            ("to_scipy",): result.has_twin and isinstance(self.owner, symsm.Distribution),
+            ("table", "json"): result.column,
+            ("latex",): result.is_proofread,
+            ("simulate",): result.simulated and (self.name != "cdf" or has_distribution(self.trial.truth)),
+            ("diff",): row.along,
+            ("solve", "prove"): row.is_a_fraction and result.column in ("mean", "wait"),
+            # At other shapes it would only repeat a slow search.
+            ("percentile",): self.trial.truth.case.numeric.parameters.is_rational,
+        }
+        return {name for names, is_carried in carried.items() if not is_carried for name in names}
 
     def first_server(self, value):
         return value[0] if self.name == "deciding_probabilities" else value
@@ -111,8 +138,8 @@ class Exits:
         yield getattr(self.result.owner(numeric), self.name)(*self.arguments)
 
     def percentile(self):
-        """The same quantile by its name in a table. At other shapes it would only repeat a slow search."""
-        if self.trial.truth.case.numeric.parameters.is_rational:
+        """The same quantile by its name in a table."""
+        if "percentile" not in self.silent:
             level = Decimal(repr(self.arguments[0]))
             column = f"{self.result.percentile}_p{100 * (1 - level if self.name == 'isf' else level):f}"
             vary = {name: [value] for name, value in self.trial.point.items()}
@@ -122,9 +149,7 @@ class Exits:
         yield self.trial.at_point(self.written)
 
     def floats(self, twin, values):
-        arguments = [
-            float(self.trial.values.get(str(x), x)) if isinstance(x, sympy.Symbol) else x for x in self.arguments
-        ]
+        arguments = [float(self.trial.values[x.name]) if isinstance(x, sympy.Symbol) else x for x in self.arguments]
         return np.ravel(self.first_server(getattr(twin, self.name)(*arguments, **values)))
 
     def twin(self):
@@ -134,6 +159,14 @@ class Exits:
     def sweep(self):
         if self.result.has_twin:
             yield from self.floats(self.trial.twin(self.result.owner(self.trial.in_any_unit)), {"unit": np.ones(2)})
+
+    def to_scipy(self):
+        if self.result.has_twin and hasattr(self.trial.twin(self.owner), "to_scipy"):
+            yield from self.floats(self.trial.frozen(self.owner), {})
+
+    def simulate(self):
+        if "simulate" not in self.silent:
+            yield self.result.simulated(self.trial.simulation, float(self.trial.truth.t)).mean()
 
     def table(self):
         if column := self.result.column:
@@ -184,8 +217,8 @@ class Exits:
             yield sympy.lambdify(list(symbols.values()), self.expression, module)(*values)
 
     def diff(self):
-        if self.trial.row.along in self.written.symbols:
-            yield self.trial.at_point(self.written.diff(self.trial.row.along))
+        if along := self.trial.row.along:
+            yield self.trial.at_point(self.written.diff(along)) if along in self.written.symbols else 0
 
     def values_in(self, formula, but=None):
         return {name: self.trial.values[name] for name in formula.symbols if name != but}
@@ -232,7 +265,7 @@ def is_the_same(first, second, values):
 
 
 EXITS = ("member", "formula", "twin", "sweep", "table", "text", "latex", "json", "pickle", "code", "diff")
-EXITS += ("arithmetic", "solve", "prove")
+EXITS += ("arithmetic", "solve", "prove", "to_scipy", "simulate")
 
 
 def fault_in(exits, key, exit_name):
@@ -241,12 +274,13 @@ def fault_in(exits, key, exit_name):
     try:
         found = list(getattr(exits, exit_name)())
     except SymsmError as error:
-        is_listed = any(re.fullmatch(place, key) and re.search(words, str(error)) for place, words in trial.refusals())
-        return None if is_listed else f"an unlisted refusal: {error}"
+        return None if trial.is_listed(key, error) else f"an unlisted refusal: {error}"
     except Exception as error:
         return f"a crash: {error!r}"
+    if exit_name in exits.silent:
+        return "a value, though it is listed as giving none" if found else None
     if not found:
-        return None
+        return "no value, though it is not listed as giving none"
     true = result.truth(trial.truth)
     size = max(abs(true), result.scale)
     if exit_name == "diff":
@@ -263,21 +297,29 @@ def faults(row, results=RESULTS):
         for name in (name for name in results if RESULTS[name].applies(trial.truth)):
             exits = Exits(trial, RESULTS[name])
             found |= {(key := f"{name}/{exit_name}"): fault_in(exits, key, exit_name) for exit_name in exits.names}
+    found |= dict.fromkeys(trial.unmet_refusals, "a listed refusal that did not occur")
     return {key: fault for key, fault in found.items() if fault}
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in ROWS])
 def test_every_result_through_every_exit(name):
     found = faults(ROWS[name])
     assert not found, "\n".join(f"{key}: {fault[:200]}" for key, fault in found.items())
 
 
 def test_every_exit_shows_a_wrong_result(monkeypatch):
-    """The reference is that of a model whose one rate is a thousandth higher."""
+    """The reference is that of a model whose one rate is a fifth higher."""
     build = Description.of
 
     def faster(model, digits):
-        return build(SplitMerge(model.shapes, [model.rates[0] * 1001 / 1000], model.loadings), digits)
+        return build(SplitMerge(model.shapes, [model.rates[0] * 6 / 5], model.loadings), digits)
 
     monkeypatch.setattr(Description, "of", faster)
     assert set(faults(ROWS["one stage"], ["M.mean"])) == {f"M.mean/{name}" for name in EXITS}
+
+
+def test_the_lists_of_refusals_and_of_silent_forms_are_held_to():
+    row = dataclasses.replace(ROWS["one stage"], refusals={"M.mean/table": "too hard"}, is_a_fraction=False)
+    assert set(faults(row, ["M.mean"])) == {"M.mean/table", "M.mean/solve", "M.mean/prove"}
+    row = dataclasses.replace(ROWS["two factors"], refusals={}, is_a_fraction=True)
+    assert set(faults(row, ["M.mean"])) == {"M.mean/solve", "M.mean/prove"}
