@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -18,11 +19,29 @@ def pytest_make_parametrize_id(val, argname):
     return ascii(val[:40])[1:-1] if isinstance(val, str) else None
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_after_the_first"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.slow)
+            seen.add(item.function)
+
+
 @pytest.fixture(autouse=True)
 def no_remembered_results(monkeypatch):
     """An expression that two results share loses its conditions, so one test's results must not meet another's."""
     monkeypatch.setattr(origins, "_recent", {})
     monkeypatch.setattr(origins, "_dropped", {})
+
+
+@pytest.fixture
+def ctrl_c():
+    """A test run in the background inherits an ignored SIGINT, which would hide an interruption."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -127,7 +127,8 @@ def test_a_closed_pipe_is_quiet():
     assert (run.returncode, run.stderr) == (141, b"")
 
 
-def test_progress_on_a_terminal_then_ctrl_c():
+@pytest.mark.slow
+def test_progress_on_a_terminal_then_ctrl_c(ctrl_c):
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
     line = [*COMMAND, "verify", *BASELINE_FLAGS.split(), "--arrival-rate", "0.45", "--digits", "300"]
@@ -144,6 +145,7 @@ def test_progress_on_a_terminal_then_ctrl_c():
     assert run.returncode == 130 and b"Traceback" not in shown
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(("name", "start"), [("a.pdf", b"%PDF"), ("a.svg", b"<?xml"), ("a.PNG", b"\x89PNG")])
 def test_plot_files(cli, tmp_path, name, start):
     assert cli(f"plot {BASELINE_FLAGS} --arrival-rate 0.45 --output", tmp_path / name)[0] == 0

@@ -179,6 +179,7 @@ def test_identical_decides_exactly():
         identical(sympy.sin(a) ** 2 + sympy.cos(a) ** 2, 1)
 
 
+@pytest.mark.slow
 def test_the_stated_sizes_work():
     large = skewed(1000, 1000)
     assert (large.completion_time.mean(), large.completion_time.moment(2)) == lemma1(large)

@@ -75,6 +75,7 @@ def test_the_floats_meet_the_exact_law_at_whole_shapes(place):
     assert [law.moment(2), law.quantile(0.01)] == pytest.approx([exact.moment(2), exact.isf(0.01)], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_verify_checks_the_floats_by_its_own_route(monkeypatch):
     report = verify(FOUR_FACTORS.queue(0.2), 12)
     assert report.ok and "passed: the integrals, by numeric quadrature" in report.text(), report.text()

@@ -38,6 +38,7 @@ def raced(model):
     return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), cones.expression("cdf", t)]
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("first", [1, 2, 3, 4, 6, 7, 20, 40])
 def test_short_at_every_shape(first):
     for second in (1, 2, 3, 5, 6, 7, 40):
@@ -95,6 +96,7 @@ def test_a_reduced_fraction_is_printed_where_it_is_shorter():
     assert evaluate(mean, a=0.5) == 1.2734375
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("model", [SplitMerge((3, 2)), SplitMerge((9, 9)), three_servers(2, 2), skewed(30, 20)])
 def test_a_letter_has_one_meaning_in_a_model(model):
     M, queue, meanings = model.completion_time, model.queue(), {}
@@ -105,6 +107,7 @@ def test_a_letter_has_one_meaning_in_a_model(model):
             assert meanings.setdefault(key.name, body) == body, key
 
 
+@pytest.mark.slow
 @given(models(servers=3, factors=2), st.booleans(), st.sampled_from(["article", "twocolumn", "slide"]))
 def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, layout):
     if has_symbols and len(model.shapes) <= 2:
@@ -263,6 +266,7 @@ def test_lemma_1_is_guarded():
         evaluate(mean, a=0.25)
 
 
+@pytest.mark.slow
 def test_an_interrupted_derivation_loses_no_condition():
     expected, calls = three_servers(2, 1).completion_time.conditions, []
     with progress.listening(calls.append):
@@ -301,6 +305,7 @@ def test_threads_that_share_a_model_agree():
     assert results == [work(three_servers(2, 2))] * 4
 
 
+@pytest.mark.slow
 def test_sympy_is_left_as_it_was():
     script = """import sympy, symsm
 r = sympy.Symbol("r", positive=True)

@@ -42,6 +42,7 @@ def test_who_decides():
     assert float(evaluate(sum(skewed(2.5, 1.3).deciding_probabilities()))) == 1
 
 
+@pytest.mark.slow
 @given(models())
 def test_deciding_probabilities_against_sampling(model):
     chances, rng = model.deciding_probabilities(), np.random.default_rng(0)

@@ -134,6 +134,7 @@ def fragments(layout):
     return "\n\n".join([*parts, latex(SplitMerge((3, 3)).completion_time.mean(), wide, layout=layout)])
 
 
+@pytest.mark.slow
 @needs_tex
 def test_no_overfull_box_in_any_class(tmp_path):
     for kind, (_, layout) in CLASSES.items():
@@ -141,6 +142,7 @@ def test_no_overfull_box_in_any_class(tmp_path):
             assert compiled(tmp_path, fragments(layout), kind=kind) > 1, kind
 
 
+@pytest.mark.slow
 @needs_tex
 def test_a_single_result_fits_one_slide(tmp_path):
     models = [*map(SplitMerge, [(1, 1), (2, 2), (3, 2), (20, 20), ("alpha1", "alpha2")]), baseline(), skewed(30, 20)]
@@ -162,6 +164,7 @@ def test_the_papers_model_fits_one_page(tmp_path, cli):
     assert compiled(tmp_path, cli("derive --shapes 2 2 --format latex")[1]) == 1
 
 
+@pytest.mark.slow_after_the_first
 @needs_tex
 @pytest.mark.parametrize(
     "flags",
@@ -200,6 +203,7 @@ def test_notebook_displays_are_short():
     assert "G_{M}(t)" in SplitMerge((2, 2))._repr_latex_()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (KATEX.exists() and shutil.which("node")), reason="node or Debian's libjs-katex is missing")
 def test_katex_renders_notebook_displays():
     script = f"""const katex = require({json.dumps(str(KATEX))});

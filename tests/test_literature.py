@@ -75,6 +75,7 @@ def test_a_manuscript_with_harmonic_numbers():
     assert [check.verdict for check in verify(CODED, claims=io.StringIO(text)).checks] == ["passed", "failed", "passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "queue",
     [

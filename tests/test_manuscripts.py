@@ -32,6 +32,7 @@ def test_a_right_manuscript(encoding, end):
     assert judged(TEXT.replace("Write", "Écrivons").replace("\n", end).encode(encoding)) == RIGHT
 
 
+@pytest.mark.slow
 def test_symbolic_shapes_are_checked_over_a_grid(cli):
     status, out, _ = cli("verify --shapes alpha1 alpha2 --claims", DATA / "manuscript.tex")
     assert status == 0 and "6 passed, 0 failed, 0 not judged" in out and "grid" in out
@@ -179,6 +180,7 @@ def test_claims_in_a_dict():
         verify(baseline(), claims={"median": 1})
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("layout", ["article", "twocolumn", "slide", "160pt"])
 @pytest.mark.parametrize(
     "flags",

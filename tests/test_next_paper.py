@@ -111,6 +111,7 @@ def test_decimals_alone(cli):
     assert symsm.latex(symbolic, exact=False) == symsm.latex(symbolic)
 
 
+@pytest.mark.slow
 @needs_tex
 @pytest.mark.parametrize(("flags", "step"), MODELS.values(), ids=list(MODELS))
 def test_the_appendix_has_this_models_steps(cli, tmp_path, flags, step):

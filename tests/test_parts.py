@@ -13,6 +13,7 @@ from symsm import InputError, SplitMerge, evaluate, latex, verify
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.trees import nodes, slope
+from symsm.algebra.variables import Lambda
 from symsm.derive.laws import duel
 from symsm.derive.laws import sum as sums
 from symsm.formula.tidy import with_sums_named
@@ -77,7 +78,7 @@ def test_a_named_sum_goes_by_its_name():
 
 def test_a_functions_variable_is_not_the_argument_that_it_looks_like():
     s, u, g = sympy.Symbol("s", positive=True), sympy.Symbol("u"), sympy.Function("g")
-    where = {u: 1 + s, g: sympy.Lambda(s, 1 / (1 + s))}
+    where = {u: 1 + s, g: Lambda(s, 1 / (1 + s))}
     assert with_sums_named(where) == where
 
 
@@ -123,6 +124,7 @@ def test_every_formula_is_tidy(numeric, member):
         ), formula
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(1, 3), min_size=4, max_size=4),
     st.lists(st.integers(0, 4), min_size=6, max_size=6),
@@ -145,6 +147,7 @@ def test_known_values_at_real_shapes():
     assert [str(evaluate(M.moment(n), 17)) for n in (1, 2)] == ["2.8333074249574668", "10.427831356451419"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [1, 2])
 def test_the_inversion_and_the_convolution_meet_the_closed_forms(place):
     """At symbolic shapes a formula is an integral, which whole values turn into a known number."""
@@ -164,6 +167,7 @@ def test_the_inversion_and_the_convolution_meet_the_closed_forms(place):
         assert str(evaluate(formula, 20, k=2, m=1, n=3)) == str(evaluate(getattr(whole, kind)(x), 20))
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("rates", [(1, 2, 3, 4), (2, 2, 3, 4), ("r", 1, 3, 4)])
 def test_two_common_factors_meet_the_closed_forms(rates):
     general, whole = (SplitMerge(x, rates, TWO_COMMON).completion_time for x in (["k", "m", 1, 2], (2, 1, 1, 2)))
@@ -199,6 +203,7 @@ REAL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "owner", "name"), [(REAL[0], duel.Duel, "_by_inversion"), (REAL[1], sums.Sum, "integral")]
 )

@@ -92,6 +92,7 @@ def test_commands_in_the_docs(page, cli, tmp_path, monkeypatch):
         assert compiled(tmp_path, source) <= 2 and "undefined" not in (tmp_path / "page.log").read_text("latin-1")
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_print_what_is_saved(path):
     def printed(notebook):

@@ -226,6 +226,7 @@ NEIGHBOURS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(*map(st.sampled_from, (FORMULAS, SIDES, SIGNS, SIDES, WHOLES, BEFORE, AFTER, DISPLAYS, NEIGHBOURS)))
 def test_no_dress_changes_a_verdict(formula, left, sign, right, whole, before, after, display, neighbour):

@@ -132,6 +132,7 @@ def test_extreme_loads_and_far_tails(load):
     assert_allclose(T.lambdify().cdf([1e-5] * 200)[0], float(evaluate(T.cdf("1e-5"))), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_queue_of_high_degree():
     assert symsm.verify(skewed(12, 12).queue(0.08), digits=15).ok
 
@@ -178,6 +179,7 @@ def test_simulation_is_lindleys_recursion_across_blocks():
     assert_allclose(simulate(queue, jobs, 3).waiting_times, waits, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_ciw_agrees():
     class Service(ciw.dists.Distribution):
         def sample(self, t=None, ind=None):

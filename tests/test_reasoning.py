@@ -366,7 +366,7 @@ def test_the_time_limit_holds_while_a_point_is_confirmed():
     assert proofs_have_stopped() and (flint.ctx.prec, mpmath.mp.prec) == precisions
 
 
-def test_ctrl_c_stops_z3(monkeypatch):
+def test_ctrl_c_stops_z3(monkeypatch, ctrl_c):
     """The search is replaced by one that z3 cannot finish: 14 pigeons in 13 holes."""
     z3, outcomes = installed_z3(), []
     check = z3.Solver.check

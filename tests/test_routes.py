@@ -76,6 +76,7 @@ def test_roots_of_high_degree_come_from_aberths_iteration(monkeypatch):
     assert 0 < evaluate(skewed(8, 7).queue(0.11).waiting_time.sf(3)) < 1 and found and all(found)
 
 
+@pytest.mark.slow
 def test_a_long_queue_needs_no_roots(switch_off):
     with_roots = evaluate(independent(14, 2, 2).queue(0.2).waiting_time.sf(5), 17)
     switch_off(waiting.QueueLaw, "tail", property)
@@ -131,6 +132,7 @@ def test_raised_limits_are_a_way_on(cli):
     assert cli("derive --shapes 41 2 --show mean --raise-limits 2")[0] == 0
 
 
+@pytest.mark.slow
 def test_work_inside_the_limits_is_answered_or_refused():
     rates = [1 + R(k, 1000) for k in range(20_000)]
     assert float(SplitMerge([1] * 20_000, rates, [[1] * 20_000]).completion_time.mean()) == pytest.approx(3044.9987113)

@@ -63,6 +63,7 @@ def test_order_statistics_add_up_to_the_subtasks(model):
     assert identical(sum(M.cdf() for M in ranked), sum(X.cdf() for X in model.subtask_times))
 
 
+@pytest.mark.slow
 @given(models(servers=2))
 def test_the_benchmarks_moments_are_those_of_its_distribution(model):
     M = model.independent().completion_time
@@ -82,6 +83,7 @@ def test_against_sampling(model):
     assert abs((times <= float(M.mean())).mean() - evaluate(M.cdf(M.mean()))) < 0.0125
 
 
+@pytest.mark.slow
 @given(models(servers=3, factors=2))
 def test_symbolic_rates_give_the_numeric_result(model):
     primes = [2, 3, 5, 7, 11][: len(model.shapes)]
@@ -92,6 +94,7 @@ def test_symbolic_rates_give_the_numeric_result(model):
     assert identical(symbolic.cdf().xreplace(point), changed(model, rates=rates).cdf())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "digits"),
     [

@@ -35,6 +35,7 @@ def results():
     ]
 
 
+@pytest.mark.slow
 def test_the_callers_settings_change_nothing_and_are_kept():
     expected, cap = results(), flint.ctx.cap
     assert expected[0][0]["lambda1"] == "2.123456"
@@ -45,6 +46,7 @@ def test_the_callers_settings_change_nothing_and_are_kept():
         assert (mpmath.mp.dps, flint.ctx.prec, flint.ctx.cap, np.geterr()["under"]) == (3, 5, cap, "raise")
 
 
+@pytest.mark.slow
 def test_verify_in_four_threads():
     queues = [skewed(shape, 2).queue(0.1) for shape in (1, 2, 3, 4)]
     with ThreadPoolExecutor(4) as pool:

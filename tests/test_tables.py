@@ -50,6 +50,7 @@ def test_paper(cli, tmp_path):
     assert sorted(path.name for path in (tmp_path / "new").iterdir()) == [f"table{n}.tex" for n in range(1, 5)]
 
 
+@pytest.mark.slow
 @needs_tex
 def test_the_papers_tables_compile(cli, tmp_path):
     cli("paper --output", tmp_path)

@@ -84,6 +84,7 @@ def test_twin_of_any_model_in_any_time_unit(model, kind):
     close(twin.mean(k=[1, 2]), [model.completion_time.mean() / k for k in (1, 2)])
 
 
+@pytest.mark.slow
 def test_large_shapes_with_a_near_tie():
     M = SplitMerge((100, 100), (1, 2), [[1, 0.5], [0.500000000000001, 1]]).completion_time
     x = [3, 60, 125, 200, 1000]

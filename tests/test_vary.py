@@ -85,6 +85,7 @@ def test_a_figure_has_a_curve_for_each_load():
     assert ax.lines[0].get_xydata()[1].tolist() == [0.6, float(evaluate(R(513, 596), 17))]
 
 
+@pytest.mark.slow
 @needs_tex
 def test_tables_fit_every_class(tmp_path):
     grid = {"a": "0.55:1:0.05", "nu": "0.1:0.6:0.1"}

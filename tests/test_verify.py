@@ -105,11 +105,13 @@ def is_caught(monkeypatch, subject):
     return False
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", MODELS)
 def test_right_models_pass(name, monkeypatch):
     assert verify(MODELS[name]().queue(0.2), 11).ok and not is_caught(monkeypatch, MODELS[name]())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two servers", "dense"])
 def test_an_error_of_1e_9_in_any_public_result_fails(name, monkeypatch):
     queue, missed = MODELS[name]().queue(0.2), []
@@ -131,6 +133,7 @@ def letter_of(distribution):
     return "W" if "waiting_time" in text else "T" if "sojourn_time" in text else "M"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("owner", [SplitMerge, Queue, Distribution, Jobs])
 def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
     queue = MODELS["two servers"]().queue(0.2)
@@ -140,6 +143,7 @@ def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
             assert is_caught(patch, queue), member
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", MODELS)
 def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
     independent_copy = parameters.Parameters.independent
@@ -183,6 +187,7 @@ def test_an_error_of_1e_9_in_the_benchmarks_distribution_fails(monkeypatch):
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 
+@pytest.mark.slow
 def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
     queue, steps = skewed(2, 1).queue(0.2), series.Steps.__call__
     with monkeypatch.context() as patch:
@@ -196,12 +201,14 @@ def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
     assert [failure for failure in failures(verify(queue, 11)) if "read back" in failure]
 
 
+@pytest.mark.slow
 def test_an_error_of_1e_25_fails_at_30_digits(monkeypatch):
     plant(monkeypatch, Distribution, "moment", factor=1 + R(1, 10**25))
     found = " ".join(failures(verify(SplitMerge((2, 1)))))
     assert "E[M] against Lemma 1" in found and "E[M²] at point 2" in found
 
 
+@pytest.mark.slow
 def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     family = SplitMerge((2, 1), (2, "r"), [["a", "1-a"], ["1-a", "a"]])
     report = verify(family.queue(), digits=12)
@@ -209,6 +216,7 @@ def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     assert report.checks[0].method == "exact identity in a, r" and str(report).count("a = ") == 2
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     "model",
     [
@@ -228,6 +236,7 @@ def test_hard_models_pass(model):
     assert report.ok and not report.remarks, report.text()
 
 
+@pytest.mark.slow
 def test_the_vertex_route_says_that_it_cannot_check_itself(monkeypatch):
     monkeypatch.setattr(choose, "FACTORS_FOR_VERTICES", 3)
     last = str(verify(MODELS["dense"](), 10)).splitlines()[-1]
