@@ -86,7 +86,8 @@ def test_a_pole_does_not_flatten_the_other_curves():
     ax = drawn(vary={"a": "0.55:1:0.01", "nu": [0.25, 0.45, 0.8]}, y="wait")
     assert max(ax.lines[1].get_ydata()) < ax.get_ylim()[1] < 10 and len(ax.lines) == 3
     (span,) = ax.patches
-    assert span.get_label() == r"unstable: $\nu$ = 0.80" and span.get_x() == pytest.approx(0.835)
+    assert span.get_label() == r"unstable: $\nu$ = 0.80"
+    assert span.get_patch_transform().transform(span.get_path().vertices)[:, 0].min() == pytest.approx(0.835)
     ax.figure.draw_without_rendering()
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
 
