@@ -103,7 +103,7 @@ def forms(owner, name, arguments, reads_text):
     formula, expression = owner.formula(name, *arguments), getattr(owner, name)(*arguments)
     yield "Formula", formula, formula.symbols
     yield "expression", expression, expression.free_symbols
-    if reads_text and not expression.has(Integral):
+    if reads_text and not any(part.has(Integral) for part in (formula.rhs, *formula.where.values())):
         yield "text", (read := formula_value(str(formula), "the text")), read.free_symbols
 
 
