@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 import symsm
-from symsm.derive import outline
+from symsm.laws.two_factors import envelope
 
 RATES, LOADINGS = (2.2, 1.8), [[0.95, 0.2], [0.4, 0.9]]
 
@@ -33,10 +33,12 @@ def best(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
 
 def _forget() -> None:
     from symsm.checks import quadrature
-    from symsm.numeric import evaluate, evaluator, roots, shared_factor
+    from symsm.formulas import evaluation
+    from symsm.laws.one_shared_factor import quadrature as shared_factor
+    from symsm.numeric import constants, evaluator, roots
 
-    numbers = roots.roots, roots._isolator, evaluate._prepared, evaluate._constant, evaluator.kept_integral
-    for cached in (*numbers, quadrature._rule, outline.race_counts, shared_factor._moments):
+    numbers = roots.roots, roots._isolator, evaluation._prepared, constants._constant, evaluator.kept_integral
+    for cached in (*numbers, quadrature._rule, envelope.race_counts, shared_factor._moments):
         cached.cache_clear()
     sympy.core.cache.clear_cache()
 

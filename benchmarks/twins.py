@@ -67,7 +67,7 @@ def _without_longdouble() -> None:
         ]
         work = partial(call, **values, **({"nu": rng.uniform(*rates, count)} if rates else {}))
         with_it, result = timed(work)
-        with mock.patch("symsm.twin.sweep._TYPES", (np.float64,)):
+        with mock.patch("symsm.vectorized.sweep._TYPES", (np.float64,)):
             without, other = timed(work)
         require(np.allclose(result, other, rtol=2e-12, atol=0, equal_nan=True), member)
         unstable = f", {np.isinf(result).mean():.0%} of the sets unstable" * bool(np.isinf(result).any())

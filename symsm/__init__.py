@@ -9,27 +9,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symsm import hooks
+from symsm import hooks, legacy
 
 if TYPE_CHECKING:
+    from symsm.api.distribution import Distribution
+    from symsm.api.model import SplitMerge
+    from symsm.api.queue import Queue
     from symsm.checks.claims import Audit, check
     from symsm.checks.lemma import lemma1
     from symsm.checks.report import Check, Report
     from symsm.checks.simulation import simulate
-    from symsm.display import latex
-    from symsm.distribution import Distribution
     from symsm.errors import InputError, LimitError, PrecisionError, SymsmError, UnstableQueueError
-    from symsm.expressions import identical, simplify
     from symsm.fitting.fit import Fit, fit
-    from symsm.formula.core import Formula
+    from symsm.formulas.core import Formula
+    from symsm.formulas.evaluation import evaluate
+    from symsm.formulas.identities import identical, simplify
     from symsm.limits import raised_limits
-    from symsm.model import SplitMerge
-    from symsm.numeric.evaluate import evaluate
+    from symsm.publish.manuscript import latex
     from symsm.publish.plots import plot
     from symsm.publish.table import Table, table
-    from symsm.queue import Queue
     from symsm.reasoning.proving import prove
-    from symsm.verification import verify
+    from symsm.verification.run import verify
 
 __version__ = "0.2.0"
 __all__ = [
@@ -44,31 +44,32 @@ _HOMES = {
     "checks.lemma": ("lemma1",),
     "checks.report": ("Check", "Report"),
     "checks.simulation": ("simulate",),
-    "verification": ("verify",),
-    "display": ("latex",),
-    "distribution": ("Distribution",),
+    "verification.run": ("verify",),
+    "publish.manuscript": ("latex",),
+    "api.distribution": ("Distribution",),
     "errors": ("InputError", "LimitError", "PrecisionError", "SymsmError", "UnstableQueueError"),
-    "expressions": ("identical", "simplify"),
+    "formulas.identities": ("identical", "simplify"),
     "fitting.fit": ("Fit", "fit"),
-    "formula.core": ("Formula",),
+    "formulas.core": ("Formula",),
     "limits": ("raised_limits",),
-    "model": ("SplitMerge",),
-    "numeric.evaluate": ("evaluate",),
+    "api.model": ("SplitMerge",),
+    "formulas.evaluation": ("evaluate",),
     "publish.plots": ("plot",),
     "publish.table": ("Table", "table"),
-    "queue": ("Queue",),
+    "api.queue": ("Queue",),
     "reasoning.proving": ("prove",),
 }
 
-hooks.provide("text", lambda: import_module("symsm.display").text)
-hooks.provide("left side", lambda: import_module("symsm.display").left_side)
-hooks.provide("notebook", lambda: import_module("symsm.display").notebook)
-hooks.provide("evalf", lambda: import_module("symsm.numeric.evaluate").as_float)
-hooks.provide("name", lambda: import_module("symsm.display").name)
-hooks.provide("arithmetic", lambda: import_module("symsm.reasoning.arithmetic").combined)
-hooks.provide("substitution", lambda: import_module("symsm.reasoning.arithmetic").substituted)
-hooks.provide("solutions", lambda: import_module("symsm.reasoning.one_symbol").solutions)
-hooks.provide("minimum", lambda: import_module("symsm.reasoning.one_symbol").minimum)
+legacy.register()
+hooks.provide("text", lambda: import_module("symsm.publish.manuscript").text)
+hooks.provide("left side", lambda: import_module("symsm.publish.manuscript").left_side)
+hooks.provide("notebook", lambda: import_module("symsm.publish.manuscript").notebook)
+hooks.provide("evalf", lambda: import_module("symsm.numeric.constants").as_float)
+hooks.provide("name", lambda: import_module("symsm.publish.manuscript").name)
+hooks.provide("arithmetic", lambda: import_module("symsm.formulas.arithmetic").combined)
+hooks.provide("substitution", lambda: import_module("symsm.formulas.arithmetic").substituted)
+hooks.provide("solutions", lambda: import_module("symsm.formulas.one_symbol").solutions)
+hooks.provide("minimum", lambda: import_module("symsm.formulas.one_symbol").minimum)
 hooks.provide("exported", lambda: lambda name: getattr(import_module("symsm"), name))
 
 if not TYPE_CHECKING:

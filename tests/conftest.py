@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from symsm.cli.main import main
-from symsm.inputs import origins
+from symsm.formulas import origins
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.register_profile("thorough", deadline=None, max_examples=500, database=None)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from symsm import SplitMerge, evaluate, identical
-from symsm.algebra.held import Sum
 from symsm.algebra.trees import substitute
+from symsm.algebra.unevaluated import Sum
 
 NESTED = SplitMerge([1, 2, 1, 2], [1] * 4, [[1, 1, 0, 0], [1, 0, 2, 0], [0, 0, 0, 1]])
 

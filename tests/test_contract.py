@@ -18,15 +18,15 @@ from contract_results import DIGITS, RESULTS, Truth, has_distribution
 
 import symsm
 from symsm import SplitMerge, SymsmError, evaluate
-from symsm.algebra import held
+from symsm.algebra import unevaluated
 from symsm.algebra.trees import symbols_in
+from symsm.api.results import Subject
 from symsm.checks.description import Description
+from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.values import formula_value
-from symsm.numeric.evaluate import require_conditions
 from symsm.proofread.claims import Manuscript
 from symsm.proofread.verdict import in_certified_form
 from symsm.publish.summary import Summary
-from symsm.results import Subject
 
 STEP = sympy.Rational(1, 10**5)
 # Plain floats cancel in a closed form, and the difference quotient is of second order.
@@ -254,7 +254,7 @@ def is_the_same(first, second, values):
     def crude(node):
         x, low, high = node.limits[0]
         # On the imaginary axis a transform is real.
-        function = node.function.replace(held.im, lambda f: f).xreplace({sympy.I: sympy.Rational(1, 100)})
+        function = node.function.replace(unevaluated.im, lambda f: f).xreplace({sympy.I: sympy.Rational(1, 100)})
         return function.subs(x, 1 if high is sympy.oo else (low + high) / 2)
 
     def number(expression):

@@ -12,8 +12,8 @@ from scipy import integrate, special
 import symsm
 from symsm import InputError, SplitMerge, evaluate
 from symsm.algebra.strings import plain
-from symsm.derive.laws.order import LongOrder
-from symsm.results import Subject, formula_of
+from symsm.api.results import Subject, formula_of
+from symsm.laws.independent_groups.part import LongOrder
 
 COMMON = [[1, 1, 0], [1, 0, 1]]
 DENSE = [[0.9, 0.2, 0.1], [0.3, 0.8, 0.2], [0.2, 0.3, 1]]

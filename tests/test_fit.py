@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import symsm
 from symsm import InputError, LimitError, SplitMerge, evaluate, fit, limits, verify
-from symsm.numeric.shared_factor import Server, SharedFactor
+from symsm.laws.one_shared_factor.quadrature import Server, SharedFactor
 
 FOUR_FACTORS = SplitMerge((1.5, 0.5, 2.25, 4.5), [1] * 4, [[1, 1, 0, 0], [0.6, 0, 0.5, 0], [0.3, 0, 0, 0.4]])
 

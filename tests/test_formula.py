@@ -18,12 +18,12 @@ import symsm
 from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
 from symsm.algebra import canonical
 from symsm.algebra.definitions import unfolded
-from symsm.derive.drafting import Draft
-from symsm.derive.laws.cones import Cones
-from symsm.derive.laws.part import Context
+from symsm.api.results import Subject
+from symsm.formulas.named_quantities import Draft
+from symsm.laws.part import Context
+from symsm.laws.stage_race.part import Cones
 from symsm.proofread.claims import Manuscript
 from symsm.proofread.verdict import in_certified_form
-from symsm.results import Subject
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 
 POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}

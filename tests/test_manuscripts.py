@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import symsm
 from symsm import InputError, SplitMerge, SymsmError, verify
+from symsm.api.results import Subject
 from symsm.proofread.claims import Manuscript
-from symsm.results import Subject
 from symsm.symbols import a, b, lambda1, nu
 
 TEXT = (DATA / "manuscript.tex").read_text(encoding="utf-8")

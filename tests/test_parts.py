@@ -14,9 +14,9 @@ from symsm.algebra.definitions import unfolded
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.trees import nodes, slope
 from symsm.algebra.variables import Lambda
-from symsm.derive.laws import duel
-from symsm.derive.laws import sum as sums
-from symsm.formula.tidy import with_sums_named
+from symsm.formulas.tidy import with_sums_named
+from symsm.laws import common_factors as sums
+from symsm.laws.two_servers import part as two_servers
 from symsm.numeric import trapezoid
 from symsm.numeric.evaluator import Evaluator, kept_integral
 from symsm.numeric.precision import working
@@ -205,7 +205,7 @@ REAL = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "owner", "name"), [(REAL[0], duel.Duel, "_by_inversion"), (REAL[1], sums.Sum, "integral")]
+    ("model", "owner", "name"), [(REAL[0], two_servers.Duel, "_by_inversion"), (REAL[1], sums.Sum, "integral")]
 )
 def test_verify_has_its_own_route_at_real_shapes(model, owner, name, monkeypatch):
     report = verify(model, 12)

@@ -7,10 +7,11 @@ from examples import R, baseline, family, independent, skewed
 
 import symsm
 from symsm import LimitError, SplitMerge, evaluate
-from symsm.derive import waiting
-from symsm.derive.laws import cones, part
-from symsm.numeric import panels, roots
-from symsm.twin import fixed, functions, sweep
+from symsm.laws import part
+from symsm.laws.stage_race import part as stage_race
+from symsm.numeric import roots, tabulation
+from symsm.queueing import waiting
+from symsm.vectorized import fixed, functions, sweep
 
 A = np.linspace(0.55, 0.95, 50)
 
@@ -40,7 +41,7 @@ def test_either_server_may_be_the_slower_in_a_sweep(switch_off, monkeypatch):
 
 
 def test_two_servers_sweep_without_the_race(switch_off):
-    switch_off(cones, "race")
+    switch_off(stage_race, "race")
     switch_off(sweep, "exact_statistic")
     assert family().completion_time.lambdify().moment(2, a=[0.75, *A])[0] == pytest.approx(57 / 32, rel=1e-12)
 
@@ -61,7 +62,7 @@ def test_newtons_method_finds_a_quantile(switch_off):
 
 def test_a_long_array_goes_through_the_table(switch_off):
     twin = baseline().completion_time.lambdify()
-    switch_off(panels.FloatCurve, "_at")
+    switch_off(tabulation.FloatCurve, "_at")
     assert twin.cdf(np.linspace(1, 2, 1000))[0] == pytest.approx(0.4409331686573943, rel=1e-12)
 
 
@@ -117,9 +118,9 @@ def test_many_dense_factors_go_by_the_vertices(switch_off, monkeypatch):
     rows = np.random.default_rng(1).integers(100, 1000, (8, 6)) / 1000
     small = lambda: SplitMerge([1, 2, 1, 1, 1], [1] * 5, rows[:3, :5], wait_for=2).completion_time  # noqa: E731
     with monkeypatch.context() as patch:
-        patch.setattr(cones, "by_vertices", lambda *_: None)
+        patch.setattr(stage_race, "by_vertices", lambda *_: None)
         raced = small().moment(2), small().cdf(3)
-    switch_off(cones, "race")
+    switch_off(stage_race, "race")
     assert (small().moment(2), small().cdf(3)) == raced
     M = SplitMerge([2] * 6, [1] * 6, rows).completion_time
     assert float(M.mean()) == pytest.approx(M.lambdify().rvs(100_000, 0).mean(), rel=0.005)

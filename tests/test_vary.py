@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from tex import CLASSES, compiled, needs_tex
 
 import symsm
-from symsm import InputError, LimitError, SplitMerge, evaluate, results, table
+from symsm import InputError, LimitError, SplitMerge, evaluate, table
+from symsm.api import results
 
 FAMILY = "--shapes 2 2 --rates 2 2 --loadings a,1-a 1-a,a"
 CASE = {"alpha1": 2, "lambda1": 2, "alpha2": 2, "lambda2": 2, "a": 0.75, "b": 0.25, "c": 0.25, "d": 0.75, "nu": 0.45}

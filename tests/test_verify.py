@@ -10,19 +10,22 @@ from examples import R, baseline, independent, skewed
 
 import symsm
 from symsm import Distribution, Formula, Queue, SplitMerge, verify
+from symsm.api.jobs import Jobs
 from symsm.checks import report as reports
 from symsm.checks.description import Description
 from symsm.checks.theorem import LatentFactors
 from symsm.checks.vertex_sum import VertexSum
-from symsm.derive import block, parameters, race
-from symsm.derive.laws import choose, order, stage_grid
-from symsm.jobs import Jobs
-from symsm.numeric import series
-from symsm.twin.distribution import DistributionTwin
-from symsm.twin.jobs import JobsTwin
-from symsm.twin.model import ModelTwin
-from symsm.twin.queue import QueueTwin
+from symsm.laws import choose, subsystem
+from symsm.laws.independent_groups import part as independent_groups
+from symsm.laws.stage_race import race
+from symsm.laws.two_servers import stage_grid
+from symsm.models import subtasks
+from symsm.queueing import chain_series
 from symsm.typeset import printers
+from symsm.vectorized.distribution import DistributionTwin
+from symsm.vectorized.jobs import JobsTwin
+from symsm.vectorized.model import ModelTwin
+from symsm.vectorized.queue import QueueTwin
 
 ERROR = 1 + R(1, 10**9)
 MODELS = {
@@ -146,7 +149,7 @@ def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
 @pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", MODELS)
 def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
-    independent_copy = parameters.Parameters.independent
+    independent_copy = subtasks.Parameters.independent
 
     def with_one_loading_off(model):
         exact = read(model)
@@ -159,10 +162,10 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
         own = independent_copy(self)
         return dataclasses.replace(own, rates=tuple(rate * ERROR for rate in own.rates))
 
-    read, lead = block.Block.of, race.Race._lead
+    read, lead = subsystem.Block.of, race.Race._lead
     slips = [
-        (block.Block, "of", with_one_loading_off),
-        (parameters.Parameters, "independent", slower),
+        (subsystem.Block, "of", with_one_loading_off),
+        (subtasks.Parameters, "independent", slower),
         (race.Race, "_lead", lambda self, x, i, j: lead(self, x, i, j) * (10**9 + (i < j)) / 10**9),
     ]
     for slip in slips:
@@ -180,18 +183,18 @@ def test_an_error_of_1e_9_on_the_grid_of_stages_fails(monkeypatch):
 
 
 def test_an_error_of_1e_9_in_the_benchmarks_distribution_fails(monkeypatch):
-    exact = order.from_erlangs
+    exact = independent_groups.from_erlangs
     monkeypatch.setattr(
-        order, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
+        independent_groups, "from_erlangs", lambda numbers, x: exact(numbers, [(m + m / 10**9, own) for m, own in x])
     )
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
 
 @pytest.mark.slow
 def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
-    queue, steps = skewed(2, 1).queue(0.2), series.Steps.__call__
+    queue, steps = skewed(2, 1).queue(0.2), chain_series.Steps.__call__
     with monkeypatch.context() as patch:
-        patch.setattr(series.Steps, "__call__", lambda *x: steps(*x) * (1 + 1e-9))
+        patch.setattr(chain_series.Steps, "__call__", lambda *x: steps(*x) * (1 + 1e-9))
         assert all("twin" in failure for failure in failures(verify(queue, 11))) and is_caught(patch, queue)
     with monkeypatch.context() as patch:
         plant(patch, DistributionTwin, "rvs", factor=1.02)

@@ -1,1 +1,1 @@
-"""Floor 1: polynomials, rational functions, mixtures and identities. Knows no queue and no user."""
+"""Exact algebra on SymPy expressions and FLINT polynomials. Nothing here knows of probability or of queues."""

@@ -7,7 +7,7 @@ import sympy
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symsm import limits
-from symsm.algebra import held
+from symsm.algebra import unevaluated
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, nodes, power, product, tree_size
 from symsm.algebra.variables import fresh_like
@@ -134,7 +134,7 @@ class _Unfolding:
         high = self(ranges[-1][2], bound)
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
             opened = fresh_like(index)
-            return held.Sum(self._sum(term, ranges[:-1], bound | {index: opened}), (opened, low, high))
+            return unevaluated.Sum(self._sum(term, ranges[:-1], bound | {index: opened}), (opened, low, high))
         self._spend(max(int(high - low), 0))
         steps = map(sympy.Integer, range(int(low), int(high) + 1))
         return sympy.Add(*(self._sum(term, ranges[:-1], bound | {index: step}) for step in steps))

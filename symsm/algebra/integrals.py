@@ -17,10 +17,10 @@ import sympy
 
 from symsm import hooks
 from symsm.algebra.exponents import unwrapped
-from symsm.algebra.held import im
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
 from symsm.algebra.languages import Coded, Language
 from symsm.algebra.trees import power
+from symsm.algebra.unevaluated import im
 from symsm.algebra.variables import with_bound_limits
 
 # Float quadrature is cut into this many pieces, so that it does not step over a peak.

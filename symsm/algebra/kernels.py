@@ -8,9 +8,9 @@ import sympy
 from sympy.printing.printer import Printer
 
 from symsm import hooks
-from symsm.algebra.held import gamma
 from symsm.algebra.languages import Coded, Language, product_in_logarithms
 from symsm.algebra.trees import power
+from symsm.algebra.unevaluated import gamma
 
 _LOW_ORDER = 4
 

@@ -14,11 +14,11 @@ from flint import fmpq, fmpq_poly, fmpz_poly
 from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.exponential import levels, weights_of
 from symsm.algebra.fields import ExactField, Rationals
-from symsm.algebra.identities import short_fraction
 from symsm.algebra.mixture import Erlangs
 from symsm.algebra.protocols import V
 from symsm.algebra.rational_functions import polynomial_in, to_fmpq, to_rational
 from symsm.algebra.root_sums import RootSum
+from symsm.algebra.simplification import short_fraction
 from symsm.algebra.variables import fresh
 
 Kind = Literal["cdf", "sf", "pdf"]

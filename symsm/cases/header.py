@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from symsm.algebra.letters import GREEK
-from symsm.results import RESULTS, percentile
+from symsm.api.results import RESULTS, percentile
 
 MODEL_COLUMNS = ("alpha1", "lambda1", "alpha2", "lambda2", "a", "b", "c", "d")
 PARAMETER_COLUMNS = (*MODEL_COLUMNS, "nu")

@@ -7,18 +7,19 @@ from typing import TypeVar
 import sympy
 from flint import fmpq
 
-from symsm import progress, results
+from symsm import progress
 from symsm.algebra.rational_functions import to_fmpq
+from symsm.api import results
+from symsm.api.model import model_of
+from symsm.api.results import Subject
 from symsm.cases.reading import Case
-from symsm.derive.parameters import Parameters
-from symsm.derive.service import ServiceLaw
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
-from symsm.model import model_of
+from symsm.laws.completion_time import ServiceLaw
+from symsm.models.subtasks import Parameters
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
-from symsm.numeric.evaluate import certified, sign
+from symsm.numeric.constants import certified, sign
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
-from symsm.results import Subject
 from symsm.typeset.notation import Notation
 from symsm.typeset.tables import Cell
 

@@ -7,15 +7,16 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import sympy
 
-from symsm import limits, results
+from symsm import limits
 from symsm.algebra.strings import brief
+from symsm.api import results
+from symsm.api.model import SplitMerge, model_and_queue
+from symsm.api.queue import Queue
+from symsm.api.results import Result, Subject
 from symsm.cases.reading import Case
-from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import check_names, exact, is_one_value
-from symsm.model import SplitMerge, model_and_queue
-from symsm.queue import Queue
-from symsm.results import Result, Subject
+from symsm.models.arrivals import Arrivals
 from symsm.symbols import nu
 from symsm.typeset.notation import Notation
 

@@ -13,19 +13,20 @@ from symsm import progress
 from symsm.algebra.binary import as_fraction
 from symsm.algebra.points import Point
 from symsm.algebra.trees import symbols_in
+from symsm.api.members import WithFormulas
+from symsm.api.model import SplitMerge
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, real
 from symsm.checks.references import Reference, reference_for
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.vertex_sum import VertexSum
-from symsm.derive.laws.cones import Cones
 from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
-from symsm.formula.core import Formula
-from symsm.members import WithFormulas
-from symsm.model import SplitMerge
+from symsm.formulas.core import Formula
+from symsm.formulas.evaluation import require_conditions
+from symsm.laws.stage_race.part import Cones
 from symsm.numeric.arrays import Array
 from symsm.numeric.balls import Certified
-from symsm.numeric.evaluate import certified, require_conditions
+from symsm.numeric.constants import certified
 from symsm.symbols import s, t
 
 DRAWS = 200_000

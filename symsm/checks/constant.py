@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import sympy
 
+from symsm.api.distribution import Distribution
 from symsm.checks.case import Case
+from symsm.checks.numpy_checks import Expected, Subject, twin_check
 from symsm.checks.quadrature import Real
 from symsm.checks.report import Check
-from symsm.checks.twin_checks import Expected, Subject, twin_check
-from symsm.distribution import Distribution
 
 
 def constant_checks(

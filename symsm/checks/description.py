@@ -6,9 +6,9 @@ from functools import cached_property
 import sympy
 from flint import fmpq
 
+from symsm.api.model import SplitMerge
 from symsm.inputs.values import exact
-from symsm.model import SplitMerge
-from symsm.numeric.evaluate import certified
+from symsm.numeric.constants import certified
 
 _NO_DELAY = fmpq(0)
 

@@ -7,8 +7,8 @@ import sympy
 
 from symsm.algebra.points import Point
 from symsm.algebra.trees import symbols_in
+from symsm.api.model import SplitMerge
 from symsm.errors import InputError
-from symsm.model import SplitMerge
 
 # A middle place, the last, the first, one server alone, and larger ones.
 _SIZES = [(5, 3), (3, 3), (4, 1), (1, 1), (7, 2), (2, 2), (8, 7), (2, 1), (6, 4), (12, 12), (30, 20), (1000, 500)]

@@ -6,10 +6,10 @@ import sympy
 
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
+from symsm.api.model import SplitMerge
 from symsm.errors import InputError
-from symsm.formula.core import Formula
-from symsm.inputs.origins import remember
-from symsm.model import SplitMerge
+from symsm.formulas.core import Formula
+from symsm.formulas.origins import remember
 
 
 def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:

@@ -7,20 +7,20 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from symsm.api.distribution import Distribution
+from symsm.api.model import SplitMerge
 from symsm.checks.beta_integral import BetaIntegral
 from symsm.checks.case import STANDARD_ERRORS, TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
 from symsm.checks.constant import constant_checks
 from symsm.checks.description import Description
 from symsm.checks.lemma import lemma1
+from symsm.checks.numpy_checks import Expected, twin_check
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
-from symsm.checks.twin_checks import Expected, twin_check
 from symsm.checks.two_servers import TwoServers
 from symsm.checks.vertex_sum import VertexSum
-from symsm.distribution import Distribution
 from symsm.errors import InputError, LimitError
-from symsm.expressions import identical
-from symsm.model import SplitMerge
+from symsm.formulas.identities import identical
 
 _POWERS = {1: "", 2: "²", 3: "³"}
 

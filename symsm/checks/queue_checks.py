@@ -11,21 +11,21 @@ import numpy as np
 import sympy
 
 from symsm import limits
+from symsm.api.queue import Queue
 from symsm.checks import inversion
 from symsm.checks.case import TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
 from symsm.checks.constant import constant_checks
 from symsm.checks.description import fraction
 from symsm.checks.model_checks import function_checks, moment_checks, quantile_check, twin_functions, twin_moments
+from symsm.checks.numpy_checks import Expected, twin_check
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.simulation import simulate
-from symsm.checks.twin_checks import Expected, twin_check
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError, UnstableQueueError
 from symsm.numeric.balls import Certified
-from symsm.numeric.evaluate import certified, sign
-from symsm.queue import Queue
-from symsm.twin.base import Twin
+from symsm.numeric.constants import certified, sign
+from symsm.vectorized.base import Twin
 
 _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
 _TIMES = {"W": "waiting_time", "T": "sojourn_time"}

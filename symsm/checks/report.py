@@ -10,7 +10,7 @@ import sympy
 from symsm import hooks
 from symsm.algebra.strings import plain
 from symsm.algebra.trees import symbols_in, tree_size
-from symsm.numeric.evaluate import evaluate
+from symsm.formulas.evaluation import evaluate
 
 Verdict = Literal["passed", "failed", "not applicable", "inconclusive"]
 

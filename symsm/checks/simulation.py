@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from symsm import limits
 from symsm.algebra.strings import brief
+from symsm.api.queue import Queue
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
 from symsm.inputs.values import whole
-from symsm.numeric.sampling import Seed, generator
-from symsm.queue import Queue
+from symsm.models.sampling import Seed, generator
 
 # Restarting the running sum this often keeps its rounding error small.
 _BLOCK = 2**16

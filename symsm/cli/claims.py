@@ -5,13 +5,13 @@ from functools import reduce
 
 import sympy
 
-from symsm import results
 from symsm.algebra.strings import brief
+from symsm.api import results
+from symsm.api.results import Subject
 from symsm.errors import InputError
-from symsm.formula.core import Formula, Inequality
+from symsm.formulas.core import Formula, Inequality
 from symsm.inputs.parsing import parse_formula
 from symsm.reasoning.premises import COMPARISON, SPELLINGS
-from symsm.results import Subject
 
 _DERIVATIVE = sympy.Function("diff")
 _OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}

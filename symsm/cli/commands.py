@@ -7,19 +7,19 @@ from functools import partial
 from pathlib import Path
 
 import symsm
+from symsm.api.model import SplitMerge
+from symsm.api.pages import hints
+from symsm.api.queue import Queue
+from symsm.api.results import Subject
 from symsm.checks.paper import reproduce
 from symsm.cli.claims import inequality
 from symsm.cli.output import check_destination, deliver, remark, replace_file, showing_progress
 from symsm.errors import InputError
 from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
-from symsm.model import SplitMerge
 from symsm.publish.document import document
-from symsm.publish.pages import hints
 from symsm.publish.plots import FILE_TYPES, figure_bytes
 from symsm.publish.summary import Summary
-from symsm.queue import Queue
-from symsm.results import Subject
 from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}

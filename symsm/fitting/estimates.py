@@ -10,9 +10,9 @@ import sympy
 from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.cases.log import Log
-from symsm.derive.moments import correlation_of_unit_shape
+from symsm.laws.one_shared_factor.quadrature import Server, SharedFactor
+from symsm.models.from_moments import correlation_of_unit_shape
 from symsm.numeric.arrays import Array
-from symsm.numeric.shared_factor import Server, SharedFactor
 
 _FEW_ROWS = 100
 # A misfit is noted from this size on, and only if sampling would rarely give it.

@@ -11,13 +11,13 @@ import sympy
 
 from symsm import progress
 from symsm.algebra.strings import brief
+from symsm.api.model import SplitMerge
 from symsm.cases.log import Array, read_log
-from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError, UnstableQueueError
 from symsm.fitting.estimates import Moments, estimated, misfits
 from symsm.inputs.values import Scalar, sequence
-from symsm.model import SplitMerge
-from symsm.numeric.shared_factor import SharedFactor
+from symsm.laws.one_shared_factor.quadrature import SharedFactor
+from symsm.models.arrivals import Arrivals
 from symsm.publish.table import parameter_cells
 from symsm.typeset import tables
 from symsm.typeset.tables import Cell, number_cell

@@ -11,7 +11,7 @@ import sympy
 from flint import fmpq, fmpz
 
 from symsm import limits
-from symsm.algebra import held
+from symsm.algebra import unevaluated
 from symsm.algebra.definitions import Name, applied, function, unfolded
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
@@ -84,11 +84,11 @@ _IN_FORMULAS: dict[str, Callable[..., sympy.Basic]] = {
     **_IN_PARAMETERS,
     **{name: getattr(sympy, name) for name in "exp log cos sin acos factorial Abs sign Max Min floor".split()},  # noqa: SIM905
     **{name: getattr(sympy, name) for name in ("Eq", "Ne", "Piecewise", "Lambda")},
-    **{name: getattr(held, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im", "harmonic")},
-    "betainc_regularized": lambda m, n, low, high: held.beta_cdf(high, m, n) - held.beta_cdf(low, m, n),
-    "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(held.gamma, [shape]),
-    "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(held.gamma, [shape]),
-    "Sum": _binding(held.Sum, integer=True, nonnegative=True),
+    **{name: getattr(unevaluated, name) for name in ("binomial", "gamma", "beta", "RisingFactorial", "im", "harmonic")},
+    "betainc_regularized": lambda m, n, low, high: unevaluated.beta_cdf(high, m, n) - unevaluated.beta_cdf(low, m, n),
+    "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(unevaluated.gamma, [shape]),
+    "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(unevaluated.gamma, [shape]),
+    "Sum": _binding(unevaluated.Sum, integer=True, nonnegative=True),
     "Integral": _binding(Quadrature, positive=True),
     "RootSum": _root_sum,
     "CRootOf": _real_root,

@@ -17,10 +17,12 @@ from symsm.algebra.binary import as_fraction
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes
 from symsm.errors import InputError, LimitError
-from symsm.formula.core import Formula
+from symsm.formulas.core import Formula
 from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
 
 # What users may pass as one value, and as a list of them. The functions here check whatever they are given.
+# An int, or the expression of a shape that is not an integer.
+Shape: TypeAlias = int | sympy.Expr
 Scalar: TypeAlias = float | Fraction | Decimal | str | np.number | mpmath.mpf | sympy.Expr | Formula
 Scalars: TypeAlias = Sequence[Scalar] | np.ndarray
 _FEW_ROOTS = 8

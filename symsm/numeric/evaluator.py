@@ -10,7 +10,7 @@ from flint import acb, arb, ctx, fmpq
 from sympy.core.function import UndefinedFunction
 
 from symsm import limits
-from symsm.algebra import held
+from symsm.algebra import unevaluated
 from symsm.algebra.definitions import Definitions, needed, unfolded
 from symsm.algebra.exponents import LongExponent
 from symsm.algebra.fields import Budget
@@ -33,7 +33,7 @@ from symsm.errors import InputError, LimitError, PrecisionError
 from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kummer_integral, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
-from symsm.numeric.majorants import NearZero, Transform, no_error_bound
+from symsm.numeric.integrand_bounds import NearZero, Transform, no_error_bound
 from symsm.numeric.roots import real_roots, roots
 from symsm.numeric.zeros import is_proved_zero
 
@@ -141,17 +141,17 @@ def _extreme(choose: Callable[..., Number], choose_balls: Callable[[arb, arb], a
 
 
 _EXACT_WHERE_POSSIBLE: dict[type, Callable[..., Number]] = {
-    **dict.fromkeys([sympy.gamma, held.gamma], _gamma),
-    **dict.fromkeys([sympy.binomial, held.binomial], _binomial),
-    **dict.fromkeys([sympy.RisingFactorial, held.RisingFactorial], _rising),
-    **dict.fromkeys([sympy.beta, held.beta], _beta),
-    **dict.fromkeys([sympy.betainc_regularized, held.betainc_regularized], _incomplete_beta),
-    **dict.fromkeys([sympy.harmonic, held.harmonic], _harmonic),
+    **dict.fromkeys([sympy.gamma, unevaluated.gamma], _gamma),
+    **dict.fromkeys([sympy.binomial, unevaluated.binomial], _binomial),
+    **dict.fromkeys([sympy.RisingFactorial, unevaluated.RisingFactorial], _rising),
+    **dict.fromkeys([sympy.beta, unevaluated.beta], _beta),
+    **dict.fromkeys([sympy.betainc_regularized, unevaluated.betainc_regularized], _incomplete_beta),
+    **dict.fromkeys([sympy.harmonic, unevaluated.harmonic], _harmonic),
     sympy.factorial: lambda x: _gamma(x + 1),
     # SymPy writes its own B(x, x + 1) with this, and released pickles hold it.
     sympy.catalan: lambda x: _binomial(2 * x, x) / (x + 1),
     sympy.Abs: abs,
-    held.im: lambda x: acb(x).imag,
+    unevaluated.im: lambda x: acb(x).imag,
     sympy.sign: lambda x: fmpq((x > 0) - (x < 0)) if isinstance(x, fmpq) else x.sgn(),
     sympy.floor: lambda x: fmpq(x.floor()) if isinstance(x, fmpq) else x.floor(),
     sympy.Max: _extreme(max, arb.max),
@@ -388,7 +388,7 @@ class Evaluator:
         if (inverted := inversion_parts(node)) is not None:
             transform = unfolded(inverted[1], functions)
             bounds = Transform(x, constant, transform)
-            imaginary_part = self._as_function(held.im(transform), x, {**bound, sympy.I: acb(0, 1)})
+            imaginary_part = self._as_function(unevaluated.im(transform), x, {**bound, sympy.I: acb(0, 1)})
             return constant(inverted[0]) * trapezoid.inversion(imaginary_part, bounds, bounds(transform))
         if (parts := convolution_parts(node)) is not None:
             function, end = unfolded(parts.function, functions), constant(node.limits[0][2])

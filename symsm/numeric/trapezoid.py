@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from symsm import limits, progress
 from symsm.errors import InputError, PrecisionError
-from symsm.numeric.majorants import Majorant, Transform
+from symsm.numeric.integrand_bounds import Majorant, Transform
 
 # Quadrature aims this far below the working precision.
 SLACK_BITS = 24

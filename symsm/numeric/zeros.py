@@ -4,10 +4,10 @@ import math
 
 import sympy
 
-from symsm.algebra import held
-from symsm.algebra.identities import equal, modes
+from symsm.algebra import unevaluated
 from symsm.algebra.integrals import tail_parts
 from symsm.algebra.kernels import GammaCdf, GammaTail
+from symsm.algebra.simplification import equal, modes
 from symsm.algebra.trees import rewritten
 from symsm.errors import InputError, LimitError
 
@@ -18,7 +18,7 @@ def _in_elementary_terms(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.B
     """Write out a special function at integer shapes, and integrate a tail that is an exponential polynomial."""
     if isinstance(node, GammaCdf | GammaTail) and parts[0].is_Integer and parts[0] <= _MOST_TERMS:
         return node.func(*parts).standard(evaluate=True)
-    if isinstance(node, held.betainc_regularized) and all(x.is_Integer and x <= _MOST_TERMS for x in parts[:2]):
+    if isinstance(node, unevaluated.betainc_regularized) and all(x.is_Integer and x <= _MOST_TERMS for x in parts[:2]):
         m, n, _, z = parts
         return z**m * sympy.Add(*(math.comb(m - 1 + j, j) * (1 - z) ** j for j in range(n)))
     if isinstance(node, sympy.Integral) and (tail := tail_parts(node.func(*parts))) is not None:

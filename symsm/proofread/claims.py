@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
+from symsm.api.results import Subject
 from symsm.proofread.definitions import Definitions, short_items
 from symsm.proofread.displays import stretches
 from symsm.proofread.files import Files, Source
@@ -17,7 +18,6 @@ from symsm.proofread.names import Target, Vocabulary, target_of
 from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
 from symsm.proofread.statements import Statement, Words, statements
 from symsm.proofread.tokens import Line
-from symsm.results import Subject
 
 _RELATIONS = dict(zip((*INEQUALITIES, "="), (sympy.Lt, sympy.Gt, sympy.Le, sympy.Ge, sympy.Ne, sympy.Eq), strict=True))
 _DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")

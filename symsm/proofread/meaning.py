@@ -7,11 +7,12 @@ from typing import NamedTuple
 import sympy
 
 from symsm import limits
-from symsm.algebra import held
+from symsm.algebra import unevaluated
 from symsm.algebra.definitions import applied
-from symsm.algebra.identities import equal
 from symsm.algebra.kernels import GammaCdf, GammaTail
+from symsm.algebra.simplification import equal
 from symsm.algebra.trees import substitute
+from symsm.api.results import Subject
 from symsm.errors import InputError, LimitError, SymsmError
 from symsm.inputs.parsing import parse_formula
 from symsm.proofread.definitions import Definition, Definitions, with_power
@@ -19,7 +20,6 @@ from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a
 from symsm.proofread.names import Vocabulary, ingredient, target_of
 from symsm.proofread.quadrature import Integrated, Started, needs_quadrature
 from symsm.proofread.statements import Statement, Words
-from symsm.results import Subject
 
 Bound = Mapping[str, sympy.Expr]
 
@@ -37,12 +37,12 @@ _FUNCTIONS = {
     "exp": _Function(sympy.exp),
     "log": _Function(sympy.log),
     "ln": _Function(sympy.log),
-    "Im": _Function(held.im),
+    "Im": _Function(unevaluated.im),
     "max": _Function(sympy.Max, (1, 2, 3, 4)),
     "min": _Function(sympy.Min, (1, 2, 3, 4)),
-    "B": _Function(lambda x, y: applied(held.beta, [x, y]), (2,)),
-    "gamma": _Function(lambda x, y: GammaCdf(x, y) * applied(held.gamma, [x]), (2,)),
-    "Gamma": _Function(lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(held.gamma, [x]), (1, 2)),
+    "B": _Function(lambda x, y: applied(unevaluated.beta, [x, y]), (2,)),
+    "gamma": _Function(lambda x, y: GammaCdf(x, y) * applied(unevaluated.gamma, [x]), (2,)),
+    "Gamma": _Function(lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(unevaluated.gamma, [x]), (1, 2)),
 }
 # How symsm prints these where the model has taken their letters.
 _FUNCTIONS |= {"lowergamma": _FUNCTIONS["gamma"], "uppergamma": _FUNCTIONS["Gamma"], "fullgamma": _FUNCTIONS["Gamma"]}
@@ -217,7 +217,7 @@ class Meaning:
         row = [term[0]._replace(operator=""), *term[1:]]
         if (high - low).free_symbols and sign.atom == "`sum":
             counter = sympy.Symbol(f"{index}#{next(self._binders)}", integer=True, nonnegative=True)
-            return held.Sum(self._product(row, {**bound, index: counter}), (counter, low, high))
+            return unevaluated.Sum(self._product(row, {**bound, index: counter}), (counter, low, high))
         if not (low.is_Integer and high.is_Integer):
             raise Unreadable(f"the sum over {index} does not run between two whole numbers")
         # A sum inside others is worked out once for each of their terms.
@@ -347,7 +347,9 @@ class Meaning:
             return None
         has_order = flat(item.above).startswith("(")
         order = self._value(item.above, name.bound) if has_order else sympy.S.One
-        return _Factor(self._apply(held.harmonic, self._value(item.below, name.bound), order), has_power=has_order)
+        return _Factor(
+            self._apply(unevaluated.harmonic, self._value(item.below, name.bound), order), has_power=has_order
+        )
 
     def harmonic_of_an_order(self, name: _Name) -> _Factor | None:
         """The author's definition of H_n does not cover it."""
@@ -440,6 +442,6 @@ _NAME_RULES: list[Callable[[Meaning, _Name], _Factor | None]] = [
 def _beta_cdf(z: sympy.Expr, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
     """At whole shapes, the chance of at least `first` successes in first + second − 1 trials."""
     if not (first.is_Integer and second.is_Integer and first > 0 and second > 0 and first + second <= 2000):
-        return held.beta_cdf(z, first, second)
+        return unevaluated.beta_cdf(z, first, second)
     trials = int(first + second - 1)
     return sympy.Add(*(sympy.binomial(trials, k) * z**k * (1 - z) ** (trials - k) for k in range(first, trials + 1)))

@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import sympy
 
-from symsm import results
 from symsm.algebra.letters import GREEK
 from symsm.algebra.strings import brief
-from symsm.derive import recipes
-from symsm.distribution import Distribution
+from symsm.api import results
+from symsm.api.distribution import Distribution
+from symsm.api.model import SplitMerge
+from symsm.api.results import Subject
 from symsm.errors import InputError
-from symsm.formula.core import Formula
-from symsm.model import SplitMerge
+from symsm.formulas.core import Formula
 from symsm.proofread.grammar import Item, Unreadable, flat, group_of, name_of, only_items, parsed
 from symsm.proofread.spelling import SPACES, TooDeep, spelled
 from symsm.proofread.tokens import tokens_of
-from symsm.results import Subject
+from symsm.queueing import formulas
 from symsm.typeset.notation import Notation
 
 _OPERATORS = {"E": "E", "P": "P", "Pr": "P", "V": "Var", "Var": "Var", "var": "Var", "Cov": "Cov", "cov": "Cov"}
@@ -74,7 +74,7 @@ def target_of(label: str, model: SplitMerge) -> Target | None:
     if result:
         return Target(result.heading.replace("rho", "ρ"), lambda x: results.formula_of(result.name, x))
     if match := re.fullmatch(r"E\(([MWT])\^([1-9])\)|Var\(([WT])\)", label):
-        time = recipes.Time((match[1] or match[3]).removeprefix("M"))
+        time = formulas.Time((match[1] or match[3]).removeprefix("M"))
         recipe = time.variance if match[3] else time.moment(int(match[2]))
         return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.composer.formula(recipe))
     if label == "Cov(X,Y)" and model.parameters.servers > 1:

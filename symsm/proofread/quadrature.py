@@ -14,7 +14,7 @@ from symsm.algebra.points import Point
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import nodes, substitute
 from symsm.errors import InputError, LimitError
-from symsm.numeric.evaluate import certified
+from symsm.numeric.constants import certified
 
 Floats: TypeAlias = NDArray[np.float64] | float
 

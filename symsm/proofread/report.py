@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import sympy
 
-from symsm import progress, results
+from symsm import progress
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
+from symsm.api import results
+from symsm.api.model import SplitMerge
+from symsm.api.queue import Queue
+from symsm.api.results import Subject
 from symsm.checks.grids import whole_points
 from symsm.checks.report import Check, Report
-from symsm.derive.arrivals import Arrivals
 from symsm.errors import InputError
 from symsm.inputs.values import formula_value
-from symsm.model import SplitMerge
+from symsm.models.arrivals import Arrivals
 from symsm.proofread.claims import Aside, Claim, Manuscript, Reader, written
 from symsm.proofread.files import Files, Source
 from symsm.proofread.grammar import Unreadable
@@ -26,8 +29,6 @@ from symsm.proofread.names import Target
 from symsm.proofread.special_cases import excuse
 from symsm.proofread.statements import Statement
 from symsm.proofread.verdict import judged, unjudged
-from symsm.queue import Queue
-from symsm.results import Subject
 
 _SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (2, 4)]
 _WORSE = ("passed", "not applicable", "failed")

@@ -7,10 +7,10 @@ import sympy
 
 from symsm.algebra.strings import plain
 from symsm.algebra.trees import substitute, tree_size
+from symsm.api.results import Subject
 from symsm.errors import SymsmError
 from symsm.proofread.claims import Claim, Reader
 from symsm.proofread.verdict import holds, judged
-from symsm.results import Subject
 
 Values = dict[sympy.Symbol, sympy.Expr]
 

@@ -7,21 +7,22 @@ from dataclasses import replace
 
 import sympy
 
-from symsm.algebra.identities import equal
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.points import Point, find_point
-from symsm.algebra.special import in_standard_terms
+from symsm.algebra.simplification import equal
+from symsm.algebra.standard_terms import in_standard_terms
 from symsm.algebra.strings import plain
 from symsm.algebra.trees import fold, substitute, symbols_in, tree_size
+from symsm.api.results import Subject
 from symsm.checks.case import as_rational
 from symsm.checks.report import Check, Verdict
 from symsm.errors import InputError, LimitError, PrecisionError, SymsmError
-from symsm.formula.core import Formula
+from symsm.formulas.core import Formula
+from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.parsing import decimal_of
-from symsm.numeric.evaluate import certified, require_conditions, sign
+from symsm.numeric.constants import certified, sign
 from symsm.proofread.claims import Claim
 from symsm.proofread.quadrature import Integrated, estimates, needs_quadrature, variables_of_integration
-from symsm.results import Subject
 
 _DIGITS, _POINTS = 30, 3
 _SMALL = [sympy.Rational(text) for text in "1 2 3 4 5 1/2 1/4 3/4 1/3 2/3 1/5 1/10 1/20 1/100".split()]  # noqa: SIM905

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from symsm.api import pages
 from symsm.checks.report import Report
-from symsm.publish import pages, reports
+from symsm.publish import reports
 from symsm.publish.proof import Proof, listed
 from symsm.publish.summary import Summary
 from symsm.typeset.rendering import LatexPage

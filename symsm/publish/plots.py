@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from symsm.algebra.strings import brief
+from symsm.api.model import SplitMerge, model_and_queue
+from symsm.api.queue import Queue
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
 from symsm.inputs.values import Scalars, rational, sequence
-from symsm.model import SplitMerge, model_and_queue
 from symsm.publish.curves import Curves, Style, mathematics
-from symsm.queue import Queue
 from symsm.typeset.notation import Notation
 
 if TYPE_CHECKING:

@@ -8,18 +8,18 @@ from functools import singledispatchmethod
 import sympy
 
 from symsm.algebra.letters import spare
-from symsm.derive.block import Block, Factor
-from symsm.derive.laws.conditioned import Conditioned
-from symsm.derive.laws.cones import Cones
-from symsm.derive.laws.crowd import Crowd
-from symsm.derive.laws.delay import Delay
-from symsm.derive.laws.duel import Duel
-from symsm.derive.laws.envelope import Envelope
-from symsm.derive.laws.gamma import Gamma, NoTime
-from symsm.derive.laws.order import Order
-from symsm.derive.laws.part import Part
-from symsm.derive.laws.shared import Shared
-from symsm.derive.laws.sum import Sum
+from symsm.laws.common_factors import Sum
+from symsm.laws.delay import Delay
+from symsm.laws.gamma import Gamma, NoTime
+from symsm.laws.independent_groups.part import Order
+from symsm.laws.k_of_n import Crowd
+from symsm.laws.one_shared_factor.part import Conditioned
+from symsm.laws.part import Part
+from symsm.laws.stage_race.part import Cones
+from symsm.laws.stage_race.private_factors import Shared
+from symsm.laws.subsystem import Block, Factor
+from symsm.laws.two_factors.part import Envelope
+from symsm.laws.two_servers.part import Duel
 from symsm.publish.summary import Summary
 from symsm.typeset.notation import subscripted
 from symsm.typeset.page import Display, Entry, in_a_list

@@ -8,17 +8,17 @@ from typing import Any
 
 import sympy
 
-from symsm import limits, results
+from symsm import limits
 from symsm.algebra.strings import source
 from symsm.algebra.trees import tree_size
-from symsm.derive.conditions import pruned
+from symsm.api import pages, results
+from symsm.api.model import SplitMerge
+from symsm.api.queue import Queue
+from symsm.api.results import Subject
 from symsm.errors import InputError, LimitError, UnstableQueueError
-from symsm.model import SplitMerge
+from symsm.formulas.conditions import pruned
+from symsm.formulas.evaluation import evaluate
 from symsm.numeric.balls import digit_count
-from symsm.numeric.evaluate import evaluate
-from symsm.publish import pages
-from symsm.queue import Queue
-from symsm.results import Subject
 from symsm.typeset import tables
 from symsm.typeset.rendering import LatexPage, as_text
 from symsm.typeset.tables import Cell, number_cell

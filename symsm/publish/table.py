@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import sympy
 
-from symsm import limits, results
+from symsm import limits
 from symsm.algebra.strings import brief, integer_text, plain
+from symsm.api import results
+from symsm.api.model import SplitMerge
+from symsm.api.queue import Queue
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import Exact, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
 from symsm.inputs.values import Scalars, sequence, whole
-from symsm.model import SplitMerge
 from symsm.numeric.balls import digit_count
-from symsm.queue import Queue
 from symsm.typeset.notation import Notation
 from symsm.typeset.tables import FORMATS, Cell, as_latex, number_cell
 from symsm.typeset.width import layout_named

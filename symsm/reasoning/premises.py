@@ -12,12 +12,12 @@ from symsm.algebra.points import Point
 from symsm.algebra.relations import relation
 from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import substitute
-from symsm.derive.conditions import in_parameters
 from symsm.errors import InputError, PrecisionError
-from symsm.formula.core import Formula
+from symsm.formulas.conditions import in_parameters
+from symsm.formulas.core import Formula
+from symsm.formulas.ranges import Range
 from symsm.inputs.values import exact, formula_value
-from symsm.numeric.evaluate import certified
-from symsm.reasoning.ranges import Range
+from symsm.numeric.constants import certified
 
 Given: TypeAlias = str | Relational | Iterable[str | Relational] | None
 

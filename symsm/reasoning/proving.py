@@ -16,12 +16,12 @@ from symsm.algebra.relations import relation
 from symsm.algebra.strings import brief, plain
 from symsm.checks.report import Check, Verdict
 from symsm.errors import InputError, LimitError, PrecisionError
-from symsm.formula.core import Formula, Inequality
-from symsm.numeric.evaluate import certified
-from symsm.reasoning.arithmetic import as_formula, merged
+from symsm.formulas.arithmetic import as_formula, merged
+from symsm.formulas.core import Formula, Inequality
+from symsm.formulas.ranges import Range
+from symsm.numeric.constants import certified
 from symsm.reasoning.deadline import before
 from symsm.reasoning.premises import Given, Premises, holds, written
-from symsm.reasoning.ranges import Range
 from symsm.reasoning.solver import NotAlgebraic, Problem, Requirement, Term, installed_z3
 
 _SMALL = [sympy.Rational(text) for text in "1 2 1/2 3 1/4 3/4 4 1/3 2/3 5 3/2 1/5 4/5 10 1/10 9/10 1/100".split()]  # noqa: SIM905

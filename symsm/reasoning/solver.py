@@ -12,7 +12,7 @@ from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import arithmetic_parts, fold, substitute
 from symsm.errors import SymsmError
-from symsm.reasoning.ranges import Range
+from symsm.formulas.ranges import Range
 
 if TYPE_CHECKING:
     import z3

@@ -14,9 +14,9 @@ from symsm.algebra.letters import stem
 from symsm.algebra.relations import marked
 from symsm.algebra.trees import bound_in, nodes, symbols_in, tree_size
 from symsm.errors import LimitError
-from symsm.formula.core import Formula
-from symsm.formula.names import sharing_names
-from symsm.formula.tidy import with_sums_named
+from symsm.formulas.core import Formula
+from symsm.formulas.names import sharing_names
+from symsm.formulas.tidy import with_sums_named
 from symsm.typeset.notation import Notation
 from symsm.typeset.order import Order
 from symsm.typeset.printers import Erlang, Gamma, Job, Printer

@@ -8,7 +8,7 @@ import sympy
 
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
-from symsm.formula.core import Formula
+from symsm.formulas.core import Formula
 from symsm.typeset.escape import in_math, in_text
 from symsm.typeset.lines import Line, broken
 from symsm.typeset.page import Block, DecimalForm, Display, Entry, Outline, Page, Sentence

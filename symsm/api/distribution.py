@@ -1,0 +1,266 @@
+"""The exact distribution of a time."""
+
+import operator
+from collections.abc import Mapping
+from functools import cache, cached_property, partial, partialmethod
+
+import mpmath
+import sympy
+from flint import fmpq
+
+from symsm import limits
+from symsm.algebra.strings import brief
+from symsm.algebra.tail import Kind
+from symsm.algebra.trees import power, symbols_in
+from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.errors import InputError
+from symsm.formulas.core import Formula
+from symsm.formulas.named_quantities import function_label, moment_label
+from symsm.inputs.values import Scalar, exact, probability, whole
+from symsm.numeric.balls import digit_count
+from symsm.numeric.constants import sign
+from symsm.numeric.curve import Curve
+from symsm.queueing.curves import curve_of, quantile_of
+from symsm.queueing.waiting import Law, composer_of
+from symsm.symbols import s, t
+from symsm.vectorized.distribution import DistributionTwin
+
+
+class Distribution(WithFormulas):
+    """The law of a time Z ≥ 0, with the method names of ``scipy.stats``. Models and queues make these.
+
+    >>> from symsm import SplitMerge
+    >>> M = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).completion_time
+    >>> M.mean(), M.sf()
+    (19/16, 12*t*exp(-8*t/3) + (-8*t**2 - 8*t + 1)*exp(-4*t))
+    """
+
+    exact_members = ("cdf", "sf", "pdf", "laplace", "moment", "mean", "var", "std")
+
+    def __init__(self, law: Law, whole_job: Law, owner: object, member: str, index: int | None = None) -> None:
+        """`whole_job` is the law of M in the same model. The rest says where this object is found."""
+        self.law = law
+        self._whole_job = whole_job.service
+        self._origin = owner, member, index
+        self._composer, self._time = composer_of(law)
+        self._in_time = cache(lambda kind: law.function(kind, t))
+
+    def __reduce__(self) -> Reduced:
+        # Only public names go into a pickle, so it outlives any change inside.
+        owner, member, index = self._origin
+        return (getattr, (owner, member)) if index is None else (operator.getitem, (_Member(owner, member), index))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and self._origin == other._origin
+
+    def __hash__(self) -> int:
+        return hash(self._origin)
+
+    def __repr__(self) -> str:
+        owner, member, index = self._origin
+        return f"{owner!r}.{member}" + ("" if index is None else f"[{index}]")
+
+    @cached_property
+    def symbols(self) -> Mapping[str, sympy.Symbol]:
+        """Those of the whole model, by name."""
+        return dict(sorted((self._whole_job.symbols | self.law.symbols).items()))
+
+    @property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """Where the closed form holds: the model's conditions, and the rates that must differ.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge((1, 1)).completion_time.conditions
+        (a > c, d > b, Ne(a*lambda2, b*lambda1), Ne(c*lambda2, d*lambda1))
+        """
+        return tuple(dict.fromkeys((*self._whole_job.ordering, *self.law.conditions)))
+
+    def _argument(self, value: Scalar, default: sympy.Symbol, what: str) -> sympy.Expr:
+        argument = exact(value, what)
+        if argument == default and default.name in self.symbols:
+            raise InputError(f"the model has a parameter named {default.name}; pass another symbol as {what}")
+        symbols_in(argument, *self.symbols.values())
+        if what == "x" and argument.is_extended_real is False:
+            raise InputError(f"x must be real, not {brief(argument)}")
+        return argument
+
+    def _function(self, kind: Kind, value: Scalar) -> Exact:
+        law, below = self.law, sympy.Integer(kind == "sf")
+        label = function_label(law.subject, kind)
+
+        def constant(number: sympy.Expr, x: sympy.Expr) -> Exact:
+            return Exact((kind, x), lambda: number, lambda: Formula(label, number, argument=x), False)
+
+        if isinstance(value, float | sympy.Number | mpmath.mpf) and abs(value) == sympy.oo:
+            return constant(below, -sympy.oo) if value < 0 else constant(sympy.Integer(kind == "cdf"), sympy.oo)
+        x = self._argument(value, t, "x")
+        side = sign(x) if x.is_number else -1 if x.is_negative else 1
+        if side < 0:
+            return constant(below, x)
+        x = x if side else sympy.S.Zero
+
+        def cut_off(formula: sympy.Expr) -> sympy.Expr:
+            return formula if x.is_number or x.is_nonnegative else sympy.Piecewise((formula, x >= 0), (below, True))
+
+        def formula() -> Formula:
+            positive = law.function_formula(kind, x)
+            return positive.written_as(cut_off(positive.rhs), positive.where, positive.stated)
+
+        expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
+        return Exact((kind, x), expression, formula, bool(law.symbols))
+
+    _cdf = partialmethod(_function, "cdf")
+    _sf = partialmethod(_function, "sf")
+    _pdf = partialmethod(_function, "pdf")
+
+    def _laplace(self, value: Scalar) -> Exact:
+        z = self._argument(value, s, "z")
+        expression = partial(self.law.laplace, z) if z != 0 else lambda: sympy.S.One
+        is_guarded = bool(self.law.symbols) or not z.is_nonnegative
+        return Exact(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
+
+    def _moment(self, order: int) -> Exact:
+        n = whole(order, "the order", 0, limits.MOMENT_ORDER)
+        if n == 0:
+            one = Formula(moment_label(self.law.subject, 0), sympy.S.One)
+            return Exact(("moment", 0), lambda: one.rhs, lambda: one, False)
+        return by_recipe(self._composer, self._time.moment(n), self._time.moment(min(n, 2)))
+
+    def _mean(self) -> Exact:
+        return self._moment(1)
+
+    def _var(self) -> Exact:
+        return by_recipe(self._composer, self._time.variance)
+
+    def _std(self) -> Exact:
+        variance = self._var()
+
+        def formula() -> Formula:
+            squared = variance.formula()
+            return Formula(f"SD[{self.law.subject}]", power(squared.rhs, sympy.S.Half), squared.where, squared.stated)
+
+        return Exact(("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols))
+
+    def cdf(self, x: Scalar = t) -> sympy.Expr:
+        """P(Z ≤ x); for the completion time, G_M(x).
+
+        >>> from symsm import SplitMerge
+        >>> Z = SplitMerge([2], [3], [[1]]).completion_time
+        >>> Z.cdf(1), Z.cdf(-1)
+        (1 - 4*exp(-3), 0)
+        """
+        return self._value(self._cdf(x))
+
+    def sf(self, x: Scalar = t) -> sympy.Expr:
+        """P(Z > x) = 1 − cdf(x).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.sf()
+        3*exp(-2*t)/5
+        """
+        return self._value(self._sf(x))
+
+    def pdf(self, x: Scalar = t) -> sympy.Expr:
+        """d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], [3], [[1]]).completion_time.pdf()
+        9*t*exp(-3*t)
+        """
+        return self._value(self._pdf(x))
+
+    def laplace(self, z: Scalar = s) -> sympy.Expr:
+        """E[e^(−zZ)].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], [3], [[1]]).completion_time.laplace(1)
+        9/16
+        """
+        return self._value(self._laplace(z))
+
+    def moment(self, order: int) -> sympy.Expr:
+        """The raw moment E[Z^order].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], ["r"], [[1]]).completion_time.moment(3)
+        24/r**3
+        """
+        return self._value(self._moment(order))
+
+    def mean(self) -> sympy.Expr:
+        """E[Z].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]]).completion_time.mean()
+        7/6
+        """
+        return self.moment(1)
+
+    def var(self) -> sympy.Expr:
+        """E[Z²] − E[Z]².
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], [3], [[1]]).completion_time.var()
+        2/9
+        """
+        return self._value(self._var())
+
+    def std(self) -> sympy.Expr:
+        """The square root of the variance.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], [3], [[1]]).completion_time.std()
+        sqrt(2)/3
+        """
+        return self._value(self._std())
+
+    def ppf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
+        """The least x with P(Z ≤ x) ≥ q, every digit certified.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [1], [[1]]).completion_time.ppf(0.5, digits=20)
+        mpf('0.69314718055994530942')
+        """
+        return self._quantile(1 - probability(q), digits)
+
+    def isf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
+        """The least x with P(Z > x) ≤ q, every digit certified.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [1], [[1]]).completion_time.isf("1e-1000")
+        mpf('2302.58509299405')
+        """
+        return self._quantile(probability(q), digits)
+
+    @cached_property
+    def curve(self) -> Curve:
+        check_quantile_is_numeric(self.law.symbols)
+        return curve_of(self.law)
+
+    def _quantile(self, upper_tail: fmpq, digits: int) -> mpmath.mpf:
+        count = digit_count(digits)
+        if upper_tail == 0 and self.curve.unshifted.start > 0:
+            return mpmath.inf
+        return quantile_of(self.law, self.curve, upper_tail, count)
+
+    def lambdify(self) -> DistributionTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([2], ["r"], [[1]]).completion_time.lambdify().mean(r=[1, 2, 4])
+        array([2. , 1. , 0.5])
+        """
+        return DistributionTwin(self, self.law, self.symbols)
+
+
+class _Member:
+    """Unpickles as an attribute of its owner."""
+
+    def __init__(self, owner: object, name: str) -> None:
+        self._arguments = owner, name
+
+    def __reduce__(self) -> Reduced:
+        return getattr, self._arguments
+
+    def __getitem__(self, index: int) -> object:
+        return getattr(*self._arguments)[index]

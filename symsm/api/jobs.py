@@ -1,0 +1,147 @@
+"""The distribution of the number of jobs in the system."""
+
+from functools import cache, partial, partialmethod
+
+import sympy
+
+from symsm.algebra.trees import symbols_in
+from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.errors import InputError
+from symsm.formulas.core import Formula
+from symsm.inputs.values import Scalar, exact, probability, rational
+from symsm.queueing.curves import JobCounts
+from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, Side
+from symsm.queueing.jobs import JobsLaw
+from symsm.queueing.waiting import QueueLaw
+from symsm.vectorized.jobs import JobsTwin
+
+_Z = sympy.Symbol("z", positive=True)
+
+
+class Jobs(WithFormulas):
+    """N, the number of jobs waiting or in service: E[z^N] = E[e^(−ν(1 − z)T)]. It is ``queue.jobs``.
+
+    >>> from symsm import SplitMerge
+    >>> N = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).queue(0.45).jobs
+    >>> N.pmf(0), N.pmf(1)
+    (149/320, 1445547483189/4784128000000)
+    """
+
+    exact_members = ("pmf", "cdf", "sf", "mean", "var", "pgf")
+
+    def __init__(self, sojourn: QueueLaw, queue: object) -> None:
+        self.law = JobsLaw(sojourn)
+        self._queue = queue
+
+    def __reduce__(self) -> Reduced:
+        return getattr, (self._queue, "jobs")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Jobs) and self._queue == other._queue
+
+    def __hash__(self) -> int:
+        return hash((self._queue, "jobs"))
+
+    def __repr__(self) -> str:
+        return f"{self._queue!r}.jobs"
+
+    def _probability(self, side: Side, n: Scalar) -> Exact:
+        number = rational(n, "the number of jobs")
+        if side == "pmf" and number.denominator != 1:
+            zero, argument = sympy.S.Zero, sympy.Rational(number)
+            return Exact((side, number), lambda: zero, lambda: Formula("P(N = #)", zero, argument=argument), False)
+        value, formula = (
+            partial(make, side, number // 1) for make in (self.law.probability, self.law.probability_formula)
+        )
+        return Exact((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
+
+    _pmf = partialmethod(_probability, "pmf")
+    _cdf = partialmethod(_probability, "cdf")
+    _sf = partialmethod(_probability, "sf")
+
+    def _mean(self) -> Exact:
+        return by_recipe(self.law.sojourn.composer, MEAN_JOBS)
+
+    def _var(self) -> Exact:
+        return by_recipe(self.law.sojourn.composer, JOBS_VARIANCE)
+
+    def _pgf(self, value: Scalar) -> Exact:
+        z, symbols = exact(value, "z"), self.law.sojourn.symbols
+        if z == _Z and _Z.name in symbols:
+            raise InputError("the model has a parameter named z; pass another symbol as z")
+        symbols_in(z, *symbols.values())
+        formula = cache(partial(self.law.generating_formula, z))
+        return Exact(("pgf", z), lambda: formula().expr, formula)
+
+    def pgf(self, z: Scalar = _Z) -> sympy.Expr:
+        """E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pgf()
+        2/(5 - 3*z)
+        """
+        return self._value(self._pgf(z))
+
+    def pmf(self, n: Scalar) -> sympy.Expr:
+        """P(N = n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(2)
+        18/125
+        """
+        return self._value(self._pmf(n))
+
+    def cdf(self, n: Scalar) -> sympy.Expr:
+        """P(N ≤ n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.cdf(1)
+        16/25
+        """
+        return self._value(self._cdf(n))
+
+    def sf(self, n: Scalar) -> sympy.Expr:
+        """P(N > n).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.sf(1)
+        9/25
+        """
+        return self._value(self._sf(n))
+
+    def mean(self) -> sympy.Expr:
+        """E[N] = ν E[T].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.mean()
+        3/2
+        """
+        return self._value(self._mean())
+
+    def var(self) -> sympy.Expr:
+        """Var[N] = ν E[T] + ν² Var[T].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.var()
+        15/4
+        """
+        return self._value(self._var())
+
+    def ppf(self, q: Scalar) -> int | float:
+        """The least n with P(N ≤ n) ≥ q, decided exactly; infinity for q = 1.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.ppf(0.99)
+        9
+        """
+        check_quantile_is_numeric(self.law.sojourn.symbols)
+        return JobCounts(self.law).quantile(probability(q))
+
+    def lambdify(self) -> JobsTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().pmf([0, 1], nu=3)
+        array([0.4 , 0.24])
+        """
+        return JobsTwin(self, self.law.sojourn, self.law.sojourn.symbols)

@@ -1,0 +1,79 @@
+"""What the objects that users hold have in common: results that are both an expression and a Formula."""
+
+import inspect
+from collections.abc import Callable, Collection, Hashable
+from functools import partial
+from operator import methodcaller
+from typing import Any, NamedTuple
+
+import sympy
+
+from symsm import hooks
+from symsm.algebra.strings import brief
+from symsm.errors import InputError
+from symsm.formulas.core import Formula
+from symsm.formulas.origins import remember
+from symsm.queueing.formulas import Recipe
+from symsm.queueing.measures import Composer
+
+# What ``__reduce__`` gives: a public callable, and its arguments.
+Reduced = tuple[Callable[..., object], tuple[object, ...]]
+
+
+class Exact(NamedTuple):
+    """One result, with its arguments checked. `key` tells it from the object's other results."""
+
+    key: tuple[Hashable, ...]
+    expression: Callable[[], sympy.Expr]
+    formula: Callable[[], Formula]
+    may_have_conditions: bool = True
+    # A formula with the same conditions, where that is much less work.
+    guard: Callable[[], Formula] | None = None
+
+
+def by_recipe(composer: Composer, recipe: Recipe, guard: Recipe | None = None) -> Exact:
+    """`guard` is a result with the same conditions that is much less work."""
+    has_symbols = bool(composer.service.symbols or composer.arrivals.value.free_symbols)
+    expression, formula = partial(composer.expression, recipe), partial(composer.formula, recipe)
+    guarding = None if guard is None else partial(composer.formula, guard)
+    return Exact((recipe,), expression, formula, has_symbols, guarding)
+
+
+def check_quantile_is_numeric(symbols: Collection[str]) -> None:
+    if symbols:
+        raise InputError(
+            f"a quantile is a number, but {', '.join(symbols)} have no values; "
+            "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
+        )
+
+
+class WithFormulas(hooks.Shown):
+    """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `Exact`."""
+
+    exact_members: tuple[str, ...]
+
+    def formula(self, name: str, /, *arguments: object, **keywords: object) -> Any:
+        """An exact member, by name and with its arguments, as a `Formula`; a tuple of them if the member gives a tuple.
+
+        >>> from symsm import SplitMerge
+        >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("moment", 3))
+        E[M^3] = 24/r**3
+        """
+        if name not in self.exact_members:
+            raise InputError(f"there is no formula {brief(name)} here: choose from {', '.join(self.exact_members)}")
+        signature = inspect.signature(getattr(self, name))
+        try:
+            bound = signature.bind(*arguments, **keywords)
+        except TypeError as error:
+            raise InputError(f"the formula {name} takes ({', '.join(signature.parameters)}): {error}") from None
+        bound.apply_defaults()
+        return self._formula(name, bound.args)
+
+    def _formula(self, name: str, arguments: tuple[object, ...]) -> Any:
+        # Only public names go into a pickle of the result.
+        expand = partial(methodcaller(name, *arguments), self)
+        return getattr(self, f"_{name}")(*arguments).formula().expanding_to(expand)
+
+    def _value(self, result: Exact) -> sympy.Expr:
+        key = self, result.key
+        return remember(result.expression(), key, result.formula, result.may_have_conditions, result.guard)

@@ -1,0 +1,343 @@
+"""The split-merge model: the object that users start from."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symsm.algebra.strings import brief, plain
+from symsm.algebra.trees import symbols_in
+from symsm.api.distribution import Distribution
+from symsm.api.members import Exact, Reduced, WithFormulas
+from symsm.api.queue import Queue
+from symsm.errors import InputError
+from symsm.formulas.core import Formula
+from symsm.inputs.values import Scalar, Scalars, Shape, bind, exact
+from symsm.laws import dependence
+from symsm.laws.completion_time import ServiceLaw
+from symsm.models.from_moments import cheriyan
+from symsm.models.subtasks import Parameters
+from symsm.queueing.capacity import largest_arrival_rate
+from symsm.symbols import nu
+from symsm.vectorized.model import ModelTwin
+
+# With more entries than this, the matrix of like servers is neither shown nor stored.
+_LARGE_MATRIX = 2500
+
+
+class SplitMerge(WithFormulas):
+    """A job that splits into dependent subtasks and ends when `wait_for` of them are done.
+
+    Factor j is Gamma(shapes[j], rates[j]), which is Erlang at a whole shape. It is independent
+    of the others, and server i takes `delay` + Σ_j loadings[i][j] × factor j. The defaults give the paper's
+    model, X = aU + bV and Y = cU + dV with M = max(X, Y). Nothing is derived until it is asked for.
+
+    Formulas with symbolic loadings depend on how the servers compare. Two servers on two factors
+    assume a > c and d > b where the signs are open; otherwise `near` gives a sample point.
+
+    >>> SplitMerge(shapes=(2, 2)).conditions
+    (a > c, d > b)
+    >>> SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]]).subs(a=0.75).completion_time.mean()
+    19/16
+    """
+
+    exact_members = ("covariance", "correlation", "joint_pdf", "deciding_probabilities")
+    law: ServiceLaw
+
+    def __init__(
+        self,
+        shapes: Scalars,
+        rates: Scalars | None = None,
+        loadings: Sequence[Scalars] | np.ndarray | None = None,
+        *,
+        wait_for: int | None = None,
+        near: Mapping[str | sympy.Symbol, Scalar] | None = None,
+        delay: Scalar = 0,
+        **unknown: object,
+    ) -> None:
+        if unknown:
+            raise InputError(
+                f"unknown keyword {', '.join(unknown)}: SplitMerge takes shapes, rates, loadings, wait_for, "
+                "near and delay"
+            )
+        parameters = Parameters.checked(shapes, rates, loadings, wait_for)
+        self.__dict__["law"] = ServiceLaw(parameters.with_delay(delay).with_near(near))
+
+    @classmethod
+    def homogeneous(
+        cls,
+        servers: int | str | sympy.Expr,
+        shapes: Scalars | Scalar,
+        rates: Scalars | Scalar | None = None,
+        *,
+        wait_for: int | str | sympy.Expr | None = None,
+        delay: Scalar = 0,
+    ) -> "SplitMerge":
+        """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
+
+        `servers` and `wait_for` may be symbols, with 1 ≤ k ≤ n.
+
+        >>> SplitMerge.homogeneous(4, [1], [1], wait_for=3).completion_time.mean()
+        13/12
+        >>> SplitMerge.homogeneous("n", [1], ["mu"], wait_for="k").completion_time.mean()
+        (harmonic(n) - harmonic(-k + n))/mu
+        """
+        return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
+
+    @classmethod
+    def from_moments(
+        cls, means: Scalars, variances: Scalars, correlation: Scalar, *, wait_for: int | None = None
+    ) -> "SplitMerge":
+        """Gamma subtask times with just these moments, and one shared factor (Cheriyan's model).
+
+        X_i = θ_i (U₀ + U_i) with θ = variance/mean. U₀ has the shape α, and U_i the shape k_i − α with
+        k = mean²/variance. Then Corr(X_i, X_j) = α/√(k_i k_j), whose mean over the pairs is `correlation`.
+
+        >>> SplitMerge.from_moments([2, 3], [1, 4], 0.5).shapes
+        (3/2, 5/2, 3/4)
+        """
+        return model_of(ServiceLaw(cheriyan(means, variances, correlation, wait_for)))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SplitMerge) and self.parameters == other.parameters
+
+    def __hash__(self) -> int:
+        return hash(self.parameters)
+
+    def __reduce__(self) -> Reduced:
+        # Only public names go into a pickle, so it outlives any change inside.
+        options = self._options
+        if self._is_large and (like := self.parameters.like_servers):
+            return partial(SplitMerge.homogeneous, **options), (self.parameters.size.servers, *like)
+        if self.parameters.crowd:
+            return methodcaller("independent"), (self._dependent,)
+        return partial(SplitMerge, **options), (self.shapes, self.rates, self.loadings)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults."""
+        parameters = self.parameters
+        given = {"wait_for": None if parameters.waits_for_all else self.wait_for, "near": dict(parameters.near)}
+        return {name: value for name, value in (given | {"delay": self.delay}).items() if value}
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self.parameters.crowd) or self.parameters.servers * len(self.shapes) > _LARGE_MATRIX
+
+    @property
+    def _dependent(self) -> "SplitMerge":
+        """For the benchmark of like servers that are counted in symbols, the model that it came from."""
+        return SplitMerge.homogeneous(self.parameters.size.servers, self.shapes[:2], self.rates[:2], **self._options)
+
+    def __repr__(self) -> str:
+        options = [f"{name}={plain(value)}" for name, value in self._options.items()]
+        if self._is_large and (like := self.parameters.like_servers):
+            return (
+                f"SplitMerge.homogeneous({', '.join([*map(plain, (self.parameters.size.servers, *like)), *options])})"
+            )
+        if self.parameters.crowd:
+            return f"{self._dependent!r}.independent()"
+        parts = [f"{name}={plain(getattr(self, name))}" for name in ("shapes", "rates", "loadings")]
+        return f"SplitMerge({', '.join([*parts, *options])})"
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.law.parameters
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        """The shape of each factor: an int if it is whole, and otherwise exactly as given."""
+        return self.parameters.shapes
+
+    @property
+    def rates(self) -> tuple[sympy.Expr, ...]:
+        """The stage rate of each factor, exactly."""
+        return self.parameters.rates
+
+    @property
+    def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
+        """One row for each server, exactly."""
+        return self.parameters.loadings
+
+    @property
+    def wait_for(self) -> int | sympy.Expr:
+        """How many subtasks end a job."""
+        place = self.parameters.size.place
+        return int(place) if place.is_Integer else place
+
+    @property
+    def delay(self) -> sympy.Expr:
+        """The constant that is added to every subtask, exactly."""
+        return self.parameters.delay
+
+    @property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """The relations under which the model's formulas hold; none for numeric parameters.
+
+        >>> SplitMerge((1, 1), near={"a": 1, "b": 2, "c": 2, "d": 1}).conditions
+        (c > a, b > d)
+        """
+        return self.law.ordering
+
+    @cached_property
+    def completion_time(self) -> Distribution:
+        """M, the `wait_for`-th smallest subtask time.
+
+        >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]], wait_for=1).completion_time.sf()
+        exp(-3*t)
+        """
+        return Distribution(self.law, self.law, self, "completion_time")
+
+    @cached_property
+    def subtask_times(self) -> tuple[Distribution, ...]:
+        """The marginal law of each server's time, Σ_j loadings[i][j] × factor j.
+
+        >>> SplitMerge((2, 3)).subtask_times[0].mean()
+        2*a/lambda1 + 3*b/lambda2
+        """
+        servers = range(self.parameters.servers)
+        return tuple(Distribution(self.law.subtask(i), self.law, self, "subtask_times", i) for i in servers)
+
+    def _of_two_servers(
+        self,
+        value: Callable[[Parameters, int, int], sympy.Expr],
+        formula: Callable[[ServiceLaw, int, int], Formula],
+        *indices: int,
+    ) -> Exact:
+        i, j = map(self.parameters.checked_server, indices)
+        return Exact((value, i, j), partial(value, self.parameters, i, j), partial(formula, self.law, i, j))
+
+    def _covariance(self, i: int, j: int) -> Exact:
+        return self._of_two_servers(dependence.covariance, dependence.covariance_formula, i, j)
+
+    def _correlation(self, i: int, j: int) -> Exact:
+        return self._of_two_servers(dependence.correlation, dependence.correlation_formula, i, j)
+
+    def _joint_pdf(self, x: Scalar, y: Scalar) -> Exact:
+        parameters = self.parameters
+        if not parameters.is_two_by_two:
+            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {parameters.servers} on {len(self.shapes)}")
+        point = exact(x, "x"), exact(y, "y")
+        symbols_in(*point, *self.law.symbols.values())
+        value = partial(dependence.joint_density, parameters, *point)
+        return Exact(("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False)
+
+    def _formula(self, name: str, arguments: tuple[object, ...]) -> Formula | tuple[Formula, ...]:
+        return self.law.deciding_formulas if name == "deciding_probabilities" else super()._formula(name, arguments)
+
+    def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
+        """Cov(X_i, X_j) = Σ_k loadings[i][k] loadings[j][k] shapes[k] / rates[k]².
+
+        >>> SplitMerge((2, 3)).covariance()
+        2*a*c/lambda1**2 + 3*b*d/lambda2**2
+        """
+        return self._value(self._covariance(i, j))
+
+    def correlation(self, i: int = 0, j: int = 1) -> sympy.Expr:
+        """Cov(X_i, X_j) / √(Var X_i · Var X_j).
+
+        >>> SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).correlation()
+        3/5
+        """
+        return self._value(self._correlation(i, j))
+
+    def joint_pdf(self, x: Scalar, y: Scalar) -> sympy.Expr:
+        """f(x, y) = f_U(u) f_V(v) / |Δ| with u = (dx − by)/Δ and v = (ay − cx)/Δ; 0 off that wedge.
+
+        >>> model = SplitMerge((1, 1), (1, 1), [[2, 1], [1, 2]])
+        >>> model.joint_pdf(3, 3), model.joint_pdf(1, 3)
+        (exp(-2)/3, 0)
+        """
+        return self._value(self._joint_pdf(x, y))
+
+    def deciding_probabilities(self) -> tuple[sympy.Expr, ...]:
+        """For each server, the probability that its subtask ends the job. Servers that tie share it equally.
+
+        For the paper's model, P(Y > X) = I_p(α₁, α₂) with p = λ₁(d − b) / (λ₁(d − b) + λ₂(a − c)).
+
+        >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]]).deciding_probabilities()
+        (2/3, 1/3)
+        """
+
+        def chance(server: int, formula: Formula) -> sympy.Expr:
+            return self._value(Exact(("deciding", server), lambda: formula.expr, lambda: formula))
+
+        return tuple(itertools.starmap(chance, enumerate(self.law.deciding_formulas)))
+
+    def subs(self, /, **values: Scalar) -> "SplitMerge":
+        """The model at these values, derived anew, so ties and other orderings come out right.
+
+        >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
+        4/3
+        """
+        parameters = self.parameters.substituted(bind(values, self.law.symbols, complete=False))
+        return self if parameters == self.parameters else model_of(ServiceLaw(parameters))
+
+    def independent(self) -> "SplitMerge":
+        """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
+
+        >>> SplitMerge([1], [1], [[1], [1]]).independent().completion_time.mean()
+        3/2
+        """
+        return self if self.benchmark == self else self.benchmark
+
+    @cached_property
+    def benchmark(self) -> "SplitMerge":
+        """Like `independent`, but its results are always marked as the benchmark's."""
+        return model_of(self.law.benchmark)
+
+    def queue(self, arrival_rate: Scalar | None = None, *, load: Scalar | None = None) -> Queue:
+        """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
+
+        The arrival rate is the symbol ν by default. With `load` it is load/E[M], wherever the model is taken.
+
+        >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.mean()
+        3/10
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.6).waiting_time.mean()
+        3/(2*mu)
+        """
+        return Queue(self, nu if arrival_rate is None and load is None else arrival_rate, load)
+
+    def max_arrival_rate(self, sojourn: Scalar, probability: Scalar, digits: int = 15) -> mpmath.mpf:
+        """The largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.
+
+        >>> SplitMerge([1], [5], [[1]]).max_arrival_rate(sojourn=1, probability=0.95)
+        mpf('2.00426772644601')
+        """
+        return largest_arrival_rate(self.law, sojourn, probability, digits)
+
+    def lambdify(self) -> ModelTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+
+        >>> SplitMerge((1, 1), (1, "r"), [[1, 0], [0, 1]]).lambdify().deciding_probabilities(r=[1, 3])
+        array([[0.5 , 0.75],
+               [0.5 , 0.25]])
+        """
+        return ModelTwin(self, self.law, self.law.symbols)
+
+
+def model_of(law: ServiceLaw) -> SplitMerge:
+    """For parameters that are checked already."""
+    model = object.__new__(SplitMerge)
+    model.__dict__["law"] = law
+    return model
+
+
+def model_and_queue(subject: object, caller: str) -> tuple[SplitMerge, Queue | None]:
+    """For a function that takes either."""
+    if isinstance(subject, Queue):
+        return subject.model, subject
+    if isinstance(subject, SplitMerge):
+        return subject, None
+    raise InputError(f"{caller} takes a SplitMerge or a Queue, not {brief(subject)}")

@@ -1,0 +1,175 @@
+"""The page for a model, a queue, a distribution or a list of formulas."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import sympy
+
+from symsm.algebra.trees import symbols_in
+from symsm.api import results
+from symsm.api.distribution import Distribution
+from symsm.api.jobs import Jobs
+from symsm.api.model import SplitMerge
+from symsm.api.queue import Queue
+from symsm.api.results import Subject
+from symsm.errors import NotCertified, SymsmError
+from symsm.formulas.core import Formula
+from symsm.formulas.evaluation import evaluate
+from symsm.inputs.values import Shape
+from symsm.laws.completion_time import ServiceLaw
+from symsm.models.arrivals import Arrivals
+from symsm.numeric.balls import digit_count
+from symsm.typeset.decimal_forms import decimal_form, has_roots, is_sum_of_exponentials
+from symsm.typeset.page import DecimalForm, Page, Setting
+
+MODEL_RESULTS = ("mean", "second_moment", "cdf")
+QUEUE_RESULTS = ("utilization", "wait", "sojourn")
+LEGEND = "The subscript ind marks the benchmark with independent subtasks."
+UNCERTIFIED = ""
+_BITS_IN_A_FEW_LINES = 600
+_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
+_KEYS = {result.heading: name for name, result in results.RESULTS.items()}
+
+Shown = SplitMerge | Queue | Distribution | Jobs
+Named = Sequence[tuple[str, Callable[[], Formula]]]
+
+
+def decimal(formula: Formula, digits: int) -> str | None:
+    """A number that is not whole as "≈ " and its certified digits, or as "= " and all that it has."""
+    value = formula.rhs
+    if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
+        return None
+    try:
+        text = str(evaluate(formula, digits))
+    except NotCertified:
+        return UNCERTIFIED
+    is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
+    return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
+
+
+def _key(formula: Formula) -> str:
+    heading = formula.label.replace("#", "s" if "exp" in formula.label else "t").replace("Corr(X,Y)", "Corr")
+    return (
+        _KEYS.get(heading.replace("varrho", "rho"))
+        or re.sub(r"[^A-Za-z0-9]+", "_", formula.label).strip("_")
+        or "result"
+    )
+
+
+def of_formulas(
+    formulas: Sequence[Formula], digits: int | None, *, with_decimals: bool = True, exact: bool = True
+) -> Page:
+    count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
+    keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
+    decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
+    page = Page(formulas, decimals=decimals, keys=keys, notes=[_NO_DECIMALS] * (UNCERTIFIED in decimals))
+    page.is_exact = exact
+    for number, formula in enumerate(formulas if with_decimals else ()):
+        is_wanted = not exact or (digits is not None and has_roots(formula))
+        if not (is_wanted and is_sum_of_exponentials(formula)):
+            continue
+        if (terms := decimal_form(formula, count)) is None:
+            page.notes = [*page.notes, "The terms of this sum cancel so far that a decimal form would be of no use."]
+        else:
+            decimals[number] = DecimalForm(terms, formula.argument)
+    return page
+
+
+def hints(page: Page) -> list[str]:
+    """For the author, and not for the page."""
+    numeric = (x for x in page.formulas if set(x.symbols.values()) <= {x.argument})
+    sizes = (abs(x.p).bit_length() + x.q.bit_length() for formula in numeric for x in formula.rhs.atoms(sympy.Rational))
+    is_long = page.is_exact and any(size > _BITS_IN_A_FEW_LINES for size in sizes)
+    return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
+
+
+def gathered(wanted: Named, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
+    """The results that can be had; a note says why each other one cannot. An error if there is none."""
+    found, errors = {}, {}
+    for name, make in wanted:
+        try:
+            found[name] = make()
+        except SymsmError as error:
+            errors[name] = error
+    if not found:
+        raise next(iter(errors.values()))
+    page = of_formulas(list(found.values()), digits, exact=exact)
+    page.notes = [*page.notes, *(f"The result {name} is left out: {error}." for name, error in errors.items())]
+    return found, page
+
+
+def by_name(subject: Subject, names: Sequence[str]) -> Named:
+    return [(name, partial(results.formula_of, name, subject)) for name in names]
+
+
+def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
+    parameters, one = law.parameters, sympy.S.One
+    like = parameters.like_servers if parameters.servers > 3 or parameters.crowd else None
+    if like or parameters.crowd:
+        # In the benchmark each server has its own copy of the shared factor too.
+        laws = like or (parameters.shapes[:2], parameters.rates[:2])
+        factors: list[tuple[str, Shape, sympy.Expr]] = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
+        servers: list[tuple[str, dict[str, sympy.Expr]]] = [("X_i", {name: one for name, *_ in factors})]
+    else:
+        count = len(parameters.shapes)
+        names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
+        factors, servers = list(zip(names, parameters.shapes, parameters.rates, strict=True)), []
+        rows: list[dict[str, sympy.Expr]] = [{} for _ in range(parameters.servers)]
+        for name, column in zip(names, parameters.columns, strict=True):
+            for i, loading in column:
+                rows[i][name] = loading
+        servers = [(law.cast.server(i), row) for i, row in enumerate(rows)]
+    count, place = parameters.size
+    value, is_load = arrivals or (None, False)
+    return Setting(factors, servers, count, place, law.subject, value, is_load, parameters.delay)
+
+
+def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
+    time = distribution.law.service.cast.letters.argument("t")
+    time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
+    wanted = [
+        ("mean", partial(distribution.formula, "mean")),
+        ("second_moment", partial(distribution.formula, "moment", 2)),
+    ]
+    if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
+        wanted.append(("cdf", partial(distribution.formula, "cdf", time)))
+    return wanted
+
+
+def of_object(obj: Shown, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
+    if isinstance(obj, Jobs):
+        wanted: Named = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
+    elif isinstance(obj, Queue):
+        wanted = by_name(Subject.of(obj.model, obj), (*MODEL_RESULTS[:2], *QUEUE_RESULTS))
+    else:
+        wanted = _of_distribution(obj.completion_time if isinstance(obj, SplitMerge) else obj, with_functions)
+    page = gathered(wanted, digits, exact)[1]
+    page.setting = _setting(obj)
+    return page
+
+
+def _setting(obj: Shown) -> Setting | None:
+    if isinstance(obj, Queue):
+        return setting_of(obj.law.service, obj.law.arrivals)
+    return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
+
+
+def glances(obj: Shown, hint: str) -> list[Callable[[], Page]]:
+    """Pages for a notebook, fullest first. The last is short and cannot fail."""
+    parameters = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.parameters
+    servers, factors = parameters.servers, len(parameters.shapes)
+    stages = sum(shape if isinstance(shape, int) else 1 for shape in parameters.shapes)
+    is_small = servers * factors <= (8 if symbols_in(*parameters.entries) else 16) and (stages <= 16 or factors <= 2)
+    is_small = is_small and (all(isinstance(shape, int) for shape in parameters.shapes) or factors <= 2)
+    what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
+    size = f"{what}: {parameters.size.servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
+
+    def briefly() -> Page:
+        page = of_object(obj, None, with_functions=False)
+        page.notes = [hint]
+        return page
+
+    options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
+    options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
+    return [*options, lambda: Page(notes=[f"{size}, waiting for {parameters.size.place}.", hint])]

@@ -1,0 +1,168 @@
+"""The M/G/1 queue that a model makes with Poisson arrivals."""
+
+from contextlib import suppress
+from functools import cached_property
+from operator import methodcaller
+from typing import Any
+
+import sympy
+
+from symsm.algebra.strings import brief, plain
+from symsm.api.distribution import Distribution
+from symsm.api.jobs import Jobs
+from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe
+from symsm.errors import InputError, LimitError
+from symsm.inputs.values import Scalar, bind
+from symsm.models.arrivals import Arrivals
+from symsm.queueing import formulas
+from symsm.queueing.measures import Composer
+from symsm.queueing.waiting import QueueLaw
+from symsm.vectorized.queue import QueueTwin
+
+
+class Queue(WithFormulas):
+    """Jobs arrive at rate ν and are served one at a time, in order. Made by ``model.queue(rate)``.
+
+    The mean wait is E[W] = ν E[M²] / (2 (1 − ρ)), and E[T] = E[W] + E[M].
+
+    >>> from symsm import SplitMerge
+    >>> queue = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).queue(0.45)
+    >>> queue.waiting_time.mean(), queue.sojourn_time.ppf(0.99)
+    (513/596, mpf('7.24850997575493'))
+    """
+
+    exact_members = ("utilization", "mean_jobs", "independence_gap")
+
+    def __init__(self, model: Any, arrival_rate: Scalar | None, load: Scalar | None = None) -> None:
+        if arrival_rate is not None and load is not None:
+            raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
+        self._model = model
+        self._arrivals = Arrivals.checked(arrival_rate if load is None else load, is_load=load is not None)
+        self.law = QueueLaw(Composer(model.law, self._arrivals), sojourn=False)
+        # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
+        with suppress(LimitError, InputError):
+            self.law.composer.stability.require_in_some_ordering()
+
+    def __reduce__(self) -> Reduced:
+        value, is_load = self._arrivals
+        return methodcaller("queue", load=value) if is_load else methodcaller("queue", value), (self._model,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Queue) and (self.model, self._arrivals) == (other.model, other._arrivals)
+
+    def __hash__(self) -> int:
+        return hash((self._model, self._arrivals))
+
+    def __repr__(self) -> str:
+        return f"{self._model!r}.queue({'load=' * self._arrivals.is_load}{plain(self._arrivals.value)})"
+
+    def subs(self, /, **values: Scalar) -> "Queue":
+        """The queue at these values, derived anew. A fixed load stays fixed.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.5).subs(mu=4).arrival_rate
+        2
+        """
+        point = bind(values, self.law.symbols, complete=False)
+        model = self._model.subs(**{x.name: value for x, value in point.items() if x.name in self._model.law.symbols})
+        value, is_load = self._arrivals.at(point)
+        return Queue(model, None, value) if is_load else Queue(model, value)
+
+    @property
+    def model(self) -> Any:
+        """The model that gives the service time M."""
+        return self._model
+
+    @property
+    def arrival_rate(self) -> sympy.Expr:
+        """ν, exactly."""
+        return self.law.arrival_rate
+
+    @property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """Where the queue's formulas hold: the model's conditions, and ρ < 1.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().conditions
+        (nu/5 < 1,)
+        """
+        return self.law.conditions
+
+    @cached_property
+    def waiting_time(self) -> Distribution:
+        """W, from arrival to the start of service: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]).
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.cdf(0)
+        2/5
+        """
+        return Distribution(self.law, self.law, self, "waiting_time")
+
+    @cached_property
+    def sojourn_time(self) -> Distribution:
+        """T = W + M, from arrival to departure.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).sojourn_time.sf()
+        exp(-2*t)
+        """
+        return Distribution(self.law.with_service, self.law, self, "sojourn_time")
+
+    @cached_property
+    def jobs(self) -> Jobs:
+        """N, the number of jobs waiting or in service.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(0)
+        2/5
+        """
+        return Jobs(self.law.with_service, self)
+
+    def _utilization(self) -> Exact:
+        if not self.law.symbols:
+            self.law.composer.stability.require()
+        return by_recipe(self.law.composer, formulas.LOAD)
+
+    def _mean_jobs(self) -> Exact:
+        return by_recipe(self.law.composer, formulas.MEAN_JOBS)
+
+    def _independence_gap(self) -> Exact:
+        return by_recipe(self.law.composer, formulas.GAP)
+
+    def utilization(self) -> sympy.Expr:
+        """ρ = ν E[M].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().utilization()
+        nu/5
+        """
+        return self._value(self._utilization())
+
+    def mean_jobs(self) -> sympy.Expr:
+        """The mean number of jobs waiting or in service, E[N] = ν E[T].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).mean_jobs()
+        3/2
+        """
+        return self._value(self._mean_jobs())
+
+    def independence_gap(self) -> sympy.Expr:
+        """(E[W_ind] − E[W]) / E[W]: the relative error of assuming independent subtasks.
+
+        With symbols it holds where ``model.independent().queue(rate).conditions`` do too.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [1], [[1], [1]]).queue(0.5).independence_gap()
+        5/2
+        """
+        return self._value(self._independence_gap())
+
+    def lambdify(self) -> QueueTwin:
+        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=[1, 2])
+        array([0.2, 0.4])
+        """
+        return QueueTwin(self, self.law, self.law.symbols)

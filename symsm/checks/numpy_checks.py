@@ -1,0 +1,68 @@
+"""The NumPy twins against the same references, by each of their routes."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+import sympy
+
+from symsm.api.model import SplitMerge
+from symsm.api.queue import Queue
+from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.quadrature import Real
+from symsm.checks.report import Check
+from symsm.vectorized.base import Twin
+from symsm.vectorized.parameter_sets import Values
+
+# A member's name, its arguments, and the value that it must give.
+Expected = tuple[str, tuple[float, ...], Real | dict[int, Real]]
+
+# An array of this size takes another route than one number does.
+_ARRAY_SIZES = {"cdf": 160, "sf": 160, "pdf": 160, "ppf": 1, "isf": 1}
+_LARGEST_SWEPT_MATRIX = 64
+Subject = TypeVar("Subject", SplitMerge, Queue)
+
+
+def _twins(case: Case, subject: Subject) -> Iterator[tuple[Subject, Values]]:
+    """The subject with its values; then, with a symbol for the time unit, as a sweep over two equal sets."""
+    yield subject, {name: case.values[name] for name in subject.law.symbols}
+    model = case.numeric
+    if len(model.shapes) * model.parameters.servers <= _LARGEST_SWEPT_MATRIX:
+        unit = sympy.Symbol("unit", positive=True)
+        swept = SplitMerge(
+            model.shapes,
+            [rate * unit for rate in model.rates],
+            model.loadings,
+            wait_for=model.wait_for,
+            delay=model.delay / unit,
+        )
+        if isinstance(subject, SplitMerge):
+            yield swept, {"unit": np.ones(2)}
+        else:
+            value, is_load = subject.law.arrivals.at(case.point)
+            yield swept.queue(load=value) if is_load else swept.queue(value * unit), {"unit": np.ones(2)}
+
+
+def _fits_a_float(expected: Expected) -> bool:
+    reference = expected[2]
+    return isinstance(reference, dict) or not reference or 1e-300 < abs(reference) < 1e300
+
+
+def twin_check(
+    case: Case, name: str, subject: Subject, twin_of: Callable[[Subject], Twin], expected: list[Expected]
+) -> Check:
+    pairs = []
+    for number, (variant, values) in enumerate(_twins(case, subject)):
+        twin = twin_of(variant)
+        for member, arguments, reference in filter(_fits_a_float, expected):
+            found = [getattr(twin, member)(*arguments, **values)]
+            if number == 0 and member in _ARRAY_SIZES and hasattr(twin, "isf") and case.description.is_whole:
+                found.append(getattr(twin, member)(np.full(_ARRAY_SIZES[member], arguments[0]), **values))
+            if isinstance(reference, dict):
+                pairs += [(np.ravel(found[0][index])[0], value) for index, value in reference.items()]
+            else:
+                pairs += [(np.ravel(value)[0], reference) for value in found]
+    if not pairs:
+        return Check(f"the NumPy twin of {name}", "its values are outside the range of floats", "not applicable")
+    method = "the references above, for single values, long arrays and sweeps"
+    return case.compared(f"the NumPy twin of {name}", method, pairs, TWIN_DIGITS)

@@ -1,1 +1,0 @@
-"""Floor 3: from loadings to probability laws."""

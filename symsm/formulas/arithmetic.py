@@ -1,0 +1,161 @@
+"""New Formulas from old: arithmetic and substitution, with the definitions and conditions carried along."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy
+
+from symsm.algebra.definitions import Name, applied, needed, unfolded
+from symsm.algebra.implication import is_never_positive
+from symsm.algebra.relations import is_sharp, relation
+from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
+from symsm.algebra.standard_terms import in_held_terms
+from symsm.algebra.strings import brief, source
+from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, symbols_in
+from symsm.errors import InputError, LimitError
+from symsm.formulas.conditions import in_parameters, pruned
+from symsm.formulas.core import Formula
+from symsm.formulas.evaluation import require_conditions
+from symsm.formulas.names import sharing_names
+from symsm.formulas.origins import origin
+from symsm.formulas.tidy import tidied
+from symsm.inputs.values import bind, exact
+from symsm.numeric.constants import sign
+
+# A formula that takes more steps than this to write out is never the shorter for it.
+_FEW_STEPS = 50_000
+_PLAIN_NUMBER = 20
+
+_OPERATIONS: dict[str, Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
+    "+": lambda x, y: x + y,
+    "-": lambda x, y: x - y,
+    "*": lambda x, y: applied(sympy.Mul, [x, y]),
+    "/": lambda x, y: applied(sympy.Mul, [x, applied(sympy.Pow, [y, -sympy.S.One])]),
+    "**": lambda x, y: applied(sympy.Pow, [x, y]),
+}
+
+
+def as_formula(value: object) -> Formula:
+    """An expression that symsm returned brings its conditions with it."""
+    if isinstance(value, Formula):
+        return value
+    expression = exact(value, "the other operand")
+    source_formula = origin(expression) if isinstance(value, sympy.Expr) and expression.free_symbols else None
+    return (
+        source_formula
+        if source_formula is not None and source_formula.stated
+        else Formula("", in_held_terms(expression))
+    )
+
+
+def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sympy.Expr], list[sympy.Basic]]:
+    """Their right sides, with one set of definitions and all their conditions."""
+    symbols_in(*(symbol for formula in formulas for symbol in formula.symbols.values()))
+    shared, where = sharing_names(formulas), dict[Name, sympy.Expr]()
+    for formula in shared:
+        where |= {key: body for key, body in formula.where.items() if key not in where}
+    return [formula.rhs for formula in shared], where, [each for formula in shared for each in formula.stated]
+
+
+def shortened(formula: Formula) -> Formula:
+    """Tidied, or as one fraction in its symbols if that is shorter."""
+    formula = tidied(formula)
+    used = needed([formula.rhs], formula.where)
+    try:
+        is_small = len(formula.symbols) <= FEW_SYMBOLS
+        plain = short_fraction(unfolded(formula.rhs, used, steps=_FEW_STEPS)) if is_small else None
+    except LimitError:
+        plain = None  # Then it is not short.
+    length = effort(formula.rhs) + sum(effort(body) + 0.5 for body in used.values())
+    if plain is None or effort(plain) > max(length, _PLAIN_NUMBER * plain.is_Rational):
+        return formula
+    stated = [in_parameters(each, formula.where) for each in formula.stated]
+    return formula.written_as(plain, formula.where, stated)
+
+
+def _as_operand(formula: Formula) -> str | None:
+    """Its left side as part of another, where ⟨ ⟩ enclose the name of a result. None if it cannot be one."""
+    if not formula.label:
+        return None if formula.where else f"({source(formula.rhs)})"
+    if "⟨" in formula.label:
+        return None if formula.label.startswith("d/d") else f"({formula.label})"
+    arguments = formula.argument if isinstance(formula.argument, sympy.Tuple) else [formula.argument]
+    label = formula.label.replace("#", ", ".join(str(x) for x in arguments))
+    return None if "'" in label else f"⟨{label}⟩"
+
+
+def combined(operator: str, left: object, right: object) -> Formula:
+    operands = as_formula(left), as_formula(right)
+    (x, y), where, stated = merged(operands)
+    is_dividing = operator == "/" or (operator == "**" and y.is_negative)
+    if is_dividing and shortened(operands[operator == "/"]).rhs == 0:
+        raise InputError("this divides by a formula that is 0")
+    first, second = map(_as_operand, operands)
+    label = f"{first}{operator}{second}" if first and second and "⟨" in first + second else ""
+    return shortened(Formula(label, _OPERATIONS[operator](x, y), where, pruned(stated, where)))
+
+
+def _with_values(expression: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Basic:
+    def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
+        return node if all(new is old for new, old in zip(parts, node.args, strict=True)) else applied(node.func, parts)
+
+    return fold(expression, rebuilt, dict(values))
+
+
+def _still_open(formula: Formula) -> list[sympy.Basic]:
+    """The conditions that keep a symbol. Any other must hold, and these must leave some room."""
+    closed = [each for each in formula.stated if not Formula("", each.lhs - each.rhs, formula.where).symbols]
+    for each in closed:
+        if each.rel_op == "!=" and sign(unfolded(each.lhs - each.rhs, formula.where)) == 0:
+            raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+    remaining = [each for each in formula.stated if each not in closed]
+    plain = [in_parameters(each, formula.where) for each in remaining]
+    is_rational = [
+        not needed([x], formula.where) and all(n.is_Atom or arithmetic_parts(n) for n in nodes(*x.args)) for x in plain
+    ]
+    bounds = [x for x, is_plain in zip(plain, is_rational, strict=True) if is_plain and x.rel_op in ("<", ">")]
+    for bound in bounds:
+        if is_sharp(bound) and is_never_positive(bound.gts - bound.lts, [x for x in bounds if x is not bound]):
+            raise InputError(f"these values leave no point where {brief(bound)}, which this formula needs")
+    return list(pruned(remaining, formula.where))
+
+
+def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
+    values = bind(given, formula.symbols, complete=False)
+    require_conditions(formula, {x: value for x, value in values.items() if value.is_number})
+    kept = [x for x in formula.symbols.values() if x not in values]
+    brought = symbols_in(*values.values(), *kept)
+    (formula,) = sharing_names([formula], brought)
+    where = {key: _with_values(body, values) for key, body in formula.where.items()}
+    rhs, argument = _with_values(formula.rhs, values), formula.argument
+    if any(node in (sympy.zoo, sympy.nan) for node in nodes(rhs, *where.values())):
+        raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+    stated = [
+        relation(_with_values(each.lhs, values), each.rel_op, _with_values(each.rhs, values), is_sharp(each))
+        for each in formula.stated
+    ]
+    # A value that is a formula must be positive too.
+    stated += [
+        relation(value, ">", 0)
+        for x, value in values.items()
+        if x.is_positive and value.free_symbols and not value.is_positive
+    ]
+    label = formula.label
+    for symbol, value in values.items() if "⟨" in label else ():
+        label = _label_at(label, symbol.name, value)
+    changed = Formula(label, rhs, where, stated, None if argument is None else _with_values(argument, values))
+    require_conditions(changed, {})
+    result = shortened(changed.written_as(rhs, where, _still_open(changed)))
+    if any(node in (sympy.zoo, sympy.nan) for node in nodes(result.rhs, *result.where.values())):
+        raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+    return result
+
+
+def _label_at(label: str, name: str, value: sympy.Expr) -> str:
+    """A left side that mentions the symbol outside a result's name, or as an argument, follows the value."""
+    outside = re.sub(
+        rf"⟨[^⟩]*⟩|(?<![\w/'])({re.escape(name)})\b|Symbol\('({re.escape(name)})'\)",
+        lambda x: f"({source(value)})" if x[1] or x[2] else x[0],
+        label,
+    )
+    return re.sub(rf"(?<=[( ]){re.escape(name)}(?=\)⟩)", lambda _: str(value), outside)

@@ -1,0 +1,285 @@
+"""A result as an author writes it: a short right side, the quantities that it names, and where it holds."""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import cast
+
+import sympy
+from sympy.printing.printer import Printer
+
+from symsm import hooks, limits
+from symsm.algebra.definitions import Definitions, Name, needed, unfolded
+from symsm.algebra.integrals import Survival
+from symsm.algebra.relations import is_sharp, marked, relation
+from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import effort, nodes, slope, substitute, symbols_in
+from symsm.algebra.variables import Lambda
+from symsm.errors import InputError
+
+
+def _operators(sign: str) -> tuple[Callable[["Formula", object], "Formula"], Callable[["Formula", object], "Formula"]]:
+    """One operator, and its reflection."""
+    return (
+        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, formula, other)),
+        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, other, formula)),
+    )
+
+
+class Formula(hooks.Shown):
+    """`lhs` = `rhs`, `where` some quantities have names, under `conditions`. Made by ``.formula(name)``.
+
+    >>> from symsm import SplitMerge
+    >>> f = SplitMerge((2, 2)).completion_time.formula("mean")
+    >>> print(f)
+    E[M] = 2*a/lambda1 + 2*b/lambda2 + 2*(d - b)*p**2*(2 - p)/lambda2
+    where
+      K = lambda1*(d - b) + lambda2*(a - c)
+      p = lambda1*(d - b)/K
+    provided that a > c and d > b
+    >>> list(f.where), f.conditions
+    ([K, p], (a > c, d > b))
+    """
+
+    # The left side as text, with # for `argument`.
+    label: str
+    argument: sympy.Expr | None
+    rhs: sympy.Expr
+    where: Mapping[Name, sympy.Expr]
+    # The conditions as they are printed, in terms of the named quantities.
+    stated: tuple[sympy.Basic, ...]
+    _expand: Callable[[], sympy.Expr] | None
+
+    def __init__(
+        self,
+        label: str,
+        rhs: sympy.Expr,
+        where: Definitions | None = None,
+        stated: Iterable[sympy.Basic] = (),
+        argument: sympy.Expr | None = None,
+        expand: Callable[[], sympy.Expr] | None = None,
+    ) -> None:
+        stated = tuple(stated)
+        definitions = needed([rhs, *stated], where or {}).items()
+        used = MappingProxyType({key: Lambda(*x.args) if type(x) is sympy.Lambda else x for key, x in definitions})
+        vars(self).update(label=label, argument=argument, rhs=rhs, where=used, stated=stated, _expand=expand)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Formula is immutable; {name} cannot be changed")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # SymPy would try to decide a relation as it unpickles it.
+        conditions = [(each.lhs, each.rel_op, each.rhs, is_sharp(each)) for each in self.stated]
+        # Only a call of a public member can be stored; the named form gives the same value.
+        expand = self._expand if isinstance(self._expand, partial) else None
+        return restored, (self.label, self.rhs, dict(self.where), conditions, self.argument, expand)
+
+    def _key(self) -> tuple[Hashable, ...]:
+        return self.label, self.argument, self.rhs, tuple(self.where.items()), self.stated
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __str__(self) -> str:
+        return str(hooks.ask("text", self))
+
+    __repr__ = __str__
+
+    def _sympy_(self) -> sympy.Expr:
+        return self.expr
+
+    def _latex(self, printer: Printer) -> str:
+        return str(printer._print(self.expr))
+
+    def _pretty(self, printer: Printer) -> object:
+        return printer._print(self.expr)
+
+    _mathml_content = _mathml_presentation = _pretty
+
+    @property
+    def lhs(self) -> str:
+        """The left side, as LaTeX."""
+        return str(hooks.ask("left side", self))
+
+    @cached_property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """The relations between the parameters that this formula needs."""
+        return tuple(
+            relation(unfolded(each.lhs, self.where), each.rel_op, unfolded(each.rhs, self.where))
+            for each in self.stated
+        )
+
+    @cached_property
+    def expr(self) -> sympy.Expr:
+        """A plain expression in the parameters, with every name substituted and every sum written out."""
+        return self._expand() if self._expand else unfolded(self.rhs, self.where)
+
+    @cached_property
+    def symbols(self) -> dict[str, sympy.Symbol]:
+        """The parameters that the value or the conditions depend on, by name."""
+        found = symbols_in(self.rhs, *self.where.values(), *self.stated)
+        return {name: symbol for name, symbol in found.items() if symbol not in self.where}
+
+    def expanding_to(self, expand: Callable[[], sympy.Expr]) -> "Formula":
+        """The same formula, whose `expr` is what `expand` returns."""
+        return Formula(self.label, self.rhs, self.where, self.stated, self.argument, expand)
+
+    def written_as(self, rhs: sympy.Expr, where: Definitions, stated: Iterable[sympy.Basic]) -> "Formula":
+        """The same result in another form."""
+        return Formula(self.label, rhs, where, stated, self.argument, self._expand)
+
+    def refusing_boundaries(self) -> "Formula":
+        """For a result that jumps where two servers tie, or where a loading reaches 0."""
+        return self.written_as(self.rhs, self.where, [marked(each, sharp=True) for each in self.stated])
+
+    # ---- Arithmetic and comparisons. SymPy and NumPy leave their side of these to an object with the two attributes.
+
+    _op_priority, __array_ufunc__ = 20.0, None
+
+    __add__, __radd__ = _operators("+")
+    __sub__, __rsub__ = _operators("-")
+    __mul__, __rmul__ = _operators("*")
+    __truediv__, __rtruediv__ = _operators("/")
+    __pow__, __rpow__ = _operators("**")
+
+    def __neg__(self) -> "Formula":
+        return Formula.__rmul__(self, -1)
+
+    def __pos__(self) -> "Formula":
+        return self
+
+    def __lt__(self, other: object) -> "Inequality":
+        return Inequality(self, "<", other)
+
+    def __le__(self, other: object) -> "Inequality":
+        return Inequality(self, "<=", other)
+
+    def __gt__(self, other: object) -> "Inequality":
+        return Inequality(self, ">", other)
+
+    def __ge__(self, other: object) -> "Inequality":
+        return Inequality(self, ">=", other)
+
+    def __float__(self) -> float:
+        if self.symbols:
+            raise InputError(f"this formula is no number yet: give {', '.join(self.symbols)} values with subs")
+        return float(hooks.ask("exported", "evaluate")(self, 17))
+
+    def subs(self, /, **values: object) -> "Formula":
+        """The formula at these values of some or all of its symbols. Values beyond its conditions are refused.
+
+        >>> from symsm import SplitMerge
+        >>> wait = SplitMerge([1], ["mu"], [[1]]).queue().waiting_time.formula("mean")
+        >>> print(wait.subs(mu=1))
+        E[W] = nu/(1 - nu)
+        provided that nu < 1
+        >>> float((2 * wait).subs(mu=1, nu=0.75))
+        6.0
+        """
+        return cast(Formula, hooks.ask("substitution", self, values))
+
+    def solve(self, symbol_or_name: sympy.Symbol | str, value: object = 0) -> tuple[sympy.Expr, ...]:
+        """Every x within the conditions at which formula(x) = value, exactly and in rising order.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], ["mu"], [[1]]).queue(1).waiting_time.formula("mean").solve("mu", 1)
+        (1/2 + sqrt(5)/2,)
+        """
+        return tuple(hooks.ask("solutions", self, symbol_or_name, value))
+
+    def minimize(self, symbol_or_name: sympy.Symbol | str) -> tuple[sympy.Expr, sympy.Expr]:
+        """(x, formula(x)) with the least value within the conditions, exactly; an error if none is the least.
+
+        >>> from symsm import SplitMerge
+        >>> split = SplitMerge((1, 1), (1, 2), [["x", 0], [0, "1 - x"]])
+        >>> split.completion_time.formula("mean").minimize("x")
+        (-1 + 2*sqrt(3)/3, -3 + 2*sqrt(3))
+        """
+        point, value = hooks.ask("minimum", self, symbol_or_name)
+        return point, value
+
+    def diff(self, symbol_or_name: sympy.Symbol | str, order: int = 1) -> "Formula":
+        """The derivative of this order in a parameter, under the same conditions. A prime marks a name's own.
+
+        >>> from symsm import SplitMerge
+        >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("mean").diff("r"))
+        d/dr E[M] = -2/r**2
+        """
+        name = getattr(symbol_or_name, "name", symbol_or_name)
+        if not isinstance(name, str) or name not in self.symbols:
+            listing = f"its symbols are {', '.join(self.symbols)}" if self.symbols else "it has no symbols"
+            raise InputError(f"cannot differentiate this formula with respect to {brief(name)}: {listing}")
+        variable = self.symbols[name]
+        if any(each.rel_op == "==" and each.has(variable) for each in self.stated):
+            raise InputError(f"this formula holds only at whole values of {name}, so it has no derivative in it")
+        is_whole = isinstance(order, int | sympy.Integer) and not isinstance(order, bool)
+        if not (is_whole and 0 <= order <= limits.DERIVATIVE_ORDER):
+            raise InputError(
+                f"the order must be a whole number from 0 to {limits.DERIVATIVE_ORDER}, not {brief(order)}"
+            )
+        formula = self
+        for _ in range(order):
+            formula = formula._derivative(variable)
+        return formula
+
+    def _derivative(self, variable: sympy.Symbol) -> "Formula":
+        functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
+        where, slopes = dict(self.where), {variable: sympy.S.One}
+
+        def derivative(value: sympy.Expr) -> sympy.Expr:
+            plain = unfolded(value, functions, keep_sums=True)
+            # The error bound of a tail's integral needs its whole slope, not one part for each name.
+            tails = [node for node in nodes(plain) if isinstance(node, Survival)]
+            plain = substitute(plain, {tail: unfolded(tail, self.where, keep_sums=True) for tail in tails})
+            return sympy.Add(*(slope(plain, x) * inner for x, inner in slopes.items() if plain.has(x)))
+
+        for key in [key for key in self.where if key not in functions]:
+            slopes[key] = derivative(self.where[key])
+            if not slopes[key].is_Atom:
+                names = (sympy.Symbol(key.name + "'" * primes) for primes in itertools.count(1))
+                primed = next(name for name in names if name not in where)
+                where[primed] = slopes[key]
+                slopes[key] = primed
+        rhs = derivative(self.rhs)
+        if len(symbols_in(rhs)) <= FEW_SYMBOLS and (short := short_fraction(rhs)) is not None:
+            rhs = min(rhs, short, key=effort)
+        return Formula(f"d/d{variable.name} {self.label}" if self.label else "", rhs, where, self.stated, self.argument)
+
+
+@dataclass(frozen=True, repr=False)
+class Inequality:
+    """What comparing a Formula makes: a claim for ``prove``, under the conditions of both its sides."""
+
+    left: object
+    operator: str
+    right: object
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "comparing a Formula makes a claim, which symsm.prove decides; for numbers, compare float(...)"
+        )
+
+    def __repr__(self) -> str:
+        sides = (hooks.ask("name", x) if isinstance(x, Formula) else brief(x) for x in (self.left, self.right))
+        return f" {self.operator} ".join(sides)
+
+
+def restored(
+    label: str,
+    rhs: sympy.Expr,
+    where: Definitions,
+    conditions: Iterable[tuple[sympy.Expr, str, sympy.Expr, bool]],
+    argument: sympy.Expr | None,
+    expand: Callable[[], sympy.Expr] | None,
+) -> Formula:
+    """What a pickle of a Formula calls."""
+    return Formula(label, rhs, where, itertools.starmap(relation, conditions), argument, expand)

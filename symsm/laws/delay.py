@@ -1,0 +1,36 @@
+"""A constant added to every subtask, and so to the job: M = τ + M₀, with G_M(t) = G_M₀(t − τ)."""
+
+import sympy
+from sympy import Expr
+
+from symsm.algebra.protocols import Value
+from symsm.algebra.tail import Kind
+from symsm.formulas.named_quantities import FUNCTION_LETTERS, Draft
+from symsm.laws.added import Added
+from symsm.numeric.constants import sign
+from symsm.numeric.curve import Curve, ShiftedCurve
+
+
+class Delay(Added):
+    _letters = "m", "L"
+
+    def _added_moments(self, order: int) -> list[Value]:
+        numbers = self.context.numbers
+        return [numbers.one, *(numbers.number(self.block.delay) ** n for n in range(1, order + 1))]
+
+    def _added_tilted(self, order: int, s: Expr) -> tuple[Expr, list[Expr]]:
+        return sympy.exp(-s * self.block.delay), [self.block.delay**n for n in range(order + 1)]
+
+    def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        elapsed = x - self.block.delay
+        before = sympy.Integer(kind == "sf")
+        t = draft.letters.variable("t")
+        if elapsed.is_number:
+            side = sign(elapsed)
+            return before if side < 0 else self.rest.distribution(draft, kind, elapsed if side else sympy.S.Zero)
+        body = self.rest.distribution(draft, kind, t)
+        after = draft.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed) if body.has(t) else body
+        return sympy.Piecewise((after, x >= self.block.delay), (before, True))
+
+    def curve(self) -> Curve:
+        return ShiftedCurve(self.rest.curve(), self.block.delay)

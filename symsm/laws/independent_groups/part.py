@@ -1,0 +1,275 @@
+"""The k-th to finish among independent groups of servers, with like groups counted.
+
+P(M ≤ t) is a polynomial in the groups' distribution functions; for the last to finish, their product. Moments are
+integrals of the tail, which at whole shapes close term by term.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import sympy
+from sympy import Expr, S
+
+from symsm.algebra.exponential import ExponentialPolynomial
+from symsm.algebra.fields import Field
+from symsm.algebra.mixture import Mixture, from_erlangs
+from symsm.algebra.tail import Kind
+from symsm.errors import OutOfReach
+from symsm.formulas.named_quantities import Draft
+from symsm.laws import phases
+from symsm.laws.gamma import Gamma, gamma_tail
+from symsm.laws.independent_groups.order_statistics import (
+    Chance,
+    Group,
+    deciding_chance,
+    enough_done,
+    like_servers_tail,
+    written_cdf,
+)
+from symsm.laws.part import FEW_STAGES, Context, Fallback, Moment, Part, tail_integral
+from symsm.laws.poisson_terms import MomentTerms, Terms, Times
+from symsm.laws.subsystem import Block
+from symsm.numeric.curve import Curve
+
+# A group's signature, and a place in it.
+Key = tuple[Hashable, int]
+
+# The tail is multiplied out for so many servers, if no product of its sums has more terms than this.
+_FEW_GAMMAS, _FEW_SERVERS, _MOST_TERMS = 5, 3, 100_000
+# A moment that takes more effort than this to read is better left as an integral or a fraction.
+_LONG_FORM = 300
+_SERVERS_IN_A_POLYNOMIAL = 60
+
+
+class Order(Part):
+    def __init__(
+        self, block: Block, context: Context, fallback: Fallback, choose: Callable[[Block, Context], Part]
+    ) -> None:
+        super().__init__(block, context, fallback)
+        self._choose = choose
+        self._copies = Counter(group.signature for group in block.groups)
+
+    @cached_property
+    def _parts(self) -> dict[Key, Part]:
+        """For each kind of group, the places in it that can decide the job."""
+        block, parts = self.block, {}
+        for group in block.groups:
+            size = len(group.servers)
+            for place in range(max(1, block.place - len(block.servers) + size), min(size, block.place) + 1):
+                if (group.signature, place) not in parts:
+                    context = self.context.tagged(f"{self._index(group, place)}_")
+                    parts[group.signature, place] = self._choose(group.at(place), context)
+        return parts
+
+    @property
+    def children(self) -> list[Part]:
+        return list(self._parts.values())
+
+    def _index(self, group: Block, place: int) -> str:
+        cast, first = self.context.cast, group.servers[0]
+        return f"{cast.number(first)}_{place}" if len(group.servers) > 1 else cast.server(first).removeprefix("X_")
+
+    @property
+    def _has_like_servers(self) -> bool:
+        return len(self._copies) == 1 and len(self.block.groups) == len(self.block.servers)
+
+    def _groups(self, done: Mapping[Key, Chance]) -> list[Group[Chance]]:
+        by_kind: dict[Hashable, dict[int, Chance]] = {signature: {} for signature in self._copies}
+        for (signature, place), chance in done.items():
+            by_kind[signature][place] = chance
+        return [Group(len(group.servers), by_kind[group.signature]) for group in self.block.groups]
+
+    # ---- Values, from the tail as an exponential polynomial.
+
+    def _survival(self, numbers: Field) -> ExponentialPolynomial:
+        tails = {
+            key: ExponentialPolynomial.survival(numbers.exact, part.mixture(numbers).erlangs(), [numbers.one])
+            for key, part in self._parts.items()
+        }
+        if self._has_like_servers:
+            (tail,) = tails.values()
+            return like_servers_tail(tail, len(self.block.servers), self.block.place)
+        one = ExponentialPolynomial.one(numbers.exact, 1)
+        return one - enough_done(self._groups({key: one - tail for key, tail in tails.items()}), self.block.place, one)
+
+    @cached_property
+    def _kept_survival(self) -> ExponentialPolynomial:
+        return self.staged("survival", self._survival)
+
+    def moment(self, order: int) -> Moment:
+        numbers = self._kept_survival.numbers.fork()
+        return Moment(numbers.zero, numbers.plain(self._kept_survival.on(numbers).moment(order)))
+
+    def mixture(self, numbers: Field) -> Mixture:
+        return from_erlangs(numbers, self._survival(numbers).erlangs())
+
+    @cached_property
+    def phases(self) -> Mixture:
+        numbers = self._kept_survival.numbers.fork()
+        return from_erlangs(numbers, self._kept_survival.on(numbers).erlangs())
+
+    # ---- The distribution, from the groups' own.
+
+    def _function(self, draft: Draft, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]) -> Expr:
+        t = draft.letters.variable("t")
+        place = self.block.place
+        servers = len(self.block.servers)
+
+        def named(letter: str, wanted: Kind, key: Key) -> Expr:
+            part = self._parts[key]
+            return draft.function(letter, [t], write(part, wanted, t), index=part.context.tag.removesuffix("_"))(x)
+
+        done = {key: named("F", "cdf", key) for key in self._parts}
+        if self._has_like_servers and 1 < place < servers:
+            ((key, chance),) = done.items()
+            if kind == "pdf":
+                ways = place * math.comb(servers, place)
+                return ways * chance ** (place - 1) * (1 - chance) ** (servers - place) * named("f", "pdf", key)
+            is_short = self.block.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
+            cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=is_short)
+        else:
+            cdf = written_cdf(self._groups(done), place)
+        if kind == "pdf":
+            return sympy.Add(*(cdf.diff(chance) * named("f", "pdf", key) for key, chance in done.items()))
+        return cdf if kind == "cdf" else 1 - cdf
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        def in_sums(part: Part, wanted: Kind, t: Expr) -> Expr:
+            if part.block.counts:
+                return part.function(draft, wanted, t)
+            return draft.shortest(part.finite_sums(draft, wanted, t))
+
+        return [self._function(draft, kind, x, in_sums)]
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return self._function(draft, kind, x, lambda part, wanted, t: part.at_any_shapes(draft, wanted, t))
+
+    # ---- The tail, multiplied out.
+
+    def _monomials(self) -> list[tuple[Expr, list[Part]]]:
+        """P(M > t) = Σ coefficient × Π the parts' tails."""
+        sizes = (group.stages for group in self.block.groups if isinstance(group.stages, int))
+        is_plain = all(isinstance(part, Gamma) for part in self.children)
+        if len(self.block.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
+            raise OutOfReach("the tail of so many servers is too long to multiply out")
+        tails = {key: sympy.Dummy() for key in self._parts}
+        cdf = written_cdf(self._groups({key: 1 - tail for key, tail in tails.items()}), self.block.place)
+        polynomial = sympy.Poly(1 - cdf, *tails.values())
+        return [
+            (coefficient, [part for part, power in zip(self.children, powers, strict=True) for _ in range(power)])
+            for powers, coefficient in polynomial.terms()
+        ]
+
+    def _product(self, draft: Draft, parts: Sequence[Part], terms: Terms) -> Expr:
+        gammas = [part for part in parts if isinstance(part, Gamma) and sympy.S(part.shape).is_integer]
+        rates = [1 / part.scale for part in gammas]
+        is_shared = len(self.block.groups) > 2 and terms.can_be_named and any(part.shape != 1 for part in gammas)
+        if not (is_shared and len(gammas) == len(parts) > 1 and terms.is_regular_at(sympy.Add(*rates))):
+            return _nested(terms, [partial(part.tail, draft) for part in parts])
+        # Several products of gamma tails differ only in their rates, and perhaps their shapes.
+        general_rates, shapes = draft.rates(len(parts)), [part.shape for part in gammas]
+        general_shapes = [] if len(set(self.block.shapes)) == 1 else draft.lengths(len(parts))
+
+        def body(inner: Terms) -> Expr:
+            inner = replace(inner, is_inline=True) if isinstance(inner, MomentTerms) else inner
+            pairs = zip(general_shapes or shapes, general_rates, strict=True)
+            return _nested(inner, [partial(gamma_tail, count=count, rate=rate) for count, rate in pairs])
+
+        name = terms.named("h", [*general_rates, *general_shapes], body, index=len(parts))
+        return name(*rates, *shapes[: len(general_shapes)])
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        return sympy.Add(*(weight * self._product(draft, parts, terms) for weight, parts in self._monomials()))
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        if self.block.counts is None:
+            return
+        start, terms = sympy.Integer(order == 0), MomentTerms(draft, s, order)
+        try:
+            monomials = self._monomials()
+            alone = [
+                weight * (parts[0].written(draft, order, s) - start) for weight, parts in monomials if len(parts) == 1
+            ]
+            overlaps = [weight * self._product(draft, parts, terms) for weight, parts in monomials if len(parts) > 1]
+        except OutOfReach:
+            return  # Then the long form serves.
+        forms = (sympy.Add(start, *alone, form) for form in draft.with_written_out(sympy.Add(*overlaps)))
+        yield from (form for form in forms if draft.effort(form) <= _LONG_FORM)
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        if self.block.counts and s != 0:
+            return phases.written(draft, self.phases, order, s)
+        if self.block.counts and not self.block.symbols:
+            return self.context.numbers.exact.expression(self.exact_moment(order))
+        return self._as_integral(draft, order, s)
+
+    def _as_integral(self, draft: Draft, order: int, s: Expr) -> Expr:
+        groups = self.block.groups
+        are_short = self.block.counts and all(group.stages <= FEW_STAGES for group in groups)
+        if are_short or (self.block.counts and any(len(group.factors) > 2 for group in groups)):
+            t = draft.letters.variable("t")
+            return self._integrated(self.finite_sums(draft, "sf", t)[0], t, order, s)
+        return self._by_quadrature(draft, order, s)
+
+    def _by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
+        if deep := next((group for group in self.block.groups if len(group.factors) > 2 and not group.counts), None):
+            raise OutOfReach(
+                f"the part of {self.context.cast.listed(deep.servers)} has {len(deep.factors)} factors beside other "
+                "independent servers, and at shapes that are not whole the moments then need at most two in each "
+                "group; the distribution may still work, and symsm.simulate does for any numeric shapes"
+            )
+        t = draft.letters.variable("t")
+        return self._integrated(self.integral(draft, "sf", t), t, order, s)
+
+    def _integrated(self, survival: Expr, t: sympy.Symbol, order: int, s: Expr) -> Expr:
+        return tail_integral(survival, t, self.block.stages, self.block.scales, order, s)
+
+    def slowest_stages(self) -> list[Expr]:
+        if self.block.counts is None:
+            raise OutOfReach("at these shapes the transform of independent servers is certified only from 0 up")
+        return super().slowest_stages()
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        block = self.block
+        if self._has_like_servers:
+            return {server: [sympy.Rational(1, len(block.servers))] for server in block.servers}
+        if block.counts is None:
+            raise OutOfReach(
+                "at shapes that are not whole numbers, the deciding probabilities need two factors, two servers or "
+                "like servers, perhaps with a common factor; whole shapes work for any model"
+            )
+        if len(block.groups) < len(block.servers):
+            return super().chances(draft)
+        numbers = self.context.forked().exact
+        laws = {signature: part.mixture(numbers).erlangs() for (signature, _), part in self._parts.items()}
+        chances = {}
+        for signature, law in laws.items():
+            others = [laws[other] for other in (self._copies - Counter([signature])).elements()]
+            chances[signature] = draft.adopted(
+                numbers, numbers.written(deciding_chance(numbers, law, others, block.place))
+            )
+        return {group.servers[0]: [chances[group.signature]] for group in block.groups}
+
+
+class LongOrder(Order):
+    """Its exact law has so many terms that integrals are shorter to print, and give numbers sooner."""
+
+    is_long = True
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        return self._as_integral(draft, order, s) if s.is_nonnegative else super().long_form(draft, order, s)
+
+    def quick_moment(self, draft: Draft, order: int) -> Expr:
+        return self._by_quadrature(draft, order, S.Zero)
+
+    def curve(self) -> Curve:
+        return self._integral_curve()
+
+
+def _nested(terms: Terms, tails: Sequence[Callable[[Terms], Expr]]) -> Expr:
+    """The product of some tails, each inside the sums of the one before."""
+    first, *others = tails
+    return first(Times(terms.draft, terms.argument, terms, partial(_nested, tails=others)) if others else terms)

@@ -1,0 +1,1 @@
+"""Servers that are independent given one shared factor, at any shapes."""

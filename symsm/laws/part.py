@@ -1,0 +1,272 @@
+"""What every part of a law answers. A part that has no answer of its own passes the question to its fallback."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import sympy
+from flint import fmpq
+from sympy import Expr
+
+from symsm import limits
+from symsm.algebra.fields import ExactField, Field
+from symsm.algebra.integrals import Quadrature, Survival
+from symsm.algebra.mixture import Mixture
+from symsm.algebra.protocols import V
+from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
+from symsm.algebra.tail import Kind, Tail
+from symsm.errors import InputError, LimitError, OutOfReach
+from symsm.formulas.named_quantities import Draft
+from symsm.inputs.values import rounded
+from symsm.laws import phases
+from symsm.laws.one_shared_factor.quadrature import SharedFactor
+from symsm.laws.poisson_terms import PoissonTerms, Terms
+from symsm.laws.subsystem import Block
+from symsm.models.notation import Cast
+from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
+
+_Stage = TypeVar("_Stage")
+
+# With more stages than this, a function is never shorter term by term.
+FEW_STAGES = 12
+
+
+@dataclass(frozen=True)
+class Context:
+    """`numbers` holds what is assumed at the start. `tag` keeps one part's names apart from another's."""
+
+    numbers: Field
+    cast: Cast
+    tag: str = ""
+
+    def tagged(self, tag: str) -> "Context":
+        return replace(self, tag=self.tag + tag)
+
+    def forked(self) -> Field:
+        """A field for one piece of work, whose names carry the tag."""
+        return self.numbers.fork().tagged(self.tag)
+
+
+class Moment(NamedTuple, Generic[V]):
+    """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
+
+    base: V
+    excess: V
+    roundings: float = 5
+
+
+class Part:
+    def __init__(self, block: Block, context: Context, fallback: "Fallback | None" = None) -> None:
+        self.block = block
+        self.context = context
+        self._fallback = fallback
+        self._refusals: dict[tuple[str, int], LimitError] = {}
+        self._moments: dict[int, fmpq | Expr] = {}
+        self._fractions: dict[tuple[int, Expr], Expr | None] = {}
+
+    @property
+    def children(self) -> list["Part"]:
+        return []
+
+    @cached_property
+    def fallback(self) -> "Part":
+        if self._fallback is None:
+            raise OutOfReach(
+                "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
+                "symsm.simulate reach further"
+            )
+        return self._fallback(self.block, self.context)
+
+    # ---- What a part answers for itself.
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        """The fields that hold the signs which its answers rest on."""
+        return [field for child in self.children for field in child.comparisons]
+
+    @property
+    def is_long(self) -> bool:
+        """Whether its exact law has too many terms to be tried as a shorter form."""
+        return any(child.is_long for child in self.children)
+
+    @property
+    def in_floats(self) -> SharedFactor | None:
+        """A route in floats, for a numeric part whose integrals have no proved bound."""
+        return None if self._fallback is None else self.fallback.in_floats
+
+    def moment(self, order: int) -> Moment:
+        """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
+        return self.fallback.moment(order)
+
+    def mixture(self, numbers: Field) -> Mixture:
+        """Its Erlang phases."""
+        return self.fallback.mixture(numbers)
+
+    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+        """Equal short forms of E[Mⁿ e^(−sM)]; perhaps none."""
+        return iter(()) if self._fallback is None else self.fallback.closed_forms(draft, order, s)
+
+    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
+        return phases.written(draft, self.phases, order, s)
+
+    def quick_moment(self, draft: Draft, order: int) -> Expr:
+        """E[Mⁿ] as integrals, where they give a number much sooner than the exact value does."""
+        raise OutOfReach("no form of this moment is quicker than the exact one")
+
+    def float_moment(self, order: int) -> float:
+        """E[Mⁿ] of a numeric part whose integrals have no proved bound."""
+        raise OutOfReach("this moment has no route in floats")
+
+    def tail(self, draft: Draft, terms: Terms) -> Expr:
+        """P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
+        return self.fallback.tail(draft, terms)
+
+    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+        """Equal forms of the distribution at whole shapes."""
+        tail = self.tail(draft, PoissonTerms(draft, x, is_density=kind == "pdf"))
+        return [sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail]
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """The distribution at any shapes."""
+        return self.fallback.integral(draft, kind, x)
+
+    def slowest_stages(self) -> list[Expr]:
+        """Stage lengths, of which the longest sets where the transform converges."""
+        return phases.stage_lengths(self.phases)
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        """Equal forms of the chance that a server decides. One that is absent never does."""
+        return self.fallback.chances(draft)
+
+    def expression(self, kind: Kind, x: Expr) -> Expr:
+        """The distribution as a plain expression, at whole shapes."""
+        return self.exact_tail.expression(kind, x)
+
+    def curve(self) -> Curve:
+        """The distribution of a numeric part in ball arithmetic."""
+        try:
+            return TailCurve(self.exact_tail)
+        except OutOfReach:
+            return self._integral_curve()
+
+    # ---- What follows from those answers.
+
+    def staged(self, name: str, stage: Callable[[Field], _Stage]) -> _Stage:
+        """Work on a fork of the field, so nothing is left half-done. Past the limit it is refused from then on."""
+        key = name, limits.allowed(limits.STEPS)
+        if key not in self._refusals:
+            try:
+                return stage(self.context.forked())
+            except LimitError as error:
+                self._refusals[key] = error.with_traceback(None)
+        raise LimitError(*self._refusals[key].args)
+
+    @cached_property
+    def phases(self) -> Mixture:
+        return self.staged("phases", self.mixture) if self._fallback is None else self.fallback.phases
+
+    @cached_property
+    def exact_tail(self) -> Tail:
+        if self.block.counts:
+            limits.check_shape(
+                max(self.block.counts),
+                limits.SHAPE_FOR_CDF,
+                "for a distribution function",
+                "the mean and variance reach further",
+            )
+        return self.staged("tail", lambda _: phases.tail(self.phases))
+
+    def exact_moment(self, order: int) -> fmpq | Expr:
+        if order not in self._moments:
+            base, excess, _ = self.moment(order)
+            self._moments[order] = self.context.numbers.total([base, excess])
+        return self._moments[order]
+
+    def reduced(self, order: int, s: Expr) -> Expr | None:
+        """E[Mⁿ e^(−sM)] as one fraction, where that is quick to find."""
+        if (order, s) not in self._fractions:
+            self._fractions[order, s] = self._reduced(order, s)
+        return self._fractions[order, s]
+
+    def _reduced(self, order: int, s: Expr) -> Expr | None:
+        block, numbers = self.block, self.context.numbers.exact
+        if block.counts is None or len(block.symbols) > FEW_SYMBOLS or self.is_long:
+            return None
+        if s == 0:
+            is_quick = len(block.factors) <= 2 or block.stages <= (2 if block.symbols else 40) * FEW_STAGES
+            return short_fraction(numbers.expression(self.exact_moment(order))) if is_quick else None
+        is_quick = not block.symbols and block.delay == 0 and block.stages <= FEW_STAGES and len(block.factors) <= 2
+        return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
+
+    def written(self, draft: Draft, order: int, s: Expr) -> Expr:
+        """The shortest form of E[Mⁿ e^(−sM)]."""
+        if order == 0 and s == 0:
+            return sympy.S.One
+        forms, plain = list(self.closed_forms(draft, order, s)), self.reduced(order, s)
+        return draft.shortest(forms, plain) if forms or plain is not None else self.long_form(draft, order, s)
+
+    def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """For x ≥ 0."""
+        if self.block.takes_no_time or (x == 0 and kind != "pdf"):
+            return sympy.Integer(kind == ("cdf" if self.block.takes_no_time else "sf"))
+        if x != 0:
+            return self.function(draft, kind, x)
+        try:
+            return self.exact_tail.expression("pdf", sympy.S.Zero)
+        except OutOfReach:
+            if self.block.symbols or self.block.lowest_power <= 1:
+                raise InputError(
+                    "at these shapes the density at 0 is infinite, or only a limit; ask for it at some t > 0"
+                ) from None
+            return sympy.S.Zero
+
+    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """The shortest form of the distribution, for x > 0."""
+        block = self.block
+        try:
+            forms = self.finite_sums(draft, kind, x)
+        except OutOfReach:
+            if block.counts is None:
+                draft.conditions.clear()
+                return self.integral(draft, kind, x)
+            forms = [phases.function(draft, self.exact_tail, kind, x)]
+        is_small = block.counts and block.stages <= FEW_STAGES and not self.is_long
+        plain = self.exact_tail.collected(kind, x) if is_small and len(block.symbols) < FEW_SYMBOLS else None
+        return draft.shortest(forms, plain)
+
+    def at_any_shapes(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        """For a part inside an integral. Closed forms cancel, so they serve only where there is no other."""
+        has_closed_form_only = self.block.counts and len(self.block.factors) > 2 and len(self.block.groups) == 1
+        return self.function(draft, kind, x) if has_closed_form_only else self.integral(draft, kind, x)
+
+    def _integral_curve(self) -> Curve:
+        block, letters = self.block, self.context.cast.letters
+        t = letters.argument("t")
+
+        def function(kind: Kind) -> Expr:
+            draft = Draft(letters)
+            return draft.unnamed(self.integral(draft, kind, t))
+
+        # The margin covers the rounding of irrational parameters.
+        longest = to_fmpq(max(map(rounded, block.scales))) * fmpq(1001, 1000)
+        return IntegralCurve(function, t, lambda: block.lowest_power, to_fmpq(rounded(sympy.S(block.stages))), longest)
+
+    def walk(self) -> Iterator["Part"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+# Makes the part to ask next, when a question is first passed on.
+Fallback = Callable[[Block, Context], Part]
+
+
+def tail_integral(survival: Expr, t: sympy.Symbol, stages: Expr, scales: list[Expr], order: int, s: Expr) -> Expr:
+    """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt, for an M on so many stages of these lengths."""
+    longest = max(scales) if all(x.is_Rational for x in scales) else sympy.Add(*scales)
+    tail = Survival(survival, stages, longest, *(scale for scale in scales if scale.free_symbols)) * sympy.exp(-s * t)
+    rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else sympy.S.One
+    return rise - s * Quadrature(t**order * tail, (t, 0, sympy.oo)) if s != 0 else rise

@@ -1,0 +1,187 @@
+"""What stands in the place of the Poisson terms of a tail.
+
+At whole shapes P(M > t) is a linear sum of products of π_k(ut) = (ut)^k e^(−ut)/k!. So is anything that is linear in
+the tail: its density, its moments, its product with another tail, and the tail of M plus a gamma time. A part writes
+its sums once, and each of these follows by putting something else in the place of those products.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import sympy
+from sympy import Expr, factorial
+
+from symsm.algebra.unevaluated import binomial
+from symsm.formulas.named_quantities import Draft, summed
+from symsm.inputs.values import Shape
+
+
+class Stage(NamedTuple):
+    """π_count(rate × t)."""
+
+    count: Expr
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Terms(ABC):
+    """`argument` is the t or s that the result depends on."""
+
+    draft: Draft
+    argument: Expr
+
+    @abstractmethod
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        """For the product of the stages. `rate` is the sum of their rates."""
+
+    @property
+    def can_be_named(self) -> bool:
+        """Tell whether the terms are free of the indices of sums round them, so that a definition can hold them."""
+        return True
+
+    def is_regular_at(self, rate: Expr) -> bool:
+        """Whether a definition in a general rate covers this one."""
+        return True
+
+    def at(self, argument: Expr) -> Self:
+        return replace(self, argument=argument)
+
+    def named(
+        self,
+        letter: str,
+        variables: Sequence[sympy.Symbol],
+        body: Callable[[Self], Expr],
+        subscripts: int = 0,
+        index: object = "",
+    ) -> Callable[..., Expr]:
+        """A function of the variables. The argument is one too, so the letter means the same everywhere."""
+        if self.argument == 0:
+            return self.draft.function(letter, variables, body(self), subscripts, index)
+        variable = self.draft.letters.variable("s" if isinstance(self, MomentTerms) else "t")
+        name = self.draft.function(letter, [*variables, variable], body(self.at(variable)), subscripts, index)
+        return lambda *values: name(*values, self.argument)
+
+
+@dataclass(frozen=True)
+class PoissonTerms(Terms):
+    """The tail itself, or its density."""
+
+    is_density: bool = False
+
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        t = self.argument
+        slope = rate - sum(stage.count for stage in stages) / t if self.is_density else 1
+        return sympy.Mul(*(self.draft.poisson(stage.count, stage.rate * t) for stage in stages), slope)
+
+
+@dataclass(frozen=True)
+class MomentTerms(Terms):
+    """E[Mⁿ e^(−sM)] − [n = 0] = ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+
+    order: int = 1
+    is_inline: bool = False
+
+    def _integral(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        s, power = self.argument, sum(stage.count for stage in stages) + self.order
+        weight = sympy.Mul(*(stage.rate**stage.count / factorial(stage.count) for stage in stages))
+        if self.order == 0:
+            return -s * weight * factorial(power) / (rate + s) ** (power + 1)
+        return (self.order - s * power / (rate + s)) * weight * factorial(power - 1) / (rate + s) ** power
+
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        if self.is_inline or len(stages) == 1:
+            return self._integral(stages, rate)
+        general = list(map(Stage, self.draft.counters(len(stages)), self.draft.rates(len(stages))))
+        counts, rates = zip(*general, strict=True)
+        index = len(stages) if len(stages) > 2 else ""
+        name = self.named("H", [*counts, *rates], lambda terms: terms._integral(general, sum(rates)), index=index)
+        return name(*(stage.count for stage in stages), *(stage.rate for stage in stages))
+
+
+@dataclass(frozen=True)
+class Times(Terms):
+    """The product with another tail, which `tail` writes."""
+
+    outer: Terms
+    tail: Callable[[Terms], Expr]
+
+    @property
+    def can_be_named(self) -> bool:
+        return False
+
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        return self.tail(_Beside(self.draft, self.argument, self.outer, tuple(stages), rate))
+
+
+@dataclass(frozen=True)
+class _Beside(Terms):
+    """The terms of a second tail, inside the sums of a first."""
+
+    outer: Terms
+    stages: tuple[Stage, ...]
+    rate: Expr
+
+    @property
+    def can_be_named(self) -> bool:
+        return False
+
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        return self.outer([*self.stages, *stages], self.rate + rate)
+
+
+@dataclass(frozen=True)
+class Delayed(Terms):
+    """P(U + M > t) − P(U > t) for an independent U ~ Erlang(α, λ).
+
+    π_k(ut) is 1/u times the density of Erlang(k + 1, u). Partial fractions give that of its sum with U:
+
+        D_k(u) = Σ_{j≤k} b_j(α, λ/(λ − u)) π_(k−j)(ut) + (λ/u) Σ_{j<α} b_j(k + 1, u/(u − λ)) π_(α−1−j)(λt).
+    """
+
+    outer: Terms
+    shape: Shape
+    rate: Expr
+
+    @property
+    def can_be_named(self) -> bool:
+        return self.outer.can_be_named
+
+    def at(self, argument: Expr) -> Self:
+        return replace(self, argument=argument, outer=self.outer.at(argument))
+
+    def is_regular_at(self, rate: Expr) -> bool:
+        if self.draft.are_equal(rate, self.rate):
+            return False
+        self.draft.denominators.append(rate - self.rate)
+        return self.outer.is_regular_at(rate)
+
+    def _single(self, count: Expr, rate: Expr) -> Expr:
+        return self.outer([Stage(count, rate)], rate)
+
+    def _convolved(self, k: Expr, u: Expr) -> Expr:
+        if self.draft.are_equal(u, self.rate):
+            return self._single(k + self.shape, self.rate)
+        j, weight = self.draft.letters.counter("j"), self.draft.weight
+        at_its_rate = summed(
+            lambda j: weight(j, self.shape, self.rate / (self.rate - u)) * self._single(k - j, u), j, k + 1
+        )
+        at_the_delays = summed(
+            lambda j: weight(j, k + 1, u / (u - self.rate)) * self._single(self.shape - 1 - j, self.rate), j, self.shape
+        )
+        return at_its_rate + self.rate / u * at_the_delays
+
+    def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
+        count = sympy.Add(*(stage.count for stage in stages))
+        if len(stages) == 2:
+            ways = binomial(count, stages[0].count)
+        else:
+            ways = factorial(count) / sympy.Mul(*(factorial(stage.count) for stage in stages))
+        shares = sympy.Mul(ways, *((stage.rate / rate) ** stage.count for stage in stages))
+        is_regular = self.is_regular_at(rate)
+        if not (is_regular and self.can_be_named):
+            return shares * self._convolved(count, rate)
+        k = self.draft.letters.counter("k")
+        (u,) = self.draft.rates(1)
+        return shares * self.named("D", [k, u], lambda terms: terms._convolved(k, u), subscripts=1)(count, rate)

@@ -1,0 +1,89 @@
+"""Whatever has no other structure. The race cuts the space of the factors into cones, on each of which M is a sum of
+Erlang times: E[e^(−sM)] = Σ weight Π (1 + scale·s)^(−count).
+
+Many dense factors with numbers go by the vertices instead.
+"""
+
+from collections import Counter
+from collections.abc import Hashable
+
+from sympy import Expr
+
+from symsm import limits
+from symsm.algebra.fields import ExactField, Field, Rationals
+from symsm.algebra.mixture import Mixture, from_erlangs
+from symsm.algebra.protocols import Value
+from symsm.algebra.tail import Kind
+from symsm.errors import OutOfReach
+from symsm.formulas.named_quantities import Draft
+from symsm.laws import phases
+from symsm.laws.part import Context, Moment, Part
+from symsm.laws.stage_race.race import Race, race
+from symsm.laws.stage_race.vertices import by_vertices
+from symsm.laws.subsystem import Block
+
+
+class Cones(Part):
+    def __init__(self, block: Block, context: Context, tries_vertices: bool = False) -> None:
+        super().__init__(block, context)
+        self._tries_vertices = tries_vertices
+        self._took_vertices = False
+
+    @property
+    def took_vertices(self) -> bool:
+        return self._tries_vertices and bool(self.phases.groups) and self._took_vertices
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        block = self.block
+        if block.counts is None:
+            raise OutOfReach(
+                f"{self.context.cast.listed(block.servers)} share {len(block.factors)} factors, and for that part this "
+                "result needs whole shapes. At any shapes symsm has every result of servers on two factors, alone, in "
+                "independent groups or with a common factor, the moments and transform of two servers on any "
+                "factors, and the twin of one shared factor with private ones; symsm.simulate and the twin's rvs "
+                "work for any numeric shapes"
+            )
+        return block.counts
+
+    @property
+    def comparisons(self) -> list[ExactField]:
+        return [self.phases.numbers.exact]
+
+    def mixture(self, numbers: Field) -> Mixture:
+        counts, block = self.counts, self.block
+        arguments = block.columns(numbers), counts, block.servers, block.place
+        if self._tries_vertices and isinstance(numbers, Rationals):
+            erlangs = by_vertices(numbers, *arguments)
+            if erlangs is not None:
+                self._took_vertices = True
+                return from_erlangs(numbers, erlangs)
+        return race(numbers, *arguments)
+
+    def moment(self, order: int) -> Moment:
+        mixture = self.phases
+        if isinstance(mixture.numbers, Rationals) and order > 4 and self._is_quicker_from_the_tail(order):
+            mixture = from_erlangs(self.exact_tail.numbers, self.exact_tail.erlangs)
+        numbers = mixture.numbers.fork()
+        # Each race on the way to a cone rounds its loads about four times.
+        races = 2 * (len(mixture.groups) - 1).bit_length() * len(self.block.factors)
+        value = numbers.plain(mixture.on(numbers).moment(order))
+        return Moment(numbers.zero, value, 5 + order * races / self.block.stages)
+
+    def _is_quicker_from_the_tail(self, order: int) -> bool:
+        return self.phases.moment_steps(order) > limits.STEPS / 10 and max(self.counts) <= limits.SHAPE_FOR_CDF
+
+    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+        return phases.function(draft, self.exact_tail, kind, x)
+
+    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+        """The race breaks a tie by the servers' order, so servers of one kind pool what they win."""
+        counts, block, kinds = self.counts, self.block, self.block.kinds
+        numbers = self.context.forked().exact
+        wins: dict[Hashable, list[Value]] = {kind: [] for kind in kinds.values()}
+        for cone, states in Race(numbers).cones(block.columns(numbers), counts, block.servers, block.place):
+            wins[kinds[cone.contenders[0]]].extend(states.values())
+        sizes = Counter(kinds.values())
+        shares = {kind: numbers.total(weights) / sizes[kind] for kind, weights in wins.items()}
+        chances = {kind: draft.adopted(numbers, numbers.written(share)) for kind, share in shares.items()}
+        return {server: [chances[kind]] for server, kind in kinds.items()}

@@ -1,0 +1,178 @@
+"""Some servers, the factors that they use, and the place among them that the job waits for."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+
+from symsm.algebra.fields import Budget, Field
+from symsm.inputs.values import Shape
+from symsm.laws.stage_race.race import Column
+from symsm.models.subtasks import Crowd, Parameters
+
+
+class Factor(NamedTuple):
+    shape: Shape
+    rate: sympy.Expr
+    # By server; one that is absent has no load.
+    loadings: Mapping[int, sympy.Expr]
+
+    def loading(self, server: int) -> sympy.Expr:
+        return self.loadings.get(server, sympy.S.Zero)
+
+    def scale(self, server: int) -> sympy.Expr:
+        """The mean time that one stage adds to a server."""
+        return self.loading(server) / self.rate
+
+
+@dataclass(frozen=True)
+class Block:
+    """`place` counts only `servers`. The `idle` ones use none of the factors, and are done at once."""
+
+    factors: tuple[Factor, ...]
+    servers: tuple[int, ...]
+    place: int
+    idle: tuple[int, ...] = ()
+    delay: sympy.Expr = sympy.S.Zero
+    crowd: Crowd | None = None
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> "Block":
+        factors = map(Factor, parameters.shapes, parameters.rates, map(dict, parameters.columns))
+        return cls.on(factors, range(parameters.servers), parameters.wait_for, parameters.delay, parameters.crowd)
+
+    @classmethod
+    def on(
+        cls,
+        factors: Iterable[Factor],
+        servers: Sequence[int],
+        place: int,
+        delay: sympy.Expr = sympy.S.Zero,
+        crowd: Crowd | None = None,
+    ) -> "Block":
+        used = tuple(factor for factor in factors if factor.loadings)
+        busy = {server for factor in used for server in factor.loadings}
+        idle = tuple(server for server in servers if server not in busy)
+        return cls(used, tuple(sorted(busy)), place - len(idle), idle, delay, crowd)
+
+    def at(self, place: int) -> "Block":
+        return replace(self, place=place)
+
+    @property
+    def takes_no_time(self) -> bool:
+        return self.place < 1 and self.delay == 0
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        return tuple(factor.shape for factor in self.factors)
+
+    @cached_property
+    def counts(self) -> tuple[int, ...] | None:
+        """The number of stages of each factor; None if a shape is not whole, or the servers are a symbol."""
+        return self.shapes if not self.crowd and all(isinstance(shape, int) for shape in self.shapes) else None
+
+    @property
+    def stages(self) -> Shape:
+        return sum(self.shapes)
+
+    @cached_property
+    def scales(self) -> list[sympy.Expr]:
+        return list(dict.fromkeys(factor.scale(server) for factor in self.factors for server in factor.loadings))
+
+    @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        entries = [x for factor in self.factors for x in (factor.shape, factor.rate, *factor.loadings.values())]
+        entries += [self.delay, *(self.crowd or ())]
+        return {symbol for x in entries if not isinstance(x, int) and not x.is_Rational for symbol in x.free_symbols}
+
+    def columns(self, numbers: Field) -> list[Column]:
+        """The mean stage lengths in a field, by factor and server."""
+
+        def column(factor: Factor) -> Column:
+            rate = numbers.number(factor.rate)
+            loadings = {server: numbers.number(x) for server, x in factor.loadings.items() if numbers.is_present(x)}
+            return {server: numbers.positive(loading / rate, "m") for server, loading in loadings.items()}
+
+        return list(map(column, self.factors))
+
+    @cached_property
+    def common(self) -> list[Factor]:
+        """The factors that add the same time to every server."""
+        return list(filter(self._is_common, self.factors))
+
+    def _is_common(self, factor: Factor) -> bool:
+        return len(factor.loadings) == len(self.servers) and len(set(factor.loadings.values())) == 1
+
+    def without_common(self) -> "Block":
+        return Block.on(
+            itertools.filterfalse(self._is_common, self.factors), self.servers, self.place, crowd=self.crowd
+        )
+
+    @cached_property
+    def groups(self) -> list["Block"]:
+        """The sets of servers that shared factors link, each waiting for its first. They are independent."""
+        leaders = {server: server for server in self.servers}
+
+        def leader(server: int) -> int:
+            while leaders[server] != server:
+                leaders[server] = server = leaders[leaders[server]]
+            return server
+
+        for factor in self.factors:
+            linked = set(map(leader, factor.loadings))
+            leaders.update(dict.fromkeys(linked, min(linked)))
+        members: dict[int, list[Factor]] = {}
+        for factor in self.factors:
+            members.setdefault(leader(next(iter(factor.loadings))), []).append(factor)
+        return [Block.on(members[first], (), 1) for first in sorted(members)]
+
+    @cached_property
+    def signature(self) -> Hashable:
+        """Equal for blocks that differ only in the numbers of their servers."""
+        position = {server: i for i, server in enumerate(self.servers)}
+        return tuple((f.shape, f.rate, *((position[i], x) for i, x in f.loadings.items())) for f in self.factors)
+
+    @property
+    def kinds(self) -> dict[int, Hashable]:
+        """Equal for servers that can be exchanged: the same shared loadings, and private factors of one law."""
+        uses: dict[int, list[Hashable]] = {server: [] for server in self.servers}
+        for j, factor in enumerate(self.factors):
+            for server, loading in factor.loadings.items():
+                is_shared = len(factor.loadings) > 1
+                uses[server].append((j, loading) if is_shared else ("private", factor.shape, factor.scale(server)))
+        return {server: frozenset(Counter(parts).items()) for server, parts in uses.items()}
+
+    @property
+    def lowest_power(self) -> Shape:
+        """γ such that G(t) is of the order of t^γ near 0: the least shape that enough servers use together."""
+        if self.place < 1:
+            return 0
+        if common := self.common:
+            return sum(factor.shape for factor in common) + self.without_common().lowest_power
+        least = {0: sympy.S.Zero}
+        for group in self.groups:
+            options = list(itertools.product(least.items(), group._shapes_to_finish().items()))
+            least = {}
+            for (done, power), (more, added) in options:
+                count = min(done + more, self.place)
+                least[count] = min(power + added, least.get(count, sympy.oo))
+        return least[self.place]
+
+    def _shapes_to_finish(self) -> dict[int, Shape]:
+        """For each number of servers, the least shape of a set of factors that serves just so many."""
+        Budget().spend(2 ** min(len(self.factors), 40) * len(self.servers), "finding the density at 0")
+        least: dict[int, Shape] = {}
+        for chosen in itertools.product((False, True), repeat=len(self.factors)):
+            late = {
+                i
+                for factor, is_small in zip(self.factors, chosen, strict=True)
+                if not is_small
+                for i in factor.loadings
+            }
+            done, power = len(self.servers) - len(late), sum(itertools.compress(self.shapes, chosen))
+            least[done] = min(power, least.get(done, sympy.oo))
+        return least

@@ -1,0 +1,1 @@
+"""Any number of servers on two factors, which includes the paper's model."""

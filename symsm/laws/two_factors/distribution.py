@@ -1,0 +1,142 @@
+"""The written forms of the distribution on two factors.
+
+At whole shapes the tail is a single sum of Poisson terms for each end of g and each level piece, and a double sum for
+each corner. Their heights are I_x(m, n), with x = A/(A − B) for a piece's server. At any shapes G(t) is
+E[P(α₁ + α₂, t/g(Z))].
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S
+
+from symsm.algebra.integrals import Quadrature, beta_weight
+from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
+from symsm.algebra.tail import Kind
+from symsm.algebra.trees import effort
+from symsm.algebra.unevaluated import Sum, beta, beta_cdf
+from symsm.formulas.named_quantities import summed
+from symsm.inputs.values import Shape
+from symsm.laws.poisson_terms import Stage, Terms
+from symsm.laws.two_factors.corners import Corners, beta_polynomial
+
+BetaCdf = Callable[..., Expr]
+
+
+class _Mode(NamedTuple):
+    """Σ_{k < length} height(k) π_(offset + k)(rate × t)."""
+
+    rate: Expr
+    length: Shape
+    height: Callable[[Expr], Expr]
+    offset: Shape = 0
+
+
+def _edge(g: Corners, piece: int, m: Expr, n: Expr, below: BetaCdf) -> Expr:
+    a, b = g.rows[piece]
+    first, second = g.rates
+    server = g.servers[piece]
+    if a == 0 or b == 0 or g.is_level(piece):
+        return S.Zero if a == 0 and b != 0 else S.One
+    if g.cast.server(server) == "Y":
+        return 1 - below(g.draft.name("y", b * first / (b * first - a * second)), n, m)
+    index = g.cast.number(server) if g.cast.servers > 2 else ""
+    return below(g.draft.name("x", a * second / (a * second - b * first), index), m, n)
+
+
+def _rate(g: Corners, piece: int, factor: int) -> Expr:
+    rate = g.rates[factor] / g.rows[piece][factor]
+    return rate if effort(rate) <= 3 else g.draft.name("r", rate, f"{g.cast.number(g.servers[piece])}_{factor + 1}")
+
+
+def _single_sums(g: Corners, below: BetaCdf) -> list[_Mode]:
+    first, second = g.shapes
+    last, modes = g.pieces[-1], []
+    if g.rows[last][0] != 0:
+        modes.append(_Mode(_rate(g, last, 0), first, lambda k: _edge(g, last, second, first - k, below)))
+    if g.rows[0][1] != 0 and not g.is_level(0):
+        modes.append(_Mode(_rate(g, 0, 1), second, lambda k: 1 - _edge(g, 0, second - k, first, below)))
+
+    def along(piece: int, k: Expr) -> Expr:
+        low, high = g.ends(piece)
+        return below(high, first, k + 1) - below(low, first, k + 1)
+
+    level = filter(g.is_level, g.pieces)
+    return modes + [_Mode(_rate(g, piece, 0), second, partial(along, piece), first) for piece in level]
+
+
+def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr:
+    counts = g.shapes[1] - n, g.shapes[0] - k
+    return _edge(g, corner, *counts, below) - _edge(g, corner + 1, *counts, below)
+
+
+def tail(g: Corners, terms: Terms) -> Expr:
+    first, second = g.shapes
+    k, n = g.draft.counters(2)
+    below = partial(g.draft.beta_cdf, as_polynomial=True)
+
+    def single(mode: _Mode, k: Expr) -> Expr:
+        return terms([Stage(mode.offset + k, mode.rate)], mode.rate) * mode.height(k)
+
+    sums = [summed(partial(single, mode), k, mode.length) for mode in _single_sums(g, below)]
+    for corner in g.corners:
+        p, q = g.shares(corner)
+        r = g.named(corner).r
+        height = _crossing(g, corner, k, n, below)
+        if height.is_Add:
+            variables, index = g.draft.counters(2), g.index(corner)
+            body = _crossing(g, corner, variables[0], variables[1], below)
+            height = g.draft.function("C", variables, body, 0 if index else 2, index)(k, n)
+        if height != 0:
+            sign, height = height.as_coeff_Mul()
+            term = terms([Stage(k, p * r), Stage(n, q * r)], r) * height
+            sums.append(sign * Sum(term, (n, 0, second - 1), (k, 0, first - 1)))
+    return sympy.Add(*sums)
+
+
+def written_out(g: Corners, kind: Kind, x: Expr) -> Expr:
+    def decaying(rate: Expr, heights: dict[tuple[int, Expr], Expr]) -> Expr:
+        """Σ height × share × (rate × t)^n e^(−rate × t), by (n, share)."""
+        terms = [sympy.Mul(height, share, (rate * x) ** n) for (n, share), height in heights.items()]
+        if kind == "pdf":
+            terms = [term * (rate * x - n) / x for term, (n, _) in zip(terms, heights, strict=True)]
+        common = sympy.gcd_terms(sympy.Add(*terms), clear=False, fraction=False)
+        return sympy.Mul(*sympy.Mul.make_args(min(sympy.Add(*terms), common, key=effort)), sympy.exp(-rate * x))
+
+    parts = [
+        decaying(rate, {(offset + k, 1 / sympy.factorial(offset + k)): height(k) for k in range(length)})
+        for rate, length, height, offset in _single_sums(g, beta_polynomial)
+    ]
+    for corner in g.corners:
+        p, q = g.shares(corner)
+        heights: dict[tuple[int, Expr], Expr] = {}
+        for k in range(g.shapes[0]):
+            for n in range(g.shapes[1]):
+                key = k + n, p**k * q**n / (math.factorial(k) * math.factorial(n))
+                heights[key] = heights.get(key, 0) + _crossing(g, corner, k, n, beta_polynomial)
+        parts.append(decaying(g.named(corner).r, heights))
+    return sympy.Add(1, *(-part for part in parts)) if kind == "cdf" else sympy.Add(*parts)
+
+
+def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
+    first, second = map(S, g.shapes)
+    shape, z, terms = first + second, g.draft.letters.variable("z"), []
+    for piece in g.pieces:
+        long, short = g.line(piece)
+        if g.is_level(piece):
+            stages = x / long
+        else:
+            # SymPy would spread a lone number over 1 − z.
+            stages = x / short / (1 - z) if long == 0 else x / (long * z + short * (1 - z))
+        outside = shape / x if kind == "pdf" else S.One
+        kernel = {"cdf": GammaCdf, "sf": GammaTail, "pdf": PoissonTerm}[kind](shape, stages)
+        low, high = g.ends(piece)
+        if g.is_level(piece):
+            terms.append(outside * kernel * (beta_cdf(high, first, second) - beta_cdf(low, first, second)))
+        else:
+            weighted = beta_weight(z, first, second) * kernel
+            terms.append(outside * Quadrature(weighted, (z, low, high)) / beta(first, second))
+    return sympy.Add(*terms)

@@ -1,0 +1,1 @@
+"""The later or the earlier of two servers on any number of factors."""

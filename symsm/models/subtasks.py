@@ -1,0 +1,315 @@
+"""A model's parameters: validated, exact and immutable."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from symsm import limits
+from symsm import symbols as paper
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import symbols_in
+from symsm.errors import InputError, LimitError
+from symsm.inputs.values import Shape, as_list, bind, check_names, exact, parameter, rounded, sequence, shape, whole
+
+# The servers that use a factor, in order, each with its loading.
+Uses = tuple[tuple[int, sympy.Expr], ...]
+
+
+class Crowd(NamedTuple):
+    servers: sympy.Expr
+    place: sympy.Expr
+
+    @property
+    def conditions(self) -> list[sympy.Basic]:
+        """Both are whole, and 1 ≤ k ≤ n."""
+        n, k = self
+        follows_from_n = n.is_Symbol and k.free_symbols == {n} and k.is_polynomial(n) and k.as_poly(n).domain.is_ZZ
+        counts = [x for x in ((n,) if follows_from_n else (n, k)) if x.free_symbols]
+        offset, variable = k.as_coeff_Add()
+        gaps = [(variable, 1 - offset), (n, k)]
+        bounds = [
+            sympy.Ge(larger, smaller, evaluate=False) for larger, smaller in gaps if (larger - smaller).free_symbols
+        ]
+        return [*(sympy.Eq(sympy.floor(x), x, evaluate=False) for x in counts), *bounds]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """If the number of like servers or the place among them is a symbol, `crowd` holds both. The rest then describes
+    two of those servers, which stand for all.
+    """
+
+    shapes: tuple[Shape, ...]
+    rates: tuple[sympy.Expr, ...]
+    columns: tuple[Uses, ...]
+    servers: int
+    wait_for: int
+    near: tuple[tuple[sympy.Symbol, sympy.Expr], ...] = ()
+    delay: sympy.Expr = sympy.S.Zero
+    crowd: Crowd | None = None
+
+    @classmethod
+    def checked(cls, shapes: object, rates: object, loadings: object, wait_for: object) -> "Parameters":
+        factor_shapes, factor_rates = _factors(shapes, rates)
+        columns, servers = _columns(loadings, len(factor_shapes))
+        return cls(factor_shapes, factor_rates, columns, servers, _place(wait_for, servers))
+
+    @classmethod
+    def homogeneous(cls, servers: object, shapes: object, rates: object, wait_for: object) -> "Parameters":
+        factor_shapes, factor_rates = _factors(as_list(shapes), None if rates is None else as_list(rates))
+        if len(factor_shapes) > 2:
+            raise InputError(
+                f"like servers have one private and at most one shared factor, not {len(factor_shapes)} shapes"
+            )
+        private, shared = (((0, sympy.S.One),), ((1, sympy.S.One),)), ((0, sympy.S.One), (1, sympy.S.One))
+        pair = cls(
+            (factor_shapes[0], *factor_shapes),
+            (factor_rates[0], *factor_rates),
+            (*private, shared)[: len(factor_shapes) + 1],
+            2,
+            2,
+        )
+        count = _count(servers, "the number of servers")
+        return pair._as_many_as(count, count if wait_for is None else _count(wait_for, "wait_for"))
+
+    def _as_many_as(self, servers: sympy.Expr, place: sympy.Expr) -> "Parameters":
+        """From two like servers."""
+        if (servers - place).is_negative:
+            raise InputError(f"wait_for is {brief(place)}, but there are only {brief(servers)} servers")
+        if servers.is_Integer:
+            whole(servers, "the number of servers", 1, limits.SERVERS)
+        if servers.free_symbols or place.free_symbols:
+            return replace(self, crowd=Crowd(servers, place))
+        private = [(j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) == 1 and uses[0][0] == 0]
+        factors: list[tuple[int, Uses]] = [(j, ((i, x),)) for i in range(servers) for j, x in private]
+        shared = ((j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) > 1)
+        factors += [(j, tuple((i, x) for i in range(servers))) for j, x in shared]
+        shapes, rates = (tuple(values[j] for j, _ in factors) for values in (self.shapes, self.rates))
+        columns = tuple(uses for _, uses in factors)
+        return Parameters(shapes, rates, columns, int(servers), int(place), self.near, self.delay)
+
+    def with_delay(self, delay: object) -> "Parameters":
+        return replace(self, delay=parameter(delay, "the delay", zero_allowed=True))
+
+    def with_near(self, near: object) -> "Parameters":
+        symbols = self.symbols
+        if near is None:
+            return self
+        if not isinstance(near, Mapping):
+            raise InputError(f"near must be a dict from names to numbers, not {brief(near)}")
+        named = {str(getattr(name, "name", name)): value for name, value in near.items()}
+        check_names(named, symbols, complete=False)
+        point = bind(named, {name: symbol for name, symbol in symbols.items() if name in named}, complete=True)
+        try:
+            self.substituted(point)
+        except InputError as error:
+            raise InputError(f"the point `near` is not a valid model: {error}") from None
+        return replace(self, near=tuple(sorted(point.items(), key=lambda pair: pair[0].name)))
+
+    @cached_property
+    def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
+        rows = [[sympy.S.Zero] * len(self.shapes) for _ in range(self.servers)]
+        for j, column in enumerate(self.columns):
+            for i, loading in column:
+                rows[i][j] = loading
+        return tuple(map(tuple, rows))
+
+    @cached_property
+    def entries(self) -> list[sympy.Expr]:
+        """The rates, the loadings that are not zero, row by row, and any delay."""
+        uses = sorted((use for column in self.columns for use in column), key=lambda use: use[0])
+        return [*self.rates, *(loading for _, loading in uses), *[self.delay] * (self.delay != 0)]
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The factors that some server uses."""
+        return [j for j, column in enumerate(self.columns) if column]
+
+    @property
+    def shape_symbols(self) -> list[sympy.Symbol]:
+        return sorted({x for size in self.shapes if not isinstance(size, int) for x in size.free_symbols}, key=str)
+
+    @cached_property
+    def has_rational_entries(self) -> bool:
+        return all(entry.is_Rational for entry in self.entries)
+
+    @cached_property
+    def is_rational(self) -> bool:
+        """Whether every moment is a rational number."""
+        return self.has_rational_entries and not self.crowd and all(isinstance(self.shapes[j], int) for j in self.used)
+
+    @cached_property
+    def symbols(self) -> dict[str, sympy.Symbol]:
+        shapes = [x for x in self.shapes if not isinstance(x, int)]
+        return symbols_in(*shapes, *(self.crowd or ()), *(entry for entry in self.entries if not entry.is_Rational))
+
+    @property
+    def size(self) -> Crowd:
+        """The number of servers and the place that the job waits for, whether they are symbols or not."""
+        return self.crowd or Crowd(sympy.Integer(self.servers), sympy.Integer(self.wait_for))
+
+    @property
+    def waits_for_all(self) -> bool:
+        return self.wait_for == self.servers if self.crowd is None else self.crowd.place == self.crowd.servers
+
+    @property
+    def is_independent(self) -> bool:
+        return all(len(column) <= 1 for column in self.columns)
+
+    @property
+    def is_two_by_two(self) -> bool:
+        return len(self.shapes) == self.servers == 2 and not self.crowd
+
+    @property
+    def like_servers(self) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]] | None:
+        """The shapes and rates from which `homogeneous` builds this model, if it does."""
+        parts = [(values[0], *values[self.servers :]) for values in (self.shapes, self.rates)]
+        if len(parts[0]) > 2 or self != self.homogeneous(
+            self.size.servers, parts[0], parts[1], self.size.place
+        ).with_delay(self.delay):
+            return None
+        return parts[0], parts[1]
+
+    def _mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Parameters":
+        def entry(old: sympy.Expr, what: str, zero_allowed: bool = False) -> sympy.Expr:
+            return old if old.is_Rational else parameter(change(old), _Named(what, old), zero_allowed=zero_allowed)
+
+        shapes = tuple(
+            old if isinstance(old, int) else shape(change(old), _Named(f"shape {j}", old))
+            for j, old in enumerate(self.shapes, 1)
+        )
+        rates = tuple(entry(rate, f"rate {j}") for j, rate in enumerate(self.rates, 1))
+        columns = tuple(
+            tuple((i, new) for i, old in column if (new := entry(old, _loading_name(i, j), True)) != 0)
+            for j, column in enumerate(self.columns)
+        )
+        mapped = replace(self, shapes=shapes, rates=rates, columns=columns, delay=entry(self.delay, "the delay", True))
+        if self.crowd:
+            named = zip(self.crowd, ("the number of servers", "wait_for"), strict=True)
+            mapped = mapped._as_many_as(*(_count(x if x.is_Integer else change(x), what) for x, what in named))
+        return mapped.without_idle_near()
+
+    def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Parameters":
+        return self._mapped(lambda old: old.xreplace(values))
+
+    def rounded(self) -> "Parameters":
+        return self if self.is_rational else self._mapped(rounded)
+
+    def without_idle_near(self) -> "Parameters":
+        return replace(self, near=tuple(p for p in self.near if p[0] in self.symbols.values())) if self.near else self
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(
+            (self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near, self.delay, self.crowd)
+        )
+
+    def checked_server(self, index: object) -> int:
+        number = whole(index, "a server's index", 0)
+        if number >= self.servers:
+            raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
+        return number
+
+    def idle(self) -> "Parameters":
+        """A model whose jobs take no time."""
+        return replace(self, columns=((),) * len(self.shapes), delay=sympy.S.Zero)
+
+    def server(self, index: int) -> "Parameters":
+        """The model of one subtask alone."""
+        columns = tuple(tuple((0, loading) for i, loading in column if i == index) for column in self.columns)
+        return replace(self, columns=columns, servers=1, wait_for=1, crowd=None)
+
+    def independent(self) -> "Parameters":
+        """Every server gets its own copy of each factor that it uses."""
+        if self.is_independent:
+            return self
+        copies = sorted((i, j, loading) for j, column in enumerate(self.columns) for i, loading in column)
+        shapes, rates = (tuple(values[j] for _, j, _ in copies) for values in (self.shapes, self.rates))
+        columns = tuple(((i, loading),) for i, _, loading in copies)
+        return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
+
+
+class _Named:
+    """An entry's name with its formula, which is printed only if an error needs it."""
+
+    def __init__(self, what: str, formula: sympy.Expr) -> None:
+        self._what = what
+        self._formula = formula
+
+    def __str__(self) -> str:
+        return f"{self._what} ({brief(self._formula)})"
+
+
+def _loading_name(server: int, factor: int) -> str:
+    return f"the loading of server {server + 1} on factor {factor + 1}"
+
+
+def _count(value: object, what: str) -> sympy.Expr:
+    """A whole number of at least 1, or a formula that may be one."""
+    may_be_a_formula = isinstance(value, str | sympy.Expr)
+    return (
+        parameter(value, what)
+        if may_be_a_formula and exact(value, what).free_symbols
+        else sympy.Integer(whole(value, what, 1))
+    )
+
+
+def _place(wait_for: object, servers: int) -> int:
+    needed = servers if wait_for is None else whole(wait_for, "wait_for", 1)
+    if needed > servers:
+        raise InputError(f"wait_for is {brief(needed)}, but there are only {servers} servers")
+    return needed
+
+
+def _factors(shapes: object, rates: object) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]]:
+    checked = tuple(shape(value, f"shape {j}") for j, value in enumerate(sequence(shapes, "shapes"), 1))
+    if not checked:
+        raise InputError("shapes is empty; give one shape for each factor")
+    if rates is None:
+        rates = [sympy.Symbol(f"lambda{j}", positive=True) for j in range(1, len(checked) + 1)]
+    rates = sequence(rates, "rates")
+    if len(rates) != len(checked):
+        raise InputError(f"there are {len(checked)} shapes but {len(rates)} rates; each factor needs one of each")
+    return checked, tuple(parameter(rate, f"rate {j}") for j, rate in enumerate(rates, 1))
+
+
+def _filled(row: object, what: str, factors: int) -> list[tuple[int, object]]:
+    """A row's entries by position, without the plain zeros that make up most of a large matrix."""
+    if isinstance(row, np.ndarray) and row.shape == (factors,) and row.dtype.kind in "fiu":
+        return [(j, row[j]) for j in np.flatnonzero(row).tolist()]
+    entries, zero = sequence(row, what), sympy.S.Zero
+    if len(entries) != factors:
+        raise InputError(f"{what} has {len(entries)} entries, but there are {factors} shapes")
+    return [(j, x) for j, x in enumerate(entries) if not (x is zero or (type(x) in (int, float) and x == 0))]
+
+
+def _columns(loadings: object, factors: int) -> tuple[tuple[Uses, ...], int]:
+    if loadings is None:
+        if factors != 2:
+            raise InputError(f"loadings are needed: they default to [[a, b], [c, d]] for 2 factors, not {factors}")
+        loadings = (paper.a, paper.b), (paper.c, paper.d)
+    given = sequence(loadings, "loadings")
+    if not given:
+        raise InputError("loadings is empty; give one row for each server")
+    too_many = LimitError(
+        f"{len(given)} servers on {factors} factors is past the limit of {limits.SERVERS} servers "
+        f"and {limits.LOADINGS:,} loadings that are not zero"
+    )
+    if len(given) > limits.SERVERS or len(given) * factors > 50 * limits.LOADINGS:
+        raise too_many
+    rows = [_filled(row, f"row {i} of the loadings", factors) for i, row in enumerate(given, 1)]
+    if sum(not (isinstance(entry, str) and entry == "0") for row in rows for _, entry in row) > limits.LOADINGS:
+        raise too_many
+    columns: list[list[tuple[int, sympy.Expr]]] = [[] for _ in range(factors)]
+    for i, row in enumerate(rows):
+        for j, entry in row:
+            if (loading := parameter(entry, _loading_name(i, j), zero_allowed=True)) is not sympy.S.Zero:
+                columns[j].append((i, loading))
+    return tuple(map(tuple, columns)), len(rows)

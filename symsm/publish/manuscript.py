@@ -1,0 +1,114 @@
+"""LaTeX for a manuscript, text, and what Jupyter shows, from any of symsm's objects."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from symsm.algebra.strings import brief
+from symsm.api import pages
+from symsm.checks.report import Report
+from symsm.errors import InputError, SymsmError
+from symsm.formulas.core import Formula
+from symsm.formulas.origins import origin
+from symsm.inputs.values import formula_value
+from symsm.numeric.balls import Certified
+from symsm.publish import reports
+from symsm.typeset.page import Outline, Page
+from symsm.typeset.printers import Text
+from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
+from symsm.typeset.width import layout_named
+
+_NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
+_HINT = "symsm.latex prints its formulas in full."
+
+
+def _as_formula(obj: object, conditions: Sequence[sympy.Basic] | None) -> Formula:
+    if isinstance(obj, Formula):
+        formula = obj
+    else:
+        value = formula_value(obj, "the expression")
+        formula = (origin(value) if isinstance(obj, sympy.Expr) else None) or Formula("", value)
+    if conditions is None:
+        return formula
+    for condition in conditions:
+        if not isinstance(condition, sympy.core.relational.Relational):
+            raise InputError(f"a condition must be a SymPy relation such as a > c, not {brief(condition)}")
+    return Formula(formula.label, formula.rhs, formula.where, conditions, formula.argument, lambda: formula.expr)
+
+
+def latex(
+    obj: object,
+    lhs: str | None = None,
+    *,
+    conditions: Sequence[sympy.Basic] | None = None,
+    layout: str = "article",
+    label: str | None = None,
+    names: dict[str, str] | None = None,
+    digits: int | None = None,
+    exact: bool = True,
+) -> str:
+    r"""LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
+
+    It needs amsmath and amssymb. Lines are broken to fit `layout`: "article", "twocolumn", "slide", or a
+    width such as "252pt". `label` numbers the results, `names` gives LaTeX for any symbol, and `digits`
+    are those of the decimals beside exact numbers, which stand alone if `exact` is false. For one formula, `lhs`
+    is LaTeX for its left side, and `conditions` replaces the relations under which symsm derived it.
+
+    >>> from symsm import SplitMerge
+    >>> print(latex(SplitMerge([2], ["lambda"], [[1]]).completion_time.mean(), lhs=r"\mathbb{E}[M]"))
+    \begin{align*}
+    \mathbb{E}[M] &= \frac{2}{\lambda}
+    \end{align*}
+    """
+    size = layout_named(layout)
+    if not isinstance(lhs, str | None):
+        raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
+    is_whole = isinstance(obj, pages.Shown | Report | list | tuple)
+    if is_whole and (lhs is not None or conditions):
+        raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
+    if isinstance(obj, Report):
+        return reports.as_latex(obj, size)
+    if isinstance(obj, Certified):
+        return number_alone(lhs, str(obj), size, label)
+    if isinstance(obj, list | tuple):
+        if not obj:
+            raise InputError("the list of formulas is empty")
+        page = pages.of_formulas([_as_formula(each, None) for each in obj], digits, exact=exact)
+    elif isinstance(obj, pages.Shown):
+        page = pages.of_object(obj, digits, exact=exact)
+    else:
+        with_decimals = isinstance(obj, Formula) or digits is not None or not exact
+        page = pages.of_formulas([_as_formula(obj, conditions)], digits, with_decimals=with_decimals, exact=exact)
+    page.names = names
+    page.lhs = lhs
+    return "".join(f"% {hint}\n" for hint in pages.hints(page)) + LatexPage(page, size, label).fragment()
+
+
+def text(formula: Formula) -> str:
+    return as_text(Page([formula]))
+
+
+def name(formula: Formula) -> str:
+    """Its left side as text, or its value if it has none."""
+    outline = Outline(Page([formula]), is_latex=False)
+    return Text(outline.notation, outline.order).left_side(formula.label, formula.argument) or brief(formula.rhs)
+
+
+def left_side(formula: Formula) -> str:
+    return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
+
+
+def notebook(obj: Formula | Report | pages.Shown) -> str:
+    """The fullest page that is short. Showing an object must be quick, so only a small model is derived for it."""
+    if isinstance(obj, Formula):
+        return for_notebook(pages.of_formulas([obj], None))
+    if isinstance(obj, Report):
+        return for_notebook(Page(notes=reports.glance(obj)))
+    for make in pages.glances(obj, _HINT):
+        try:
+            shown = for_notebook(make())
+        except SymsmError:
+            continue
+        if len(shown) <= _NOTEBOOK_CHARACTERS and shown.count("\n") <= _NOTEBOOK_ROWS:
+            return shown
+    return for_notebook(Page(notes=[_HINT]))

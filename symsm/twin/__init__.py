@@ -1,1 +1,0 @@
-"""Floor 4: the NumPy twins of distributions and queues."""

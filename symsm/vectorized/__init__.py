@@ -1,0 +1,1 @@
+"""The NumPy versions of the public objects, which ``lambdify()`` returns: the same members on arrays of floats."""

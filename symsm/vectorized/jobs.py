@@ -1,0 +1,98 @@
+"""The NumPy twin of the number of jobs."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from flint import arb
+from numpy.typing import ArrayLike
+
+from symsm.errors import InputError
+from symsm.inputs.values import probability
+from symsm.numeric.arrays import Array
+from symsm.numeric.balls import to_float
+from symsm.numeric.precision import refined
+from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, Side
+from symsm.vectorized.base import ABSENT, Twin, argument, quietly
+from symsm.vectorized.fixed import FixedLaw
+from symsm.vectorized.parameter_sets import Given, Values, by_set, joint_shape, real_array
+
+
+def _probabilities(law: FixedLaw, side: Side, n: Array) -> Array:
+    counts = np.floor(n)
+    is_inside = (counts >= 0) & (counts < math.inf) & ((counts == n) | (side != "pmf")) & law.is_stable
+    is_above = (n == math.inf) & (side != "pmf")
+    result = np.where(np.isnan(n), np.nan, np.where(is_above, side == "cdf", side == "sf"))
+    wanted = counts[is_inside].astype(object).tolist()
+
+    def attempt(_: int) -> list[float] | None:
+        values = law.job_counts.chances(int(max(wanted)) + 1)
+        if side != "pmf":
+            values = [below if side == "cdf" else 1 - below for below in itertools.accumulate(values)]
+        chosen, tiny = [values[int(count)] for count in wanted], arb((1, -1100))
+        is_settled = all(value.rel_accuracy_bits() > 53 or abs(value) < tiny for value in chosen)
+        return [max(to_float(value), 0.0) for value in chosen] if is_settled else None
+
+    if wanted:
+        result[is_inside] = refined(attempt)
+    return result
+
+
+class JobsTwin(Twin):
+    """The number of jobs in float64. Each free symbol is a keyword, and arrays broadcast.
+
+    >>> from symsm import SplitMerge
+    >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().ppf(0.99, nu=[1, 3, 6])
+    array([ 2.,  9., inf])
+    """
+
+    def _each_set(
+        self, first: Given, name: str, values: Values, compute: Callable[[FixedLaw, Array], ArrayLike]
+    ) -> Array:
+        points = real_array(argument(first, name, values), name).astype(float)
+        settings = self._settings(values)
+        shape = joint_shape({name: points.shape, "the parameters": settings.shape})
+        flat = np.broadcast_to(points, shape).reshape(-1)
+        result = np.empty(flat.shape)
+        for index, positions in by_set(settings.spread(shape)):
+            result[positions] = compute(self._fixed(settings, index), flat[positions])
+        return result.reshape(shape)[()]
+
+    @quietly
+    def pmf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+        """P(N = n)."""
+        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "pmf", counts))
+
+    @quietly
+    def cdf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+        """P(N ≤ n)."""
+        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "cdf", counts))
+
+    @quietly
+    def sf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+        """P(N > n)."""
+        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "sf", counts))
+
+    @quietly
+    def ppf(self, q: Given = ABSENT, /, **values: Given) -> Array:
+        """The least n with P(N ≤ n) ≥ q."""
+
+        def least(law: FixedLaw, level: float) -> float:
+            if math.isnan(level):
+                return math.nan
+            if not 0 <= level <= 1:
+                raise InputError(f"q must be a probability from 0 to 1, not {level}")
+            return law.job_counts.quantile(probability(level)) if law.is_stable else math.inf if level else 0
+
+        return self._each_set(q, "q", values, lambda law, levels: [least(law, level) for level in levels.tolist()])
+
+    @quietly
+    def mean(self, /, **values: Given) -> Array:
+        """E[N] = ν E[T]; infinite where the queue is unstable."""
+        return self._statistic(self._settings(values), MEAN_JOBS)
+
+    @quietly
+    def var(self, /, **values: Given) -> Array:
+        """Var[N] = ν E[T] + ν² Var[T]."""
+        return self._statistic(self._settings(values), JOBS_VARIANCE)

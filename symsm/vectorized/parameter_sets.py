@@ -1,0 +1,173 @@
+"""The parameter values of one call to a twin: checked, and broadcast against each other."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import sympy
+from flint import fmpq
+from numpy.typing import ArrayLike
+
+from symsm.algebra.rational_functions import to_fmpq
+from symsm.algebra.strings import brief
+from symsm.algebra.trees import substitute, symbols_in
+from symsm.errors import InputError
+from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value, rounded
+from symsm.laws.completion_time import ServiceLaw
+from symsm.numeric.arrays import Array, FloatType, Indices, Reals
+from symsm.numeric.bounded import bounded_value
+from symsm.queueing.measures import Composer
+from symsm.queueing.waiting import Law, QueueLaw
+
+# One number, or an array of them.
+Given: TypeAlias = ArrayLike | Scalar
+# The keywords of a call, by the name of the symbol.
+Values: TypeAlias = dict[str, Given]
+
+
+def _widened(values: object) -> object:
+    """A narrow float means the decimal that it prints as, in an array as much as alone."""
+    if isinstance(values, list | tuple):
+        is_plain = set(map(type, values)) <= {int, float, str}
+        return values if is_plain else [_widened(value) for value in values]
+    if getattr(values, "dtype", None) in (np.float16, np.float32):
+        return _as_decimals(np.asarray(values), np.float64)
+    return values
+
+
+def _as_decimals(array: Array, dtype: FloatType) -> Array:
+    with np.printoptions(legacy=False):
+        return array.astype(str).astype(dtype)
+
+
+def real_array(values: object, what: str) -> Array:
+    """An array of real numbers, not copied if it already is one."""
+    try:
+        array = np.asarray(_widened(values))
+        if array.dtype.kind in "OU":
+            flat = [v if isinstance(v, float) else float(exact(v, what)) for v in array.ravel().tolist()]
+            return np.array(flat, dtype=float).reshape(array.shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a real number or an array of them, not {brief(values)}") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{what} must be a real number or an array of them, not {brief(values)}")
+    return array
+
+
+def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"these shapes do not broadcast: {listing}") from None
+
+
+class Settings:
+    """Parameter sets, numbered in the flat order of their broadcast shape."""
+
+    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Values) -> None:
+        check_names(values, allowed, complete=False)
+        check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
+        self.given_law = self.law = law
+        self.scalars: dict[str, sympy.Expr] = {}
+        arrays = {}
+        self._least = {}
+        self._most = {}
+        for name, value in values.items():
+            if is_one_value(value):
+                self.scalars[name] = bind({name: value}, {name: allowed[name]}, complete=True)[allowed[name]]
+            else:
+                arrays[name] = real_array(value, name).astype(float, copy=False)
+                self._least[name], self._most[name] = _checked_range(allowed[name], arrays[name])
+        self.shape = joint_shape({name: array.shape for name, array in arrays.items()})
+        self.size = math.prod(self.shape)
+        self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
+        # With its shapes known, a sweep over the other parameters can run in floats.
+        known = law.service.parameters.shape_symbols
+        if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
+            service = ServiceLaw(law.service.parameters.substituted(shapes))
+            self.law = QueueLaw(Composer(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
+        self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
+        if self.size > 1:
+            self._check_entries()
+
+    def _check_entries(self) -> None:
+        """Where floats find a rate or loading out of range, exact arithmetic has the last word."""
+        parameters, arrays = self.law.service.parameters, self.floats(slice(None), np.float64)
+        strict = [*parameters.rates, *(shape for shape in parameters.shapes if not isinstance(shape, int))]
+        for entry in {
+            *parameters.entries,
+            *strict,
+            *([self.law.arrivals.value] if isinstance(self.law, QueueLaw) else []),
+        }:
+            if entry.is_number or (entry.is_Symbol and entry.is_nonnegative and entry not in strict):
+                continue
+            if entry.is_Symbol and self._least.get(entry.name, 0) > 0:
+                continue
+            with np.errstate(all="ignore"):
+                value = np.broadcast_to(bounded_value(entry, arrays, np.float64).value, self.size)
+            valid = (value > 0 if entry in strict else value >= 0) & (value < np.inf)
+            for index in np.flatnonzero(~valid).tolist():
+                self.given_law.at(dict(self.point(index)))
+
+    @property
+    def is_of_ordinary_size(self) -> bool:
+        """Whether no product of a few parameters can leave the range of floats."""
+        sizes = [*map(abs, self.scalars.values()), *self._most.values(), *self._least.values()]
+        numbers = [entry for entry in self.law.service.parameters.entries if entry.is_number]
+        return all(size == 0 or 1e-25 < size < 1e25 for size in (*sizes, *numbers))
+
+    def point(self, index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
+        """One parameter set, exactly."""
+        return tuple(
+            (symbol, self.scalars[name] if name in self.scalars else exact(self._arrays[name][index], name))
+            for name, symbol in self.given_law.symbols.items()
+        )
+
+    def floats(self, which: Indices | slice, dtype: FloatType) -> dict[str, Reals]:
+        """Some parameter sets, each value rounded once from the decimal that it means."""
+        scalars = {name: bounded_value(value, {}, dtype).value for name, value in self.scalars.items()}
+        if dtype is np.float64:
+            return scalars | {name: array[which] for name, array in self._arrays.items()}
+        return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
+
+    def exactly(self, entry: sympy.Expr) -> tuple[list[fmpq], Indices]:
+        """The distinct values of a delay or an arrival rate as fractions, and which of them each parameter set has."""
+        symbols = symbols_in(entry)
+        entry = substitute(entry, {x: self.scalars[name] for name, x in symbols.items() if name in self.scalars})
+        swept = {name: self._arrays[name] for name in symbols if name in self._arrays}
+        first, which = np.zeros(min(self.size, 1), dtype=np.intp), np.zeros(self.size, dtype=np.intp)
+        for array in swept.values():
+            ranks = np.unique(array, return_inverse=True)[1]
+            _, first, which = np.unique(which * self.size + ranks, return_index=True, return_inverse=True)
+        values = []
+        for index in first.tolist():
+            value = entry.xreplace({symbols[name]: exact(array[index], name) for name, array in swept.items()})
+            if not (value.p >= 0 if value.is_Rational else value.is_nonnegative):
+                self.given_law.at(dict(self.point(index)))  # It refuses the value, and names the entry.
+            values.append(to_fmpq(rounded(value)))
+        return values, which.reshape(self.shape)
+
+    def spread(self, shape: tuple[int, ...]) -> Indices:
+        """The number of the parameter set at each element of a result of this shape, flattened."""
+        return np.broadcast_to(np.arange(self.size).reshape(self.shape), shape).reshape(-1)
+
+
+def by_set(sets: Indices) -> Iterator[tuple[int, Indices]]:
+    """(number of a parameter set, the positions that have it)."""
+    order = np.argsort(sets, kind="stable")
+    for positions in np.split(order, np.flatnonzero(np.diff(sets[order])) + 1):
+        if positions.size:
+            yield int(sets[positions[0]]), positions
+
+
+def _checked_range(symbol: sympy.Symbol, array: Array) -> tuple[float, float]:
+    # Block by block, the second pass finds its numbers in the cache.
+    blocks = np.array_split(array, max(min(array.size // 2**15, len(array)), 1)) if array.size else [np.ones(1)]
+    lows, highs = zip(*((block.min(), block.max()) for block in blocks), strict=True)
+    extremes = float(np.min(lows)), float(np.max(highs))
+    for extreme in extremes:
+        if not np.isfinite(extreme) or extreme < 0:
+            bind({symbol.name: extreme}, {symbol.name: symbol}, complete=True)
+    return extremes

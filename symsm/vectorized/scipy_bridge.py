@@ -1,0 +1,139 @@
+"""A twin dressed as a ``scipy.stats`` distribution.
+
+SciPy's generic methods assume a bounded density that starts at 0, and a time unit near 1. Here a time may have a
+delay, an atom or a pole, so the methods that would miss them are replaced.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from symsm.errors import InputError
+from symsm.inputs.values import probability
+from symsm.numeric.arrays import Array, Reals
+from symsm.numeric.balls import to_float
+from symsm.vectorized.base import quietly
+from symsm.vectorized.expectation import Quadrature
+from symsm.vectorized.fixed import FixedLaw
+from symsm.vectorized.offset import Delay
+from symsm.vectorized.parameter_sets import Values, real_array
+
+
+class _Bridge(stats.rv_continuous):
+    _twin: Any = None
+    _values: Values
+
+    def serving(self, twin: Any, values: Values) -> "_Bridge":
+        self._twin = twin
+        self._values = values
+        return self
+
+    def freeze(self, *arguments: object, **keywords: object) -> Any:
+        """SciPy builds a new instance to freeze, which knows no twin yet."""
+        frozen = super().freeze(*arguments, **keywords)
+        frozen.dist.serving(self._twin, self._values)
+        return frozen
+
+    def _get_support(self) -> tuple[float, float]:
+        return (self.a, self.b) if self._twin is None else self._twin.support(self._values)
+
+    def cdf(self, x: Reals) -> Array:
+        return self._twin.cdf(x, **self._values)
+
+    def sf(self, x: Reals) -> Array:
+        return self._twin.sf(x, **self._values)
+
+    def pdf(self, x: Reals) -> Array:
+        return self._twin.pdf(x, **self._values)
+
+    def logcdf(self, x: Reals) -> Array:
+        return self._twin.logarithm("cdf", x, self._values)
+
+    def logsf(self, x: Reals) -> Array:
+        return self._twin.logarithm("sf", x, self._values)
+
+    def logpdf(self, x: Reals) -> Array:
+        return self._twin.logarithm("pdf", x, self._values)
+
+    _cdf, _pdf = cdf, pdf
+
+    def _ppf(self, q: Array) -> Array:
+        return self._twin.ppf(q, **self._values)
+
+    def _isf(self, q: Array) -> Array:
+        return self._twin.isf(q, **self._values)
+
+    def interval(self, confidence: Reals) -> tuple[Array, Array]:
+        """The quantiles with equal tails round this probability. Each tail is taken exactly, since 1 − q cancels."""
+        levels = real_array(confidence, "confidence")
+        tails = [math.nan if math.isnan(q) else to_float((1 - probability(q)) / 2) for q in levels.ravel().tolist()]
+        return self.ppf(np.reshape(tails, levels.shape)), self.isf(np.reshape(tails, levels.shape))
+
+    def moment(self, order: int) -> Array:
+        return self._twin.moment(order, **self._values)
+
+    def _stats(self, moments: str = "mv") -> tuple[Array | None, ...]:
+        twin, values = self._twin, self._values
+        skewness, kurtosis = (
+            twin.standardized(n, values) if letter in moments else None for n, letter in ((3, "s"), (4, "k"))
+        )
+        return twin.mean(**values), twin.var(**values), skewness, kurtosis
+
+    def std(self) -> Array:
+        return self._twin.std(**self._values)
+
+    def _rvs(self, size: tuple[int, ...], random_state: np.random.Generator | np.random.RandomState) -> Array:
+        seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
+        return self._twin.rvs(size, seed, **self._values)
+
+    def _stable_law(self) -> tuple[FixedLaw, Delay]:
+        law, delay = self._twin.beyond_delay(self._values)
+        if not law.is_stable:
+            raise InputError("the queue is unstable at these values, so its times have no expectations")
+        return law, delay
+
+    @quietly
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: tuple[object, ...] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        points: Sequence[float] | None = None,
+        **options: Any,
+    ) -> float:
+        """E[func(Z); lb ≤ Z ≤ ub], with an atom counted."""
+        if unknown := sorted(options.keys() - {"epsabs", "epsrel", "limit"}):
+            raise InputError(f"expect takes the options points, epsabs, epsrel and limit, not {', '.join(unknown)}")
+        law, delay = self._stable_law()
+        marks = [-math.inf if lb is None else lb, math.inf if ub is None else ub, *(() if points is None else points)]
+        low, high, *cuts = delay.elapsed(real_array(marks, "lb, ub and each point"))[0].tolist()
+        if not low <= high:
+            raise InputError(f"expect needs lb ≤ ub, not {lb} and {ub}")
+
+        def total(function: Callable[[float], float]) -> float:
+            return Quadrature(law, cuts, **options).expectation(function, float(delay.nearest), low, high)
+
+        chance = total(lambda _: 1.0) if conditional else 1
+        if not chance:
+            raise InputError("the range from lb to ub has probability 0 in floats, so nothing can be conditioned on it")
+        return np.float64(total(func or (lambda x: x)) / chance)
+
+    @quietly
+    def entropy(self) -> float:
+        """The differential entropy, which a delay does not change."""
+        law, delay = self._stable_law()
+        if law.start < 1:
+            raise InputError(f"this time has an atom at {delay.nearest:g}, so it has no differential entropy")
+        return np.float64(Quadrature(law).entropy())
+
+
+def frozen(twin: Any, values: Values) -> Any:
+    least, greatest = twin.support(values)
+    return _Bridge(a=least, b=greatest, name="split_merge").serving(twin, values).freeze()

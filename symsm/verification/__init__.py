@@ -1,0 +1,5 @@
+"""The function ``verify``, which runs the checks and the proofreader on a model."""
+
+from symsm.verification.run import verify
+
+__all__ = ["verify"]

@@ -1,0 +1,54 @@
+"""Checks of a model whose integrals have no proved bound: its twin, and its Formulas by numeric quadrature."""
+
+from collections.abc import Iterator
+
+from symsm.algebra.definitions import unfolded
+from symsm.api.queue import Queue
+from symsm.checks import inversion
+from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.one_shared import OneShared
+from symsm.checks.report import Check
+from symsm.proofread.quadrature import estimates
+
+# For any place but the last, the integrand has kinks that the plain rule does not know of.
+_SMOOTH_DIGITS, _KINKED_DIGITS = 8, 2
+_DENSITY_DIGITS = 10
+
+
+def checks_in_floats(case: Case, queue: Queue | None) -> Iterator[Check]:
+    law = case.numeric.law
+    has_functions = law.undelayed.tree.in_floats is not None
+    if has_functions or law.float_moment(1) is not None:
+        yield _means(case, queue)
+    if has_functions:
+        yield from _functions(case)
+
+
+def _means(case: Case, queue: Queue | None) -> Check:
+    twin, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
+    values = [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
+    if queue is not None:
+        waiting = queue.subs(**{name: case.values[name] for name in queue.law.symbols}).lambdify().waiting_time
+        given, is_load = queue.law.arrivals.at(case.point)
+        rate = case.real(given) / (moments[0] if is_load else 1)
+        values.append((waiting.mean(), inversion.queue_moments(moments, rate, False)[1]))
+    return case.compared("the NumPy twin's means", case.method, values, TWIN_DIGITS)
+
+
+def _functions(case: Case) -> Iterator[Check]:
+    model, description, x = case.numeric, case.description, float(case.times[1])
+    elapsed, twin = x - float(description.delay), model.completion_time.lambdify()
+    reference = OneShared(description.undelayed, elapsed)
+    below, method = reference.cdf(elapsed), reference.method
+    values = [(twin.cdf(x), below), (twin.sf(x), 1 - below), (twin.ppf(float(below)), x)]
+    yield case.compared("the NumPy twin's distribution", method, values, TWIN_DIGITS)
+    yield case.compared("the NumPy twin's density", method, [(twin.pdf(x), reference.pdf(elapsed))], _DENSITY_DIGITS)
+    formulas = []
+    if not description.delay:
+        formulas.append((case.model.completion_time.formula("cdf", case.times[1]), below))
+    if description.servers > 2:
+        formulas.append((case.model.completion_time.formula("mean"), case.moment(1)))
+    if pairs := [(estimates(unfolded(f.rhs, f.where), case.point, x)[0], value) for f, value in formulas]:
+        is_smooth = model.parameters.waits_for_all and 2 * min(description.shapes) >= 1
+        digits = _SMOOTH_DIGITS if is_smooth else _KINKED_DIGITS
+        yield case.compared("the integrals, by numeric quadrature", method, pairs, digits)

@@ -1,0 +1,143 @@
+"""Run every check that applies to a model or a queue, or judge the claims made about it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import sympy
+
+from symsm import limits
+from symsm.algebra.points import Point, find_point
+from symsm.algebra.trees import substitute
+from symsm.api.model import SplitMerge, model_and_queue
+from symsm.api.queue import Queue
+from symsm.checks import model_checks
+from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, attempted
+from symsm.checks.grids import whole_points
+from symsm.checks.queue_checks import QueueChecks
+from symsm.checks.report import Check, Report
+from symsm.errors import InputError, UnstableQueueError
+from symsm.inputs.values import whole
+from symsm.proofread.files import Source
+from symsm.proofread.report import proofread
+from symsm.verification.in_floats import checks_in_floats
+from symsm.verification.read_back import read_back
+
+_POINTS = 2
+_SHAPES: list[tuple[int | str, int | str]] = [
+    (3, 2),
+    (1, 1),
+    (1, 3),
+    (2, 2),
+    (4, 1),
+    (5, 4),
+    ("1/2", "5/2"),
+    ("7/2", "1/4"),
+]
+
+
+@np.errstate(under="ignore")
+def verify(
+    model_or_queue: SplitMerge | Queue,
+    digits: int = 30,
+    *,
+    claims: Source | Mapping[str, object] | None = None,
+    names: Mapping[str, str] | None = None,
+    lines: str | Sequence[str] | None = None,
+) -> Report:
+    """Check every result by a route that shares no derivation with it.
+
+    Each result, as an expression, as a Formula and in the NumPy twin, must meet its reference to
+    |derived − reference| ≤ 10^−digits × |reference|. Symbols get values at seeded rational points that
+    meet the conditions. With `claims`, a LaTeX or Markdown manuscript or a dict from results' names to
+    expressions, only those are judged. `names` gives the manuscript's notation for symbols and results, and
+    `lines`, such as "120:180", the part of it to judge.
+
+    >>> model = SplitMerge((2, 1), (2, 3), [[0.75, 0.25], [0.25, 0.75]])
+    >>> report = verify(model, digits=10)
+    >>> report.ok, report.checks[0].name
+    (True, 'E[M] against Lemma 1')
+    >>> verify(model, claims={"mean": "43/50", "corr": "1/2"})
+    <Report: 1 passed, 1 failed>
+    """
+    count = whole(digits, "digits", 1, limits.VERIFY_DIGITS)
+    model, queue = model_and_queue(model_or_queue, "verify")
+    if claims is not None:
+        return proofread(model, queue, claims, names, lines)
+    if names is not None:
+        raise InputError("names gives the notation of a manuscript, so it goes with claims")
+    if lines is not None:
+        raise InputError("lines chooses part of a manuscript, so it goes with claims")
+    # A model that cannot be derived is an error, not a list of checks that do not apply.
+    model.completion_time.formula("mean")
+    checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
+    shapes = model.parameters.shape_symbols
+    remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
+    remarks += ["The number of servers and the place were checked over a grid."] * bool(model.parameters.crowd)
+    is_first = True
+    for number, fixed in enumerate(_grid(model, bool((queue or model).law.symbols)), 1):
+        try:
+            point = _point(model, queue, fixed, number - 1)
+        except UnstableQueueError as error:
+            checks.append(Check(f"point {number}", f"at {fixed}, {error}", "not applicable"))
+            continue
+        if point is None:
+            checks.append(Check(f"point {number}", "no point that meets the conditions was found", "inconclusive"))
+            continue
+        case = Case(model, point, count, number)
+        # If only the arrival rate is a symbol, the model is the same at every point.
+        if is_first or model.law.symbols:
+            checks += case.marked(model_checks.point_checks(case, is_thorough=is_first))
+        if queue:
+            checks += case.marked(QueueChecks(case, queue, is_thorough=is_first).all())
+        if is_first:
+            checks += case.marked(attempted("the results in floats", partial(checks_in_floats, case, queue)))
+            checks += case.marked(attempted("the printed formulas", partial(read_back, case, queue)))
+            remarks += _reach(case)
+        is_first = False
+    return Report(tuple(checks), tuple(remarks))
+
+
+def _reach(case: Case) -> list[str]:
+    """Says so where nothing but sampling is independent of the derivation."""
+    try:
+        _ = case.reference
+        reason = "The vertex route derived this model and cannot check itself, so only" if case.checks_itself else None
+    except NotApplicable:
+        reason = "No second exact route reaches this model, so only"
+    if reason is None:
+        return []
+    draws = case.sample[0] / case.sample[0].max()
+    digits = math.floor(-math.log10(STANDARD_ERRORS * draws.std() / draws.mean() / math.sqrt(len(draws))))
+    return [f"{reason} sampling is independent: it gives about {digits} digit{'s' * (digits != 1)}."]
+
+
+def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
+    return whole_points(model, _SHAPES) or [{}] * (_POINTS if has_symbols else 1)
+
+
+def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
+    """Values for every symbol, with the shapes' as given, that meet the conditions."""
+    symbols = [x for x in (queue or model).law.symbols.values() if x not in fixed]
+    fixed_model = model.subs(**{x.name: value for x, value in fixed.items()})
+    conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
+    conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
+    conditions = [c for c in conditions if c.free_symbols or c.rel_op != ">="]
+
+    def meeting(*more: sympy.Basic) -> Point | None:
+        point = find_point([*conditions, *more], symbols, seed, dict(model.parameters.near))
+        return None if point is None else dict(sorted((point | fixed).items(), key=str))
+
+    if queue is None or not queue.law.symbols:
+        return meeting()
+    if (given := queue.law.arrivals.load) is not None:
+        return meeting(
+            *[sympy.Lt(substitute(given, fixed), sympy.Rational(19, 20), evaluate=False)] * bool(given.free_symbols)
+        ) or meeting(sympy.Lt(substitute(given, fixed), 1, evaluate=False))
+    # A server with every loading is slower than the job, with or without dependence.
+    factors = zip(fixed_model.shapes, fixed_model.rates, zip(*fixed_model.loadings, strict=True), strict=True)
+    arrival_rate = substitute(queue.arrival_rate, fixed)
+    load = arrival_rate * sum((shape * sum(column) / rate for shape, rate, column in factors), fixed_model.delay)
+    roomy = meeting(sympy.Lt(load, sympy.Rational(19, 20), evaluate=False))
+    return roomy if roomy is not None else meeting(*fixed_model.queue(arrival_rate).conditions)
