@@ -8,11 +8,11 @@ from functools import cache, cached_property
 import sympy
 
 from symsm.checks import inversion
-from symsm.checks.case import Case, short
+from symsm.checks.case import ModelAtPoint, short
 from symsm.checks.description import fraction
-from symsm.checks.model_checks import deciding_chances, factor_covariance
+from symsm.checks.model_checks import deciding_references, factor_covariance
 from symsm.checks.quadrature import real
-from symsm.checks.two_servers import TwoServers
+from symsm.checks.two_servers import TwoServerInversion
 from symsm.checks.vertex_sum import VertexSum
 from symsm.symbols import s, t
 
@@ -23,7 +23,9 @@ class Truth:
     """One model at one point. `like` shares its time, its argument s and its arrival rate with a neighbour."""
 
     def __init__(self, model, point, like=None, digits=DIGITS):
-        self.case = case = Case(model, {model.law.symbols[name]: value for name, value in point.items()}, digits, 1)
+        self.case = case = ModelAtPoint(
+            model, {model.law.symbols[name]: value for name, value in point.items()}, digits, 1
+        )
         self.at = like.at if like else {"t": case.times[1], "s": short(1 / case.times[2])}
         self.rate = like.rate if like else short(0.4 / max(case.moment(1), case.benchmark_moment(1)))
         self.t, self.s, self.nu = map(case.real, (self.at["t"], self.at["s"], self.rate))
@@ -61,7 +63,7 @@ class Truth:
         )
 
     def has_queue_law(self):
-        return self.case.numeric.parameters.is_rational and not self.case.description.delay
+        return self.case.numeric.subtasks.is_rational and not self.case.description.delay
 
     def queue_moment(self, order, sojourn=False):
         return inversion.queue_moments([self.case.moment(n + 1) for n in range(order + 1)], self.nu, sojourn)[order]
@@ -75,7 +77,7 @@ class Truth:
 
     def job_chances(self):
         arrivals = [self.nu**j / math.factorial(j) * self.tilted(j, self.nu) for j in range(2)]
-        return inversion.job_chances(arrivals, 1 - self.nu * self.case.moment(1))
+        return inversion.job_probabilities(arrivals, 1 - self.nu * self.case.moment(1))
 
     def generating_function(self):
         """At 1/2."""
@@ -154,7 +156,7 @@ def are_served_by(run, time):
 
 
 def has_distribution(truth):
-    return not isinstance(truth.case.reference, TwoServers)
+    return not isinstance(truth.case.reference, TwoServerInversion)
 
 
 RESULTS = {
@@ -181,7 +183,7 @@ RESULTS = {
     "covariance": Result(model, ("covariance", 0, sympy.S(-1)), lambda x: factor_covariance(x.case, 0, -1)),
     "correlation": Result(model, ("correlation", 0, sympy.S(-1)), Truth.correlation),
     "deciding": Result(
-        model, ("deciding_probabilities",), lambda x: deciding_chances(x.case, [0])[1][0], "deciding_1", scale=1
+        model, ("deciding_probabilities",), lambda x: deciding_references(x.case, [0])[1][0], "deciding_1", scale=1
     ),
     "joint": Result(model, ("joint_pdf", t, t), Truth.joint_density, has_twin=False, applies=Truth.has_joint_density),
     "ind.mean": Result(ind, ("mean",), lambda x: x.case.benchmark_moment(1), "mean_independent", True),

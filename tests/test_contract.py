@@ -109,7 +109,7 @@ class Exits:
             ("diff",): row.along,
             ("solve", "prove"): row.is_a_fraction and result.column in ("mean", "wait"),
             # At other shapes it would only repeat a slow search.
-            ("percentile",): self.trial.truth.case.numeric.parameters.is_rational,
+            ("percentile",): self.trial.truth.case.numeric.subtasks.is_rational,
         }
         return {name for names, is_carried in carried.items() if not is_carried for name in names}
 
@@ -188,7 +188,7 @@ class Exits:
         printed, queue = symsm.latex(self.written, layout="twocolumn"), self.trial.queue
         assert r"\mathtt" not in printed + sympy.latex(self.written)
         if self.result.is_proofread:
-            shapes = {x.name: self.trial.point[x.name] for x in queue.model.parameters.shape_symbols}
+            shapes = {x.name: self.trial.point[x.name] for x in queue.model.subtasks.shape_symbols}
             subject = Subject(queue.model.subs(**shapes), queue.arrival_rate)
             claim = next(Manuscript(io.StringIO(printed)).claims(subject, queue.model.law.symbols | shapes, None))
             if claim.value is None:

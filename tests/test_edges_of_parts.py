@@ -13,7 +13,7 @@ import symsm
 from symsm import InputError, SplitMerge, evaluate
 from symsm.algebra.strings import plain
 from symsm.api.results import Subject, formula_of
-from symsm.laws.independent_groups.part import LongOrder
+from symsm.laws.independent_groups.part import ManyIndependentGroups
 
 COMMON = [[1, 1, 0], [1, 0, 1]]
 DENSE = [[0.9, 0.2, 0.1], [0.3, 0.8, 0.2], [0.2, 0.3, 1]]
@@ -28,7 +28,7 @@ def all_done(t):
 def test_many_unequal_servers_get_their_numbers_from_integrals(delay, common):
     rows = [[*row, common] for row in np.eye(14, dtype=int).tolist()]
     model = SplitMerge([2] * 14 + [1], [*RATES, 2], rows, delay=delay)
-    assert any(isinstance(part, LongOrder) for part in model.law.tree.walk())
+    assert any(isinstance(part, ManyIndependentGroups) for part in model.law.tree.walk())
     mean = integrate.quad(lambda t: 1 - all_done(t), 0, 60, epsabs=1e-13, epsrel=1e-13)[0] + delay + common / 2
     M = model.completion_time
     assert M.lambdify().mean() == pytest.approx(mean, rel=1e-12)

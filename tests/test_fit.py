@@ -37,7 +37,7 @@ def test_a_model_has_just_the_moments_that_it_was_given():
     ]
     three = SplitMerge.from_moments([2, 3, 4], [1, 2, 3], 0.25)
     assert float(sum(three.correlation(*pair) for pair in ((0, 1), (0, 2), (1, 2)))) == pytest.approx(0.75)
-    assert SplitMerge.from_moments([2, 3], [1, 4], 0).parameters.is_independent
+    assert SplitMerge.from_moments([2, 3], [1, 4], 0).subtasks.is_independent
     assert len(SplitMerge.from_moments([2, 3], [1, 4], 0.75).shapes) == 2
     general = SplitMerge.from_moments(["m", "m"], [1, 1], "r").completion_time.formula("mean")
     assert str(evaluate(general, m=2, r=0.5)) == str(

@@ -19,9 +19,9 @@ from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
 from symsm.algebra import canonical
 from symsm.algebra.definitions import unfolded
 from symsm.api.results import Subject
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws.part import Context
-from symsm.laws.stage_race.part import Cones
+from symsm.laws.stage_race.part import StageRace
 from symsm.proofread.claims import Manuscript
 from symsm.proofread.verdict import in_certified_form
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
@@ -33,7 +33,7 @@ MEMBERS = [("mean",), ("moment", 2), ("cdf",)]
 
 def raced(model):
     """E[M], E[M²] and G_M(t) from the race alone."""
-    cones = Cones(model.law.block, Context(model.law.numbers, model.law.cast))
+    cones = StageRace(model.law.subsystem, Context(model.law.numbers, model.law.notation))
     mixture = cones.phases
     return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), cones.expression("cdf", t)]
 
@@ -71,7 +71,7 @@ def test_every_form_of_the_transform_is_the_races(rows, data):
     shapes, place, order = (data.draw(x) for x in (SHAPE_PAIRS, st.integers(1, len(rows)), st.integers(0, 2)))
     law = SplitMerge(shapes, (2, 3), rows, wait_for=place).law
     assume(not law.takes_no_time)
-    draft = Draft(law.cast.letters)
+    draft = NamedQuantities(law.notation.letters)
     for form in law.tree.closed_forms(draft, order, s):
         assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.tilted(order, R(3, 7))
 

@@ -28,9 +28,13 @@ def test_a_quantile_on_a_step():
 def test_the_probabilities_have_the_mean_and_variance(model):
     assume(not model.law.takes_no_time)
     jobs, n = model.queue(1 / (4 * model.completion_time.mean())).jobs, np.arange(120)
-    chances = jobs.lambdify().pmf(n)
-    assert chances[5] == pytest.approx(float(jobs.pmf(5)), rel=1e-12)
-    moments = chances.sum(), n @ chances, n**2 @ chances - (n @ chances) ** 2
+    deciding_probabilities = jobs.lambdify().pmf(n)
+    assert deciding_probabilities[5] == pytest.approx(float(jobs.pmf(5)), rel=1e-12)
+    moments = (
+        deciding_probabilities.sum(),
+        n @ deciding_probabilities,
+        n**2 @ deciding_probabilities - (n @ deciding_probabilities) ** 2,
+    )
     assert moments == pytest.approx((1, float(jobs.mean()), float(jobs.var())), rel=1e-10)
 
 
@@ -45,12 +49,12 @@ def test_who_decides():
 @pytest.mark.slow
 @given(models())
 def test_deciding_probabilities_against_sampling(model):
-    chances, rng = model.deciding_probabilities(), np.random.default_rng(0)
+    deciding_probabilities, rng = model.deciding_probabilities(), np.random.default_rng(0)
     factors = [rng.gamma(shape, 1 / float(rate), 20_000) for shape, rate in zip(model.shapes, model.rates, strict=True)]
     times = np.array([sum(float(x) * u for x, u in zip(row, factors, strict=True)) for row in model.loadings])
     ends = times == np.sort(times, axis=0)[model.wait_for - 1]
-    assert sum(chances) == 1 and (ends / ends.sum(axis=0)).mean(axis=1) == pytest.approx(
-        np.array(chances, float), abs=0.02
+    assert sum(deciding_probabilities) == 1 and (ends / ends.sum(axis=0)).mean(axis=1) == pytest.approx(
+        np.array(deciding_probabilities, float), abs=0.02
     )
 
 

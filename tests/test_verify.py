@@ -22,10 +22,10 @@ from symsm.laws.two_servers import stage_grid
 from symsm.models import subtasks
 from symsm.queueing import chain_series
 from symsm.typeset import printers
-from symsm.vectorized.distribution import DistributionTwin
-from symsm.vectorized.jobs import JobsTwin
-from symsm.vectorized.model import ModelTwin
-from symsm.vectorized.queue import QueueTwin
+from symsm.vectorized.distribution import VectorizedDistribution
+from symsm.vectorized.jobs import VectorizedJobs
+from symsm.vectorized.model import VectorizedModel
+from symsm.vectorized.queue import VectorizedQueue
 
 ERROR = 1 + R(1, 10**9)
 MODELS = {
@@ -57,7 +57,16 @@ NO_RESULT = {
 # Sampling cannot see an error this small, so `rvs` has a test of its own.
 RESULTS = [
     (owner, name)
-    for owner in (SplitMerge, Queue, Distribution, Jobs, DistributionTwin, ModelTwin, QueueTwin, JobsTwin)
+    for owner in (
+        SplitMerge,
+        Queue,
+        Distribution,
+        Jobs,
+        VectorizedDistribution,
+        VectorizedModel,
+        VectorizedQueue,
+        VectorizedJobs,
+    )
     for name in vars(owner)
     if name[0] != "_" and name not in {*NO_RESULT, "rvs"}
 ]
@@ -123,7 +132,7 @@ def test_an_error_of_1e_9_in_any_public_result_fails(name, monkeypatch):
             continue
         # The three times share their class, and each must be checked.
         for letter in (
-            "MWT" if owner is Distribution or (owner is DistributionTwin and name == "two servers") else [None]
+            "MWT" if owner is Distribution or (owner is VectorizedDistribution and name == "two servers") else [None]
         ):
             with monkeypatch.context() as patch:
                 plant(patch, owner, member, lambda own, *_, x=letter: x is None or letter_of(own) == x)
@@ -149,7 +158,7 @@ def test_an_error_in_any_short_formula_fails(owner, monkeypatch):
 @pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", MODELS)
 def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
-    independent_copy = subtasks.Parameters.independent
+    independent_copy = subtasks.Subtasks.independent
 
     def with_one_loading_off(model):
         exact = read(model)
@@ -162,10 +171,10 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
         own = independent_copy(self)
         return dataclasses.replace(own, rates=tuple(rate * ERROR for rate in own.rates))
 
-    read, lead = subsystem.Block.of, race.Race._lead
+    read, lead = subsystem.Subsystem.of, race.Race._lead
     slips = [
-        (subsystem.Block, "of", with_one_loading_off),
-        (subtasks.Parameters, "independent", slower),
+        (subsystem.Subsystem, "of", with_one_loading_off),
+        (subtasks.Subtasks, "independent", slower),
         (race.Race, "_lead", lambda self, x, i, j: lead(self, x, i, j) * (10**9 + (i < j)) / 10**9),
     ]
     for slip in slips:
@@ -175,9 +184,9 @@ def test_an_error_of_1e_9_in_the_derivation_fails(name, monkeypatch):
 
 
 def test_an_error_of_1e_9_on_the_grid_of_stages_fails(monkeypatch):
-    exact = stage_grid.DuelOnGrid._moments_up_to
+    exact = stage_grid.TwoServersOnGrid._moments_up_to
     monkeypatch.setattr(
-        stage_grid.DuelOnGrid, "_moments_up_to", lambda *x: [value + value / 10**9 for value in exact(*x)]
+        stage_grid.TwoServersOnGrid, "_moments_up_to", lambda *x: [value + value / 10**9 for value in exact(*x)]
     )
     assert is_caught(monkeypatch, skewed(2, 2).queue(0.2))
 
@@ -197,7 +206,7 @@ def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
         patch.setattr(chain_series.Steps, "__call__", lambda *x: steps(*x) * (1 + 1e-9))
         assert all("twin" in failure for failure in failures(verify(queue, 11))) and is_caught(patch, queue)
     with monkeypatch.context() as patch:
-        plant(patch, DistributionTwin, "rvs", factor=1.02)
+        plant(patch, VectorizedDistribution, "rvs", factor=1.02)
         assert any("draws" in failure for failure in failures(verify(queue, 11)))
     fraction = printers.Latex._fraction
     monkeypatch.setattr(printers.Latex, "_fraction", lambda *x: fraction(*x).replace("}{", "}{1", 1))

@@ -11,11 +11,11 @@ from sympy.printing.printer import Printer
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
 
-Name = Literal["mpmath", "SciPy", "Mathematica", "Octave"]
+LanguageName = Literal["mpmath", "SciPy", "Mathematica", "Octave"]
 
 
 class Language:
-    def __init__(self, name: Name, printer: Printer) -> None:
+    def __init__(self, name: LanguageName, printer: Printer) -> None:
         self.name = name
         self._printer = printer
 
@@ -54,7 +54,7 @@ class Coded:
     """Answers SymPy's code printers, whose own code for these functions is wrong or missing."""
 
     # By language: the function to call, and its arguments by position.
-    calls: ClassVar[Mapping[Name, tuple[str, str]]] = {}
+    calls: ClassVar[Mapping[LanguageName, tuple[str, str]]] = {}
     args: tuple[sympy.Basic, ...]
 
     def code(self, language: Language) -> str:

@@ -44,7 +44,7 @@ def polynomial_in(x: sympy.Expr, coefficients: Iterable[fmpq]) -> sympy.Expr:
 
 
 @dataclass(frozen=True)
-class Product:
+class FactoredPolynomial:
     """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""
 
     polynomial: fmpq_mpoly
@@ -74,7 +74,7 @@ class FunctionRing:
         self._factors: list[fmpq_mpoly] = []
         self._index: dict[str, int] = {}
         self._converted = {
-            generator: Product(self._one, {self._intern(variable): 1})
+            generator: FactoredPolynomial(self._one, {self._intern(variable): 1})
             for generator, variable in zip(self.generators, self._context.gens(), strict=False)
         }
 
@@ -95,12 +95,12 @@ class FunctionRing:
     def alias(self, name: sympy.Symbol, expression: sympy.Expr) -> None:
         self._converted[name] = self.factor(self.convert(expression))
 
-    def convert(self, expression: sympy.Expr) -> Product:
+    def convert(self, expression: sympy.Expr) -> FactoredPolynomial:
         return fold(expression, self._convert, self._converted, arithmetic_parts)
 
-    def _convert(self, node: sympy.Expr, parts: list[Product]) -> Product:
+    def _convert(self, node: sympy.Expr, parts: list[FactoredPolynomial]) -> FactoredPolynomial:
         if node.is_Rational:
-            return Product(self._context.constant(to_fmpq(node)), {})
+            return FactoredPolynomial(self._context.constant(to_fmpq(node)), {})
         if node.is_Add:
             result = self._sum(parts)
             return self.factor(result) if len(result.polynomial) <= _SMALL_TERMS else result
@@ -111,7 +111,7 @@ class FunctionRing:
                 polynomial = self._times(polynomial, part.polynomial)
                 for index, power in part.powers.items():
                     powers[index] = powers.get(index, 0) + power
-            return Product(polynomial, powers)
+            return FactoredPolynomial(polynomial, powers)
         base, exponent = self.factor(parts[0]), int(node.exp)
         if base.polynomial.is_zero():
             if exponent < 0:
@@ -121,7 +121,7 @@ class FunctionRing:
         if (leading.height_bits() - 1) * abs(exponent) > 8 * limits.allowed(limits.RESULT_BITS):
             raise self._too_large()
         powers = {index: power * exponent for index, power in base.powers.items()}
-        return Product(self._context.constant(leading**exponent), powers)
+        return FactoredPolynomial(self._context.constant(leading**exponent), powers)
 
     def _too_large(self) -> LimitError:
         return LimitError(f"the expanded polynomial would pass the limit of {self._most_terms:,} terms")
@@ -143,7 +143,7 @@ class FunctionRing:
                 raise self._too_large()
         return factor**power
 
-    def _sum(self, terms: list[Product]) -> Product:
+    def _sum(self, terms: list[FactoredPolynomial]) -> FactoredPolynomial:
         # Neighbours in this order share most factors, so pairwise sums expand little.
         indices = sorted({index for term in terms for index in term.powers}, reverse=True)
         terms.sort(key=lambda term: [term.powers.get(index, 0) for index in indices])
@@ -152,7 +152,7 @@ class FunctionRing:
             terms = pairs + terms[2 * len(pairs) :]
         return terms[0]
 
-    def _add(self, x: Product, y: Product) -> Product:
+    def _add(self, x: FactoredPolynomial, y: FactoredPolynomial) -> FactoredPolynomial:
         left, right, shared = x.polynomial, y.polynomial, {}
         for index in x.powers.keys() | y.powers.keys():
             in_x, in_y = x.powers.get(index, 0), y.powers.get(index, 0)
@@ -164,12 +164,12 @@ class FunctionRing:
         added = left + right
         if len(added) > self._most_terms:
             raise self._too_large()
-        return Product(added, shared)
+        return FactoredPolynomial(added, shared)
 
-    def factor(self, value: Product) -> Product:
+    def factor(self, value: FactoredPolynomial) -> FactoredPolynomial:
         """The same function as a constant times powers of irreducibles: a canonical form."""
         if value.polynomial.is_zero():
-            return Product(value.polynomial, {})
+            return FactoredPolynomial(value.polynomial, {})
         polynomial, powers = value.polynomial, dict(value.powers)
         if not polynomial.is_constant():
             constant, factors = polynomial.factor()
@@ -177,7 +177,7 @@ class FunctionRing:
             for factor, power in factors:
                 index = self._intern(factor)
                 powers[index] = powers.get(index, 0) + int(power)
-        return Product(polynomial, {index: power for index, power in sorted(powers.items()) if power})
+        return FactoredPolynomial(polynomial, {index: power for index, power in sorted(powers.items()) if power})
 
     def canonical(self, expression: sympy.Expr) -> tuple[sympy.Rational, tuple[tuple[int, int], ...]]:
         """(constant, ((factor, power), …)), equal exactly when the functions are."""

@@ -38,7 +38,7 @@ def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
     return rewritten(expression, standard)
 
 
-def in_held_terms(expression: sympy.Expr) -> sympy.Expr:
+def in_unevaluated_terms(expression: sympy.Expr) -> sympy.Expr:
     """The same value, in the functions that write right code."""
     ours_for = {theirs: ours for ours, theirs in _SYMPYS.items()}
     return rewritten(expression, lambda node, parts: ours_for[node.func](*parts) if node.func in ours_for else None)

@@ -12,18 +12,18 @@ from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import power, symbols_in
-from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_formula, check_quantile_is_numeric
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.formulas.named_quantities import function_label, moment_label
-from symsm.inputs.values import Scalar, exact, probability, whole
+from symsm.inputs.values import Scalar, exact, integer, probability
 from symsm.numeric.balls import digit_count
 from symsm.numeric.constants import sign
 from symsm.numeric.curve import Curve
 from symsm.queueing.curves import curve_of, quantile_of
 from symsm.queueing.waiting import Law, composer_of
 from symsm.symbols import s, t
-from symsm.vectorized.distribution import DistributionTwin
+from symsm.vectorized.distribution import VectorizedDistribution
 
 
 class Distribution(WithFormulas):
@@ -42,13 +42,13 @@ class Distribution(WithFormulas):
         self.law = law
         self._whole_job = whole_job.service
         self._origin = owner, member, index
-        self._composer, self._time = composer_of(law)
+        self._measures, self._time = composer_of(law)
         self._in_time = cache(lambda kind: law.function(kind, t))
 
     def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
         owner, member, index = self._origin
-        return (getattr, (owner, member)) if index is None else (operator.getitem, (_Member(owner, member), index))
+        return (getattr, (owner, member)) if index is None else (operator.getitem, (_Attribute(owner, member), index))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Distribution) and self._origin == other._origin
@@ -84,12 +84,12 @@ class Distribution(WithFormulas):
             raise InputError(f"x must be real, not {brief(argument)}")
         return argument
 
-    def _function(self, kind: Kind, value: Scalar) -> Exact:
+    def _function(self, kind: Kind, value: Scalar) -> ExactMember:
         law, below = self.law, sympy.Integer(kind == "sf")
         label = function_label(law.subject, kind)
 
-        def constant(number: sympy.Expr, x: sympy.Expr) -> Exact:
-            return Exact((kind, x), lambda: number, lambda: Formula(label, number, argument=x), False)
+        def constant(number: sympy.Expr, x: sympy.Expr) -> ExactMember:
+            return ExactMember((kind, x), lambda: number, lambda: Formula(label, number, argument=x), False)
 
         if isinstance(value, float | sympy.Number | mpmath.mpf) and abs(value) == sympy.oo:
             return constant(below, -sympy.oo) if value < 0 else constant(sympy.Integer(kind == "cdf"), sympy.oo)
@@ -107,39 +107,41 @@ class Distribution(WithFormulas):
             return positive.written_as(cut_off(positive.rhs), positive.where, positive.stated)
 
         expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
-        return Exact((kind, x), expression, formula, bool(law.symbols))
+        return ExactMember((kind, x), expression, formula, bool(law.symbols))
 
     _cdf = partialmethod(_function, "cdf")
     _sf = partialmethod(_function, "sf")
     _pdf = partialmethod(_function, "pdf")
 
-    def _laplace(self, value: Scalar) -> Exact:
+    def _laplace(self, value: Scalar) -> ExactMember:
         z = self._argument(value, s, "z")
         expression = partial(self.law.laplace, z) if z != 0 else lambda: sympy.S.One
         is_guarded = bool(self.law.symbols) or not z.is_nonnegative
-        return Exact(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
+        return ExactMember(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
 
-    def _moment(self, order: int) -> Exact:
-        n = whole(order, "the order", 0, limits.MOMENT_ORDER)
+    def _moment(self, order: int) -> ExactMember:
+        n = integer(order, "the order", 0, limits.MOMENT_ORDER)
         if n == 0:
             one = Formula(moment_label(self.law.subject, 0), sympy.S.One)
-            return Exact(("moment", 0), lambda: one.rhs, lambda: one, False)
-        return by_recipe(self._composer, self._time.moment(n), self._time.moment(min(n, 2)))
+            return ExactMember(("moment", 0), lambda: one.rhs, lambda: one, False)
+        return by_queueing_formula(self._measures, self._time.moment(n), self._time.moment(min(n, 2)))
 
-    def _mean(self) -> Exact:
+    def _mean(self) -> ExactMember:
         return self._moment(1)
 
-    def _var(self) -> Exact:
-        return by_recipe(self._composer, self._time.variance)
+    def _var(self) -> ExactMember:
+        return by_queueing_formula(self._measures, self._time.variance)
 
-    def _std(self) -> Exact:
+    def _std(self) -> ExactMember:
         variance = self._var()
 
         def formula() -> Formula:
             squared = variance.formula()
             return Formula(f"SD[{self.law.subject}]", power(squared.rhs, sympy.S.Half), squared.where, squared.stated)
 
-        return Exact(("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols))
+        return ExactMember(
+            ("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols)
+        )
 
     def cdf(self, x: Scalar = t) -> sympy.Expr:
         """P(Z ≤ x); for the completion time, G_M(x).
@@ -243,17 +245,17 @@ class Distribution(WithFormulas):
             return mpmath.inf
         return quantile_of(self.law, self.curve, upper_tail, count)
 
-    def lambdify(self) -> DistributionTwin:
+    def lambdify(self) -> VectorizedDistribution:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.lambdify().mean(r=[1, 2, 4])
         array([2. , 1. , 0.5])
         """
-        return DistributionTwin(self, self.law, self.symbols)
+        return VectorizedDistribution(self, self.law, self.symbols)
 
 
-class _Member:
+class _Attribute:
     """Unpickles as an attribute of its owner."""
 
     def __init__(self, owner: object, name: str) -> None:

@@ -5,15 +5,15 @@ from functools import cache, partial, partialmethod
 import sympy
 
 from symsm.algebra.trees import symbols_in
-from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe, check_quantile_is_numeric
+from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_formula, check_quantile_is_numeric
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.inputs.values import Scalar, exact, probability, rational
 from symsm.queueing.curves import JobCounts
-from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, Side
+from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction
 from symsm.queueing.jobs import JobsLaw
 from symsm.queueing.waiting import QueueLaw
-from symsm.vectorized.jobs import JobsTwin
+from symsm.vectorized.jobs import VectorizedJobs
 
 _Z = sympy.Symbol("z", positive=True)
 
@@ -45,33 +45,35 @@ class Jobs(WithFormulas):
     def __repr__(self) -> str:
         return f"{self._queue!r}.jobs"
 
-    def _probability(self, side: Side, n: Scalar) -> Exact:
+    def _probability(self, side: JobsFunction, n: Scalar) -> ExactMember:
         number = rational(n, "the number of jobs")
         if side == "pmf" and number.denominator != 1:
             zero, argument = sympy.S.Zero, sympy.Rational(number)
-            return Exact((side, number), lambda: zero, lambda: Formula("P(N = #)", zero, argument=argument), False)
+            return ExactMember(
+                (side, number), lambda: zero, lambda: Formula("P(N = #)", zero, argument=argument), False
+            )
         value, formula = (
             partial(make, side, number // 1) for make in (self.law.probability, self.law.probability_formula)
         )
-        return Exact((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
+        return ExactMember((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
 
     _pmf = partialmethod(_probability, "pmf")
     _cdf = partialmethod(_probability, "cdf")
     _sf = partialmethod(_probability, "sf")
 
-    def _mean(self) -> Exact:
-        return by_recipe(self.law.sojourn.composer, MEAN_JOBS)
+    def _mean(self) -> ExactMember:
+        return by_queueing_formula(self.law.sojourn.measures, MEAN_JOBS)
 
-    def _var(self) -> Exact:
-        return by_recipe(self.law.sojourn.composer, JOBS_VARIANCE)
+    def _var(self) -> ExactMember:
+        return by_queueing_formula(self.law.sojourn.measures, JOBS_VARIANCE)
 
-    def _pgf(self, value: Scalar) -> Exact:
+    def _pgf(self, value: Scalar) -> ExactMember:
         z, symbols = exact(value, "z"), self.law.sojourn.symbols
         if z == _Z and _Z.name in symbols:
             raise InputError("the model has a parameter named z; pass another symbol as z")
         symbols_in(z, *symbols.values())
         formula = cache(partial(self.law.generating_formula, z))
-        return Exact(("pgf", z), lambda: formula().expr, formula)
+        return ExactMember(("pgf", z), lambda: formula().expr, formula)
 
     def pgf(self, z: Scalar = _Z) -> sympy.Expr:
         """E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
@@ -137,11 +139,11 @@ class Jobs(WithFormulas):
         check_quantile_is_numeric(self.law.sojourn.symbols)
         return JobCounts(self.law).quantile(probability(q))
 
-    def lambdify(self) -> JobsTwin:
+    def lambdify(self) -> VectorizedJobs:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().pmf([0, 1], nu=3)
         array([0.4 , 0.24])
         """
-        return JobsTwin(self, self.law.sojourn, self.law.sojourn.symbols)
+        return VectorizedJobs(self, self.law.sojourn, self.law.sojourn.symbols)

@@ -13,14 +13,14 @@ from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.formulas.origins import remember
-from symsm.queueing.formulas import Recipe
-from symsm.queueing.measures import Composer
+from symsm.queueing.formulas import QueueingFormula
+from symsm.queueing.measures import QueueMeasures
 
 # What ``__reduce__`` gives: a public callable, and its arguments.
 Reduced = tuple[Callable[..., object], tuple[object, ...]]
 
 
-class Exact(NamedTuple):
+class ExactMember(NamedTuple):
     """One result, with its arguments checked. `key` tells it from the object's other results."""
 
     key: tuple[Hashable, ...]
@@ -31,12 +31,14 @@ class Exact(NamedTuple):
     guard: Callable[[], Formula] | None = None
 
 
-def by_recipe(composer: Composer, recipe: Recipe, guard: Recipe | None = None) -> Exact:
+def by_queueing_formula(
+    measures: QueueMeasures, measure: QueueingFormula, guard: QueueingFormula | None = None
+) -> ExactMember:
     """`guard` is a result with the same conditions that is much less work."""
-    has_symbols = bool(composer.service.symbols or composer.arrivals.value.free_symbols)
-    expression, formula = partial(composer.expression, recipe), partial(composer.formula, recipe)
-    guarding = None if guard is None else partial(composer.formula, guard)
-    return Exact((recipe,), expression, formula, has_symbols, guarding)
+    has_symbols = bool(measures.service.symbols or measures.arrivals.value.free_symbols)
+    expression, formula = partial(measures.expression, measure), partial(measures.formula, measure)
+    guarding = None if guard is None else partial(measures.formula, guard)
+    return ExactMember((measure,), expression, formula, has_symbols, guarding)
 
 
 def check_quantile_is_numeric(symbols: Collection[str]) -> None:
@@ -48,7 +50,7 @@ def check_quantile_is_numeric(symbols: Collection[str]) -> None:
 
 
 class WithFormulas(hooks.Shown):
-    """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `Exact`."""
+    """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `ExactMember`."""
 
     exact_members: tuple[str, ...]
 
@@ -74,6 +76,6 @@ class WithFormulas(hooks.Shown):
         expand = partial(methodcaller(name, *arguments), self)
         return getattr(self, f"_{name}")(*arguments).formula().expanding_to(expand)
 
-    def _value(self, result: Exact) -> sympy.Expr:
+    def _value(self, result: ExactMember) -> sympy.Expr:
         key = self, result.key
         return remember(result.expression(), key, result.formula, result.may_have_conditions, result.guard)

@@ -13,18 +13,18 @@ import sympy
 from symsm.algebra.strings import brief, plain
 from symsm.algebra.trees import symbols_in
 from symsm.api.distribution import Distribution
-from symsm.api.members import Exact, Reduced, WithFormulas
+from symsm.api.members import ExactMember, Reduced, WithFormulas
 from symsm.api.queue import Queue
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.inputs.values import Scalar, Scalars, Shape, bind, exact
 from symsm.laws import dependence
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.models.from_moments import cheriyan
-from symsm.models.subtasks import Parameters
+from symsm.models.subtasks import Subtasks
 from symsm.queueing.capacity import largest_arrival_rate
 from symsm.symbols import nu
-from symsm.vectorized.model import ModelTwin
+from symsm.vectorized.model import VectorizedModel
 
 # With more entries than this, the matrix of like servers is neither shown nor stored.
 _LARGE_MATRIX = 2500
@@ -47,7 +47,7 @@ class SplitMerge(WithFormulas):
     """
 
     exact_members = ("covariance", "correlation", "joint_pdf", "deciding_probabilities")
-    law: ServiceLaw
+    law: CompletionLaw
 
     def __init__(
         self,
@@ -65,8 +65,8 @@ class SplitMerge(WithFormulas):
                 f"unknown keyword {', '.join(unknown)}: SplitMerge takes shapes, rates, loadings, wait_for, "
                 "near and delay"
             )
-        parameters = Parameters.checked(shapes, rates, loadings, wait_for)
-        self.__dict__["law"] = ServiceLaw(parameters.with_delay(delay).with_near(near))
+        subtasks = Subtasks.checked(shapes, rates, loadings, wait_for)
+        self.__dict__["law"] = CompletionLaw(subtasks.with_delay(delay).with_near(near))
 
     @classmethod
     def homogeneous(
@@ -87,7 +87,7 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge.homogeneous("n", [1], ["mu"], wait_for="k").completion_time.mean()
         (harmonic(n) - harmonic(-k + n))/mu
         """
-        return model_of(ServiceLaw(Parameters.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
+        return model_of(CompletionLaw(Subtasks.homogeneous(servers, shapes, rates, wait_for).with_delay(delay)))
 
     @classmethod
     def from_moments(
@@ -101,7 +101,7 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge.from_moments([2, 3], [1, 4], 0.5).shapes
         (3/2, 5/2, 3/4)
         """
-        return model_of(ServiceLaw(cheriyan(means, variances, correlation, wait_for)))
+        return model_of(CompletionLaw(cheriyan(means, variances, correlation, wait_for)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a SplitMerge is immutable; use subs() or build a new one to change {name}")
@@ -110,76 +110,74 @@ class SplitMerge(WithFormulas):
         self.__setattr__(name, None)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SplitMerge) and self.parameters == other.parameters
+        return isinstance(other, SplitMerge) and self.subtasks == other.subtasks
 
     def __hash__(self) -> int:
-        return hash(self.parameters)
+        return hash(self.subtasks)
 
     def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
         options = self._options
-        if self._is_large and (like := self.parameters.like_servers):
-            return partial(SplitMerge.homogeneous, **options), (self.parameters.size.servers, *like)
-        if self.parameters.crowd:
+        if self._is_large and (like := self.subtasks.identical_servers):
+            return partial(SplitMerge.homogeneous, **options), (self.subtasks.size.servers, *like)
+        if self.subtasks.symbolic_size:
             return methodcaller("independent"), (self._dependent,)
         return partial(SplitMerge, **options), (self.shapes, self.rates, self.loadings)
 
     @property
     def _options(self) -> dict[str, Any]:
         """The keywords that differ from their defaults."""
-        parameters = self.parameters
-        given = {"wait_for": None if parameters.waits_for_all else self.wait_for, "near": dict(parameters.near)}
+        subtasks = self.subtasks
+        given = {"wait_for": None if subtasks.waits_for_all else self.wait_for, "near": dict(subtasks.near)}
         return {name: value for name, value in (given | {"delay": self.delay}).items() if value}
 
     @property
     def _is_large(self) -> bool:
-        return bool(self.parameters.crowd) or self.parameters.servers * len(self.shapes) > _LARGE_MATRIX
+        return bool(self.subtasks.symbolic_size) or self.subtasks.servers * len(self.shapes) > _LARGE_MATRIX
 
     @property
     def _dependent(self) -> "SplitMerge":
         """For the benchmark of like servers that are counted in symbols, the model that it came from."""
-        return SplitMerge.homogeneous(self.parameters.size.servers, self.shapes[:2], self.rates[:2], **self._options)
+        return SplitMerge.homogeneous(self.subtasks.size.servers, self.shapes[:2], self.rates[:2], **self._options)
 
     def __repr__(self) -> str:
         options = [f"{name}={plain(value)}" for name, value in self._options.items()]
-        if self._is_large and (like := self.parameters.like_servers):
-            return (
-                f"SplitMerge.homogeneous({', '.join([*map(plain, (self.parameters.size.servers, *like)), *options])})"
-            )
-        if self.parameters.crowd:
+        if self._is_large and (like := self.subtasks.identical_servers):
+            return f"SplitMerge.homogeneous({', '.join([*map(plain, (self.subtasks.size.servers, *like)), *options])})"
+        if self.subtasks.symbolic_size:
             return f"{self._dependent!r}.independent()"
         parts = [f"{name}={plain(getattr(self, name))}" for name in ("shapes", "rates", "loadings")]
         return f"SplitMerge({', '.join([*parts, *options])})"
 
     @property
-    def parameters(self) -> Parameters:
-        return self.law.parameters
+    def subtasks(self) -> Subtasks:
+        return self.law.subtasks
 
     @property
     def shapes(self) -> tuple[Shape, ...]:
         """The shape of each factor: an int if it is whole, and otherwise exactly as given."""
-        return self.parameters.shapes
+        return self.subtasks.shapes
 
     @property
     def rates(self) -> tuple[sympy.Expr, ...]:
         """The stage rate of each factor, exactly."""
-        return self.parameters.rates
+        return self.subtasks.rates
 
     @property
     def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
         """One row for each server, exactly."""
-        return self.parameters.loadings
+        return self.subtasks.loadings
 
     @property
     def wait_for(self) -> int | sympy.Expr:
         """How many subtasks end a job."""
-        place = self.parameters.size.place
-        return int(place) if place.is_Integer else place
+        rank = self.subtasks.size.rank
+        return int(rank) if rank.is_Integer else rank
 
     @property
     def delay(self) -> sympy.Expr:
         """The constant that is added to every subtask, exactly."""
-        return self.parameters.delay
+        return self.subtasks.delay
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -206,32 +204,34 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((2, 3)).subtask_times[0].mean()
         2*a/lambda1 + 3*b/lambda2
         """
-        servers = range(self.parameters.servers)
+        servers = range(self.subtasks.servers)
         return tuple(Distribution(self.law.subtask(i), self.law, self, "subtask_times", i) for i in servers)
 
     def _of_two_servers(
         self,
-        value: Callable[[Parameters, int, int], sympy.Expr],
-        formula: Callable[[ServiceLaw, int, int], Formula],
+        value: Callable[[Subtasks, int, int], sympy.Expr],
+        formula: Callable[[CompletionLaw, int, int], Formula],
         *indices: int,
-    ) -> Exact:
-        i, j = map(self.parameters.checked_server, indices)
-        return Exact((value, i, j), partial(value, self.parameters, i, j), partial(formula, self.law, i, j))
+    ) -> ExactMember:
+        i, j = map(self.subtasks.checked_server, indices)
+        return ExactMember((value, i, j), partial(value, self.subtasks, i, j), partial(formula, self.law, i, j))
 
-    def _covariance(self, i: int, j: int) -> Exact:
+    def _covariance(self, i: int, j: int) -> ExactMember:
         return self._of_two_servers(dependence.covariance, dependence.covariance_formula, i, j)
 
-    def _correlation(self, i: int, j: int) -> Exact:
+    def _correlation(self, i: int, j: int) -> ExactMember:
         return self._of_two_servers(dependence.correlation, dependence.correlation_formula, i, j)
 
-    def _joint_pdf(self, x: Scalar, y: Scalar) -> Exact:
-        parameters = self.parameters
-        if not parameters.is_two_by_two:
-            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {parameters.servers} on {len(self.shapes)}")
+    def _joint_pdf(self, x: Scalar, y: Scalar) -> ExactMember:
+        subtasks = self.subtasks
+        if not subtasks.is_two_by_two:
+            raise InputError(f"joint_pdf needs 2 servers on 2 factors, not {subtasks.servers} on {len(self.shapes)}")
         point = exact(x, "x"), exact(y, "y")
         symbols_in(*point, *self.law.symbols.values())
-        value = partial(dependence.joint_density, parameters, *point)
-        return Exact(("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False)
+        value = partial(dependence.joint_density, subtasks, *point)
+        return ExactMember(
+            ("joint_pdf", *point), value, partial(dependence.joint_density_formula, self.law, *point), False
+        )
 
     def _formula(self, name: str, arguments: tuple[object, ...]) -> Formula | tuple[Formula, ...]:
         return self.law.deciding_formulas if name == "deciding_probabilities" else super()._formula(name, arguments)
@@ -271,7 +271,7 @@ class SplitMerge(WithFormulas):
         """
 
         def chance(server: int, formula: Formula) -> sympy.Expr:
-            return self._value(Exact(("deciding", server), lambda: formula.expr, lambda: formula))
+            return self._value(ExactMember(("deciding", server), lambda: formula.expr, lambda: formula))
 
         return tuple(itertools.starmap(chance, enumerate(self.law.deciding_formulas)))
 
@@ -281,8 +281,8 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
         4/3
         """
-        parameters = self.parameters.substituted(bind(values, self.law.symbols, complete=False))
-        return self if parameters == self.parameters else model_of(ServiceLaw(parameters))
+        subtasks = self.subtasks.substituted(bind(values, self.law.symbols, complete=False))
+        return self if subtasks == self.subtasks else model_of(CompletionLaw(subtasks))
 
     def independent(self) -> "SplitMerge":
         """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
@@ -317,17 +317,17 @@ class SplitMerge(WithFormulas):
         """
         return largest_arrival_rate(self.law, sojourn, probability, digits)
 
-    def lambdify(self) -> ModelTwin:
+    def lambdify(self) -> VectorizedModel:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
 
         >>> SplitMerge((1, 1), (1, "r"), [[1, 0], [0, 1]]).lambdify().deciding_probabilities(r=[1, 3])
         array([[0.5 , 0.75],
                [0.5 , 0.25]])
         """
-        return ModelTwin(self, self.law, self.law.symbols)
+        return VectorizedModel(self, self.law, self.law.symbols)
 
 
-def model_of(law: ServiceLaw) -> SplitMerge:
+def model_of(law: CompletionLaw) -> SplitMerge:
     """For parameters that are checked already."""
     model = object.__new__(SplitMerge)
     model.__dict__["law"] = law

@@ -17,7 +17,7 @@ from symsm.errors import NotCertified, SymsmError
 from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import evaluate
 from symsm.inputs.values import Shape
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
 from symsm.numeric.balls import digit_count
 from symsm.typeset.decimal_forms import decimal_form, has_roots, is_sum_of_exponentials
@@ -31,8 +31,8 @@ _BITS_IN_A_FEW_LINES = 600
 _NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
 _KEYS = {result.heading: name for name, result in results.RESULTS.items()}
 
-Shown = SplitMerge | Queue | Distribution | Jobs
-Named = Sequence[tuple[str, Callable[[], Formula]]]
+PublicObject = SplitMerge | Queue | Distribution | Jobs
+NamedResults = Sequence[tuple[str, Callable[[], Formula]]]
 
 
 def decimal(formula: Formula, digits: int) -> str | None:
@@ -84,7 +84,7 @@ def hints(page: Page) -> list[str]:
     return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
 
 
-def gathered(wanted: Named, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
+def gathered(wanted: NamedResults, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
     """The results that can be had; a note says why each other one cannot. An error if there is none."""
     found, errors = {}, {}
     for name, make in wanted:
@@ -99,47 +99,47 @@ def gathered(wanted: Named, digits: int | None, exact: bool = True) -> tuple[dic
     return found, page
 
 
-def by_name(subject: Subject, names: Sequence[str]) -> Named:
+def by_name(subject: Subject, names: Sequence[str]) -> NamedResults:
     return [(name, partial(results.formula_of, name, subject)) for name in names]
 
 
-def setting_of(law: ServiceLaw, arrivals: Arrivals | None = None) -> Setting:
-    parameters, one = law.parameters, sympy.S.One
-    like = parameters.like_servers if parameters.servers > 3 or parameters.crowd else None
-    if like or parameters.crowd:
+def setting_of(law: CompletionLaw, arrivals: Arrivals | None = None) -> Setting:
+    subtasks, one = law.subtasks, sympy.S.One
+    like = subtasks.identical_servers if subtasks.servers > 3 or subtasks.symbolic_size else None
+    if like or subtasks.symbolic_size:
         # In the benchmark each server has its own copy of the shared factor too.
-        laws = like or (parameters.shapes[:2], parameters.rates[:2])
+        laws = like or (subtasks.shapes[:2], subtasks.rates[:2])
         factors: list[tuple[str, Shape, sympy.Expr]] = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
         servers: list[tuple[str, dict[str, sympy.Expr]]] = [("X_i", {name: one for name, *_ in factors})]
     else:
-        count = len(parameters.shapes)
+        count = len(subtasks.shapes)
         names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
-        factors, servers = list(zip(names, parameters.shapes, parameters.rates, strict=True)), []
-        rows: list[dict[str, sympy.Expr]] = [{} for _ in range(parameters.servers)]
-        for name, column in zip(names, parameters.columns, strict=True):
+        factors, servers = list(zip(names, subtasks.shapes, subtasks.rates, strict=True)), []
+        rows: list[dict[str, sympy.Expr]] = [{} for _ in range(subtasks.servers)]
+        for name, column in zip(names, subtasks.columns, strict=True):
             for i, loading in column:
                 rows[i][name] = loading
-        servers = [(law.cast.server(i), row) for i, row in enumerate(rows)]
-    count, place = parameters.size
+        servers = [(law.notation.server(i), row) for i, row in enumerate(rows)]
+    count, rank = subtasks.size
     value, is_load = arrivals or (None, False)
-    return Setting(factors, servers, count, place, law.subject, value, is_load, parameters.delay)
+    return Setting(factors, servers, count, rank, law.subject, value, is_load, subtasks.delay)
 
 
-def _of_distribution(distribution: Distribution, with_functions: bool) -> Named:
-    time = distribution.law.service.cast.letters.argument("t")
+def _of_distribution(distribution: Distribution, with_functions: bool) -> NamedResults:
+    time = distribution.law.service.notation.letters.argument("t")
     time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
     wanted = [
         ("mean", partial(distribution.formula, "mean")),
         ("second_moment", partial(distribution.formula, "moment", 2)),
     ]
-    if with_functions and (isinstance(distribution.law, ServiceLaw) or distribution.law.is_rational):
+    if with_functions and (isinstance(distribution.law, CompletionLaw) or distribution.law.is_rational):
         wanted.append(("cdf", partial(distribution.formula, "cdf", time)))
     return wanted
 
 
-def of_object(obj: Shown, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
+def of_object(obj: PublicObject, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
     if isinstance(obj, Jobs):
-        wanted: Named = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
+        wanted: NamedResults = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
     elif isinstance(obj, Queue):
         wanted = by_name(Subject.of(obj.model, obj), (*MODEL_RESULTS[:2], *QUEUE_RESULTS))
     else:
@@ -149,21 +149,21 @@ def of_object(obj: Shown, digits: int | None, *, with_functions: bool = True, ex
     return page
 
 
-def _setting(obj: Shown) -> Setting | None:
+def _setting(obj: PublicObject) -> Setting | None:
     if isinstance(obj, Queue):
         return setting_of(obj.law.service, obj.law.arrivals)
     return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
 
 
-def glances(obj: Shown, hint: str) -> list[Callable[[], Page]]:
+def glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
     """Pages for a notebook, fullest first. The last is short and cannot fail."""
-    parameters = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.parameters
-    servers, factors = parameters.servers, len(parameters.shapes)
-    stages = sum(shape if isinstance(shape, int) else 1 for shape in parameters.shapes)
-    is_small = servers * factors <= (8 if symbols_in(*parameters.entries) else 16) and (stages <= 16 or factors <= 2)
-    is_small = is_small and (all(isinstance(shape, int) for shape in parameters.shapes) or factors <= 2)
+    subtasks = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.subtasks
+    servers, factors = subtasks.servers, len(subtasks.shapes)
+    stages = sum(shape if isinstance(shape, int) else 1 for shape in subtasks.shapes)
+    is_small = servers * factors <= (8 if symbols_in(*subtasks.entries) else 16) and (stages <= 16 or factors <= 2)
+    is_small = is_small and (all(isinstance(shape, int) for shape in subtasks.shapes) or factors <= 2)
     what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
-    size = f"{what}: {parameters.size.servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
+    size = f"{what}: {subtasks.size.servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
 
     def briefly() -> Page:
         page = of_object(obj, None, with_functions=False)
@@ -172,4 +172,4 @@ def glances(obj: Shown, hint: str) -> list[Callable[[], Page]]:
 
     options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
     options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
-    return [*options, lambda: Page(notes=[f"{size}, waiting for {parameters.size.place}.", hint])]
+    return [*options, lambda: Page(notes=[f"{size}, waiting for {subtasks.size.rank}.", hint])]

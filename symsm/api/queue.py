@@ -10,14 +10,14 @@ import sympy
 from symsm.algebra.strings import brief, plain
 from symsm.api.distribution import Distribution
 from symsm.api.jobs import Jobs
-from symsm.api.members import Exact, Reduced, WithFormulas, by_recipe
+from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_formula
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import Scalar, bind
 from symsm.models.arrivals import Arrivals
 from symsm.queueing import formulas
-from symsm.queueing.measures import Composer
+from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.waiting import QueueLaw
-from symsm.vectorized.queue import QueueTwin
+from symsm.vectorized.queue import VectorizedQueue
 
 
 class Queue(WithFormulas):
@@ -38,10 +38,10 @@ class Queue(WithFormulas):
             raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
         self._model = model
         self._arrivals = Arrivals.checked(arrival_rate if load is None else load, is_load=load is not None)
-        self.law = QueueLaw(Composer(model.law, self._arrivals), sojourn=False)
+        self.law = QueueLaw(QueueMeasures(model.law, self._arrivals), sojourn=False)
         # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
         with suppress(LimitError, InputError):
-            self.law.composer.stability.require_in_some_ordering()
+            self.law.measures.stability.require_in_some_ordering()
 
     def __reduce__(self) -> Reduced:
         value, is_load = self._arrivals
@@ -118,16 +118,16 @@ class Queue(WithFormulas):
         """
         return Jobs(self.law.with_service, self)
 
-    def _utilization(self) -> Exact:
+    def _utilization(self) -> ExactMember:
         if not self.law.symbols:
-            self.law.composer.stability.require()
-        return by_recipe(self.law.composer, formulas.LOAD)
+            self.law.measures.stability.require()
+        return by_queueing_formula(self.law.measures, formulas.LOAD)
 
-    def _mean_jobs(self) -> Exact:
-        return by_recipe(self.law.composer, formulas.MEAN_JOBS)
+    def _mean_jobs(self) -> ExactMember:
+        return by_queueing_formula(self.law.measures, formulas.MEAN_JOBS)
 
-    def _independence_gap(self) -> Exact:
-        return by_recipe(self.law.composer, formulas.GAP)
+    def _independence_gap(self) -> ExactMember:
+        return by_queueing_formula(self.law.measures, formulas.GAP)
 
     def utilization(self) -> sympy.Expr:
         """ρ = ν E[M].
@@ -158,11 +158,11 @@ class Queue(WithFormulas):
         """
         return self._value(self._independence_gap())
 
-    def lambdify(self) -> QueueTwin:
+    def lambdify(self) -> VectorizedQueue:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=[1, 2])
         array([0.2, 0.4])
         """
-        return QueueTwin(self, self.law, self.law.symbols)
+        return VectorizedQueue(self, self.law, self.law.symbols)

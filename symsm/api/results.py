@@ -17,7 +17,7 @@ from symsm.formulas.core import Formula
 from symsm.laws import dependence
 from symsm.models.arrivals import NONE, Arrivals
 from symsm.queueing import formulas
-from symsm.queueing.measures import Composer
+from symsm.queueing.measures import QueueMeasures
 
 
 class Subject:
@@ -35,17 +35,17 @@ class Subject:
         subject = cls(model, queue.law.arrivals if queue else None)
         if queue:
             subject.queue = queue
-            subject.composer = queue.law.composer
+            subject.measures = queue.law.measures
         return subject
 
     @property
     def rate(self) -> sympy.Expr | None:
-        return None if self.arrivals is None else self.composer.arrival_rate
+        return None if self.arrivals is None else self.measures.arrival_rate
 
     def argument(self, letter: str) -> sympy.Expr:
         """t or s, or the letter that stands in for it."""
         taken = self.arrivals is not None and letter in map(str, self.arrivals.value.free_symbols)
-        usual = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.cast.letters.argument(letter)
+        usual = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.notation.letters.argument(letter)
         return self._arguments.get(letter, usual)
 
     @cached_property
@@ -54,14 +54,14 @@ class Subject:
         return self.model.queue(load=self.arrivals.load) if self.arrivals.is_load else self.model.queue(self.rate)
 
     @cached_property
-    def composer(self) -> Composer:
+    def measures(self) -> QueueMeasures:
         """It needs no stable queue until a result does."""
-        return Composer(self.model.law, self.arrivals or NONE)
+        return QueueMeasures(self.model.law, self.arrivals or NONE)
 
     @cached_property
     def benchmark(self) -> "Subject":
-        subject = Subject(self.model.benchmark, self.arrivals and self.composer.benchmark.arrivals, **self._arguments)
-        subject.composer = self.composer.benchmark
+        subject = Subject(self.model.benchmark, self.arrivals and self.measures.benchmark.arrivals, **self._arguments)
+        subject.measures = self.measures.benchmark
         return subject
 
 
@@ -84,7 +84,7 @@ class Result:
     needs_arrivals: bool = False
     # The letter of its argument, if it is a function.
     argument: str | None = None
-    recipe: formulas.Recipe | None = None
+    measure: formulas.QueueingFormula | None = None
 
     def require_arrivals(self, arrivals: Arrivals | None, another_way: str = "") -> None:
         if self.needs_arrivals and arrivals is None:
@@ -94,16 +94,16 @@ class Result:
 
     def for_benchmark(self) -> "Result":
         heading = re.sub(r"\b([MWTN]|rho)(?=[\]^]|$)", r"\1_ind", self.heading).replace("_0.", "_ind,0.")
-        recipe = self.recipe
-        formula = None if recipe is None else lambda x: x.composer.formula(formulas.OfBenchmark(recipe))
+        measure = self.measure
+        formula = None if measure is None else lambda x: x.measures.formula(formulas.OfBenchmark(measure))
         return Result(
             f"{self.name}_independent", heading, lambda x: self.value(x.benchmark), formula, self.needs_arrivals
         )
 
 
-def _by_recipe(name: str, heading: str, recipe: formulas.Recipe, needs_arrivals: bool = True) -> Result:
-    value, formula = lambda x: x.composer.number(recipe), lambda x: x.composer.formula(recipe)
-    return Result(name, heading, value, formula, needs_arrivals, recipe=recipe)
+def _by_recipe(name: str, heading: str, measure: formulas.QueueingFormula, needs_arrivals: bool = True) -> Result:
+    value, formula = lambda x: x.measures.number(measure), lambda x: x.measures.formula(measure)
+    return Result(name, heading, value, formula, needs_arrivals, measure=measure)
 
 
 def _function(name: str, heading: str, letter: str = "t") -> Result:
@@ -128,9 +128,9 @@ def _queue_tail(name: str) -> Result:
 
 
 def _correlation(subject: Subject) -> sympy.Expr:
-    if subject.model.parameters.servers < 2:
+    if subject.model.subtasks.servers < 2:
         raise InputError("the correlation needs two servers")
-    return dependence.correlation(subject.model.parameters, 0, 1)
+    return dependence.correlation(subject.model.subtasks, 0, 1)
 
 
 def _deciding(server: int) -> Result:
@@ -216,7 +216,7 @@ def names(servers: int = 2, *, with_formula: bool = False) -> list[str]:
 
 
 def formula_of(name: object, subject: Subject) -> Formula:
-    servers = subject.model.parameters.servers
+    servers = subject.model.subtasks.servers
     result = find(name, servers)
     if result is None or result.formula is None:
         problem = f"unknown result {brief(name)}" if result is None else f"{name} has no closed form"

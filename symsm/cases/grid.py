@@ -38,7 +38,7 @@ class Grid:
     is_tidy: bool = False
 
 
-class Kind(NamedTuple):
+class FileKind(NamedTuple):
     """What a file is read for. `header_of` scores some rows and finds their header; a score below 3 means none."""
 
     noun: str
@@ -77,7 +77,7 @@ def best_header(rows: Iterable[Row]) -> tuple[int, Row]:
     return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
 
 
-CASES = Kind("cases", best_header, f"found no header row; it must name the columns {', '.join(MODEL_COLUMNS)}")
+CASES = FileKind("cases", best_header, f"found no header row; it must name the columns {', '.join(MODEL_COLUMNS)}")
 
 
 def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
@@ -117,7 +117,7 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
             raise InputError(f"row {line}: {error}; is a quotation mark left open?") from None
 
 
-def delimited(data: bytes | str, encoding: str | None, kind: Kind) -> Grid:
+def delimited(data: bytes | str, encoding: str | None, kind: FileKind) -> Grid:
     options = []
     for text, remark in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
         text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))

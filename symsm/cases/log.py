@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.grid import Grid, Kind, Row
+from symsm.cases.grid import FileKind, Grid, Row
+from symsm.cases.number_formats import FormattedNumber
 from symsm.cases.numerals import NO_VALUE, Convention, tidy
 from symsm.cases.reading import SUMMARY_LABELS, grid_of
 from symsm.cases.records import is_frame
-from symsm.cases.workbook import Number
 from symsm.errors import InputError, LimitError
 from symsm.numeric.arrays import Array
 
@@ -39,13 +39,13 @@ class Log:
     notes: tuple[str, ...]
 
 
-class _Column(NamedTuple):
+class _LogColumn(NamedTuple):
     name: str
     cells: Sequence[str] | Array
 
 
 def _is_number(cell: str) -> bool:
-    return isinstance(cell, Number) or bool(_NUMBER.fullmatch(tidy(cell[:100])))
+    return isinstance(cell, FormattedNumber) or bool(_NUMBER.fullmatch(tidy(cell[:100])))
 
 
 def _is_missing(cell: str) -> bool:
@@ -95,7 +95,7 @@ def _header_of_times(rows: Iterable[Row]) -> tuple[int, Row]:
     return score, above[-1 - is_units] if above else (number - 1, [])
 
 
-TIMES = Kind("times", _header_of_times, "found no table of numbers; it needs a row for each job", limits.LOG_BYTES)
+TIMES = FileKind("times", _header_of_times, "found no table of numbers; it needs a row for each job", limits.LOG_BYTES)
 
 
 def _is_remark(first_cell: str) -> bool:
@@ -125,7 +125,7 @@ def _job_rows(grid: Grid, notes: list[str]) -> list[Row]:
 
 def _columns_of_file(
     source: object, encoding: str | None, sheet: str | None, notes: list[str]
-) -> tuple[list[_Column], list[int]]:
+) -> tuple[list[_LogColumn], list[int]]:
     grid = grid_of(source, encoding, sheet, TIMES)
     notes += grid.notes
     rows, headings = _job_rows(grid, notes), [heading.strip() for heading in grid.header[1]]
@@ -137,7 +137,7 @@ def _columns_of_file(
         )
     headings += [""] * (width - len(headings))
     cells = ([row[place] if place < len(row) else "" for _, row in rows] for place in range(width))
-    return list(map(_Column, headings, cells)), [number for number, _ in rows]
+    return list(map(_LogColumn, headings, cells)), [number for number, _ in rows]
 
 
 def _in_memory(values: ArrayLike) -> Sequence[str] | Array:
@@ -151,20 +151,22 @@ def _in_memory(values: ArrayLike) -> Sequence[str] | Array:
     def cell(value: object) -> str:
         text = "" if value is None else str(value)
         is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool) and text != "nan"
-        return Number(text) if is_number else text
+        return FormattedNumber(text) if is_number else text
 
     return list(map(cell, array.tolist()))
 
 
-def _columns_in_memory(source: Any) -> tuple[list[_Column], list[int]]:
+def _columns_in_memory(source: Any) -> tuple[list[_LogColumn], list[int]]:
     if is_frame(source) or isinstance(source, dict):
-        columns = [_Column(str(name), _in_memory(values)) for name, values in source.items()]
+        columns = [_LogColumn(str(name), _in_memory(values)) for name, values in source.items()]
     else:
         array = source if isinstance(source, np.ndarray) else np.array(source, dtype=object)
         if array.ndim not in (1, 2) or (array.dtype == object and any(np.ndim(x) for x in array.ravel()[:_SAMPLE])):
             raise InputError("times must have a row for each job, all of one length, and a column for each server")
         _require_modest(array.size)
-        columns = [_Column("", _in_memory(values)) for values in array.reshape(len(array), -1 if array.size else 0).T]
+        columns = [
+            _LogColumn("", _in_memory(values)) for values in array.reshape(len(array), -1 if array.size else 0).T
+        ]
     if len({len(column.cells) for column in columns}) > 1:
         raise InputError("the columns of times differ in length")
     return columns, list(range(1, len(columns[0].cells) + 1 if columns else 1))
@@ -180,14 +182,14 @@ def _is_text(cells: Sequence[str] | Array) -> bool:
     return 2 * sum(map(_is_number, present)) < len(present)
 
 
-def _numbers(column: _Column, rows: list[int], convention: Convention) -> Array:
+def _numbers(column: _LogColumn, rows: list[int], convention: Convention) -> Array:
     """NaN for a missing time. The usual spellings go to Python's own reader, which is far quicker."""
     if isinstance(column.cells, np.ndarray):
         return column.cells
     has_commas = convention.marks == {","}
 
     def number(cell: str, row: int) -> float:
-        if isinstance(cell, Number):
+        if isinstance(cell, FormattedNumber):
             return float(
                 cell.held or (cell if "/" not in cell and "%" not in cell else convention.read(cell, "").value)
             )
@@ -217,7 +219,7 @@ def _is_running(values: Array) -> bool:
     )
 
 
-def _chosen(columns: list[_Column], wanted: Sequence[object]) -> list[_Column]:
+def _chosen(columns: list[_LogColumn], wanted: Sequence[object]) -> list[_LogColumn]:
     """By name, or else by number from 1."""
     names, found = [column.name for column in columns], list[int]()
     for name in map(str, wanted):
@@ -228,7 +230,7 @@ def _chosen(columns: list[_Column], wanted: Sequence[object]) -> list[_Column]:
     return [columns[place] for place in found]
 
 
-def _servers(columns: list[_Column], rows: list[int], are_chosen: bool, notes: list[str]) -> dict[int, Array]:
+def _servers(columns: list[_LogColumn], rows: list[int], are_chosen: bool, notes: list[str]) -> dict[int, Array]:
     """The times of the columns that hold any, by their places."""
     numeric = [
         place

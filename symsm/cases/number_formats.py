@@ -25,7 +25,7 @@ _OUTLINE = re.compile(
 )
 
 
-class Number(str):
+class FormattedNumber(str):
     """The text that a numeric cell shows. `held` is all of its value, if the format hides some."""
 
     held: str | None = None
@@ -92,14 +92,14 @@ def _rounded(value: Decimal, parts: re.Match[str] | None) -> Decimal | Fraction:
     return rounded
 
 
-def shown(value: float, number_format: str) -> Number:
+def shown(value: float, number_format: str) -> FormattedNumber:
     """The number that a cell with this value and format shows. It needs `WIDE` as the decimal context."""
     held = _HELD.create_decimal(repr(value))
     parts = _section(number_format, held)
     section = parts[0] if parts else ""
     scaled = held * 100 if "%" in section else held
     rounded = _rounded(scaled, parts)
-    text = Number(f"{rounded}%" if "%" in section or "‰" in section else rounded)
+    text = FormattedNumber(f"{rounded}%" if "%" in section or "‰" in section else rounded)
     text.is_general = parts is None or bool(parts["general"])
     if parts is None:
         text.unknown_format = number_format

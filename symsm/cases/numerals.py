@@ -9,7 +9,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.number_formats import Number
+from symsm.cases.number_formats import FormattedNumber
 from symsm.errors import InputError, LimitError
 from symsm.inputs.parsing import decimal_of, from_decimal, parse
 
@@ -56,7 +56,7 @@ class Convention:
     """Whether a file's decimal mark is a point or a comma, from the cells that leave no doubt."""
 
     def __init__(self, cells: Iterable[str]) -> None:
-        texts = {cell[:100] for cell in cells if not isinstance(cell, Number)}
+        texts = {cell[:100] for cell in cells if not isinstance(cell, FormattedNumber)}
         matches = (_NUMERAL.fullmatch(tidy(text)) for text in texts)
         self.marks = {mark for match in matches if match and (mark := _decimal_mark(match[2]))}
         self.notes: list[str] = []
@@ -68,7 +68,7 @@ class Convention:
         if mixed := re.fullmatch(r"([0-9]+) +([0-9]+/[0-9]+)", text):
             text = f"{mixed[1]}+{mixed[2]}"
         elif match := _NUMERAL.fullmatch(text):
-            return self._decimal(match, isinstance(cell, Number), where)
+            return self._decimal(match, isinstance(cell, FormattedNumber), where)
         elif re.search(r"^\(the date|^[0-9]{1,4}([/.-])[0-9]{1,2}\1[0-9]{1,4}|^[0-9]+[-. ]+[A-Za-z]{3}$", text):
             raise InputError(f"{where}: {brief(cell)} is a date; a spreadsheet may have made it from a fraction")
         elif not re.fullmatch(r"[+-]?(?:[0-9./* ]|sqrt\([0-9/]+\)|\([0-9*]*sqrt\([0-9/]+\)\))+", text):

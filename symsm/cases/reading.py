@@ -7,7 +7,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.grid import CASES, Grid, Kind, Row, contents, delimited
+from symsm.cases.grid import CASES, FileKind, Grid, Row, contents, delimited
 from symsm.cases.header import MODEL_COLUMNS, PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.numerals import Convention
 from symsm.cases.records import are_records, records
@@ -35,7 +35,7 @@ class CaseFile:
     notes: list[str]
 
 
-def grid_of(source: object, encoding: str | None, sheet: str | None, kind: Kind, with_claims: bool = False) -> Grid:
+def grid_of(source: object, encoding: str | None, sheet: str | None, kind: FileKind, with_claims: bool = False) -> Grid:
     data = contents(source, kind.most_bytes)
     if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")

@@ -10,7 +10,7 @@ from symsm import limits
 from symsm.algebra.strings import brief, plain
 from symsm.cases.grid import Grid
 from symsm.cases.header import column_name
-from symsm.cases.workbook import Number
+from symsm.cases.number_formats import FormattedNumber
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import shortest_text
 
@@ -25,9 +25,15 @@ def are_records(source: object) -> bool:
 
 def _text(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return Number(Decimal(shortest_text(value))) if np.isfinite(value) else "" if np.isnan(value) else str(value)
+        return (
+            FormattedNumber(Decimal(shortest_text(value)))
+            if np.isfinite(value)
+            else ""
+            if np.isnan(value)
+            else str(value)
+        )
     if isinstance(value, int | np.integer | Decimal) and not isinstance(value, bool):
-        return Number(plain(value) if isinstance(value, int) else value)
+        return FormattedNumber(plain(value) if isinstance(value, int) else value)
     return "" if value is None else str(value)
 
 

@@ -14,13 +14,13 @@ from symsm.api.model import model_of
 from symsm.api.results import Subject
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
-from symsm.laws.completion_time import ServiceLaw
-from symsm.models.subtasks import Parameters
+from symsm.laws.completion_time import CompletionLaw
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
 from symsm.numeric.constants import certified, sign
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
-from symsm.typeset.notation import Notation
+from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import Cell
 
 UNSTABLE, UNDEFINED = "unstable", "undefined"
@@ -28,7 +28,7 @@ _Work = TypeVar("_Work")
 
 
 @dataclass(frozen=True)
-class Exact:
+class ExactValue:
     value: sympy.Expr
 
     @property
@@ -75,16 +75,16 @@ class Quantile(results.Percentile):
         return decimal_text(number + (self.side_of(halfway) >= 0), -places, fixed=True)
 
 
-Outcome = Exact | Quantile | str
+Outcome = ExactValue | Quantile | str
 
 
-def heading(name: str, servers: int = 2, notation: Notation | None = None) -> Cell:
+def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -> Cell:
     """How a table heads a result, a parameter, or the cases' labels."""
     result = results.find(name, servers)
     if result is None:
-        return Cell(name, r"\text{Case}" if name == "case" else (notation or Notation([name])).latex(name))
+        return Cell(name, r"\text{Case}" if name == "case" else (notation or PageNotation([name])).latex(name))
     label = result.heading.replace("X_1", "X").replace("X_2", "Y") if servers == 2 else result.heading
-    return Cell(name, (notation or Notation()).label(label))
+    return Cell(name, (notation or PageNotation()).label(label))
 
 
 def subject_of(case: Case) -> Subject:
@@ -94,14 +94,14 @@ def subject_of(case: Case) -> Subject:
     columns = tuple(
         tuple((i, p[x]) for i, x in enumerate(letters) if p[x] is not sympy.S.Zero) for letters in ("ac", "bd")
     )
-    parameters = Parameters(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
-    return Subject(model_of(ServiceLaw(parameters)), p.get("nu"))
+    parameters = Subtasks(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
+    return Subject(model_of(CompletionLaw(parameters)), p.get("nu"))
 
 
 def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
     found: dict[str, Outcome] = {}
     for name in columns:
-        result = results.find(name, subject.model.parameters.servers)
+        result = results.find(name, subject.model.subtasks.servers)
         assert result is not None
         try:
             value = result.value(subject)
@@ -111,7 +111,9 @@ def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
             found[name] = UNDEFINED
         else:
             found[name] = (
-                Quantile(value.distribution, value.level) if isinstance(value, results.Percentile) else Exact(value)
+                Quantile(value.distribution, value.level)
+                if isinstance(value, results.Percentile)
+                else ExactValue(value)
             )
     return found
 

@@ -18,7 +18,7 @@ from symsm.errors import InputError, LimitError
 from symsm.inputs.values import check_names, exact, is_one_value
 from symsm.models.arrivals import Arrivals
 from symsm.symbols import nu
-from symsm.typeset.notation import Notation
+from symsm.typeset.notation import PageNotation
 
 _RANGES = "give numbers such as 0.25,0.45, or a range start:stop:step such as 0.55:1:0.05"
 
@@ -90,11 +90,11 @@ class Varied:
             raise LimitError(f"the grid has {size:,} cases, past the limit of {limits.CASES:,}")
         self.values = {name: _values(name, values) for name, values in given.items()}
 
-    def notation(self, names: Mapping[str, str] | None) -> Notation:
-        return Notation(self.values, names=names)
+    def notation(self, names: Mapping[str, str] | None) -> PageNotation:
+        return PageNotation(self.values, names=names)
 
     def result(self, name: object, what: str) -> Result:
-        servers = self.model.parameters.servers
+        servers = self.model.subtasks.servers
         if (result := results.find(name, servers)) is None:
             raise InputError(
                 f"unknown {what} {brief(name)}: choose from {', '.join([*self.values, *results.names(servers)])}"

@@ -7,9 +7,9 @@ from typing import Any
 
 from symsm import limits
 from symsm.algebra.strings import brief
-from symsm.cases.grid import CASES, Grid, Kind, Row
+from symsm.cases.grid import CASES, FileKind, Grid, Row
 from symsm.cases.header import PARAMETER_COLUMNS, column_name, is_result
-from symsm.cases.number_formats import WIDE, Number, shown
+from symsm.cases.number_formats import WIDE, FormattedNumber, shown
 from symsm.cases.package import Merged, Package
 from symsm.errors import InputError, LimitError
 
@@ -54,7 +54,9 @@ def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
     by_number = dict(rows)
     for left, top, right, bottom in ranges:
         first = by_number.get(top, [])[left - 1 : left]
-        columns = range(left - 1, min(right, limits.SHEET_COLUMNS) if first and isinstance(first[0], Number) else left)
+        columns = range(
+            left - 1, min(right, limits.SHEET_COLUMNS) if first and isinstance(first[0], FormattedNumber) else left
+        )
         for number in range(top, min(bottom, rows[-1][0]) + 1) if first else ():
             if (cells := by_number.get(number)) is not None:
                 cells += [""] * (columns.stop - len(cells))
@@ -65,7 +67,7 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
     notes, claims, unknown, unstyled = [], [], [], 0
     for number, cells in rows:
         for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
-            if not isinstance(cell, Number):
+            if not isinstance(cell, FormattedNumber):
                 continue
             unstyled += cell.lacks_style
             where = f"Row {number}, column {name}"
@@ -78,7 +80,7 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
                 elif with_claims and cell.held is not None and not cell.is_general:
                     claims.append(f"{where}: its format makes {cell.held} claim {cell}")
             elif cell.held is not None and cell.is_general:
-                cells[position] = Number(cell.held)
+                cells[position] = FormattedNumber(cell.held)
             elif cell.held is not None and name in PARAMETER_COLUMNS:
                 notes.append(f"{where}: read as shown, {cell}, though the cell holds {cell.held}.")
     notes += (
@@ -89,7 +91,7 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
     return notes + [f"Cells whose style is missing were read in the General format: {unstyled:,}."] * bool(unstyled)
 
 
-def workbook(data: bytes, sheet: str | None, kind: Kind, with_claims: bool) -> Grid:
+def workbook(data: bytes, sheet: str | None, kind: FileKind, with_claims: bool) -> Grid:
     try:
         with warnings.catch_warnings(), localcontext(WIDE):
             warnings.simplefilter("ignore")

@@ -12,7 +12,7 @@ from symsm.checks.quadrature import Real, context, integrate, real
 
 _TAME = 20
 # From one Z to another, and the line (A, B) that g follows there.
-_Piece = tuple[fmpq, fmpq, tuple[fmpq, fmpq]]
+_Segment = tuple[fmpq, fmpq, tuple[fmpq, fmpq]]
 
 
 def gamma_term(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
@@ -35,11 +35,11 @@ def gamma_cdf(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
     return mp.ldexp(total, -bits) * gamma_term(mp, shape, x, log_gamma)
 
 
-def _pieces(lines: list[tuple[fmpq, fmpq]], place: int) -> list[_Piece]:
+def _pieces(lines: list[tuple[fmpq, fmpq]], rank: int) -> list[_Segment]:
     """(from, to, line) of the place-th lowest of the lines AZ + B(1 − Z), for Z from 0 to 1."""
-    pieces, z = list[_Piece](), fmpq(0)
+    pieces, z = list[_Segment](), fmpq(0)
     while z < 1:
-        a, b = sorted(lines, key=lambda line: (line[0] * z + line[1] * (1 - z), line[0] - line[1]))[place - 1]
+        a, b = sorted(lines, key=lambda line: (line[0] * z + line[1] * (1 - z), line[0] - line[1]))[rank - 1]
         meetings = ((d - b) / (d - b + a - c) for c, d in lines if d - b + a - c)
         end = min([fmpq(1), *(meeting for meeting in meetings if meeting > z)])
         pieces.append((z, end, (a, b)))
@@ -57,11 +57,11 @@ class BetaIntegral:
         self._shape = self._first + self._second
         self._log_gamma = mp.loggamma(self._shape + 1)
         self._log_beta = mp.loggamma(self._first) + mp.loggamma(self._second) - mp.loggamma(self._shape)
-        self._pieces = _pieces(self._rows, model.place)
+        self._pieces = _pieces(self._rows, model.rank)
         self._node = cache(self._weighted)
         scales = [scale for *_, line in self._pieces for scale in line]
         # Then the integrands are smooth in Z itself, which takes far fewer nodes.
-        self._is_tame = model.is_whole and self._shape <= _TAME and max(scales) < _TAME * min(scales)
+        self._is_tame = model.has_integer_shapes and self._shape <= _TAME and max(scales) < _TAME * min(scales)
 
     def _weighted(self, y: Real) -> tuple[Real, Real, Real]:
         """The density of y, then Z and 1 − Z. y is log(Z / (1 − Z)), or in a tame model Z."""
@@ -86,7 +86,7 @@ class BetaIntegral:
         marks = [peak + side * spread * mp.mpf(2) ** k for side in (-1, 1) for k in range(24)]
         return [start, *sorted(mark for mark in marks if start < mark < end), end] if start < end else []
 
-    def _expect(self, function: Callable[[Real], Real], pieces: Sequence[_Piece] | None = None) -> Real:
+    def _expect(self, function: Callable[[Real], Real], pieces: Sequence[_Segment] | None = None) -> Real:
         """E[function(g(Z))], for a function of a size near 1."""
         total = self.mp.zero
         for low, high, line in self._pieces if pieces is None else pieces:

@@ -23,20 +23,20 @@ from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
 from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import require_conditions
-from symsm.laws.stage_race.part import Cones
+from symsm.laws.stage_race.part import StageRace
 from symsm.numeric.arrays import Array
 from symsm.numeric.balls import Certified
 from symsm.numeric.constants import certified
 from symsm.symbols import s, t
 
 DRAWS = 200_000
-TWIN_DIGITS = 12
+NUMPY_DIGITS = 12
 STANDARD_ERRORS = 5
 _FUNCTION_NAMES = {"cdf": "G_{}({})", "sf": "P({} > {})", "pdf": "f_{}({})", "laplace": "the transform of {}"}
 
 
 # The name of an exact member, and its arguments.
-Member = tuple[str, *tuple[object, ...]]
+MemberCall = tuple[str, *tuple[object, ...]]
 
 
 class NotApplicable(Exception):
@@ -83,13 +83,13 @@ def draws_of(model: Description, count: int, seed: int) -> tuple[Array, Array]:
             factor = rng.gamma(float(shape), size=width)
             for i, scale in column.items():
                 loads[i] += float(scale) * factor
-        times.append(np.partition(loads, model.place - 1, axis=0)[model.place - 1])
+        times.append(np.partition(loads, model.rank - 1, axis=0)[model.rank - 1])
         ended += ((loads == times[-1]) / (loads == times[-1]).sum(axis=0)).sum(axis=1)
     return np.concatenate(times) + float(model.delay), ended
 
 
 @dataclass
-class Case:
+class ModelAtPoint:
     """`model` keeps its symbols, so its formulas are what is checked; `point` gives them values."""
 
     model: SplitMerge
@@ -158,7 +158,7 @@ class Case:
         """Whether the derivation took the vertex route too."""
         if not isinstance(self._reference, VertexSum):
             return False
-        return any(isinstance(part, Cones) and part.took_vertices for part in self.numeric.law.tree.walk())
+        return any(isinstance(part, StageRace) and part.took_vertices for part in self.numeric.law.tree.walk())
 
     @property
     def method(self) -> str:
@@ -203,7 +203,7 @@ class Case:
             raise NotApplicable(str(reason))
         return values
 
-    def exact(self, name: str, method: str, owner: WithFormulas, member: Member, reference: Real) -> Check:
+    def exact(self, name: str, method: str, owner: WithFormulas, member: MemberCall, reference: Real) -> Check:
         return self._exact_at({}, name, method, owner, member, reference)
 
     def function(
@@ -215,7 +215,7 @@ class Case:
         return self._exact_at({argument: x}, name, method, owner, (kind, argument), reference)
 
     def _exact_at(
-        self, at: Point, name: str, method: str, owner: WithFormulas, member: Member, reference: Real
+        self, at: Point, name: str, method: str, owner: WithFormulas, member: MemberCall, reference: Real
     ) -> Check:
         formula = owner.formula(*member)
         values = self.both(owner, *member, at=at, formula=formula)

@@ -7,13 +7,22 @@ import sympy
 from symsm.algebra.strings import plain
 from symsm.cases.numerals import EMPTY, NO_RESULT, Convention, Numeral, tidy
 from symsm.cases.reading import Case, read_cases
-from symsm.cases.results import UNDEFINED, UNSTABLE, Exact, Outcome, each_case, outcomes, require_arrivals, subject_of
+from symsm.cases.results import (
+    UNDEFINED,
+    UNSTABLE,
+    ExactValue,
+    Outcome,
+    each_case,
+    outcomes,
+    require_arrivals,
+    subject_of,
+)
 from symsm.errors import InputError
 from symsm.typeset.tables import Cell, as_text
 
 _WORDS = {**dict.fromkeys([UNSTABLE, "inf", "infinite", "infinity", "∞"], UNSTABLE), UNDEFINED: UNDEFINED}
 
-Claim = Numeral | str
+ClaimedValue = Numeral | str
 
 
 @dataclass(frozen=True)
@@ -52,12 +61,12 @@ class Audit:
         return f"{as_text(header, rows)}\n\nWrong cells: {len(self.wrong):,} of {self.checked:,}."
 
 
-def read_claim(text: str, where: str, convention: Convention) -> Claim | None:
+def read_claim(text: str, where: str, convention: Convention) -> ClaimedValue | None:
     word = tidy(text).lower()
     return None if word in EMPTY | NO_RESULT else _WORDS.get(word) or convention.read(text, where)
 
 
-def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
+def judge(claim: ClaimedValue, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
     """(whether they agree, the correct value written like the claim)."""
     if isinstance(outcome, str):
         return claim == outcome, outcome
@@ -67,7 +76,7 @@ def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, st
     if claim.last_digit is None:
         correct = (
             plain(outcome.value)
-            if isinstance(outcome, Exact) and outcome.is_printable
+            if isinstance(outcome, ExactValue) and outcome.is_printable
             else f"≈{outcome.significant(15)}"
         )
         return outcome.side_of(claim.value) == 0, correct
@@ -76,7 +85,7 @@ def judge(claim: Claim, outcome: Outcome, is_in_percent: bool) -> tuple[bool, st
     places = -claim.last_digit
     correct = outcome.fixed(places + shift)
     if shift:
-        correct = Exact(100 * sympy.Rational(correct)).fixed(places)
+        correct = ExactValue(100 * sympy.Rational(correct)).fixed(places)
     return agrees, correct + "%" * claim.is_percentage
 
 

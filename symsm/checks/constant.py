@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 import sympy
 
 from symsm.api.distribution import Distribution
-from symsm.checks.case import Case
-from symsm.checks.numpy_checks import Expected, Subject, twin_check
+from symsm.checks.case import ModelAtPoint
+from symsm.checks.numpy_checks import Expected, Subject, numpy_check
 from symsm.checks.quadrature import Real
 from symsm.checks.report import Check
 
 
 def constant_checks(
-    case: Case,
+    case: ModelAtPoint,
     name: str,
     subject: Subject,
     time_of: Callable[[Subject], Distribution],
@@ -36,4 +36,4 @@ def constant_checks(
             expected.append((kind, (float(x),), reference))
     found = numeric.ppf(0.25, case.digits + 2), numeric.isf(0.25, case.digits + 2)
     yield case.compared(f"the quantiles of {name}", method, [(quantile, value) for quantile in found])
-    yield twin_check(case, name, subject, lambda variant: time_of(variant).lambdify(), expected)
+    yield numpy_check(case, name, subject, lambda variant: time_of(variant).lambdify(), expected)

@@ -27,7 +27,7 @@ class Description:
     shapes: tuple[fmpq, ...]
     columns: tuple[dict[int, fmpq], ...]
     servers: int
-    place: int
+    rank: int
     delay: fmpq = _NO_DELAY
 
     @classmethod
@@ -41,17 +41,17 @@ class Description:
         ]
         return cls((), (), 0, 0, fraction(model.delay, digits))._with(factors, len(model.loadings), model.wait_for)
 
-    def _with(self, factors: list[tuple[fmpq, dict[int, fmpq]]], servers: int, place: int) -> "Description":
+    def _with(self, factors: list[tuple[fmpq, dict[int, fmpq]]], servers: int, rank: int) -> "Description":
         used = [factor for factor in factors if factor[1]]
         shapes, columns = tuple(shape for shape, _ in used), tuple(column for _, column in used)
-        return Description(shapes, columns, servers, place, self.delay)
+        return Description(shapes, columns, servers, rank, self.delay)
 
     @property
     def _factors(self) -> list[tuple[fmpq, dict[int, fmpq]]]:
         return list(zip(self.shapes, self.columns, strict=True))
 
     @property
-    def is_whole(self) -> bool:
+    def has_integer_shapes(self) -> bool:
         return all(shape.q == 1 for shape in self.shapes)
 
     @cached_property
@@ -62,7 +62,7 @@ class Description:
     @property
     def is_constant(self) -> bool:
         """Whether the servers with no factor are enough to end a job, which then takes just the delay."""
-        return self.servers - len({i for column in self.columns for i in column}) >= self.place
+        return self.servers - len({i for column in self.columns for i in column}) >= self.rank
 
     @property
     def key(self) -> str:
@@ -70,15 +70,15 @@ class Description:
 
     def independent(self) -> "Description":
         return self._with(
-            [(shape, {i: x}) for shape, column in self._factors for i, x in column.items()], self.servers, self.place
+            [(shape, {i: x}) for shape, column in self._factors for i, x in column.items()], self.servers, self.rank
         )
 
-    def among(self, servers: list[int], place: int = 1) -> "Description":
+    def among(self, servers: list[int], rank: int = 1) -> "Description":
         numbers = {server: number for number, server in enumerate(servers)}
         factors = [
             (shape, {numbers[i]: x for i, x in column.items() if i in numbers}) for shape, column in self._factors
         ]
-        return self._with(factors, len(servers), place)
+        return self._with(factors, len(servers), rank)
 
     @property
     def common(self) -> list[int]:
@@ -87,18 +87,18 @@ class Description:
 
     def without(self, *factors: int) -> "Description":
         kept = [factor for j, factor in enumerate(self._factors) if j not in factors]
-        return self._with(kept, self.servers, self.place)
+        return self._with(kept, self.servers, self.rank)
 
     @property
     def undelayed(self) -> "Description":
         return replace(self, delay=_NO_DELAY)
 
-    def waiting_for(self, place: int) -> "Description":
-        return replace(self, place=place)
+    def waiting_for(self, rank: int) -> "Description":
+        return replace(self, rank=rank)
 
     def delayed(self, servers: list[int], mean: fmpq) -> "Description":
         """With one more exponential time added to these servers."""
-        return self._with([*self._factors, (fmpq(1), dict.fromkeys(servers, mean))], self.servers, self.place)
+        return self._with([*self._factors, (fmpq(1), dict.fromkeys(servers, mean))], self.servers, self.rank)
 
     @cached_property
     def groups(self) -> list["Description"]:

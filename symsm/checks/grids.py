@@ -17,14 +17,14 @@ _COUNTED_POINTS = 6
 
 def _counts(model: SplitMerge) -> list[Point]:
     """Those at which the model exists. A count that is a symbol takes the value; any other symbol tries each."""
-    servers, place = model.parameters.size
-    symbols = list(symbols_in(servers, place).values())
-    sizes = [*_SIZES, *((x + more, x + more) for x in (servers, place) if x.is_Integer for more in (0, 1, 3))]
+    servers, rank = model.subtasks.size
+    symbols = list(symbols_in(servers, rank).values())
+    sizes = [*_SIZES, *((x + more, x + more) for x in (servers, rank) if x.is_Integer for more in (0, 1, 3))]
     found = []
     for n, k in sizes:
-        point = {x: sympy.Integer(n if x in servers.free_symbols and x != place else k) for x in symbols}
+        point = {x: sympy.Integer(n if x in servers.free_symbols and x != rank else k) for x in symbols}
         try:
-            model.parameters.substituted(point)
+            model.subtasks.substituted(point)
         except InputError:
             continue  # No model lies there.
         found += [point] * (point not in found)
@@ -33,11 +33,11 @@ def _counts(model: SplitMerge) -> list[Point]:
     return found[:_COUNTED_POINTS]
 
 
-def whole_points(model: SplitMerge, shapes: Sequence[tuple[int | str, int | str]]) -> list[Point]:
+def integer_points(model: SplitMerge, shapes: Sequence[tuple[int | str, int | str]]) -> list[Point]:
     """None if the structure has no symbols."""
-    names = model.parameters.shape_symbols
+    names = model.subtasks.shape_symbols
     of_shapes = [dict(zip(names, itertools.cycle(map(sympy.Rational, pair)), strict=False)) for pair in shapes]
-    if not model.parameters.crowd:
+    if not model.subtasks.symbolic_size:
         return of_shapes if names else []
     counts = _counts(model)
     pairs = zip(of_shapes if names else [{}] * len(counts), itertools.cycle(counts), strict=False)

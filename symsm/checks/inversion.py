@@ -33,7 +33,7 @@ def queue_moments(moments: list[Real], rate: Real, sojourn: bool) -> list[Real]:
     return [x * math.factorial(n) for n, x in enumerate(_quotient(top, [idle, *(-rate * x for x in service[2:])]))]
 
 
-def job_chances(arrivals: list[Real], idle: Real) -> list[Real]:
+def job_probabilities(arrivals: list[Real], idle: Real) -> list[Real]:
     """P(N = n) from (1 − ρ)(1 − z) A(z) / (A(z) − z), given the chances of 0, 1, … arrivals during one service."""
     top = [idle * (x - earlier) for x, earlier in zip(arrivals, [0, *arrivals], strict=False)]
     return _quotient(top, [x - (n == 1) for n, x in enumerate(arrivals)])

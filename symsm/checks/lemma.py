@@ -26,7 +26,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     """
     if not isinstance(model, SplitMerge):
         raise InputError(f"lemma1 takes a SplitMerge, not {brief(model)}")
-    parameters = model.parameters
+    parameters = model.subtasks
     if not (parameters.is_two_by_two and model.wait_for == 2 and model.delay == 0):
         raise InputError("Lemma 1 is about the later of two servers on two factors, with no delay")
     if not all(isinstance(shape, int) for shape in model.shapes):

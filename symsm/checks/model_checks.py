@@ -10,14 +10,14 @@ from flint import fmpq
 from symsm.api.distribution import Distribution
 from symsm.api.model import SplitMerge
 from symsm.checks.beta_integral import BetaIntegral
-from symsm.checks.case import STANDARD_ERRORS, TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.case import NUMPY_DIGITS, STANDARD_ERRORS, ModelAtPoint, NotApplicable, as_rational, attempted, short
 from symsm.checks.constant import constant_checks
 from symsm.checks.description import Description
 from symsm.checks.lemma import lemma1
-from symsm.checks.numpy_checks import Expected, twin_check
+from symsm.checks.numpy_checks import Expected, numpy_check
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
-from symsm.checks.two_servers import TwoServers
+from symsm.checks.two_servers import TwoServerInversion
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError
 from symsm.formulas.identities import identical
@@ -39,7 +39,7 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
 
 
 def moment_checks(
-    case: Case, name: str, distribution: Distribution, moments: list[Real], method: str
+    case: ModelAtPoint, name: str, distribution: Distribution, moments: list[Real], method: str
 ) -> Iterator[Check]:
     """Given the reference values of E[Z], E[Z²], …"""
     variance = moments[1] - moments[0] ** 2
@@ -50,7 +50,7 @@ def moment_checks(
     yield case.exact(f"SD[{name}]", method, distribution, ("std",), case.mp.sqrt(variance))
 
 
-def twin_moments(case: Case, moments: list[Real]) -> list[Expected]:
+def numpy_moments(case: ModelAtPoint, moments: list[Real]) -> list[Expected]:
     variance = moments[1] - moments[0] ** 2
     return [
         ("mean", (), moments[0]),
@@ -61,14 +61,14 @@ def twin_moments(case: Case, moments: list[Real]) -> list[Expected]:
 
 
 def function_checks(
-    case: Case, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, density: Real, method: str
+    case: ModelAtPoint, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, density: Real, method: str
 ) -> Iterator[Check]:
     for kind, reference in (("cdf", 1 - tail), ("sf", tail), ("pdf", density)):
         yield case.function(name, method, distribution, kind, x, reference)
 
 
 def quantile_check(
-    case: Case, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, method: str, digits: int
+    case: ModelAtPoint, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, method: str, digits: int
 ) -> Check:
     """At the reference's own probability, both quantiles must come back to x."""
     level = as_rational(tail)
@@ -76,26 +76,26 @@ def quantile_check(
     return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found], digits)
 
 
-def twin_functions(x: sympy.Rational, tail: Real, density: Real) -> list[Expected]:
+def numpy_functions(x: sympy.Rational, tail: Real, density: Real) -> list[Expected]:
     values: list[Expected] = [("cdf", (float(x),), 1 - tail), ("sf", (float(x),), tail), ("pdf", (float(x),), density)]
     # Where the tail is flat, rounding the probability to a float moves the quantile too far.
     is_steep = float(x) * density > 0.01
     return values + [("ppf", (float(1 - tail),), float(x)), ("isf", (float(tail),), float(x))] * is_steep
 
 
-def _has_distribution(case: Case) -> bool:
+def _has_distribution(case: ModelAtPoint) -> bool:
     """A formula in symbolic shapes gives the distribution only at whole ones."""
-    return case.description.is_whole or not case.model.parameters.shape_symbols
+    return case.description.has_integer_shapes or not case.model.subtasks.shape_symbols
 
 
-def _completion_moments(case: Case) -> Iterator[Check]:
+def _completion_moments(case: ModelAtPoint) -> Iterator[Check]:
     completion, frequency = case.model.completion_time, short(1 / (case.times[1] + case.times[2]))
     yield from moment_checks(case, "M", completion, [case.moment(order) for order in _POWERS], case.method)
     transform = case.reference.tilted(0, case.real(frequency))
     yield case.function("M", case.method, completion, "laplace", frequency, transform)
 
 
-def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
+def _completion_functions(case: ModelAtPoint, is_thorough: bool) -> Iterator[Check]:
     completion = (case.model if _has_distribution(case) else case.numeric).completion_time
     early, middle, late = case.times
     # A distribution that is out of reach is refused before its costly reference.
@@ -106,11 +106,11 @@ def _completion_functions(case: Case, is_thorough: bool) -> Iterator[Check]:
         for x in (early, late):
             yield case.function("M", case.method, completion, "cdf", x, case.reference.cdf(case.real(x)))
         yield quantile_check(case, "M", case.numeric.completion_time, middle, tail, case.method, case.digits)
-        expected = [*twin_moments(case, [case.moment(1), case.moment(2)]), *twin_functions(middle, tail, density)]
-        yield twin_check(case, "M", case.model, lambda model: model.completion_time.lambdify(), expected)
+        expected = [*numpy_moments(case, [case.moment(1), case.moment(2)]), *numpy_functions(middle, tail, density)]
+        yield numpy_check(case, "M", case.model, lambda model: model.completion_time.lambdify(), expected)
 
 
-def _sampling(case: Case) -> Iterator[Check]:
+def _sampling(case: ModelAtPoint) -> Iterator[Check]:
     completion, draws, x = case.numeric.completion_time, case.sample[0], case.times[1]
     twin = completion.lambdify()
     yield case.sampled("E[M]", twin.mean(), draws)
@@ -118,14 +118,14 @@ def _sampling(case: Case) -> Iterator[Check]:
     yield case.sampled(f"G_M({float(x):g})", twin.cdf(float(x)), (draws <= float(x)).astype(float))
 
 
-def _product_moment(case: Case, i: int, j: int) -> Real:
+def _product_moment(case: ModelAtPoint, i: int, j: int) -> Real:
     """E[X_i X_j], from E[U] = α and E[U²] = α(α + 1) for a factor of rate 1."""
     shapes, rows = case.description.shapes, case.description.matrix
     pairs = ((k, n) for k, x in enumerate(rows[i]) if x for n, y in enumerate(rows[j]) if y)
     return sum((rows[i][k] * rows[j][n] * shapes[k] * (shapes[n] + (k == n)) for k, n in pairs), fmpq(0))
 
 
-def factor_covariance(case: Case, i: int, j: int) -> Real:
+def factor_covariance(case: ModelAtPoint, i: int, j: int) -> Real:
     means = [
         sum((x * n for x, n in zip(case.description.matrix[k], case.description.shapes, strict=True)), fmpq(0))
         for k in (i, j)
@@ -133,10 +133,10 @@ def factor_covariance(case: Case, i: int, j: int) -> Real:
     return real(case.mp, _product_moment(case, i, j) - means[0] * means[1])
 
 
-def _dependence(case: Case) -> Iterator[Check]:
+def _dependence(case: ModelAtPoint) -> Iterator[Check]:
     model, method = case.model, "the moments of the factors"
     other = min(1, case.description.servers - 1)
-    names = ",".join(model.law.cast.server(i) for i in (0, other))
+    names = ",".join(model.law.notation.server(i) for i in (0, other))
     covariance = factor_covariance(case, 0, other)
     spread = factor_covariance(case, 0, 0) * factor_covariance(case, other, other)
     yield case.exact(f"Cov({names})", method, model, ("covariance", 0, other), covariance)
@@ -144,12 +144,12 @@ def _dependence(case: Case) -> Iterator[Check]:
     if spread:
         yield case.exact(f"Corr({names})", method, model, ("correlation", 0, other), covariance / case.mp.sqrt(spread))
         expected.append(("correlation", (0, other), covariance / case.mp.sqrt(spread)))
-    yield twin_check(case, "the covariance and correlation", model, lambda subject: subject.lambdify(), expected)
-    if model.parameters.is_two_by_two and len(case.description.shapes) == 2:
+    yield numpy_check(case, "the covariance and correlation", model, lambda subject: subject.lambdify(), expected)
+    if model.subtasks.is_two_by_two and len(case.description.shapes) == 2:
         yield from _joint_density(case)
 
 
-def _joint_density(case: Case) -> Iterator[Check]:
+def _joint_density(case: ModelAtPoint) -> Iterator[Check]:
     """With the factors at their means, the density is theirs over the Jacobian."""
     mp, described = case.mp, case.description
     (a, b), (c, d) = described.matrix
@@ -161,17 +161,17 @@ def _joint_density(case: Case) -> Iterator[Check]:
         yield case.exact("the joint density", "a change of variables", case.numeric, ("joint_pdf", x, y), density)
 
 
-def _subtasks(case: Case) -> Iterator[Check]:
+def _subtasks(case: ModelAtPoint) -> Iterator[Check]:
     servers = [i for i, row in enumerate(case.description.matrix) if any(row)]
     if not servers:
         raise NotApplicable("every subtask takes just the delay, as M does")
     for i in dict.fromkeys([servers[0], servers[-1]]):
-        alone, name = case.description.among([i]), case.model.law.cast.server(i)
+        alone, name = case.description.among([i]), case.model.law.notation.server(i)
         subtasks = (case.model if _has_distribution(case) else case.numeric).subtask_times
         distribution = subtasks[min(i, len(subtasks) - 1)]
         reference = (
             VertexSum(alone, case.digits)
-            if alone.is_whole and not alone.delay and math.prod(alone.shapes) < 2000
+            if alone.has_integer_shapes and not alone.delay and math.prod(alone.shapes) < 2000
             else case.reference_of(alone)
         )
         x = short(mean := reference.tilted(1, 0))
@@ -179,7 +179,7 @@ def _subtasks(case: Case) -> Iterator[Check]:
         yield case.function(name, reference.method, distribution, "cdf", x, reference.cdf(case.real(x)))
 
 
-def _deciding_by_delay(case: Case, servers: list[int]) -> dict[int, Real]:
+def _deciding_by_delay(case: ModelAtPoint, servers: list[int]) -> dict[int, Real]:
     """A small delay to a server adds to E[M] just when that server decides."""
     rows, digits = case.description.matrix, 2 * case.digits + 12
     delay = min(x for row in rows for x in row if x) / 10 ** (case.digits + 6)
@@ -203,7 +203,7 @@ def _are_alike(model: Description) -> bool:
     return are_common and all(parts == private[0] for parts in private)
 
 
-def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Real]]:
+def deciding_references(case: ModelAtPoint, servers: list[int]) -> tuple[str, dict[int, Real]]:
     """The method, and the chance that each of these servers ends the job."""
     if _are_alike(case.description):
         return "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / case.description.servers)
@@ -211,49 +211,61 @@ def deciding_chances(case: Case, servers: list[int]) -> tuple[str, dict[int, Rea
         idle = [i for i, row in enumerate(case.description.matrix) if not any(row)]
         return "the tie of the servers with no work", {i: case.mp.mpf(i in idle) / len(idle) for i in servers}
     rest = case.description.without(*case.description.common)
-    if len(case.description.shapes) <= 2 or (len(rest.shapes) == 2 and not case.description.is_whole):
-        reference: BetaIntegral | TwoServers = BetaIntegral(
+    if len(case.description.shapes) <= 2 or (len(rest.shapes) == 2 and not case.description.has_integer_shapes):
+        reference: BetaIntegral | TwoServerInversion = BetaIntegral(
             rest if len(rest.shapes) == 2 else case.description, case.digits + 2
         )
         return reference.method, {i: reference.deciding(i) for i in servers}
-    if not case.description.is_whole:
+    if not case.description.has_integer_shapes:
         if rest.servers != 2:
             raise NotApplicable("no independent exact route reaches these chances")
-        reference = TwoServers(rest, case.digits + 2)
+        reference = TwoServerInversion(rest, case.digits + 2)
         return reference.method, {i: reference.deciding(i) for i in servers}
     return "what a tiny delay to a server adds to the sum over the vertices", _deciding_by_delay(case, servers)
 
 
-def _deciding(case: Case) -> Iterator[Check]:
-    model, count = case.numeric if case.model.parameters.crowd else case.model, case.description.servers
+def _deciding(case: ModelAtPoint) -> Iterator[Check]:
+    model, count = case.numeric if case.model.subtasks.symbolic_size else case.model, case.description.servers
     try:
         results = list(zip(model.deciding_probabilities(), model.formula("deciding_probabilities"), strict=True))
     except InputError as reason:
         raise NotApplicable(str(reason)) from None
     servers, name = sorted({0, count // 2, count - 1}), "the deciding probabilities"
     try:
-        method, chances = deciding_chances(case, servers)
+        method, deciding_probabilities = deciding_references(case, servers)
     except (LimitError, NotApplicable):
         draws, ended = len(case.sample[0]), case.sample[1]
         for i in servers:
             sample = (np.arange(draws) < ended[i]).astype(float)
             yield case.sampled(
-                f"P({model.law.cast.server(i)} decides)", case.value(results[i][0]), sample, STANDARD_ERRORS**2 / draws
+                f"P({model.law.notation.server(i)} decides)",
+                case.value(results[i][0]),
+                sample,
+                STANDARD_ERRORS**2 / draws,
             )
         return
-    chances = {
-        i: chance if abs(chance) > case.mp.mpf(10) ** -case.digits else case.mp.zero for i, chance in chances.items()
+    deciding_probabilities = {
+        i: chance if abs(chance) > case.mp.mpf(10) ** -case.digits else case.mp.zero
+        for i, chance in deciding_probabilities.items()
     }
     # These add up to 1, so each is compared on that scale.
     yield case.compared(
-        name, method, [(1 + case.mp.mpf(case.value(x)), 1 + chances[i]) for i in servers for x in results[i]]
+        name,
+        method,
+        [(1 + case.mp.mpf(case.value(x)), 1 + deciding_probabilities[i]) for i in servers for x in results[i]],
     )
-    large = {i: chance for i, chance in chances.items() if chance > 10.0 ** (14 - case.digits) or chance > 0.01}
+    large = {
+        i: chance
+        for i, chance in deciding_probabilities.items()
+        if chance > 10.0 ** (14 - case.digits) or chance > 0.01
+    }
     if large:
-        yield twin_check(case, name, model, lambda subject: subject.lambdify(), [("deciding_probabilities", (), large)])
+        yield numpy_check(
+            case, name, model, lambda subject: subject.lambdify(), [("deciding_probabilities", (), large)]
+        )
 
 
-def _benchmark(case: Case) -> Iterator[Check]:
+def _benchmark(case: ModelAtPoint) -> Iterator[Check]:
     completion = case.model.independent().completion_time
     method = case.benchmark.method
     x = case.times[1]
@@ -266,14 +278,14 @@ def _benchmark(case: Case) -> Iterator[Check]:
         yield case.function("M_ind", method, completion, "cdf", x, below)
 
 
-def _constant_completion(case: Case) -> Iterator[Check]:
+def _constant_completion(case: ModelAtPoint) -> Iterator[Check]:
     yield from constant_checks(case, "M", case.model, lambda model: model.completion_time, case.moment(1), case.method)
     draws = case.numeric.completion_time.lambdify().rvs(100, rng=case.number)
     pairs = [(draws.min(), case.sample[0].min()), (draws.max(), case.sample[0].max())]
-    yield case.compared("the twin's draws", "seeded draws of the factors, which are all equal", pairs, TWIN_DIGITS)
+    yield case.compared("the twin's draws", "seeded draws of the factors, which are all equal", pairs, NUMPY_DIGITS)
 
 
-def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
+def point_checks(case: ModelAtPoint, is_thorough: bool) -> Iterator[Check]:
     if case.description.is_constant:
         yield from attempted("the constant M", lambda: _constant_completion(case))
     else:
@@ -285,5 +297,5 @@ def point_checks(case: Case, is_thorough: bool) -> Iterator[Check]:
         yield from attempted("the subtasks", lambda: _subtasks(case))
         yield from attempted("the dependence", lambda: _dependence(case))
     yield from attempted("the deciding probabilities", lambda: _deciding(case))
-    if is_thorough or case.description.is_whole:
+    if is_thorough or case.description.has_integer_shapes:
         yield from attempted("the independence benchmark", lambda: _benchmark(case))

@@ -8,11 +8,11 @@ import sympy
 
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
-from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint
 from symsm.checks.quadrature import Real
 from symsm.checks.report import Check
-from symsm.vectorized.base import Twin
-from symsm.vectorized.parameter_sets import Values
+from symsm.vectorized.base import Vectorized
+from symsm.vectorized.parameter_sets import Keywords
 
 # A member's name, its arguments, and the value that it must give.
 Expected = tuple[str, tuple[float, ...], Real | dict[int, Real]]
@@ -23,11 +23,11 @@ _LARGEST_SWEPT_MATRIX = 64
 Subject = TypeVar("Subject", SplitMerge, Queue)
 
 
-def _twins(case: Case, subject: Subject) -> Iterator[tuple[Subject, Values]]:
+def _twins(case: ModelAtPoint, subject: Subject) -> Iterator[tuple[Subject, Keywords]]:
     """The subject with its values; then, with a symbol for the time unit, as a sweep over two equal sets."""
     yield subject, {name: case.values[name] for name in subject.law.symbols}
     model = case.numeric
-    if len(model.shapes) * model.parameters.servers <= _LARGEST_SWEPT_MATRIX:
+    if len(model.shapes) * model.subtasks.servers <= _LARGEST_SWEPT_MATRIX:
         unit = sympy.Symbol("unit", positive=True)
         swept = SplitMerge(
             model.shapes,
@@ -48,15 +48,15 @@ def _fits_a_float(expected: Expected) -> bool:
     return isinstance(reference, dict) or not reference or 1e-300 < abs(reference) < 1e300
 
 
-def twin_check(
-    case: Case, name: str, subject: Subject, twin_of: Callable[[Subject], Twin], expected: list[Expected]
+def numpy_check(
+    case: ModelAtPoint, name: str, subject: Subject, twin_of: Callable[[Subject], Vectorized], expected: list[Expected]
 ) -> Check:
     pairs = []
     for number, (variant, values) in enumerate(_twins(case, subject)):
         twin = twin_of(variant)
         for member, arguments, reference in filter(_fits_a_float, expected):
             found = [getattr(twin, member)(*arguments, **values)]
-            if number == 0 and member in _ARRAY_SIZES and hasattr(twin, "isf") and case.description.is_whole:
+            if number == 0 and member in _ARRAY_SIZES and hasattr(twin, "isf") and case.description.has_integer_shapes:
                 found.append(getattr(twin, member)(np.full(_ARRAY_SIZES[member], arguments[0]), **values))
             if isinstance(reference, dict):
                 pairs += [(np.ravel(found[0][index])[0], value) for index, value in reference.items()]
@@ -65,4 +65,4 @@ def twin_check(
     if not pairs:
         return Check(f"the NumPy twin of {name}", "its values are outside the range of floats", "not applicable")
     method = "the references above, for single values, long arrays and sweeps"
-    return case.compared(f"the NumPy twin of {name}", method, pairs, TWIN_DIGITS)
+    return case.compared(f"the NumPy twin of {name}", method, pairs, NUMPY_DIGITS)

@@ -18,7 +18,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 def has_one_shared_factor(model: Description) -> bool:
     alone = [next(iter(column)) for column in model.columns if len(column) == 1]
-    return not model.is_whole and 2 < len(model.shapes) == len(alone) + 1 and len(set(alone)) == len(alone)
+    return not model.has_integer_shapes and 2 < len(model.shapes) == len(alone) + 1 and len(set(alone)) == len(alone)
 
 
 def _panels(low: float, high: float, width: float, fine: float) -> tuple[Array, Array]:
@@ -62,7 +62,7 @@ class OneShared:
     def _sides(self, t: float) -> tuple[float, float]:
         """P(M ≤ t) and P(M > t)."""
         far = self._shape + 60 + 12 * math.sqrt(self._shape)
-        place = self._model.place
+        rank = self._model.rank
         total = np.zeros(2)
         ends = sorted({0.0, far, *(t / loading for loading in self._loadings if t < loading * far)})
         for low, high in itertools.pairwise(ends):
@@ -71,8 +71,8 @@ class OneShared:
             z = low + (high - low) * np.exp(log_share)
             log_z = np.log(z) if low else math.log(high) + log_share
             log_weight = (self._shape - 1) * log_z - z - math.lgamma(self._shape) + 2 * log_share - y
-            chances = self._numbers_done(t, z) @ (weights * np.exp(log_weight) * (high - low))
-            total += chances[place:].sum(), chances[:place].sum()
+            deciding_probabilities = self._numbers_done(t, z) @ (weights * np.exp(log_weight) * (high - low))
+            total += deciding_probabilities[rank:].sum(), deciding_probabilities[:rank].sum()
         return total[0], total[1]
 
     def cdf(self, t: Real) -> Real:

@@ -9,7 +9,7 @@ from symsm import progress
 from symsm.cases.header import PARAMETER_COLUMNS
 from symsm.cases.numerals import Convention
 from symsm.cases.reading import Case
-from symsm.cases.results import Exact, Outcome, heading, outcomes, subject_of
+from symsm.cases.results import ExactValue, Outcome, heading, outcomes, subject_of
 from symsm.checks import printed
 from symsm.checks.case import as_mpf
 from symsm.checks.claims import judge
@@ -25,7 +25,7 @@ _FAMILY = Cell("(a, c)", "(a, c)")
 
 
 @dataclass(frozen=True)
-class Entry:
+class TableEntry:
     printed: str
     recomputed: str
     agrees: bool
@@ -36,10 +36,10 @@ class Reproduction:
     title: str
     header: list[Cell]
     # Each row's parameters, and its results.
-    rows: list[tuple[list[Cell], list[Entry]]]
+    rows: list[tuple[list[Cell], list[TableEntry]]]
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[TableEntry]:
         return [entry for _, entries in self.rows for entry in entries]
 
     def text(self) -> str:
@@ -79,12 +79,12 @@ def _pair(*values: str) -> Cell:
     return Cell(f"({', '.join(values)})", f"({', '.join(values)})")
 
 
-def _entry(text: str, outcome: Outcome) -> Entry:
+def _entry(text: str, outcome: Outcome) -> TableEntry:
     agrees, correct = judge(Convention([]).read(text, "the printed table"), outcome, True)
-    return Entry(text, correct, agrees)
+    return TableEntry(text, correct, agrees)
 
 
-def _entries(case: Case, columns: Sequence[str], texts: Sequence[str]) -> list[Entry]:
+def _entries(case: Case, columns: Sequence[str], texts: Sequence[str]) -> list[TableEntry]:
     return [
         _entry(text, outcome) for text, outcome in zip(texts, outcomes(subject_of(case), columns).values(), strict=True)
     ]
@@ -109,9 +109,9 @@ def _table_1() -> Reproduction:
         progress.announce(f"Table 1 by quadrature, a = {a}")
         case = _family(a, c)
         pairs = list(zip(lemma1(subject_of(case).model), _integrated(case), strict=True))
-        values = [Exact(value) for pair in pairs for value in pair]
+        values = [ExactValue(value) for pair in pairs for value in pair]
         error = max(abs(closed - integrated) for closed, integrated in pairs)
-        last = Entry(f"<{bound}", str(Exact(error).significant(1)), bool(error < sympy.Rational(bound)))
+        last = TableEntry(f"<{bound}", str(ExactValue(error).significant(1)), bool(error < sympy.Rational(bound)))
         rows.append(([_pair(a, c)], [*_entries(case, ["corr"], [corr]), *map(_entry, moments, values), last]))
     moments_header = [
         Cell(f"{name} {route}", rf"{heading(name).math}_{{\mathrm{{{route}}}}}")

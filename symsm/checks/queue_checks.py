@@ -13,11 +13,11 @@ import sympy
 from symsm import limits
 from symsm.api.queue import Queue
 from symsm.checks import inversion
-from symsm.checks.case import TWIN_DIGITS, Case, NotApplicable, as_rational, attempted, short
+from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint, NotApplicable, as_rational, attempted, short
 from symsm.checks.constant import constant_checks
 from symsm.checks.description import fraction
-from symsm.checks.model_checks import function_checks, moment_checks, quantile_check, twin_functions, twin_moments
-from symsm.checks.numpy_checks import Expected, twin_check
+from symsm.checks.model_checks import function_checks, moment_checks, numpy_functions, numpy_moments, quantile_check
+from symsm.checks.numpy_checks import Expected, numpy_check
 from symsm.checks.quadrature import Real, real
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.simulation import simulate
@@ -25,7 +25,7 @@ from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError, UnstableQueueError
 from symsm.numeric.balls import Certified
 from symsm.numeric.constants import certified, sign
-from symsm.vectorized.base import Twin
+from symsm.vectorized.base import Vectorized
 
 _GRID = [sympy.Rational(n, 8) for n in (1, 2, 4, 6, 8, 12, 16, 24, 40)]
 _TIMES = {"W": "waiting_time", "T": "sojourn_time"}
@@ -36,12 +36,12 @@ _SIMULATED_JOBS, _BATCHES = 400_000, 40
 _CAPACITY_DEGREE = 40
 
 
-def _twin_of(member: str, queue: Queue) -> Twin:
+def _twin_of(member: str, queue: Queue) -> Vectorized:
     return getattr(queue.lambdify(), member)
 
 
 class QueueChecks:
-    def __init__(self, case: Case, queue: Queue, is_thorough: bool) -> None:
+    def __init__(self, case: ModelAtPoint, queue: Queue, is_thorough: bool) -> None:
         self._case = case
         self._queue = queue
         self._is_thorough = is_thorough
@@ -72,11 +72,11 @@ class QueueChecks:
             yield from moment_checks(case, letter, distribution, self._moments(letter), _SERIES)
             yield case.function(letter, _SERIES, distribution, "laplace", frequency, transform)
             if self._is_thorough:
-                expected = twin_moments(case, self._moments(letter))
-                yield twin_check(case, f"the moments of {letter}", queue, partial(_twin_of, member), expected)
+                expected = numpy_moments(case, self._moments(letter))
+                yield numpy_check(case, f"the moments of {letter}", queue, partial(_twin_of, member), expected)
         yield case.exact("the mean number of jobs", _SERIES, queue, ("mean_jobs",), jobs)
         if self._is_thorough:
-            yield twin_check(
+            yield numpy_check(
                 case, "the queue", queue, Queue.lambdify, [("utilization", (), self._load), ("mean_jobs", (), jobs)]
             )
 
@@ -96,7 +96,7 @@ class QueueChecks:
             "the independence gap", method, [(1 + case.mp.mpf(x), ratio) for x in case.both(queue, "independence_gap")]
         )
         if self._is_thorough and abs(ratio - 1) > 10.0 ** (14 - max(case.digits, 16)):
-            yield twin_check(case, "the gap", queue, Queue.lambdify, [("independence_gap", (), ratio - 1)])
+            yield numpy_check(case, "the gap", queue, Queue.lambdify, [("independence_gap", (), ratio - 1)])
 
     @property
     def _is_long(self) -> bool:
@@ -105,7 +105,7 @@ class QueueChecks:
     @property
     def _tail_digits(self) -> int:
         """The inversion of a very long transform converges slowly, so it is asked for less."""
-        return min(self._case.digits, TWIN_DIGITS) if self._is_long else self._case.digits
+        return min(self._case.digits, NUMPY_DIGITS) if self._is_long else self._case.digits
 
     @cached_property
     def _inverted(self) -> tuple[sympy.Rational, dict[str, tuple[Real, Real]], str]:
@@ -135,7 +135,7 @@ class QueueChecks:
         case, member = self._case, _TIMES[letter]
         if case.description.delay:
             raise NotApplicable("with a delay its distribution has no closed form here")
-        if not self._numeric.law.is_rational and not (case.numeric.parameters.is_rational and not self._rate):
+        if not self._numeric.law.is_rational and not (case.numeric.subtasks.is_rational and not self._rate):
             raise NotApplicable("its distribution needs whole shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
@@ -145,8 +145,8 @@ class QueueChecks:
         if not self._is_long:
             yield from function_checks(case, letter, distribution, x, tail, density, method)
         yield quantile_check(case, letter, distribution, x, tail, method, self._tail_digits)
-        expected = twin_functions(x, tail, density)
-        yield twin_check(case, letter, self._queue, partial(_twin_of, member), expected)
+        expected = numpy_functions(x, tail, density)
+        yield numpy_check(case, letter, self._queue, partial(_twin_of, member), expected)
         if letter == "T" and self._rate and case.numeric.law.degree <= _CAPACITY_DEGREE:
             found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
             yield case.compared("the largest arrival rate", method, [(found, self._rate)])
@@ -155,17 +155,19 @@ class QueueChecks:
         case, jobs, rate = self._case, self._queue.jobs, self._rate
         method = "the series of the generating function, with the reference law of M"
         arrivals = [rate**j / math.factorial(j) * case.mp.mpf(case.reference.tilted(j, rate)) for j in range(4)]
-        chances = inversion.job_chances(arrivals, 1 - self._load)
+        deciding_probabilities = inversion.job_probabilities(arrivals, 1 - self._load)
         mean, second = self._moments("T")
-        below = list(itertools.accumulate(chances))
+        below = list(itertools.accumulate(deciding_probabilities))
         expected: list[Expected] = [
             ("mean", (), rate * mean),
             ("var", (), rate**2 * second + rate * mean - (rate * mean) ** 2),
         ]
         # In light traffic the later chances cancel, in the reference, beyond its spare digits.
-        n = max(count for count in range(3) if count == 0 or min(chances[count], 1 - below[count]) > 1e-5)
+        n = max(
+            count for count in range(3) if count == 0 or min(deciding_probabilities[count], 1 - below[count]) > 1e-5
+        )
         expected += [
-            ("pmf", (n,), chances[n]),
+            ("pmf", (n,), deciding_probabilities[n]),
             ("cdf", (n,), below[n]),
             *[("sf", (n,), 1 - below[n])] * bool(self._load > 1e-5),
         ]
@@ -175,9 +177,9 @@ class QueueChecks:
         service = case.mp.mpf(case.reference.tilted(0, rate / 2))
         generating = (1 - self._load) * service / (2 * service - 1)
         yield case.exact("the generating function of N", _SERIES, jobs, ("pgf", sympy.S.Half), generating)
-        level = float(below[n] - chances[n] / 2)
+        level = float(below[n] - deciding_probabilities[n] / 2)
         yield case.compared("the quantiles of N", method, [(float(self._numeric.jobs.ppf(level)), float(n))])
-        yield twin_check(
+        yield numpy_check(
             case, "N", self._queue, lambda queue: queue.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
         )
 
@@ -195,7 +197,7 @@ class QueueChecks:
 
     def _proposition(self) -> Iterator[Check]:
         case, model = self._case, self._case.numeric
-        if not model.parameters.waits_for_all:
+        if not model.subtasks.waits_for_all:
             raise NotApplicable("it holds only when a job waits for every server; for the first to finish it reverses")
         if model.independent() is model:
             raise NotApplicable("the servers are independent already")
@@ -205,7 +207,7 @@ class QueueChecks:
         method = "the sign of the difference at these parameter values; the reference is the benchmark's"
 
         def at_most(name: str, smaller: sympy.Expr, larger: sympy.Expr) -> Check:
-            is_equal = not case.description.is_whole and abs(
+            is_equal = not case.description.has_integer_shapes and abs(
                 case.value(larger - smaller + smaller / 10**20)
             ) < 1e-15 * case.value(smaller)
             return Check(
@@ -246,7 +248,7 @@ class QueueChecks:
             yield from attempted("the empty queue", self._empty)
             return
         yield from attempted("the moments of W and T", self._means)
-        if self._is_thorough or self._case.description.is_whole:
+        if self._is_thorough or self._case.description.has_integer_shapes:
             yield from attempted("the independence gap", self._gap)
         if self._is_thorough:
             for letter in _TIMES:

@@ -14,7 +14,7 @@ from symsm.checks.description import Description
 from symsm.checks.one_shared import OneShared, has_one_shared_factor
 from symsm.checks.quadrature import Real, TailQuadrature, context, integrate, real
 from symsm.checks.theorem import LatentFactors
-from symsm.checks.two_servers import TwoServers
+from symsm.checks.two_servers import TwoServerInversion
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError
 
@@ -37,10 +37,10 @@ class Reference(Protocol):
         """E[Mⁿ e^(−sM)]."""
 
 
-def _group_cdf(group: Description, place: int, digits: int, mp: MPContext) -> Callable[[Real], Real]:
-    """P(at least `place` servers of one linked group are done by t)."""
+def _group_cdf(group: Description, rank: int, digits: int, mp: MPContext) -> Callable[[Real], Real]:
+    """P(at least `rank` servers of one linked group are done by t)."""
     if len(group.shapes) <= 1:
-        scale = real(mp, sorted(sum(row) for row in group.matrix)[place - 1]) if group.shapes else 0
+        scale = real(mp, sorted(sum(row) for row in group.matrix)[rank - 1]) if group.shapes else 0
         shape = real(mp, group.shapes[0]) if scale else mp.one
         log_gamma = mp.loggamma(shape + 1)
         return lambda t: gamma_cdf(mp, shape, t / scale, log_gamma) if scale else mp.one
@@ -50,11 +50,11 @@ def _group_cdf(group: Description, place: int, digits: int, mp: MPContext) -> Ca
         and (series := GammaSum(mp, group)).cancellation < _MOST_CANCELLATION
     ):
         return series.cdf
-    if group.is_whole:
+    if group.has_integer_shapes:
         try:
-            return VertexSum(group.waiting_for(place), digits).cdf
+            return VertexSum(group.waiting_for(rank), digits).cdf
         except LimitError:
-            factors = LatentFactors(group.waiting_for(place), digits)
+            factors = LatentFactors(group.waiting_for(rank), digits)
             if factors.dimension() <= 1 and group.servers <= _MOST_NESTED_SERVERS and digits <= 2 * _MOST_NESTED_DIGITS:
                 return lambda t: factors.cdf(factors.mp.mpf(t))
     raise LimitError("no independent exact route is quick enough for this model")
@@ -74,14 +74,14 @@ class ByGroups:
         self._copies = Counter(group.key for group in model.groups)
         self._cdfs = {}
         for key, group in groups.items():
-            places = range(max(1, model.place - model.servers + group.servers), min(group.servers, model.place) + 1)
-            self._cdfs[key] = group.servers, {place: _group_cdf(group, place, digits, self.mp) for place in places}
+            places = range(max(1, model.rank - model.servers + group.servers), min(group.servers, model.rank) + 1)
+            self._cdfs[key] = group.servers, {rank: _group_cdf(group, rank, digits, self.mp) for rank in places}
 
     def cdf(self, t: Real) -> Real:
         """By the distribution of the number of servers that are late, or of those that are done if that is shorter."""
         mp, model = self.mp, self._model
-        counts_late = model.servers - model.place < model.place
-        most, counts = model.servers - model.place if counts_late else model.place - 1, [mp.one]
+        counts_late = model.servers - model.rank < model.rank
+        most, counts = model.servers - model.rank if counts_late else model.rank - 1, [mp.one]
         for key, (size, cdfs) in self._cdfs.items():
             # Counts that settle the job either way, whatever the other groups do, are lumped together.
             at_least = [mp.mpf(cdfs[j](t) if j in cdfs else j < min(cdfs)) for j in range(size + 2)]
@@ -115,7 +115,9 @@ class ByGroups:
     @cached_property
     def _tail(self) -> TailQuadrature:
         finest = real(self.mp, min(x for column in self._model.columns for x in column.values()))
-        return TailQuadrature(self.mp, self.cdf, self.mp.mpf(self._unit), finest, is_smooth=self._model.is_whole)
+        return TailQuadrature(
+            self.mp, self.cdf, self.mp.mpf(self._unit), finest, is_smooth=self._model.has_integer_shapes
+        )
 
     def tilted(self, order: int, s: Real) -> Real:
         return self._tail.tilted(order, self.mp.mpf(s))
@@ -142,7 +144,7 @@ class WithCommon:
     def _convolved(self, function: Callable[[Real, Real], Real], t: Real) -> Real:
         """∫ function(t − u, u) du from 0 to t. Ends that are not smooth are stretched out by y = log(u/(t − u))."""
         mp, t = self.mp, self.mp.mpf(t)
-        if self._model.is_whole:
+        if self._model.has_integer_shapes:
             return integrate(mp, lambda w: t * function(t * (1 - w), t * w), mp.linspace(0, 1, 5))
 
         def stretched(y: Real) -> Real:
@@ -157,7 +159,7 @@ class WithCommon:
         return self._convolved(lambda x, u: self._later.cdf(x) * self._density(u), t)
 
     def pdf(self, t: Real) -> Real:
-        if not self._model.is_whole:
+        if not self._model.has_integer_shapes:
             return self._convolved(lambda x, u: self._later.pdf(x) * self._density(u) * t, t) / t
 
         # By parts, since the rest's density may cost far more than its CDF.
@@ -189,7 +191,7 @@ class WithTwoCommon(WithCommon):
         return super()._density(u) * ways * mp.hyp1f1(other._shape, both, gap)
 
 
-class NoTime:
+class ZeroTime:
     """The law of a job that is ended by servers with no work."""
 
     method = "the servers with no work, which end every job"
@@ -232,12 +234,12 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
             reference_for(model.undelayed, digits, max(unit - float(model.delay), unit / 100)), model.delay
         )
     if model.is_constant:
-        return NoTime(digits)
+        return ZeroTime(digits)
     if len(model.shapes) <= 2:
         return BetaIntegral(model, digits)
     rates = math.prod(1 + len(group.shapes) * group.servers for group in model.groups)
     if (
-        model.is_whole
+        model.has_integer_shapes
         and max(model.shapes) <= _LARGEST_SUMMED_SHAPE
         and (len(model.groups) == 1 or rates <= _FEW_RATES)
     ):
@@ -245,15 +247,17 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
             return VertexSum(model, digits)
         except LimitError:
             pass
-    if model.common and (model.servers > 1 or not model.is_whole):
+    if model.common and (model.servers > 1 or not model.has_integer_shapes):
         idle = [i for i, row in enumerate(model.without(*model.common).matrix) if not any(row)]
-        if len(idle) >= model.place and model.servers > 1:
+        if len(idle) >= model.rank and model.servers > 1:
             return reference_for(model.among(idle[:1]), digits, unit)
         rest = model.without(model.common[0])
         # Inside a convolution, the quickest CDF serves best.
-        is_simple = all(group.servers == 1 and len(group.shapes) <= 2 for group in rest.groups) and not model.is_whole
+        is_simple = (
+            all(group.servers == 1 and len(group.shapes) <= 2 for group in rest.groups) and not model.has_integer_shapes
+        )
         inner = _by_groups(rest, digits, unit) if is_simple else reference_for(rest, digits, unit)
-        if type(inner) is WithCommon and not model.is_whole:
+        if type(inner) is WithCommon and not model.has_integer_shapes:
             return WithTwoCommon(inner, model, model.common[0])
         return WithCommon(inner, model, model.common[0])
     return _by_groups(model, digits, unit)
@@ -265,7 +269,7 @@ def _by_groups(model: Description, digits: int, unit: float) -> Reference:
     except LimitError:
         if model.servers == 2:
             apart = model.groups if len(model.groups) == 2 else []
-            return TwoServers(model, digits, [reference_for(server, digits, unit).cdf for server in apart])
+            return TwoServerInversion(model, digits, [reference_for(server, digits, unit).cdf for server in apart])
         if len(model.shapes) <= 2:
             return BetaIntegral(model, digits)
         if has_one_shared_factor(model):

@@ -9,7 +9,7 @@ from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.api.queue import Queue
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
-from symsm.inputs.values import whole
+from symsm.inputs.values import integer
 from symsm.models.sampling import Seed, generator
 
 # Restarting the running sum this often keeps its rounding error small.
@@ -40,11 +40,11 @@ def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
         raise InputError(f"simulate takes a queue, such as model.queue(arrival_rate), not {brief(queue)}")
     if names := queue.law.symbols:
         raise InputError(f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)")
-    count, source = whole(jobs, "jobs", 1, limits.JOBS), generator(rng)
+    count, source = integer(jobs, "jobs", 1, limits.JOBS), generator(rng)
     rate = float(queue.arrival_rate)
     times = queue.model.completion_time.lambdify().rvs(count, source)
     try:
-        queue.law.composer.stability.require()
+        queue.law.measures.stability.require()
     except (LimitError, InputError):
         _require_stable_by_sampling(queue)
     if not rate:

@@ -14,7 +14,7 @@ from flint import fmpq_mat
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, graded, horner, integrate, real
 
-Indices = tuple[int, ...]
+Positions = tuple[int, ...]
 
 
 class LatentFactors:
@@ -22,7 +22,7 @@ class LatentFactors:
         self.mp = mp = context(digits)
         shapes, scales = [int(shape) for shape in model.shapes], model.matrix
         self._shapes = shapes
-        self._place = model.place
+        self._rank = model.rank
         self._exact = scales
         self._scales = [[real(mp, x) for x in row] for row in scales]
         self._servers = tuple(range(len(scales)))
@@ -33,7 +33,7 @@ class LatentFactors:
         sizes = [x for row in self._scales for x in row if x]
         self.finest = min(sizes, default=mp.one)
 
-    def _find_groups(self, servers: Indices, factors: Indices) -> list[tuple[Indices, Indices]]:
+    def _find_groups(self, servers: Positions, factors: Positions) -> list[tuple[Positions, Positions]]:
         """Servers linked by these factors, each group with its own factors, the most shared first."""
         groups: list[tuple[set[int], set[int]]] = []
         for i in servers:
@@ -53,7 +53,7 @@ class LatentFactors:
     def dimension(self, most: int = 3) -> int:
         """How deep the integrals nest, counted no further than `most`."""
 
-        def depth(servers: Indices, factors: Indices, left: int) -> int:
+        def depth(servers: Positions, factors: Positions, left: int) -> int:
             nested = [group for group in self._groups(servers, factors) if len(group[1]) > 1]
             return max((1 + depth(members, used[1:], left - 1) for members, used in nested), default=0) if left else 0
 
@@ -61,10 +61,10 @@ class LatentFactors:
 
     def cdf(self, t: Real) -> Real:
         return self._chance(
-            self._servers, self._factors, dict.fromkeys(self._servers, t), len(self._servers) - self._place
+            self._servers, self._factors, dict.fromkeys(self._servers, t), len(self._servers) - self._rank
         )
 
-    def _chance(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> Real:
+    def _chance(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
         """P(at most `late` of these servers load more than their slack)."""
         groups = self._groups(servers, factors)
         if len(groups) == 1:
@@ -79,7 +79,7 @@ class LatentFactors:
             ]
         return sum(exactly)
 
-    def _group_chance(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> Real:
+    def _group_chance(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
         mp, scales = self.mp, self._scales
         if late >= len(servers):
             return mp.one
@@ -114,7 +114,7 @@ class LatentFactors:
     def _erlang_cdf(self, shape: int, x: Real) -> Real:
         return 1 - self.mp.exp(-x) * horner(self._reciprocals[:shape], x)
 
-    def _kinks(self, servers: Indices, factors: Indices, slack: dict[int, Real], late: int) -> list[Real]:
+    def _kinks(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> list[Real]:
         """Where the integrand changes formula: the first coordinate of each corner of the region."""
         kinks, tiny = [], 1e6 * self.mp.eps
         for members, used in self._groups(servers, factors[1:]):
@@ -130,7 +130,7 @@ class LatentFactors:
                     kinks.append(corner[0])
         return kinks
 
-    def _find_vertex_maps(self, servers: Indices, axes: Indices) -> list[tuple[Indices, list[list[Real]]]]:
+    def _find_vertex_maps(self, servers: Positions, axes: Positions) -> list[tuple[Positions, list[list[Real]]]]:
         """For each set of tight servers and of factors at 0, the matrix from their slacks to that corner."""
         maps = []
         for size in range(1, min(len(servers), len(axes)) + 1):

@@ -11,14 +11,14 @@ from symsm.checks.quadrature import Real, context, integrate, real
 from symsm.errors import LimitError
 
 
-class TwoServers:
+class TwoServerInversion:
     method = "mpmath quadrature of the Bromwich integral for the difference of the two servers"
 
     def __init__(self, model: Description, digits: int, cdfs: Sequence[Callable[[Real], Real]] = ()) -> None:
         """`cdfs` are the servers' own, if they are independent."""
         self._cdfs = cdfs
         self.mp = mp = context(digits + 6)
-        self._place = model.place
+        self._rank = model.rank
         self._shapes = [real(mp, shape) for shape in model.shapes]
         self._rows = [[real(mp, scale) for scale in row] for row in model.matrix]
         self._deltas = [real(mp, y - x) for x, y in zip(*model.matrix, strict=True)]
@@ -55,17 +55,17 @@ class TwoServers:
         excess = size * self._where_second_is_later(
             lambda z: (self._weighted(1, order, s, z) - self._weighted(0, order, s, z)) / size
         )
-        return first + excess if self._place == 2 else second - excess
+        return first + excess if self._rank == 2 else second - excess
 
     def deciding(self, server: int) -> Real:
         second_is_later = self._where_second_is_later(lambda z: self._weighted(0, 0, 0, z))
-        return second_is_later if server + 1 == self._place else 1 - second_is_later
+        return second_is_later if server + 1 == self._rank else 1 - second_is_later
 
     def cdf(self, t: Real) -> Real:
         if not self._cdfs:
             raise LimitError("no independent route gives the distribution of this model")
         first, second = (self.mp.mpf(cdf(t)) for cdf in self._cdfs)
-        return first * second if self._place == 2 else first + second - first * second
+        return first * second if self._rank == 2 else first + second - first * second
 
     def pdf(self, t: Real) -> Real:
         raise LimitError("no independent route gives the density of this model")

@@ -34,7 +34,7 @@ def _dot(left: list[fmpq], right: list[fmpq]) -> fmpq:
     return sum((x * y for x, y in zip(left, right, strict=True)), fmpq(0))
 
 
-def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
+def _corners(rows: list[list[fmpq]], rank: int) -> Iterator[Vertex]:
     """(weight, vertex, edges) at t = 1, without the origin."""
     servers, factors = range(len(rows)), range(len(rows[0]))
     if math.comb(len(servers) + len(factors), len(factors)) > _MOST_SYSTEMS:
@@ -53,14 +53,14 @@ def _corners(rows: list[list[fmpq]], place: int) -> Iterator[Vertex]:
                 continue
             others = [_dot([rows[i][j] for j in free], point) for i in servers if i not in tight]
             done = sum(load < 1 for load in others)
-            if done >= place or done + others.count(fmpq(1)) + size < place:
+            if done >= rank or done + others.count(fmpq(1)) + size < rank:
                 continue
             if 0 in point or 1 in others:
                 raise _Tie
             ways = (
-                math.comb(done, i) * (-1) ** (size + i - place) * math.comb(size + i - 1, place - 1)
+                math.comb(done, i) * (-1) ** (size + i - rank) * math.comb(size + i - 1, rank - 1)
                 for i in range(done + 1)
-                if size + i >= place
+                if size + i >= rank
             )
             edges = [{j: -row[k] for j, row in zip(free, inverse, strict=True)} for k in range(size)]
             for raised in set(factors) - set(free):
@@ -127,25 +127,23 @@ class VertexSum:
         if self._operations > _MOST_OPERATIONS:
             raise LimitError(_TOO_LONG)
 
-    def _found(self, group: Description, place: int) -> list[Vertex]:
-        if (group.key, place) not in self._vertices:
+    def _found(self, group: Description, rank: int) -> list[Vertex]:
+        if (group.key, rank) not in self._vertices:
             try:
-                found = list(_corners(group.matrix, place))
+                found = list(_corners(group.matrix, rank))
             except _Tie:
                 rng, unit = random.Random(0), 10 ** (self._digits + 26)
                 found = list(
-                    _corners(
-                        [[x * fmpq(unit + rng.randrange(10**6), unit) for x in row] for row in group.matrix], place
-                    )
+                    _corners([[x * fmpq(unit + rng.randrange(10**6), unit) for x in row] for row in group.matrix], rank)
                 )
-            self._vertices[group.key, place] = found
-        return self._vertices[group.key, place]
+            self._vertices[group.key, rank] = found
+        return self._vertices[group.key, rank]
 
-    def _at_least(self, group: Description, place: int) -> Modes:
+    def _at_least(self, group: Description, rank: int) -> Modes:
         """The chance that at least so many of a group are done."""
         modes: Modes = {fmpq(0): [self.mp.one]}
         shapes = [int(shape) for shape in group.shapes]
-        found = self._found(group, place) if shapes else []
+        found = self._found(group, rank) if shapes else []
         self._spend(len(found) * math.prod(shapes) * len(shapes) * 2)
         for weight, point, edges in found:
             _add(modes, sum(point, fmpq(0)), [real(self.mp, weight) * c for c in _term(self.mp, shapes, point, edges)])
@@ -171,7 +169,7 @@ class VertexSum:
         for group in model.groups:
             left -= group.servers
             following: dict[int, Modes] = {}
-            for k in range(max(model.place - left, 1), min(model.place, model.servers - left) + 1):
+            for k in range(max(model.rank - left, 1), min(model.rank, model.servers - left) + 1):
                 following[k] = dict(enough.get(k, {}))
                 for j in range(max(k - max(enough), 1), min(group.servers, k) + 1):
                     if (group.key, j) not in known:
@@ -181,7 +179,7 @@ class VertexSum:
                             one if count == 0 else enough.get(count, {}), known[group.key, j], following[k], sign
                         )
             enough = following or enough
-        return enough[model.place]
+        return enough[model.rank]
 
     def _tail(self) -> list[tuple[Real, list[Real]]]:
         """P(M > t) = −Σ polynomial(t) e^(−rt)."""

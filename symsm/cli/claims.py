@@ -17,7 +17,7 @@ _DERIVATIVE = sympy.Function("diff")
 _OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
 
 
-class _Result(sympy.Dummy):
+class _ResultName(sympy.Dummy):
     """This stands for one mention of a result. It has no sign and equals no other, so SymPy rewrites nothing."""
 
     def _sympystr(self, _: object) -> str:
@@ -25,7 +25,7 @@ class _Result(sympy.Dummy):
 
 
 def _value(node: sympy.Expr, subject: Subject) -> Formula | sympy.Expr:
-    if isinstance(node, _Result):
+    if isinstance(node, _ResultName):
         return results.formula_of(node.name, subject)
     if node.func == _DERIVATIVE:
         formula = _value(node.args[0], subject)
@@ -52,7 +52,7 @@ def inequality(text: str, subject: Subject) -> Inequality:
     symbols |= {x.name: x for x in (subject.arrivals.value.free_symbols if subject.arrivals else ())}
 
     def meaning(name: str) -> sympy.Symbol:
-        return symbols[name] if name in symbols else _Result(name)
+        return symbols[name] if name in symbols else _ResultName(name)
 
     sides = (parse_formula(side.strip(), "the claim", {"diff": _DERIVATIVE}, meaning) for side in pieces[::2])
     left, right = (_value(side, subject) for side in sides)

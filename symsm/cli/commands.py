@@ -65,7 +65,7 @@ def _from_moments(options: Namespace) -> SplitMerge:
     model = SplitMerge.from_moments(options.means, options.variances, options.correlation, wait_for=options.wait_for)
     near, delay = _pairs("--near", options.near, "a=0.7"), options.delay or 0
     return SplitMerge(
-        model.shapes, model.rates, model.loadings, wait_for=model.parameters.wait_for, near=near, delay=delay
+        model.shapes, model.rates, model.loadings, wait_for=model.subtasks.wait_for, near=near, delay=delay
     )
 
 
@@ -172,7 +172,7 @@ def plot(options: Namespace) -> int:
         raise InputError("--kind chooses among the panels of one model; with --vary, choose --x and --y")
     with showing_progress():
         model, queue = _subject(options)
-        has_sojourn = queue is not None and model.law.block.counts is not None and model.delay == 0
+        has_sojourn = queue is not None and model.law.subsystem.counts is not None and model.delay == 0
         kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
         axes = {"x": options.x, "y": _words(options.y), "log": options.log, "ylim": options.ylim}
         draw = partial(symsm.plot, queue or model, vary=vary, names=_names(options), **axes)

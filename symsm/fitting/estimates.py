@@ -36,12 +36,12 @@ class Moments(NamedTuple):
             else sympy.S.Zero
         )
 
-    def law(self, place: int) -> SharedFactor:
+    def law(self, rank: int) -> SharedFactor:
         shared, scales = self.shared_shape, (float(v / m) for m, v in zip(self.means, self.variances, strict=True))
         servers = (
             Server(scale, float(shape - shared), scale) for shape, scale in zip(self.shapes, scales, strict=True)
         )
-        return SharedFactor(float(shared), tuple(servers), place)
+        return SharedFactor(float(shared), tuple(servers), rank)
 
 
 def _rounded(value: float, digits: int) -> sympy.Rational:

@@ -87,7 +87,7 @@ class Fit:
     @property
     def laws(self) -> list[SharedFactor]:
         """The fitted one and the independent one, in floats."""
-        return _laws(self._moments, self.model.parameters.wait_for)
+        return _laws(self._moments, self.model.subtasks.wait_for)
 
     @property
     def completion_times(self) -> Array:
@@ -115,14 +115,14 @@ class Fit:
 
     def __str__(self) -> str:
         means, variances = (list(map(_text, values)) for values in self._moments[:2])
-        correlation, place = _text(self._moments.correlation), self.model.wait_for
-        is_partial = not self.model.parameters.waits_for_all
+        correlation, rank = _text(self._moments.correlation), self.model.wait_for
+        is_partial = not self.model.subtasks.waits_for_all
 
         def python(text: str) -> str:
             return text if "/" not in text and len(text) < 16 else f'"{text}"'
 
         arguments = [f"[{', '.join(map(python, values))}]" for values in (means, variances)]
-        arguments += [python(correlation), *[f"wait_for={place}"] * is_partial]
+        arguments += [python(correlation), *[f"wait_for={rank}"] * is_partial]
         flags = [
             "--means",
             *means,
@@ -130,7 +130,7 @@ class Fit:
             *variances,
             "--correlation",
             correlation,
-            *["--wait-for", str(place)] * is_partial,
+            *["--wait-for", str(rank)] * is_partial,
         ]
         rate = (
             []
@@ -149,8 +149,8 @@ class Fit:
         return f"<Fit: {len(self._completions):,} jobs, {len(self.names)} servers, {len(self.notes)} notes>"
 
 
-def _laws(moments: Moments, place: int) -> list[SharedFactor]:
-    return [moments.law(place), moments._replace(correlation=sympy.S.Zero).law(place)]
+def _laws(moments: Moments, rank: int) -> list[SharedFactor]:
+    return [moments.law(rank), moments._replace(correlation=sympy.S.Zero).law(rank)]
 
 
 def _rate(arrival_rate: Scalar | None, load: Scalar | None, mean: float) -> float | None:
@@ -195,13 +195,13 @@ def fit(
         raise InputError("the times lie outside 1e-100 to 1e100; give them in another unit")
     moments, notes = estimated(log)
     model = SplitMerge.from_moments(*moments, wait_for=wait_for)
-    place = model.parameters.wait_for
-    completions = np.partition(log.times, place - 1, axis=1)[:, place - 1].copy()
+    rank = model.subtasks.wait_for
+    completions = np.partition(log.times, rank - 1, axis=1)[:, rank - 1].copy()
     if not completions.any():
-        raise InputError(f"every job in the log takes no time, if it waits for {place} of the servers")
+        raise InputError(f"every job in the log takes no time, if it waits for {rank} of the servers")
     rate = _rate(arrival_rate, load, float(completions.mean()))
     progress.announce("integrating over the shared factor")
-    measures = _measures(completions, _laws(moments, place), rate)
+    measures = _measures(completions, _laws(moments, rank), rate)
     return Fit(
         model,
         log.names,

@@ -9,7 +9,7 @@ from symsm.algebra.definitions import Name, applied, needed, unfolded
 from symsm.algebra.implication import is_never_positive
 from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
-from symsm.algebra.standard_terms import in_held_terms
+from symsm.algebra.standard_terms import in_unevaluated_terms
 from symsm.algebra.strings import brief, source
 from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, symbols_in
 from symsm.errors import InputError, LimitError
@@ -44,7 +44,7 @@ def as_formula(value: object) -> Formula:
     return (
         source_formula
         if source_formula is not None and source_formula.stated
-        else Formula("", in_held_terms(expression))
+        else Formula("", in_unevaluated_terms(expression))
     )
 
 

@@ -37,7 +37,7 @@ def summed(term: Callable[[Expr], Expr], index: sympy.Symbol, length: Expr | int
     return term(sympy.S.Zero) if length == 1 else unevaluated.Sum(term(index), (index, 0, length - 1))
 
 
-class Draft:
+class NamedQuantities:
     """The quantities that have been named so far, and what the forms in them need."""
 
     def __init__(self, letters: Letters, where: Definitions | None = None) -> None:
@@ -162,7 +162,7 @@ class Draft:
             return bool(first == second)
         return equal(self.unnamed(first), self.unnamed(second))
 
-    def require_whole(self, shapes: Iterable[Shape]) -> None:
+    def require_integers(self, shapes: Iterable[Shape]) -> None:
         for shape in map(sympy.S, shapes):
             if not shape.is_integer:
                 if not shape.free_symbols:

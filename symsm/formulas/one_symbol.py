@@ -100,7 +100,7 @@ def _sign(value: fmpq) -> int:
     return (value > 0) - (value < 0)
 
 
-class _Function:
+class _RationalFunction:
     def __init__(self, formula: Formula, symbol_or_name: object, verb: str) -> None:
         name = getattr(symbol_or_name, "name", symbol_or_name)
         if not isinstance(name, str) or name not in formula.symbols:
@@ -157,7 +157,7 @@ class _Function:
 
 
 def solutions(formula: Formula, symbol_or_name: object, value: object) -> tuple[sympy.Expr, ...]:
-    function, target = _Function(formula, symbol_or_name, "solve"), exact(value, "the value to solve for")
+    function, target = _RationalFunction(formula, symbol_or_name, "solve"), exact(value, "the value to solve for")
     if not target.is_Rational:
         raise InputError(f"the value to solve for must be a rational number, not {brief(target)}")
     difference = function.top - function.bottom * to_fmpq(target)
@@ -170,7 +170,7 @@ def solutions(formula: Formula, symbol_or_name: object, value: object) -> tuple[
 class _Low:
     """The lower end of a cell: a root, or infinity in the `direction` in which the function falls."""
 
-    function: _Function
+    function: _RationalFunction
     end: _Root | None
     direction: int
 
@@ -216,7 +216,7 @@ def _is_lower(first: _Low, second: _Low) -> bool:
     return refined(attempt)
 
 
-def _lowest_in(function: _Function, left: _Root | None, right: _Root | None, direction: int) -> _Low | None:
+def _lowest_in(function: _RationalFunction, left: _Root | None, right: _Root | None, direction: int) -> _Low | None:
     """Find the lower end of a cell that falls in this direction, among the symbol's values. None if it has none."""
     end, other = (left, right) if direction < 0 else (right, left)
     if end is None or not function.range.is_discrete:
@@ -228,7 +228,7 @@ def _lowest_in(function: _Function, left: _Root | None, right: _Root | None, dir
 
 
 def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy.Expr]:
-    function = _Function(formula, symbol_or_name, "minimize")
+    function = _RationalFunction(formula, symbol_or_name, "minimize")
     name = function.symbol.name
     slope = function.top.derivative() * function.bottom - function.top * function.bottom.derivative()
     if slope == 0:

@@ -127,7 +127,7 @@ def _positive(name: str) -> sympy.Symbol:
     return sympy.Symbol(name, positive=True)
 
 
-class _Reader:
+class _ExpressionReader:
     """A parameter may hold arithmetic and roots; a formula, whatever symsm prints."""
 
     def __init__(self, text: str, what: str, is_formula: bool, symbol: Callable[[str], sympy.Expr] = _positive) -> None:
@@ -234,7 +234,7 @@ def _check_length(text: str, what: str, most: int) -> None:
 def parse(text: str, what: str) -> sympy.Expr:
     """A parameter."""
     _check_length(text, what, limits.TEXT_LENGTH)
-    return _Reader(text, what, is_formula=False).read(text.strip())
+    return _ExpressionReader(text, what, is_formula=False).read(text.strip())
 
 
 def parse_formula(
@@ -254,7 +254,7 @@ def parse_formula(
     definitions: dict[Name, sympy.Expr] = {}
     defined: dict[str, sympy.Symbol] = {}
     arguments: dict[str, sympy.Symbol] = {}
-    reader = _Reader(text, what, True, lambda name: arguments.get(name) or defined.get(name) or symbol(name))
+    reader = _ExpressionReader(text, what, True, lambda name: arguments.get(name) or defined.get(name) or symbol(name))
     reader.functions |= functions or {}
     for left, right in zip(entries[1::2], entries[2::2], strict=True):
         name, _, variables = left.removesuffix(")").partition("(")

@@ -173,7 +173,7 @@ def probability(q: object) -> fmpq:
     return fmpq(value.numerator, value.denominator)
 
 
-def whole(value: object, what: object, least: int, most: int | None = None) -> int:
+def integer(value: object, what: object, least: int, most: int | None = None) -> int:
     """A whole number; one above `most` is past a limit, not wrong."""
     number = exact(value, what)
     if not number.is_Integer or number < least:

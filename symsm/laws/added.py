@@ -13,17 +13,17 @@ import sympy
 from sympy import Expr, S
 
 from symsm.algebra.protocols import Value
-from symsm.formulas.named_quantities import Draft
-from symsm.laws.part import Context, Moment, Part
-from symsm.laws.subsystem import Block
+from symsm.formulas.named_quantities import NamedQuantities
+from symsm.laws.part import Context, Part, SplitMoment
+from symsm.laws.subsystem import Subsystem
 
 
 class Added(Part, ABC):
     # The letters for the moments of the rest, and for those under a weight e^(−sM′).
     _letters: tuple[str, str]
 
-    def __init__(self, block: Block, context: Context, rest: Part) -> None:
-        super().__init__(block, context)
+    def __init__(self, subsystem: Subsystem, context: Context, rest: Part) -> None:
+        super().__init__(subsystem, context)
         self.rest = rest
 
     @abstractmethod
@@ -38,27 +38,27 @@ class Added(Part, ABC):
     def children(self) -> list[Part]:
         return [self.rest]
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         numbers, added = self.context.numbers, self._added_moments(order)
         rest = {n: self.rest.moment(n) for n in range(1, order + 1)}
         terms = [added[order - n] * numbers.total([x.base, x.excess]) * math.comb(order, n) for n, x in rest.items()]
         # Every term is positive, so its roundings are at most those of the rest and a few for each stage added.
-        return Moment(numbers.zero, numbers.total([added[order], *terms]), rest[order].roundings + 2 * order)
+        return SplitMoment(numbers.zero, numbers.total([added[order], *terms]), rest[order].roundings + 2 * order)
 
     def _with_rest(self, rest: Sequence[Expr], s: Expr) -> Expr:
         order = len(rest) - 1
         transform, added = self._added_tilted(order, s)
         return transform * sympy.Add(*(sympy.Mul(math.comb(order, n), added[order - n], x) for n, x in enumerate(rest)))
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
-        rest = [self.rest.written(draft, n, s) for n in range(order + 1)]
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
+        rest = [self.rest.written(quantities, n, s) for n in range(order + 1)]
         if order > 1 or (order and s != 0):
             letter = self._letters[0] if s == 0 else self._letters[1]
-            rest = [draft.name(letter, value, f"{self.context.tag}{n}") for n, value in enumerate(rest)]
+            rest = [quantities.name(letter, value, f"{self.context.tag}{n}") for n, value in enumerate(rest)]
         yield self._with_rest(rest, s)
 
-    def quick_moment(self, draft: Draft, order: int) -> Expr:
-        return self._with_rest([S.One, *(self.rest.quick_moment(draft, n) for n in range(1, order + 1))], S.Zero)
+    def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
+        return self._with_rest([S.One, *(self.rest.quick_moment(quantities, n) for n in range(1, order + 1))], S.Zero)
 
     def float_moment(self, order: int) -> float:
         return float(self._with_rest([S.One, *(S(self.rest.float_moment(n)) for n in range(1, order + 1))], S.Zero))
@@ -66,5 +66,5 @@ class Added(Part, ABC):
     def slowest_stages(self) -> list[Expr]:
         return [scale for child in self.children for scale in child.slowest_stages()]
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
-        return self.rest.chances(draft)
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
+        return self.rest.deciding_probabilities(quantities)

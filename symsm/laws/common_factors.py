@@ -20,23 +20,23 @@ from symsm.algebra.tail import Kind
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import gamma
 from symsm.errors import LimitError, OutOfReach
-from symsm.formulas.named_quantities import FUNCTION_LETTERS, Draft
+from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
-from symsm.laws.gamma import Gamma, gamma_density_in_powers
+from symsm.laws.gamma import GammaTime, gamma_density_in_powers
 from symsm.laws.part import Context, Part
 from symsm.laws.phases import gamma_weighted, moments_of_sum
 from symsm.laws.poisson_terms import Delayed, Terms
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 
 # Each delay nests one more definition, and doubles the work of evaluating it.
 _MOST_DELAYS = 3
 
 
-class Sum(Added):
+class CommonFactors(Added):
     _letters = "mu", "phi"
 
-    def __init__(self, block: Block, context: Context, addends: Sequence[Gamma], rest: Part) -> None:
-        super().__init__(block, context, rest)
+    def __init__(self, subsystem: Subsystem, context: Context, addends: Sequence[GammaTime], rest: Part) -> None:
+        super().__init__(subsystem, context, rest)
         self.addends = addends
 
     @property
@@ -50,12 +50,12 @@ class Sum(Added):
         shapes, scales = [addend.shape for addend in self.addends], [addend.scale for addend in self.addends]
         return gamma_weighted(shapes, scales, order, [1 + s * scale for scale in scales])
 
-    def quick_moment(self, draft: Draft, order: int) -> Expr:
+    def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
         """A table's exact cells come from here, so a long rest is integrated only once it passes the limits."""
         if self.is_long:
             with suppress(LimitError):
                 return self.context.numbers.exact.expression(self.exact_moment(order))
-        return super().quick_moment(draft, order)
+        return super().quick_moment(quantities, order)
 
     def _added(self, mixture: Mixture) -> Mixture:
         stages = [stage for addend in self.addends for stage in addend.stages(mixture.numbers)]
@@ -72,44 +72,44 @@ class Sum(Added):
         largest = max((x.shape for x in self.addends if sympy.S(x.shape).is_number), default=0)
         limits.check_shape(largest, limits.SHAPE_IN_A_RACE, purpose, "the moments reach further")
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
-        if len(self.addends) > _MOST_DELAYS or not all(sympy.S(shape).is_integer for shape in self.block.shapes):
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
+        if len(self.addends) > _MOST_DELAYS or not all(sympy.S(shape).is_integer for shape in self.subsystem.shapes):
             raise OutOfReach("this sum's tail is no short finite sum")
         self._refuse_large_shapes("for a distribution")
         tails = []
         for addend in self.addends:
-            tails.append(addend.tail(draft, terms))
-            terms = Delayed(draft, terms.argument, terms, addend.shape, 1 / addend.scale)
-        return sympy.Add(*tails, self.rest.tail(draft, terms))
+            tails.append(addend.tail(quantities, terms))
+            terms = Delayed(quantities, terms.argument, terms, addend.shape, 1 / addend.scale)
+        return sympy.Add(*tails, self.rest.tail(quantities, terms))
 
-    def _density(self, draft: Draft, t: Expr) -> Expr:
+    def _density(self, quantities: NamedQuantities, t: Expr) -> Expr:
         """Of the addends. With two, z is the share of t that the quicker takes."""
-        if draft.are_equal(self.addends[0].scale, self.addends[-1].scale):
+        if quantities.are_equal(self.addends[0].scale, self.addends[-1].scale):
             return gamma_density_in_powers(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
         are_comparable = all(addend.scale.is_number for addend in self.addends)
         quick, slow = sorted(self.addends, key=lambda addend: addend.scale) if are_comparable else self.addends
-        z = draft.letters.variable("z")
+        z = quantities.letters.variable("z")
         weights = (power(addend.scale, -addend.shape) / gamma(addend.shape) for addend in self.addends)
         shares = beta_weight(z, quick.shape, slow.shape) * sympy.exp((1 / slow.scale - 1 / quick.scale) * (t * z))
         return sympy.Mul(
             *weights, power(t, quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
         )
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         if len(self.addends) > 2:
             raise OutOfReach(
                 "at shapes that are not whole, the distribution of a sum is certified for two common factors, or for "
-                f"one server on four factors, but {self.context.cast.listed(self.block.servers)} would need more "
+                f"one server on four factors, but {self.context.notation.listed(self.subsystem.servers)} would need more "
                 "integrals inside each other; its moments and its transform work, and so does symsm.simulate"
             )
         self._refuse_large_shapes("for a convolution")
-        t, u = draft.letters.variable("t"), draft.letters.variable("u")
-        body = self.rest.at_any_shapes(draft, kind, t)
-        rest = draft.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
-        constant, density = self._density(draft, t).as_independent(t, as_Add=False)
+        t, u = quantities.letters.variable("t"), quantities.letters.variable("u")
+        body = self.rest.at_any_shapes(quantities, kind, t)
+        rest = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
+        constant, density = self._density(quantities, t).as_independent(t, as_Add=False)
         convolution = constant * Quadrature(density.xreplace({t: x - u}) * rest(u), (u, 0, x))
         if kind != "sf":
             return convolution
         first, *others = self.addends
-        added = Sum(self.block, self.context, [first], *others) if others else first
-        return added.integral(draft, "sf", x) + convolution
+        added = CommonFactors(self.subsystem, self.context, [first], *others) if others else first
+        return added.integral(quantities, "sf", x) + convolution

@@ -21,71 +21,73 @@ from symsm.algebra.trees import effort
 from symsm.errors import OutOfReach
 from symsm.formulas.conditions import apart, pruned
 from symsm.formulas.core import Formula
-from symsm.formulas.named_quantities import Draft, arranged, function_label, moment_label
+from symsm.formulas.named_quantities import NamedQuantities, arranged, function_label, moment_label
 from symsm.formulas.tidy import reduced, without_idle_names
 from symsm.laws import phases
 from symsm.laws.choose import choose
 from symsm.laws.part import Context, Part
-from symsm.laws.subsystem import Block
-from symsm.models.notation import Cast
-from symsm.models.subtasks import Parameters
+from symsm.laws.subsystem import Subsystem
+from symsm.models.notation import Notation
+from symsm.models.subtasks import Subtasks
 
 _Result = TypeVar("_Result")
 
 
-class ServiceLaw:
-    def __init__(self, parameters: Parameters, cast: Cast | None = None, tag: str = "") -> None:
-        self.parameters = parameters
-        self.symbols = parameters.symbols
-        self.cast = cast or Cast(Letters(self.symbols), limits.SERVERS if parameters.crowd else parameters.servers)
+class CompletionLaw:
+    def __init__(self, subtasks: Subtasks, notation: Notation | None = None, tag: str = "") -> None:
+        self.subtasks = subtasks
+        self.symbols = subtasks.symbols
+        self.notation = notation or Notation(
+            Letters(self.symbols), limits.SERVERS if subtasks.symbolic_size else subtasks.servers
+        )
         self._tag = tag
         self._results: dict[tuple[str, int], object] = {}
 
     @property
-    def service(self) -> "ServiceLaw":
+    def service(self) -> "CompletionLaw":
         return self
 
     @property
     def subject(self) -> str:
-        return self.cast.subject
+        return self.notation.subject
 
     @cached_property
-    def benchmark(self) -> "ServiceLaw":
+    def benchmark(self) -> "CompletionLaw":
         """The law with independent subtasks."""
-        return ServiceLaw(self.parameters.independent(), replace(self.cast, subject="M_ind"), "ind_")
+        return CompletionLaw(self.subtasks.independent(), replace(self.notation, subject="M_ind"), "ind_")
 
-    def subtask(self, server: int) -> "ServiceLaw":
-        cast = replace(self.cast, first=server, subject=self.cast.server(server))
-        return ServiceLaw(self.parameters.server(server), cast, f"{server + 1}_")
+    def subtask(self, server: int) -> "CompletionLaw":
+        notation = replace(self.notation, first=server, subject=self.notation.server(server))
+        return CompletionLaw(self.subtasks.server(server), notation, f"{server + 1}_")
 
     @cached_property
-    def undelayed(self) -> "ServiceLaw":
-        parameters = replace(self.parameters, delay=sympy.S.Zero).without_idle_near()
-        return self if parameters == self.parameters else ServiceLaw(parameters)
+    def undelayed(self) -> "CompletionLaw":
+        subtasks = replace(self.subtasks, delay=sympy.S.Zero).without_idle_near()
+        return self if subtasks == self.subtasks else CompletionLaw(subtasks)
 
-    def at(self, values: Mapping[sympy.Symbol, Expr]) -> "ServiceLaw":
+    def at(self, values: Mapping[sympy.Symbol, Expr]) -> "CompletionLaw":
         """The law at a point, with irrational parameters rounded for floating-point use."""
-        parameters = self.parameters.substituted(values).rounded()
-        return self if parameters == self.parameters else ServiceLaw(parameters)
+        subtasks = self.subtasks.substituted(values).rounded()
+        return self if subtasks == self.subtasks else CompletionLaw(subtasks)
 
     # ---- The tree, and what it assumes.
 
     @cached_property
-    def block(self) -> Block:
-        return Block.of(self.parameters)
+    def subsystem(self) -> Subsystem:
+        return Subsystem.of(self.subtasks)
 
     @property
     def takes_no_time(self) -> bool:
-        return self.block.takes_no_time
+        return self.subsystem.takes_no_time
 
     @cached_property
     def domain(self) -> ExactField:
         """The field with nothing assumed but that the parameters are positive."""
-        parameters = self.parameters
-        if parameters.has_rational_entries:
+        subtasks = self.subtasks
+        if subtasks.has_rational_entries:
             return Rationals()
-        numbers = Formulas(parameters.entries, dict(parameters.near), self.cast.letters, self._tag)
-        for entry in dict.fromkeys(parameters.entries):
+        numbers = Formulas(subtasks.entries, dict(subtasks.near), self.notation.letters, self._tag)
+        for entry in dict.fromkeys(subtasks.entries):
             if not (entry.is_Atom and entry.is_positive):
                 numbers.require_positive(numbers.number(entry))
         return numbers
@@ -96,7 +98,7 @@ class ServiceLaw:
         numbers = self.domain.fork()
         if isinstance(numbers, Formulas) and not self.takes_no_time:
             # The work does not grow with the shape of a factor that is common to all servers.
-            if counts := self.block.without_common().counts:
+            if counts := self.subsystem.without_common().counts:
                 limits.check_shape(
                     max(counts), limits.SHAPE_WITH_SYMBOLS, "with symbols", "give the shapes as symbols too"
                 )
@@ -106,24 +108,24 @@ class ServiceLaw:
 
     def _usual_order(self) -> list[tuple[Expr, Expr]]:
         """a > c and d > b; and a > c for two servers that share just one of their factors."""
-        parameters = self.parameters
-        if parameters.is_two_by_two:
-            (a, b), (c, d) = parameters.loadings
+        subtasks = self.subtasks
+        if subtasks.is_two_by_two:
+            (a, b), (c, d) = subtasks.loadings
             return [(a, c), (d, b)]
-        shared = [column for column in parameters.columns if len(column) > 1] if parameters.servers == 2 else []
-        return [(shared[0][0][1], shared[0][1][1])] if len(shared) == 1 < len(parameters.used) - 1 else []
+        shared = [column for column in subtasks.columns if len(column) > 1] if subtasks.servers == 2 else []
+        return [(shared[0][0][1], shared[0][1][1])] if len(shared) == 1 < len(subtasks.used) - 1 else []
 
     @cached_property
     def tree(self) -> Part:
-        return choose(self.block, Context(self.numbers, self.cast))
+        return choose(self.subsystem, Context(self.numbers, self.notation))
 
     @cached_property
     def ordering(self) -> tuple[sympy.Basic, ...]:
         """The inequalities that the derivation assumed."""
-        shapes = [x for x in self.parameters.shapes if not isinstance(x, int) and not x.is_positive]
-        fields = [] if self.parameters.has_rational_entries else [self.numbers, *self.tree.comparisons]
+        shapes = [x for x in self.subtasks.shapes if not isinstance(x, int) and not x.is_positive]
+        fields = [] if self.subtasks.has_rational_entries else [self.numbers, *self.tree.comparisons]
         assumed = [relation for field in fields for relation in field.assumed]
-        counted = self.parameters.crowd.conditions if self.parameters.crowd else []
+        counted = self.subtasks.symbolic_size.conditions if self.subtasks.symbolic_size else []
         return pruned([*counted, *assumed, *(sympy.Gt(shape, 0, evaluate=False) for shape in shapes)])
 
     @cached_property
@@ -136,7 +138,7 @@ class ServiceLaw:
         if not self.symbols:
             return ()
         try:
-            return self.function_formula("cdf", self.cast.letters.argument("t")).conditions
+            return self.function_formula("cdf", self.notation.letters.argument("t")).conditions
         except OutOfReach:
             return self.moment_conditions  # It has moments, and no distribution.
 
@@ -166,9 +168,9 @@ class ServiceLaw:
         return self._kept("quick", order, lambda: self._quick_moment(order))
 
     def _quick_moment(self, order: int) -> Expr:
-        draft = Draft(self.cast.letters)
+        quantities = NamedQuantities(self.notation.letters)
         try:
-            return draft.unnamed(self.tree.quick_moment(draft, order))
+            return quantities.unnamed(self.tree.quick_moment(quantities, order))
         except OutOfReach:
             return self.moment(order)
 
@@ -208,7 +210,7 @@ class ServiceLaw:
         """Single Erlangs, where they are fewer or the point could lie between two poles that cancel."""
         mixture = self.tree.phases
         is_wide = len(mixture.groups) > 2 or (z.is_number and not z.is_nonnegative)
-        is_wide = is_wide and (max(self.block.counts or [0]) <= limits.allowed(limits.SHAPE_FOR_CDF))
+        is_wide = is_wide and (max(self.subsystem.counts or [0]) <= limits.allowed(limits.SHAPE_FOR_CDF))
         if isinstance(mixture.numbers, Rationals) and is_wide and self.tail.erlangs:
             return from_erlangs(self.tail.numbers, self.tail.erlangs)
         return mixture
@@ -233,17 +235,19 @@ class ServiceLaw:
     # ---- Formulas.
 
     def finished(
-        self, label: str, draft: Draft, rhs: Expr, argument: Expr | None = None, has_poles: bool = True
+        self, label: str, quantities: NamedQuantities, rhs: Expr, argument: Expr | None = None, has_poles: bool = True
     ) -> Formula:
         """Tidied, and with the conditions that it needs."""
-        return without_idle_names(self._with_conditions(label, draft, rhs, argument, has_poles))
+        return without_idle_names(self._with_conditions(label, quantities, rhs, argument, has_poles))
 
-    def _with_conditions(self, label: str, draft: Draft, rhs: Expr, argument: Expr | None, has_poles: bool) -> Formula:
-        formula = reduced(Formula(label, rhs, draft.where, argument=argument))
-        extra = [*(relation for field in draft.fields for relation in field.assumed), *draft.conditions]
-        if self.symbols and has_poles and not self.parameters.has_rational_entries:
-            hidden = [1 / draft.unnamed(denominator) for denominator in draft.denominators]
-            fields = [self.numbers, *self.tree.comparisons, *draft.fields]
+    def _with_conditions(
+        self, label: str, quantities: NamedQuantities, rhs: Expr, argument: Expr | None, has_poles: bool
+    ) -> Formula:
+        formula = reduced(Formula(label, rhs, quantities.where, argument=argument))
+        extra = [*(relation for field in quantities.fields for relation in field.assumed), *quantities.conditions]
+        if self.symbols and has_poles and not self.subtasks.has_rational_entries:
+            hidden = [1 / quantities.unnamed(denominator) for denominator in quantities.denominators]
+            fields = [self.numbers, *self.tree.comparisons, *quantities.fields]
             extra[:0] = apart([formula.rhs, *hidden], formula.where, fields, set(self.symbols.values()))
         stated = pruned([*self.ordering, *extra]) if extra else self.ordering
         return Formula(label, formula.rhs, arranged(needed([formula.rhs], formula.where)), stated, argument)
@@ -256,50 +260,53 @@ class ServiceLaw:
         return self._kept("names", order, lambda: self._moment_formula(order))
 
     def _moment_formula(self, order: int) -> Formula:
-        label, draft = moment_label(self.subject, order), Draft(self.cast.letters)
+        label, quantities = moment_label(self.subject, order), NamedQuantities(self.notation.letters)
         if order == 0 or self.takes_no_time:
             return Formula(label, sympy.Integer(order == 0))
-        rhs = self.tree.written(draft, order, sympy.S.Zero)
+        rhs = self.tree.written(quantities, order, sympy.S.Zero)
         # A moment in lowest terms has no pole where it is finite.
-        return self._with_conditions(label, draft, rhs, None, rhs is not self.tree.reduced(order, sympy.S.Zero))
+        return self._with_conditions(label, quantities, rhs, None, rhs is not self.tree.reduced(order, sympy.S.Zero))
 
     def tilted_formula(self, order: int, z: Expr) -> Formula:
-        label, draft = function_label(self.subject, "laplace"), Draft(self.cast.letters)
+        label, quantities = function_label(self.subject, "laplace"), NamedQuantities(self.notation.letters)
         if z == 0 or self.takes_no_time:
             return Formula(label, sympy.Integer(order == 0), argument=z)
         if not z.is_nonnegative:
-            draft.conditions += _right_of_abscissa(z, self.tree.slowest_stages())
-        return self.finished(label, draft, self.tree.written(draft, order, z), z)
+            quantities.conditions += _right_of_abscissa(z, self.tree.slowest_stages())
+        return self.finished(label, quantities, self.tree.written(quantities, order, z), z)
 
     def function_formula(self, kind: Kind, x: Expr) -> Formula:
         """For x ≥ 0."""
-        label, draft = function_label(self.subject, kind), Draft(self.cast.letters)
-        rhs = self.tree.distribution(draft, kind, x)
+        label, quantities = function_label(self.subject, kind), NamedQuantities(self.notation.letters)
+        rhs = self.tree.distribution(quantities, kind, x)
         if self.takes_no_time or (x == 0 and kind != "pdf" and rhs.is_Integer):
             return Formula(label, rhs, argument=x)
-        formula = self.finished(label, draft, rhs, x)
+        formula = self.finished(label, quantities, rhs, x)
         return formula.refusing_boundaries() if x == 0 else formula
 
     @cached_property
     def deciding_formulas(self) -> tuple[Formula, ...]:
         """For each server, the chance that its subtask ends the job."""
-        if self.parameters.crowd:
+        if self.subtasks.symbolic_size:
             raise OutOfReach("each of n like servers decides with chance 1/n; for a tuple, give n and k with subs")
-        draft = Draft(self.cast.letters)
-        kinds = self.block.kinds
-        if self.block.place >= 1 and len(set(kinds.values())) == 1:
-            chances = {server: [sympy.Rational(1, len(kinds))] for server in kinds}
+        quantities = NamedQuantities(self.notation.letters)
+        kinds = self.subsystem.kinds
+        if self.subsystem.rank >= 1 and len(set(kinds.values())) == 1:
+            deciding_probabilities = {server: [sympy.Rational(1, len(kinds))] for server in kinds}
         else:
-            chances = self.tree.chances(draft)
+            deciding_probabilities = self.tree.deciding_probabilities(quantities)
 
         def formula(server: int) -> Formula:
-            label, forms = f"P({self.cast.server(server)} decides)", chances.get(server, [sympy.S.Zero])
-            is_quick = self.block.counts is not None and len(self.symbols) <= 2
-            plain = short_fraction(draft.unnamed(forms[0])) if is_quick else None
-            rhs = draft.shortest(forms, plain)
-            return self.finished(label, draft, rhs, has_poles=rhs is not plain).refusing_boundaries()
+            label, forms = (
+                f"P({self.notation.server(server)} decides)",
+                deciding_probabilities.get(server, [sympy.S.Zero]),
+            )
+            is_quick = self.subsystem.counts is not None and len(self.symbols) <= 2
+            plain = short_fraction(quantities.unnamed(forms[0])) if is_quick else None
+            rhs = quantities.shortest(forms, plain)
+            return self.finished(label, quantities, rhs, has_poles=rhs is not plain).refusing_boundaries()
 
-        return tuple(map(formula, range(self.parameters.servers)))
+        return tuple(map(formula, range(self.subtasks.servers)))
 
 
 def _right_of_abscissa(z: Expr, scales: list[Expr]) -> list[sympy.Basic]:

@@ -5,7 +5,7 @@ from sympy import Expr
 
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
-from symsm.formulas.named_quantities import FUNCTION_LETTERS, Draft
+from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
 from symsm.numeric.constants import sign
 from symsm.numeric.curve import Curve, ShiftedCurve
@@ -16,21 +16,21 @@ class Delay(Added):
 
     def _added_moments(self, order: int) -> list[Value]:
         numbers = self.context.numbers
-        return [numbers.one, *(numbers.number(self.block.delay) ** n for n in range(1, order + 1))]
+        return [numbers.one, *(numbers.number(self.subsystem.delay) ** n for n in range(1, order + 1))]
 
     def _added_tilted(self, order: int, s: Expr) -> tuple[Expr, list[Expr]]:
-        return sympy.exp(-s * self.block.delay), [self.block.delay**n for n in range(order + 1)]
+        return sympy.exp(-s * self.subsystem.delay), [self.subsystem.delay**n for n in range(order + 1)]
 
-    def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        elapsed = x - self.block.delay
+    def distribution(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        elapsed = x - self.subsystem.delay
         before = sympy.Integer(kind == "sf")
-        t = draft.letters.variable("t")
+        t = quantities.letters.variable("t")
         if elapsed.is_number:
             side = sign(elapsed)
-            return before if side < 0 else self.rest.distribution(draft, kind, elapsed if side else sympy.S.Zero)
-        body = self.rest.distribution(draft, kind, t)
-        after = draft.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed) if body.has(t) else body
-        return sympy.Piecewise((after, x >= self.block.delay), (before, True))
+            return before if side < 0 else self.rest.distribution(quantities, kind, elapsed if side else sympy.S.Zero)
+        body = self.rest.distribution(quantities, kind, t)
+        after = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed) if body.has(t) else body
+        return sympy.Piecewise((after, x >= self.subsystem.delay), (before, True))
 
     def curve(self) -> Curve:
-        return ShiftedCurve(self.rest.curve(), self.block.delay)
+        return ShiftedCurve(self.rest.curve(), self.subsystem.delay)

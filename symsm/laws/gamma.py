@@ -15,11 +15,11 @@ from symsm.algebra.tail import Kind, Tail
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import RisingFactorial, gamma
 from symsm.errors import OutOfReach, TooManyPhases
-from symsm.formulas.named_quantities import Draft, summed
+from symsm.formulas.named_quantities import NamedQuantities, summed
 from symsm.laws import phases
-from symsm.laws.part import Context, Moment, Part
+from symsm.laws.part import Context, Part, SplitMoment
 from symsm.laws.poisson_terms import Stage, Terms
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 from symsm.laws.two_factors.envelope import rising
 
 # No product of more factors than this is shorter written out.
@@ -34,41 +34,41 @@ def _shared_equally(servers: Sequence[int]) -> dict[int, list[Expr]]:
 class NoTime(Part):
     """Enough servers are idle to end the job at once."""
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         zero = self.context.numbers.zero
-        return Moment(zero, zero)
+        return SplitMoment(zero, zero)
 
     def mixture(self, numbers: Field) -> Mixture:
         return Mixture(numbers).add((), {(): numbers.one})
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         yield sympy.Integer(order == 0)
 
     def slowest_stages(self) -> list[Expr]:
         return []
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         return sympy.S.Zero
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         return sympy.Integer(kind == "cdf")
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
-        return _shared_equally(self.block.idle)
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
+        return _shared_equally(self.subsystem.idle)
 
 
-class Gamma(Part):
-    """`block` has one factor, on the servers that tie for the job's place. `comparisons` say why they hold it."""
+class GammaTime(Part):
+    """`subsystem` has one factor, on the servers that tie for the job's place. `comparisons` say why they hold it."""
 
-    def __init__(self, block: Block, context: Context, comparisons: Sequence[ExactField] = ()) -> None:
-        super().__init__(block, context)
-        (self._factor,) = block.factors
+    def __init__(self, subsystem: Subsystem, context: Context, comparisons: Sequence[ExactField] = ()) -> None:
+        super().__init__(subsystem, context)
+        (self._factor,) = subsystem.factors
         self.shape = self._factor.shape
         self._comparisons = list(comparisons)
 
     @property
     def scale(self) -> Expr:
-        return self._factor.scale(self.block.servers[0])
+        return self._factor.scale(self.subsystem.servers[0])
 
     @property
     def comparisons(self) -> list[ExactField]:
@@ -81,34 +81,34 @@ class Gamma(Part):
 
     def moments(self, order: int) -> list[Value]:
         """In the field, from order 0 on."""
-        numbers, loading = self.context.numbers, self._factor.loading(self.block.servers[0])
+        numbers, loading = self.context.numbers, self._factor.loading(self.subsystem.servers[0])
         scale = numbers.quotient(numbers.number(loading), numbers.number(self._factor.rate))
         return [numbers.one, *(numbers.monomial(rising(self._count(), n), (scale, n)) for n in range(1, order + 1))]
 
-    def moment(self, order: int) -> Moment:
-        return Moment(self.moments(order)[-1], self.context.numbers.zero)
+    def moment(self, order: int) -> SplitMoment:
+        return SplitMoment(self.moments(order)[-1], self.context.numbers.zero)
 
     def stages(self, numbers: Field) -> list[tuple[Value, int]]:
         """Its stage length and their number; nothing if a sweep has set its loading to 0."""
-        (column,) = self.block.columns(numbers)
+        (column,) = self.subsystem.columns(numbers)
         return [(scale, self._count()) for scale in list(column.values())[:1]]
 
     def mixture(self, numbers: Field) -> Mixture:
         stages = self.stages(numbers)
         return Mixture(numbers).add([scale for scale, _ in stages], {tuple(n for _, n in stages): numbers.one})
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         is_short = isinstance(self.shape, int) or order <= _LOW_ORDER
         ways = rising(self.shape, order) if is_short else RisingFactorial(self.shape, order)
         yield ways * self.scale**order * power(1 + s * self.scale, -self.shape - order)
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for whole ones alone.
         if not sympy.S(self.shape).is_integer:
             raise OutOfReach("a gamma time's tail is a finite sum only at a whole shape")
         return gamma_tail(terms, self.shape, 1 / self.scale)
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         rate = 1 / self.scale
         if kind == "pdf":
             return gamma_density(self.shape, rate, x)
@@ -127,14 +127,14 @@ class Gamma(Part):
             )
         return phases.tail(self.phases)
 
-    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return self.integral(draft, kind, x) if self._is_large else super().function(draft, kind, x)
+    def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return self.integral(quantities, kind, x) if self._is_large else super().function(quantities, kind, x)
 
     def slowest_stages(self) -> list[Expr]:
         return [self.scale]
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
-        return _shared_equally(self.block.servers)
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
+        return _shared_equally(self.subsystem.servers)
 
 
 def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
@@ -151,4 +151,4 @@ def gamma_density_in_powers(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
 
 def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:
     """Σ_{k < count} π_k(rate × t)."""
-    return summed(lambda k: terms([Stage(k, rate)], rate), terms.draft.counters(1)[0], count)
+    return summed(lambda k: terms([Stage(k, rate)], rate), terms.quantities.counters(1)[0], count)

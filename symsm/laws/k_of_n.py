@@ -13,20 +13,20 @@ from sympy import Expr
 from symsm.algebra import unevaluated
 from symsm.algebra.tail import Kind
 from symsm.errors import OutOfReach
-from symsm.formulas.named_quantities import Draft
-from symsm.laws.gamma import Gamma
+from symsm.formulas.named_quantities import NamedQuantities
+from symsm.laws.gamma import GammaTime
 from symsm.laws.part import FEW_STAGES, Context, Part, tail_integral
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 
 
-class Crowd(Part):
+class KOfN(Part):
     """`server` is the law of any one of them."""
 
-    def __init__(self, block: Block, context: Context, server: Part) -> None:
-        super().__init__(block, context)
-        assert block.crowd is not None
+    def __init__(self, subsystem: Subsystem, context: Context, server: Part) -> None:
+        super().__init__(subsystem, context)
+        assert subsystem.symbolic_size is not None
         self.server = server
-        self._servers, self._place = block.crowd
+        self._servers, self._rank = subsystem.symbolic_size
 
     @property
     def children(self) -> list[Part]:
@@ -34,65 +34,67 @@ class Crowd(Part):
 
     @property
     def is_exponential(self) -> bool:
-        return isinstance(self.server, Gamma) and self.server.shape == 1
+        return isinstance(self.server, GammaTime) and self.server.shape == 1
 
-    def _cumulant(self, draft: Draft, order: int, s: Expr) -> Expr:
+    def _cumulant(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """Under the weight e^(−sM), which adds s to each rate."""
         n = self._servers
-        k = self._place
-        (scale,) = self.server.block.scales
+        k = self._rank
+        (scale,) = self.server.subsystem.scales
         if s == 0:
             total = (unevaluated.harmonic(n, order) - unevaluated.harmonic(n - k, order)) * scale**order
         else:
-            (i,) = draft.counters(1)
+            (i,) = quantities.counters(1)
             total = unevaluated.Sum((i / scale + s) ** -order, (i, n - k + 1, n))
         return math.factorial(order - 1) * total
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         if not self.is_exponential:
             return
-        cumulants = [self._cumulant(draft, j, s) for j in range(1, order + 1)]
+        cumulants = [self._cumulant(quantities, j, s) for j in range(1, order + 1)]
         if order > 2:
-            cumulants = [draft.name("C", value, j) for j, value in enumerate(cumulants, 1)]
+            cumulants = [quantities.name("C", value, j) for j, value in enumerate(cumulants, 1)]
         moments = [sympy.S.One]
         for n in range(order):
             moment = sympy.Add(*(math.comb(n, j) * cumulants[j] * moments[n - j] for j in range(n + 1)))
-            moments.append(draft.name("m", moment, n + 1) if 2 <= n < order - 1 else moment)
-        slowest = self._servers - self._place + 1
-        (scale,) = self.server.block.scales
-        yield moments[-1] * unevaluated.beta(slowest + s * scale, self._place) / unevaluated.beta(slowest, self._place)
+            moments.append(quantities.name("m", moment, n + 1) if 2 <= n < order - 1 else moment)
+        slowest = self._servers - self._rank + 1
+        (scale,) = self.server.subsystem.scales
+        yield moments[-1] * unevaluated.beta(slowest + s * scale, self._rank) / unevaluated.beta(slowest, self._rank)
 
-    def _from_one_server(self, draft: Draft, kind: Kind, x: Expr, is_in_an_integral: bool) -> Expr:
-        t = draft.letters.variable("t")
-        done = self._place
-        late = self._servers - self._place + 1
+    def _from_one_server(self, quantities: NamedQuantities, kind: Kind, x: Expr, is_in_an_integral: bool) -> Expr:
+        t = quantities.letters.variable("t")
+        done = self._rank
+        late = self._servers - self._rank + 1
 
         def of_one(letter: str, wanted: Kind) -> Expr:
             write = (
-                self.server.integral if is_in_an_integral or self.server.block.counts is None else self.server.function
+                self.server.integral
+                if is_in_an_integral or self.server.subsystem.counts is None
+                else self.server.function
             )
-            return draft.function(letter, [t], write(draft, wanted, t), index=1)(x)
+            return quantities.function(letter, [t], write(quantities, wanted, t), index=1)(x)
 
         if kind == "cdf":
             return unevaluated.beta_cdf(of_one("F", "cdf"), done, late)
         if kind == "sf":
             return unevaluated.beta_cdf(of_one("S", "sf"), late, done)
-        chances = of_one("F", "cdf") ** (done - 1) * of_one("S", "sf") ** (late - 1)
-        return chances * of_one("f", "pdf") / unevaluated.beta(done, late)
+        deciding_probabilities = of_one("F", "cdf") ** (done - 1) * of_one("S", "sf") ** (late - 1)
+        return deciding_probabilities * of_one("f", "pdf") / unevaluated.beta(done, late)
 
-    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return self._from_one_server(draft, kind, x, is_in_an_integral=False)
+    def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return self._from_one_server(quantities, kind, x, is_in_an_integral=False)
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return self._from_one_server(draft, kind, x, is_in_an_integral=True)
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return self._from_one_server(quantities, kind, x, is_in_an_integral=True)
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        one, t = self.server.block, draft.letters.variable("t")
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        one, t = self.server.subsystem, quantities.letters.variable("t")
         is_short = one.counts is not None and one.stages <= FEW_STAGES
-        survival = self._from_one_server(draft, "sf", t, is_in_an_integral=not is_short)
+        survival = self._from_one_server(quantities, "sf", t, is_in_an_integral=not is_short)
         return tail_integral(survival, t, self._servers * one.stages, one.scales, order, s)
 
     def slowest_stages(self) -> list[Expr]:
         if not self.is_exponential:
             raise OutOfReach("with a symbol for the number of servers, this transform is certified only from 0 up")
-        return [self.server.block.scales[0] / (self._servers - self._place + 1)]
+        return [self.server.subsystem.scales[0] / (self._servers - self._rank + 1)]

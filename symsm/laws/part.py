@@ -18,13 +18,13 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.tail import Kind, Tail
 from symsm.errors import InputError, LimitError, OutOfReach
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import rounded
 from symsm.laws import phases
 from symsm.laws.one_shared_factor.quadrature import SharedFactor
 from symsm.laws.poisson_terms import PoissonTerms, Terms
-from symsm.laws.subsystem import Block
-from symsm.models.notation import Cast
+from symsm.laws.subsystem import Subsystem
+from symsm.models.notation import Notation
 from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
 
 _Stage = TypeVar("_Stage")
@@ -38,7 +38,7 @@ class Context:
     """`numbers` holds what is assumed at the start. `tag` keeps one part's names apart from another's."""
 
     numbers: Field
-    cast: Cast
+    notation: Notation
     tag: str = ""
 
     def tagged(self, tag: str) -> "Context":
@@ -49,7 +49,7 @@ class Context:
         return self.numbers.fork().tagged(self.tag)
 
 
-class Moment(NamedTuple, Generic[V]):
+class SplitMoment(NamedTuple, Generic[V]):
     """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
 
     base: V
@@ -58,8 +58,8 @@ class Moment(NamedTuple, Generic[V]):
 
 
 class Part:
-    def __init__(self, block: Block, context: Context, fallback: "Fallback | None" = None) -> None:
-        self.block = block
+    def __init__(self, subsystem: Subsystem, context: Context, fallback: "Fallback | None" = None) -> None:
+        self.subsystem = subsystem
         self.context = context
         self._fallback = fallback
         self._refusals: dict[tuple[str, int], LimitError] = {}
@@ -77,7 +77,7 @@ class Part:
                 "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
                 "symsm.simulate reach further"
             )
-        return self._fallback(self.block, self.context)
+        return self._fallback(self.subsystem, self.context)
 
     # ---- What a part answers for itself.
 
@@ -96,7 +96,7 @@ class Part:
         """A route in floats, for a numeric part whose integrals have no proved bound."""
         return None if self._fallback is None else self.fallback.in_floats
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
         return self.fallback.moment(order)
 
@@ -104,15 +104,15 @@ class Part:
         """Its Erlang phases."""
         return self.fallback.mixture(numbers)
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         """Equal short forms of E[Mⁿ e^(−sM)]; perhaps none."""
-        return iter(()) if self._fallback is None else self.fallback.closed_forms(draft, order, s)
+        return iter(()) if self._fallback is None else self.fallback.closed_forms(quantities, order, s)
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
-        return phases.written(draft, self.phases, order, s)
+        return phases.written(quantities, self.phases, order, s)
 
-    def quick_moment(self, draft: Draft, order: int) -> Expr:
+    def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
         """E[Mⁿ] as integrals, where they give a number much sooner than the exact value does."""
         raise OutOfReach("no form of this moment is quicker than the exact one")
 
@@ -120,26 +120,26 @@ class Part:
         """E[Mⁿ] of a numeric part whose integrals have no proved bound."""
         raise OutOfReach("this moment has no route in floats")
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         """P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
-        return self.fallback.tail(draft, terms)
+        return self.fallback.tail(quantities, terms)
 
-    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+    def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         """Equal forms of the distribution at whole shapes."""
-        tail = self.tail(draft, PoissonTerms(draft, x, is_density=kind == "pdf"))
+        tail = self.tail(quantities, PoissonTerms(quantities, x, is_density=kind == "pdf"))
         return [sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail]
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         """The distribution at any shapes."""
-        return self.fallback.integral(draft, kind, x)
+        return self.fallback.integral(quantities, kind, x)
 
     def slowest_stages(self) -> list[Expr]:
         """Stage lengths, of which the longest sets where the transform converges."""
         return phases.stage_lengths(self.phases)
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
         """Equal forms of the chance that a server decides. One that is absent never does."""
-        return self.fallback.chances(draft)
+        return self.fallback.deciding_probabilities(quantities)
 
     def expression(self, kind: Kind, x: Expr) -> Expr:
         """The distribution as a plain expression, at whole shapes."""
@@ -170,9 +170,9 @@ class Part:
 
     @cached_property
     def exact_tail(self) -> Tail:
-        if self.block.counts:
+        if self.subsystem.counts:
             limits.check_shape(
-                max(self.block.counts),
+                max(self.subsystem.counts),
                 limits.SHAPE_FOR_CDF,
                 "for a distribution function",
                 "the mean and variance reach further",
@@ -192,67 +192,76 @@ class Part:
         return self._fractions[order, s]
 
     def _reduced(self, order: int, s: Expr) -> Expr | None:
-        block, numbers = self.block, self.context.numbers.exact
-        if block.counts is None or len(block.symbols) > FEW_SYMBOLS or self.is_long:
+        subsystem, numbers = self.subsystem, self.context.numbers.exact
+        if subsystem.counts is None or len(subsystem.symbols) > FEW_SYMBOLS or self.is_long:
             return None
         if s == 0:
-            is_quick = len(block.factors) <= 2 or block.stages <= (2 if block.symbols else 40) * FEW_STAGES
+            is_quick = len(subsystem.factors) <= 2 or subsystem.stages <= (2 if subsystem.symbols else 40) * FEW_STAGES
             return short_fraction(numbers.expression(self.exact_moment(order))) if is_quick else None
-        is_quick = not block.symbols and block.delay == 0 and block.stages <= FEW_STAGES and len(block.factors) <= 2
+        is_quick = (
+            not subsystem.symbols
+            and subsystem.delay == 0
+            and subsystem.stages <= FEW_STAGES
+            and len(subsystem.factors) <= 2
+        )
         return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
 
-    def written(self, draft: Draft, order: int, s: Expr) -> Expr:
+    def written(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """The shortest form of E[Mⁿ e^(−sM)]."""
         if order == 0 and s == 0:
             return sympy.S.One
-        forms, plain = list(self.closed_forms(draft, order, s)), self.reduced(order, s)
-        return draft.shortest(forms, plain) if forms or plain is not None else self.long_form(draft, order, s)
+        forms, plain = list(self.closed_forms(quantities, order, s)), self.reduced(order, s)
+        return quantities.shortest(forms, plain) if forms or plain is not None else self.long_form(quantities, order, s)
 
-    def distribution(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def distribution(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         """For x ≥ 0."""
-        if self.block.takes_no_time or (x == 0 and kind != "pdf"):
-            return sympy.Integer(kind == ("cdf" if self.block.takes_no_time else "sf"))
+        if self.subsystem.takes_no_time or (x == 0 and kind != "pdf"):
+            return sympy.Integer(kind == ("cdf" if self.subsystem.takes_no_time else "sf"))
         if x != 0:
-            return self.function(draft, kind, x)
+            return self.function(quantities, kind, x)
         try:
             return self.exact_tail.expression("pdf", sympy.S.Zero)
         except OutOfReach:
-            if self.block.symbols or self.block.lowest_power <= 1:
+            if self.subsystem.symbols or self.subsystem.lowest_power <= 1:
                 raise InputError(
                     "at these shapes the density at 0 is infinite, or only a limit; ask for it at some t > 0"
                 ) from None
             return sympy.S.Zero
 
-    def function(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         """The shortest form of the distribution, for x > 0."""
-        block = self.block
+        subsystem = self.subsystem
         try:
-            forms = self.finite_sums(draft, kind, x)
+            forms = self.finite_sums(quantities, kind, x)
         except OutOfReach:
-            if block.counts is None:
-                draft.conditions.clear()
-                return self.integral(draft, kind, x)
-            forms = [phases.function(draft, self.exact_tail, kind, x)]
-        is_small = block.counts and block.stages <= FEW_STAGES and not self.is_long
-        plain = self.exact_tail.collected(kind, x) if is_small and len(block.symbols) < FEW_SYMBOLS else None
-        return draft.shortest(forms, plain)
+            if subsystem.counts is None:
+                quantities.conditions.clear()
+                return self.integral(quantities, kind, x)
+            forms = [phases.function(quantities, self.exact_tail, kind, x)]
+        is_small = subsystem.counts and subsystem.stages <= FEW_STAGES and not self.is_long
+        plain = self.exact_tail.collected(kind, x) if is_small and len(subsystem.symbols) < FEW_SYMBOLS else None
+        return quantities.shortest(forms, plain)
 
-    def at_any_shapes(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def at_any_shapes(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         """For a part inside an integral. Closed forms cancel, so they serve only where there is no other."""
-        has_closed_form_only = self.block.counts and len(self.block.factors) > 2 and len(self.block.groups) == 1
-        return self.function(draft, kind, x) if has_closed_form_only else self.integral(draft, kind, x)
+        has_closed_form_only = (
+            self.subsystem.counts and len(self.subsystem.factors) > 2 and len(self.subsystem.groups) == 1
+        )
+        return self.function(quantities, kind, x) if has_closed_form_only else self.integral(quantities, kind, x)
 
     def _integral_curve(self) -> Curve:
-        block, letters = self.block, self.context.cast.letters
+        subsystem, letters = self.subsystem, self.context.notation.letters
         t = letters.argument("t")
 
         def function(kind: Kind) -> Expr:
-            draft = Draft(letters)
-            return draft.unnamed(self.integral(draft, kind, t))
+            quantities = NamedQuantities(letters)
+            return quantities.unnamed(self.integral(quantities, kind, t))
 
         # The margin covers the rounding of irrational parameters.
-        longest = to_fmpq(max(map(rounded, block.scales))) * fmpq(1001, 1000)
-        return IntegralCurve(function, t, lambda: block.lowest_power, to_fmpq(rounded(sympy.S(block.stages))), longest)
+        longest = to_fmpq(max(map(rounded, subsystem.scales))) * fmpq(1001, 1000)
+        return IntegralCurve(
+            function, t, lambda: subsystem.lowest_power, to_fmpq(rounded(sympy.S(subsystem.stages))), longest
+        )
 
     def walk(self) -> Iterator["Part"]:
         yield self
@@ -261,7 +270,7 @@ class Part:
 
 
 # Makes the part to ask next, when a question is first passed on.
-Fallback = Callable[[Block, Context], Part]
+Fallback = Callable[[Subsystem, Context], Part]
 
 
 def tail_integral(survival: Expr, t: sympy.Symbol, stages: Expr, scales: list[Expr], order: int, s: Expr) -> Expr:

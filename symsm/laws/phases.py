@@ -11,7 +11,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
 from symsm.algebra.trees import power
 from symsm.errors import InputError
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import Shape
 from symsm.laws.two_factors.envelope import rising
 
@@ -72,12 +72,12 @@ def tilted(
     return sympy.Add(*terms)
 
 
-def written(draft: Draft, mixture: Mixture, order: int, s: sympy.Expr) -> sympy.Expr:
+def written(quantities: NamedQuantities, mixture: Mixture, order: int, s: sympy.Expr) -> sympy.Expr:
     """In the names that the race gave."""
     numbers = mixture.numbers.exact
     if s != 0:
-        return draft.adopted(numbers, tilted(mixture, order, s, numbers.written))
-    return draft.adopted(numbers, numbers.written(mixture.on(numbers.fork()).moment(order)))
+        return quantities.adopted(numbers, tilted(mixture, order, s, numbers.written))
+    return quantities.adopted(numbers, numbers.written(mixture.on(numbers.fork()).moment(order)))
 
 
 def stage_lengths(mixture: Mixture) -> list[sympy.Expr]:
@@ -93,5 +93,5 @@ def tail(mixture: Mixture) -> Tail:
     return Tail(numbers, erlangs, numbers.one * int(bool(erlangs)), start_density)
 
 
-def function(draft: Draft, exact: Tail, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-    return draft.adopted(exact.numbers, exact.written(kind, x))
+def function(quantities: NamedQuantities, exact: Tail, kind: Kind, x: sympy.Expr) -> sympy.Expr:
+    return quantities.adopted(exact.numbers, exact.written(kind, x))

@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr, factorial
 
 from symsm.algebra.unevaluated import binomial
-from symsm.formulas.named_quantities import Draft, summed
+from symsm.formulas.named_quantities import NamedQuantities, summed
 from symsm.inputs.values import Shape
 
 
@@ -29,7 +29,7 @@ class Stage(NamedTuple):
 class Terms(ABC):
     """`argument` is the t or s that the result depends on."""
 
-    draft: Draft
+    quantities: NamedQuantities
     argument: Expr
 
     @abstractmethod
@@ -58,9 +58,9 @@ class Terms(ABC):
     ) -> Callable[..., Expr]:
         """A function of the variables. The argument is one too, so the letter means the same everywhere."""
         if self.argument == 0:
-            return self.draft.function(letter, variables, body(self), subscripts, index)
-        variable = self.draft.letters.variable("s" if isinstance(self, MomentTerms) else "t")
-        name = self.draft.function(letter, [*variables, variable], body(self.at(variable)), subscripts, index)
+            return self.quantities.function(letter, variables, body(self), subscripts, index)
+        variable = self.quantities.letters.variable("s" if isinstance(self, MomentTerms) else "t")
+        name = self.quantities.function(letter, [*variables, variable], body(self.at(variable)), subscripts, index)
         return lambda *values: name(*values, self.argument)
 
 
@@ -73,7 +73,7 @@ class PoissonTerms(Terms):
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         t = self.argument
         slope = rate - sum(stage.count for stage in stages) / t if self.is_density else 1
-        return sympy.Mul(*(self.draft.poisson(stage.count, stage.rate * t) for stage in stages), slope)
+        return sympy.Mul(*(self.quantities.poisson(stage.count, stage.rate * t) for stage in stages), slope)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class MomentTerms(Terms):
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         if self.is_inline or len(stages) == 1:
             return self._integral(stages, rate)
-        general = list(map(Stage, self.draft.counters(len(stages)), self.draft.rates(len(stages))))
+        general = list(map(Stage, self.quantities.counters(len(stages)), self.quantities.rates(len(stages))))
         counts, rates = zip(*general, strict=True)
         index = len(stages) if len(stages) > 2 else ""
         name = self.named("H", [*counts, *rates], lambda terms: terms._integral(general, sum(rates)), index=index)
@@ -112,7 +112,7 @@ class Times(Terms):
         return False
 
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
-        return self.tail(_Beside(self.draft, self.argument, self.outer, tuple(stages), rate))
+        return self.tail(_Beside(self.quantities, self.argument, self.outer, tuple(stages), rate))
 
 
 @dataclass(frozen=True)
@@ -152,18 +152,18 @@ class Delayed(Terms):
         return replace(self, argument=argument, outer=self.outer.at(argument))
 
     def is_regular_at(self, rate: Expr) -> bool:
-        if self.draft.are_equal(rate, self.rate):
+        if self.quantities.are_equal(rate, self.rate):
             return False
-        self.draft.denominators.append(rate - self.rate)
+        self.quantities.denominators.append(rate - self.rate)
         return self.outer.is_regular_at(rate)
 
     def _single(self, count: Expr, rate: Expr) -> Expr:
         return self.outer([Stage(count, rate)], rate)
 
     def _convolved(self, k: Expr, u: Expr) -> Expr:
-        if self.draft.are_equal(u, self.rate):
+        if self.quantities.are_equal(u, self.rate):
             return self._single(k + self.shape, self.rate)
-        j, weight = self.draft.letters.counter("j"), self.draft.weight
+        j, weight = self.quantities.letters.counter("j"), self.quantities.weight
         at_its_rate = summed(
             lambda j: weight(j, self.shape, self.rate / (self.rate - u)) * self._single(k - j, u), j, k + 1
         )
@@ -182,6 +182,6 @@ class Delayed(Terms):
         is_regular = self.is_regular_at(rate)
         if not (is_regular and self.can_be_named):
             return shares * self._convolved(count, rate)
-        k = self.draft.letters.counter("k")
-        (u,) = self.draft.rates(1)
+        k = self.quantities.letters.counter("k")
+        (u,) = self.quantities.rates(1)
         return shares * self.named("D", [k, u], lambda terms: terms._convolved(k, u), subscripts=1)(count, rate)

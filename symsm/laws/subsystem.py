@@ -12,7 +12,7 @@ import sympy
 from symsm.algebra.fields import Budget, Field
 from symsm.inputs.values import Shape
 from symsm.laws.stage_race.race import Column
-from symsm.models.subtasks import Crowd, Parameters
+from symsm.models.subtasks import Size, Subtasks
 
 
 class Factor(NamedTuple):
@@ -30,41 +30,41 @@ class Factor(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
-    """`place` counts only `servers`. The `idle` ones use none of the factors, and are done at once."""
+class Subsystem:
+    """`rank` counts only `servers`. The `idle` ones use none of the factors, and are done at once."""
 
     factors: tuple[Factor, ...]
     servers: tuple[int, ...]
-    place: int
+    rank: int
     idle: tuple[int, ...] = ()
     delay: sympy.Expr = sympy.S.Zero
-    crowd: Crowd | None = None
+    symbolic_size: Size | None = None
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "Block":
-        factors = map(Factor, parameters.shapes, parameters.rates, map(dict, parameters.columns))
-        return cls.on(factors, range(parameters.servers), parameters.wait_for, parameters.delay, parameters.crowd)
+    def of(cls, subtasks: Subtasks) -> "Subsystem":
+        factors = map(Factor, subtasks.shapes, subtasks.rates, map(dict, subtasks.columns))
+        return cls.on(factors, range(subtasks.servers), subtasks.wait_for, subtasks.delay, subtasks.symbolic_size)
 
     @classmethod
     def on(
         cls,
         factors: Iterable[Factor],
         servers: Sequence[int],
-        place: int,
+        rank: int,
         delay: sympy.Expr = sympy.S.Zero,
-        crowd: Crowd | None = None,
-    ) -> "Block":
+        symbolic_size: Size | None = None,
+    ) -> "Subsystem":
         used = tuple(factor for factor in factors if factor.loadings)
         busy = {server for factor in used for server in factor.loadings}
         idle = tuple(server for server in servers if server not in busy)
-        return cls(used, tuple(sorted(busy)), place - len(idle), idle, delay, crowd)
+        return cls(used, tuple(sorted(busy)), rank - len(idle), idle, delay, symbolic_size)
 
-    def at(self, place: int) -> "Block":
-        return replace(self, place=place)
+    def at(self, rank: int) -> "Subsystem":
+        return replace(self, rank=rank)
 
     @property
     def takes_no_time(self) -> bool:
-        return self.place < 1 and self.delay == 0
+        return self.rank < 1 and self.delay == 0
 
     @property
     def shapes(self) -> tuple[Shape, ...]:
@@ -73,7 +73,7 @@ class Block:
     @cached_property
     def counts(self) -> tuple[int, ...] | None:
         """The number of stages of each factor; None if a shape is not whole, or the servers are a symbol."""
-        return self.shapes if not self.crowd and all(isinstance(shape, int) for shape in self.shapes) else None
+        return self.shapes if not self.symbolic_size and all(isinstance(shape, int) for shape in self.shapes) else None
 
     @property
     def stages(self) -> Shape:
@@ -86,7 +86,7 @@ class Block:
     @cached_property
     def symbols(self) -> set[sympy.Symbol]:
         entries = [x for factor in self.factors for x in (factor.shape, factor.rate, *factor.loadings.values())]
-        entries += [self.delay, *(self.crowd or ())]
+        entries += [self.delay, *(self.symbolic_size or ())]
         return {symbol for x in entries if not isinstance(x, int) and not x.is_Rational for symbol in x.free_symbols}
 
     def columns(self, numbers: Field) -> list[Column]:
@@ -107,13 +107,16 @@ class Block:
     def _is_common(self, factor: Factor) -> bool:
         return len(factor.loadings) == len(self.servers) and len(set(factor.loadings.values())) == 1
 
-    def without_common(self) -> "Block":
-        return Block.on(
-            itertools.filterfalse(self._is_common, self.factors), self.servers, self.place, crowd=self.crowd
+    def without_common(self) -> "Subsystem":
+        return Subsystem.on(
+            itertools.filterfalse(self._is_common, self.factors),
+            self.servers,
+            self.rank,
+            symbolic_size=self.symbolic_size,
         )
 
     @cached_property
-    def groups(self) -> list["Block"]:
+    def groups(self) -> list["Subsystem"]:
         """The sets of servers that shared factors link, each waiting for its first. They are independent."""
         leaders = {server: server for server in self.servers}
 
@@ -128,7 +131,7 @@ class Block:
         members: dict[int, list[Factor]] = {}
         for factor in self.factors:
             members.setdefault(leader(next(iter(factor.loadings))), []).append(factor)
-        return [Block.on(members[first], (), 1) for first in sorted(members)]
+        return [Subsystem.on(members[first], (), 1) for first in sorted(members)]
 
     @cached_property
     def signature(self) -> Hashable:
@@ -149,7 +152,7 @@ class Block:
     @property
     def lowest_power(self) -> Shape:
         """γ such that G(t) is of the order of t^γ near 0: the least shape that enough servers use together."""
-        if self.place < 1:
+        if self.rank < 1:
             return 0
         if common := self.common:
             return sum(factor.shape for factor in common) + self.without_common().lowest_power
@@ -158,9 +161,9 @@ class Block:
             options = list(itertools.product(least.items(), group._shapes_to_finish().items()))
             least = {}
             for (done, power), (more, added) in options:
-                count = min(done + more, self.place)
+                count = min(done + more, self.rank)
                 least[count] = min(power + added, least.get(count, sympy.oo))
-        return least[self.place]
+        return least[self.rank]
 
     def _shapes_to_finish(self) -> dict[int, Shape]:
         """For each number of servers, the least shape of a set of factors that serves just so many."""

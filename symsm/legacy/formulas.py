@@ -14,7 +14,7 @@ from sympy.core import exprtools
 
 from symsm.algebra.definitions import Definitions
 from symsm.algebra.relations import marked
-from symsm.algebra.standard_terms import in_held_terms
+from symsm.algebra.standard_terms import in_unevaluated_terms
 from symsm.algebra.trees import is_long
 from symsm.formulas import core
 
@@ -52,8 +52,8 @@ class ReleasedFormula:
         # That format marks no relation as sharp, and only its label tells a result that jumps.
         jumps = label.endswith("decides)") or argument == 0
         conditions = [marked(relation, sharp=jumps) for relation in stated if relation is not sympy.true]
-        definitions = {key: in_held_terms(body) for key, body in where.items()}
-        return core.Formula(label, in_held_terms(rhs), definitions, conditions, argument, expand)
+        definitions = {key: in_unevaluated_terms(body) for key, body in where.items()}
+        return core.Formula(label, in_unevaluated_terms(rhs), definitions, conditions, argument, expand)
 
 
 def __getattr__(name: str) -> object:

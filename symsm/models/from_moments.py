@@ -10,7 +10,7 @@ from symsm.algebra.strings import brief
 from symsm.errors import InputError, LimitError
 from symsm.formulas.evaluation import evaluate
 from symsm.inputs.values import exact, parameter, sequence
-from symsm.models.subtasks import Parameters
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.constants import sign
 
 
@@ -25,7 +25,7 @@ def correlation_of_unit_shape(means: Sequence[sympy.Expr], variances: Sequence[s
     return sympy.Add(*pairs) / max(len(pairs), 1)
 
 
-def cheriyan(means: object, variances: object, correlation: object, wait_for: object) -> Parameters:
+def cheriyan(means: object, variances: object, correlation: object, wait_for: object) -> Subtasks:
     centres = _positive(means, "mean")
     spreads = _positive(variances, "variance")
     wanted = exact(correlation, "correlation")
@@ -55,4 +55,4 @@ def cheriyan(means: object, variances: object, correlation: object, wait_for: ob
         (shape, column) for shape, column in factors if (sign(shape) if shape.is_number else sympy.expand(shape)) != 0
     ]
     rows = list(zip(*(column for _, column in used), strict=True))
-    return Parameters.checked([shape for shape, _ in used], [1] * len(used), rows, wait_for)
+    return Subtasks.checked([shape for shape, _ in used], [1] * len(used), rows, wait_for)

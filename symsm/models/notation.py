@@ -7,7 +7,7 @@ from symsm.algebra.letters import Letters
 
 
 @dataclass(frozen=True)
-class Cast:
+class Notation:
     """What one law calls things. A subtask's law has one server, which is number `first` of `servers`."""
 
     letters: Letters

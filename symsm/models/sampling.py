@@ -28,7 +28,7 @@ def draw_completions(
     shapes: Sequence[Reals],
     columns: Sequence[dict[int, Reals]],
     servers: int,
-    place: int,
+    rank: int,
     count: int,
     rng: np.random.Generator,
 ) -> Array:
@@ -49,5 +49,5 @@ def draw_completions(
             times = np.zeros((servers, part.stop - start))
             for i, j, scale in uses:
                 times[i] += _in_part(scale, part) * factors[j]
-        result[part] = reduce(np.maximum, times) if place == servers else np.partition(times, place - 1, 0)[place - 1]
+        result[part] = reduce(np.maximum, times) if rank == servers else np.partition(times, rank - 1, 0)[rank - 1]
     return result

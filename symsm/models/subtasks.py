@@ -13,15 +13,15 @@ from symsm import symbols as paper
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import Shape, as_list, bind, check_names, exact, parameter, rounded, sequence, shape, whole
+from symsm.inputs.values import Shape, as_list, bind, check_names, exact, integer, parameter, rounded, sequence, shape
 
 # The servers that use a factor, in order, each with its loading.
 Uses = tuple[tuple[int, sympy.Expr], ...]
 
 
-class Crowd(NamedTuple):
+class Size(NamedTuple):
     servers: sympy.Expr
-    place: sympy.Expr
+    rank: sympy.Expr
 
     @property
     def conditions(self) -> list[sympy.Basic]:
@@ -38,8 +38,8 @@ class Crowd(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parameters:
-    """If the number of like servers or the place among them is a symbol, `crowd` holds both. The rest then describes
+class Subtasks:
+    """If the number of like servers or the place among them is a symbol, `symbolic_size` holds both. The rest then describes
     two of those servers, which stand for all.
     """
 
@@ -50,16 +50,16 @@ class Parameters:
     wait_for: int
     near: tuple[tuple[sympy.Symbol, sympy.Expr], ...] = ()
     delay: sympy.Expr = sympy.S.Zero
-    crowd: Crowd | None = None
+    symbolic_size: Size | None = None
 
     @classmethod
-    def checked(cls, shapes: object, rates: object, loadings: object, wait_for: object) -> "Parameters":
+    def checked(cls, shapes: object, rates: object, loadings: object, wait_for: object) -> "Subtasks":
         factor_shapes, factor_rates = _factors(shapes, rates)
         columns, servers = _columns(loadings, len(factor_shapes))
-        return cls(factor_shapes, factor_rates, columns, servers, _place(wait_for, servers))
+        return cls(factor_shapes, factor_rates, columns, servers, _rank(wait_for, servers))
 
     @classmethod
-    def homogeneous(cls, servers: object, shapes: object, rates: object, wait_for: object) -> "Parameters":
+    def homogeneous(cls, servers: object, shapes: object, rates: object, wait_for: object) -> "Subtasks":
         factor_shapes, factor_rates = _factors(as_list(shapes), None if rates is None else as_list(rates))
         if len(factor_shapes) > 2:
             raise InputError(
@@ -76,26 +76,26 @@ class Parameters:
         count = _count(servers, "the number of servers")
         return pair._as_many_as(count, count if wait_for is None else _count(wait_for, "wait_for"))
 
-    def _as_many_as(self, servers: sympy.Expr, place: sympy.Expr) -> "Parameters":
+    def _as_many_as(self, servers: sympy.Expr, rank: sympy.Expr) -> "Subtasks":
         """From two like servers."""
-        if (servers - place).is_negative:
-            raise InputError(f"wait_for is {brief(place)}, but there are only {brief(servers)} servers")
+        if (servers - rank).is_negative:
+            raise InputError(f"wait_for is {brief(rank)}, but there are only {brief(servers)} servers")
         if servers.is_Integer:
-            whole(servers, "the number of servers", 1, limits.SERVERS)
-        if servers.free_symbols or place.free_symbols:
-            return replace(self, crowd=Crowd(servers, place))
+            integer(servers, "the number of servers", 1, limits.SERVERS)
+        if servers.free_symbols or rank.free_symbols:
+            return replace(self, symbolic_size=Size(servers, rank))
         private = [(j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) == 1 and uses[0][0] == 0]
         factors: list[tuple[int, Uses]] = [(j, ((i, x),)) for i in range(servers) for j, x in private]
         shared = ((j, uses[0][1]) for j, uses in enumerate(self.columns) if len(uses) > 1)
         factors += [(j, tuple((i, x) for i in range(servers))) for j, x in shared]
         shapes, rates = (tuple(values[j] for j, _ in factors) for values in (self.shapes, self.rates))
         columns = tuple(uses for _, uses in factors)
-        return Parameters(shapes, rates, columns, int(servers), int(place), self.near, self.delay)
+        return Subtasks(shapes, rates, columns, int(servers), int(rank), self.near, self.delay)
 
-    def with_delay(self, delay: object) -> "Parameters":
+    def with_delay(self, delay: object) -> "Subtasks":
         return replace(self, delay=parameter(delay, "the delay", zero_allowed=True))
 
-    def with_near(self, near: object) -> "Parameters":
+    def with_near(self, near: object) -> "Subtasks":
         symbols = self.symbols
         if near is None:
             return self
@@ -140,21 +140,31 @@ class Parameters:
     @cached_property
     def is_rational(self) -> bool:
         """Whether every moment is a rational number."""
-        return self.has_rational_entries and not self.crowd and all(isinstance(self.shapes[j], int) for j in self.used)
+        return (
+            self.has_rational_entries
+            and not self.symbolic_size
+            and all(isinstance(self.shapes[j], int) for j in self.used)
+        )
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
         shapes = [x for x in self.shapes if not isinstance(x, int)]
-        return symbols_in(*shapes, *(self.crowd or ()), *(entry for entry in self.entries if not entry.is_Rational))
+        return symbols_in(
+            *shapes, *(self.symbolic_size or ()), *(entry for entry in self.entries if not entry.is_Rational)
+        )
 
     @property
-    def size(self) -> Crowd:
+    def size(self) -> Size:
         """The number of servers and the place that the job waits for, whether they are symbols or not."""
-        return self.crowd or Crowd(sympy.Integer(self.servers), sympy.Integer(self.wait_for))
+        return self.symbolic_size or Size(sympy.Integer(self.servers), sympy.Integer(self.wait_for))
 
     @property
     def waits_for_all(self) -> bool:
-        return self.wait_for == self.servers if self.crowd is None else self.crowd.place == self.crowd.servers
+        return (
+            self.wait_for == self.servers
+            if self.symbolic_size is None
+            else self.symbolic_size.rank == self.symbolic_size.servers
+        )
 
     @property
     def is_independent(self) -> bool:
@@ -162,24 +172,24 @@ class Parameters:
 
     @property
     def is_two_by_two(self) -> bool:
-        return len(self.shapes) == self.servers == 2 and not self.crowd
+        return len(self.shapes) == self.servers == 2 and not self.symbolic_size
 
     @property
-    def like_servers(self) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]] | None:
+    def identical_servers(self) -> tuple[tuple[Shape, ...], tuple[sympy.Expr, ...]] | None:
         """The shapes and rates from which `homogeneous` builds this model, if it does."""
         parts = [(values[0], *values[self.servers :]) for values in (self.shapes, self.rates)]
         if len(parts[0]) > 2 or self != self.homogeneous(
-            self.size.servers, parts[0], parts[1], self.size.place
+            self.size.servers, parts[0], parts[1], self.size.rank
         ).with_delay(self.delay):
             return None
         return parts[0], parts[1]
 
-    def _mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Parameters":
+    def _mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Subtasks":
         def entry(old: sympy.Expr, what: str, zero_allowed: bool = False) -> sympy.Expr:
-            return old if old.is_Rational else parameter(change(old), _Named(what, old), zero_allowed=zero_allowed)
+            return old if old.is_Rational else parameter(change(old), _EntryName(what, old), zero_allowed=zero_allowed)
 
         shapes = tuple(
-            old if isinstance(old, int) else shape(change(old), _Named(f"shape {j}", old))
+            old if isinstance(old, int) else shape(change(old), _EntryName(f"shape {j}", old))
             for j, old in enumerate(self.shapes, 1)
         )
         rates = tuple(entry(rate, f"rate {j}") for j, rate in enumerate(self.rates, 1))
@@ -188,18 +198,18 @@ class Parameters:
             for j, column in enumerate(self.columns)
         )
         mapped = replace(self, shapes=shapes, rates=rates, columns=columns, delay=entry(self.delay, "the delay", True))
-        if self.crowd:
-            named = zip(self.crowd, ("the number of servers", "wait_for"), strict=True)
+        if self.symbolic_size:
+            named = zip(self.symbolic_size, ("the number of servers", "wait_for"), strict=True)
             mapped = mapped._as_many_as(*(_count(x if x.is_Integer else change(x), what) for x, what in named))
         return mapped.without_idle_near()
 
-    def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Parameters":
+    def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Subtasks":
         return self._mapped(lambda old: old.xreplace(values))
 
-    def rounded(self) -> "Parameters":
+    def rounded(self) -> "Subtasks":
         return self if self.is_rational else self._mapped(rounded)
 
-    def without_idle_near(self) -> "Parameters":
+    def without_idle_near(self) -> "Subtasks":
         return replace(self, near=tuple(p for p in self.near if p[0] in self.symbols.values())) if self.near else self
 
     def __hash__(self) -> int:
@@ -208,25 +218,34 @@ class Parameters:
     @cached_property
     def _hash(self) -> int:
         return hash(
-            (self.shapes, self.rates, self.columns, self.servers, self.wait_for, self.near, self.delay, self.crowd)
+            (
+                self.shapes,
+                self.rates,
+                self.columns,
+                self.servers,
+                self.wait_for,
+                self.near,
+                self.delay,
+                self.symbolic_size,
+            )
         )
 
     def checked_server(self, index: object) -> int:
-        number = whole(index, "a server's index", 0)
+        number = integer(index, "a server's index", 0)
         if number >= self.servers:
             raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
         return number
 
-    def idle(self) -> "Parameters":
+    def idle(self) -> "Subtasks":
         """A model whose jobs take no time."""
         return replace(self, columns=((),) * len(self.shapes), delay=sympy.S.Zero)
 
-    def server(self, index: int) -> "Parameters":
+    def server(self, index: int) -> "Subtasks":
         """The model of one subtask alone."""
         columns = tuple(tuple((0, loading) for i, loading in column if i == index) for column in self.columns)
-        return replace(self, columns=columns, servers=1, wait_for=1, crowd=None)
+        return replace(self, columns=columns, servers=1, wait_for=1, symbolic_size=None)
 
-    def independent(self) -> "Parameters":
+    def independent(self) -> "Subtasks":
         """Every server gets its own copy of each factor that it uses."""
         if self.is_independent:
             return self
@@ -236,7 +255,7 @@ class Parameters:
         return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
 
 
-class _Named:
+class _EntryName:
     """An entry's name with its formula, which is printed only if an error needs it."""
 
     def __init__(self, what: str, formula: sympy.Expr) -> None:
@@ -257,12 +276,12 @@ def _count(value: object, what: str) -> sympy.Expr:
     return (
         parameter(value, what)
         if may_be_a_formula and exact(value, what).free_symbols
-        else sympy.Integer(whole(value, what, 1))
+        else sympy.Integer(integer(value, what, 1))
     )
 
 
-def _place(wait_for: object, servers: int) -> int:
-    needed = servers if wait_for is None else whole(wait_for, "wait_for", 1)
+def _rank(wait_for: object, servers: int) -> int:
+    needed = servers if wait_for is None else integer(wait_for, "wait_for", 1)
     if needed > servers:
         raise InputError(f"wait_for is {brief(needed)}, but there are only {servers} servers")
     return needed

@@ -13,14 +13,14 @@ from symsm import limits
 from symsm.algebra.binary import mantissa_and_exponent
 from symsm.algebra.strings import integer_text
 from symsm.errors import PrecisionError
-from symsm.inputs.values import whole
+from symsm.inputs.values import integer
 from symsm.numeric.precision import refined, working
 
 _SPECIFICATION = re.compile(r"(?P<layout>.*?)(?:\.(?P<precision>[0-9]+))?(?P<kind>[eEfFgGn%]?)", re.S)
 
 
 def digit_count(digits: object) -> int:
-    return whole(digits, "digits", 1, limits.DIGITS)
+    return integer(digits, "digits", 1, limits.DIGITS)
 
 
 def bits_for(digits: int) -> int:

@@ -20,7 +20,7 @@ from symsm.numeric.roots import roots
 # "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
 Side = Literal["cdf", "sf", "pdf", "rise"]
 Time: TypeAlias = float | fmpq | arb
-_Mode: TypeAlias = tuple[arb, arb_poly] | tuple[acb, acb_poly]
+_RoundedMode: TypeAlias = tuple[arb, arb_poly] | tuple[acb, acb_poly]
 
 
 class Curve(ABC):
@@ -132,9 +132,9 @@ class TailCurve(Curve):
     def _number(self, value: fmpq | sympy.Expr) -> fmpq | arb:
         return value if isinstance(value, fmpq) else self._evaluator(self.tail.numbers.expression(value))
 
-    def _rounded_modes(self, density: bool, bits: int) -> list[_Mode]:
+    def _rounded_modes(self, density: bool, bits: int) -> list[_RoundedMode]:
         """(z, P) such that the function is the real part of Σ P(x) e^(zx)."""
-        modes: list[_Mode] = []
+        modes: list[_RoundedMode] = []
         for scale, weights in self.tail.erlangs:
             length, balls = arb(self._number(scale)), [arb(self._number(weight)) for weight in weights]
             modes.append((-1 / length, arb_poly(self.tail.coefficients(length, balls, density))))

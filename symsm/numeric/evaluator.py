@@ -50,7 +50,7 @@ _FEW_TERMS = 60
 # Exact where it can be. Complex balls arise only inside an inversion or a sum over roots.
 Number: TypeAlias = fmpq | arb
 # The values of the variables that sums, integrals and definitions have bound.
-Bound = Mapping[sympy.Symbol, Number | acb]
+BoundValues = Mapping[sympy.Symbol, Number | acb]
 _Pairs = tuple[tuple[sympy.Basic, sympy.Expr], ...]
 
 
@@ -171,7 +171,7 @@ class Evaluator:
         self._budget = Budget()
         self._has_integrated = False
 
-    def __call__(self, expression: sympy.Expr, bound: Bound | None = None) -> fmpq | arb:
+    def __call__(self, expression: sympy.Expr, bound: BoundValues | None = None) -> fmpq | arb:
         """An exact value, or a ball at the working precision."""
         self._known = dict(self._exact)
         self._budget = Budget()
@@ -184,11 +184,11 @@ class Evaluator:
         finally:
             self._exact = {node: value for node, value in self._known.items() if isinstance(value, fmpq)}
 
-    def _value(self, expression: sympy.Expr, bound: Bound) -> Number:
+    def _value(self, expression: sympy.Expr, bound: BoundValues) -> Number:
         known = {} if bound else self._known
         return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
 
-    def _sharp(self, node: sympy.Expr, value: Number, bound: Bound) -> Number:
+    def _sharp(self, node: sympy.Expr, value: Number, bound: BoundValues) -> Number:
         """The value, or an exact 0 if a ball round 0 is proved to be that."""
         if not (isinstance(value, arb) and value.contains(0)) or bound:
             return value
@@ -208,7 +208,7 @@ class Evaluator:
             )
         return value
 
-    def _compute(self, node: sympy.Basic, parts: list[Number], bound: Bound) -> Number:
+    def _compute(self, node: sympy.Basic, parts: list[Number], bound: BoundValues) -> Number:
         if node.is_Rational:
             return fmpq(node.p, node.q)
         if node.is_Symbol:
@@ -262,7 +262,7 @@ class Evaluator:
             self._known[key] = self._value(body.expr, dict(zip(body.variables, arguments, strict=True)))
         return self._known[key]
 
-    def _binder(self, node: sympy.Basic, bound: Bound) -> Number:
+    def _binder(self, node: sympy.Basic, bound: BoundValues) -> Number:
         if isinstance(node, sympy.RootSum):
             return self._root_sum(node, bound)
         if isinstance(node, sympy.Sum):
@@ -315,7 +315,7 @@ class Evaluator:
                 return root ** int(exponent.p)
         return arb(base) ** exponent
 
-    def _sum(self, term: sympy.Expr, ranges: Sequence[sympy.Tuple], bound: Bound) -> Number:
+    def _sum(self, term: sympy.Expr, ranges: Sequence[sympy.Tuple], bound: BoundValues) -> Number:
         if not ranges:
             return self._value(term, bound)
         index, *ends = ranges[-1]
@@ -328,7 +328,7 @@ class Evaluator:
         self._budget.spend(10 * max(high - low, 0), "adding up a sum")
         return sum((self._sum(term, ranges[:-1], {**bound, index: fmpq(i)}) for i in range(low, high + 1)), fmpq(0))
 
-    def _holds(self, condition: sympy.Basic, bound: Bound) -> bool:
+    def _holds(self, condition: sympy.Basic, bound: BoundValues) -> bool:
         if isinstance(condition, sympy.And | sympy.Or):
             verdicts = (self._holds(part, bound) for part in condition.args)
             return all(verdicts) if isinstance(condition, sympy.And) else any(verdicts)
@@ -342,7 +342,7 @@ class Evaluator:
             raise _Unsettled
         return bool(condition.func(1 if gap > 0 else -1 if gap < 0 else 0, 0))
 
-    def _root_sum(self, node: sympy.RootSum, bound: Bound) -> fmpq | arb:
+    def _root_sum(self, node: sympy.RootSum, bound: BoundValues) -> fmpq | arb:
         (z,) = node.fun.variables
         body = node.fun.expr
         if not all(c.is_Rational for c in node.poly.all_coeffs()):
@@ -354,7 +354,7 @@ class Evaluator:
         found = roots(integer_coefficients(node.poly), ctx.prec)
         return acb(sum(self._value(body, {**bound, z: root}) for root in found)).real
 
-    def _wedge(self, parts: WedgeParts, bound: Bound) -> arb:
+    def _wedge(self, parts: WedgeParts, bound: BoundValues) -> arb:
         sides = parts[3:]
         key = ctx.prec, sides, *(bound[x].repr() for x in _variables(sides) if x in bound)
         if key not in self._wedges:
@@ -374,7 +374,7 @@ class Evaluator:
         point = tuple((x, self._values[x]) for x in symbols)
         return kept_integral(node, point, tuple(definitions.items()), ctx.prec)
 
-    def integral(self, node: sympy.Integral, bound: Bound) -> arb:
+    def integral(self, node: sympy.Integral, bound: BoundValues) -> arb:
         """Any but a wedge."""
         x = node.limits[0][0]
         if (tail := tail_parts(node)) is not None:
@@ -404,7 +404,7 @@ class Evaluator:
             )
         raise no_error_bound(node)
 
-    def _as_function(self, expression: sympy.Expr, x: sympy.Symbol, bound: Bound) -> Callable[[arb], arb]:
+    def _as_function(self, expression: sympy.Expr, x: sympy.Symbol, bound: BoundValues) -> Callable[[arb], arb]:
         """For the many nodes of a quadrature: the tree is walked once, and what does not vary is worked out once."""
         values: list[Number] = []
         steps: list[tuple[int, sympy.Expr, list[int]]] = []
@@ -428,7 +428,7 @@ class Evaluator:
 
         return function
 
-    def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: Bound) -> arb:
+    def _tail_integral(self, parts: TailParts, t: sympy.Symbol, bound: BoundValues) -> arb:
         function, *marks = parts.tail.args
         s, shape, longest = (arb(self._value(part, bound)) for part in (parts.rate, *marks[:2]))
         if not (s >= 0 and shape > 0 and longest > 0):

@@ -30,7 +30,7 @@ def no_error_bound(node: sympy.Expr) -> NotCertified:
     )
 
 
-class Majorant(NamedTuple):
+class IntegrandBound(NamedTuple):
     """size × (cos φ)^−growth × w^power, for a ratio w ≤ 1 that each kind of integrand defines."""
 
     size: arb
@@ -38,19 +38,19 @@ class Majorant(NamedTuple):
     power: arb
 
     @classmethod
-    def of(cls, size: arb, growth: arb | int = 0, power: arb | int = 0) -> "Majorant":
+    def of(cls, size: arb, growth: arb | int = 0, power: arb | int = 0) -> "IntegrandBound":
         return cls(abs(size).upper(), arb(growth).upper(), arb(power).lower())
 
-    def times(self, other: "Majorant") -> "Majorant":
-        return Majorant.of(self.size * other.size, self.growth + other.growth, self.power + other.power)
+    def times(self, other: "IntegrandBound") -> "IntegrandBound":
+        return IntegrandBound.of(self.size * other.size, self.growth + other.growth, self.power + other.power)
 
-    def plus(self, other: "Majorant") -> "Majorant":
+    def plus(self, other: "IntegrandBound") -> "IntegrandBound":
         if self.size.is_zero() or other.size.is_zero():
             return other if self.size.is_zero() else self
-        return Majorant.of(self.size + other.size, self.growth.max(other.growth), self.power.min(other.power))
+        return IntegrandBound.of(self.size + other.size, self.growth.max(other.growth), self.power.min(other.power))
 
-    def raised(self, exponent: arb | int) -> "Majorant":
-        return Majorant.of(self.size**exponent, self.growth * exponent, self.power * exponent)
+    def raised(self, exponent: arb | int) -> "IntegrandBound":
+        return IntegrandBound.of(self.size**exponent, self.growth * exponent, self.power * exponent)
 
 
 class _Bounds(ABC):
@@ -59,7 +59,7 @@ class _Bounds(ABC):
         self._constant = constant
 
     @abstractmethod
-    def _special(self, node: sympy.Expr) -> Majorant | None:
+    def _special(self, node: sympy.Expr) -> IntegrandBound | None:
         """For a part that is not a sum, a product or a whole power."""
 
     def _parts(self, node: sympy.Basic) -> Sequence[sympy.Basic]:
@@ -67,18 +67,18 @@ class _Bounds(ABC):
             return [node.base] if node.has(self._variable) else []
         return node.args if (node.is_Add or node.is_Mul) and node.has(self._variable) else []
 
-    def _combined(self, node: sympy.Expr, parts: list[Majorant]) -> Majorant:
+    def _combined(self, node: sympy.Expr, parts: list[IntegrandBound]) -> IntegrandBound:
         if parts and node.is_Pow:
             return parts[0].raised(int(node.exp))
         if parts:
-            return reduce(Majorant.plus if node.is_Add else Majorant.times, parts)
+            return reduce(IntegrandBound.plus if node.is_Add else IntegrandBound.times, parts)
         if not node.has(self._variable):
-            return Majorant.of(self._constant(node))
+            return IntegrandBound.of(self._constant(node))
         if (bound := self._special(node)) is None:
             raise no_error_bound(node)
         return bound
 
-    def __call__(self, expression: sympy.Expr) -> Majorant:
+    def __call__(self, expression: sympy.Expr) -> IntegrandBound:
         return fold(expression, self._combined, parts=self._parts)
 
     def _line(self, expression: sympy.Expr) -> tuple[arb, arb] | None:
@@ -101,7 +101,7 @@ class NearZero(_Bounds):
         line = self._line(expression)
         return line[1] * self._reach if line and line[0].is_zero() and not line[1] < 0 else None
 
-    def _special(self, node: sympy.Expr) -> Majorant | None:
+    def _special(self, node: sympy.Expr) -> IntegrandBound | None:
         if isinstance(node, sympy.exp):
             return self._exponential(node.exp)
         if node.func in (GammaCdf, GammaTail, PoissonTerm):
@@ -118,20 +118,20 @@ class NearZero(_Bounds):
             return self(base).raised(self._constant(exponent))
         if exponent.has(self._variable) or (size := self._at_reach(base)) is None:
             return None
-        return Majorant.of(size ** self._constant(exponent), power=self._constant(exponent))
+        return IntegrandBound.of(size ** self._constant(exponent), power=self._constant(exponent))
 
-    def _exponential(self, exponent: sympy.Expr) -> Majorant | None:
+    def _exponential(self, exponent: sympy.Expr) -> IntegrandBound | None:
         line = self._line(exponent)
-        return line and Majorant.of((line[0] + (line[1] * self._reach).max(0)).exp())
+        return line and IntegrandBound.of((line[0] + (line[1] * self._reach).max(0)).exp())
 
-    def _kummer(self, kummer: KummerParts) -> Majorant | None:
+    def _kummer(self, kummer: KummerParts) -> IntegrandBound | None:
         """For z from 0 to 1, |e^(cz)| lies between 1 and |e^c|."""
         if (at_one := self._exponential(kummer.rate)) is None:
             return None
         weight = log_beta(self._constant(kummer.first), self._constant(kummer.second)).exp()
-        return self(kummer.constant).times(Majorant.of(weight * at_one.size.max(1)))
+        return self(kummer.constant).times(IntegrandBound.of(weight * at_one.size.max(1)))
 
-    def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> Majorant | None:
+    def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> IntegrandBound | None:
         """I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j."""
         first, second = self._constant(m).unique_fmpz(), self._constant(n).unique_fmpz()
         if (
@@ -144,28 +144,28 @@ class NearZero(_Bounds):
         trials = int(first + second - 1)
         if x.func in (GammaCdf, GammaTail):
             # The terms are those of (|P| + |Q|)^trials, and on the real line P + Q = 1.
-            return Majorant.of(arb(1), self(x).growth * trials)
-        ways = Majorant.of(arb(math.comb(trials, int(first))))
+            return IntegrandBound.of(arb(1), self(x).growth * trials)
+        ways = IntegrandBound.of(arb(math.comb(trials, int(first))))
         return ways.times(self(x).raised(int(first))).times(self(1 - x).raised(int(second) - 1))
 
-    def _wedge(self, wedge: WedgeParts) -> Majorant | None:
+    def _wedge(self, wedge: WedgeParts) -> IntegrandBound | None:
         """On the wedge S·g is at least S times the least g, and where that is 0 at least one factor's own time."""
         if (time := self._at_reach(wedge.time)) is None:
             return None
         first, second, long, short, low, high = map(self._constant, wedge[3:])
         least = (long * low + short * (1 - low)).min(long * high + short * (1 - high))
         shape, scale = (first + second, least) if least > 0 else (first, long) if long > 0 else (second, short)
-        weight = self(wedge.constant).times(Majorant.of(log_beta(first, second).exp()))
+        weight = self(wedge.constant).times(IntegrandBound.of(log_beta(first, second).exp()))
         return weight.times(_kernel(wedge.kernel, first + second, shape, time / scale))
 
 
-def _kernel(kind: type, growth: arb, shape: arb, x: arb) -> Majorant:
+def _kernel(kind: type, growth: arb, shape: arb, x: arb) -> IntegrandBound:
     """On the real line π_α(x) ≤ P(α, x) ≤ min(1, x^α/Γ(α + 1)), and so is at most any root of the latter."""
     if kind is GammaTail:
-        return Majorant.of(arb(1), growth)
+        return IntegrandBound.of(arb(1), growth)
     log_size = shape * x.log() - (shape + 1).lgamma()
     power = shape.min(2) if log_size > 0 and shape > 0 else shape
-    return Majorant.of((log_size * power / shape if shape > 0 else log_size).exp(), growth.max(0), power)
+    return IntegrandBound.of((log_size * power / shape if shape > 0 else log_size).exp(), growth.max(0), power)
 
 
 class Transform(_Bounds):
@@ -190,14 +190,14 @@ class Transform(_Bounds):
         line = self._line(turned) if is_real_line else None
         return line if line and line[0] > 0 else None
 
-    def _combined(self, node: sympy.Expr, parts: list[Majorant]) -> Majorant:
-        return Majorant.of(arb(1)) if node is sympy.I else super()._combined(node, parts)
+    def _combined(self, node: sympy.Expr, parts: list[IntegrandBound]) -> IntegrandBound:
+        return IntegrandBound.of(arb(1)) if node is sympy.I else super()._combined(node, parts)
 
-    def _special(self, node: sympy.Expr) -> Majorant | None:
+    def _special(self, node: sympy.Expr) -> IntegrandBound | None:
         if node == self._variable:
-            return Majorant.of(self.far, power=-1)
+            return IntegrandBound.of(self.far, power=-1)
         base, exponent = node.as_base_exp()
         if base not in self._stretches or exponent.has(self._variable) or not (decay := -self._constant(exponent)) > 0:
             return None
         a, delta = self._stretches[base]
-        return Majorant.of(a**-decay, decay, 0 if delta.contains(0) else decay)
+        return IntegrandBound.of(a**-decay, decay, 0 if delta.contains(0) else decay)

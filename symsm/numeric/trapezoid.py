@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from symsm import limits, progress
 from symsm.errors import InputError, PrecisionError
-from symsm.numeric.integrand_bounds import Majorant, Transform
+from symsm.numeric.integrand_bounds import IntegrandBound, Transform
 
 # Quadrature aims this far below the working precision.
 SLACK_BITS = 24
@@ -69,7 +69,7 @@ def _outwards(term: Callable[[arb], arb], rest: Callable[[arb], arb], start: arb
     )
 
 
-def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], Majorant], shape: arb, t: arb) -> arb:
+def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], IntegrandBound], shape: arb, t: arb) -> arb:
     """∫₀ᵗ (t − u)^(α−1) F(u) du over x = log(u/(t − u)). `bounds(r)` is F's majorant up to r.
 
     In the strip, |u| ≤ t min(1, e^x) and |t − u| ≤ t min(1, e^−x).
@@ -99,7 +99,7 @@ def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], Majorant
     return t**shape * (left + right + _within(rule.error * size))
 
 
-def inversion(function: Callable[[arb], arb], bounds: Transform, whole: Majorant) -> arb:
+def inversion(function: Callable[[arb], arb], bounds: Transform, whole: IntegrandBound) -> arb:
     """∫₀^∞ Im f(y) dy/y over x = log y, given y ↦ Im f(y) for a transform f that is real on the imaginary axis.
 
     Im f is odd, so near 0 it is at most its bound on a disc times |y|/radius (Schwarz's lemma).

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import sympy
 
 from symsm.api.results import Subject
-from symsm.proofread.definitions import Definitions, short_items
+from symsm.proofread.definitions import TextDefinitions, short_items
 from symsm.proofread.displays import stretches
 from symsm.proofread.files import Files, Source
 from symsm.proofread.grammar import Unreadable, flat, group_of
 from symsm.proofread.macros import UNEXPANDED, expanded
-from symsm.proofread.meaning import Bound, Meaning, Reading
+from symsm.proofread.meaning import BoundNames, Meaning, Reading
 from symsm.proofread.names import Target, Vocabulary, target_of
 from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
 from symsm.proofread.statements import Statement, Words, statements
-from symsm.proofread.tokens import Line
+from symsm.proofread.tokens import SourceLine
 
 _RELATIONS = dict(zip((*INEQUALITIES, "="), (sympy.Lt, sympy.Gt, sympy.Le, sympy.Ge, sympy.Ne, sympy.Eq), strict=True))
 _DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")
@@ -32,7 +32,7 @@ class Claim:
 
     heading: str
     # None for a claim in a dict.
-    line: Line | None
+    line: SourceLine | None
     value: sympy.Expr | None = None
     target: Target | None = None
     arguments: tuple[sympy.Expr, ...] = ()
@@ -48,7 +48,7 @@ class Claim:
 class Aside(NamedTuple):
     """A displayed relation that is about something else."""
 
-    line: Line
+    line: SourceLine
     left: Words
     relation: str
 
@@ -97,7 +97,7 @@ class Reader:
     ) -> None:
         self._statements = found
         self._vocabulary = Vocabulary(subject, symbols, names)
-        self.reading = Reading(subject, self._vocabulary, Definitions(found, self._vocabulary))
+        self.reading = Reading(subject, self._vocabulary, TextDefinitions(found, self._vocabulary))
 
     # ---- What a statement is about.
 
@@ -181,7 +181,7 @@ class Reader:
 
     # ---- What it claims.
 
-    def _bound(self, texts: Words) -> tuple[tuple[sympy.Expr, ...], Bound]:
+    def _bound(self, texts: Words) -> tuple[tuple[sympy.Expr, ...], BoundNames]:
         """The arguments of a function, and the letters that stand for them."""
         values, bound = [], {}
         for text, letter in zip(texts, "ty", strict=False):
@@ -216,14 +216,14 @@ class Reader:
             left.target.heading, statement.line, value, left.target, arguments, doubt, text, conditions, statement
         )
 
-    def relations(self, condition: Statement, bound: Bound) -> list[sympy.Basic]:
+    def relations(self, condition: Statement, bound: BoundNames) -> list[sympy.Basic]:
         if condition.trouble or not set(condition.relations) <= _RELATIONS.keys():
             raise Unreadable("it is no plain equation or inequality")
         sides = list(map(Meaning(self.reading, condition, arguments=bound).of, condition.parts))
         links = zip(condition.relations, sides, sides[1:], strict=False)
         return [_RELATIONS[sign](x, y, evaluate=False) for sign, x, y in links if sympy.oo not in (x, y, -x, -y)]
 
-    def _conditions(self, statement: Statement, bound: Bound) -> tuple[tuple[sympy.Basic, ...], list[str]]:
+    def _conditions(self, statement: Statement, bound: BoundNames) -> tuple[tuple[sympy.Basic, ...], list[str]]:
         """Those that can be read, and a doubt for the others."""
         found, doubts = [], []
         # A function is judged on its support, which is what "(x, y) ∈ W" says.

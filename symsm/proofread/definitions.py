@@ -43,7 +43,7 @@ def with_power(name: str, item: Item) -> str:
     return f"{name}^{flat(item.above)}"
 
 
-class Definitions:
+class TextDefinitions:
     """By name. One with indices is also listed under its letter and an underscore."""
 
     def __init__(self, statements: Sequence[Statement], vocabulary: Vocabulary) -> None:

@@ -15,34 +15,34 @@ from symsm.algebra.trees import substitute
 from symsm.api.results import Subject
 from symsm.errors import InputError, LimitError, SymsmError
 from symsm.inputs.parsing import parse_formula
-from symsm.proofread.definitions import Definition, Definitions, with_power
+from symsm.proofread.definitions import Definition, TextDefinitions, with_power
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, items, name_of, parsed
 from symsm.proofread.names import Vocabulary, ingredient, target_of
 from symsm.proofread.quadrature import Integrated, Started, needs_quadrature
 from symsm.proofread.statements import Statement, Words
 
-Bound = Mapping[str, sympy.Expr]
+BoundNames = Mapping[str, sympy.Expr]
 
 _DEEPEST_DEFINITION = 25
 _INEQUALITIES = {"<": sympy.Lt, ">": sympy.Gt, "`le": sympy.Le, "`ge": sympy.Ge}
 _CONSTANTS = {"e": sympy.E, "pi": sympy.pi, "infty": sympy.oo}
 
 
-class _Function(NamedTuple):
+class _KnownFunction(NamedTuple):
     value: Callable[..., sympy.Expr]
     arities: tuple[int, ...] = (1,)
 
 
 _FUNCTIONS = {
-    "exp": _Function(sympy.exp),
-    "log": _Function(sympy.log),
-    "ln": _Function(sympy.log),
-    "Im": _Function(unevaluated.im),
-    "max": _Function(sympy.Max, (1, 2, 3, 4)),
-    "min": _Function(sympy.Min, (1, 2, 3, 4)),
-    "B": _Function(lambda x, y: applied(unevaluated.beta, [x, y]), (2,)),
-    "gamma": _Function(lambda x, y: GammaCdf(x, y) * applied(unevaluated.gamma, [x]), (2,)),
-    "Gamma": _Function(lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(unevaluated.gamma, [x]), (1, 2)),
+    "exp": _KnownFunction(sympy.exp),
+    "log": _KnownFunction(sympy.log),
+    "ln": _KnownFunction(sympy.log),
+    "Im": _KnownFunction(unevaluated.im),
+    "max": _KnownFunction(sympy.Max, (1, 2, 3, 4)),
+    "min": _KnownFunction(sympy.Min, (1, 2, 3, 4)),
+    "B": _KnownFunction(lambda x, y: applied(unevaluated.beta, [x, y]), (2,)),
+    "gamma": _KnownFunction(lambda x, y: GammaCdf(x, y) * applied(unevaluated.gamma, [x]), (2,)),
+    "Gamma": _KnownFunction(lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(unevaluated.gamma, [x]), (1, 2)),
 }
 # How symsm prints these where the model has taken their letters.
 _FUNCTIONS |= {"lowergamma": _FUNCTIONS["gamma"], "uppergamma": _FUNCTIONS["Gamma"], "fullgamma": _FUNCTIONS["Gamma"]}
@@ -53,22 +53,22 @@ class Reading(NamedTuple):
 
     subject: Subject
     vocabulary: Vocabulary
-    definitions: Definitions
+    definitions: TextDefinitions
 
 
-class _Factor(NamedTuple):
+class _Operand(NamedTuple):
     value: sympy.Expr
     # How many items it takes, and whether it has used the superscript of the last.
     length: int = 1
     has_power: bool = False
 
 
-class _Name(NamedTuple):
+class _LeadingName(NamedTuple):
     """A name at the start of some items."""
 
     text: str
     items: Sequence[Item]
-    bound: Bound
+    bound: BoundNames
 
     @property
     def letter(self) -> str:
@@ -87,7 +87,9 @@ class _Name(NamedTuple):
 class Meaning:
     """Values as one statement sees them. It must not lean on the result `about`, which it is to be compared with."""
 
-    def __init__(self, reading: Reading, statement: Statement, about: str = "", arguments: Bound | None = None) -> None:
+    def __init__(
+        self, reading: Reading, statement: Statement, about: str = "", arguments: BoundNames | None = None
+    ) -> None:
         self._subject, self._vocabulary, self._definitions = reading
         self._statement = statement
         self._about = about
@@ -100,7 +102,7 @@ class Meaning:
         # Why a wrong value might be a misreading.
         self.doubts: list[str] = []
 
-    def of(self, words: Words, bound: Bound | None = None) -> sympy.Expr:
+    def of(self, words: Words, bound: BoundNames | None = None) -> sympy.Expr:
         try:
             value = self._value(parsed(words), {**self._arguments, **(bound or {})})
         except (LimitError, InputError) as error:
@@ -119,7 +121,7 @@ class Meaning:
 
     # ---- Arithmetic.
 
-    def _value(self, node: Node, bound: Bound) -> sympy.Expr:
+    def _value(self, node: Node, bound: BoundNames) -> sympy.Expr:
         if isinstance(node, str):
             if not is_a(node, "NUMBER"):
                 raise Unreadable(f"it cannot be read at {node}")
@@ -140,7 +142,7 @@ class Meaning:
             return self._apply(sympy.Pow, parts[-1], 1 / parts[0] if len(parts) == 2 else sympy.S.Half)
         return parts[0]
 
-    def _sum(self, children: Sequence[Node], bound: Bound) -> sympy.Expr:
+    def _sum(self, children: Sequence[Node], bound: BoundNames) -> sympy.Expr:
         terms = [
             -self._value(child, bound) if before == "-" else self._value(child, bound)
             for before, child in itertools.pairwise(["+", *children])
@@ -148,7 +150,7 @@ class Meaning:
         ]
         return self._apply(sympy.Add, *terms)
 
-    def _product(self, row: Sequence[Item], bound: Bound) -> sympy.Expr:
+    def _product(self, row: Sequence[Item], bound: BoundNames) -> sympy.Expr:
         factors, position, is_divided = [], 0, False
         while position < len(row):
             item = row[position]
@@ -169,7 +171,7 @@ class Meaning:
             raise Unreadable("a factor is missing")
         return factors[0] if len(factors) == 1 else self._apply(sympy.Mul, *factors)
 
-    def _indicated(self, pair: Sequence[Item], bound: Bound) -> sympy.Basic | None:
+    def _indicated(self, pair: Sequence[Item], bound: BoundNames) -> sympy.Basic | None:
         """The inequality of an indicator such as 1{t ≥ τ}."""
         is_plain = len(pair) == 2 and not any(x.operator == "/" or x.above or x.below or x.marks for x in pair)
         entries = group_of(pair[1]) if is_plain and pair[0].atom == "1" else None
@@ -178,14 +180,14 @@ class Meaning:
         left, sign, right = entries[0].children
         return _INEQUALITIES[sign](self._value(left, bound), self._value(right, bound)) if sign != "=" else None
 
-    def _factor(self, row: Sequence[Item], bound: Bound) -> _Factor:
+    def _factor(self, row: Sequence[Item], bound: BoundNames) -> _Operand:
         """The first of these items, with its factorial and its power."""
         first, name = row[0], name_of(row[0])
         if first.atom in ("`sum", "`prod"):
-            return _Factor(self._series(first, row[1:], bound), len(row))
+            return _Operand(self._series(first, row[1:], bound), len(row))
         if first.atom == "`int":
             return self._integral(row, bound)
-        value, length, has_power = self._named(_Name(name, row, bound)) if name else self._unnamed(first, bound)
+        value, length, has_power = self._named(_LeadingName(name, row, bound)) if name else self._unnamed(first, bound)
         last = row[length - 1]
         if length > 1 and (first.above is not None or "!" in first.marks):
             raise Unreadable(f"a power on the name of the function {name} is ambiguous")
@@ -199,15 +201,15 @@ class Meaning:
         if last.above is not None and not has_power:
             exponent = self._value(last.above, bound)
             value = self._apply(sympy.exp, exponent) if value is sympy.E else self._apply(sympy.Pow, value, exponent)
-        return _Factor(value, length)
+        return _Operand(value, length)
 
-    def _unnamed(self, item: Item, bound: Bound) -> _Factor:
+    def _unnamed(self, item: Item, bound: BoundNames) -> _Operand:
         value = self._value(item.atom, bound)
         if item.below is not None and not is_a(item.atom, "round"):
             raise Unreadable("it has a subscript that is not on a name")
-        return _Factor(value if item.below is None else self._apply(sympy.rf, value, self._value(item.below, bound)))
+        return _Operand(value if item.below is None else self._apply(sympy.rf, value, self._value(item.below, bound)))
 
-    def _series(self, sign: Item, term: Sequence[Item], bound: Bound) -> sympy.Expr:
+    def _series(self, sign: Item, term: Sequence[Item], bound: BoundNames) -> sympy.Expr:
         start = sign.below.children[0].children if sign.below and is_a(sign.below.children[0], "list") else []
         is_range = len(start) == 1 and is_a(start[0], "relation") and start[0].children[1:-1] == ["="]
         if not (is_range and sign.above is not None and term):
@@ -232,7 +234,7 @@ class Meaning:
         finally:
             self._repeats = repeats
 
-    def _differential(self, row: Sequence[Item], bound: Bound) -> int:
+    def _differential(self, row: Sequence[Item], bound: BoundNames) -> int:
         """Where the dx that closes the first integral stands. Before a parameter, a plain d is itself one."""
         still_open = 0
         for place, (item, following) in enumerate(itertools.pairwise(row)):
@@ -244,7 +246,7 @@ class Meaning:
                 return place
         raise Unreadable("an integral has no differential, such as dx, at the end of its term")
 
-    def _integral(self, row: Sequence[Item], bound: Bound) -> _Factor:
+    def _integral(self, row: Sequence[Item], bound: BoundNames) -> _Operand:
         sign, end = row[0], self._differential(row, bound)
         if sign.below is None or sign.above is None:
             raise Unreadable("an integral needs both its limits")
@@ -255,28 +257,28 @@ class Meaning:
         if low.is_negative or high.is_negative:
             variable = sympy.Symbol(variable.name, real=True)
         integrand = self._product(row[1:end], {**bound, name: variable}) if end > 1 else sympy.S.One
-        return _Factor(Integrated(integrand, variable, low, high), end + 2)
+        return _Operand(Integrated(integrand, variable, low, high), end + 2)
 
     # ---- Names. Each rule gives a value, or None if it does not fit; the first that fits is taken.
 
-    def _named(self, name: _Name) -> _Factor:
+    def _named(self, name: _LeadingName) -> _Operand:
         for rule in _NAME_RULES:
             if (factor := rule(self, name)) is not None:
                 return factor
         raise Unreadable(f"{name.text} is not a symbol of the model, and the manuscript does not define it")
 
-    def _arguments_of(self, name: _Name, nodes: Sequence[Node] | None = None) -> list[sympy.Expr]:
+    def _arguments_of(self, name: _LeadingName, nodes: Sequence[Node] | None = None) -> list[sympy.Expr]:
         return [self._value(node, name.bound) for node in ((name.group or ()) if nodes is None else nodes)]
 
-    def variable_or_parameter(self, name: _Name) -> _Factor | None:
+    def variable_or_parameter(self, name: _LeadingName) -> _Operand | None:
         values = {**self._vocabulary.parameters, **name.bound}
-        return _Factor(values[name.text]) if name.text in values and not name.is_upright else None
+        return _Operand(values[name.text]) if name.text in values and not name.is_upright else None
 
-    def upright_constant(self, name: _Name) -> _Factor | None:
+    def upright_constant(self, name: _LeadingName) -> _Operand | None:
         constants = {"e": sympy.E, "i": sympy.I, "pi": sympy.pi}
-        return _Factor(constants[name.text]) if name.is_upright and name.text in constants else None
+        return _Operand(constants[name.text]) if name.is_upright and name.text in constants else None
 
-    def result(self, name: _Name) -> _Factor | None:
+    def result(self, name: _LeadingName) -> _Operand | None:
         """It stands for its true value, so that one slip is reported once. Only ρ may be the author's own."""
         label, length = self._vocabulary.label(name.items) or ("", 0)
         if (target := target_of(label, self._vocabulary.model)) is None:
@@ -284,7 +286,7 @@ class Meaning:
         if label == self._about:
             raise Unreadable("it is given in terms of itself")
         if label == "rho" and (chosen := self._definitions.nearest(label, self._statement, with_numbers=False)):
-            return _Factor(self._defined(label, chosen, []))
+            return _Operand(self._defined(label, chosen, []))
         arguments = self._arguments_of(name) if target.arguments else []
         if len(arguments) != target.arguments:
             raise Unreadable(f"the function {name.text} has no argument here")
@@ -298,9 +300,9 @@ class Meaning:
             if target.before_zero is None:
                 raise Unreadable(f"{target.heading} may be used outside its range")
             value = Started(value, arguments[0], target.before_zero)
-        return _Factor(value, length + bool(arguments), has_power=length == 2 and name.group is None)
+        return _Operand(value, length + bool(arguments), has_power=length == 2 and name.group is None)
 
-    def statistic(self, name: _Name) -> _Factor | None:
+    def statistic(self, name: _LeadingName) -> _Operand | None:
         """Such as E[X] or Var(U). The author's own definition comes first."""
         label, length = self._vocabulary.label(name.items) or ("", 0)
         is_a_function = name.text in self._definitions and not name.is_upright
@@ -312,15 +314,15 @@ class Meaning:
         value = self._defined(label, chosen, []) if chosen else ingredient(label, self._vocabulary.model)
         if value is None:
             raise Unreadable(f"symsm does not know {label.replace('?', '')}")
-        return _Factor(value, 2, has_power=name.group is None)
+        return _Operand(value, 2, has_power=name.group is None)
 
-    def defined_power(self, name: _Name) -> _Factor | None:
+    def defined_power(self, name: _LeadingName) -> _Operand | None:
         key = with_power(name.text, name.items[0])
         if name.text in self._definitions or not (chosen := self._definitions.nearest(key, self._statement)):
             return None
-        return _Factor(self._defined(key, chosen, []), has_power=True)
+        return _Operand(self._defined(key, chosen, []), has_power=True)
 
-    def defined(self, name: _Name) -> _Factor | None:
+    def defined(self, name: _LeadingName) -> _Operand | None:
         below, general = name.items[0].below, name.letter + "_"
         has_variable_index = any(x in name.bound or x in self._vocabulary.parameters for x in flat(below).split(","))
         is_indexed = below is not None and general in self._definitions
@@ -333,45 +335,45 @@ class Meaning:
         arguments = self._arguments_of(name, below.children[0].children) if is_indexed else []
         arguments += self._arguments_of(name) if chosen[0].variables else []
         value = self._defined(name.letter if is_indexed else name.text, chosen, arguments)
-        return _Factor(value, 1 + bool(chosen[0].variables))
+        return _Operand(value, 1 + bool(chosen[0].variables))
 
-    def incomplete_beta(self, name: _Name) -> _Factor | None:
+    def incomplete_beta(self, name: _LeadingName) -> _Operand | None:
         if name.letter != "I" or name.items[0].below is None or len(name.group or ()) != 2:
             return None
-        return _Factor(_beta_cdf(self._value(name.items[0].below, name.bound), *self._arguments_of(name)), 2)
+        return _Operand(_beta_cdf(self._value(name.items[0].below, name.bound), *self._arguments_of(name)), 2)
 
-    def harmonic_number(self, name: _Name) -> _Factor | None:
+    def harmonic_number(self, name: _LeadingName) -> _Operand | None:
         """An order stands in parentheses, and so is no power."""
         item = name.items[0]
         if name.letter != "H" or item.below is None:
             return None
         has_order = flat(item.above).startswith("(")
         order = self._value(item.above, name.bound) if has_order else sympy.S.One
-        return _Factor(
+        return _Operand(
             self._apply(unevaluated.harmonic, self._value(item.below, name.bound), order), has_power=has_order
         )
 
-    def harmonic_of_an_order(self, name: _Name) -> _Factor | None:
+    def harmonic_of_an_order(self, name: _LeadingName) -> _Operand | None:
         """The author's definition of H_n does not cover it."""
         return self.harmonic_number(name) if flat(name.items[0].above).startswith("(") else None
 
-    def function(self, name: _Name) -> _Factor | None:
+    def function(self, name: _LeadingName) -> _Operand | None:
         if name.text == "exp" and len(name.items) > 1 and is_a(name.items[1].atom, "brace"):
-            return _Factor(self._apply(sympy.exp, self._value(name.items[1].atom, name.bound)), 2)
+            return _Operand(self._apply(sympy.exp, self._value(name.items[1].atom, name.bound)), 2)
         if name.text not in _FUNCTIONS or len(name.group or ()) not in _FUNCTIONS[name.text].arities:
             return None
-        return _Factor(self._apply(_FUNCTIONS[name.text].value, *self._arguments_of(name)), 2)
+        return _Operand(self._apply(_FUNCTIONS[name.text].value, *self._arguments_of(name)), 2)
 
-    def constant(self, name: _Name) -> _Factor | None:
-        return _Factor(_CONSTANTS[name.text]) if name.text in _CONSTANTS else None
+    def constant(self, name: _LeadingName) -> _Operand | None:
+        return _Operand(_CONSTANTS[name.text]) if name.text in _CONSTANTS else None
 
-    def with_index_put_in(self, name: _Name) -> _Factor | None:
+    def with_index_put_in(self, name: _LeadingName) -> _Operand | None:
         """λ_j inside a sum over j."""
         first, index = name.items[0], flat(name.items[0].below)
         if not (index in name.bound and name.bound[index].is_Integer):
             return None
         row = [first._replace(below=None), *name.items[1:]]
-        return self._named(_Name(f"{name.letter}_{name.bound[index]}", row, name.bound))
+        return self._named(_LeadingName(f"{name.letter}_{name.bound[index]}", row, name.bound))
 
     # ---- Definitions.
 
@@ -423,7 +425,7 @@ class Meaning:
         return first
 
 
-_NAME_RULES: list[Callable[[Meaning, _Name], _Factor | None]] = [
+_NAME_RULES: list[Callable[[Meaning, _LeadingName], _Operand | None]] = [
     Meaning.variable_or_parameter,
     Meaning.upright_constant,
     Meaning.result,

@@ -21,7 +21,7 @@ from symsm.proofread.grammar import Item, Unreadable, flat, group_of, name_of, o
 from symsm.proofread.spelling import SPACES, TooDeep, spelled
 from symsm.proofread.tokens import tokens_of
 from symsm.queueing import formulas
-from symsm.typeset.notation import Notation
+from symsm.typeset.notation import PageNotation
 
 _OPERATORS = {"E": "E", "P": "P", "Pr": "P", "V": "Var", "Var": "Var", "var": "Var", "Cov": "Cov", "cov": "Cov"}
 _OPERATORS |= dict.fromkeys(["Corr", "corr", "Cor"], "Corr")
@@ -74,12 +74,12 @@ def target_of(label: str, model: SplitMerge) -> Target | None:
     if result:
         return Target(result.heading.replace("rho", "ρ"), lambda x: results.formula_of(result.name, x))
     if match := re.fullmatch(r"E\(([MWT])\^([1-9])\)|Var\(([WT])\)", label):
-        time = formulas.Time((match[1] or match[3]).removeprefix("M"))
+        time = formulas.RandomTime((match[1] or match[3]).removeprefix("M"))
         recipe = time.variance if match[3] else time.moment(int(match[2]))
-        return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.composer.formula(recipe))
-    if label == "Cov(X,Y)" and model.parameters.servers > 1:
+        return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.measures.formula(recipe))
+    if label == "Cov(X,Y)" and model.subtasks.servers > 1:
         return Target(label, lambda x: x.model.formula("covariance"))
-    if label == "f_X,Y" and model.parameters.is_two_by_two and model.delay == 0:
+    if label == "f_X,Y" and model.subtasks.is_two_by_two and model.delay == 0:
         return Target("the joint density", _joint_density, 2)
     if len(model.shapes) == 2 and (match := re.fullmatch(r"(F|f|bar\.F)_([UV])", label)):
         kind, index = _KINDS[match[1]], "UV".index(match[2])
@@ -92,7 +92,7 @@ def ingredient(label: str, model: SplitMerge) -> sympy.Expr | None:
     """A moment of a subtask or of a factor, which a formula may use but which is not judged."""
     match = re.fullmatch(r"(E|Var)\(([XYUV])(?:\^([2-9]))?\)", label)
     index = "XYUV".index(match[2]) if match else 0
-    if not match or (index < 2 and index >= model.parameters.servers) or (index >= 2 and len(model.shapes) != 2):
+    if not match or (index < 2 and index >= model.subtasks.servers) or (index >= 2 and len(model.shapes) != 2):
         return None
     law = model.subtask_times[index] if index < 2 else _factor(model, index - 2)
     return law.var() if match[1] == "Var" else law.moment(int(match[3] or 1))
@@ -121,11 +121,11 @@ class Vocabulary:
         given = {getattr(key, "name", key): latex for key, latex in (names or {}).items()}
         of_results = {name: given.pop(name) for name in list(given) if name not in symbols and results.find(name)}
         usual = self._usual_parameters(subject)
-        notation = Notation([*symbols, *(x for x in given if x in usual and x not in symbols)], ["rho", "t"], given)
+        notation = PageNotation([*symbols, *(x for x in given if x in usual and x not in symbols)], ["rho", "t"], given)
         self.parameters: dict[str, sympy.Expr] = {}
         for name, value in {**usual, **symbols}.items():
             is_chosen = name in symbols or name in given
-            latex = notation.latex(name) if is_chosen else Notation([name]).latex(name)
+            latex = notation.latex(name) if is_chosen else PageNotation([name]).latex(name)
             if (key := _key(latex)) is None and name in given:
                 raise InputError(
                     f"cannot read the name {latex} for {name}: give a letter or a command, with a subscript at most"
@@ -135,7 +135,7 @@ class Vocabulary:
         # A letter that the manuscript uses for something else no longer means what it usually does.
         letters = sorted("MWTNXYUV", key=lambda letter: letter in given)
         self._subjects = {str(_key(notation.subject(letter))): letter for letter in letters}
-        if self.model.parameters.waits_for_all:
+        if self.model.subtasks.waits_for_all:
             self._subjects["max(X,Y)"] = "M"
         self._labels = {"varrho" if "rho" in symbols else str(_key(notation.latex("rho"))): "rho", "gap": "gap"}
         self._labels |= {f"{key}_ind": "rho_ind" for key, label in self._labels.items() if label == "rho"}
@@ -149,7 +149,7 @@ class Vocabulary:
         model = self.model
         values = {f"alpha{j}": sympy.S(shape) for j, shape in enumerate(model.shapes[:9], 1)}
         values |= {f"lambda{j}": rate for j, rate in enumerate(model.rates[:9], 1)}
-        if model.parameters.is_two_by_two:
+        if model.subtasks.is_two_by_two:
             values |= dict(zip("abcd", (*model.loadings[0], *model.loadings[1]), strict=True))
         return values | {"nu": subject.rate}
 

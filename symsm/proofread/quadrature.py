@@ -16,7 +16,7 @@ from symsm.algebra.trees import nodes, substitute
 from symsm.errors import InputError, LimitError
 from symsm.numeric.constants import certified
 
-Floats: TypeAlias = NDArray[np.float64] | float
+FloatValues: TypeAlias = NDArray[np.float64] | float
 
 
 class Integrated(sympy.Function):
@@ -27,14 +27,14 @@ class Started(sympy.Function):
     """Started(value, x, before) is the value where x > 0: a distribution's formula does not hold before that."""
 
 
-class _Rule(NamedTuple):
+class _DoubleExponentialRule(NamedTuple):
     """An infinite range is followed out to `reach` times the unit of time."""
 
     step: float
     reach: float
 
 
-_RULES = _Rule(1 / 20, 1e3), _Rule(1 / 27, 1e4), _Rule(1 / 34, 1e5)
+_RULES = _DoubleExponentialRule(1 / 20, 1e3), _DoubleExponentialRule(1 / 27, 1e4), _DoubleExponentialRule(1 / 34, 1e5)
 _UNARY = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: np.abs}
 _CHAINED = {
     sympy.Add: np.add,
@@ -54,13 +54,13 @@ def variables_of_integration(expression: sympy.Expr) -> set[sympy.Symbol]:
 
 
 class _Estimate:
-    def __init__(self, rule: _Rule, unit: float, constants: dict[sympy.Expr, float]) -> None:
+    def __init__(self, rule: _DoubleExponentialRule, unit: float, constants: dict[sympy.Expr, float]) -> None:
         self._rule = rule
         self._unit = unit
         self._constants = constants
         self._work = 0
 
-    def _nodes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def _nodes(self, low: FloatValues, high: FloatValues) -> tuple[FloatValues, FloatValues]:
         """The points and their weights, along a new first axis."""
         step = self._rule.step
         if np.all(np.isposinf(high)):
@@ -75,8 +75,8 @@ class _Estimate:
         return low + np.multiply.outer(share, high - low), np.multiply.outer(slope, high - low)
 
     def _integral(
-        self, function: sympy.Expr, x: sympy.Symbol, ends: list[Floats], bound: dict[sympy.Expr, Floats]
-    ) -> Floats:
+        self, function: sympy.Expr, x: sympy.Symbol, ends: list[FloatValues], bound: dict[sympy.Expr, FloatValues]
+    ) -> FloatValues:
         shape = np.broadcast_shapes(*map(np.shape, (*ends, *bound.values())))
         points, weights = self._nodes(*(np.broadcast_to(end, shape) for end in ends))
         if np.size(points) > limits.CLAIM_FLOATS // 100:
@@ -84,10 +84,10 @@ class _Estimate:
         terms = weights * self.value(function, {**bound, x: points})
         return np.sum(np.where(weights == 0, 0, terms), axis=0)
 
-    def value(self, expression: sympy.Expr, bound: dict[sympy.Expr, Floats]) -> Floats:
+    def value(self, expression: sympy.Expr, bound: dict[sympy.Expr, FloatValues]) -> FloatValues:
         known = dict(bound)
 
-        def of(node: sympy.Expr) -> Floats:
+        def of(node: sympy.Expr) -> FloatValues:
             if node not in known:
                 known[node] = compute(node)
                 self._work += np.size(known[node]) + 200
@@ -95,7 +95,7 @@ class _Estimate:
                     raise LimitError(f"its integrals are past the limit on work; {limits.WAY_ON}")
             return known[node]
 
-        def compute(node: sympy.Expr) -> Floats:
+        def compute(node: sympy.Expr) -> FloatValues:
             if node.is_Number:
                 return float(node)
             if isinstance(node, sympy.Piecewise):
@@ -113,7 +113,7 @@ class _Estimate:
         return of(expression)
 
 
-def _applied(node: sympy.Expr, parts: list[Floats]) -> Floats:
+def _applied(node: sympy.Expr, parts: list[FloatValues]) -> FloatValues:
     if node.func in _CHAINED:
         return reduce(_CHAINED[node.func], parts)
     if node.func in _UNARY:

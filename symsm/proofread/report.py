@@ -16,7 +16,7 @@ from symsm.api import results
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
 from symsm.api.results import Subject
-from symsm.checks.grids import whole_points
+from symsm.checks.grids import integer_points
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError
 from symsm.inputs.values import formula_value
@@ -37,7 +37,7 @@ _SUGGESTED = ("wait", "sojourn", "mean_jobs", "mean", "second_moment", "utilizat
 _USUAL_NAMES = {"W_q": "wait", "W": "sojourn", "L": "mean_jobs", "T": "sojourn", "N": "mean_jobs", "E[S]": "mean"}
 
 
-class _Case(NamedTuple):
+class _ModelToJudge(NamedTuple):
     """The model with an arrival rate, and its symbols' values. `shapes` describes any that were chosen here."""
 
     subject: Subject
@@ -45,22 +45,22 @@ class _Case(NamedTuple):
     shapes: str
 
 
-def _cases(model: SplitMerge, queue: Queue | None) -> Iterator[_Case]:
+def _cases(model: SplitMerge, queue: Queue | None) -> Iterator[_ModelToJudge]:
     free_rate = sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
     arrivals = queue.law.arrivals if queue else Arrivals(free_rate)
     symbols = symbols_in(arrivals.value, *model.law.symbols.values())
-    for fixed in whole_points(model, _SHAPES) or [{}]:
+    for fixed in integer_points(model, _SHAPES) or [{}]:
         subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), arrivals.at(fixed))
         values = {name: fixed.get(symbol, symbol) for name, symbol in symbols.items()}
-        yield _Case(subject, values, ", ".join(f"{x} = {value}" for x, value in fixed.items()))
+        yield _ModelToJudge(subject, values, ", ".join(f"{x} = {value}" for x, value in fixed.items()))
 
 
 def _target(result: results.Result) -> Target:
     return Target(result.heading.replace("rho", "ρ"), lambda subject: results.formula_of(result.name, subject))
 
 
-def _claim_in_dict(name: object, given: object, case: _Case) -> Claim:
-    servers = case.subject.model.parameters.servers
+def _claim_in_dict(name: object, given: object, case: _ModelToJudge) -> Claim:
+    servers = case.subject.model.subtasks.servers
     result = results.find(name, servers)
     if result is None or result.formula is None:
         choices = ", ".join(results.names(servers, with_formula=True))
@@ -92,7 +92,7 @@ def _chosen(statements: Sequence[Statement], lines: object, files: Files) -> lis
     return [x for x in statements if any(x.line.file == file and x.line.number in span for file, span in ranges)]
 
 
-def _verdict(claim: Claim, case: _Case, reader: Reader | None = None) -> Check:
+def _verdict(claim: Claim, case: _ModelToJudge, reader: Reader | None = None) -> Check:
     progress.announce(f"judging {claim.heading}" + f" on line {claim.line}" * bool(claim.line))
     check = judged(claim, case.subject)
     if check.verdict == "failed" and reader and (reason := excuse(claim, reader)):

@@ -12,13 +12,13 @@ from symsm.errors import SymsmError
 from symsm.proofread.claims import Claim, Reader
 from symsm.proofread.verdict import holds, judged
 
-Values = dict[sympy.Symbol, sympy.Expr]
+SetValues = dict[sympy.Symbol, sympy.Expr]
 
 _NEAREST = 8
 _SHORT = 400
 
 
-def _solved(equation: sympy.Basic, values: Values, subject: Subject) -> Values:
+def _solved(equation: sympy.Basic, values: SetValues, subject: Subject) -> SetValues:
     """The values, with one more symbol fixed if the equation is linear in it. The arrival rate is tried first."""
     difference = substitute(equation.lhs - equation.rhs, values)
     of_rate = subject.arrivals.value.free_symbols if subject.arrivals else set()
@@ -30,7 +30,7 @@ def _solved(equation: sympy.Basic, values: Values, subject: Subject) -> Values:
     return values
 
 
-def _is_right_at(claim: Claim, subject: Subject, values: Values) -> bool:
+def _is_right_at(claim: Claim, subject: Subject, values: SetValues) -> bool:
     assert claim.value is not None and subject.arrivals is not None
     try:
         model = subject.model.subs(**{x.name: v for x, v in values.items() if x.name in subject.model.law.symbols})
@@ -46,7 +46,7 @@ def excuse(claim: Claim, reader: Reader) -> str | None:
     subject, place = reader.reading.subject, claim.statement.place
     nearby = list(itertools.islice(reader.nearby(claim.statement), 4 * _NEAREST))
     equations = [relation for _, relation in nearby if relation.rel_op == "==" and relation.free_symbols][:_NEAREST]
-    together: Values = {}
+    together: SetValues = {}
     for equation in equations:
         together = _solved(equation, together, subject)
         for values in filter(None, (together, _solved(equation, {}, subject))):

@@ -25,7 +25,7 @@ from symsm.proofread.spelling import (
     THIN,
     at_top,
 )
-from symsm.proofread.tokens import Line, Token, joined
+from symsm.proofread.tokens import SourceLine, Token, joined
 
 Words = tuple[str, ...]
 
@@ -43,7 +43,7 @@ class Statement:
     parts: tuple[Words, ...]
     relations: Words
     # Of its start, and then of each relation after the first.
-    lines: tuple[Line, ...]
+    lines: tuple[SourceLine, ...]
     place: Place
     is_displayed: bool
     # Whether the prose before it, such as "where", ties it to an earlier formula.
@@ -54,7 +54,7 @@ class Statement:
     unless: tuple[tuple["Statement", ...], ...] = ()
 
     @property
-    def line(self) -> Line:
+    def line(self) -> SourceLine:
         return self.lines[0]
 
     @property

@@ -24,7 +24,7 @@ _UNICODE = {
 _NOT_CONDITIONALS = (r"\iff", r"\ifthenelse", r"\iftoggle", r"\ifbool", r"\ifdef", r"\ifstrempty", r"\ifblank")
 
 
-class Line(NamedTuple):
+class SourceLine(NamedTuple):
     number: int
     # The included file that it is in; empty for the manuscript itself.
     file: str = ""
@@ -35,7 +35,7 @@ class Line(NamedTuple):
 
 class Token(NamedTuple):
     text: str
-    line: Line
+    line: SourceLine
 
 
 def _blanked(match: re.Match[str]) -> str:
@@ -57,7 +57,7 @@ def tokens_of(text: str, file: str = "", is_markdown: bool = False) -> list[Toke
     else:
         text = _HIDDEN_IN_LATEX.sub(_blanked, text)
     breaks = [match.start() for match in re.finditer("\n", text)]
-    lines = [Line(number, file) for number in range(1, len(breaks) + 2)]
+    lines = [SourceLine(number, file) for number in range(1, len(breaks) + 2)]
     return [
         Token(
             _spelling(match.group(), text[match.end() : match.end() + 1]),

@@ -112,7 +112,7 @@ class _Trial:
         """Points strictly inside the conditions, with small numbers if any such are found."""
         rng = random.Random(0)
         symbols = self._symbols
-        near = dict(self._subject.model.parameters.near)
+        near = dict(self._subject.model.subtasks.near)
         draws = ({x: rng.choice(_SMALL[: 4 + n // 12]) for x in symbols} for n in range(300 if symbols else 1))
         yield from filter(self._is_inside, draws)
         searched = (find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS * bool(symbols)))
@@ -266,6 +266,6 @@ def _other_meaning(claim: Claim, value: sympy.Expr, truth: Formula, subject: Sub
     model = subject.model
     if claim.line and not value.free_symbols and truth.symbols:
         return "it is a number, but the result depends on the model's symbols"
-    if claim.line and claim.heading == "ρ" and model.parameters.servers > 1 and all(map(any, model.loadings[:2])):
+    if claim.line and claim.heading == "ρ" and model.subtasks.servers > 1 and all(map(any, model.loadings[:2])):
         return "here ρ seems to be the correlation" if is_proved(value, model.correlation()) else None
     return None

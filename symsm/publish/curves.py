@@ -36,7 +36,7 @@ _FEW_POINTS, _WHOLE_POINTS = 12, 60
 _STEEP = 10
 
 
-class _Curve(NamedTuple):
+class _PlottedCurve(NamedTuple):
     """`y` is infinite where the queue is unstable. `level` numbers the `setting` of the other symbols."""
 
     x: Array
@@ -77,7 +77,7 @@ def mathematics(latex: str, name: str) -> str:
     return text
 
 
-class Curves:
+class ResultCurves:
     """The first varied symbol runs along each curve, and the others give a curve each."""
 
     def __init__(
@@ -88,7 +88,7 @@ class Curves:
         along, *self._others = grid.values
         self._grid = grid
         self._notation = grid.notation(names)
-        self._is_counted = along in symbols_in(*grid.model.parameters.size)
+        self._is_counted = along in symbols_in(*grid.model.subtasks.size)
         y = ("mean" if grid.arrivals is None else "gap_percent") if y is None else y
         self._x = along if x is None else x
         self._ys = [y] if isinstance(y, str) else list(map(str, sequence(y, "y")))
@@ -115,19 +115,19 @@ class Curves:
     def _symbol(self, name: str) -> str:
         if name in self._grid.values:
             return mathematics(self._notation.latex(name), name)
-        cell = heading(self._results[name], self._grid.model.parameters.servers, self._notation)
+        cell = heading(self._results[name], self._grid.model.subtasks.servers, self._notation)
         return mathematics(str(cell.math), name)
 
     def _axis_label(self, name: str) -> str:
         return _WORDS.get(self._results.get(name, ""), "{}").format(self._labels[name])
 
-    def _parted(self, points: Array) -> Iterator[_Curve]:
+    def _parted(self, points: Array) -> Iterator[_PlottedCurve]:
         values = self._grid.values
         written = {name: parameter_cells(values[name]) for name in self._others}
         settings = [[f"{self._labels[x]} = {written[x][value].text}" for value in values[x]] for x in self._others]
         for level, (setting, rows) in enumerate(zip(itertools.product(*settings), points, strict=True)):
             for result in range(len(self._ys)):
-                yield _Curve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result)
+                yield _PlottedCurve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result)
 
     def ceiling(self) -> float | None:
         """A top for the axis at which a pole does not flatten the rest; None if all fits."""
@@ -150,7 +150,7 @@ class Curves:
         return len(self._curves) > len(self._ys)
 
     def draw(self, ax: "Axes") -> None:
-        has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _Curve]()
+        has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _PlottedCurve]()
         for curve in self._curves:
             marker = "o" if len(curve.x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None
             x, y = (np.where(np.isinf(values), np.nan, values) for values in (curve.x, curve.y))

@@ -32,11 +32,11 @@ def _credit(text: str) -> str:
 
 
 def _introduction(summary: Summary, page: LatexPage) -> str:
-    subject, count = page.outline.notation.subject, summary.model.parameters
+    subject, count = page.outline.notation.subject, summary.model.subtasks
     waiting = (
         "all of them are"
         if count.waits_for_all
-        else f"${page.printer(count.size.place)}$ of them {'is' if count.size.place == 1 else 'are'}"
+        else f"${page.printer(count.size.rank)}$ of them {'is' if count.size.rank == 1 else 'are'}"
     )
     words = [
         f"A job splits into ${page.printer(count.size.servers)}$ subtasks, and ends at time ${subject('M')}$, "

@@ -13,7 +13,7 @@ from symsm.formulas.origins import origin
 from symsm.inputs.values import formula_value
 from symsm.numeric.balls import Certified
 from symsm.publish import reports
-from symsm.typeset.page import Outline, Page
+from symsm.typeset.page import Page, PageContents
 from symsm.typeset.printers import Text
 from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
 from symsm.typeset.width import layout_named
@@ -63,7 +63,7 @@ def latex(
     size = layout_named(layout)
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
-    is_whole = isinstance(obj, pages.Shown | Report | list | tuple)
+    is_whole = isinstance(obj, pages.PublicObject | Report | list | tuple)
     if is_whole and (lhs is not None or conditions):
         raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
     if isinstance(obj, Report):
@@ -74,7 +74,7 @@ def latex(
         if not obj:
             raise InputError("the list of formulas is empty")
         page = pages.of_formulas([_as_formula(each, None) for each in obj], digits, exact=exact)
-    elif isinstance(obj, pages.Shown):
+    elif isinstance(obj, pages.PublicObject):
         page = pages.of_object(obj, digits, exact=exact)
     else:
         with_decimals = isinstance(obj, Formula) or digits is not None or not exact
@@ -90,7 +90,7 @@ def text(formula: Formula) -> str:
 
 def name(formula: Formula) -> str:
     """Its left side as text, or its value if it has none."""
-    outline = Outline(Page([formula]), is_latex=False)
+    outline = PageContents(Page([formula]), is_latex=False)
     return Text(outline.notation, outline.order).left_side(formula.label, formula.argument) or brief(formula.rhs)
 
 
@@ -98,7 +98,7 @@ def left_side(formula: Formula) -> str:
     return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
 
 
-def notebook(obj: Formula | Report | pages.Shown) -> str:
+def notebook(obj: Formula | Report | pages.PublicObject) -> str:
     """The fullest page that is short. Showing an object must be quick, so only a small model is derived for it."""
     if isinstance(obj, Formula):
         return for_notebook(pages.of_formulas([obj], None))

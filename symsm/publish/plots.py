@@ -14,13 +14,13 @@ from symsm.api.queue import Queue
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
 from symsm.inputs.values import Scalars, rational, sequence
-from symsm.publish.curves import Curves, Style, mathematics
-from symsm.typeset.notation import Notation
+from symsm.publish.curves import ResultCurves, Style, mathematics
+from symsm.typeset.notation import PageNotation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Corner = Literal["lower right", "lower left", "upper left", "upper right"]
+LegendCorner = Literal["lower right", "lower left", "upper left", "upper right"]
 FILE_TYPES = ("pdf", "svg", "png")
 _PANEL_INCHES = 3.4, 2.3
 STYLES: dict[str, Style] = {
@@ -50,11 +50,11 @@ def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], Non
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
 
 
-def _set(notation: Notation, *labels: str) -> list[str]:
+def _set(notation: PageNotation, *labels: str) -> list[str]:
     return [mathematics(notation.label(label, notation.latex("t")), label) for label in labels]
 
 
-def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: Notation) -> None:
+def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation) -> None:
     def draw(one: SplitMerge, style: Style) -> None:
         twin = one.completion_time.lambdify()
         ends.append(float(twin.ppf(0.999)))
@@ -67,7 +67,7 @@ def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: Notation) -> 
     ax.set(xlabel=f"time {time}", ylabel=chance, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
-def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
+def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
     if queue is None:
         raise InputError("the sojourn plot needs an arrival rate: pass model.queue(rate), or --arrival-rate")
     x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
@@ -80,7 +80,7 @@ def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notat
     ax.set(xlabel=f"time {time}", ylabel=chance, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
-def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation) -> None:
+def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
     mean = model.completion_time.lambdify().mean()
     marked = float(queue.lambdify().utilization()) if queue else 0.0
 
@@ -109,7 +109,7 @@ def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: Notation
     ax.set(xlabel=f"load {load} = {rate} {service} of the dependent model", ylabel=f"mean wait {wait}", xlim=(0, 1))
 
 
-KINDS: dict[str, tuple[Callable[..., None], Corner]] = {
+KINDS: dict[str, tuple[Callable[..., None], LegendCorner]] = {
     "cdf": (_cdf, "lower right"),
     "sojourn": (_sojourn, "lower left"),
     "wait": (_wait, "upper left"),
@@ -148,9 +148,9 @@ def plot(
         raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
     if log not in (None, "x", "y", "xy"):
         raise InputError(f"log must be x, y or xy, not {brief(log)}")
-    log, notation = log or "", Notation(names=names if vary is None else None)
+    log, notation = log or "", PageNotation(names=names if vary is None else None)
     ends = None if ylim is None else _ends(ylim, "y" in log or (kind == "sojourn" and vary is None))
-    curves = None if vary is None else Curves(Varied(model_or_queue, vary, "plot"), x, y, names)
+    curves = None if vary is None else ResultCurves(Varied(model_or_queue, vary, "plot"), x, y, names)
     if curves is None:
         if x is not None or y is not None:
             raise InputError("x and y go with vary, which gives the values to draw")
@@ -195,7 +195,7 @@ def _set_logarithmic(ax: "Axes", axis: str) -> None:
     ax.autoscale(axis="x" if axis == "x" else "y")
 
 
-def finish(ax: "Axes", corner: Corner | None) -> None:
+def finish(ax: "Axes", corner: LegendCorner | None) -> None:
     """Without a corner that is known to be free, the legend goes above the axes."""
     labels = ax.get_legend_handles_labels()[1]
     if labels and corner:

@@ -8,18 +8,18 @@ from functools import singledispatchmethod
 import sympy
 
 from symsm.algebra.letters import spare
-from symsm.laws.common_factors import Sum
+from symsm.laws.common_factors import CommonFactors
 from symsm.laws.delay import Delay
-from symsm.laws.gamma import Gamma, NoTime
-from symsm.laws.independent_groups.part import Order
-from symsm.laws.k_of_n import Crowd
-from symsm.laws.one_shared_factor.part import Conditioned
+from symsm.laws.gamma import GammaTime, NoTime
+from symsm.laws.independent_groups.part import IndependentGroups
+from symsm.laws.k_of_n import KOfN
+from symsm.laws.one_shared_factor.part import OneSharedFactor
 from symsm.laws.part import Part
-from symsm.laws.stage_race.part import Cones
-from symsm.laws.stage_race.private_factors import Shared
-from symsm.laws.subsystem import Block, Factor
-from symsm.laws.two_factors.part import Envelope
-from symsm.laws.two_servers.part import Duel
+from symsm.laws.stage_race.part import StageRace
+from symsm.laws.stage_race.private_factors import PrivateFactors
+from symsm.laws.subsystem import Factor, Subsystem
+from symsm.laws.two_factors.part import TwoFactors
+from symsm.laws.two_servers.part import TwoServers
 from symsm.publish.summary import Summary
 from symsm.typeset.notation import subscripted
 from symsm.typeset.page import Display, Entry, in_a_list
@@ -95,29 +95,29 @@ class Proof:
         return re.sub(r"<(\w+)>", lambda match: letters[match[1]], text)
 
     def _server(self, number: int) -> str:
-        return self._print(sympy.Symbol(self._law.cast.server(number)))
+        return self._print(sympy.Symbol(self._law.notation.server(number)))
 
     def _factor(self, factor: Factor) -> sympy.Symbol:
-        names, parameters = [name for name, *_ in self._summary.setting.factors], self._law.parameters
+        names, subtasks = [name for name, *_ in self._summary.setting.factors], self._law.subtasks
         if names[0] == "U_i":
             return sympy.Symbol(names[-1] if len(factor.loadings) > 1 else names[0])
-        declared = zip(names, parameters.shapes, parameters.rates, parameters.columns, strict=True)
+        declared = zip(names, subtasks.shapes, subtasks.rates, subtasks.columns, strict=True)
         law, loadings = (factor.shape, factor.rate), set(factor.loadings.items())
         matches = [name for name, shape, rate, column in declared if (shape, rate) == law and loadings <= set(column)]
         # Factors that are alike in everything differ only in their place.
-        equals = [x for x in self._law.block.factors if x == factor]
+        equals = [x for x in self._law.subsystem.factors if x == factor]
         return sympy.Symbol(matches[next((i for i, x in enumerate(equals) if x is factor), 0)])
 
-    def _time_of(self, block: Block, server: int) -> sympy.Expr:
-        return sympy.Add(*(x.loading(server) * self._factor(x) for x in block.factors if server in x.loadings))
+    def _time_of(self, subsystem: Subsystem, server: int) -> sympy.Expr:
+        return sympy.Add(*(x.loading(server) * self._factor(x) for x in subsystem.factors if server in x.loadings))
 
-    def _defined(self, time: str, block: Block, without: str) -> str:
+    def _defined(self, time: str, subsystem: Subsystem, without: str) -> str:
         """As a formula where that is short."""
-        count = len(block.servers)
+        count = len(subsystem.servers)
         is_spelled_out = len(self._summary.setting.servers) == self._summary.setting.count == count <= 3
-        if not is_spelled_out or block.place not in (1, count) or len(block.factors) > _FEW:
+        if not is_spelled_out or subsystem.rank not in (1, count) or len(subsystem.factors) > _FEW:
             return f"${time}$ is the completion time without {without}"
-        job = Job(block.place, count, *(self._time_of(block, server) for server in block.servers))
+        job = Job(subsystem.rank, count, *(self._time_of(subsystem, server) for server in subsystem.servers))
         return f"${time} = {self._print(job)}$"
 
     def _of(self, part: Part, time: str) -> Iterator[str]:
@@ -132,7 +132,7 @@ class Proof:
         yield "Enough servers have nothing to do, so $<time> = 0$."
 
     @_step.register
-    def _gamma(self, part: Gamma, time: str) -> Iterator[str]:
+    def _gamma(self, part: GammaTime, time: str) -> Iterator[str]:
         shape, scale = (self._print.slashed(sympy.S(x)) for x in (part.shape, part.scale))
         yield (
             f"The time $<time>$ is gamma with shape ${shape}$ and scale ${scale}$, so ${_MOMENT} = "
@@ -141,39 +141,39 @@ class Proof:
 
     @_step.register
     def _delay(self, part: Delay, time: str) -> Iterator[str]:
-        rest, delay = next(self._times), self._print.slashed(part.block.delay)
-        grouped = delay if part.block.delay.is_Symbol or part.block.delay.is_Integer else f"({delay})"
+        rest, delay = next(self._times), self._print.slashed(part.subsystem.delay)
+        grouped = delay if part.subsystem.delay.is_Symbol or part.subsystem.delay.is_Integer else f"({delay})"
         moved = f"<G>_{{<time>}}(<t>) = <G>_{{{rest}}}(<t> - {grouped})"
         yield (
             f"Every subtask holds the constant ${delay}$, so $<time> = {delay} + {rest}$, where "
-            f"{self._defined(rest, part.rest.block, 'it')}. For each order $<h>$,"
+            f"{self._defined(rest, part.rest.subsystem, 'it')}. For each order $<h>$,"
             + _displayed(_binomial_theorem(f"{{{grouped}}}^{{<h>-<j>}}", rest), moved)
         )
         yield from self._of(part.rest, rest)
 
     @_step.register
-    def _sum(self, part: Sum, time: str) -> Iterator[str]:
+    def _sum(self, part: CommonFactors, time: str) -> Iterator[str]:
         addends, others, rest = part.addends, part.rest, next(self._times)
-        added = sympy.Add(*(self._time_of(x.block, min(x.block.factors[0].loadings)) for x in addends))
+        added = sympy.Add(*(self._time_of(x.subsystem, min(x.subsystem.factors[0].loadings)) for x in addends))
         convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<u>) \, <G>_{{{rest}}}(<t> - <u>) \, d<u>"
         yield (
             f"Every subtask holds $<C> = {self._print.slashed(added)}$, so $<time> = <C> + {rest}$, where "
-            f"{self._defined(rest, others.block, 'it')}. The two terms share no factor, so they are independent. "
+            f"{self._defined(rest, others.subsystem, 'it')}. The two terms share no factor, so they are independent. "
             "With $<f>$ the density of $<C>$, and for each order $<h>$,"
             + _displayed(_binomial_theorem(r"\mathbb{E}[<C>^{<h>-<j>}]", rest), convolution)
-            + _CLOSES * (part.block.counts is not None)
+            + _CLOSES * (part.subsystem.counts is not None)
         )
         if len(addends) == 1:
             yield from self._of(addends[0], self._letters["C"])
         yield from self._of(others, rest)
 
     @_step.register
-    def _crowd(self, part: Crowd, time: str) -> Iterator[str]:
-        assert part.block.crowd is not None
-        count, place = part.block.crowd
-        n, k, late = (self._print.slashed(sympy.S(x)) for x in (count, place, count - place + 1))
+    def _crowd(self, part: KOfN, time: str) -> Iterator[str]:
+        assert part.subsystem.symbolic_size is not None
+        count, rank = part.subsystem.symbolic_size
+        n, k, late = (self._print.slashed(sympy.S(x)) for x in (count, rank, count - rank + 1))
         if part.is_exponential:
-            scale = self._print.slashed(part.server.block.scales[0])
+            scale = self._print.slashed(part.server.subsystem.scales[0])
             cumulant = rf"(<h> - 1)! \, ({scale})^{{<h>}} \sum_{{<j>={late}}}^{{{n}}} <j>^{{-<h>}}"
             yield (
                 f"The servers' times in $<time>$ are exponential with mean ${scale}$. While $<j>$ servers are at work, "
@@ -192,18 +192,18 @@ class Proof:
         )
 
     @_step.register
-    def _envelope(self, part: Envelope, time: str) -> Iterator[str]:
-        block, outline = part.block, part.outline
+    def _envelope(self, part: TwoFactors, time: str) -> Iterator[str]:
+        subsystem, outline = part.subsystem, part.envelope
         is_whole = time == self._letters["M"]
         order = [
-            f"${self._server(tied[0]) if is_whole else self._print.slashed(self._time_of(block, tied[0]))}$"
+            f"${self._server(tied[0]) if is_whole else self._print.slashed(self._time_of(subsystem, tied[0]))}$"
             for tied in outline.servers
         ]
         if not outline.corners:
             yield f"The order is the same for every job, so $<time>$ is {order[0]}, a sum of independent gamma times."
             return
-        first, second = (factor.rate * self._factor(factor) for factor in block.factors)
-        shapes = [self._print(sympy.S(shape)) for shape in (*block.shapes, block.stages)]
+        first, second = (factor.rate * self._factor(factor) for factor in subsystem.factors)
+        shapes = [self._print(sympy.S(shape)) for shape in (*subsystem.shapes, subsystem.stages)]
         in_turn = listed(order) if len(order) <= 6 else f"the times of {len(order)} servers"
         zeta, numbers = self._letters["zeta"], self._law.numbers
         names = [subscripted(zeta, str(i) * (len(outline.corners) > 1)) for i in range(1, len(outline.corners) + 1)]
@@ -230,26 +230,26 @@ class Proof:
 
     @property
     def _is_the_papers(self) -> bool:
-        parameters = self._law.parameters
-        return parameters.is_two_by_two and parameters.waits_for_all and self._law.block.counts is not None
+        subtasks = self._law.subtasks
+        return subtasks.is_two_by_two and subtasks.waits_for_all and self._law.subsystem.counts is not None
 
-    def _enough_done(self, block: Block, done: str) -> str:
+    def _enough_done(self, subsystem: Subsystem, done: str) -> str:
         """The chance that enough of the independent servers are done, from the chance for server <j>."""
-        if block.place == len(block.servers):
+        if subsystem.rank == len(subsystem.servers):
             return rf"\prod_{{<j>}} {done}"
-        if block.place == 1:
+        if subsystem.rank == 1:
             return rf"\Bigl[1 - \prod_{{<j>}} \bigl(1 - {done}\bigr)\Bigr]"
         products = rf"\prod_{{<j> \in <A>}} {done} \prod_{{<j> \notin <A>}} \bigl(1 - {done}\bigr)"
-        return rf"\sum_{{|<A>| \ge {block.place}}} \, {products}"
+        return rf"\sum_{{|<A>| \ge {subsystem.rank}}} \, {products}"
 
     @_step.register
-    def _order(self, part: Order, time: str) -> Iterator[str]:
-        block, are_single = part.block, len(part.block.groups) == len(part.block.servers)
-        if are_single or block.place in (1, len(block.servers)):
+    def _order(self, part: IndependentGroups, time: str) -> Iterator[str]:
+        subsystem, are_single = part.subsystem, len(part.subsystem.groups) == len(part.subsystem.servers)
+        if are_single or subsystem.rank in (1, len(subsystem.servers)):
             units = "servers" if are_single else "groups of servers"
-            chance = self._enough_done(block, "<G>_{<j>}(<t>)")
+            chance = self._enough_done(subsystem, "<G>_{<j>}(<t>)")
             yield (
-                f"In $<time>$ there are ${len(block.groups)}$ {units} that share no factor, and so are independent. "
+                f"In $<time>$ there are ${len(subsystem.groups)}$ {units} that share no factor, and so are independent. "
                 "Let $<G>_{<j>}$ be the distribution function of the time that number $<j>$ of them takes. Then"
                 + _displayed(f"<G>_{{<time>}}(<t>) = {chance}")
             )
@@ -257,20 +257,20 @@ class Proof:
             yield (
                 "The servers fall into groups that share no factor, so the numbers that are done in each by time $<t>$ "
                 f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the chance of "
-                f"${block.place}$ or more."
+                f"${subsystem.rank}$ or more."
             )
-        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + _CLOSES * (block.counts is not None)
-        groups = [child for child in part.children if len(child.block.servers) > 1]
+        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + _CLOSES * (subsystem.counts is not None)
+        groups = [child for child in part.children if len(child.subsystem.servers) > 1]
         for child in groups[:_FEW]:
-            inner, servers = next(self._times), [f"${self._server(i)}$" for i in child.block.servers]
-            yield f"Let ${inner}$ be the time in $<time>$ at which ${child.block.place}$ of {listed(servers)} are done."
+            inner, servers = next(self._times), [f"${self._server(i)}$" for i in child.subsystem.servers]
+            yield f"Let ${inner}$ be the time in $<time>$ at which ${child.subsystem.rank}$ of {listed(servers)} are done."
             yield from self._of(child, inner)
         if groups[_FEW:]:
             yield "The other groups go the same way."
 
-    def _given_the_shared(self, block: Block) -> str:
-        shared = [f"${self._print(self._factor(x))}$" for x in block.factors if len(x.loadings) > 1]
-        chance = self._enough_done(block, "<G>_{<j>}(<t> - <C>_{<j>})")
+    def _given_the_shared(self, subsystem: Subsystem) -> str:
+        shared = [f"${self._print(self._factor(x))}$" for x in subsystem.factors if len(x.loadings) > 1]
+        chance = self._enough_done(subsystem, "<G>_{<j>}(<t> - <C>_{<j>})")
         return (
             f"Let $<C>_{{<j>}}$ be the part of subtask $<j>$ that comes from {listed(shared)}, and $<G>_{{<j>}}$ the "
             "distribution function of its private part. Given the $<C>_{<j>}$ the servers are independent, so"
@@ -278,23 +278,23 @@ class Proof:
         )
 
     @_step.register
-    def _conditioned(self, part: Conditioned, time: str) -> Iterator[str]:
-        yield self._given_the_shared(part.block) + "For each order $<h>$," + _displayed(_FROM_THE_TAIL)
+    def _conditioned(self, part: OneSharedFactor, time: str) -> Iterator[str]:
+        yield self._given_the_shared(part.subsystem) + "For each order $<h>$," + _displayed(_FROM_THE_TAIL)
 
     @_step.register
-    def _shared(self, part: Shared, time: str) -> Iterator[str]:
-        yield self._given_the_shared(part.block) + "Once the $<C>_{<j>}$ are in order, this closes term by term."
+    def _shared(self, part: PrivateFactors, time: str) -> Iterator[str]:
+        yield self._given_the_shared(part.subsystem) + "Once the $<C>_{<j>}$ are in order, this closes term by term."
         yield _RACE
 
     @_step.register
-    def _duel(self, part: Duel, time: str) -> Iterator[str]:
-        first, second = (self._time_of(part.block, server) for server in part.block.servers)
+    def _duel(self, part: TwoServers, time: str) -> Iterator[str]:
+        first, second = (self._time_of(part.subsystem, server) for server in part.subsystem.servers)
         lead = self._print.slashed(
-            sympy.collect(sympy.expand(second - first), list(map(self._factor, part.block.factors)))
+            sympy.collect(sympy.expand(second - first), list(map(self._factor, part.subsystem.factors)))
         )
-        base, sign = (first, "+") if part.block.place == 2 else (second, "-")
+        base, sign = (first, "+") if part.subsystem.rank == 2 else (second, "-")
         yield rf"With $<A> = {lead}$, we have $<time> = {self._print.slashed(base)} {sign} \max(<A>, 0)$."
-        if part.block.counts is not None:
+        if part.subsystem.counts is not None:
             yield _RACE
             return
         yield (
@@ -307,13 +307,13 @@ class Proof:
             yield from self._step(part.fallback, time)
 
     @_step.register
-    def _cones(self, part: Cones, time: str) -> Iterator[str]:
+    def _cones(self, part: StageRace, time: str) -> Iterator[str]:
         yield _VERTICES if part.took_vertices else _RACE
 
     def steps(self) -> list[str]:
         law, summary = self._law, self._summary
         idle = "Servers whose loadings are all zero are done first, and are left out below."
-        steps = [*[idle] * bool(law.block.idle and not law.takes_no_time), *self._of(law.tree, self._letters["M"])]
+        steps = [*[idle] * bool(law.subsystem.idle and not law.takes_no_time), *self._of(law.tree, self._letters["M"])]
         if "corr" in summary.formulas:
             steps.append("The factors are independent, so their variances add, and this gives the correlation.")
         if summary.queue is not None:

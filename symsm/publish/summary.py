@@ -48,7 +48,7 @@ class Summary:
         self._is_full = not show
         if show:
             wanted = {
-                getattr(results.find(x, model.parameters.servers), "name", x): results.formula_of(x, self.subject)
+                getattr(results.find(x, model.subtasks.servers), "name", x): results.formula_of(x, self.subject)
                 for x in show
                 if not results.percentile(x)
             }
@@ -83,11 +83,11 @@ class Summary:
     def _usual(self) -> list[str]:
         # Without these there is nothing to report, so their errors go through.
         results.formula_of("mean", self.subject)
-        has_correlation = self.model.parameters.size.servers == 2 and all(map(any, self.model.loadings))
+        has_correlation = self.model.subtasks.size.servers == 2 and all(map(any, self.model.loadings))
         names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
-        self.queue.law.composer.stability.require()
+        self.queue.law.measures.stability.require()
         names += [x for x in pages.QUEUE_RESULTS if x != "utilization" or not self.queue.law.arrivals.is_load]
         try:
             results.formula_of("wait_independent", self.subject)
@@ -164,7 +164,7 @@ class Summary:
             "wait_for": model.wait_for if isinstance(model.wait_for, int) else source(model.wait_for),
         }
         optional = {
-            "servers": model.parameters.size.servers if model.parameters.crowd else None,
+            "servers": model.subtasks.size.servers if model.subtasks.symbolic_size else None,
             "delay": model.delay or None,
             "load": self.queue.law.arrivals.load if self.queue else None,
             "arrival_rate": self.subject.rate,

@@ -13,12 +13,12 @@ from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
-from symsm.cases.results import Exact, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
+from symsm.cases.results import ExactValue, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
-from symsm.inputs.values import Scalars, sequence, whole
+from symsm.inputs.values import Scalars, integer, sequence
 from symsm.numeric.balls import digit_count
-from symsm.typeset.notation import Notation
+from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import FORMATS, Cell, as_latex, number_cell
 from symsm.typeset.width import layout_named
 
@@ -94,7 +94,9 @@ def parameter_cells(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, Cell]:
     """Decimals where they are exact, with as many places as a short one of the others has."""
     places = {value: _places(value) for value in values}
     usual = max((n for n in places.values() if n is not None and n <= 6), default=0)
-    return {x: _exact_cell(x) if n is None else number_cell(Exact(x).fixed(max(n, usual))) for x, n in places.items()}
+    return {
+        x: _exact_cell(x) if n is None else number_cell(ExactValue(x).fixed(max(n, usual))) for x, n in places.items()
+    }
 
 
 def table(
@@ -128,13 +130,13 @@ def table(
     if (digits is not None) + (decimals is not None) + bool(exact) > 1:
         raise InputError("choose only one of digits, decimals and exact")
     count = digit_count(digits if digits is not None else 15 if exact else 6)
-    places = None if decimals is None else whole(decimals, "decimals", 0, limits.NUMBER_DIGITS)
+    places = None if decimals is None else integer(decimals, "decimals", 0, limits.NUMBER_DIGITS)
     chosen, rounded = None if columns is None else sequence(columns, "columns"), {}
 
     def cell(name: str, outcome: Outcome) -> Cell:
         if isinstance(outcome, str):
             return Cell(outcome)
-        if (exact or name.startswith("jobs_p")) and isinstance(outcome, Exact) and outcome.is_printable:
+        if (exact or name.startswith("jobs_p")) and isinstance(outcome, ExactValue) and outcome.is_printable:
             return _exact_cell(outcome.value)
         rounded[name] = exact
         return number_cell("≈" * exact + (str(outcome.significant(count)) if places is None else outcome.fixed(places)))
@@ -144,7 +146,7 @@ def table(
     elif vary is not None or across is not None:
         raise InputError("vary and across go with a model or a queue, not with a list of cases")
     else:
-        notation = Notation(PARAMETER_COLUMNS, names=names)
+        notation = PageNotation(PARAMETER_COLUMNS, names=names)
         result = _of_cases(cases, chosen, cell, encoding, sheet)
         result = replace(result, _header=tuple(heading(name, notation=notation) for name in result.columns))
     notes = [f"{name} has no plain closed form; it is given to 15 certified digits." for name in rounded if exact]
@@ -194,7 +196,7 @@ def _of_model(
     cell: Callable[[str, Outcome], Cell],
     names: Mapping[str, str] | None,
 ) -> Table:
-    across, servers = getattr(across, "name", across), grid.model.parameters.servers
+    across, servers = getattr(across, "name", across), grid.model.subtasks.servers
     if across is not None and across not in grid.values:
         raise InputError(
             f"cannot spread {brief(across)} over the columns: the varied symbols are {', '.join(grid.values) or 'none'}"

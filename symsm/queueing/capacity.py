@@ -10,27 +10,27 @@ from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.evaluation import evaluate
 from symsm.inputs.values import Scalar, rational
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
 from symsm.numeric.balls import Certified, certify, digit_count
 from symsm.numeric.constants import sign
 from symsm.numeric.curve import Side
 from symsm.numeric.solve import crossing
 from symsm.queueing.curves import curve_of
-from symsm.queueing.measures import Composer
+from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.waiting import QueueLaw
 
 
-def largest_arrival_rate(service: ServiceLaw, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
+def largest_arrival_rate(service: CompletionLaw, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
     count = digit_count(digits)
     deadline, share = to_fmpq(rational(sojourn, "sojourn")), to_fmpq(rational(probability, "probability"))
     if deadline <= 0:
         raise InputError(f"sojourn must be positive, but is {brief(sojourn)}")
     if not 0 < share < 1:
         raise InputError(f"probability must lie strictly between 0 and 1, not {brief(probability)}")
-    if service.symbols or not service.parameters.has_rational_entries:
+    if service.symbols or not service.subtasks.has_rational_entries:
         raise InputError("max_arrival_rate needs rational parameters; substitute values with model.subs(...)")
-    QueueLaw(Composer(service), sojourn=True).require_rational()
+    QueueLaw(QueueMeasures(service), sojourn=True).require_rational()
     mean = to_fmpq(service.moment(1))
     if not mean:
         raise InputError("jobs take no time in this model, so every arrival rate meets the target")
@@ -44,7 +44,7 @@ def largest_arrival_rate(service: ServiceLaw, sojourn: Scalar, probability: Scal
 
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
     def chance(odds: fmpq, accuracy: int) -> arb:
-        law = QueueLaw(Composer(service, Arrivals(to_rational(odds / (1 + odds) / mean))), sojourn=True)
+        law = QueueLaw(QueueMeasures(service, Arrivals(to_rational(odds / (1 + odds) / mean))), sojourn=True)
         return curve_of(law).ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:

@@ -74,12 +74,12 @@ class Steps:
         while True:
             if terms > len(self._rows):
                 self._extend(terms + terms // 8)
-            chances = self._chances[side][:terms, sets]
+            deciding_probabilities = self._chances[side][:terms, sets]
             factors = np.concatenate([[np.exp(-mean)], mean / np.arange(1, terms + 1)[:, None]])
             poisson = np.cumprod(factors, axis=0)
-            total = np.einsum("ij,ij->j", poisson[:-1], chances)
+            total = np.einsum("ij,ij->j", poisson[:-1], deciding_probabilities)
             # Past the mean, the remaining terms are below a geometric series.
-            rest = poisson[-1] / (1 - mean / (terms + 1)) * (chances[-1] if side == "sf" else 1)
+            rest = poisson[-1] / (1 - mean / (terms + 1)) * (deciding_probabilities[-1] if side == "sf" else 1)
             if not (is_short & (rest > 1e-17 * np.maximum(total, SMALLEST))).any():
                 break
             terms += terms // 2

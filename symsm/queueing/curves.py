@@ -12,7 +12,7 @@ from symsm import limits
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.errors import LimitError
 from symsm.laws.choose import FEW_ROOTS
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.numeric.balls import Certified, to_fmpq_exactly
 from symsm.numeric.constants import certified
 from symsm.numeric.curve import Curve, TailCurve
@@ -28,10 +28,10 @@ _FLOAT_ERROR = 2e-15
 
 
 def curve_of(law: Law) -> Curve:
-    if isinstance(law, ServiceLaw):
+    if isinstance(law, CompletionLaw):
         return law.tree.curve()
     if law.arrival_rate == 0 or law.service.takes_no_time:
-        return curve_of(law.service if law.sojourn else ServiceLaw(law.service.parameters.idle()))
+        return curve_of(law.service if law.sojourn else CompletionLaw(law.service.subtasks.idle()))
     law.require_rational()
     if law.service.degree <= FEW_ROOTS:
         return TailCurve(law.tail)
@@ -39,7 +39,7 @@ def curve_of(law: Law) -> Curve:
     return RenewalCurve(law.service.tail.erlangs, rate, load, law.sojourn, lambda: TailCurve(law.tail))
 
 
-def moments_of(service: ServiceLaw) -> Callable[[int], fmpq | arb]:
+def moments_of(service: CompletionLaw) -> Callable[[int], fmpq | arb]:
     """Each moment as a fraction, or as a ball at the working precision."""
     evaluator = Evaluator({})
 
@@ -74,11 +74,11 @@ class JobCounts:
         self._evaluator = Evaluator({})
         self._arrivals = cache(lambda j, _: arb(self._evaluator(law.arrivals(j))))
 
-    def chances(self, count: int) -> list[arb]:
+    def deciding_probabilities(self, count: int) -> list[arb]:
         """For n < count, at the working precision."""
         if self._queue.arrival_rate == 0 or self._queue.service.takes_no_time:
             return padded(arb_poly([1]), count)
-        self._queue.composer.stability.require()
+        self._queue.measures.stability.require()
         most = limits.allowed(limits.SERIES_TERMS if self._queue.is_rational else limits.MOMENT_ORDER)
         if count > most + 1:
             raise LimitError(f"the number of jobs passes the limit of {most:,} for this queue; {limits.WAY_ON}")
@@ -95,7 +95,7 @@ class JobCounts:
             return math.inf
 
         def attempt(count: int) -> int | None:
-            for n, below in enumerate(itertools.accumulate(self.chances(count))):
+            for n, below in enumerate(itertools.accumulate(self.deciding_probabilities(count))):
                 if below >= level:
                     return n
                 if not below < level:

@@ -14,10 +14,10 @@ import sympy
 
 from symsm.algebra.protocols import Arithmetic
 from symsm.formulas.named_quantities import function_label, moment_label
-from symsm.models.notation import Cast
+from symsm.models.notation import Notation
 
 N = TypeVar("N", bound=Arithmetic)
-Side = Literal["pmf", "cdf", "sf"]
+JobsFunction = Literal["pmf", "cdf", "sf"]
 _KEPT_RECIPES = 4096
 
 
@@ -40,19 +40,19 @@ class Given:
 class OfBenchmark:
     """The same result with independent subtasks."""
 
-    recipe: "Recipe"
+    measure: "QueueingFormula"
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """`combine` takes the values of `needs`. A step with no label has no name in a Formula."""
 
-    needs: tuple["Recipe", ...]
+    needs: tuple["QueueingFormula", ...]
     combine: Callable[..., Arithmetic]
-    label: Callable[[Cast], str] | None = None
+    label: Callable[[Notation], str] | None = None
 
 
-Recipe = Tilted | Given | OfBenchmark | Step
+QueueingFormula = Tilted | Given | OfBenchmark | Step
 
 
 class Inputs(Generic[N]):
@@ -67,8 +67,8 @@ class Inputs(Generic[N]):
         """Without `benchmark`, the subtasks are independent already. A `load` sets the arrival rate of both."""
         self._leaf = leaf
         self._make_benchmark = benchmark
-        self.known: dict[Recipe, N] = {}
-        self._instead: dict[Recipe, Callable[[], N]] = {}
+        self.known: dict[QueueingFormula, N] = {}
+        self._instead: dict[QueueingFormula, Callable[[], N]] = {}
         if load is not None:
             self._instead = {LOAD: lambda: leaf(Given(load)), RATE: lambda: self(LOAD) / self(Tilted(1))}
 
@@ -80,32 +80,32 @@ class Inputs(Generic[N]):
         inputs._instead = {RATE: lambda: self(RATE)} if self._instead else {}
         return inputs
 
-    def __call__(self, recipe: Recipe) -> N:
-        if (value := self.known.get(recipe)) is None:
-            value = self.known[recipe] = self._computed(recipe)
+    def __call__(self, measure: QueueingFormula) -> N:
+        if (value := self.known.get(measure)) is None:
+            value = self.known[measure] = self._computed(measure)
         return value
 
-    def _computed(self, recipe: Recipe) -> N:
-        if isinstance(recipe, OfBenchmark):
-            return self.benchmark(recipe.recipe)
-        if self._instead and recipe in self._instead:
-            return self._instead[recipe]()
-        return self.step(recipe) if isinstance(recipe, Step) else self._leaf(recipe)
+    def _computed(self, measure: QueueingFormula) -> N:
+        if isinstance(measure, OfBenchmark):
+            return self.benchmark(measure.measure)
+        if self._instead and measure in self._instead:
+            return self._instead[measure]()
+        return self.step(measure) if isinstance(measure, Step) else self._leaf(measure)
 
     def step(self, step: Step) -> N:
         return step.combine(*map(self, step.needs))  # type: ignore[return-value]
 
 
 @lru_cache(_KEPT_RECIPES)
-def _steps_in(recipe: Recipe) -> dict[Recipe, None]:
+def _steps_in(measure: QueueingFormula) -> dict[QueueingFormula, None]:
     """Everything that a recipe needs, earliest first, and then itself."""
-    if isinstance(recipe, OfBenchmark):
-        return dict.fromkeys(map(OfBenchmark, _steps_in(recipe.recipe)))
-    found: dict[Recipe, None] = {}
-    for need in recipe.needs if isinstance(recipe, Step) else ():
+    if isinstance(measure, OfBenchmark):
+        return dict.fromkeys(map(OfBenchmark, _steps_in(measure.measure)))
+    found: dict[QueueingFormula, None] = {}
+    for need in measure.needs if isinstance(measure, Step) else ():
         if need not in found:
             found |= _steps_in(need)
-    return found | {recipe: None}
+    return found | {measure: None}
 
 
 class Leaf(NamedTuple):
@@ -114,15 +114,15 @@ class Leaf(NamedTuple):
 
 
 @lru_cache(_KEPT_RECIPES)
-def leaves(recipe: Recipe) -> Sequence[Leaf]:
-    marked = ((x.recipe, True) if isinstance(x, OfBenchmark) else (x, False) for x in _steps_in(recipe))
+def leaves(measure: QueueingFormula) -> Sequence[Leaf]:
+    marked = ((x.measure, True) if isinstance(x, OfBenchmark) else (x, False) for x in _steps_in(measure))
     return [Leaf(x, is_of_benchmark) for x, is_of_benchmark in marked if isinstance(x, Tilted)]
 
 
 @lru_cache(_KEPT_RECIPES)
-def loads(recipe: Recipe) -> Sequence[Recipe]:
+def loads(measure: QueueingFormula) -> Sequence[QueueingFormula]:
     """The loads that must be below 1 for the result to exist: the queue's own, its benchmark's, or both."""
-    steps = _steps_in(recipe)
+    steps = _steps_in(measure)
     return [load for load, idle in ((LOAD, IDLE), (OfBenchmark(LOAD), OfBenchmark(IDLE))) if idle in steps]
 
 
@@ -132,12 +132,14 @@ def _total(terms: Sequence[N]) -> N:
     return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]
 
 
-def _mark(cast: Cast) -> str:
-    return cast.subject.removeprefix("M")
+def _mark(notation: Notation) -> str:
+    return notation.subject.removeprefix("M")
 
 
 RATE = Given()
-LOAD = Step((RATE, Tilted(1)), lambda rate, mean: mean * rate, lambda cast: cast.letters.name("rho") + _mark(cast))
+LOAD = Step(
+    (RATE, Tilted(1)), lambda rate, mean: mean * rate, lambda notation: notation.letters.name("rho") + _mark(notation)
+)
 IDLE = Step((LOAD,), lambda load: 1 - load)
 GAIN = Step((RATE, IDLE), lambda rate, idle: rate / idle)
 
@@ -151,8 +153,8 @@ def wait(order: int) -> Step:
         terms = [service[i - 1] * waits[order - i - 1] * math.comb(order, i) / (i + 1) for i in range(1, order)]
         return gain * _total([*terms, service[-1] / (order + 1)])
 
-    needs: tuple[Recipe, ...] = GAIN, *(Tilted(n + 2) for n in range(order)), *map(wait, range(1, order))
-    return Step(needs, combine, lambda cast: moment_label(f"W{_mark(cast)}", order))
+    needs: tuple[QueueingFormula, ...] = GAIN, *(Tilted(n + 2) for n in range(order)), *map(wait, range(1, order))
+    return Step(needs, combine, lambda notation: moment_label(f"W{_mark(notation)}", order))
 
 
 @cache
@@ -166,26 +168,26 @@ def sojourn(order: int) -> Step:
 
     orders = range(1, order + 1)
     return Step(
-        (*map(wait, orders), *map(Tilted, orders)), combine, lambda cast: moment_label(f"T{_mark(cast)}", order)
+        (*map(wait, orders), *map(Tilted, orders)), combine, lambda notation: moment_label(f"T{_mark(notation)}", order)
     )
 
 
 @dataclass(frozen=True)
-class Time:
+class RandomTime:
     """The recipes of one time. `letter` is W or T, or empty for the law's own."""
 
     letter: str = ""
 
-    def subject(self, cast: Cast) -> str:
-        return self.letter + _mark(cast) if self.letter else cast.subject
+    def subject(self, notation: Notation) -> str:
+        return self.letter + _mark(notation) if self.letter else notation.subject
 
-    def moment(self, order: int) -> Recipe:
+    def moment(self, order: int) -> QueueingFormula:
         return wait(order) if self.letter == "W" else sojourn(order) if self.letter == "T" else Tilted(order)
 
     @cached_property
     def variance(self) -> Step:
         moments = self.moment(1), self.moment(2)
-        return Step(moments, lambda mean, second: second - mean**2, lambda cast: f"Var[{self.subject(cast)}]")
+        return Step(moments, lambda mean, second: second - mean**2, lambda notation: f"Var[{self.subject(notation)}]")
 
     def transform(self, s: sympy.Expr) -> Step:
         """Pollaczek and Khinchine: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)])."""
@@ -194,14 +196,14 @@ class Time:
             return (idle * service if self.letter == "T" else idle) * s / (s - rate * (1 - service))
 
         needs = IDLE, Given(s), RATE, service_transform(s)
-        return Step(needs, combine, lambda cast: function_label(self.subject(cast), "laplace"))
+        return Step(needs, combine, lambda notation: function_label(self.subject(notation), "laplace"))
 
 
 def service_transform(s: sympy.Expr) -> Step:
-    return Step((Tilted(0, s),), lambda value: value, lambda cast: cast.letters.name("L", cast.subject))
+    return Step((Tilted(0, s),), lambda value: value, lambda notation: notation.letters.name("L", notation.subject))
 
 
-SERVICE, WAIT, SOJOURN = Time(), Time("W"), Time("T")
+SERVICE, WAIT, SOJOURN = RandomTime(), RandomTime("W"), RandomTime("T")
 
 # Little's law. N counts the arrivals during T, so E[N(N − 1)] = ν² E[T²].
 MEAN_JOBS = Step((RATE, sojourn(1)), lambda rate, mean: mean * rate, lambda _: "E[N]")
@@ -221,13 +223,13 @@ GAP = Step((wait(1), OfBenchmark(wait(1))), _gap, lambda _: "gap")
 GAP_PERCENT = Step((Step(GAP.needs, _gap),), lambda gap: gap * 100, lambda _: "gap%")
 
 
-class JobChances:
+class JobProbabilities:
     """P(N = n), from the balance of the chain at departures. A_j is the chance of j arrivals during one service."""
 
     def __init__(self, rate: sympy.Expr) -> None:
         self._rate = rate
         self._arrivals: list[Step] = []
-        self._chances: list[Recipe] = [IDLE]
+        self._chances: list[QueueingFormula] = [IDLE]
 
     def arrivals(self, count: int) -> Step:
         for j in range(len(self._arrivals), count + 1):
@@ -238,7 +240,7 @@ class JobChances:
             self._arrivals.append(Step((RATE, Tilted(j, self._rate)), combine, _indexed("A", j)))
         return self._arrivals[count]
 
-    def _following(self, n: int, label: Callable[[Cast], str] | None) -> Step:
+    def _following(self, n: int, label: Callable[[Notation], str] | None) -> Step:
         """P(N = n) for n ≥ 1."""
 
         def combine(*values: N) -> N:
@@ -252,11 +254,17 @@ class JobChances:
             self._chances.append(self._following(len(self._chances), _indexed("psi", len(self._chances))))
         return Step((*map(self.arrivals, range(n)), *self._chances[:n]), combine, label)
 
-    def probability(self, side: Side, n: int) -> Step:
+    def probability(self, side: JobsFunction, n: int) -> Step:
         last = self._following(n, None) if n else IDLE
 
-        def combine(*chances: N) -> N:
-            return chances[-1] if side == "pmf" else _total(chances) if side == "cdf" else 1 - _total(chances)
+        def combine(*deciding_probabilities: N) -> N:
+            return (
+                deciding_probabilities[-1]
+                if side == "pmf"
+                else _total(deciding_probabilities)
+                if side == "cdf"
+                else 1 - _total(deciding_probabilities)
+            )
 
         return Step((*self._chances[:n], last), combine, lambda _: JOB_LABELS[side])
 
@@ -264,5 +272,5 @@ class JobChances:
 JOB_LABELS = {"pmf": "P(N = #)", "cdf": "P(N <= #)", "sf": "P(N > #)"}
 
 
-def _indexed(letter: str, index: int) -> Callable[[Cast], str]:
-    return lambda cast: cast.letters.name(letter, index)
+def _indexed(letter: str, index: int) -> Callable[[Notation], str]:
+    return lambda notation: notation.letters.name(letter, index)

@@ -14,7 +14,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
 from symsm.formulas.core import Formula
-from symsm.queueing.formulas import IDLE, JOB_LABELS, Given, JobChances, Side, Step, service_transform
+from symsm.queueing.formulas import IDLE, JOB_LABELS, Given, JobProbabilities, JobsFunction, Step, service_transform
 from symsm.queueing.waiting import QueueLaw
 
 _PGF = "E[#^N]"
@@ -37,11 +37,11 @@ class JobsLaw:
     def __init__(self, sojourn: QueueLaw) -> None:
         self.sojourn = sojourn
         self._rate = sojourn.arrival_rate
-        self._chances = JobChances(self._rate)
+        self._chances = JobProbabilities(self._rate)
 
     def arrivals(self, count: int) -> sympy.Expr:
         """The chance of so many arrivals during one service."""
-        return self.sojourn.composer.expression(self._chances.arrivals(count))
+        return self.sojourn.measures.expression(self._chances.arrivals(count))
 
     @cached_property
     def generating_function(self) -> tuple[fmpq_poly, fmpq_poly]:
@@ -50,7 +50,7 @@ class JobsLaw:
         top, bottom = (part(fmpq_poly([rate, -rate])) for part in self.sojourn.transform)
         return top, bottom
 
-    def _recipe(self, side: Side, n: int) -> Step:
+    def _measure(self, side: JobsFunction, n: int) -> Step:
         if n > (most := limits.allowed(limits.JOBS_BY_RECURRENCE)):
             raise LimitError(
                 f"{n} jobs is past the limit of {most} with symbols, or with shapes that are not whole; rational "
@@ -58,21 +58,21 @@ class JobsLaw:
             )
         return self._chances.probability(side, n)
 
-    def probability(self, side: Side, n: int) -> sympy.Expr:
+    def probability(self, side: JobsFunction, n: int) -> sympy.Expr:
         if n < 0 or self._rate == 0:
             return sympy.Integer({"pmf": n == 0, "cdf": n >= 0, "sf": n < 0}[side])
         if not self.sojourn.is_rational:
-            return self.sojourn.composer.expression(self._recipe(side, n))
+            return self.sojourn.measures.expression(self._measure(side, n))
         self.sojourn.require_rational()
         top, bottom = self.generating_function
         check_length(n * bottom.numer()[0].bit_length() if bottom.degree() > 0 else 0)
         value = series_coefficient(top, bottom if side == "pmf" else bottom * fmpq_poly([1, -1]), n)
         return to_rational(1 - value if side == "sf" else value)
 
-    def probability_formula(self, side: Side, n: int) -> Formula:
+    def probability_formula(self, side: JobsFunction, n: int) -> Formula:
         if n < 0 or self._rate == 0 or self.sojourn.is_rational:
             return Formula(JOB_LABELS[side], self.probability(side, n), argument=sympy.Integer(n))
-        return self.sojourn.composer.formula(self._recipe(side, n), sympy.Integer(n))
+        return self.sojourn.measures.formula(self._measure(side, n), sympy.Integer(n))
 
     def generating_formula(self, z: sympy.Expr) -> Formula:
         """E[z^N] = E[e^(−σT)] with σ = ν(1 − z), for z from −1 to 1."""
@@ -89,11 +89,11 @@ class JobsLaw:
         taken = {*map(stem, {*self.sojourn.symbols, *symbols_in(z)})}
         sigma = sympy.Symbol("sigma" if "sigma" not in taken else spare("sigma", taken), positive=True)
         service = service_transform(sigma)
-        recipe = Step(
+        measure = Step(
             (IDLE, Given(z), service),
             lambda idle, z, arrivals: idle * (1 - z) * arrivals / (arrivals - z),
             lambda _: _PGF,
         )
-        formula = self.sojourn.composer.formula(recipe, z)
+        formula = self.sojourn.measures.formula(measure, z)
         where = {sigma: self._rate * (1 - z), **formula.where}
         return Formula(_PGF, formula.rhs, where, [*formula.stated, *within], z)

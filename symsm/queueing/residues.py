@@ -15,7 +15,7 @@ from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.simplification import factored
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import substitute
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.numeric.constants import sign
 
 _MOST_TERMS = 2000
@@ -50,27 +50,27 @@ def _poles(transform: Expr, s: sympy.Symbol) -> list[_Poles] | None:
     return found
 
 
-def _is_real_pair(discriminant: Expr, conditions: list[sympy.Basic], draft: Draft) -> bool:
+def _is_real_pair(discriminant: Expr, conditions: list[sympy.Basic], quantities: NamedQuantities) -> bool:
     """Where the conditions leave that open, one side is chosen and stated."""
     if is_never_positive(-discriminant, conditions) or is_never_positive(discriminant, conditions):
         return is_never_positive(-discriminant, conditions)
     symbols = sorted(discriminant.free_symbols.union(*(each.free_symbols for each in conditions)), key=str)
     is_real = sign(substitute(discriminant, find_point(conditions, symbols) or dict.fromkeys(symbols, sympy.S.One))) > 0
-    draft.conditions.append((sympy.Gt if is_real else sympy.Lt)(discriminant, 0, evaluate=False))
+    quantities.conditions.append((sympy.Gt if is_real else sympy.Lt)(discriminant, 0, evaluate=False))
     return is_real
 
 
-def _term(draft: Draft, poles: _Poles, x: Expr, conditions: list[sympy.Basic], index: object) -> Expr:
+def _term(quantities: NamedQuantities, poles: _Poles, x: Expr, conditions: list[sympy.Basic], index: object) -> Expr:
     if len(poles.coefficients) == 2:
         root = _lowest_terms(-poles.coefficients[1] / poles.coefficients[0])
         return sympy.Mul(_lowest_terms(poles.constant), sympy.exp(root * x))
     a, b, c = poles.coefficients
     middle, square = _lowest_terms(-b / (2 * a)), _lowest_terms((b**2 - 4 * a * c) / a**2)
     level, slope = _lowest_terms(2 * (poles.constant + poles.slope * middle)), _lowest_terms(poles.slope)
-    if not _is_real_pair(square, conditions, draft):
-        width = draft.name("delta", sympy.sqrt(_lowest_terms(-square)), index)
+    if not _is_real_pair(square, conditions, quantities):
+        width = quantities.name("delta", sympy.sqrt(_lowest_terms(-square)), index)
         return sympy.exp(middle * x) * (level * sympy.cos(width * x / 2) - slope * width * sympy.sin(width * x / 2))
-    width = draft.name("delta", sympy.sqrt(square), index)
+    width = quantities.name("delta", sympy.sqrt(square), index)
     sides = (
         sympy.Mul(sympy.S.Half, level + side * slope * width, sympy.exp((middle + side * width / 2) * x))
         for side in (1, -1)
@@ -79,7 +79,13 @@ def _term(draft: Draft, poles: _Poles, x: Expr, conditions: list[sympy.Basic], i
 
 
 def written_out(
-    draft: Draft, tail_transform: Expr, s: sympy.Symbol, start: Expr, kind: Kind, x: Expr, conditions: list[sympy.Basic]
+    quantities: NamedQuantities,
+    tail_transform: Expr,
+    s: sympy.Symbol,
+    start: Expr,
+    kind: Kind,
+    x: Expr,
+    conditions: list[sympy.Basic],
 ) -> Expr | None:
     """From ∫ e^(−st) P(Z > t) dt and `start`, which is P(Z > 0). None if the denominator does not split."""
     poles = _poles(start - s * tail_transform if kind == "pdf" else tail_transform, s)
@@ -87,5 +93,5 @@ def written_out(
         return None
     pairs = [each for each in poles if len(each.coefficients) == 3]
     indices = {id(each): number for number, each in enumerate(pairs, 1) if len(pairs) > 1}
-    total = sympy.Add(*(_term(draft, each, x, conditions, indices.get(id(each), "")) for each in poles))
+    total = sympy.Add(*(_term(quantities, each, x, conditions, indices.get(id(each), "")) for each in poles))
     return 1 - total if kind == "cdf" else total

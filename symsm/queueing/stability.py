@@ -14,9 +14,9 @@ from symsm.algebra.trees import symbols_in, value_at
 from symsm.errors import PrecisionError, UnstableQueueError
 from symsm.formulas.evaluation import evaluate
 from symsm.inputs.values import rounded
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
-from symsm.models.subtasks import Parameters
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.constants import sign
 
 # A bound on ρ from rounded parameters must stay this far below 1.
@@ -27,7 +27,7 @@ _SERVERS_TRIED = 8
 class Stability:
     """With symbols, what is not refused here is a condition of each Formula, which `evaluate` enforces."""
 
-    def __init__(self, service: ServiceLaw, arrivals: Arrivals) -> None:
+    def __init__(self, service: CompletionLaw, arrivals: Arrivals) -> None:
         self._service = service
         self._rate = arrivals.value
         self._load = arrivals.load
@@ -69,7 +69,7 @@ class Stability:
 
     def _require_below_one(self) -> None:
         # No derivation is needed if even a server with every factor's largest loading would keep up.
-        if to_fmpq(rounded(self._rate)) * _longest_mean(self._service.parameters.rounded()) < 1 - _MARGIN:
+        if to_fmpq(rounded(self._rate)) * _longest_mean(self._service.subtasks.rounded()) < 1 - _MARGIN:
             return
         in_floats = self._service.float_moment(1)
         load = self._rate * (self._service.quick_moment(1) if in_floats is None else sympy.Rational(in_floats))
@@ -94,19 +94,19 @@ class Stability:
 
     def _may_fail_everywhere(self) -> bool:
         """Whether instability under the derivation's ordering would mean instability under every one."""
-        parameters = self._service.parameters
+        subtasks = self._service.subtasks
         valid = self._service.domain.assumed
         if not valid and self._has_a_stable_extreme():
             return False
-        rows = parameters.loadings[:_SERVERS_TRIED] if parameters.waits_for_all else ()
-        if any(is_never_positive(1 - self._rate * _mean_of(parameters, row), valid) for row in rows):
+        rows = subtasks.loadings[:_SERVERS_TRIED] if subtasks.waits_for_all else ()
+        if any(is_never_positive(1 - self._rate * _mean_of(subtasks, row), valid) for row in rows):
             return True
         return set(self._service.ordering) <= set(valid)
 
     def _has_a_stable_extreme(self) -> bool:
         """Whether a server with all the loadings keeps up when every symbol is tiny, or every one is huge."""
-        parameters = self._service.parameters
-        load = self._rate * _mean_of(parameters, (sympy.Add(*(x for _, x in uses)) for uses in parameters.columns))
+        subtasks = self._service.subtasks
+        load = self._rate * _mean_of(subtasks, (sympy.Add(*(x for _, x in uses)) for uses in subtasks.columns))
         for size in (fmpq(1, 10**9), fmpq(10**9)):
             try:
                 if value_at(load, dict.fromkeys(self._symbols.values(), size)) < 1:
@@ -116,15 +116,15 @@ class Stability:
         return False
 
 
-def _mean_of(parameters: Parameters, loadings: Iterable[sympy.Expr]) -> sympy.Expr:
-    factors = zip(parameters.shapes, parameters.rates, loadings, strict=True)
-    return sympy.Add(parameters.delay, *(shape * loading / rate for shape, rate, loading in factors))
+def _mean_of(subtasks: Subtasks, loadings: Iterable[sympy.Expr]) -> sympy.Expr:
+    factors = zip(subtasks.shapes, subtasks.rates, loadings, strict=True)
+    return sympy.Add(subtasks.delay, *(shape * loading / rate for shape, rate, loading in factors))
 
 
-def _longest_mean(parameters: Parameters) -> fmpq:
-    factors = zip(parameters.shapes, parameters.rates, parameters.columns, strict=True)
+def _longest_mean(subtasks: Subtasks) -> fmpq:
+    factors = zip(subtasks.shapes, subtasks.rates, subtasks.columns, strict=True)
     means = (to_fmpq(shape) * max(to_fmpq(x) for _, x in uses) / to_fmpq(rate) for shape, rate, uses in factors if uses)
-    return sum(means, to_fmpq(parameters.delay))
+    return sum(means, to_fmpq(subtasks.delay))
 
 
 def _quoted(number: sympy.Expr) -> str:

@@ -93,9 +93,9 @@ class RenewalCurve(Curve):
                     arb(share), list(map(arb, heights)), exponential, ctx.prec - max(lost, 0)
                 )
                 total, error = total + series, error + cut_off
-            chances = list(map(operator.mul, padded(total, length), _factorials()))
+            deciding_probabilities = list(map(operator.mul, padded(total, length), _factorials()))
         blur = arb(0, error.upper())
-        return arb_poly([chance + blur for chance in chances])
+        return arb_poly([chance + blur for chance in deciding_probabilities])
 
     def _polynomials(self, length: int) -> tuple[arb_poly, arb_poly]:
         """Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""
@@ -103,10 +103,12 @@ class RenewalCurve(Curve):
             length = min(length * 5 // 4, limits.allowed(limits.SERIES_TERMS))
             progress.announce(f"summing {length:,} terms of the queue's series")
             tails = self._service_tails(length + 1)
-            chances = series_inverse(1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1)
+            deciding_probabilities = series_inverse(
+                1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1
+            )
             if self._sojourn:
-                chances *= 1 - tails + tails.left_shift(1)
-            later = padded(chances * arb(1 - self._load), length + 1)[1:]
+                deciding_probabilities *= 1 - tails + tails.left_shift(1)
+            later = padded(deciding_probabilities * arb(1 - self._load), length + 1)[1:]
             sums = itertools.accumulate(later[:-1], initial=arb(0))
             self._series[ctx.prec] = length, _over_factorials(sums), _over_factorials(later)
         return self._series[ctx.prec][1:]

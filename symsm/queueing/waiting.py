@@ -23,14 +23,14 @@ from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formulas.conditions import in_parameters, pruned
 from symsm.formulas.core import Formula
-from symsm.formulas.named_quantities import Draft, function_label
+from symsm.formulas.named_quantities import NamedQuantities, function_label
 from symsm.formulas.names import sharing_names
 from symsm.inputs.values import rounded
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.laws.phases import diverges
 from symsm.models.arrivals import Arrivals
 from symsm.queueing import formulas
-from symsm.queueing.measures import Composer
+from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.residues import written_out
 
 _S = fmpq_poly([0, 1])
@@ -39,17 +39,17 @@ _FEW_PHASES = 40
 
 
 class QueueLaw:
-    def __init__(self, composer: Composer, sojourn: bool) -> None:
-        self.composer = composer
-        self.service = composer.service
-        self.arrivals = composer.arrivals
+    def __init__(self, measures: QueueMeasures, sojourn: bool) -> None:
+        self.measures = measures
+        self.service = measures.service
+        self.arrivals = measures.arrivals
         self.sojourn = sojourn
         self.time = formulas.SOJOURN if sojourn else formulas.WAIT
-        self.subject = self.time.subject(self.service.cast)
+        self.subject = self.time.subject(self.service.notation)
 
     @property
     def arrival_rate(self) -> sympy.Expr:
-        return self.composer.arrival_rate
+        return self.measures.arrival_rate
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
@@ -58,44 +58,44 @@ class QueueLaw:
     @property
     def is_rational(self) -> bool:
         """Whether its transform is a ratio of polynomials with rational coefficients."""
-        parameters = self.service.parameters
-        return parameters.is_rational and parameters.delay == 0 and bool(self.arrivals.value.is_Rational)
+        subtasks = self.service.subtasks
+        return subtasks.is_rational and subtasks.delay == 0 and bool(self.arrivals.value.is_Rational)
 
     @cached_property
     def with_service(self) -> "QueueLaw":
         """The law of T."""
-        return QueueLaw(self.composer, sojourn=True)
+        return QueueLaw(self.measures, sojourn=True)
 
     def at(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "QueueLaw":
         if self.is_rational:
             return self
         value, is_load = self.arrivals.at(values)
-        return QueueLaw(Composer(self.service.at(values), Arrivals(rounded(value), is_load)), self.sojourn)
+        return QueueLaw(QueueMeasures(self.service.at(values), Arrivals(rounded(value), is_load)), self.sojourn)
 
     @cached_property
     def utilization(self) -> sympy.Expr:
-        return self.composer.expression(formulas.LOAD) if self.arrivals.value != 0 else sympy.S.Zero
+        return self.measures.expression(formulas.LOAD) if self.arrivals.value != 0 else sympy.S.Zero
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
         if not self.symbols:
             return ()
-        self.composer.stability.require()
+        self.measures.stability.require()
         is_open = symbols_in(self.utilization) and not getattr(short_fraction(self.utilization), "is_Rational", False)
         stable = [sympy.Lt(self.utilization, 1, evaluate=False)] if is_open else []
-        return pruned([*self.service.moment_conditions, *self.composer.rate_conditions, *stable])
+        return pruned([*self.service.moment_conditions, *self.measures.rate_conditions, *stable])
 
     def laplace(self, z: sympy.Expr) -> sympy.Expr:
         if self.arrival_rate == 0:
             return self.service.laplace(z) if self.sojourn else sympy.S.One
-        self.composer.stability.require()
+        self.measures.stability.require()
         if z.is_negative and (z - self.arrival_rate + self.arrival_rate * self.service.laplace(z)).is_nonnegative:
             raise diverges(z)
         if self.is_rational and not z.is_number and self.has_few_phases:
             # Reduced, the fraction has no 0/0 at z = 0.
             top, bottom = (polynomial_in(z, part.coeffs()) for part in self.transform)
             return top / bottom
-        return self.composer.expression(self.time.transform(z))
+        return self.measures.expression(self.time.transform(z))
 
     @property
     def has_few_phases(self) -> bool:
@@ -106,7 +106,7 @@ class QueueLaw:
             return Formula(function_label(self.subject, "laplace"), sympy.S.One, argument=z)
         if z.is_negative and not self.symbols:
             self.laplace(z)  # It refuses a point left of the abscissa.
-        formula = self.composer.formula(self.time.transform(z), z)
+        formula = self.measures.formula(self.time.transform(z), z)
         if z.is_nonnegative or not (z.free_symbols or self.symbols):
             return formula
         # Left of 0 the transform converges up to the first zero of its denominator.
@@ -134,25 +134,25 @@ class QueueLaw:
 
     def require_rational(self) -> None:
         time = f"the distribution of the {'sojourn' if self.sojourn else 'waiting'} time"
-        if self.service.parameters.delay != 0:
+        if self.service.subtasks.delay != 0:
             raise OutOfReach(
                 f"with a delay, {time} has no closed form here; its moments and its transform do, and symsm.simulate "
                 "gives percentiles"
             )
-        if self.service.block.counts is None and not self.service.symbols:
+        if self.service.subsystem.counts is None and not self.service.symbols:
             raise OutOfReach(
                 f"{time} has no certified route at shapes that are not whole numbers; its moments and its transform "
                 "do, as do the distribution of M and the number of jobs, and symsm.simulate gives percentiles"
             )
         if not self.is_rational:
-            entries = [*self.service.parameters.entries, self.arrivals.value]
+            entries = [*self.service.subtasks.entries, self.arrivals.value]
             culprits = list(self.symbols) or [brief(entry) for entry in entries if not entry.is_Rational]
             raise InputError(
                 f"{time} is a sum over the roots of a polynomial that does not split, which needs rational "
                 f"parameters, not {', '.join(culprits)}; substitute values with model.subs(...).queue(rate), or use "
                 "the NumPy twin from lambdify()"
             )
-        self.composer.stability.require()
+        self.measures.stability.require()
 
     @cached_property
     def tail(self) -> Tail:
@@ -176,23 +176,28 @@ class QueueLaw:
 
     def _with_symbols(self, kind: Kind, x: sympy.Expr) -> Formula | None:
         """In explicit terms, where the denominator splits into factors of degree one and two."""
-        service, block = self.service, self.service.block
-        if self.is_rational or block.counts is None or block.delay != 0 or block.stages > limits.STAGES_TO_SPLIT:
+        service, subsystem = self.service, self.service.subsystem
+        if (
+            self.is_rational
+            or subsystem.counts is None
+            or subsystem.delay != 0
+            or subsystem.stages > limits.STAGES_TO_SPLIT
+        ):
             return None
-        self.composer.stability.require()
+        self.measures.stability.require()
         s = sympy.Dummy("s", positive=True)
-        draft = Draft(self.composer.cast.letters)
+        quantities = NamedQuantities(self.measures.notation.letters)
         load = self.utilization
         try:
-            tail_transform = (1 - self.composer.expression(self.time.transform(s))) / s
+            tail_transform = (1 - self.measures.expression(self.time.transform(s))) / s
             start = sympy.S.One if self.sojourn else load
-            rhs = written_out(draft, tail_transform, s, start, kind, x, list(self.conditions))
+            rhs = written_out(quantities, tail_transform, s, start, kind, x, list(self.conditions))
         except LimitError:
             return None  # Then it does not split in any way that could be printed.
         if rhs is None:
             return None
-        formula = service.finished(function_label(self.subject, kind), draft, rhs, x)
-        mean = self.composer.formula(self.time.moment(1))
+        formula = service.finished(function_label(self.subject, kind), quantities, rhs, x)
+        mean = self.measures.formula(self.time.moment(1))
         plain = (in_parameters(each, mean.where) for each in mean.stated)
         stable = [relation(unfolded(x.lhs, mean.where), x.rel_op, x.rhs, is_sharp(x)) for x in plain]
         return formula.written_as(formula.rhs, formula.where, pruned([*formula.stated, *stable]))
@@ -206,8 +211,8 @@ class QueueLaw:
         return explicit or Formula(label, self.function(kind, x), argument=x)
 
 
-Law = ServiceLaw | QueueLaw
+Law = CompletionLaw | QueueLaw
 
 
-def composer_of(law: Law) -> tuple[Composer, formulas.Time]:
-    return (law.composer, law.time) if isinstance(law, QueueLaw) else (Composer(law), formulas.SERVICE)
+def composer_of(law: Law) -> tuple[QueueMeasures, formulas.RandomTime]:
+    return (law.measures, law.time) if isinstance(law, QueueLaw) else (QueueMeasures(law), formulas.SERVICE)

@@ -19,7 +19,7 @@ from symsm.formulas.ranges import Range
 from symsm.inputs.values import exact, formula_value
 from symsm.numeric.constants import certified
 
-Given: TypeAlias = str | Relational | Iterable[str | Relational] | None
+GivenRelations: TypeAlias = str | Relational | Iterable[str | Relational] | None
 
 COMPARISON = re.compile(r"(<=|>=|==|!=|<|>|=|≤|≥|≠)")
 SPELLINGS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -35,7 +35,7 @@ def _relations_in(text: str, symbols: Mapping[str, sympy.Symbol]) -> Iterator[Re
             yield relation(left, SPELLINGS.get(sign, sign), right)
 
 
-def _given_relations(given: Given, symbols: Mapping[str, sympy.Symbol]) -> list[Relational]:
+def _given_relations(given: GivenRelations, symbols: Mapping[str, sympy.Symbol]) -> list[Relational]:
     """Read `given` as relations in the claim's symbols, which are found by name."""
     is_several = isinstance(given, list | tuple | set)
     found: list[Relational] = []
@@ -84,7 +84,7 @@ def holds(condition: Relational, point: Point, formula: Formula) -> bool:
 class Premises:
     """Premises are all that a verdict assumes. `conditions` is a Formula that states those beyond the `ranges`."""
 
-    def __init__(self, claimed: Formula, given: Given) -> None:
+    def __init__(self, claimed: Formula, given: GivenRelations) -> None:
         self.given = _given_relations(given, claimed.symbols)
         stated = list(dict.fromkeys([*claimed.stated, *self.given]))
         counts = {x: x.rhs for x in stated if _says_whole(x) and x.rhs in claimed.symbols.values()}

@@ -21,7 +21,7 @@ from symsm.formulas.core import Formula, Inequality
 from symsm.formulas.ranges import Range
 from symsm.numeric.constants import certified
 from symsm.reasoning.deadline import before
-from symsm.reasoning.premises import Given, Premises, holds, written
+from symsm.reasoning.premises import GivenRelations, Premises, holds, written
 from symsm.reasoning.solver import NotAlgebraic, Problem, Requirement, Term, installed_z3
 
 _SMALL = [sympy.Rational(text) for text in "1 2 1/2 3 1/4 3/4 4 1/3 2/3 5 3/2 1/5 4/5 10 1/10 9/10 1/100".split()]  # noqa: SIM905
@@ -40,8 +40,8 @@ def _place(point: Point) -> str:
     return ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
 
 
-class _Proof:
-    def __init__(self, claim: Inequality, given: Given, seconds: float) -> None:
+class _Decision:
+    def __init__(self, claim: Inequality, given: GivenRelations, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
         self._sides = as_formula(claim.left), as_formula(claim.right)
         (left, right), where, stated = merged(self._sides)
@@ -190,7 +190,7 @@ class _Proof:
         return before(self._deadline, self._decide, self._problem.interrupt) or self._undecided()
 
 
-def prove(claim: Inequality | Relational, given: Given = None, seconds: float = 10) -> Check:
+def prove(claim: Inequality | Relational, given: GivenRelations = None, seconds: float = 10) -> Check:
     """Decide an inequality for all values of its symbols that meet its conditions and those `given`.
 
     The verdict is "passed" only for a proof. It is "failed" with a `counterexample` that certified evaluation has
@@ -209,4 +209,4 @@ def prove(claim: Inequality | Relational, given: Given = None, seconds: float = 
         claim = Inequality(claim.lhs, claim.rel_op, claim.rhs)
     if not isinstance(claim, Inequality):
         raise InputError(f"prove takes an inequality between Formulas, such as gap > 0, not {brief(claim)}")
-    return _Proof(claim, given, min(float(seconds), limits.PROOF_SECONDS)).decided()
+    return _Decision(claim, given, min(float(seconds), limits.PROOF_SECONDS)).decided()

@@ -22,7 +22,7 @@ from symsm.typeset.page import DecimalTerm
 _MOST_CANCELLED = 12
 
 
-class _Mode(NamedTuple):
+class _ExponentialTerm(NamedTuple):
     """weight × t^power × e^(rate × t). Of a complex pair only the upper one is kept, with twice its weight."""
 
     rate: acb
@@ -30,7 +30,7 @@ class _Mode(NamedTuple):
     weight: acb
 
 
-def _modes(value: sympy.Expr, t: sympy.Symbol, bits: int) -> list[_Mode]:
+def _modes(value: sympy.Expr, t: sympy.Symbol, bits: int) -> list[_ExponentialTerm]:
     evaluator, found = Evaluator({}), []
     for term in sympy.Add.make_args(value):
         number, rest = term.as_coeff_Mul()
@@ -42,11 +42,11 @@ def _modes(value: sympy.Expr, t: sympy.Symbol, bits: int) -> list[_Mode]:
             for point in points:
                 rate, size = (acb(evaluator(x, {sympy.I: acb(0, 1), **point})) for x in (exponent.diff(t), weight))
                 if not rate.imag < 0:
-                    found.append(_Mode(rate, power, 2 * size if rate.imag > 0 else size))
+                    found.append(_ExponentialTerm(rate, power, 2 * size if rate.imag > 0 else size))
     return sorted(found, key=lambda mode: (-float(mode.rate.real.mid()), float(mode.rate.imag.mid()), -mode.power))
 
 
-def _cancelled_digits(found: list[_Mode]) -> int | None:
+def _cancelled_digits(found: list[_ExponentialTerm]) -> int | None:
     """How far the terms outweigh the function, over the times at which it matters."""
     slowest = next(-mode.rate.real for mode in found if mode.rate.real < 0)
     times = [arb(0), *(arb(2) ** k / slowest for k in range(-10, 6))]
@@ -64,7 +64,7 @@ def decimal_form(formula: Formula, digits: int) -> list[DecimalTerm] | None:
         return None
     at_precision = cache(lambda bits: _modes(value, t, bits))
 
-    def text(index: int, part: Callable[[_Mode], arb]) -> str:
+    def text(index: int, part: Callable[[_ExponentialTerm], arb]) -> str:
         def ball(bits: int) -> arb:
             number = part(at_precision(bits)[index])
             # A part that is this far below the others is too small to print.

@@ -8,7 +8,7 @@ from symsm.typeset.printers import Piece
 _LINE_COST, _DEPTH_COST, _STRAY_COST, _BARE_COST = 10.0, 2.5, 12.0, 20.0
 
 
-class Line(NamedTuple):
+class BrokenLine(NamedTuple):
     text: str
     # In units of the printer's indentation; the first line has none.
     indent: int
@@ -20,7 +20,7 @@ def _starts_outer_term(piece: Piece, inner: Piece) -> bool:
 
 def broken(
     pieces: Sequence[Piece], measure: Callable[[str], float], first: float, room: float, unit: float
-) -> list[Line]:
+) -> list[BrokenLine]:
     """`first` is the room on the first line, `room` that on the others, and `unit` one indentation."""
     sizes = [measure(piece.joint + piece.text) for piece in pieces]
     indents = [0, *(1 + (piece.depth > 0) for piece in pieces[1:])]
@@ -47,6 +47,6 @@ def broken(
     while end:
         start = cheapest[end][1]
         rest = "".join(piece.joint + piece.text for piece in pieces[start + 1 : end])
-        lines.append(Line(pieces[start].carry * bool(start) + pieces[start].text + rest, indents[start]))
+        lines.append(BrokenLine(pieces[start].carry * bool(start) + pieces[start].text + rest, indents[start]))
         end = start
     return lines[::-1]

@@ -32,7 +32,7 @@ def _parts(name: str) -> tuple[str, list[str], str] | None:
     return (match[1], [part for part in match[2].split("_") if part], match[3]) if match else None
 
 
-class Notation:
+class PageNotation:
     """`users` are the names of the user's symbols, and `ours` those that symsm gave."""
 
     def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: object = None) -> None:

@@ -18,13 +18,14 @@ from symsm.algebra.trees import effort
 _ARGUMENTS = ("t", "s", "tau")
 
 # The kinds of factor, in the order in which they are written.
-Kind = IntEnum(
-    "Kind", "NUMBER LATIN GREEK PLAIN_SUM NAMED ARGUMENT SHORT_SUM WEIGHT RESULT FUNCTION LONG_SUM EXPONENTIAL BIG"
+FactorKind = IntEnum(
+    "FactorKind",
+    "NUMBER LATIN GREEK PLAIN_SUM NAMED ARGUMENT SHORT_SUM WEIGHT RESULT FUNCTION LONG_SUM EXPONENTIAL BIG",
 )
 
 
 class Rank(NamedTuple):
-    kind: Kind
+    kind: FactorKind
     name: str = ""
     number: float = 0
 
@@ -34,7 +35,7 @@ def is_big(base: Expr) -> bool:
     return isinstance(base, sympy.Sum | sympy.Integral | sympy.RootSum | OverRoots)
 
 
-class Product(NamedTuple):
+class WrittenProduct(NamedTuple):
     """sign × top/bottom × Π above / Π below, where each factor is a base and an exponent."""
 
     sign: int
@@ -67,7 +68,7 @@ def _is_negative(exponent: Expr) -> bool:
     return all(term.could_extract_minus_sign() for term in sympy.Add.make_args(exponent))
 
 
-class Order:
+class WritingOrder:
     """`ours` holds the names that symsm gave, which follow the parameters."""
 
     def __init__(self, ours: Container[str]) -> None:
@@ -76,12 +77,18 @@ class Order:
     def is_named(self, expression: Expr) -> bool:
         return any(symbol.name in self._ours for symbol in expression.free_symbols)
 
-    def _letter_kind(self, name: str, letter: str) -> Kind:
+    def _letter_kind(self, name: str, letter: str) -> FactorKind:
         if name in self._ours and ("[" in letter or stem(letter) in ("U", "V")):
-            return Kind.RESULT
+            return FactorKind.RESULT
         if letter in _ARGUMENTS:
-            return Kind.ARGUMENT
-        return Kind.NAMED if name in self._ours else Kind.GREEK if letter in GREEK.values() else Kind.LATIN
+            return FactorKind.ARGUMENT
+        return (
+            FactorKind.NAMED
+            if name in self._ours
+            else FactorKind.GREEK
+            if letter in GREEK.values()
+            else FactorKind.LATIN
+        )
 
     def rank(self, base: Expr) -> Rank:
         if base.is_Symbol:
@@ -90,17 +97,17 @@ class Order:
         if base.is_Add:
             size, names = effort(base), sorted(x.name for x in base.free_symbols)
             is_plain = not self.is_named(base) and set(names).isdisjoint(_ARGUMENTS)
-            kind = Kind.LONG_SUM if size > 5 else Kind.PLAIN_SUM if is_plain else Kind.SHORT_SUM
+            kind = FactorKind.LONG_SUM if size > 5 else FactorKind.PLAIN_SUM if is_plain else FactorKind.SHORT_SUM
             return Rank(kind, " ".join(names), size)
         if base.is_Number or isinstance(base, sympy.binomial | sympy.rf | sympy.factorial):
-            return Rank(Kind.NUMBER, base.func.__name__, effort(base))
+            return Rank(FactorKind.NUMBER, base.func.__name__, effort(base))
         if base is sympy.E or is_big(base):
-            return Rank(Kind.EXPONENTIAL if base is sympy.E else Kind.BIG)
+            return Rank(FactorKind.EXPONENTIAL if base is sympy.E else FactorKind.BIG)
         is_weight = getattr(base.func, "subscripts", 0) == 1 and len(base.args) == 2
         has_many_arguments = len(base.args) > 3 and isinstance(base, AppliedUndef)
-        return Rank(Kind.WEIGHT if is_weight else Kind.FUNCTION, "", has_many_arguments)
+        return Rank(FactorKind.WEIGHT if is_weight else FactorKind.FUNCTION, "", has_many_arguments)
 
-    def product(self, term: Expr) -> Product:
+    def product(self, term: Expr) -> WrittenProduct:
         number, factors = sympy.S.One, []
         for factor in _factors(term):
             base, exponent = (factor, sympy.S.One) if factor.is_Rational or factor is sympy.I else _as_power(factor)
@@ -115,7 +122,7 @@ class Order:
         is_below = [base is not sympy.E and _is_negative(exponent) for base, exponent in factors]
         above = [pair for pair, low in zip(factors, is_below, strict=True) if not low]
         below = [(base, -exponent) for (base, exponent), low in zip(factors, is_below, strict=True) if low]
-        return Product(-1 if number < 0 else 1, abs(number.p), number.q, above, below)
+        return WrittenProduct(-1 if number < 0 else 1, abs(number.p), number.q, above, below)
 
     def common_denominator(self, total: Expr) -> int:
         """Of a polynomial most of whose coefficients are fractions over divisors of one number; otherwise 1."""

@@ -17,8 +17,8 @@ from symsm.errors import LimitError
 from symsm.formulas.core import Formula
 from symsm.formulas.names import sharing_names
 from symsm.formulas.tidy import with_sums_named
-from symsm.typeset.notation import Notation
-from symsm.typeset.order import Order
+from symsm.typeset.notation import PageNotation
+from symsm.typeset.order import WritingOrder
 from symsm.typeset.printers import Erlang, Gamma, Job, Printer
 
 # What a printer makes of some mathematics that is no expression.
@@ -67,7 +67,7 @@ class Display(NamedTuple):
 
 # Words, and entries that run in with them.
 Sentence = list[str | Entry]
-Block = Sentence | Display
+Element = Sentence | Display
 
 
 @dataclass(frozen=True)
@@ -198,18 +198,18 @@ def in_a_list(phrases: Sequence[Sentence]) -> Sentence:
     return [part for phrase, joint in zip(phrases, joints, strict=False) for part in (*phrase, joint)]
 
 
-def _in_line(before: str, entries: list[Entry], after: str) -> list[Block]:
+def _in_line(before: str, entries: list[Entry], after: str) -> list[Element]:
     """A few short entries run in with the words; others are displayed between them."""
     sides = [x for entry in entries for x in (entry.right, entry.long_left) if x is not None]
     is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
     if len(entries) <= 4 and is_short:
         return [[before, *in_a_list([[entry] for entry in entries]), after]]
     end = after[0] if after[:1] in (",", ".") else ""
-    blocks: list[Block] = [[before.strip()], Display(entries, end)]
+    blocks: list[Element] = [[before.strip()], Display(entries, end)]
     return [*blocks, [closing]] if (closing := after[len(end) :].strip()) else blocks
 
 
-def _model(setting: Setting) -> list[Block]:
+def _model(setting: Setting) -> list[Element]:
     name, is_indexed = sympy.Symbol, len(setting.servers) != setting.count
     laws = {u: (Erlang if isinstance(shape, int) else Gamma)(shape, rate) for u, shape, rate in setting.factors}
     factors = [Entry(name(u), law, "~") for u, law in laws.items()]
@@ -259,7 +259,7 @@ def _users_names(formulas: Sequence[Formula]) -> set[str]:
     return in_arguments | {name for formula in formulas for name in formula.symbols}
 
 
-class Outline:
+class PageContents:
     """A page's blocks, with one notation for all of them."""
 
     def __init__(self, page: Page, *, is_latex: bool) -> None:
@@ -275,13 +275,13 @@ class Outline:
         self._formulas = formulas
         self._legends = _legends(_parts(formulas)) if is_latex else []
         ours = [name for name in dict.fromkeys(self._our_names()) if name not in users]
-        self.notation = Notation(users, ours, page.names)
-        self.order = Order(set(ours))
+        self.notation = PageNotation(users, ours, page.names)
+        self.order = WritingOrder(set(ours))
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:
             self.results.append(Display([_number(key, *number) for key, number in page.numbers.items()], ".", True))
-        self.notes: list[Block] = [[note] for note in page.notes]
+        self.notes: list[Element] = [[note] for note in page.notes]
 
     def _our_names(self) -> Iterator[str]:
         """Every name on the page that symsm gave."""
@@ -304,7 +304,7 @@ class Outline:
             return Entry(left, None, "", decimal, key)
         return Entry(left, formula.rhs, "=" if page.lhs or formula.label else "", decimal, key)
 
-    def _legend(self) -> list[Block]:
+    def _legend(self) -> list[Element]:
         phrases: list[Sentence] = [
             [
                 Entry(example, _spelled_out(example), "=" * isinstance(example, sympy.harmonic)),
@@ -314,19 +314,19 @@ class Outline:
         ]
         return [["Here ", *in_a_list(phrases), "."]] if phrases else []
 
-    def _one_result(self) -> list[Block]:
+    def _one_result(self) -> list[Element]:
         (formula,) = self._formulas
         end = "," if formula.where or formula.stated else "." * bool(self._legends)
-        blocks: list[Block] = [Display([self._result(0)], end, True)]
+        blocks: list[Element] = [Display([self._result(0)], end, True)]
         if formula.where:
             blocks += [["where"], _definitions(formula.where, "," if formula.stated else ".")]
         if formula.stated:
             blocks += _in_line("provided that ", _conditions(formula.stated), ".")
         return blocks + self._legend()
 
-    def _results(self) -> list[Block]:
+    def _results(self) -> list[Element]:
         """Each group of results follows the conditions and the definitions that it adds."""
-        blocks: list[Block] = self._legend()
+        blocks: list[Element] = self._legend()
         known: dict[Name, sympy.Expr] = {}
         held: list[sympy.Basic] = []
         for group in self._groups():

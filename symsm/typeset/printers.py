@@ -15,11 +15,11 @@ from symsm.algebra.kernels import GammaCdf, GammaTail, Special
 from symsm.algebra.strings import chunks, integer_text, plain
 from symsm.algebra.trees import substitute
 from symsm.inputs.parsing import parse_formula
-from symsm.typeset.notation import RESULT, Notation, subscripted
-from symsm.typeset.order import Kind, Order, Product, is_big
+from symsm.typeset.notation import RESULT, PageNotation, subscripted
+from symsm.typeset.order import FactorKind, WritingOrder, WrittenProduct, is_big
 from symsm.typeset.width import width
 
-Factor = tuple[Expr, Expr]
+Power = tuple[Expr, Expr]
 
 # However deep the nesting, a sign with a letter or a small number stays in one piece.
 _LEAST_ROOM = 32
@@ -56,7 +56,7 @@ class Printer(ABC):
     # An ellipsis; then the first, the last and any other place among some servers.
     _job_forms: tuple[str, str, str, str]
 
-    def __init__(self, notation: Notation, order: Order) -> None:
+    def __init__(self, notation: PageNotation, order: WritingOrder) -> None:
         self.notation = notation
         self._order = order
         self._flat: dict[Expr, str] = {}
@@ -65,10 +65,10 @@ class Printer(ABC):
     def measure(self, text: str) -> float: ...
 
     @abstractmethod
-    def _product(self, product: Product) -> str: ...
+    def _product(self, product: WrittenProduct) -> str: ...
 
     @abstractmethod
-    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]: ...
+    def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]: ...
 
     @abstractmethod
     def _label(self, label: str, arguments: Sequence[Expr]) -> str: ...
@@ -106,7 +106,7 @@ class Printer(ABC):
     @abstractmethod
     def _of_server(self, index: str) -> str: ...
 
-    def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
+    def _signed(self, expression: Expr) -> list[tuple[str, WrittenProduct]]:
         is_sum = expression.is_Add and self._order.common_denominator(expression) == 1
         products = map(self._order.product, self._order.terms(expression) if is_sum else [expression])
         return [
@@ -143,7 +143,7 @@ class Text(Printer):
     def _of_server(self, index: str) -> str:
         return f"{self.notation.text('X')}_{index if index.isalnum() or index[0] == '(' else f'({index})'}"
 
-    def _signed(self, expression: Expr) -> list[tuple[str, Product]]:
+    def _signed(self, expression: Expr) -> list[tuple[str, WrittenProduct]]:
         return super()._signed(expression.standard() if isinstance(expression, Special) else expression)
 
     def _label(self, label: str, arguments: Sequence[Expr]) -> str:
@@ -187,13 +187,13 @@ class Text(Printer):
             return f"exp({self(exponent)})" if base is sympy.E else f"sqrt({self(base)})"
         return self._base(base) + (f"**{self._operand(exponent)}" if exponent != 1 else "")
 
-    def _product(self, product: Product) -> str:
+    def _product(self, product: WrittenProduct) -> str:
         top = [integer_text(product.top)] * (product.top != 1 or not product.above)
         bottom = [integer_text(product.bottom)] * (product.bottom != 1) + [self._factor(*x) for x in product.below]
         text = "*".join([*top, *(self._factor(*factor) for factor in product.above)])
         return text + ("" if not bottom else f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})")
 
-    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
+    def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]:
         pieces = [Piece(integer_text(product.top), depth, "")] * (product.top != 1 or not product.above)
         for sign, factors in (("*", product.above), ("/", product.below)):
             for base, exponent in factors:
@@ -351,7 +351,7 @@ class Latex(Printer):
             text = f"({text})"
         return text if exponent == 1 else f"{text}^{{{self.slashed(exponent)}}}"
 
-    def _row(self, number: int, factors: Sequence[Factor], *, in_fraction: bool = False) -> str:
+    def _row(self, number: int, factors: Sequence[Power], *, in_fraction: bool = False) -> str:
         if in_fraction and number == 1 and len(factors) == 1 and factors[0][0].is_Add and factors[0][1] == 1:
             return self(factors[0][0])
         text = integer_text(number) if number != 1 or not factors else ""
@@ -363,35 +363,37 @@ class Latex(Printer):
             text += joint + factor if text else factor
         return text
 
-    def _split(self, product: Product) -> tuple[list[Factor], list[Factor]]:
+    def _split(self, product: WrittenProduct) -> tuple[list[Power], list[Power]]:
         """The factors that go above the bar of the fraction, and those that stand beside it."""
         kinds = {base: self._order.rank(base).kind for base, _ in (*product.above, *product.below)}
         # A fraction of parameters alone is a coefficient, and whatever symsm named follows it.
-        has_parameter = any(Kind.NUMBER < kinds[base] < Kind.NAMED for base, _ in product.above)
-        is_coefficient = all(kinds[base] < Kind.NAMED for base, _ in product.below)
+        has_parameter = any(FactorKind.NUMBER < kinds[base] < FactorKind.NAMED for base, _ in product.above)
+        is_coefficient = all(kinds[base] < FactorKind.NAMED for base, _ in product.below)
         is_coefficient &= has_parameter or len(product.above) > 2
 
         def is_beside(base: Expr, exponent: Expr) -> bool:
-            is_factor_of_the_model = kinds[base] == Kind.RESULT and "[" not in base.name
+            is_factor_of_the_model = kinds[base] == FactorKind.RESULT and "[" not in base.name
             if base is sympy.E or is_factor_of_the_model or _is_tall(self._factor(base, exponent)):
                 return True
-            return is_coefficient and Kind.NAMED <= kinds[base] != Kind.ARGUMENT and self._order.is_named(base)
+            return (
+                is_coefficient and FactorKind.NAMED <= kinds[base] != FactorKind.ARGUMENT and self._order.is_named(base)
+            )
 
         beside = [factor for factor in product.above if is_beside(*factor)]
         return [factor for factor in product.above if factor not in beside], beside
 
-    def _fraction(self, product: Product, inside: Sequence[Factor]) -> str:
+    def _fraction(self, product: WrittenProduct, inside: Sequence[Power]) -> str:
         above = self._row(product.top, inside, in_fraction=True)
         below = self._row(product.bottom, product.below, in_fraction=True)
         return rf"\frac{{{above}}}{{{below}}}"
 
-    def _product(self, product: Product) -> str:
+    def _product(self, product: WrittenProduct) -> str:
         if not product.is_fraction:
             return self._row(product.top, product.above)
         inside, beside = self._split(product)
         return self._fraction(product, inside) + (_after_fraction(self._row(1, beside)) if beside else "")
 
-    def _fitting_fraction(self, product: Product, room: float) -> tuple[str, list[Factor]]:
+    def _fitting_fraction(self, product: WrittenProduct, room: float) -> tuple[str, list[Power]]:
         """A fraction that fits, and the factors that follow it. The widest leave it first."""
         inside, beside = self._split(product) if product.is_fraction else ([], list(product.above))
         below = list(product.below)
@@ -411,7 +413,7 @@ class Latex(Printer):
         beside.sort(key=lambda factor: (is_big(factor[0]), factor[1].is_negative is True and factor[0] is not sympy.E))
         return self._fraction(product, inside) if product.is_fraction else self._row(product.top, inside), beside
 
-    def _broken(self, product: Product, room: float, depth: int) -> list[Piece]:
+    def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]:
         lead, beside = self._fitting_fraction(product, room)
         pieces = [] if lead == "1" else [Piece(lead)]
         for position, factor in enumerate(beside, 1):

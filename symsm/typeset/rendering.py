@@ -10,8 +10,8 @@ from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.typeset.escape import in_math, in_text
-from symsm.typeset.lines import Line, broken
-from symsm.typeset.page import Block, DecimalForm, Display, Entry, Outline, Page, Sentence
+from symsm.typeset.lines import BrokenLine, broken
+from symsm.typeset.page import DecimalForm, Display, Element, Entry, Page, PageContents, Sentence
 from symsm.typeset.printers import Latex, Piece, Printer, Text
 from symsm.typeset.width import LAYOUTS, Layout, width
 
@@ -79,10 +79,10 @@ def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piec
 
 
 def as_text(page: Page, extra: Sequence[str] = ()) -> str:
-    outline = Outline(page, is_latex=False)
+    outline = PageContents(page, is_latex=False)
     printer, is_alone = Text(outline.notation, outline.order), len(page.formulas) == 1 and not page.setting
 
-    def lines(block: Block) -> list[str]:
+    def lines(block: Element) -> list[str]:
         if not isinstance(block, Display):
             words = "".join(x if isinstance(x, str) else _inline(x, printer).replace(" ", "\0") for x in block)
             wrapped = textwrap.wrap(words.removesuffix("." * is_alone), _COLUMNS, break_long_words=False)
@@ -96,7 +96,7 @@ def as_text(page: Page, extra: Sequence[str] = ()) -> str:
             result += [" " * (hang + 1 + 2 * x.indent) + x.text for x in others]
         return result
 
-    def section(blocks: Sequence[Block]) -> str:
+    def section(blocks: Sequence[Element]) -> str:
         return "\n".join(line for block in blocks for line in lines(block))
 
     return "\n\n".join(
@@ -111,16 +111,16 @@ class _Displays:
         self._printer = printer
         self._line = line
 
-    def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[Line]]:
+    def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[BrokenLine]]:
         """Aligned at its relation, `indent` from the margin; or flush left, with the left side in its first line."""
 
-        def with_room(room: float) -> tuple[str, list[Line]]:
+        def with_room(room: float) -> tuple[str, list[BrokenLine]]:
             left, pieces = _pieces(entry, self._printer, room)
             if not is_aligned and left:
                 left, pieces = "", [Piece(left), *pieces]
             return left, broken(pieces, self._printer.measure, line - indent - 4, line - indent - 6, _QUAD)
 
-        def starts_bare(lines: list[Line]) -> bool:
+        def starts_bare(lines: list[BrokenLine]) -> bool:
             return len(lines) > 1 and lines[0].text.endswith("= 1")
 
         room = line - indent - 3.4 * _QUAD
@@ -131,7 +131,7 @@ class _Displays:
         tighter = (with_room(share * room) for share in (0.75, 0.55))
         return next((way for way in tighter if not starts_bare(way[1])), usual)
 
-    def _best(self, entries: Sequence[Entry], line: float) -> list[tuple[str, list[Line]]]:
+    def _best(self, entries: Sequence[Entry], line: float) -> list[tuple[str, list[BrokenLine]]]:
         indent = max(width(entry.left_text(self._printer)) for entry in entries)
         flush = [self._lines(entry, line, 0, False) for entry in entries]
         if indent > line / 3:
@@ -192,7 +192,7 @@ def checked_label(label: object) -> str:
 
 class LatexPage:
     def __init__(self, page: Page, layout: Layout = LAYOUTS["article"], label: str | None = None) -> None:
-        self.outline = Outline(page, is_latex=True)
+        self.outline = PageContents(page, is_latex=True)
         self._page = page
         self._layout = layout
         self.printer = Latex(self.outline.notation, self.outline.order)
@@ -202,7 +202,7 @@ class LatexPage:
         parts = (in_text(x, subscripts=True) if isinstance(x, str) else f"${_inline(x, self.printer)}$" for x in words)
         return "".join(parts)
 
-    def blocks(self, blocks: Sequence[Block], scale: float = 1) -> str:
+    def blocks(self, blocks: Sequence[Element], scale: float = 1) -> str:
         displays, lines = _Displays(self.printer, self._layout.line / scale), []
         for block in blocks:
             if not isinstance(block, Display):
@@ -243,7 +243,7 @@ def _height(row: str) -> float:
 
 
 def for_notebook(page: Page) -> str:
-    outline = Outline(page, is_latex=True)
+    outline = PageContents(page, is_latex=True)
     printer = Latex(outline.notation, outline.order)
     displays, rows = _Displays(printer, 440), []
     for block in (*outline.setting, *outline.results, *outline.notes):

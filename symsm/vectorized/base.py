@@ -10,11 +10,11 @@ import sympy
 
 from symsm.errors import InputError
 from symsm.numeric.arrays import Array
-from symsm.queueing.formulas import Recipe
+from symsm.queueing.formulas import QueueingFormula
 from symsm.queueing.waiting import Law
 from symsm.vectorized import sweep
 from symsm.vectorized.fixed import FixedLaw, fixed_law
-from symsm.vectorized.parameter_sets import Settings, Values
+from symsm.vectorized.parameter_sets import Keywords, ParameterSets
 
 KEPT_LAWS = 256
 ABSENT: Any = object()
@@ -22,7 +22,7 @@ ABSENT: Any = object()
 quietly = np.errstate(all="ignore")
 
 
-def argument(given: Any, name: str, values: Values, default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
+def argument(given: Any, name: str, values: Keywords, default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
     """Arguments are positional-only so that a symbol may share a name with one, yet work as keywords."""
     if given is not ABSENT:
         return given
@@ -33,7 +33,7 @@ def argument(given: Any, name: str, values: Values, default: Any = ABSENT, symbo
     return default
 
 
-class Twin:
+class Vectorized:
     def __init__(self, exact: Any, law: Law, symbols: Mapping[str, sympy.Symbol]) -> None:
         self._exact = exact
         self._law = law
@@ -46,11 +46,11 @@ class Twin:
     def __repr__(self) -> str:
         return f"{self._exact!r}.lambdify()"
 
-    def _settings(self, values: Values) -> Settings:
-        return Settings(self._law, self._symbols, values)
+    def _settings(self, values: Keywords) -> ParameterSets:
+        return ParameterSets(self._law, self._symbols, values)
 
-    def _fixed(self, settings: Settings, index: int) -> FixedLaw:
+    def _fixed(self, settings: ParameterSets, index: int) -> FixedLaw:
         return self._fixed_at(settings.given_law, settings.point(index))
 
-    def _statistic(self, settings: Settings, wanted: Recipe) -> Array:
+    def _statistic(self, settings: ParameterSets, wanted: QueueingFormula) -> Array:
         return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index))

@@ -10,21 +10,21 @@ from flint import arb, fmpq
 
 from symsm import limits
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import Shape, sequence, whole
+from symsm.inputs.values import Shape, integer, sequence
 from symsm.models.sampling import Seed, draw_completions, generator
-from symsm.models.subtasks import Parameters
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array, Reals
 from symsm.numeric.bounded import Bounded, bounded_value
 from symsm.numeric.curve import Side
 from symsm.numeric.precision import working
-from symsm.queueing.formulas import Step, Time
-from symsm.queueing.measures import Composer
+from symsm.queueing.formulas import RandomTime, Step
+from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.waiting import QueueLaw, composer_of
 from symsm.vectorized import functions
-from symsm.vectorized.base import ABSENT, Twin, argument, quietly
+from symsm.vectorized.base import ABSENT, Vectorized, argument, quietly
 from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.offset import Delay
-from symsm.vectorized.parameter_sets import Given, Settings, Values, by_set, joint_shape, real_array
+from symsm.vectorized.offset import Offset
+from symsm.vectorized.parameter_sets import Keywords, Numeric, ParameterSets, by_set, joint_shape, real_array
 
 
 def _root(value: Bounded | fmpq | arb) -> Bounded | arb:
@@ -33,19 +33,19 @@ def _root(value: Bounded | fmpq | arb) -> Bounded | arb:
     return arb(value).sqrt()
 
 
-def _draws(parameters: Parameters, arrays: dict[str, Reals], count: int, source: np.random.Generator) -> Array:
+def _draws(subtasks: Subtasks, arrays: dict[str, Reals], count: int, source: np.random.Generator) -> Array:
     def floats(value: Shape) -> Reals:
         return value if isinstance(value, int) else bounded_value(value, arrays, np.float64).value
 
-    factors = zip(parameters.columns, parameters.rates, strict=True)
+    factors = zip(subtasks.columns, subtasks.rates, strict=True)
     columns = [{i: floats(x / rate) for i, x in column} for column, rate in factors]
-    shapes = list(map(floats, parameters.shapes))
-    draws = draw_completions(shapes, columns, parameters.servers, parameters.wait_for, count, source)
-    draws += floats(parameters.delay)
+    shapes = list(map(floats, subtasks.shapes))
+    draws = draw_completions(shapes, columns, subtasks.servers, subtasks.wait_for, count, source)
+    draws += floats(subtasks.delay)
     return draws
 
 
-class DistributionTwin(Twin):
+class VectorizedDistribution(Vectorized):
     """A distribution in float64, with relative error at most 1e-12 down to values of 1e-300.
 
     Each free symbol is a keyword, and arrays broadcast against each other and the first argument.
@@ -57,7 +57,7 @@ class DistributionTwin(Twin):
     """
 
     @quietly
-    def cdf(self, x: Given = ABSENT, /, **values: Given) -> Array:
+    def cdf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(Z ≤ x).
 
         >>> from symsm import SplitMerge
@@ -68,7 +68,7 @@ class DistributionTwin(Twin):
         return self._function("cdf", argument(x, "x", values), values)
 
     @quietly
-    def sf(self, x: Given = ABSENT, /, **values: Given) -> Array:
+    def sf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(Z > x), without the cancellation of 1 − cdf.
 
         >>> from symsm import SplitMerge
@@ -79,7 +79,7 @@ class DistributionTwin(Twin):
         return self._function("sf", argument(x, "x", values), values)
 
     @quietly
-    def pdf(self, x: Given = ABSENT, /, **values: Given) -> Array:
+    def pdf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """d/dx P(Z ≤ x). It leaves out an atom at 0.
 
         >>> from symsm import SplitMerge
@@ -90,7 +90,7 @@ class DistributionTwin(Twin):
         return self._function("pdf", argument(x, "x", values), values)
 
     @quietly
-    def ppf(self, q: Given = ABSENT, /, **values: Given) -> Array:
+    def ppf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """The least x with P(Z ≤ x) ≥ q.
 
         >>> from symsm import SplitMerge
@@ -101,7 +101,7 @@ class DistributionTwin(Twin):
         return self._quantiles(argument(q, "q", values), False, values)
 
     @quietly
-    def isf(self, q: Given = ABSENT, /, **values: Given) -> Array:
+    def isf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """The least x with P(Z > x) ≤ q.
 
         >>> from symsm import SplitMerge
@@ -112,7 +112,7 @@ class DistributionTwin(Twin):
         return self._quantiles(argument(q, "q", values), True, values)
 
     @quietly
-    def moment(self, order: int = ABSENT, /, **values: Given) -> Array:
+    def moment(self, order: int = ABSENT, /, **values: Numeric) -> Array:
         """E[Z^order].
 
         >>> from symsm import SplitMerge
@@ -120,13 +120,13 @@ class DistributionTwin(Twin):
         >>> print(twin.moment(3))
         6.0
         """
-        order = whole(argument(order, "order", values), "the order", 0, limits.MOMENT_ORDER)
+        order = integer(argument(order, "order", values), "the order", 0, limits.MOMENT_ORDER)
         settings = self._settings(values)
         if order == 0:
             return np.ones(settings.shape)[()]
         return self._statistic(settings, self._time.moment(order))
 
-    def mean(self, /, **values: Given) -> Array:
+    def mean(self, /, **values: Numeric) -> Array:
         """E[Z].
 
         >>> from symsm import SplitMerge
@@ -137,7 +137,7 @@ class DistributionTwin(Twin):
         return self.moment(1, **values)
 
     @quietly
-    def var(self, /, **values: Given) -> Array:
+    def var(self, /, **values: Numeric) -> Array:
         """E[Z²] − E[Z]².
 
         >>> from symsm import SplitMerge
@@ -148,7 +148,7 @@ class DistributionTwin(Twin):
         return self._statistic(self._settings(values), self._time.variance)
 
     @quietly
-    def std(self, /, **values: Given) -> Array:
+    def std(self, /, **values: Numeric) -> Array:
         """The square root of the variance.
 
         >>> from symsm import SplitMerge
@@ -160,7 +160,7 @@ class DistributionTwin(Twin):
         return self._statistic(self._settings(values), Step((self._time.variance,), _root))
 
     @quietly
-    def rvs(self, size: int | Sequence[int] | None = ABSENT, rng: Seed = ABSENT, /, **values: Given) -> Array:
+    def rvs(self, size: int | Sequence[int] | None = ABSENT, rng: Seed = ABSENT, /, **values: Numeric) -> Array:
         """Independent draws: of M from the latent factors, of W and T by inverting the tail.
 
         >>> from symsm import SplitMerge
@@ -172,7 +172,7 @@ class DistributionTwin(Twin):
         settings, source = self._settings(values), generator(rng)
         shape = settings.shape
         if size is not None:
-            shape = tuple(whole(n, "size", 0) for n in (sequence(size, "size") if np.ndim(size) else [size]))
+            shape = tuple(integer(n, "size", 0) for n in (sequence(size, "size") if np.ndim(size) else [size]))
             if joint_shape({"size": shape, "the parameters": settings.shape}) != shape:
                 raise InputError(f"size {shape} does not hold the parameters' shape {settings.shape}")
         if math.prod(shape) > limits.JOBS:
@@ -180,17 +180,17 @@ class DistributionTwin(Twin):
         if isinstance(self._law, QueueLaw):
             return self._quantiles(1 - source.random(shape), True, values)
         if settings.size == 1:
-            return _draws(self._fixed(settings, 0).law.service.parameters, {}, math.prod(shape), source).reshape(shape)[
+            return _draws(self._fixed(settings, 0).law.service.subtasks, {}, math.prod(shape), source).reshape(shape)[
                 ()
             ]
         sets, draws = settings.spread(shape), np.empty(math.prod(shape))
-        if not self._law.parameters.crowd:
-            return _draws(self._law.parameters, settings.floats(sets, np.float64), draws.size, source).reshape(shape)
+        if not self._law.subtasks.symbolic_size:
+            return _draws(self._law.subtasks, settings.floats(sets, np.float64), draws.size, source).reshape(shape)
         for index, positions in by_set(sets):
-            draws[positions] = _draws(self._fixed(settings, index).law.service.parameters, {}, positions.size, source)
+            draws[positions] = _draws(self._fixed(settings, index).law.service.subtasks, {}, positions.size, source)
         return draws.reshape(shape)
 
-    def to_scipy(self, /, **values: Given) -> Any:
+    def to_scipy(self, /, **values: Numeric) -> Any:
         """A frozen ``scipy.stats`` distribution at one parameter set.
 
         >>> from symsm import SplitMerge
@@ -209,7 +209,7 @@ class DistributionTwin(Twin):
         return frozen(self, values)
 
     @quietly
-    def logarithm(self, side: Side, x: Given, values: Values) -> Array:
+    def logarithm(self, side: Side, x: Numeric, values: Keywords) -> Array:
         """The log of a function at one parameter set, also where the function is next to 1 or too small for a float."""
         law, delay = self.beyond_delay(values)
         x = delay.elapsed(real_array(x, "x"))[0]
@@ -225,25 +225,25 @@ class DistributionTwin(Twin):
             ]
         return result[()]
 
-    def beyond_delay(self, values: Values) -> tuple[FixedLaw, Delay]:
+    def beyond_delay(self, values: Keywords) -> tuple[FixedLaw, Offset]:
         """The law of the time less its delay at one parameter set, and that delay."""
         settings = self._settings(values)
         if (delay := self._delay(settings)) is None:
-            return self._fixed(settings, 0), Delay(np.zeros(()), np.zeros(()))
+            return self._fixed(settings, 0), Offset(np.zeros(()), np.zeros(()))
         return self._undelayed.beyond_delay(values)[0], delay
 
-    def support(self, values: Values) -> tuple[float, float]:
+    def support(self, values: Keywords) -> tuple[float, float]:
         """The least and the greatest time at one parameter set. They are known even where the distribution is not."""
         settings = self._settings(values)
         law = self._fixed(settings, 0).law
-        least, is_constant = float(Delay.of(settings).nearest), law.service.undelayed.takes_no_time
+        least, is_constant = float(Offset.of(settings).nearest), law.service.undelayed.takes_no_time
         if isinstance(law, QueueLaw):
             never_waits = law.arrivals.value == 0 or law.service.takes_no_time
             least, is_constant = (least, is_constant and never_waits) if law.sojourn else (0.0, never_waits)
         return least, least if is_constant else math.inf
 
     @quietly
-    def standardized(self, order: int, values: Values) -> Array:
+    def standardized(self, order: int, values: Keywords) -> Array:
         """The skewness, or the excess kurtosis, from exact moments: in floats the raw ones cancel."""
 
         def ratio(variance: Any, *moments: Any) -> Any:
@@ -254,29 +254,31 @@ class DistributionTwin(Twin):
         return self._statistic(self._settings(values), Step(needs, ratio))
 
     @property
-    def _time(self) -> Time:
+    def _time(self) -> RandomTime:
         return composer_of(self._law)[1]
 
     @cached_property
-    def _undelayed(self) -> "DistributionTwin":
+    def _undelayed(self) -> "VectorizedDistribution":
         """The same time in the model without its delay. Tables and series need a distribution to start at 0."""
         law, service = self._law, self._law.service.undelayed
-        undelayed = QueueLaw(Composer(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
-        return DistributionTwin(self._exact, undelayed, self._symbols)
+        undelayed = (
+            QueueLaw(QueueMeasures(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
+        )
+        return VectorizedDistribution(self._exact, undelayed, self._symbols)
 
-    def _delay(self, settings: Settings) -> Delay | None:
+    def _delay(self, settings: ParameterSets) -> Offset | None:
         """The delay, if it only moves this distribution: that of M, or that of T where no job arrives."""
         law = self._law
-        if law.service.parameters.delay == 0 or (isinstance(law, QueueLaw) and not law.sojourn):
+        if law.service.subtasks.delay == 0 or (isinstance(law, QueueLaw) and not law.sojourn):
             return None
-        delay = Delay.of(settings)
+        delay = Offset.of(settings)
         if isinstance(law, QueueLaw):
             rates, which = settings.exactly(law.arrivals.value)
             if np.any(np.array([rate != 0 for rate in rates], dtype=bool)[which] & (delay.nearest != 0)):
                 return None
         return delay
 
-    def _function(self, side: Side, x: Given, values: Values) -> Array:
+    def _function(self, side: Side, x: Numeric, values: Keywords) -> Array:
         settings, x = self._settings(values), real_array(x, "x")
         if (delay := self._delay(settings)) is not None:
             return delay.shifted(lambda elapsed: self._undelayed._function(side, elapsed, values), x)
@@ -288,7 +290,7 @@ class DistributionTwin(Twin):
             shape
         )
 
-    def _quantiles(self, q: Given, is_upper: bool, values: Values) -> Array:
+    def _quantiles(self, q: Numeric, is_upper: bool, values: Keywords) -> Array:
         settings = self._settings(values)
         if (delay := self._delay(settings)) is not None:
             return delay.added_to(self._undelayed._quantiles(q, is_upper, values))

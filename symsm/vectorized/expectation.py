@@ -21,7 +21,7 @@ _NEGLIGIBLE, _ACCEPTED = 1e-17, 1e-9
 _LEAST_PROBABILITY = 1e-300
 
 
-class Quadrature:
+class Expectation:
     """One integral against a law that starts at 0. The options are those of SciPy's ``quad``, for each piece."""
 
     def __init__(

@@ -9,14 +9,14 @@ from flint import arb, fmpq
 
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.errors import PrecisionError
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.laws.one_shared_factor.quadrature import SharedFactor
 from symsm.numeric.arrays import Array
 from symsm.numeric.curve import Curve, Side
 from symsm.numeric.precision import working
 from symsm.numeric.tabulation import FloatCurve, limit_values
 from symsm.queueing.curves import JobCounts, curve_of, moments_of, quantile_of
-from symsm.queueing.formulas import LOAD, Inputs, Recipe
+from symsm.queueing.formulas import LOAD, Inputs, QueueingFormula
 from symsm.queueing.jobs import JobsLaw
 from symsm.queueing.waiting import Law, QueueLaw, composer_of
 
@@ -27,7 +27,7 @@ SHORTEST_TIME = 1e-290
 class FixedLaw:
     def __init__(self, law: Law) -> None:
         self.law = law
-        self._composer, _ = composer_of(law)
+        self._measures, _ = composer_of(law)
         self._moments = cache(moments_of)
         self._floats: dict[Side, FloatCurve] = {}
 
@@ -46,10 +46,10 @@ class FixedLaw:
 
     def inputs(self) -> Inputs[Any]:
         """The leaves of a recipe as fractions, or as balls at the working precision."""
-        return self._composer.inputs(lambda service, leaf: self._moments(service)(leaf.order), to_fmpq)
+        return self._measures.inputs(lambda service, leaf: self._moments(service)(leaf.order), to_fmpq)
 
-    def is_below_one(self, load: Recipe) -> bool:
-        return (self._composer if load is LOAD else self._composer.benchmark).stability.holds
+    def is_below_one(self, load: QueueingFormula) -> bool:
+        return (self._measures if load is LOAD else self._measures.benchmark).stability.holds
 
     @property
     def is_stable(self) -> bool:
@@ -98,7 +98,7 @@ class _UncertifiedLaw(FixedLaw):
 
     start = fmpq(1)
 
-    def __init__(self, law: ServiceLaw, in_floats: SharedFactor) -> None:
+    def __init__(self, law: CompletionLaw, in_floats: SharedFactor) -> None:
         super().__init__(law)
         self._in_floats = in_floats
 
@@ -106,7 +106,7 @@ class _UncertifiedLaw(FixedLaw):
         x = np.asarray(x, dtype=float)
         result, is_inside = limit_values(side, np.where(x == 0, -1, x)).astype(float), (x > 0) & (x < math.inf)
         result[is_inside] = self._in_floats.function(side, x[is_inside])
-        if side == "pdf" and (x == 0).any() and (power := self.law.service.block.lowest_power) <= 1:
+        if side == "pdf" and (x == 0).any() and (power := self.law.service.subsystem.lowest_power) <= 1:
             result[x == 0] = math.inf if power < 1 else self._in_floats.function(side, np.array([1e-200]))[0]
         return result
 
@@ -120,6 +120,6 @@ class _UncertifiedLaw(FixedLaw):
 
 
 def fixed_law(law: Law) -> FixedLaw:
-    if isinstance(law, ServiceLaw) and (in_floats := law.tree.in_floats) is not None:
+    if isinstance(law, CompletionLaw) and (in_floats := law.tree.in_floats) is not None:
         return _UncertifiedLaw(law, in_floats)
     return FixedLaw(law)

@@ -21,8 +21,8 @@ from symsm.queueing.formulas import IDLE, Step, Tilted
 from symsm.queueing.waiting import QueueLaw
 from symsm.vectorized.base import KEPT_LAWS
 from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.parameter_sets import Settings, by_set
-from symsm.vectorized.sweep import Curves, exact_statistic
+from symsm.vectorized.parameter_sets import ParameterSets, by_set
+from symsm.vectorized.sweep import SeriesSweep, exact_statistic
 
 Fixed = Callable[[int], FixedLaw]
 
@@ -45,19 +45,19 @@ def _exact_values(fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
     return result
 
 
-def values(settings: Settings, fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
+def values(settings: ParameterSets, fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
     x = x.astype(float, copy=False)
     result, pending = limit_values(side, x), np.flatnonzero((x >= 0) & (x < math.inf))
     if x.size < _POINTS_WORTH_A_TABLE * settings.size:
         for block in _blocks(pending, sets, _SERIES_BLOCK):
-            result[block] = Curves(settings, np.unique(sets[block]))(side, x[block], sets[block])
+            result[block] = SeriesSweep(settings, np.unique(sets[block]))(side, x[block], sets[block])
         pending = pending[np.isnan(result[pending])]
     if pending.size:
         result[pending] = _exact_values(fixed, side, x[pending], sets[pending])
     return result
 
 
-def quantiles(settings: Settings, fixed: Fixed, q: Array, is_upper: bool, sets: Indices) -> Array:
+def quantiles(settings: ParameterSets, fixed: Fixed, q: Array, is_upper: bool, sets: Indices) -> Array:
     """`q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
     result, pending = np.full(q.shape, np.nan), np.flatnonzero(~np.isnan(q))
     has_atom = isinstance(settings.law, QueueLaw) and not settings.law.sojourn
@@ -74,7 +74,7 @@ def quantiles(settings: Settings, fixed: Fixed, q: Array, is_upper: bool, sets: 
         fixed(0)  # It refuses values that are out of range.
     suits_the_series = settings.size > 1 and q.size < _POINTS_WORTH_A_TABLE * settings.size
     for block in _blocks(pending, sets, _SERIES_BLOCK) if suits_the_series else ():
-        curves = Curves(settings, np.unique(sets[block]))
+        curves = SeriesSweep(settings, np.unique(sets[block]))
         atom = curves.idle(sets[block]) if has_atom else 0.0
         rise = (1 - q[block] if is_upper else q[block]) - atom
         typical = np.where(

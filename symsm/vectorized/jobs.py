@@ -13,13 +13,13 @@ from symsm.inputs.values import probability
 from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float
 from symsm.numeric.precision import refined
-from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, Side
-from symsm.vectorized.base import ABSENT, Twin, argument, quietly
+from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction
+from symsm.vectorized.base import ABSENT, Vectorized, argument, quietly
 from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.parameter_sets import Given, Values, by_set, joint_shape, real_array
+from symsm.vectorized.parameter_sets import Keywords, Numeric, by_set, joint_shape, real_array
 
 
-def _probabilities(law: FixedLaw, side: Side, n: Array) -> Array:
+def _probabilities(law: FixedLaw, side: JobsFunction, n: Array) -> Array:
     counts = np.floor(n)
     is_inside = (counts >= 0) & (counts < math.inf) & ((counts == n) | (side != "pmf")) & law.is_stable
     is_above = (n == math.inf) & (side != "pmf")
@@ -27,7 +27,7 @@ def _probabilities(law: FixedLaw, side: Side, n: Array) -> Array:
     wanted = counts[is_inside].astype(object).tolist()
 
     def attempt(_: int) -> list[float] | None:
-        values = law.job_counts.chances(int(max(wanted)) + 1)
+        values = law.job_counts.deciding_probabilities(int(max(wanted)) + 1)
         if side != "pmf":
             values = [below if side == "cdf" else 1 - below for below in itertools.accumulate(values)]
         chosen, tiny = [values[int(count)] for count in wanted], arb((1, -1100))
@@ -39,7 +39,7 @@ def _probabilities(law: FixedLaw, side: Side, n: Array) -> Array:
     return result
 
 
-class JobsTwin(Twin):
+class VectorizedJobs(Vectorized):
     """The number of jobs in float64. Each free symbol is a keyword, and arrays broadcast.
 
     >>> from symsm import SplitMerge
@@ -48,7 +48,7 @@ class JobsTwin(Twin):
     """
 
     def _each_set(
-        self, first: Given, name: str, values: Values, compute: Callable[[FixedLaw, Array], ArrayLike]
+        self, first: Numeric, name: str, values: Keywords, compute: Callable[[FixedLaw, Array], ArrayLike]
     ) -> Array:
         points = real_array(argument(first, name, values), name).astype(float)
         settings = self._settings(values)
@@ -60,22 +60,22 @@ class JobsTwin(Twin):
         return result.reshape(shape)[()]
 
     @quietly
-    def pmf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+    def pmf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N = n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "pmf", counts))
 
     @quietly
-    def cdf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+    def cdf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N ≤ n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "cdf", counts))
 
     @quietly
-    def sf(self, n: Given = ABSENT, /, **values: Given) -> Array:
+    def sf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N > n)."""
         return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "sf", counts))
 
     @quietly
-    def ppf(self, q: Given = ABSENT, /, **values: Given) -> Array:
+    def ppf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """The least n with P(N ≤ n) ≥ q."""
 
         def least(law: FixedLaw, level: float) -> float:
@@ -88,11 +88,11 @@ class JobsTwin(Twin):
         return self._each_set(q, "q", values, lambda law, levels: [least(law, level) for level in levels.tolist()])
 
     @quietly
-    def mean(self, /, **values: Given) -> Array:
+    def mean(self, /, **values: Numeric) -> Array:
         """E[N] = ν E[T]; infinite where the queue is unstable."""
         return self._statistic(self._settings(values), MEAN_JOBS)
 
     @quietly
-    def var(self, /, **values: Given) -> Array:
+    def var(self, /, **values: Numeric) -> Array:
         """Var[N] = ν E[T] + ν² Var[T]."""
         return self._statistic(self._settings(values), JOBS_VARIANCE)

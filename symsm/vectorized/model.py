@@ -10,17 +10,17 @@ import sympy
 
 from symsm.errors import InputError, Undefined
 from symsm.laws import dependence
-from symsm.models.subtasks import Parameters
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array
 from symsm.numeric.bounded import bounded_value, unit_roundoff
 from symsm.numeric.constants import certified
-from symsm.vectorized.base import ABSENT, Twin, argument, quietly
-from symsm.vectorized.distribution import DistributionTwin
-from symsm.vectorized.parameter_sets import Given, Settings, Values
+from symsm.vectorized.base import ABSENT, Vectorized, argument, quietly
+from symsm.vectorized.distribution import VectorizedDistribution
+from symsm.vectorized.parameter_sets import Keywords, Numeric, ParameterSets
 from symsm.vectorized.sweep import TOLERANCE
 
 
-class ModelTwin(Twin):
+class VectorizedModel(Vectorized):
     """A model in float64. Each free symbol is a keyword, and arrays broadcast.
 
     >>> from symsm import SplitMerge
@@ -33,21 +33,21 @@ class ModelTwin(Twin):
         return self._exact
 
     @cached_property
-    def completion_time(self) -> DistributionTwin:
-        return DistributionTwin(self._model.completion_time, self._law.service, self._symbols)
+    def completion_time(self) -> VectorizedDistribution:
+        return VectorizedDistribution(self._model.completion_time, self._law.service, self._symbols)
 
-    def _model_settings(self, values: Values) -> Settings:
-        return Settings(self._law.service, self._symbols, values)
+    def _model_settings(self, values: Keywords) -> ParameterSets:
+        return ParameterSets(self._law.service, self._symbols, values)
 
     def _of_two_servers(
-        self, formula: Callable[[Parameters, int, int], sympy.Expr], i: int, j: int, values: Values
+        self, formula: Callable[[Subtasks, int, int], sympy.Expr], i: int, j: int, values: Keywords
     ) -> Array:
         given = (argument(x, name, values, default, self._symbols) for x, name, default in ((i, "i", 0), (j, "j", 1)))
-        servers = list(map(self._law.service.parameters.checked_server, given))
+        servers = list(map(self._law.service.subtasks.checked_server, given))
         settings = self._model_settings(values)
         try:
             swept = bounded_value(
-                formula(settings.law.service.parameters, *servers), settings.floats(slice(None), np.float64), np.float64
+                formula(settings.law.service.subtasks, *servers), settings.floats(slice(None), np.float64), np.float64
             )
             is_safe = (
                 (swept.units < TOLERANCE / unit_roundoff(np.float64)) & (swept.value > 1e-100) & (swept.value < 1e100)
@@ -58,30 +58,30 @@ class ModelTwin(Twin):
         except Undefined:
             result = np.full(settings.size, np.nan)
         for index in np.flatnonzero(np.isnan(result)).tolist():
-            parameters = self._fixed(settings, index).law.service.parameters
+            subtasks = self._fixed(settings, index).law.service.subtasks
             try:
-                result[index] = float(certified(formula(parameters, *servers), {}, 17))
+                result[index] = float(certified(formula(subtasks, *servers), {}, 17))
             except Undefined:
                 result[index] = math.nan
         return result.reshape(settings.shape)[()]
 
     @quietly
-    def covariance(self, i: int = ABSENT, j: int = ABSENT, /, **values: Given) -> Array:
+    def covariance(self, i: int = ABSENT, j: int = ABSENT, /, **values: Numeric) -> Array:
         """Cov(X_i, X_j), by default of the first two servers."""
         return self._of_two_servers(dependence.covariance, i, j, values)
 
     @quietly
-    def correlation(self, i: int = ABSENT, j: int = ABSENT, /, **values: Given) -> Array:
+    def correlation(self, i: int = ABSENT, j: int = ABSENT, /, **values: Numeric) -> Array:
         """Corr(X_i, X_j), by default of the first two servers; NaN where one of them has nothing to do."""
         return self._of_two_servers(dependence.correlation, i, j, values)
 
     @quietly
-    def deciding_probabilities(self, /, **values: Given) -> Array:
+    def deciding_probabilities(self, /, **values: Numeric) -> Array:
         """For each server, along the first axis, the chance that its subtask ends the job."""
         settings = self._model_settings(values)
-        if self._law.service.parameters.crowd:
+        if self._law.service.subtasks.symbolic_size:
             raise InputError("each of n like servers decides with chance 1/n; for an array, give n and k with subs")
-        result = np.empty((self._law.service.parameters.servers, settings.size))
+        result = np.empty((self._law.service.subtasks.servers, settings.size))
         for index in range(settings.size):
             formulas = self._fixed(settings, index).law.service.deciding_formulas
             result[:, index] = [float(certified(formula.rhs, {}, 17, formula.where)) for formula in formulas]

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float
-from symsm.vectorized.parameter_sets import Settings, joint_shape
+from symsm.vectorized.parameter_sets import ParameterSets, joint_shape
 
 # The relative step over which a function's slope is taken.
 _STEP = 2.0**-30
@@ -23,15 +23,15 @@ def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Delay:
+class Offset:
     """The delay of each parameter set is `nearest` + `rest`, to 106 bits."""
 
     nearest: Array
     rest: Array
 
     @classmethod
-    def of(cls, settings: Settings) -> "Delay":
-        delays, which = settings.exactly(settings.law.service.parameters.delay)
+    def of(cls, settings: ParameterSets) -> "Offset":
+        delays, which = settings.exactly(settings.law.service.subtasks.delay)
         parts = np.zeros((2, len(delays)))
         for i, delay in enumerate(delays):
             parts[0, i] = nearest = to_float(delay)

@@ -14,16 +14,16 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
 from symsm.errors import InputError
 from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value, rounded
-from symsm.laws.completion_time import ServiceLaw
+from symsm.laws.completion_time import CompletionLaw
 from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.bounded import bounded_value
-from symsm.queueing.measures import Composer
+from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.waiting import Law, QueueLaw
 
 # One number, or an array of them.
-Given: TypeAlias = ArrayLike | Scalar
+Numeric: TypeAlias = ArrayLike | Scalar
 # The keywords of a call, by the name of the symbol.
-Values: TypeAlias = dict[str, Given]
+Keywords: TypeAlias = dict[str, Numeric]
 
 
 def _widened(values: object) -> object:
@@ -63,10 +63,10 @@ def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         raise InputError(f"these shapes do not broadcast: {listing}") from None
 
 
-class Settings:
+class ParameterSets:
     """Parameter sets, numbered in the flat order of their broadcast shape."""
 
-    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Values) -> None:
+    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Keywords) -> None:
         check_names(values, allowed, complete=False)
         check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
         self.given_law = self.law = law
@@ -84,20 +84,22 @@ class Settings:
         self.size = math.prod(self.shape)
         self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
         # With its shapes known, a sweep over the other parameters can run in floats.
-        known = law.service.parameters.shape_symbols
+        known = law.service.subtasks.shape_symbols
         if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
-            service = ServiceLaw(law.service.parameters.substituted(shapes))
-            self.law = QueueLaw(Composer(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
+            service = CompletionLaw(law.service.subtasks.substituted(shapes))
+            self.law = (
+                QueueLaw(QueueMeasures(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
+            )
         self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
         if self.size > 1:
             self._check_entries()
 
     def _check_entries(self) -> None:
         """Where floats find a rate or loading out of range, exact arithmetic has the last word."""
-        parameters, arrays = self.law.service.parameters, self.floats(slice(None), np.float64)
-        strict = [*parameters.rates, *(shape for shape in parameters.shapes if not isinstance(shape, int))]
+        subtasks, arrays = self.law.service.subtasks, self.floats(slice(None), np.float64)
+        strict = [*subtasks.rates, *(shape for shape in subtasks.shapes if not isinstance(shape, int))]
         for entry in {
-            *parameters.entries,
+            *subtasks.entries,
             *strict,
             *([self.law.arrivals.value] if isinstance(self.law, QueueLaw) else []),
         }:
@@ -115,7 +117,7 @@ class Settings:
     def is_of_ordinary_size(self) -> bool:
         """Whether no product of a few parameters can leave the range of floats."""
         sizes = [*map(abs, self.scalars.values()), *self._most.values(), *self._least.values()]
-        numbers = [entry for entry in self.law.service.parameters.entries if entry.is_number]
+        numbers = [entry for entry in self.law.service.subtasks.entries if entry.is_number]
         return all(size == 0 or 1e-25 < size < 1e25 for size in (*sizes, *numbers))
 
     def point(self, index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:

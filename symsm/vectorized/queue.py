@@ -7,13 +7,13 @@ from symsm.errors import InputError
 from symsm.numeric.arrays import Array
 from symsm.queueing.formulas import GAP, LOAD, MEAN_JOBS
 from symsm.vectorized.base import quietly
-from symsm.vectorized.distribution import DistributionTwin
-from symsm.vectorized.jobs import JobsTwin
-from symsm.vectorized.model import ModelTwin
-from symsm.vectorized.parameter_sets import Given
+from symsm.vectorized.distribution import VectorizedDistribution
+from symsm.vectorized.jobs import VectorizedJobs
+from symsm.vectorized.model import VectorizedModel
+from symsm.vectorized.parameter_sets import Numeric
 
 
-class QueueTwin(ModelTwin):
+class VectorizedQueue(VectorizedModel):
     """A queue in float64, with its model's members too. Each free symbol is a keyword, and arrays broadcast.
 
     >>> from symsm import SplitMerge
@@ -27,18 +27,18 @@ class QueueTwin(ModelTwin):
         return self._exact.model
 
     @cached_property
-    def waiting_time(self) -> DistributionTwin:
+    def waiting_time(self) -> VectorizedDistribution:
         return self._exact.waiting_time.lambdify()
 
     @cached_property
-    def sojourn_time(self) -> DistributionTwin:
+    def sojourn_time(self) -> VectorizedDistribution:
         return self._exact.sojourn_time.lambdify()
 
     @cached_property
-    def jobs(self) -> JobsTwin:
+    def jobs(self) -> VectorizedJobs:
         return self._exact.jobs.lambdify()
 
-    def independent(self) -> "QueueTwin":
+    def independent(self) -> "VectorizedQueue":
         """The twin of the queue with independent subtasks.
 
         >>> from symsm import SplitMerge
@@ -56,7 +56,7 @@ class QueueTwin(ModelTwin):
         return model.independent().queue(self._exact.arrival_rate).lambdify()
 
     @quietly
-    def utilization(self, /, **values: Given) -> Array:
+    def utilization(self, /, **values: Numeric) -> Array:
         """ρ = ν E[M], also where it passes 1.
 
         >>> from symsm import SplitMerge
@@ -66,7 +66,7 @@ class QueueTwin(ModelTwin):
         return self._statistic(self._settings(values), LOAD)
 
     @quietly
-    def mean_jobs(self, /, **values: Given) -> Array:
+    def mean_jobs(self, /, **values: Numeric) -> Array:
         """E[N] = ν E[T]; infinite where the queue is unstable.
 
         >>> from symsm import SplitMerge
@@ -76,7 +76,7 @@ class QueueTwin(ModelTwin):
         return self._statistic(self._settings(values), MEAN_JOBS)
 
     @quietly
-    def independence_gap(self, /, **values: Given) -> Array:
+    def independence_gap(self, /, **values: Numeric) -> Array:
         """(E[W_ind] − E[W]) / E[W]; infinite where only the benchmark is unstable, NaN where the queue is.
 
         >>> from symsm import SplitMerge

@@ -16,17 +16,17 @@ from symsm.inputs.values import probability
 from symsm.numeric.arrays import Array, Reals
 from symsm.numeric.balls import to_float
 from symsm.vectorized.base import quietly
-from symsm.vectorized.expectation import Quadrature
+from symsm.vectorized.expectation import Expectation
 from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.offset import Delay
-from symsm.vectorized.parameter_sets import Values, real_array
+from symsm.vectorized.offset import Offset
+from symsm.vectorized.parameter_sets import Keywords, real_array
 
 
 class _Bridge(stats.rv_continuous):
     _twin: Any = None
-    _values: Values
+    _values: Keywords
 
-    def serving(self, twin: Any, values: Values) -> "_Bridge":
+    def serving(self, twin: Any, values: Keywords) -> "_Bridge":
         self._twin = twin
         self._values = values
         return self
@@ -89,7 +89,7 @@ class _Bridge(stats.rv_continuous):
         seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
         return self._twin.rvs(size, seed, **self._values)
 
-    def _stable_law(self) -> tuple[FixedLaw, Delay]:
+    def _stable_law(self) -> tuple[FixedLaw, Offset]:
         law, delay = self._twin.beyond_delay(self._values)
         if not law.is_stable:
             raise InputError("the queue is unstable at these values, so its times have no expectations")
@@ -118,7 +118,7 @@ class _Bridge(stats.rv_continuous):
             raise InputError(f"expect needs lb ≤ ub, not {lb} and {ub}")
 
         def total(function: Callable[[float], float]) -> float:
-            return Quadrature(law, cuts, **options).expectation(function, float(delay.nearest), low, high)
+            return Expectation(law, cuts, **options).expectation(function, float(delay.nearest), low, high)
 
         chance = total(lambda _: 1.0) if conditional else 1
         if not chance:
@@ -131,9 +131,9 @@ class _Bridge(stats.rv_continuous):
         law, delay = self._stable_law()
         if law.start < 1:
             raise InputError(f"this time has an atom at {delay.nearest:g}, so it has no differential entropy")
-        return np.float64(Quadrature(law).entropy())
+        return np.float64(Expectation(law).entropy())
 
 
-def frozen(twin: Any, values: Values) -> Any:
+def frozen(twin: Any, values: Keywords) -> Any:
     least, greatest = twin.support(values)
     return _Bridge(a=least, b=greatest, name="split_merge").serving(twin, values).freeze()

@@ -18,9 +18,9 @@ from symsm.algebra.rational_functions import to_rational
 from symsm.errors import LimitError, OutOfReach, PrecisionError
 from symsm.laws.choose import FLOAT_FACTORS, FLOAT_STEPS, choose
 from symsm.laws.part import Context
-from symsm.laws.subsystem import Block
-from symsm.models.notation import Cast
-from symsm.models.subtasks import Parameters
+from symsm.laws.subsystem import Subsystem
+from symsm.models.notation import Notation
+from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.bounded import Bounded, bounded_value, unit_roundoff
@@ -30,10 +30,10 @@ from symsm.numeric.precision import refined
 from symsm.queueing import formulas
 from symsm.queueing.chain import Chain
 from symsm.queueing.chain_series import Steps
-from symsm.queueing.formulas import Given, Inputs, OfBenchmark, Recipe, Tilted
+from symsm.queueing.formulas import Given, Inputs, OfBenchmark, QueueingFormula, Tilted
 from symsm.queueing.waiting import QueueLaw, composer_of
 from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.parameter_sets import Settings
+from symsm.vectorized.parameter_sets import ParameterSets
 
 TOLERANCE = 8e-13
 _FEW_UNITS = 50
@@ -50,12 +50,12 @@ _Result = TypeVar("_Result")
 class _Batch:
     """The tree of a law in floats, for parameter sets that agree on every comparison."""
 
-    def __init__(self, block: Block, cast: Cast, arrays: dict[str, Reals], dtype: FloatType) -> None:
-        if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.place < 1:
+    def __init__(self, block: Subsystem, notation: Notation, arrays: dict[str, Reals], dtype: FloatType) -> None:
+        if block.counts is None or len(block.factors) > FLOAT_FACTORS or block.rank < 1:
             raise OutOfReach("floats follow only a few factors of whole shape")
         entries = {x for factor in block.factors for x in (factor.rate, *factor.loadings.values())} | {block.delay}
         values = {entry: bounded_value(entry, arrays, dtype) for entry in entries}
-        waits_for_all = block.place == len(block.servers)
+        waits_for_all = block.rank == len(block.servers)
         noises = (
             values[f.rate].units + _noise([values[x] for x in f.loadings.values()], waits_for_all)
             for f in block.factors
@@ -63,7 +63,7 @@ class _Batch:
         self.stages = block.stages
         self._input_noise = reduce(np.maximum, noises, values[block.delay].units if block.delay != 0 else 0) + 1
         numbers = Floats({entry: value.value for entry, value in values.items()}, dtype, FLOAT_STEPS)
-        self._tree = choose(block, Context(numbers, cast))
+        self._tree = choose(block, Context(numbers, notation))
 
     @property
     def mixture(self) -> Mixture:
@@ -75,7 +75,7 @@ class _Batch:
     @property
     def noise(self) -> Reals:
         # Each race on the way to a cone rounds its loads about four times.
-        return self._input_noise + 2 * (len(self.mixture.groups) - 1).bit_length() * len(self._tree.block.factors)
+        return self._input_noise + 2 * (len(self.mixture.groups) - 1).bit_length() * len(self._tree.subsystem.factors)
 
     def moment(self, order: int) -> Bounded:
         """Every term is positive, and the long chains of roundings touch only the excess."""
@@ -122,11 +122,11 @@ def _vouched(result: Bounded, dtype: FloatType) -> Array:
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
 
 
-def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> fmpq | arb:
+def _sharp(law: FixedLaw, measure: QueueingFormula, bits: int) -> fmpq | arb:
     """A fraction, or a ball with this many right bits or too small for a float."""
 
     def attempt(_: int) -> fmpq | arb | None:
-        value = law.inputs()(recipe)
+        value = law.inputs()(measure)
         if isinstance(value, arb) and law.has_float_moments:
             # No higher precision would make it sharper.
             if not value.rad() <= TOLERANCE * abs(value):
@@ -138,17 +138,17 @@ def _sharp(law: FixedLaw, recipe: Recipe, bits: int) -> fmpq | arb:
     return refined(attempt)
 
 
-def _rounded(law: FixedLaw, recipe: Recipe, dtype: FloatType) -> Bounded:
-    exact = _sharp(law, recipe, 70)
+def _rounded(law: FixedLaw, measure: QueueingFormula, dtype: FloatType) -> Bounded:
+    exact = _sharp(law, measure, 70)
     value = bounded_value(to_rational(to_fmpq_exactly(exact) if isinstance(exact, arb) else exact), {}, dtype)
     if isinstance(exact, arb) and law.has_float_moments:
         value = Bounded(value.value, value.units + float(exact.rad() / exact.mid()) / unit_roundoff(dtype))
     return value if np.finfo(dtype).tiny < value.value < np.inf else Bounded(value.value, np.inf)
 
 
-def _attempts(settings: Settings) -> list[tuple[Parameters, FloatType]]:
+def _attempts(settings: ParameterSets) -> list[tuple[Subtasks, FloatType]]:
     """Two factors in the other order start from the other server, whose excess is small where the first's is large."""
-    given = settings.law.service.parameters
+    given = settings.law.service.subtasks
     attempts = [(given, dtype) for dtype in _TYPES] if settings.size > 1 else []
     if attempts and settings.varies_service and given.is_two_by_two:
         mirrored = replace(given, shapes=given.shapes[::-1], rates=given.rates[::-1], columns=given.columns[::-1])
@@ -156,56 +156,56 @@ def _attempts(settings: Settings) -> list[tuple[Parameters, FloatType]]:
     return attempts
 
 
-def _if_unstable(recipe: Recipe) -> list[tuple[Recipe, float]]:
+def _if_unstable(measure: QueueingFormula) -> list[tuple[QueueingFormula, float]]:
     """Each load that the result needs below 1, and its value otherwise. The gap compares two infinite waits."""
-    loads = formulas.loads(recipe)
+    loads = formulas.loads(measure)
     return list(zip(loads, [_UNDEFINED, math.inf][-len(loads) :], strict=False))
 
 
 class _Sweep:
-    def __init__(self, settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> None:
+    def __init__(self, settings: ParameterSets, measure: QueueingFormula, law_at: Callable[[int], FixedLaw]) -> None:
         self._settings = settings
-        self._recipe = recipe
+        self._measure = measure
         self._law_at = law_at
 
     def _inputs(
-        self, parameters: Parameters, arrays: dict[str, Reals], dtype: FloatType, is_benchmark: bool = False
+        self, subtasks: Subtasks, arrays: dict[str, Reals], dtype: FloatType, is_benchmark: bool = False
     ) -> Inputs[Bounded]:
         law = self._settings.law
         arrivals = composer_of(law)[0].arrivals
-        batch = cache(lambda: _Batch(Block.of(parameters), law.service.cast, arrays, dtype))
+        batch = cache(lambda: _Batch(Subsystem.of(subtasks), law.service.notation, arrays, dtype))
 
-        def leaf(recipe: Tilted | Given) -> Bounded:
-            if isinstance(recipe, Given):
+        def leaf(measure: Tilted | Given) -> Bounded:
+            if isinstance(measure, Given):
                 return bounded_value(arrivals.value, arrays, dtype)
             if self._settings.varies_service:
-                return batch().moment(recipe.order)
-            return _rounded(self._law_at(0), OfBenchmark(recipe) if is_benchmark else recipe, dtype)
+                return batch().moment(measure.order)
+            return _rounded(self._law_at(0), OfBenchmark(measure) if is_benchmark else measure, dtype)
 
         return Inputs(
             leaf,
-            None if parameters.is_independent else lambda: self._inputs(parameters.independent(), arrays, dtype, True),
+            None if subtasks.is_independent else lambda: self._inputs(subtasks.independent(), arrays, dtype, True),
             None if is_benchmark else arrivals.load,
         )
 
-    def _in_floats(self, parameters: Parameters, dtype: FloatType, which: _Sets) -> Bounded:
-        inputs = self._inputs(parameters, self._settings.floats(which, dtype), dtype)
+    def _in_floats(self, subtasks: Subtasks, dtype: FloatType, which: _Sets) -> Bounded:
+        inputs = self._inputs(subtasks, self._settings.floats(which, dtype), dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
-            result = inputs(self._recipe)
-            for recipe, value in reversed(_if_unstable(self._recipe)):
-                load = inputs(recipe)
+            result = inputs(self._measure)
+            for measure, value in reversed(_if_unstable(self._measure)):
+                load = inputs(measure)
                 if np.max(load.value) >= 1:
                     unstable = load.value * (1 - 2 * load.units * unit_roundoff(dtype)) > 1
                     result = Bounded(np.where(unstable, value, result.value), np.where(unstable, 0, result.units))
         return result
 
     def _fill_from_floats(self, out: Array) -> None:
-        size, shapes = self._settings.size, self._settings.law.service.parameters.shapes
+        size, shapes = self._settings.size, self._settings.law.service.subtasks.shapes
         # About as many arrays as stages are alive at once.
         width = max(min(_BLOCK, 2**21 // sum(n for n in (1, *shapes) if isinstance(n, int))), 256)
         blocks: list[_Sets] = [slice(start, min(start + width, size)) for start in range(0, size, width)]
-        for parameters, dtype in _attempts(self._settings):
-            compute = partial(self._in_floats, parameters, dtype)
+        for subtasks, dtype in _attempts(self._settings):
+            compute = partial(self._in_floats, subtasks, dtype)
             for which in blocks:
                 with np.errstate(all="raise"):
                     for sets, result in _in_batches(compute, which, halve=dtype is _TYPES[-1]):
@@ -222,30 +222,30 @@ class _Sweep:
         with suppress(LimitError, OutOfReach, OverflowError):
             self._fill_from_floats(out)
         for index in np.flatnonzero(np.isnan(out)).tolist():
-            out[index] = exact_statistic(self._recipe, self._law_at(index))
-        if len(formulas.loads(self._recipe)) > 1:
+            out[index] = exact_statistic(self._measure, self._law_at(index))
+        if len(formulas.loads(self._measure)) > 1:
             out[out == _UNDEFINED] = np.nan
         return out.reshape(self._settings.shape)[()]
 
 
-def statistic(settings: Settings, recipe: Recipe, law_at: Callable[[int], FixedLaw]) -> Array:
-    return _Sweep(settings, recipe, law_at).values()
+def statistic(settings: ParameterSets, measure: QueueingFormula, law_at: Callable[[int], FixedLaw]) -> Array:
+    return _Sweep(settings, measure, law_at).values()
 
 
-def exact_statistic(recipe: Recipe, law: FixedLaw) -> float:
-    for load, value in _if_unstable(recipe):
+def exact_statistic(measure: QueueingFormula, law: FixedLaw) -> float:
+    for load, value in _if_unstable(measure):
         if not law.is_below_one(load):
             return value
     try:
-        return to_float(_sharp(law, recipe, 56))
+        return to_float(_sharp(law, measure, 56))
     except ZeroDivisionError:
         return math.nan
 
 
-class Curves:
+class SeriesSweep:
     """The distributions at some parameter sets, as series in floats. `sets` is sorted and has no repeats."""
 
-    def __init__(self, settings: Settings, sets: Indices) -> None:
+    def __init__(self, settings: ParameterSets, sets: Indices) -> None:
         self._settings = settings
         self._sets = sets
         self._batches: list[Steps] = []
@@ -263,7 +263,7 @@ class Curves:
         law, sets = self._settings.law, self._sets[positions]
         arrays = self._settings.floats(sets, np.float64)
         with np.errstate(all="raise", under="ignore"):
-            batch = _Batch(law.service.block, law.service.cast, arrays, np.float64)
+            batch = _Batch(law.service.subsystem, law.service.notation, arrays, np.float64)
             chain = Chain.of(batch.mixture)
             rate = bounded_value(law.arrivals.value, arrays, np.float64) if isinstance(law, QueueLaw) else None
             if rate is not None and isinstance(law, QueueLaw) and law.arrivals.is_load:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from symsm.algebra.definitions import unfolded
 from symsm.api.queue import Queue
 from symsm.checks import inversion
-from symsm.checks.case import TWIN_DIGITS, Case
+from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint
 from symsm.checks.one_shared import OneShared
 from symsm.checks.report import Check
 from symsm.proofread.quadrature import estimates
@@ -15,7 +15,7 @@ _SMOOTH_DIGITS, _KINKED_DIGITS = 8, 2
 _DENSITY_DIGITS = 10
 
 
-def checks_in_floats(case: Case, queue: Queue | None) -> Iterator[Check]:
+def checks_in_floats(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]:
     law = case.numeric.law
     has_functions = law.undelayed.tree.in_floats is not None
     if has_functions or law.float_moment(1) is not None:
@@ -24,7 +24,7 @@ def checks_in_floats(case: Case, queue: Queue | None) -> Iterator[Check]:
         yield from _functions(case)
 
 
-def _means(case: Case, queue: Queue | None) -> Check:
+def _means(case: ModelAtPoint, queue: Queue | None) -> Check:
     twin, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
     values = [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
     if queue is not None:
@@ -32,16 +32,16 @@ def _means(case: Case, queue: Queue | None) -> Check:
         given, is_load = queue.law.arrivals.at(case.point)
         rate = case.real(given) / (moments[0] if is_load else 1)
         values.append((waiting.mean(), inversion.queue_moments(moments, rate, False)[1]))
-    return case.compared("the NumPy twin's means", case.method, values, TWIN_DIGITS)
+    return case.compared("the NumPy twin's means", case.method, values, NUMPY_DIGITS)
 
 
-def _functions(case: Case) -> Iterator[Check]:
+def _functions(case: ModelAtPoint) -> Iterator[Check]:
     model, description, x = case.numeric, case.description, float(case.times[1])
     elapsed, twin = x - float(description.delay), model.completion_time.lambdify()
     reference = OneShared(description.undelayed, elapsed)
     below, method = reference.cdf(elapsed), reference.method
     values = [(twin.cdf(x), below), (twin.sf(x), 1 - below), (twin.ppf(float(below)), x)]
-    yield case.compared("the NumPy twin's distribution", method, values, TWIN_DIGITS)
+    yield case.compared("the NumPy twin's distribution", method, values, NUMPY_DIGITS)
     yield case.compared("the NumPy twin's density", method, [(twin.pdf(x), reference.pdf(elapsed))], _DENSITY_DIGITS)
     formulas = []
     if not description.delay:
@@ -49,6 +49,6 @@ def _functions(case: Case) -> Iterator[Check]:
     if description.servers > 2:
         formulas.append((case.model.completion_time.formula("mean"), case.moment(1)))
     if pairs := [(estimates(unfolded(f.rhs, f.where), case.point, x)[0], value) for f, value in formulas]:
-        is_smooth = model.parameters.waits_for_all and 2 * min(description.shapes) >= 1
+        is_smooth = model.subtasks.waits_for_all and 2 * min(description.shapes) >= 1
         digits = _SMOOTH_DIGITS if is_smooth else _KINKED_DIGITS
         yield case.compared("the integrals, by numeric quadrature", method, pairs, digits)

@@ -7,7 +7,7 @@ import sympy
 
 from symsm.api.queue import Queue
 from symsm.api.results import Subject
-from symsm.checks.case import Case, NotApplicable
+from symsm.checks.case import ModelAtPoint, NotApplicable
 from symsm.checks.report import Check
 from symsm.errors import InputError
 from symsm.proofread.claims import Manuscript
@@ -18,7 +18,7 @@ from symsm.typeset.rendering import LatexPage
 _READ_BACK = ("E[M]", "E[M^2]", "G_M(#)", "Var[M]", "E[W]", "E[T]", "rho", "Corr(X,Y)", "E[M_ind]")
 
 
-def read_back(case: Case, queue: Queue | None) -> Iterator[Check]:
+def read_back(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]:
     """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
     subject = Subject(case.numeric, queue.law.arrivals.at(case.point) if queue else sympy.S.Zero)
     pairs, unread = [], {}

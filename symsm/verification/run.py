@@ -13,12 +13,12 @@ from symsm.algebra.trees import substitute
 from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
 from symsm.checks import model_checks
-from symsm.checks.case import STANDARD_ERRORS, Case, NotApplicable, attempted
-from symsm.checks.grids import whole_points
+from symsm.checks.case import STANDARD_ERRORS, ModelAtPoint, NotApplicable, attempted
+from symsm.checks.grids import integer_points
 from symsm.checks.queue_checks import QueueChecks
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError, UnstableQueueError
-from symsm.inputs.values import whole
+from symsm.inputs.values import integer
 from symsm.proofread.files import Source
 from symsm.proofread.report import proofread
 from symsm.verification.in_floats import checks_in_floats
@@ -61,7 +61,7 @@ def verify(
     >>> verify(model, claims={"mean": "43/50", "corr": "1/2"})
     <Report: 1 passed, 1 failed>
     """
-    count = whole(digits, "digits", 1, limits.VERIFY_DIGITS)
+    count = integer(digits, "digits", 1, limits.VERIFY_DIGITS)
     model, queue = model_and_queue(model_or_queue, "verify")
     if claims is not None:
         return proofread(model, queue, claims, names, lines)
@@ -72,9 +72,9 @@ def verify(
     # A model that cannot be derived is an error, not a list of checks that do not apply.
     model.completion_time.formula("mean")
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
-    shapes = model.parameters.shape_symbols
+    shapes = model.subtasks.shape_symbols
     remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
-    remarks += ["The number of servers and the place were checked over a grid."] * bool(model.parameters.crowd)
+    remarks += ["The number of servers and the place were checked over a grid."] * bool(model.subtasks.symbolic_size)
     is_first = True
     for number, fixed in enumerate(_grid(model, bool((queue or model).law.symbols)), 1):
         try:
@@ -85,7 +85,7 @@ def verify(
         if point is None:
             checks.append(Check(f"point {number}", "no point that meets the conditions was found", "inconclusive"))
             continue
-        case = Case(model, point, count, number)
+        case = ModelAtPoint(model, point, count, number)
         # If only the arrival rate is a symbol, the model is the same at every point.
         if is_first or model.law.symbols:
             checks += case.marked(model_checks.point_checks(case, is_thorough=is_first))
@@ -99,7 +99,7 @@ def verify(
     return Report(tuple(checks), tuple(remarks))
 
 
-def _reach(case: Case) -> list[str]:
+def _reach(case: ModelAtPoint) -> list[str]:
     """Says so where nothing but sampling is independent of the derivation."""
     try:
         _ = case.reference
@@ -114,7 +114,7 @@ def _reach(case: Case) -> list[str]:
 
 
 def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
-    return whole_points(model, _SHAPES) or [{}] * (_POINTS if has_symbols else 1)
+    return integer_points(model, _SHAPES) or [{}] * (_POINTS if has_symbols else 1)
 
 
 def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
@@ -126,7 +126,7 @@ def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> P
     conditions = [c for c in conditions if c.free_symbols or c.rel_op != ">="]
 
     def meeting(*more: sympy.Basic) -> Point | None:
-        point = find_point([*conditions, *more], symbols, seed, dict(model.parameters.near))
+        point = find_point([*conditions, *more], symbols, seed, dict(model.subtasks.near))
         return None if point is None else dict(sorted((point | fixed).items(), key=str))
 
     if queue is None or not queue.law.symbols:

@@ -15,49 +15,49 @@ from symsm.algebra.fields import Budget, ExactField
 from symsm.algebra.mixture import Erlangs
 from symsm.algebra.protocols import Value
 
-Chance = TypeVar("Chance", sympy.Expr, ExponentialPolynomial)
+AnyProbability = TypeVar("AnyProbability", sympy.Expr, ExponentialPolynomial)
 
 
-class Group(NamedTuple, Generic[Chance]):
+class Group(NamedTuple, Generic[AnyProbability]):
     """`done[j]` is F_j, for each j at which the group can decide the job."""
 
     size: int
-    done: Mapping[int, Chance]
+    done: Mapping[int, AnyProbability]
 
 
-def enough_done(groups: Sequence[Group[Chance]], place: int, one: Chance) -> Chance:
-    """The chance that at least `place` servers are done. Only the counts that can still reach it are followed."""
+def enough_done(groups: Sequence[Group[AnyProbability]], rank: int, one: AnyProbability) -> AnyProbability:
+    """The chance that at least `rank` servers are done. Only the counts that can still reach it are followed."""
     left = servers = sum(group.size for group in groups)
-    enough: dict[int, Chance] = {}
+    enough: dict[int, AnyProbability] = {}
     zero = one - one
 
-    def so_far(count: int) -> Chance:
+    def so_far(count: int) -> AnyProbability:
         return one if count <= 0 else enough.get(count, zero)
 
     for size, done in groups:
         left -= size
-        counts = range(max(place - left, 1), min(place, servers - left) + 1)
+        counts = range(max(rank - left, 1), min(rank, servers - left) + 1)
         enough = {
             k: sum((chance * (so_far(k - j) - so_far(k - j + 1)) for j, chance in done.items()), so_far(k))
             for k in counts
         }
-    return enough[place]
+    return enough[rank]
 
 
-def written_cdf(groups: Sequence[Group[sympy.Expr]], place: int) -> sympy.Expr:
+def written_cdf(groups: Sequence[Group[sympy.Expr]], rank: int) -> sympy.Expr:
     """The same as an author writes it: a product for the last server to finish, and for the first."""
     servers = sum(group.size for group in groups)
-    if place == servers:
+    if rank == servers:
         return sympy.Mul(*(done[size] for size, done in groups))
-    if place == 1:
+    if rank == 1:
         return 1 - sympy.Mul(*(1 - group.done[1] for group in groups))
-    Budget().spend(100 * min(place, servers + 1 - place) * len(groups), "combining the groups")
-    return enough_done(groups, place, sympy.S.One)
+    Budget().spend(100 * min(rank, servers + 1 - rank) * len(groups), "combining the groups")
+    return enough_done(groups, rank, sympy.S.One)
 
 
-def like_servers_tail(tail: ExponentialPolynomial, servers: int, place: int) -> ExponentialPolynomial:
+def identical_servers_tail(tail: ExponentialPolynomial, servers: int, rank: int) -> ExponentialPolynomial:
     """P(at least m of n are unfinished) = Σ_{j ≥ m} (−1)^(j − m) C(j − 1, m − 1) C(n, j) tail^j."""
-    least = servers - place + 1
+    least = servers - rank + 1
     power, result = tail**least, tail - tail
     for j in range(least, servers + 1):
         result.add(power, (-1) ** (j - least) * math.comb(j - 1, least - 1) * math.comb(servers, j))
@@ -76,11 +76,11 @@ def exactly_finished(
     return exactly[count]
 
 
-def deciding_chance(numbers: ExactField, law: Erlangs, others: Sequence[Erlangs], place: int) -> Value:
+def deciding_probability(numbers: ExactField, law: Erlangs, others: Sequence[Erlangs], rank: int) -> Value:
     """∫ f(t) P(exactly place − 1 of the other servers are done by t) dt, for a server with this law."""
     tails = [ExponentialPolynomial.survival(numbers, other, [numbers.one]) for other in others]
     terms = []
-    for (rate,), coefficients in exactly_finished(ExponentialPolynomial.one(numbers, 1), tails, place - 1).modes():
+    for (rate,), coefficients in exactly_finished(ExponentialPolynomial.one(numbers, 1), tails, rank - 1).modes():
         for scale, weights in law:
             shrink = numbers.positive(1 / (1 + rate * scale), "u")
             for (k,), c in coefficients.items():

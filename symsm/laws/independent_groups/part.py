@@ -18,20 +18,20 @@ from symsm.algebra.fields import Field
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
 from symsm.errors import OutOfReach
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws import phases
-from symsm.laws.gamma import Gamma, gamma_tail
+from symsm.laws.gamma import GammaTime, gamma_tail
 from symsm.laws.independent_groups.order_statistics import (
-    Chance,
+    AnyProbability,
     Group,
-    deciding_chance,
+    deciding_probability,
     enough_done,
-    like_servers_tail,
+    identical_servers_tail,
     written_cdf,
 )
-from symsm.laws.part import FEW_STAGES, Context, Fallback, Moment, Part, tail_integral
+from symsm.laws.part import FEW_STAGES, Context, Fallback, Part, SplitMoment, tail_integral
 from symsm.laws.poisson_terms import MomentTerms, Terms, Times
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 from symsm.numeric.curve import Curve
 
 # A group's signature, and a place in it.
@@ -44,43 +44,45 @@ _LONG_FORM = 300
 _SERVERS_IN_A_POLYNOMIAL = 60
 
 
-class Order(Part):
+class IndependentGroups(Part):
     def __init__(
-        self, block: Block, context: Context, fallback: Fallback, choose: Callable[[Block, Context], Part]
+        self, subsystem: Subsystem, context: Context, fallback: Fallback, choose: Callable[[Subsystem, Context], Part]
     ) -> None:
-        super().__init__(block, context, fallback)
+        super().__init__(subsystem, context, fallback)
         self._choose = choose
-        self._copies = Counter(group.signature for group in block.groups)
+        self._copies = Counter(group.signature for group in subsystem.groups)
 
     @cached_property
     def _parts(self) -> dict[Key, Part]:
         """For each kind of group, the places in it that can decide the job."""
-        block, parts = self.block, {}
-        for group in block.groups:
+        subsystem, parts = self.subsystem, {}
+        for group in subsystem.groups:
             size = len(group.servers)
-            for place in range(max(1, block.place - len(block.servers) + size), min(size, block.place) + 1):
-                if (group.signature, place) not in parts:
-                    context = self.context.tagged(f"{self._index(group, place)}_")
-                    parts[group.signature, place] = self._choose(group.at(place), context)
+            for rank in range(max(1, subsystem.rank - len(subsystem.servers) + size), min(size, subsystem.rank) + 1):
+                if (group.signature, rank) not in parts:
+                    context = self.context.tagged(f"{self._index(group, rank)}_")
+                    parts[group.signature, rank] = self._choose(group.at(rank), context)
         return parts
 
     @property
     def children(self) -> list[Part]:
         return list(self._parts.values())
 
-    def _index(self, group: Block, place: int) -> str:
-        cast, first = self.context.cast, group.servers[0]
-        return f"{cast.number(first)}_{place}" if len(group.servers) > 1 else cast.server(first).removeprefix("X_")
+    def _index(self, group: Subsystem, rank: int) -> str:
+        notation, first = self.context.notation, group.servers[0]
+        return (
+            f"{notation.number(first)}_{rank}" if len(group.servers) > 1 else notation.server(first).removeprefix("X_")
+        )
 
     @property
-    def _has_like_servers(self) -> bool:
-        return len(self._copies) == 1 and len(self.block.groups) == len(self.block.servers)
+    def _has_identical_servers(self) -> bool:
+        return len(self._copies) == 1 and len(self.subsystem.groups) == len(self.subsystem.servers)
 
-    def _groups(self, done: Mapping[Key, Chance]) -> list[Group[Chance]]:
-        by_kind: dict[Hashable, dict[int, Chance]] = {signature: {} for signature in self._copies}
-        for (signature, place), chance in done.items():
-            by_kind[signature][place] = chance
-        return [Group(len(group.servers), by_kind[group.signature]) for group in self.block.groups]
+    def _groups(self, done: Mapping[Key, AnyProbability]) -> list[Group[AnyProbability]]:
+        by_kind: dict[Hashable, dict[int, AnyProbability]] = {signature: {} for signature in self._copies}
+        for (signature, rank), chance in done.items():
+            by_kind[signature][rank] = chance
+        return [Group(len(group.servers), by_kind[group.signature]) for group in self.subsystem.groups]
 
     # ---- Values, from the tail as an exponential polynomial.
 
@@ -89,19 +91,21 @@ class Order(Part):
             key: ExponentialPolynomial.survival(numbers.exact, part.mixture(numbers).erlangs(), [numbers.one])
             for key, part in self._parts.items()
         }
-        if self._has_like_servers:
+        if self._has_identical_servers:
             (tail,) = tails.values()
-            return like_servers_tail(tail, len(self.block.servers), self.block.place)
+            return identical_servers_tail(tail, len(self.subsystem.servers), self.subsystem.rank)
         one = ExponentialPolynomial.one(numbers.exact, 1)
-        return one - enough_done(self._groups({key: one - tail for key, tail in tails.items()}), self.block.place, one)
+        return one - enough_done(
+            self._groups({key: one - tail for key, tail in tails.items()}), self.subsystem.rank, one
+        )
 
     @cached_property
     def _kept_survival(self) -> ExponentialPolynomial:
         return self.staged("survival", self._survival)
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         numbers = self._kept_survival.numbers.fork()
-        return Moment(numbers.zero, numbers.plain(self._kept_survival.on(numbers).moment(order)))
+        return SplitMoment(numbers.zero, numbers.plain(self._kept_survival.on(numbers).moment(order)))
 
     def mixture(self, numbers: Field) -> Mixture:
         return from_erlangs(numbers, self._survival(numbers).erlangs())
@@ -113,65 +117,67 @@ class Order(Part):
 
     # ---- The distribution, from the groups' own.
 
-    def _function(self, draft: Draft, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]) -> Expr:
-        t = draft.letters.variable("t")
-        place = self.block.place
-        servers = len(self.block.servers)
+    def _function(
+        self, quantities: NamedQuantities, kind: Kind, x: Expr, write: Callable[[Part, Kind, Expr], Expr]
+    ) -> Expr:
+        t = quantities.letters.variable("t")
+        rank = self.subsystem.rank
+        servers = len(self.subsystem.servers)
 
         def named(letter: str, wanted: Kind, key: Key) -> Expr:
             part = self._parts[key]
-            return draft.function(letter, [t], write(part, wanted, t), index=part.context.tag.removesuffix("_"))(x)
+            return quantities.function(letter, [t], write(part, wanted, t), index=part.context.tag.removesuffix("_"))(x)
 
         done = {key: named("F", "cdf", key) for key in self._parts}
-        if self._has_like_servers and 1 < place < servers:
+        if self._has_identical_servers and 1 < rank < servers:
             ((key, chance),) = done.items()
             if kind == "pdf":
-                ways = place * math.comb(servers, place)
-                return ways * chance ** (place - 1) * (1 - chance) ** (servers - place) * named("f", "pdf", key)
-            is_short = self.block.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
-            cdf = draft.beta_cdf(chance, place, servers + 1 - place, as_polynomial=is_short)
+                ways = rank * math.comb(servers, rank)
+                return ways * chance ** (rank - 1) * (1 - chance) ** (servers - rank) * named("f", "pdf", key)
+            is_short = self.subsystem.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
+            cdf = quantities.beta_cdf(chance, rank, servers + 1 - rank, as_polynomial=is_short)
         else:
-            cdf = written_cdf(self._groups(done), place)
+            cdf = written_cdf(self._groups(done), rank)
         if kind == "pdf":
             return sympy.Add(*(cdf.diff(chance) * named("f", "pdf", key) for key, chance in done.items()))
         return cdf if kind == "cdf" else 1 - cdf
 
-    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
+    def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         def in_sums(part: Part, wanted: Kind, t: Expr) -> Expr:
-            if part.block.counts:
-                return part.function(draft, wanted, t)
-            return draft.shortest(part.finite_sums(draft, wanted, t))
+            if part.subsystem.counts:
+                return part.function(quantities, wanted, t)
+            return quantities.shortest(part.finite_sums(quantities, wanted, t))
 
-        return [self._function(draft, kind, x, in_sums)]
+        return [self._function(quantities, kind, x, in_sums)]
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return self._function(draft, kind, x, lambda part, wanted, t: part.at_any_shapes(draft, wanted, t))
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return self._function(quantities, kind, x, lambda part, wanted, t: part.at_any_shapes(quantities, wanted, t))
 
     # ---- The tail, multiplied out.
 
     def _monomials(self) -> list[tuple[Expr, list[Part]]]:
         """P(M > t) = Σ coefficient × Π the parts' tails."""
-        sizes = (group.stages for group in self.block.groups if isinstance(group.stages, int))
-        is_plain = all(isinstance(part, Gamma) for part in self.children)
-        if len(self.block.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
+        sizes = (group.stages for group in self.subsystem.groups if isinstance(group.stages, int))
+        is_plain = all(isinstance(part, GammaTime) for part in self.children)
+        if len(self.subsystem.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
             raise OutOfReach("the tail of so many servers is too long to multiply out")
         tails = {key: sympy.Dummy() for key in self._parts}
-        cdf = written_cdf(self._groups({key: 1 - tail for key, tail in tails.items()}), self.block.place)
+        cdf = written_cdf(self._groups({key: 1 - tail for key, tail in tails.items()}), self.subsystem.rank)
         polynomial = sympy.Poly(1 - cdf, *tails.values())
         return [
             (coefficient, [part for part, power in zip(self.children, powers, strict=True) for _ in range(power)])
             for powers, coefficient in polynomial.terms()
         ]
 
-    def _product(self, draft: Draft, parts: Sequence[Part], terms: Terms) -> Expr:
-        gammas = [part for part in parts if isinstance(part, Gamma) and sympy.S(part.shape).is_integer]
+    def _product(self, quantities: NamedQuantities, parts: Sequence[Part], terms: Terms) -> Expr:
+        gammas = [part for part in parts if isinstance(part, GammaTime) and sympy.S(part.shape).is_integer]
         rates = [1 / part.scale for part in gammas]
-        is_shared = len(self.block.groups) > 2 and terms.can_be_named and any(part.shape != 1 for part in gammas)
+        is_shared = len(self.subsystem.groups) > 2 and terms.can_be_named and any(part.shape != 1 for part in gammas)
         if not (is_shared and len(gammas) == len(parts) > 1 and terms.is_regular_at(sympy.Add(*rates))):
-            return _nested(terms, [partial(part.tail, draft) for part in parts])
+            return _nested(terms, [partial(part.tail, quantities) for part in parts])
         # Several products of gamma tails differ only in their rates, and perhaps their shapes.
-        general_rates, shapes = draft.rates(len(parts)), [part.shape for part in gammas]
-        general_shapes = [] if len(set(self.block.shapes)) == 1 else draft.lengths(len(parts))
+        general_rates, shapes = quantities.rates(len(parts)), [part.shape for part in gammas]
+        general_shapes = [] if len(set(self.subsystem.shapes)) == 1 else quantities.lengths(len(parts))
 
         def body(inner: Terms) -> Expr:
             inner = replace(inner, is_inline=True) if isinstance(inner, MomentTerms) else inner
@@ -181,89 +187,95 @@ class Order(Part):
         name = terms.named("h", [*general_rates, *general_shapes], body, index=len(parts))
         return name(*rates, *shapes[: len(general_shapes)])
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
-        return sympy.Add(*(weight * self._product(draft, parts, terms) for weight, parts in self._monomials()))
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
+        return sympy.Add(*(weight * self._product(quantities, parts, terms) for weight, parts in self._monomials()))
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
-        if self.block.counts is None:
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
+        if self.subsystem.counts is None:
             return
-        start, terms = sympy.Integer(order == 0), MomentTerms(draft, s, order)
+        start, terms = sympy.Integer(order == 0), MomentTerms(quantities, s, order)
         try:
             monomials = self._monomials()
             alone = [
-                weight * (parts[0].written(draft, order, s) - start) for weight, parts in monomials if len(parts) == 1
+                weight * (parts[0].written(quantities, order, s) - start)
+                for weight, parts in monomials
+                if len(parts) == 1
             ]
-            overlaps = [weight * self._product(draft, parts, terms) for weight, parts in monomials if len(parts) > 1]
+            overlaps = [
+                weight * self._product(quantities, parts, terms) for weight, parts in monomials if len(parts) > 1
+            ]
         except OutOfReach:
             return  # Then the long form serves.
-        forms = (sympy.Add(start, *alone, form) for form in draft.with_written_out(sympy.Add(*overlaps)))
-        yield from (form for form in forms if draft.effort(form) <= _LONG_FORM)
+        forms = (sympy.Add(start, *alone, form) for form in quantities.with_written_out(sympy.Add(*overlaps)))
+        yield from (form for form in forms if quantities.effort(form) <= _LONG_FORM)
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        if self.block.counts and s != 0:
-            return phases.written(draft, self.phases, order, s)
-        if self.block.counts and not self.block.symbols:
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        if self.subsystem.counts and s != 0:
+            return phases.written(quantities, self.phases, order, s)
+        if self.subsystem.counts and not self.subsystem.symbols:
             return self.context.numbers.exact.expression(self.exact_moment(order))
-        return self._as_integral(draft, order, s)
+        return self._as_integral(quantities, order, s)
 
-    def _as_integral(self, draft: Draft, order: int, s: Expr) -> Expr:
-        groups = self.block.groups
-        are_short = self.block.counts and all(group.stages <= FEW_STAGES for group in groups)
-        if are_short or (self.block.counts and any(len(group.factors) > 2 for group in groups)):
-            t = draft.letters.variable("t")
-            return self._integrated(self.finite_sums(draft, "sf", t)[0], t, order, s)
-        return self._by_quadrature(draft, order, s)
+    def _as_integral(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        groups = self.subsystem.groups
+        are_short = self.subsystem.counts and all(group.stages <= FEW_STAGES for group in groups)
+        if are_short or (self.subsystem.counts and any(len(group.factors) > 2 for group in groups)):
+            t = quantities.letters.variable("t")
+            return self._integrated(self.finite_sums(quantities, "sf", t)[0], t, order, s)
+        return self._by_quadrature(quantities, order, s)
 
-    def _by_quadrature(self, draft: Draft, order: int, s: Expr) -> Expr:
-        if deep := next((group for group in self.block.groups if len(group.factors) > 2 and not group.counts), None):
+    def _by_quadrature(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        if deep := next(
+            (group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts), None
+        ):
             raise OutOfReach(
-                f"the part of {self.context.cast.listed(deep.servers)} has {len(deep.factors)} factors beside other "
+                f"the part of {self.context.notation.listed(deep.servers)} has {len(deep.factors)} factors beside other "
                 "independent servers, and at shapes that are not whole the moments then need at most two in each "
                 "group; the distribution may still work, and symsm.simulate does for any numeric shapes"
             )
-        t = draft.letters.variable("t")
-        return self._integrated(self.integral(draft, "sf", t), t, order, s)
+        t = quantities.letters.variable("t")
+        return self._integrated(self.integral(quantities, "sf", t), t, order, s)
 
     def _integrated(self, survival: Expr, t: sympy.Symbol, order: int, s: Expr) -> Expr:
-        return tail_integral(survival, t, self.block.stages, self.block.scales, order, s)
+        return tail_integral(survival, t, self.subsystem.stages, self.subsystem.scales, order, s)
 
     def slowest_stages(self) -> list[Expr]:
-        if self.block.counts is None:
+        if self.subsystem.counts is None:
             raise OutOfReach("at these shapes the transform of independent servers is certified only from 0 up")
         return super().slowest_stages()
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
-        block = self.block
-        if self._has_like_servers:
-            return {server: [sympy.Rational(1, len(block.servers))] for server in block.servers}
-        if block.counts is None:
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
+        subsystem = self.subsystem
+        if self._has_identical_servers:
+            return {server: [sympy.Rational(1, len(subsystem.servers))] for server in subsystem.servers}
+        if subsystem.counts is None:
             raise OutOfReach(
                 "at shapes that are not whole numbers, the deciding probabilities need two factors, two servers or "
                 "like servers, perhaps with a common factor; whole shapes work for any model"
             )
-        if len(block.groups) < len(block.servers):
-            return super().chances(draft)
+        if len(subsystem.groups) < len(subsystem.servers):
+            return super().deciding_probabilities(quantities)
         numbers = self.context.forked().exact
         laws = {signature: part.mixture(numbers).erlangs() for (signature, _), part in self._parts.items()}
-        chances = {}
+        deciding_probabilities = {}
         for signature, law in laws.items():
             others = [laws[other] for other in (self._copies - Counter([signature])).elements()]
-            chances[signature] = draft.adopted(
-                numbers, numbers.written(deciding_chance(numbers, law, others, block.place))
+            deciding_probabilities[signature] = quantities.adopted(
+                numbers, numbers.written(deciding_probability(numbers, law, others, subsystem.rank))
             )
-        return {group.servers[0]: [chances[group.signature]] for group in block.groups}
+        return {group.servers[0]: [deciding_probabilities[group.signature]] for group in subsystem.groups}
 
 
-class LongOrder(Order):
+class ManyIndependentGroups(IndependentGroups):
     """Its exact law has so many terms that integrals are shorter to print, and give numbers sooner."""
 
     is_long = True
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        return self._as_integral(draft, order, s) if s.is_nonnegative else super().long_form(draft, order, s)
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        return self._as_integral(quantities, order, s) if s.is_nonnegative else super().long_form(quantities, order, s)
 
-    def quick_moment(self, draft: Draft, order: int) -> Expr:
-        return self._by_quadrature(draft, order, S.Zero)
+    def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
+        return self._by_quadrature(quantities, order, S.Zero)
 
     def curve(self) -> Curve:
         return self._integral_curve()
@@ -272,4 +284,4 @@ class LongOrder(Order):
 def _nested(terms: Terms, tails: Sequence[Callable[[Terms], Expr]]) -> Expr:
     """The product of some tails, each inside the sums of the one before."""
     first, *others = tails
-    return first(Times(terms.draft, terms.argument, terms, partial(_nested, tails=others)) if others else terms)
+    return first(Times(terms.quantities, terms.argument, terms, partial(_nested, tails=others)) if others else terms)

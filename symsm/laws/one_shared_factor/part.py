@@ -15,23 +15,23 @@ from symsm.algebra.tail import Kind
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import gamma
 from symsm.errors import OutOfReach
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws.independent_groups.order_statistics import Group, written_cdf
 from symsm.laws.one_shared_factor.quadrature import Server, SharedFactor
 from symsm.laws.part import Context, Fallback, Part
-from symsm.laws.subsystem import Block, Factor
+from symsm.laws.subsystem import Factor, Subsystem
 
 
-def suits(block: Block) -> bool:
-    owners = [server for factor in block.factors if len(factor.loadings) == 1 for server in factor.loadings]
-    return len(block.factors) == len(owners) + 1 and len(set(owners)) == len(owners)
+def suits(subsystem: Subsystem) -> bool:
+    owners = [server for factor in subsystem.factors if len(factor.loadings) == 1 for server in factor.loadings]
+    return len(subsystem.factors) == len(owners) + 1 and len(set(owners)) == len(owners)
 
 
-class Conditioned(Part):
-    def __init__(self, block: Block, context: Context, fallback: Fallback) -> None:
-        super().__init__(block, context, fallback)
-        (self.shared,) = (factor for factor in block.factors if len(factor.loadings) > 1)
-        self._private: dict[int, Factor] = {min(f.loadings): f for f in block.factors if len(f.loadings) == 1}
+class OneSharedFactor(Part):
+    def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback) -> None:
+        super().__init__(subsystem, context, fallback)
+        (self.shared,) = (factor for factor in subsystem.factors if len(factor.loadings) > 1)
+        self._private: dict[int, Factor] = {min(f.loadings): f for f in subsystem.factors if len(f.loadings) == 1}
 
     @cached_property
     def in_floats(self) -> SharedFactor | None:
@@ -39,46 +39,46 @@ class Conditioned(Part):
             shape, scale = (self._private[i].shape, self._private[i].scale(i)) if i in self._private else (0, 1)
             return Server(float(self.shared.scale(i)), float(shape), float(scale))
 
-        servers = () if self.block.symbols else tuple(map(server, self.block.servers))
-        return SharedFactor(float(self.shared.shape), servers, self.block.place) if servers else None
+        servers = () if self.subsystem.symbols else tuple(map(server, self.subsystem.servers))
+        return SharedFactor(float(self.shared.shape), servers, self.subsystem.rank) if servers else None
 
     def float_moment(self, order: int) -> float:
         return super().float_moment(order) if self.in_floats is None else self.in_floats.moment(order)
 
-    def _done(self, draft: Draft, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
+    def _done(self, quantities: NamedQuantities, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
         """Given Z = z at rate 1. `is_in_range` says that its load alone makes no server late."""
         left = t - self.shared.scale(server) * z
         if server not in self._private:
             return sympy.S.One if is_in_range else sympy.Piecewise((1, left > 0), (0, True))
-        private, x = self._private[server], draft.letters.variable("t")
-        index = self.context.cast.number(server)
-        name = draft.function("F", [x], GammaCdf(private.shape, x / private.scale(server)), index=index)
+        private, x = self._private[server], quantities.letters.variable("t")
+        index = self.context.notation.number(server)
+        name = quantities.function("F", [x], GammaCdf(private.shape, x / private.scale(server)), index=index)
         return name(left if is_in_range else sympy.Max(left, 0, evaluate=False))
 
-    def _cdf(self, draft: Draft, t: Expr) -> Expr:
-        block, z, shape = self.block, draft.letters.variable("z"), self.shared.shape
-        waits_for_all = block.place == len(block.servers)
-        if 1 < block.place < len(block.servers) > limits.SERVERS_GIVEN_A_FACTOR:
+    def _cdf(self, quantities: NamedQuantities, t: Expr) -> Expr:
+        subsystem, z, shape = self.subsystem, quantities.letters.variable("z"), self.shared.shape
+        waits_for_all = subsystem.rank == len(subsystem.servers)
+        if 1 < subsystem.rank < len(subsystem.servers) > limits.SERVERS_GIVEN_A_FACTOR:
             raise OutOfReach(
                 f"for a middle place among more than {limits.SERVERS_GIVEN_A_FACTOR} such servers, only the twin has "
                 "a result"
             )
-        servers = [Group(1, {1: self._done(draft, server, t, z, waits_for_all)}) for server in block.servers]
-        enough = written_cdf(servers, block.place)
-        end = t / sympy.Max(*map(self.shared.scale, block.servers)) if waits_for_all else sympy.oo
+        servers = [Group(1, {1: self._done(quantities, server, t, z, waits_for_all)}) for server in subsystem.servers]
+        enough = written_cdf(servers, subsystem.rank)
+        end = t / sympy.Max(*map(self.shared.scale, subsystem.servers)) if waits_for_all else sympy.oo
         return Quadrature(power(z, shape - 1) * sympy.exp(-z) * enough, (z, 0, end)) / gamma(shape)
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         if kind == "pdf":
             raise OutOfReach("with one shared factor at shapes that are not whole, only the twin has the density")
-        return self._cdf(draft, x) if kind == "cdf" else 1 - self._cdf(draft, x)
+        return self._cdf(quantities, x) if kind == "cdf" else 1 - self._cdf(quantities, x)
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) (1 − G(t)) dt."""
-        t = draft.letters.variable("t")
-        cdf = draft.function("F", [t], self._cdf(draft, t), index=self.context.cast.subject[0])
+        t = quantities.letters.variable("t")
+        cdf = quantities.function("F", [t], self._cdf(quantities, t), index=self.context.notation.subject[0])
         weight = sympy.expand((order - s * t) * t ** (order - 1)) * sympy.exp(-s * t)
         return int(order == 0) + Quadrature(weight * (1 - cdf(t)), (t, 0, sympy.oo))
 
     def slowest_stages(self) -> list[Expr]:
-        return self.block.scales
+        return self.subsystem.scales

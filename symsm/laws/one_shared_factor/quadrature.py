@@ -69,19 +69,19 @@ def _tails(shape: float, x: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class SharedFactor:
-    """Z is Gamma(`shape`) of rate 1, or 0 if the shape is. The job waits for `place` of the servers."""
+    """Z is Gamma(`shape`) of rate 1, or 0 if the shape is. The job waits for `rank` of the servers."""
 
     shape: float
     servers: Sequence[Server]
-    place: int
+    rank: int
 
     def _given(self, t: Array, z: Array, with_slope: bool) -> tuple[Array, Array, Array]:
         """The chances that the job is done and is not, and Σ_i x_i f_i(x_i) × P(server i is the one that it waits for).
 
         It counts the late servers, or those that are done if that is shorter, up to the most that leave the job open.
         """
-        counts_late = len(self.servers) - self.place < self.place
-        most = len(self.servers) - self.place if counts_late else self.place - 1
+        counts_late = len(self.servers) - self.rank < self.rank
+        most = len(self.servers) - self.rank if counts_late else self.rank - 1
         counts = np.zeros((most + 1, *np.broadcast_shapes(t.shape, z.shape)))
         slopes, beyond, counts[0] = np.zeros_like(counts), np.zeros_like(counts[0]), 1
         for loading, shape, scale in self.servers:
@@ -99,7 +99,7 @@ class SharedFactor:
     def _ends(self, t: Array) -> Array:
         """The pieces of the range of Z. They part at its peak, and where its load alone makes a server late."""
         loadings = sorted((server.loading for server in self.servers), reverse=True)[
-            : len(self.servers) - self.place + 1
+            : len(self.servers) - self.rank + 1
         ]
         far = self.shape + 750 + 40 * math.sqrt(self.shape)
         kinks = np.array(
@@ -157,7 +157,7 @@ class SharedFactor:
     @property
     def typical(self) -> float:
         means = sorted(server.loading * self.shape + server.shape * server.scale for server in self.servers)
-        return means[self.place - 1]
+        return means[self.rank - 1]
 
     @np.errstate(all="ignore")
     def function(self, side: str, t: Array) -> Array:
@@ -168,7 +168,7 @@ class SharedFactor:
         return values if side == "pdf" else np.minimum(values, 1)
 
     def __hash__(self) -> int:
-        return hash((self.shape, tuple(self.servers), self.place))
+        return hash((self.shape, tuple(self.servers), self.rank))
 
     def moment(self, order: int) -> float:
         # The first two are nearly always wanted together, and share their values of the tail.

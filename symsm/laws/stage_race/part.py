@@ -15,17 +15,17 @@ from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.errors import OutOfReach
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws import phases
-from symsm.laws.part import Context, Moment, Part
+from symsm.laws.part import Context, Part, SplitMoment
 from symsm.laws.stage_race.race import Race, race
 from symsm.laws.stage_race.vertices import by_vertices
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 
 
-class Cones(Part):
-    def __init__(self, block: Block, context: Context, tries_vertices: bool = False) -> None:
-        super().__init__(block, context)
+class StageRace(Part):
+    def __init__(self, subsystem: Subsystem, context: Context, tries_vertices: bool = False) -> None:
+        super().__init__(subsystem, context)
         self._tries_vertices = tries_vertices
         self._took_vertices = False
 
@@ -35,24 +35,24 @@ class Cones(Part):
 
     @property
     def counts(self) -> tuple[int, ...]:
-        block = self.block
-        if block.counts is None:
+        subsystem = self.subsystem
+        if subsystem.counts is None:
             raise OutOfReach(
-                f"{self.context.cast.listed(block.servers)} share {len(block.factors)} factors, and for that part this "
+                f"{self.context.notation.listed(subsystem.servers)} share {len(subsystem.factors)} factors, and for that part this "
                 "result needs whole shapes. At any shapes symsm has every result of servers on two factors, alone, in "
                 "independent groups or with a common factor, the moments and transform of two servers on any "
                 "factors, and the twin of one shared factor with private ones; symsm.simulate and the twin's rvs "
                 "work for any numeric shapes"
             )
-        return block.counts
+        return subsystem.counts
 
     @property
     def comparisons(self) -> list[ExactField]:
         return [self.phases.numbers.exact]
 
     def mixture(self, numbers: Field) -> Mixture:
-        counts, block = self.counts, self.block
-        arguments = block.columns(numbers), counts, block.servers, block.place
+        counts, subsystem = self.counts, self.subsystem
+        arguments = subsystem.columns(numbers), counts, subsystem.servers, subsystem.rank
         if self._tries_vertices and isinstance(numbers, Rationals):
             erlangs = by_vertices(numbers, *arguments)
             if erlangs is not None:
@@ -60,30 +60,32 @@ class Cones(Part):
                 return from_erlangs(numbers, erlangs)
         return race(numbers, *arguments)
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         mixture = self.phases
         if isinstance(mixture.numbers, Rationals) and order > 4 and self._is_quicker_from_the_tail(order):
             mixture = from_erlangs(self.exact_tail.numbers, self.exact_tail.erlangs)
         numbers = mixture.numbers.fork()
         # Each race on the way to a cone rounds its loads about four times.
-        races = 2 * (len(mixture.groups) - 1).bit_length() * len(self.block.factors)
+        races = 2 * (len(mixture.groups) - 1).bit_length() * len(self.subsystem.factors)
         value = numbers.plain(mixture.on(numbers).moment(order))
-        return Moment(numbers.zero, value, 5 + order * races / self.block.stages)
+        return SplitMoment(numbers.zero, value, 5 + order * races / self.subsystem.stages)
 
     def _is_quicker_from_the_tail(self, order: int) -> bool:
         return self.phases.moment_steps(order) > limits.STEPS / 10 and max(self.counts) <= limits.SHAPE_FOR_CDF
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return phases.function(draft, self.exact_tail, kind, x)
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return phases.function(quantities, self.exact_tail, kind, x)
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
         """The race breaks a tie by the servers' order, so servers of one kind pool what they win."""
-        counts, block, kinds = self.counts, self.block, self.block.kinds
+        counts, subsystem, kinds = self.counts, self.subsystem, self.subsystem.kinds
         numbers = self.context.forked().exact
         wins: dict[Hashable, list[Value]] = {kind: [] for kind in kinds.values()}
-        for cone, states in Race(numbers).cones(block.columns(numbers), counts, block.servers, block.place):
+        for cone, states in Race(numbers).cones(subsystem.columns(numbers), counts, subsystem.servers, subsystem.rank):
             wins[kinds[cone.contenders[0]]].extend(states.values())
         sizes = Counter(kinds.values())
         shares = {kind: numbers.total(weights) / sizes[kind] for kind, weights in wins.items()}
-        chances = {kind: draft.adopted(numbers, numbers.written(share)) for kind, share in shares.items()}
-        return {server: [chances[kind]] for server, kind in kinds.items()}
+        deciding_probabilities = {
+            kind: quantities.adopted(numbers, numbers.written(share)) for kind, share in shares.items()
+        }
+        return {server: [deciding_probabilities[kind]] for server, kind in kinds.items()}

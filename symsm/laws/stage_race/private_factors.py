@@ -12,14 +12,14 @@ from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.mixture import Counts, Erlangs, Mixture, States
 from symsm.algebra.protocols import Value
 from symsm.laws.independent_groups.order_statistics import exactly_finished
-from symsm.laws.stage_race.part import Cones
+from symsm.laws.stage_race.part import StageRace
 from symsm.laws.stage_race.race import Cone, Race
 
 
-class Shared(Cones):
+class PrivateFactors(StageRace):
     def mixture(self, numbers: Field) -> Mixture:
-        servers, place = self.block.servers, self.block.place
-        factors = list(zip(self.counts, self.block.columns(numbers), strict=True))
+        servers, rank = self.subsystem.servers, self.subsystem.rank
+        factors = list(zip(self.counts, self.subsystem.columns(numbers), strict=True))
         counts, shared = zip(*((count, column) for count, column in factors if len(column) > 1), strict=True)
         private = {}
         for server in servers:
@@ -28,15 +28,15 @@ class Shared(Cones):
                 private_counts, scales = zip(*stages, strict=True)
                 private[server] = Mixture(numbers).add(scales, {private_counts: numbers.one}).erlangs()
         mixture = Mixture(numbers)
-        for rank in range(place, len(servers) + 1):
-            for cone, states in Race(numbers, keep_earlier=True).cones(shared, counts, servers, rank):
+        for position in range(rank, len(servers) + 1):
+            for cone, states in Race(numbers, keep_earlier=True).cones(shared, counts, servers, position):
                 _integrate(
-                    mixture, _gain(numbers.exact, cone, private, place), cone, states, cone.contenders[0] in private
+                    mixture, _gain(numbers.exact, cone, private, rank), cone, states, cone.contenders[0] in private
                 )
         return mixture
 
 
-def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: int) -> ExponentialPolynomial:
+def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], rank: int) -> ExponentialPolynomial:
     """In the variables (time past the leader's shared load, the cone's factors)."""
     leader, zero = cone.contenders[0], 0 * numbers.one
     one = ExponentialPolynomial.one(numbers, 1 + len(cone.columns))
@@ -45,7 +45,7 @@ def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], place: i
         head_start = [numbers.reduce(column.get(leader, zero) - column.get(server, zero)) for column in cone.columns]
         return ExponentialPolynomial.survival(numbers, private.get(server, []), [numbers.one, *head_start])
 
-    return (one - unfinished(leader)) * exactly_finished(one, list(map(unfinished, cone.earlier)), place - 1)
+    return (one - unfinished(leader)) * exactly_finished(one, list(map(unfinished, cone.earlier)), rank - 1)
 
 
 def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool) -> None:

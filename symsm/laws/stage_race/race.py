@@ -24,7 +24,7 @@ Column = dict[int, V]
 class Cone:
     columns: tuple[Column, ...]
     contenders: tuple[int, ...]
-    place: int
+    rank: int
     # Servers known to finish before the winner, where the caller wants them.
     earlier: tuple[int, ...] = ()
     # A comparison under way. Finishing it before the next is what makes the race end.
@@ -41,10 +41,10 @@ class Race:
         self._tickets = itertools.count()
 
     def cones(
-        self, columns: Sequence[Column], counts: Counts, servers: Sequence[int], place: int
+        self, columns: Sequence[Column], counts: Counts, servers: Sequence[int], rank: int
     ) -> Iterator[tuple[Cone, States]]:
         """Cones with one contender, the place-th to finish, and the weights of their stage counts."""
-        self._push(Cone(tuple(columns), tuple(servers), place), {counts: self._numbers.one})
+        self._push(Cone(tuple(columns), tuple(servers), rank), {counts: self._numbers.one})
         while self._order:
             cone, tally = self._pending.pop(heapq.heappop(self._order)[-1])
             if len(cone.contenders) == 1:
@@ -59,7 +59,7 @@ class Race:
         columns = [{i: column[i] for i in servers if i in column} for column in cone.columns]
         keys = [tuple((i, numbers.key(load)) for i, load in column.items()) or None for column in columns]
         order, places = arrange(keys, self._ranks)
-        key = order, cone.contenders, cone.place, cone.earlier, cone.pair
+        key = order, cone.contenders, cone.rank, cone.earlier, cone.pair
         if key not in self._pending:
             distinct = tuple(columns[places.index(slot)] for slot in range(len(order)))
             self._pending[key] = replace(cone, columns=distinct), Tally(numbers)
@@ -82,10 +82,10 @@ class Race:
         if cone.pair and {1, -1} <= set(self._signs(cone, *cone.pair)):
             return cone
         while len(cone.contenders) > 1:
-            servers, place = cone.contenders, cone.place
+            servers, rank = cone.contenders, cone.rank
             self._numbers.spend(3 * len(servers) * len(cone.columns), "comparing servers")
             guides = [{i: self._numbers.estimate(column[i]) for i in servers if i in column} for column in cone.columns]
-            pivot = sorted(servers, key=lambda i: sum(guide.get(i, 0) for guide in guides))[place - 1]
+            pivot = sorted(servers, key=lambda i: sum(guide.get(i, 0) for guide in guides))[rank - 1]
             before: list[int] = []
             after: list[int] = []
             crossing: list[int] = []
@@ -93,14 +93,14 @@ class Race:
                 if other != pivot:
                     signs = set(self._signs(cone, other, pivot)) - {0} or {1 if other > pivot else -1}
                     (crossing if len(signs) == 2 else after if 1 in signs else before).append(other)
-            early = before + [pivot] * (len(after) > len(servers) - place) if len(after) >= len(servers) - place else []
-            late = after + [pivot] * (len(before) >= place) if len(before) >= place - 1 else []
+            early = before + [pivot] * (len(after) > len(servers) - rank) if len(after) >= len(servers) - rank else []
+            late = after + [pivot] * (len(before) >= rank) if len(before) >= rank - 1 else []
             if not early and not late:
                 rival = max(crossing, key=lambda i: max(g.get(i, 0) - g.get(pivot, 0) for g in guides))
                 return replace(cone, pair=(min(pivot, rival), max(pivot, rival)))
             earlier = tuple(sorted((*cone.earlier, *early))) if self._keep_earlier else ()
             kept = tuple(i for i in servers if i not in early and i not in late)
-            cone = Cone(cone.columns, kept, place - len(early), earlier)
+            cone = Cone(cone.columns, kept, rank - len(early), earlier)
         return replace(cone, pair=None)
 
     def _split(self, cone: Cone, states: States) -> None:
@@ -132,9 +132,9 @@ class Race:
             self._push(replace(cone, columns=(shared, cone.columns[kept], *rest)), outcome)
 
 
-def race(numbers: Field, columns: Sequence[Column], counts: Counts, servers: Sequence[int], place: int) -> Mixture:
+def race(numbers: Field, columns: Sequence[Column], counts: Counts, servers: Sequence[int], rank: int) -> Mixture:
     """The time at which the place-th server finishes, as a mixture with positive weights."""
     mixture = Mixture(numbers)
-    for cone, states in Race(numbers).cones(columns, counts, servers, place):
+    for cone, states in Race(numbers).cones(columns, counts, servers, rank):
         mixture.add([column[cone.contenders[0]] for column in cone.columns], states)
     return mixture

@@ -26,7 +26,7 @@ class _Degenerate(Exception):
     """The loadings are not in general position."""
 
 
-def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, list[Vector]]]:
+def _vertices(rows: list[Vector], rank: int) -> Iterator[tuple[fmpq, Vector, list[Vector]]]:
     """(weight, vertex, edges) at t = 1."""
     factors, zero = range(len(rows[0])), fmpq(0)
     for size in range(1, min(len(rows), len(factors)) + 1):
@@ -44,13 +44,13 @@ def _vertices(rows: list[Vector], place: int) -> Iterator[tuple[fmpq, Vector, li
                     continue
                 loads = (everyone * solution).entries()
                 done, level = sum(load < 1 for load in loads), loads.count(fmpq(1))
-                if done + level < place or done >= place:
+                if done + level < rank or done >= rank:
                     continue
                 if not lowest or level > size:
                     raise _Degenerate
                 count = sum(
-                    math.comb(done, i) * (-1) ** (size + i - place) * math.comb(size + i - 1, place - 1)
-                    for i in range(max(place - size, 0), done + 1)
+                    math.comb(done, i) * (-1) ** (size + i - rank) * math.comb(size + i - 1, rank - 1)
+                    for i in range(max(rank - size, 0), done + 1)
                 )
                 inverse = system.inv()
                 moves: list[tuple[fmpq_mat, int | None]] = [
@@ -93,7 +93,7 @@ def _heights(vertex: Vector, edges: list[Vector], counts: Counts) -> list[fmpq]:
 
 
 def by_vertices(
-    numbers: ExactField, columns: Sequence[Column[fmpq]], counts: Counts, servers: Sequence[int], place: int
+    numbers: ExactField, columns: Sequence[Column[fmpq]], counts: Counts, servers: Sequence[int], rank: int
 ) -> Erlangs[fmpq] | None:
     """The law of the place-th finish; None if the model is degenerate, or the sum would pass the limit."""
     room = numbers.budget.steps - numbers.budget.spent
@@ -102,7 +102,7 @@ def by_vertices(
         return None
     rows = [[column.get(i, fmpq(0)) for column in columns] for i in servers]
     try:
-        found = list(_vertices(rows, place))
+        found = list(_vertices(rows, rank))
         each = math.prod(counts) * len(counts) * sum(counts) / 2
         if cost + each * len(found) > room:
             return None

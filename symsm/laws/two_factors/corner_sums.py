@@ -15,7 +15,7 @@ import sympy
 
 from symsm.algebra.canonical import decay, monomial, total
 from symsm.algebra.fields import ExactField
-from symsm.laws.two_factors.envelope import Outline
+from symsm.laws.two_factors.envelope import Envelope
 
 
 def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sympy.Expr]) -> sympy.Expr:
@@ -30,10 +30,10 @@ def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sy
 
 
 def corner_terms(
-    numbers: ExactField, shapes: Sequence[int], outline: Outline, t: sympy.Expr
+    numbers: ExactField, shapes: Sequence[int], envelope: Envelope, t: sympy.Expr
 ) -> list[tuple[sympy.Expr, sympy.Expr]] | None:
     """The pairs (polynomial, exponential) whose products add up to the tail. None if some piece of g is level."""
-    if any(numbers.vanishes(long - short) for long, short in outline.lines):
+    if any(numbers.vanishes(long - short) for long, short in envelope.lines):
         return None
     first, second = shapes
     terms = []
@@ -51,15 +51,15 @@ def corner_terms(
         poisson = powers(rate, count)
         return [total(poisson[:n]) for n in range(1, count + 1)]
 
-    edges = [(shown(ratio(long, long - short)), shown(ratio(short, short - long))) for long, short in outline.lines]
+    edges = [(shown(ratio(long, long - short)), shown(ratio(short, short - long))) for long, short in envelope.lines]
     for scale, edge, (count, other) in (
-        (outline.lines[-1][0], edges[-1], shapes),
-        (outline.lines[0][1], edges[0][::-1], shapes[::-1]),
+        (envelope.lines[-1][0], edges[-1], shapes),
+        (envelope.lines[0][1], edges[0][::-1], shapes[::-1]),
     ):
         if scale != 0:
             rate = ratio(sympy.S.One, scale)
             terms.append((_edge_sum(edge[0], edge[1], other, partial_sums(rate, count)), decay(shown(rate), t)))
-    for corner, left, right in zip(outline.corners, edges, edges[1:], strict=False):
+    for corner, left, right in zip(envelope.corners, edges, edges[1:], strict=False):
         sums, parts = partial_sums(ratio(corner.p, corner.height), first), []
         for count, weight in enumerate(powers(ratio(corner.q, corner.height), second)):
             sides = [

@@ -13,17 +13,17 @@ import sympy
 from flint import fmpz_poly
 from sympy import Expr
 
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import Shape
 from symsm.laws.part import Context
 from symsm.laws.subsystem import Factor
-from symsm.laws.two_factors.envelope import Outline
+from symsm.laws.two_factors.envelope import Envelope
 
 # No sum of more terms than this is shorter written out.
 FEW_TERMS = 6
 
 
-class Named(NamedTuple):
+class NamedCorner(NamedTuple):
     K: Expr
     p: Expr
     r: Expr
@@ -47,20 +47,22 @@ def beta_polynomial(z: Expr, m: int, n: int) -> Expr:
 class Corners:
     """Piece i lies between corners i − 1 and i. `rows` holds the loadings of each piece's server."""
 
-    def __init__(self, factors: tuple[Factor, ...], outline: Outline, context: Context, draft: Draft) -> None:
+    def __init__(
+        self, factors: tuple[Factor, ...], envelope: Envelope, context: Context, quantities: NamedQuantities
+    ) -> None:
         first, second = factors
-        self.draft = draft
-        self.cast = context.cast
+        self.quantities = quantities
+        self.notation = context.notation
         self.shapes: tuple[Shape, Shape] = first.shape, second.shape
         self.rates = first.rate, second.rate
-        self.servers = [servers[0] for servers in outline.servers]
+        self.servers = [servers[0] for servers in envelope.servers]
         self.rows = [(first.loading(server), second.loading(server)) for server in self.servers]
-        self.turns = [corner.turn for corner in outline.corners]
+        self.turns = [corner.turn for corner in envelope.corners]
         self.pieces = range(len(self.rows))
         self.corners = range(len(self.turns))
         self.has_polynomials = all(isinstance(shape, int) for shape in self.shapes)
         self.named = cache(self._named)
-        self.is_level = cache(lambda piece: draft.are_equal(*self.line(piece)))
+        self.is_level = cache(lambda piece: quantities.are_equal(*self.line(piece)))
         self._tag = context.tag
 
     def line(self, piece: int) -> tuple[Expr, Expr]:
@@ -70,27 +72,27 @@ class Corners:
     def index(self, corner: int) -> str:
         return f"{self._tag}{corner + 1}" if len(self.turns) > 1 or self._tag else ""
 
-    def _named(self, corner: int) -> Named:
+    def _named(self, corner: int) -> NamedCorner:
         (c, d), (a, b) = self.rows[corner : corner + 2]
         ahead, behind, determinant = a - c, d - b, a * d - b * c
         if self.turns[corner] < 0:
             ahead, behind, determinant = -ahead, -behind, -determinant
-        name, index = self.draft.name, self.index(corner)
+        name, index = self.quantities.name, self.index(corner)
         K = name("K", self.rates[0] * behind + self.rates[1] * ahead, index)
-        return Named(K, name("p", self.rates[0] * behind / K, index), name("r", K / determinant, index))
+        return NamedCorner(K, name("p", self.rates[0] * behind / K, index), name("r", K / determinant, index))
 
     def shares(self, corner: int) -> tuple[Expr, Expr]:
         p = self.named(corner).p
-        return p, self.draft.name("q", 1 - p, self.index(corner))
+        return p, self.quantities.name("q", 1 - p, self.index(corner))
 
     def ends(self, piece: int) -> tuple[Expr, Expr]:
         low = self.named(piece - 1).p if piece else sympy.S.Zero
         return low, self.named(piece).p if piece < len(self.turns) else sympy.S.One
 
     def beta_cdf(self, z: Expr, first: Shape, second: Shape) -> Expr:
-        return self.draft.beta_cdf(z, first, second, as_polynomial=self.has_polynomials)
+        return self.quantities.beta_cdf(z, first, second, as_polynomial=self.has_polynomials)
 
-    def chances(self, *, written_out: bool = False) -> list[Expr]:
+    def deciding_probabilities(self, *, written_out: bool = False) -> list[Expr]:
         """The probability of each piece."""
         below = [sympy.S.Zero]
         for corner in self.corners:
@@ -98,5 +100,5 @@ class Corners:
             if written_out:
                 below.append(beta_polynomial(p, *self.shapes))
             else:
-                below.append(self.draft.name("P", self.beta_cdf(p, *self.shapes), self.index(corner)))
+                below.append(self.quantities.name("P", self.beta_cdf(p, *self.shapes), self.index(corner)))
         return [high - low for low, high in zip(below, [*below[1:], sympy.S.One], strict=True)]

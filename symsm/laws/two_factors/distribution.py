@@ -26,7 +26,7 @@ from symsm.laws.two_factors.corners import Corners, beta_polynomial
 BetaCdf = Callable[..., Expr]
 
 
-class _Mode(NamedTuple):
+class _PoissonSum(NamedTuple):
     """Σ_{k < length} height(k) π_(offset + k)(rate × t)."""
 
     rate: Expr
@@ -41,31 +41,35 @@ def _edge(g: Corners, piece: int, m: Expr, n: Expr, below: BetaCdf) -> Expr:
     server = g.servers[piece]
     if a == 0 or b == 0 or g.is_level(piece):
         return S.Zero if a == 0 and b != 0 else S.One
-    if g.cast.server(server) == "Y":
-        return 1 - below(g.draft.name("y", b * first / (b * first - a * second)), n, m)
-    index = g.cast.number(server) if g.cast.servers > 2 else ""
-    return below(g.draft.name("x", a * second / (a * second - b * first), index), m, n)
+    if g.notation.server(server) == "Y":
+        return 1 - below(g.quantities.name("y", b * first / (b * first - a * second)), n, m)
+    index = g.notation.number(server) if g.notation.servers > 2 else ""
+    return below(g.quantities.name("x", a * second / (a * second - b * first), index), m, n)
 
 
 def _rate(g: Corners, piece: int, factor: int) -> Expr:
     rate = g.rates[factor] / g.rows[piece][factor]
-    return rate if effort(rate) <= 3 else g.draft.name("r", rate, f"{g.cast.number(g.servers[piece])}_{factor + 1}")
+    return (
+        rate
+        if effort(rate) <= 3
+        else g.quantities.name("r", rate, f"{g.notation.number(g.servers[piece])}_{factor + 1}")
+    )
 
 
-def _single_sums(g: Corners, below: BetaCdf) -> list[_Mode]:
+def _single_sums(g: Corners, below: BetaCdf) -> list[_PoissonSum]:
     first, second = g.shapes
     last, modes = g.pieces[-1], []
     if g.rows[last][0] != 0:
-        modes.append(_Mode(_rate(g, last, 0), first, lambda k: _edge(g, last, second, first - k, below)))
+        modes.append(_PoissonSum(_rate(g, last, 0), first, lambda k: _edge(g, last, second, first - k, below)))
     if g.rows[0][1] != 0 and not g.is_level(0):
-        modes.append(_Mode(_rate(g, 0, 1), second, lambda k: 1 - _edge(g, 0, second - k, first, below)))
+        modes.append(_PoissonSum(_rate(g, 0, 1), second, lambda k: 1 - _edge(g, 0, second - k, first, below)))
 
     def along(piece: int, k: Expr) -> Expr:
         low, high = g.ends(piece)
         return below(high, first, k + 1) - below(low, first, k + 1)
 
     level = filter(g.is_level, g.pieces)
-    return modes + [_Mode(_rate(g, piece, 0), second, partial(along, piece), first) for piece in level]
+    return modes + [_PoissonSum(_rate(g, piece, 0), second, partial(along, piece), first) for piece in level]
 
 
 def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr:
@@ -75,10 +79,10 @@ def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr
 
 def tail(g: Corners, terms: Terms) -> Expr:
     first, second = g.shapes
-    k, n = g.draft.counters(2)
-    below = partial(g.draft.beta_cdf, as_polynomial=True)
+    k, n = g.quantities.counters(2)
+    below = partial(g.quantities.beta_cdf, as_polynomial=True)
 
-    def single(mode: _Mode, k: Expr) -> Expr:
+    def single(mode: _PoissonSum, k: Expr) -> Expr:
         return terms([Stage(mode.offset + k, mode.rate)], mode.rate) * mode.height(k)
 
     sums = [summed(partial(single, mode), k, mode.length) for mode in _single_sums(g, below)]
@@ -87,9 +91,9 @@ def tail(g: Corners, terms: Terms) -> Expr:
         r = g.named(corner).r
         height = _crossing(g, corner, k, n, below)
         if height.is_Add:
-            variables, index = g.draft.counters(2), g.index(corner)
+            variables, index = g.quantities.counters(2), g.index(corner)
             body = _crossing(g, corner, variables[0], variables[1], below)
-            height = g.draft.function("C", variables, body, 0 if index else 2, index)(k, n)
+            height = g.quantities.function("C", variables, body, 0 if index else 2, index)(k, n)
         if height != 0:
             sign, height = height.as_coeff_Mul()
             term = terms([Stage(k, p * r), Stage(n, q * r)], r) * height
@@ -123,7 +127,7 @@ def written_out(g: Corners, kind: Kind, x: Expr) -> Expr:
 
 def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
     first, second = map(S, g.shapes)
-    shape, z, terms = first + second, g.draft.letters.variable("z"), []
+    shape, z, terms = first + second, g.quantities.letters.variable("z"), []
     for piece in g.pieces:
         long, short = g.line(piece)
         if g.is_level(piece):

@@ -17,7 +17,7 @@ from symsm.errors import InputError
 from symsm.inputs.values import Shape
 
 # A server's mean stage lengths (A, B) on the two factors.
-Line = tuple[V, V]
+ServerLine = tuple[V, V]
 
 
 class Corner(NamedTuple, Generic[V]):
@@ -30,24 +30,24 @@ class Corner(NamedTuple, Generic[V]):
 
 
 @dataclass(frozen=True)
-class Outline:
+class Envelope:
     """From Z = 0 to Z = 1. Servers with the same line share a piece."""
 
     servers: tuple[tuple[int, ...], ...]
-    lines: tuple[Line, ...]
+    lines: tuple[ServerLine, ...]
     corners: tuple[Corner, ...]
 
 
-def _at(numbers: Field, line: Line, p: Value, q: Value) -> Value:
+def _at(numbers: Field, line: ServerLine, p: Value, q: Value) -> Value:
     return numbers.total([numbers.monomial(1, (line[0], 1), (p, 1)), numbers.monomial(1, (line[1], 1), (q, 1))])
 
 
-def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
+def envelope_of(numbers: Field, lines: dict[int, ServerLine], rank: int) -> Envelope:
     """The signs relied on are those of each server against g, at the corners and at the two ends."""
 
-    known: dict[tuple[int, int], Line] = {}
+    known: dict[tuple[int, int], ServerLine] = {}
 
-    def difference(i: int, j: int) -> Line:
+    def difference(i: int, j: int) -> ServerLine:
         if (i, j) not in known:
             known[i, j] = numbers.difference(lines[i][0], lines[j][0]), numbers.difference(lines[i][1], lines[j][1])
         return known[i, j]
@@ -60,7 +60,7 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         """Of two lines that meet inside, the steeper ends higher."""
         return numbers.lean(difference(i, j)[0])
 
-    def side(gap: Line, p: Value | None, q: Value | None) -> int:
+    def side(gap: ServerLine, p: Value | None, q: Value | None) -> int:
         if p is None or q is None:
             return numbers.sign(gap[p is None])
         return numbers.sign(_at(numbers, gap, p, q))
@@ -69,7 +69,7 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         """None stands for 0. The server `level` is known to cross there."""
         return {i: 0 if i == level else side(difference(i, current), p, q) for i in lines if i != current}
 
-    current = sorted(lines, key=cmp_to_key(at_start))[place - 1]
+    current = sorted(lines, key=cmp_to_key(at_start))[rank - 1]
     before = sides(current, None, numbers.one)
     pieces = list[tuple[int, ...]]()
     corners = list[Corner]()
@@ -82,9 +82,9 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         alike = tuple(sorted([current, *(i for i in before if before[i] == after[i] == 0)]))
         if crossing is None:
             servers = (*pieces, alike)
-            return Outline(servers, tuple(lines[tied[0]] for tied in servers), tuple(corners))
+            return Envelope(servers, tuple(lines[tied[0]] for tied in servers), tuple(corners))
         meeting = sorted([current, *(i for i in after if not after[i])], key=cmp_to_key(by_slope))
-        following = meeting[place - 1 - sum(sign < 0 for sign in after.values())]
+        following = meeting[rank - 1 - sum(sign < 0 for sign in after.values())]
         if following not in alike:
             for part in crossing:
                 numbers.sign(part)  # That the two lines cross at all is a condition too.
@@ -97,7 +97,9 @@ def outline_of(numbers: Field, lines: dict[int, Line], place: int) -> Outline:
         current = following
 
 
-def _next_crossing(numbers: Field, gaps: dict[int, Line], sides: dict[int, int]) -> tuple[int | None, Line | None]:
+def _next_crossing(
+    numbers: Field, gaps: dict[int, ServerLine], sides: dict[int, int]
+) -> tuple[int | None, ServerLine | None]:
     """The first server to change sides, and its (p, q) up to a positive factor."""
     rival, first = None, None
     for i, (x, y) in gaps.items():
@@ -113,7 +115,7 @@ def rising(start: Shape, count: int) -> Shape:
     return math.perm(start + count - 1, count) if isinstance(start, int) else math.prod(start + i for i in range(count))
 
 
-def line_moment(shapes: Sequence[Shape], line: Line, order: int, product: Callable[..., Value]) -> list[Value]:
+def line_moment(shapes: Sequence[Shape], line: ServerLine, order: int, product: Callable[..., Value]) -> list[Value]:
     """The terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
     return [
         product(
@@ -140,25 +142,29 @@ def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int
     return tuple(counts)
 
 
-def leads(numbers: Field, shapes: tuple[int, ...], outline: Outline) -> list[Value]:
+def leads(numbers: Field, shapes: tuple[int, ...], envelope: Envelope) -> list[Value]:
     """For each corner, p^α₁ (B_Y − B_X): the factor that all the moments share."""
     return [
         numbers.monomial(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
-        for corner, left, right in zip(outline.corners, outline.lines, outline.lines[1:], strict=False)
+        for corner, left, right in zip(envelope.corners, envelope.lines, envelope.lines[1:], strict=False)
     ]
 
 
 def moment(
-    numbers: Field, shapes: tuple[int, ...], outline: Outline, corner_leads: list[Value], order: int
+    numbers: Field, shapes: tuple[int, ...], envelope: Envelope, corner_leads: list[Value], order: int
 ) -> tuple[Value, list[Value]]:
     """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
     product, excesses = numbers.monomial, []
-    for corner, lead, left, right in zip(outline.corners, corner_leads, outline.lines, outline.lines[1:], strict=False):
+    for corner, lead, left, right in zip(
+        envelope.corners, corner_leads, envelope.lines, envelope.lines[1:], strict=False
+    ):
         # B_Y^i − B_X^i as their difference times a sum of positive terms, so that floats lose nothing.
         spread = left[1]
         for i in range(1, order + 1):
             if i > 1:
                 spread = numbers.total([spread if i == 2 else spread * left[1], product(1, (right[1], i - 1))])
-            chances = numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
-            excesses.append(product(1, (lead, 1), (chances, 1), (spread, int(i > 1)), (corner.height, order - i)))
-    return numbers.total(line_moment(shapes, outline.lines[-1], order, product)), excesses
+            deciding_probabilities = numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
+            excesses.append(
+                product(1, (lead, 1), (deciding_probabilities, 1), (spread, int(i > 1)), (corner.height, order - i))
+            )
+    return numbers.total(line_moment(shapes, envelope.lines[-1], order, product)), excesses

@@ -48,23 +48,23 @@ def _named_moment(g: Corners, piece: int, order: int) -> Expr:
     if order == 2 and not g.has_polynomials:
         variance = sum(shape * scale**2 for shape, scale in zip(g.shapes, g.line(piece), strict=True))
         value = _named_moment(g, piece, 1) ** 2 + variance
-    if g.cast.is_partial:
+    if g.notation.is_partial:
         # Without the common factor it is not the server's whole time, so a name says nothing and must save something.
-        index = f"{g.cast.number(g.servers[piece])}_{order}"
-        return g.draft.name("m", value, index) if effort(value) > _SHORT_MOMENT else value
-    return g.draft.define(moment_label(g.cast.server(g.servers[piece]), order), value)
+        index = f"{g.notation.number(g.servers[piece])}_{order}"
+        return g.quantities.name("m", value, index) if effort(value) > _SHORT_MOMENT else value
+    return g.quantities.define(moment_label(g.notation.server(g.servers[piece]), order), value)
 
 
 def _by_servers(g: Corners, order: int) -> Expr:
     """Each server's own moment times its chance, and a term for each corner."""
-    terms = [chance * _named_moment(g, piece, order) for piece, chance in enumerate(g.chances())]
+    terms = [chance * _named_moment(g, piece, order) for piece, chance in enumerate(g.deciding_probabilities())]
     first, second = g.shapes
     for corner in g.corners:
         K, _, r = g.named(corner)
         p, q = g.shares(corner)
         weight = K * power(p, first) * power(q, second) / (g.rates[0] * g.rates[1])
-        weight /= g.draft.beta(first, second, as_factorials=g.has_polynomials)
-        term = g.turns[corner] * g.draft.name("w", weight, g.index(corner))
+        weight /= g.quantities.beta(first, second, as_factorials=g.has_polynomials)
+        term = g.turns[corner] * g.quantities.name("w", weight, g.index(corner))
         if order == 2:
             (c, d), (a, b) = g.rows[corner : corner + 2]
             means = _named_moment(g, corner, 1) + _named_moment(g, corner + 1, 1)
@@ -77,7 +77,7 @@ def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
     """The moment of the server at one end, plus the excess at each corner: written out, and as a sum."""
     shapes, kept = (g.shapes[::-1], 0) if is_mirrored else (g.shapes, 1)
     spent, left = shapes
-    j, rate = g.draft.letters.counter("j"), g.rates[kept]
+    j, rate = g.quantities.letters.counter("j"), g.rates[kept]
     as_sum = written_out = _server_moment(g, 0 if is_mirrored else -1, order)
     for corner in g.corners:
         _, p, r = g.named(corner)
@@ -128,7 +128,7 @@ def _raced_transform(g: Corners, order: int, s: Expr, written_out: bool) -> Expr
             return sympy.Mul(ways, shares[kept] ** j, moment, together ** (-used - j), alone ** (j - left))
 
         if not written_out:
-            j = g.draft.letters.counter("j")
+            j = g.quantities.letters.counter("j")
             return shares[spent] ** used * Sum(term(j), (j, 0, left - 1))
         common = together**-used / alone
         return sympy.Mul(shares[spent] ** used, common, sympy.Add(*(term(j) / common for j in range(left))))
@@ -142,14 +142,14 @@ def _stretch(g: Corners, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
     """1 + s × scale, as a function, so that its letter means the same at every argument."""
     if not g.turns or scale == 0 or s == 0:
         return 1 + s * scale
-    z = g.draft.letters.signed_variable("z")
-    return g.draft.function(letter, (z,), 1 + z * scale, index=g.cast.number(g.servers[piece]))(s)
+    z = g.quantities.letters.signed_variable("z")
+    return g.quantities.function(letter, (z,), 1 + z * scale, index=g.notation.number(g.servers[piece]))(s)
 
 
 def _by_pieces(g: Corners, order: int, s: Expr) -> Expr:
     """The weight e^(−sM) shortens every stage, and moves the ends of each piece."""
     first, second = g.shapes
-    k, terms = g.draft.letters.counter("k"), []
+    k, terms = g.quantities.letters.counter("k"), []
     for piece in g.pieces:
         long, short = g.line(piece)
         u, v = _stretch(g, "u", piece, long, s), _stretch(g, "v", piece, short, s)

@@ -14,89 +14,97 @@ from symsm.algebra.canonical import monomial, total
 from symsm.algebra.fields import ExactField, Field, Rationals, check_length
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
-from symsm.formulas.named_quantities import Draft
-from symsm.laws.part import FEW_STAGES, Context, Fallback, Moment, Part
+from symsm.formulas.named_quantities import NamedQuantities
+from symsm.laws.part import FEW_STAGES, Context, Fallback, Part, SplitMoment
 from symsm.laws.poisson_terms import Terms
-from symsm.laws.subsystem import Block
+from symsm.laws.subsystem import Subsystem
 from symsm.laws.two_factors import distribution, moments
-from symsm.laws.two_factors import envelope as outlines
+from symsm.laws.two_factors import envelope as envelopes
 from symsm.laws.two_factors.corner_sums import corner_terms
 from symsm.laws.two_factors.corners import FEW_TERMS, Corners
-from symsm.laws.two_factors.envelope import Outline
+from symsm.laws.two_factors.envelope import Envelope
 
 # With more stages than this, a deciding probability is never shorter written out.
 _STAGES_WRITTEN_OUT = 8
 
 
-class Envelope(Part):
+class TwoFactors(Part):
     """`numbers` is the field in which the outline was found, and holds the signs that it rests on."""
 
-    def __init__(self, block: Block, context: Context, outline: Outline, numbers: Field, fallback: Fallback) -> None:
-        super().__init__(block, context, fallback)
-        self.outline = outline
+    def __init__(
+        self, subsystem: Subsystem, context: Context, envelope: Envelope, numbers: Field, fallback: Fallback
+    ) -> None:
+        super().__init__(subsystem, context, fallback)
+        self.envelope = envelope
         self.numbers = numbers
 
     @property
     def comparisons(self) -> list[ExactField]:
         return [self.numbers.exact]
 
-    def _corners(self, draft: Draft) -> Corners:
-        return Corners(self.block.factors, self.outline, self.context, draft)
+    def _corners(self, quantities: NamedQuantities) -> Corners:
+        return Corners(self.subsystem.factors, self.envelope, self.context, quantities)
 
     @cached_property
     def _leads(self) -> list[Value]:
         if isinstance(self.numbers, Rationals):
-            check_length(sum(corner.p.height_bits() for corner in self.outline.corners) * self.block.stages)
-        return outlines.leads(self.numbers.fork(), self.block.shapes, self.outline)
+            check_length(sum(corner.p.height_bits() for corner in self.envelope.corners) * self.subsystem.stages)
+        return envelopes.leads(self.numbers.fork(), self.subsystem.shapes, self.envelope)
 
-    def moment(self, order: int) -> Moment:
-        if self.block.counts is None:
+    def moment(self, order: int) -> SplitMoment:
+        if self.subsystem.counts is None:
             return super().moment(order)
-        base, excesses = outlines.moment(self.numbers, self.block.counts, self.outline, self._leads, order)
-        return Moment(base, self.numbers.total(excesses or [self.numbers.zero]))
+        base, excesses = envelopes.moment(self.numbers, self.subsystem.counts, self.envelope, self._leads, order)
+        return SplitMoment(base, self.numbers.total(excesses or [self.numbers.zero]))
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
-        return moments.forms(self._corners(draft), order, s)
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
+        return moments.forms(self._corners(quantities), order, s)
 
-    def tail(self, draft: Draft, terms: Terms) -> Expr:
-        draft.require_whole(self.block.shapes)
-        return distribution.tail(self._corners(draft), terms)
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
+        quantities.require_integers(self.subsystem.shapes)
+        return distribution.tail(self._corners(quantities), terms)
 
-    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
-        is_small = self.block.counts and math.prod(self.block.counts) <= FEW_TERMS
-        written_out = [distribution.written_out(self._corners(draft), kind, x)] if is_small else []
-        return [*written_out, *super().finite_sums(draft, kind, x)]
+    def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
+        is_small = self.subsystem.counts and math.prod(self.subsystem.counts) <= FEW_TERMS
+        written_out = [distribution.written_out(self._corners(quantities), kind, x)] if is_small else []
+        return [*written_out, *super().finite_sums(quantities, kind, x)]
 
-    def integral(self, draft: Draft, kind: Kind, x: Expr) -> Expr:
-        return distribution.integral(self._corners(draft), kind, x)
+    def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        return distribution.integral(self._corners(quantities), kind, x)
 
     def slowest_stages(self) -> list[Expr]:
         """The values of g at its ends and corners. Powers that are not whole need every stage length on it."""
-        g = self._corners(draft := Draft(self.context.cast.letters))
+        g = self._corners(quantities := NamedQuantities(self.context.notation.letters))
         if g.has_polynomials:
-            heights = (draft.unnamed(1 / g.named(corner).r) for corner in g.corners)
+            heights = (quantities.unnamed(1 / g.named(corner).r) for corner in g.corners)
             scales = [g.line(0)[1], g.line(-1)[0], *heights]
         else:
             scales = [scale for piece in g.pieces for scale in g.line(piece)]
         return [scale for scale in scales if scale != 0]
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
-        g = self._corners(draft)
-        ways = [g.chances()]
-        if g.has_polynomials and self.block.stages <= _STAGES_WRITTEN_OUT:
-            ways.append(g.chances(written_out=True))
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
+        g = self._corners(quantities)
+        ways = [g.deciding_probabilities()]
+        if g.has_polynomials and self.subsystem.stages <= _STAGES_WRITTEN_OUT:
+            ways.append(g.deciding_probabilities(written_out=True))
 
         def share(server: int, way: list[Expr]) -> Expr:
-            pieces = zip(self.outline.servers, way, strict=True)
+            pieces = zip(self.envelope.servers, way, strict=True)
             return sympy.Add(*(chance / len(tied) for tied, chance in pieces if server in tied))
 
-        return {server: [share(server, way) for way in ways] for server in self.block.servers}
+        return {server: [share(server, way) for way in ways] for server in self.subsystem.servers}
 
     def expression(self, kind: Kind, x: Expr) -> Expr:
-        block = self.block
-        if block.counts is None or not block.symbols or block.stages <= FEW_STAGES or kind == "pdf" or x == 0:
+        subsystem = self.subsystem
+        if (
+            subsystem.counts is None
+            or not subsystem.symbols
+            or subsystem.stages <= FEW_STAGES
+            or kind == "pdf"
+            or x == 0
+        ):
             return super().expression(kind, x)
-        if terms := corner_terms(self.numbers.exact.fork(), block.counts, self.outline, x):
+        if terms := corner_terms(self.numbers.exact.fork(), subsystem.counts, self.envelope, x):
             sign = -1 if kind == "cdf" else 1
             return total([sympy.Integer(kind == "cdf"), *(monomial(sign, (x, 1), (y, 1)) for x, y in terms)])
         return super().expression(kind, x)

@@ -25,7 +25,7 @@ from symsm.algebra.tail import Kind
 from symsm.algebra.trees import effort
 from symsm.algebra.unevaluated import Sum, im
 from symsm.errors import LimitError
-from symsm.formulas.named_quantities import Draft
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import Shape
 from symsm.laws.part import Part
 from symsm.laws.phases import gamma_moments, gamma_tilted
@@ -34,7 +34,7 @@ from symsm.laws.phases import gamma_moments, gamma_tilted
 _MOST_TERMS, _HIGHEST_ORDER = 50_000, 4
 
 
-class _Side(NamedTuple):
+class _Expansion(NamedTuple):
     """The sums start from the server `base`, and have a term for each factor that puts the `rival` behind it."""
 
     base: int
@@ -42,7 +42,7 @@ class _Side(NamedTuple):
     leads: list[int]
 
 
-class _Race(NamedTuple):
+class _RaceTerm(NamedTuple):
     """One term of one sum: the level time's shapes and scales, and the n stages of factor k that are left."""
 
     shapes: list[Shape]
@@ -53,75 +53,79 @@ class _Race(NamedTuple):
     delta: Expr
 
 
-class Duel(Part):
+class TwoServers(Part):
     @property
     def _sign(self) -> int:
         """Of max(D, 0) in M."""
-        return 1 if self.block.place == 2 else -1
+        return 1 if self.subsystem.rank == 2 else -1
 
     @cached_property
     def _compared(self) -> tuple[list[int], Field]:
         """The sign of each δ, and the field that holds what they assume."""
-        first, second = self.block.servers
+        first, second = self.subsystem.servers
         numbers = self.context.numbers.fork()
-        loadings = ((numbers.number(f.loading(second)), numbers.number(f.loading(first))) for f in self.block.factors)
+        loadings = (
+            (numbers.number(f.loading(second)), numbers.number(f.loading(first))) for f in self.subsystem.factors
+        )
         return [numbers.sign(numbers.difference(*pair)) for pair in loadings], numbers
 
     @property
     def _has_a_leader(self) -> bool:
         """Tell whether one server is plainly never the earlier, so that no sum or integral is needed."""
-        first, second = self.block.servers
-        gaps = [factor.loading(second) - factor.loading(first) for factor in self.block.factors]
+        first, second = self.subsystem.servers
+        gaps = [factor.loading(second) - factor.loading(first) for factor in self.subsystem.factors]
         return all(gap.is_nonnegative for gap in gaps) or all(gap.is_nonpositive for gap in gaps)
 
     @cached_property
-    def _sides(self) -> list[_Side]:
+    def _sides(self) -> list[_Expansion]:
         """Those whose sums exist and are of use, the fewest sums first."""
-        block = self.block
-        if not (any(sympy.S(shape).is_integer for shape in block.shapes) or self._has_a_leader):
+        subsystem = self.subsystem
+        if not (any(sympy.S(shape).is_integer for shape in subsystem.shapes) or self._has_a_leader):
             return []
         sides = []
-        for sign, (base, rival) in ((1, block.servers), (-1, block.servers[::-1])):
+        for sign, (base, rival) in ((1, subsystem.servers), (-1, subsystem.servers[::-1])):
             leads = [k for k, lead in enumerate(self._compared[0]) if lead == sign]
-            counts = [block.shapes[k] for k in leads]
+            counts = [subsystem.shapes[k] for k in leads]
             if all(sympy.S(count).is_integer for count in counts):
-                others = len(block.factors) - 1
+                others = len(subsystem.factors) - 1
                 if sum(math.comb(n - 1 + others, others) for n in counts if isinstance(n, int)) <= _MOST_TERMS:
-                    sides.append(_Side(base, rival, leads))
+                    sides.append(_Expansion(base, rival, leads))
         return sorted(sides, key=lambda side: len(side.leads))
 
     @property
     def comparisons(self) -> list[ExactField]:
-        return [self._compared[1].exact] if self._sides or self.block.counts else []
+        return [self._compared[1].exact] if self._sides or self.subsystem.counts else []
 
-    def _deltas(self, draft: Draft) -> list[Expr]:
-        first, second = self.block.servers
+    def _deltas(self, quantities: NamedQuantities) -> list[Expr]:
+        first, second = self.subsystem.servers
         tag = self.context.tag
-        values = [(factor.loading(second) - factor.loading(first)) / factor.rate for factor in self.block.factors]
-        return [x if effort(x) <= 1 else draft.name("delta", x, f"{tag}{j}") for j, x in enumerate(values, 1)]
+        values = [(factor.loading(second) - factor.loading(first)) / factor.rate for factor in self.subsystem.factors]
+        return [x if effort(x) <= 1 else quantities.name("delta", x, f"{tag}{j}") for j, x in enumerate(values, 1)]
 
-    def _raced(self, draft: Draft, side: _Side, term: Callable[[_Race], Expr | None]) -> Expr | None:
+    def _raced(
+        self, quantities: NamedQuantities, side: _Expansion, term: Callable[[_RaceTerm], Expr | None]
+    ) -> Expr | None:
         """Σ_k Σ_i w × term; None if two factors lead by the same δ, or if there is no term."""
-        factors, sums = self.block.factors, []
+        factors, sums = self.subsystem.factors, []
         gains = [factor.loading(side.rival) - factor.loading(side.base) for factor in factors]
         deltas = [gain / factor.rate for gain, factor in zip(gains, factors, strict=True)]
         for k in side.leads:
-            if any(draft.are_equal(deltas[k], deltas[j]) for j in side.leads if j != k):
+            if any(quantities.are_equal(deltas[k], deltas[j]) for j in side.leads if j != k):
                 return None
             others = [j for j in range(len(factors)) if j != k]
-            left, indices = sympy.S(factors[k].shape), draft.counters(len(others))
+            left, indices = sympy.S(factors[k].shape), quantities.counters(len(others))
             on_base, on_rival = factors[k].scale(side.base), factors[k].scale(side.rival)
             weights, shapes, scales, ranges = [], [], [], []
             for j, index in zip(others, indices if left != 1 else [sympy.S.Zero] * len(others), strict=True):
                 label = f"{self.context.tag}{j + 1}" + f"_{k + 1}" * (len(side.leads) > 1)
                 lead, lag = sympy.Mul(gains[k], factors[j].rate), sympy.Mul(-gains[j], factors[k].rate)
-                p = draft.name("p", lead / (lead + lag), label)
-                weights.append(draft.weight(index, factors[j].shape, p))
+                p = quantities.name("p", lead / (lead + lag), label)
+                weights.append(quantities.weight(index, factors[j].shape, p))
                 shapes.append(factors[j].shape + index)
-                scales.append(draft.name("m", p * factors[j].scale(side.base) + (1 - p) * on_base, label))
+                scales.append(quantities.name("m", p * factors[j].scale(side.base) + (1 - p) * on_base, label))
                 ranges += [(index, 0, left - 1)] * index.is_Symbol
                 left -= index
-            if (unweighted := term(_Race(shapes, scales, left, on_base, on_rival, deltas[k]))) is None:
+            if (unweighted := term(_RaceTerm(shapes, scales, left, on_base, on_rival, deltas[k]))) is None:
                 return None
             value = sympy.Mul(*weights, unweighted)
             outside, inside = value.as_independent(*indices, as_Add=False)
@@ -130,13 +134,13 @@ class Duel(Part):
 
     def _tilted(self, server: int, order: int, s: Expr, turns: list[Expr] | None = None) -> Expr:
         """E[Xⁿ e^(−sX)] of one server. `turns` adds to each factor's stretch."""
-        scales = [factor.scale(server) for factor in self.block.factors]
+        scales = [factor.scale(server) for factor in self.subsystem.factors]
         stretches = [1 + s * scale + turn for scale, turn in zip(scales, turns or [0] * len(scales), strict=True)]
-        return gamma_tilted(self.block.shapes, scales, order, stretches)
+        return gamma_tilted(self.subsystem.shapes, scales, order, stretches)
 
-    def closed_forms(self, draft: Draft, order: int, s: Expr) -> Iterator[Expr]:
-        def excess(race: _Race) -> Expr | None:
-            if s != 0 and any(draft.unnamed(scale).is_negative for scale in race.scales):
+    def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
+        def excess(race: _RaceTerm) -> Expr | None:
+            if s != 0 and any(quantities.unnamed(scale).is_negative for scale in race.scales):
                 return None  # The terms would have poles at some s > 0, which cancel only in their sum.
             if s == 0 and order <= 2:
                 level = sympy.Add(*(shape * scale for shape, scale in zip(race.shapes, race.scales, strict=True)))
@@ -149,34 +153,34 @@ class Duel(Part):
             return later - earlier
 
         for side in (side for side in self._sides if order <= _HIGHEST_ORDER or not side.leads):
-            if (sums := self._raced(draft, side, excess)) is not None:
+            if (sums := self._raced(quantities, side, excess)) is not None:
                 # min(X, Y) = Y − max(D, 0).
                 start = self._tilted(side.base if self._sign > 0 else side.rival, order, s)
-                return iter([start + self._sign * form for form in draft.with_written_out(sums)])
-        return super().closed_forms(draft, order, s) if self.block.counts else iter(())
+                return iter([start + self._sign * form for form in quantities.with_written_out(sums)])
+        return super().closed_forms(quantities, order, s) if self.subsystem.counts else iter(())
 
-    def _by_inversion(self, draft: Draft, s: Expr, weight: Callable[[list[Expr]], Expr]) -> Expr:
+    def _by_inversion(self, quantities: NamedQuantities, s: Expr, weight: Callable[[list[Expr]], Expr]) -> Expr:
         """E[h × sign(D)] / 2, from what e^(iyD) adds to the stretches.
 
         `weight` gives E[h e^(iyD)]; at s = 0, without its factor φ(y) = E[e^(iyD)].
         """
-        y = draft.letters.variable("v")
-        turns = [-sympy.I * y * delta for delta in self._deltas(draft)]
+        y = quantities.letters.variable("v")
+        turns = [-sympy.I * y * delta for delta in self._deltas(quantities)]
         integrand = weight(turns)
         if s == 0:
-            transform = sympy.Mul(*((1 + turn) ** -n for turn, n in zip(turns, self.block.shapes, strict=True)))
-            integrand *= draft.function("phi", [y], transform, index=self.context.tag.removesuffix("_"))(y)
+            transform = sympy.Mul(*((1 + turn) ** -n for turn, n in zip(turns, self.subsystem.shapes, strict=True)))
+            integrand *= quantities.function("phi", [y], transform, index=self.context.tag.removesuffix("_"))(y)
         return Quadrature(im(integrand) / y, (y, 0, sympy.oo)) / sympy.pi
 
-    def long_form(self, draft: Draft, order: int, s: Expr) -> Expr:
-        groups = self.block.groups
-        if self.block.counts or (len(groups) == 2 and all(len(group.factors) <= 2 for group in groups)):
-            return self.fallback.long_form(draft, order, s)
+    def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        groups = self.subsystem.groups
+        if self.subsystem.counts or (len(groups) == 2 and all(len(group.factors) <= 2 for group in groups)):
+            return self.fallback.long_form(quantities, order, s)
         if order > (most := limits.allowed(limits.ORDER_BY_INVERSION)):
             raise LimitError(
                 f"the order {order} is past the limit of {most} for two servers at these shapes; {limits.WAY_ON}"
             )
-        first, second = self.block.servers
+        first, second = self.subsystem.servers
 
         def difference(turns: list[Expr]) -> Expr:
             if s != 0:
@@ -184,31 +188,31 @@ class Duel(Part):
 
             def moment(scales: Iterable[Expr]) -> Expr:
                 shortened = [scale / (1 + turn) for scale, turn in zip(scales, turns, strict=True)]
-                return gamma_moments(self.block.shapes, shortened, order)[-1]
+                return gamma_moments(self.subsystem.shapes, shortened, order)[-1]
 
             if order == 1:
-                return moment(self._deltas(draft))
-            later, earlier = (moment(factor.scale(i) for factor in self.block.factors) for i in (second, first))
+                return moment(self._deltas(quantities))
+            later, earlier = (moment(factor.scale(i) for factor in self.subsystem.factors) for i in (second, first))
             return later - earlier
 
         middle = (self._tilted(first, order, s) + self._tilted(second, order, s)) / 2
-        return middle + self._sign * self._by_inversion(draft, s, difference)
+        return middle + self._sign * self._by_inversion(quantities, s, difference)
 
-    def finite_sums(self, draft: Draft, kind: Kind, x: Expr) -> list[Expr]:
-        return self.fallback.finite_sums(draft, kind, x)
+    def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
+        return self.fallback.finite_sums(quantities, kind, x)
 
     def slowest_stages(self) -> list[Expr]:
-        return self.fallback.slowest_stages() if self.block.counts else self.block.scales
+        return self.fallback.slowest_stages() if self.subsystem.counts else self.subsystem.scales
 
-    def chances(self, draft: Draft) -> dict[int, list[Expr]]:
+    def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
         for side in self._sides if any(self._sides and self._compared[0]) else ():
-            if (later := self._raced(draft, side, lambda _: sympy.S.One)) is not None:
-                base, rival, forms = side.base, side.rival, draft.with_written_out(later)
+            if (later := self._raced(quantities, side, lambda _: sympy.S.One)) is not None:
+                base, rival, forms = side.base, side.rival, quantities.with_written_out(later)
                 break
         else:
-            if self.block.counts:
-                return super().chances(draft)
-            base, rival = self.block.servers
-            forms = [sympy.S.Half + self._by_inversion(draft, sympy.S.Zero, lambda _: sympy.S.One)]
+            if self.subsystem.counts:
+                return super().deciding_probabilities(quantities)
+            base, rival = self.subsystem.servers
+            forms = [sympy.S.Half + self._by_inversion(quantities, sympy.S.Zero, lambda _: sympy.S.One)]
         wins, loses = (rival, base) if self._sign > 0 else (base, rival)
         return {wins: forms, loses: [1 - form for form in forms]}

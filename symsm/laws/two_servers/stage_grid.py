@@ -11,15 +11,15 @@ The duel's own sums have weights of both signs. No term here is negative, so flo
 from typing import NamedTuple
 
 from symsm.algebra.protocols import Value
-from symsm.laws.part import Context, Fallback, Moment
-from symsm.laws.subsystem import Block
-from symsm.laws.two_servers.part import Duel
+from symsm.laws.part import Context, Fallback, SplitMoment
+from symsm.laws.subsystem import Subsystem
+from symsm.laws.two_servers.part import TwoServers
 
 # E[M⁰], E[M¹], … from one cell on.
-Moments = list[Value]
+CellMoments = list[Value]
 
 
-class _Run(NamedTuple):
+class _FactorStages(NamedTuple):
     """One factor's stages, and their mean lengths on the server that they delay more and on the other."""
 
     stages: int
@@ -27,35 +27,35 @@ class _Run(NamedTuple):
     short: Value
 
 
-class DuelOnGrid(Duel):
-    def __init__(self, block: Block, context: Context, fallback: Fallback) -> None:
-        super().__init__(block, context, fallback)
-        self._at_start: Moments = []
+class TwoServersOnGrid(TwoServers):
+    def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback) -> None:
+        super().__init__(subsystem, context, fallback)
+        self._at_start: CellMoments = []
 
-    def moment(self, order: int) -> Moment:
+    def moment(self, order: int) -> SplitMoment:
         if len(self._at_start) <= order:
             self._at_start = self._moments_up_to(max(order, 2))
-        return Moment(self.context.numbers.zero, self._at_start[order])
+        return SplitMoment(self.context.numbers.zero, self._at_start[order])
 
-    def _runs(self) -> tuple[list[_Run], list[_Run]]:
+    def _runs(self) -> tuple[list[_FactorStages], list[_FactorStages]]:
         """Those that are longer on the first server, and those that are longer on the second."""
         numbers, of_first, of_second = self.context.numbers, [], []
-        for stages, column in zip(self.block.shapes, self.block.columns(numbers), strict=True):
-            x, y = (column.get(server, numbers.zero) for server in self.block.servers)
+        for stages, column in zip(self.subsystem.shapes, self.subsystem.columns(numbers), strict=True):
+            x, y = (column.get(server, numbers.zero) for server in self.subsystem.servers)
             if numbers.sign(y - x) > 0:
-                of_second.append(_Run(stages, y, x))
+                of_second.append(_FactorStages(stages, y, x))
             else:
-                of_first.append(_Run(stages, x, y))
+                of_first.append(_FactorStages(stages, x, y))
         return of_first, of_second
 
-    def _with_one_more_stage(self, moments: Moments, run: _Run) -> Moments:
+    def _with_one_more_stage(self, moments: CellMoments, run: _FactorStages) -> CellMoments:
         """Once the other side has no stages left, the order of the servers is settled."""
-        mean, longer = run.long if self.block.place == 2 else run.short, [self.context.numbers.one]
+        mean, longer = run.long if self.subsystem.rank == 2 else run.short, [self.context.numbers.one]
         for n, moment in enumerate(moments[1:], 1):
             longer.append(moment + longer[-1] * mean * n)
         return longer
 
-    def _moments_up_to(self, order: int) -> Moments:
+    def _moments_up_to(self, order: int) -> CellMoments:
         numbers = self.context.numbers
         of_first, of_second = self._runs()
         row = [[numbers.one, *[numbers.zero] * order]]
