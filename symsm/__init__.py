@@ -9,7 +9,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symsm import hooks, legacy
+from symsm import legacy
 
 if TYPE_CHECKING:
     from symsm.api.distribution import Distribution
@@ -61,16 +61,6 @@ _HOMES = {
 }
 
 legacy.register()
-hooks.provide("text", lambda: import_module("symsm.publish.manuscript").text)
-hooks.provide("left side", lambda: import_module("symsm.publish.manuscript").left_side)
-hooks.provide("notebook", lambda: import_module("symsm.publish.manuscript").notebook)
-hooks.provide("evalf", lambda: import_module("symsm.numeric.constants").as_float)
-hooks.provide("name", lambda: import_module("symsm.publish.manuscript").name)
-hooks.provide("arithmetic", lambda: import_module("symsm.formulas.arithmetic").combined)
-hooks.provide("substitution", lambda: import_module("symsm.formulas.arithmetic").substituted)
-hooks.provide("solutions", lambda: import_module("symsm.formulas.one_symbol").solutions)
-hooks.provide("minimum", lambda: import_module("symsm.formulas.one_symbol").minimum)
-hooks.provide("exported", lambda: lambda name: getattr(import_module("symsm"), name))
 
 if not TYPE_CHECKING:
 

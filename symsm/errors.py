@@ -27,6 +27,10 @@ class NotCertified(OutOfReach):
     """An integral has no proved error bound. The NumPy twin may still give its value."""
 
 
+class PoleError(InputError):
+    """An expression is infinite at the values that were given."""
+
+
 class Undefined(InputError):
     """A ratio has nothing to divide by."""
 

@@ -43,6 +43,9 @@ NESTING = 150
 FACTORIAL = 20_000
 # How many expressions remember the Formula that they came from.
 ORIGINS = 256
+# How many results may share one of those expressions, and how many older expressions are still recognised.
+RESULTS_OF_AN_ORIGIN = 16
+FORGOTTEN_ORIGINS = 20_000
 
 DIGITS = 10_000
 VERIFY_DIGITS = 300

@@ -15,10 +15,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import symsm
-from symsm import InputError, SplitMerge, evaluate, identical, latex, progress
+from symsm import InputError, SplitMerge, evaluate, identical, latex, limits, progress
 from symsm.algebra import canonical
 from symsm.algebra.definitions import unfolded
 from symsm.api.results import Subject
+from symsm.formulas import origins
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws.part import Context
 from symsm.laws.stage_race.part import StageRace
@@ -315,3 +316,16 @@ if {}:
 print(sympy.sqrt((1 - 1 / (r + 1) + 1 / r) ** 2))"""
     before, after = (subprocess.check_output([sys.executable, "-c", script.format(flag)]) for flag in (False, True))
     assert before == after
+
+
+def test_the_memory_of_plain_expressions_is_bounded(monkeypatch):
+    for name, size in {"ORIGINS": 4, "RESULTS_OF_AN_ORIGIN": 3, "FORGOTTEN_ORIGINS": 5}.items():
+        monkeypatch.setattr(limits, name, size)
+    means = [SplitMerge([1], [f"r + {n}"], [["a"]]).completion_time.mean() for n in range(1, 20)]
+    assert (len(origins._recent), len(origins._dropped)) == (4, 5)
+    with pytest.warns(UserWarning, match="this one is older"):
+        evaluate(means[-5], a=1, r=1)
+    shared = [SplitMerge([1, n], ["r + 1", 1], [["a", 0]]).completion_time.mean() for n in range(1, 9)]
+    assert len(origins._recent[shared[0]].formulas) == 3
+    with pytest.warns(UserWarning, match="several results"):
+        evaluate(shared[0], a=1, r=1)

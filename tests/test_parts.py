@@ -205,7 +205,8 @@ REAL = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "owner", "name"), [(REAL[0], two_servers.TwoServers, "_by_inversion"), (REAL[1], sums.CommonFactors, "integral")]
+    ("model", "owner", "name"),
+    [(REAL[0], two_servers.TwoServers, "_by_inversion"), (REAL[1], sums.CommonFactors, "integral")],
 )
 def test_verify_has_its_own_route_at_real_shapes(model, owner, name, monkeypatch):
     report = verify(model, 12)

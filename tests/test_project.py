@@ -6,6 +6,7 @@ import graphlib
 import re
 import shlex
 import shutil
+from collections import Counter
 
 import nbformat
 import pytest
@@ -15,25 +16,19 @@ from tex import compiled
 
 import symsm
 
-FLOORS = [
-    {"algebra", "symbols", "errors", "limits", "progress", "hooks"},
-    {"formula", "inputs"},
-    {"derive", "numeric", "typeset"},
-    {
-        "model",
-        "distribution",
-        "queue",
-        "jobs",
-        "twin",
-        "members",
-        "curves",
-        "capacity",
-        "expressions",
-        "results",
-    },
-    {"checks", "proofread", "reasoning", "fitting", "verification", "publish", "cases", "display"},
+LAYERS = [
+    {"algebra", "errors", "limits", "symbols", "progress"},
+    {"numeric", "typeset", "inputs", "formulas"},
+    {"models"},
+    {"laws"},
+    {"queueing"},
+    {"vectorized"},
+    {"api"},
+    {"publish", "checks", "proofread", "reasoning", "fitting", "cases", "verification", "legacy"},
     {"cli", "__init__", "__main__"},
 ]
+# SymPy asks an expression for its own digits.
+UPWARD = {("symsm.algebra.evalf", "symsm.numeric.constants")}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -46,26 +41,39 @@ def module_name(path):
     return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
-def imports():
-    """For each module, those of symsm's own that it imports, anywhere in it."""
+def imports(*, inside_functions):
+    """For each module, those of symsm's own that it imports."""
     paths = {module_name(path): path for path in (ROOT / "symsm").rglob("*.py")}
     graph = {name: set() for name in paths}
     for name, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in ast.walk(tree) if inside_functions else tree.body:
             if isinstance(node, ast.ImportFrom):
                 graph[name] |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)} & paths.keys()
+            elif isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names} & paths.keys()
     return graph
 
 
-def test_imports_run_down_the_floors_with_no_cycle():
-    floor, graph = {room: number for number, rooms in enumerate(FLOORS) for room in rooms}, imports()
-    rooms = {room: set() for room in floor}
-    for name, others in graph.items():
-        own = name.split(".")[1]
-        rooms[own] |= {other.split(".")[1] for other in others} - {own}
-    assert not [(room, other) for room in rooms for other in rooms[room] if floor[other] > floor[room]]
-    for level in (graph, rooms):
-        graphlib.TopologicalSorter(level).prepare()
+def test_imports_run_down_the_layers():
+    def layer(module):
+        return next(number for number, folders in enumerate(LAYERS) if module.split(".")[1] in folders)
+
+    pairs = [(name, other) for name, others in imports(inside_functions=True).items() for other in others]
+    assert {(name, other) for name, other in pairs if layer(other) > layer(name)} == UPWARD
+    graphlib.TopologicalSorter(imports(inside_functions=False)).prepare()
+
+
+def test_only_the_exports_and_old_pickles_import_a_module_by_its_name():
+    sources = {module_name(path): path.read_text(encoding="utf-8") for path in (ROOT / "symsm").rglob("*.py")}
+    importers = {name for name, source in sources.items() if "import_module" in source}
+    assert importers == {"symsm.__init__", "symsm.legacy.__init__"}
+
+
+def test_a_class_name_has_one_definition():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "symsm").rglob("*.py"))
+    names = Counter(node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_every_exported_name_is_documented_with_an_example():

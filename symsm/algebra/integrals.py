@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import sympy
 
-from symsm import hooks
+from symsm.algebra.evalf import certified_float
 from symsm.algebra.exponents import unwrapped
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
 from symsm.algebra.languages import Coded, Language
@@ -206,7 +206,7 @@ class Quadrature(Coded, sympy.Integral):
         return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
 
     def _eval_evalf(self, prec: int) -> sympy.Expr | None:
-        return hooks.ask("evalf", self, prec)
+        return certified_float(self, prec)
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
         """None leaves a derivative in a shape unevaluated."""

@@ -7,7 +7,7 @@ form, and print as SymPy's.
 import sympy
 from sympy.printing.printer import Printer
 
-from symsm import hooks
+from symsm.algebra.evalf import certified_float
 from symsm.algebra.languages import Coded, Language, product_in_logarithms
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import gamma
@@ -24,7 +24,7 @@ class Special(Coded, sympy.Function):
         return super().code(language) if self.calls else f"({language(self.standard())})"
 
     def _eval_evalf(self, prec: int) -> sympy.Expr | None:
-        return hooks.ask("evalf", self, prec)
+        return certified_float(self, prec)
 
     def _eval_expand_func(self, **_: object) -> sympy.Expr:
         return self.standard(evaluate=True)

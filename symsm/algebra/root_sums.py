@@ -3,11 +3,11 @@
 import sympy
 from flint import fmpq, fmpq_poly
 
-from symsm import hooks
+from symsm.algebra.evalf import certified_float
 from symsm.algebra.languages import Coded, Language
 from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.variables import bind
-from symsm.errors import InputError
+from symsm.errors import PoleError
 
 
 def to_fmpq_poly(polynomial: sympy.Poly) -> fmpq_poly:
@@ -33,7 +33,7 @@ def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> f
     if remainder != 0:
         shared, inverse, _ = bottom.xgcd(modulus)
         if shared.degree() > 0:
-            raise InputError("the sum over roots has a pole at one of them")
+            raise PoleError("the sum over roots has a pole at one of them")
         ratio = slope * inverse / shared[0]
     return (top * ratio % modulus)[degree - 1] / modulus[degree]
 
@@ -64,7 +64,7 @@ class RootSum(Coded, sympy.RootSum):
         return super().new(sympy.PurePoly(poly.all_coeffs(), z), sympy.Lambda(z, term), auto)
 
     def _eval_evalf(self, prec: int) -> sympy.Expr:
-        certified = hooks.ask("evalf", self, prec)
+        certified = certified_float(self, prec)
         return (self if self.free_symbols else super()._eval_evalf(prec)) if certified is None else certified
 
     def code(self, language: Language) -> str:

@@ -4,11 +4,10 @@ import inspect
 from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import sympy
 
-from symsm import hooks
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
@@ -49,7 +48,7 @@ def check_quantile_is_numeric(symbols: Collection[str]) -> None:
         )
 
 
-class WithFormulas(hooks.Shown):
+class WithFormulas:
     """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `ExactMember`."""
 
     exact_members: tuple[str, ...]
@@ -70,6 +69,11 @@ class WithFormulas(hooks.Shown):
             raise InputError(f"the formula {name} takes ({', '.join(signature.parameters)}): {error}") from None
         bound.apply_defaults()
         return self._formula(name, bound.args)
+
+    def _repr_latex_(self) -> str:
+        from symsm.api.pages import PublicObject, notebook
+
+        return notebook(cast(PublicObject, self))
 
     def _formula(self, name: str, arguments: tuple[object, ...]) -> Any:
         # Only public names go into a pickle of the result.

@@ -13,39 +13,24 @@ from symsm.api.jobs import Jobs
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
 from symsm.api.results import Subject
-from symsm.errors import NotCertified, SymsmError
+from symsm.errors import SymsmError
 from symsm.formulas.core import Formula
-from symsm.formulas.evaluation import evaluate
 from symsm.inputs.values import Shape
 from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
-from symsm.numeric.balls import digit_count
-from symsm.typeset.decimal_forms import decimal_form, has_roots, is_sum_of_exponentials
-from symsm.typeset.page import DecimalForm, Page, Setting
+from symsm.typeset.formula_pages import page_of
+from symsm.typeset.page import Page, Setting
+from symsm.typeset.rendering import for_notebook
 
 MODEL_RESULTS = ("mean", "second_moment", "cdf")
 QUEUE_RESULTS = ("utilization", "wait", "sojourn")
 LEGEND = "The subscript ind marks the benchmark with independent subtasks."
-UNCERTIFIED = ""
-_BITS_IN_A_FEW_LINES = 600
-_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
+_NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
+_HINT = "symsm.latex prints its formulas in full."
 _KEYS = {result.heading: name for name, result in results.RESULTS.items()}
 
 PublicObject = SplitMerge | Queue | Distribution | Jobs
 NamedResults = Sequence[tuple[str, Callable[[], Formula]]]
-
-
-def decimal(formula: Formula, digits: int) -> str | None:
-    """A number that is not whole as "≈ " and its certified digits, or as "= " and all that it has."""
-    value = formula.rhs
-    if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
-        return None
-    try:
-        text = str(evaluate(formula, digits))
-    except NotCertified:
-        return UNCERTIFIED
-    is_exact = value.is_Rational and "." in text and "e" not in text and sympy.Rational(text) == value
-    return f"= {text.rstrip('0')}" if is_exact else f"≈ {text}"
 
 
 def _key(formula: Formula) -> str:
@@ -60,28 +45,10 @@ def _key(formula: Formula) -> str:
 def of_formulas(
     formulas: Sequence[Formula], digits: int | None, *, with_decimals: bool = True, exact: bool = True
 ) -> Page:
-    count, keys = digit_count(15 if digits is None else digits), list(map(_key, formulas))
-    keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
-    decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
-    page = Page(formulas, decimals=decimals, keys=keys, notes=[_NO_DECIMALS] * (UNCERTIFIED in decimals))
-    page.is_exact = exact
-    for number, formula in enumerate(formulas if with_decimals else ()):
-        is_wanted = not exact or (digits is not None and has_roots(formula))
-        if not (is_wanted and is_sum_of_exponentials(formula)):
-            continue
-        if (terms := decimal_form(formula, count)) is None:
-            page.notes = [*page.notes, "The terms of this sum cancel so far that a decimal form would be of no use."]
-        else:
-            decimals[number] = DecimalForm(terms, formula.argument)
+    """Return the page of some formulas, on which each result is labelled by its name."""
+    page, keys = page_of(formulas, digits, with_decimals=with_decimals, exact=exact), list(map(_key, formulas))
+    page.keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
     return page
-
-
-def hints(page: Page) -> list[str]:
-    """For the author, and not for the page."""
-    numeric = (x for x in page.formulas if set(x.symbols.values()) <= {x.argument})
-    sizes = (abs(x.p).bit_length() + x.q.bit_length() for formula in numeric for x in formula.rhs.atoms(sympy.Rational))
-    is_long = page.is_exact and any(size > _BITS_IN_A_FEW_LINES for size in sizes)
-    return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
 
 
 def gathered(wanted: NamedResults, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
@@ -155,7 +122,7 @@ def _setting(obj: PublicObject) -> Setting | None:
     return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
 
 
-def glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
+def _glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
     """Pages for a notebook, fullest first. The last is short and cannot fail."""
     subtasks = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.subtasks
     servers, factors = subtasks.servers, len(subtasks.shapes)
@@ -173,3 +140,15 @@ def glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
     options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
     options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
     return [*options, lambda: Page(notes=[f"{size}, waiting for {subtasks.size.rank}.", hint])]
+
+
+def notebook(obj: PublicObject) -> str:
+    """Return the fullest page that is short. Showing an object must be quick, so only a small model is derived."""
+    for make in _glances(obj, _HINT):
+        try:
+            shown = for_notebook(make())
+        except SymsmError:
+            continue
+        if len(shown) <= _NOTEBOOK_CHARACTERS and shown.count("\n") <= _NOTEBOOK_ROWS:
+            return shown
+    return for_notebook(Page(notes=[_HINT]))

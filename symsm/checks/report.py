@@ -7,10 +7,11 @@ from typing import Any, Literal
 import mpmath
 import sympy
 
-from symsm import hooks
 from symsm.algebra.strings import plain
 from symsm.algebra.trees import symbols_in, tree_size
 from symsm.formulas.evaluation import evaluate
+from symsm.typeset.page import Page
+from symsm.typeset.rendering import for_notebook
 
 Verdict = Literal["passed", "failed", "not applicable", "inconclusive"]
 
@@ -70,7 +71,7 @@ class Check:
 
 
 @dataclass(frozen=True, repr=False)
-class Report(hooks.Shown):
+class Report:
     """The result of ``verify``. Printing it lists every check. `remarks` say how far the verdict reaches.
     For a manuscript, `others` lists the displayed relations that are about something else.
 
@@ -111,6 +112,11 @@ class Report(hooks.Shown):
             lines += [line for check in checks for line in check.lines(verbose)]
         lines += [f"about something else: {other}" for other in (self.others or () if verbose else ())]
         return "\n".join([*lines, "", self.conclusion])
+
+    def _repr_latex_(self) -> str:
+        worst_first = sorted(self.checks, key=lambda check: check.verdict not in ("failed", "inconclusive"))
+        rest = "print(report) gives every check with its method, and report.text(verbose=True) its values."
+        return for_notebook(Page(notes=[self.conclusion, *(check.title[:150] for check in worst_first[:12]), rest]))
 
     def __repr__(self) -> str:
         return f"<Report: {self._tally}>"

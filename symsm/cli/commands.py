@@ -8,7 +8,6 @@ from pathlib import Path
 
 import symsm
 from symsm.api.model import SplitMerge
-from symsm.api.pages import hints
 from symsm.api.queue import Queue
 from symsm.api.results import Subject
 from symsm.checks.paper import reproduce
@@ -20,6 +19,7 @@ from symsm.inputs.values import rational
 from symsm.publish.document import document
 from symsm.publish.plots import FILE_TYPES, figure_bytes
 from symsm.publish.summary import Summary
+from symsm.typeset.formula_pages import hints
 from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}

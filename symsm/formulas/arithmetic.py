@@ -12,7 +12,7 @@ from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.standard_terms import in_unevaluated_terms
 from symsm.algebra.strings import brief, source
 from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, symbols_in
-from symsm.errors import InputError, LimitError
+from symsm.errors import InputError, LimitError, PoleError
 from symsm.formulas.conditions import in_parameters, pruned
 from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import require_conditions
@@ -107,7 +107,7 @@ def _still_open(formula: Formula) -> list[sympy.Basic]:
     closed = [each for each in formula.stated if not Formula("", each.lhs - each.rhs, formula.where).symbols]
     for each in closed:
         if each.rel_op == "!=" and sign(unfolded(each.lhs - each.rhs, formula.where)) == 0:
-            raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+            raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
     remaining = [each for each in formula.stated if each not in closed]
     plain = [in_parameters(each, formula.where) for each in remaining]
     is_rational = [
@@ -129,7 +129,7 @@ def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
     where = {key: _with_values(body, values) for key, body in formula.where.items()}
     rhs, argument = _with_values(formula.rhs, values), formula.argument
     if any(node in (sympy.zoo, sympy.nan) for node in nodes(rhs, *where.values())):
-        raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+        raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
     stated = [
         relation(_with_values(each.lhs, values), each.rel_op, _with_values(each.rhs, values), is_sharp(each))
         for each in formula.stated
@@ -147,7 +147,7 @@ def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
     require_conditions(changed, {})
     result = shortened(changed.written_as(rhs, where, _still_open(changed)))
     if any(node in (sympy.zoo, sympy.nan) for node in nodes(result.rhs, *result.where.values())):
-        raise InputError("this formula has a pole at these values; use model.subs(...), which derives it anew")
+        raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
     return result
 
 

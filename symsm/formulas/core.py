@@ -1,16 +1,18 @@
-"""A result as an author writes it: a short right side, the quantities that it names, and where it holds."""
+"""A result as an author writes it: a short right side, the quantities that it names, and where it holds.
+
+The modules that print, evaluate and combine formulas all import this one, so its methods import them when called.
+"""
 
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import cast
 
 import sympy
 from sympy.printing.printer import Printer
 
-from symsm import hooks, limits
+from symsm import limits
 from symsm.algebra.definitions import Definitions, Name, needed, unfolded
 from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
@@ -22,14 +24,17 @@ from symsm.errors import InputError
 
 
 def _operators(sign: str) -> tuple[Callable[["Formula", object], "Formula"], Callable[["Formula", object], "Formula"]]:
-    """One operator, and its reflection."""
-    return (
-        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, formula, other)),
-        lambda formula, other: cast("Formula", hooks.ask("arithmetic", sign, other, formula)),
-    )
+    """Return the methods for one arithmetic operator and for its reflection."""
+
+    def operate(left: object, right: object) -> "Formula":
+        from symsm.formulas.arithmetic import combined
+
+        return combined(sign, left, right)
+
+    return operate, lambda formula, other: operate(other, formula)
 
 
-class Formula(hooks.Shown):
+class Formula:
     """`lhs` = `rhs`, `where` some quantities have names, under `conditions`. Made by ``.formula(name)``.
 
     >>> from symsm import SplitMerge
@@ -90,9 +95,16 @@ class Formula(hooks.Shown):
         return hash(self._key())
 
     def __str__(self) -> str:
-        return str(hooks.ask("text", self))
+        from symsm.typeset.formula_pages import formula_text
+
+        return formula_text(self)
 
     __repr__ = __str__
+
+    def _repr_latex_(self) -> str:
+        from symsm.typeset.formula_pages import formula_for_notebook
+
+        return formula_for_notebook(self)
 
     def _sympy_(self) -> sympy.Expr:
         return self.expr
@@ -108,7 +120,9 @@ class Formula(hooks.Shown):
     @property
     def lhs(self) -> str:
         """The left side, as LaTeX."""
-        return str(hooks.ask("left side", self))
+        from symsm.typeset.formula_pages import latex_left_side
+
+        return latex_left_side(self)
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -170,9 +184,11 @@ class Formula(hooks.Shown):
         return Inequality(self, ">=", other)
 
     def __float__(self) -> float:
+        from symsm.formulas.evaluation import evaluate
+
         if self.symbols:
             raise InputError(f"this formula is no number yet: give {', '.join(self.symbols)} values with subs")
-        return float(hooks.ask("exported", "evaluate")(self, 17))
+        return float(evaluate(self, 17))
 
     def subs(self, /, **values: object) -> "Formula":
         """The formula at these values of some or all of its symbols. Values beyond its conditions are refused.
@@ -185,7 +201,9 @@ class Formula(hooks.Shown):
         >>> float((2 * wait).subs(mu=1, nu=0.75))
         6.0
         """
-        return cast(Formula, hooks.ask("substitution", self, values))
+        from symsm.formulas.arithmetic import substituted
+
+        return substituted(self, values)
 
     def solve(self, symbol_or_name: sympy.Symbol | str, value: object = 0) -> tuple[sympy.Expr, ...]:
         """Every x within the conditions at which formula(x) = value, exactly and in rising order.
@@ -194,7 +212,9 @@ class Formula(hooks.Shown):
         >>> SplitMerge([1], ["mu"], [[1]]).queue(1).waiting_time.formula("mean").solve("mu", 1)
         (1/2 + sqrt(5)/2,)
         """
-        return tuple(hooks.ask("solutions", self, symbol_or_name, value))
+        from symsm.formulas.one_symbol import solutions
+
+        return tuple(solutions(self, symbol_or_name, value))
 
     def minimize(self, symbol_or_name: sympy.Symbol | str) -> tuple[sympy.Expr, sympy.Expr]:
         """(x, formula(x)) with the least value within the conditions, exactly; an error if none is the least.
@@ -204,8 +224,9 @@ class Formula(hooks.Shown):
         >>> split.completion_time.formula("mean").minimize("x")
         (-1 + 2*sqrt(3)/3, -3 + 2*sqrt(3))
         """
-        point, value = hooks.ask("minimum", self, symbol_or_name)
-        return point, value
+        from symsm.formulas.one_symbol import minimum
+
+        return minimum(self, symbol_or_name)
 
     def diff(self, symbol_or_name: sympy.Symbol | str, order: int = 1) -> "Formula":
         """The derivative of this order in a parameter, under the same conditions. A prime marks a name's own.
@@ -269,7 +290,9 @@ class Inequality:
         )
 
     def __repr__(self) -> str:
-        sides = (hooks.ask("name", x) if isinstance(x, Formula) else brief(x) for x in (self.left, self.right))
+        from symsm.typeset.formula_pages import formula_name
+
+        sides = (formula_name(x) if isinstance(x, Formula) else brief(x) for x in (self.left, self.right))
         return f" {self.operator} ".join(sides)
 
 

@@ -39,7 +39,7 @@ def evaluate(expr: Scalar = _DEFAULT, digits: Scalar = _DEFAULT, /, **values: Sc
     mpf('0.4409331686573942870574409303703200282344')
     >>> evaluate("1/(a - c)", a=1, c=1)
     Traceback (most recent call last):
-    symsm.errors.InputError: the expression has a pole at these values: a - c is 0. ...
+    symsm.errors.PoleError: the expression has a pole at these values: a - c is 0. ...
     """
     # The two arguments are positional-only so that a symbol may share a name with one, yet work as keywords.
     if expr is _DEFAULT and (expr := values.pop("expr", _DEFAULT)) is _DEFAULT:

@@ -26,12 +26,16 @@ class _Origins:
     may_have_conditions: bool = False
     # Another result had this value, and its formula is no longer kept.
     is_incomplete: bool = False
+    # More results with conditions have had this value than are kept.
+    has_overflowed: bool = False
 
 
 _lock = threading.Lock()
 _recent: dict[sympy.Expr, _Origins] = {}
 # For each expression that was dropped, the hashes of the results that had it.
 _dropped: dict[int, set[int]] = {}
+# Python gives no object this hash, so it stands for results that cannot be listed.
+_NO_RESULT = -1
 
 
 def remember(
@@ -47,14 +51,25 @@ def remember(
         return expression
     with _lock:
         origins = _recent[expression] = _recent.pop(expression, _Origins())
-        kept = cache(formula)
-        origins.formulas.setdefault(hash(result), (kept, guard or kept))
+        if len(origins.formulas) < limits.RESULTS_OF_AN_ORIGIN:
+            kept = cache(formula)
+            origins.formulas.setdefault(hash(result), (kept, guard or kept))
+        origins.has_overflowed |= may_have_conditions and hash(result) not in origins.formulas
         origins.may_have_conditions |= may_have_conditions
         origins.is_incomplete = not _dropped.get(hash(expression), set()) <= origins.formulas.keys()
         for old in list(_recent)[: -limits.ORIGINS]:
             if (gone := _recent.pop(old)).may_have_conditions:
-                _dropped.setdefault(hash(old), set()).update(gone.formulas)
+                _forget(old, gone)
     return expression
+
+
+def _forget(expression: sympy.Expr, origins: _Origins) -> None:
+    """Keep only hashes, which are enough to warn that the expression's conditions are no longer known."""
+    results = _dropped.pop(hash(expression), set()) | origins.formulas.keys()
+    is_too_many = origins.has_overflowed or len(results) > limits.RESULTS_OF_AN_ORIGIN
+    _dropped[hash(expression)] = {_NO_RESULT} if is_too_many else results
+    if len(_dropped) > limits.FORGOTTEN_ORIGINS:
+        del _dropped[next(iter(_dropped))]
 
 
 def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula | None:
@@ -71,7 +86,8 @@ def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula |
     if origins is None or (for_conditions and not origins.may_have_conditions):
         return None
     first, *others = (make() for make in makers)
-    if origins.is_incomplete or any(set(other.conditions) != set(first.conditions) for other in others):
+    is_unknown = origins.is_incomplete or origins.has_overflowed
+    if is_unknown or any(set(other.conditions) != set(first.conditions) for other in others):
         warnings.warn(
             "this expression is the value of several results that may hold under different conditions, so none is "
             'stated or enforced; use .formula, as in M.formula("mean"), which carries its own',

@@ -29,7 +29,7 @@ from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.root_sums import integer_coefficients, rational_sum
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute, symbols_in
-from symsm.errors import InputError, LimitError, PrecisionError
+from symsm.errors import InputError, LimitError, PoleError, PrecisionError
 from symsm.numeric import trapezoid
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kummer_integral, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
@@ -75,7 +75,7 @@ def _whole(value: Number) -> int | None:
 def _gamma(x: Number) -> Number:
     n = _whole(x)
     if n is not None and n <= 0:
-        raise InputError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
+        raise PoleError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
     return fmpq(math.factorial(n - 1)) if n is not None and n <= limits.FACTORIAL else arb(x).gamma()
 
 
@@ -297,7 +297,7 @@ class Evaluator:
     def _power(self, node: sympy.Pow, base: Number, exponent: Number) -> Number:
         if isinstance(base, fmpq) and not base:
             if exponent < 0:
-                raise InputError(
+                raise PoleError(
                     f"the expression has a pole at these values: {brief(node.base)} is 0. If that is a tie between "
                     "rates, use model.subs(...), which derives the formula anew for them"
                 )

@@ -16,7 +16,7 @@ from symsm.algebra.trees import fold, substitute, symbols_in, tree_size
 from symsm.api.results import Subject
 from symsm.checks.case import as_rational
 from symsm.checks.report import Check, Verdict
-from symsm.errors import InputError, LimitError, PrecisionError, SymsmError
+from symsm.errors import InputError, LimitError, PoleError, PrecisionError, SymsmError
 from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.parsing import decimal_of
@@ -149,9 +149,9 @@ class _Trial:
         ):
             try:
                 mine, value = as_rational(certified(claimed, point, _DIGITS + 5)), self._true(point, _DIGITS + 5)
-            except (InputError, PrecisionError) as error:
-                if "pole" in str(error):
-                    continue
+            except PoleError:
+                continue
+            except (InputError, PrecisionError):
                 if has_integral or not is_proved(claimed, true):
                     raise
                 return self._check("proved identical")
@@ -181,10 +181,8 @@ class _Trial:
             try:
                 true = float(self._true(point, 17))
                 typical = float(certified(unit, dict.fromkeys(unit.free_symbols, sympy.S.One) | point, 3)) or 1.0
-            except InputError as error:
-                if "pole" in str(error):
-                    continue
-                raise
+            except PoleError:
+                continue
             values = estimates(self._claimed, point, typical)
             errors, spread = [abs(value - true) for value in values], max(values) - min(values)
             if all(error <= abs(true) / 10**_NUMERIC_DIGITS for error in errors[1:]):

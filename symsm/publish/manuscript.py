@@ -1,4 +1,4 @@
-"""LaTeX for a manuscript, text, and what Jupyter shows, from any of symsm's objects."""
+"""LaTeX for a manuscript, from any of symsm's objects."""
 
 from collections.abc import Sequence
 
@@ -7,19 +7,15 @@ import sympy
 from symsm.algebra.strings import brief
 from symsm.api import pages
 from symsm.checks.report import Report
-from symsm.errors import InputError, SymsmError
+from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.formulas.origins import origin
 from symsm.inputs.values import formula_value
 from symsm.numeric.balls import Certified
 from symsm.publish import reports
-from symsm.typeset.page import Page, PageContents
-from symsm.typeset.printers import Text
-from symsm.typeset.rendering import LatexPage, as_text, for_notebook, number_alone
+from symsm.typeset.formula_pages import hints
+from symsm.typeset.rendering import LatexPage, number_alone
 from symsm.typeset.width import layout_named
-
-_NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
-_HINT = "symsm.latex prints its formulas in full."
 
 
 def _as_formula(obj: object, conditions: Sequence[sympy.Basic] | None) -> Formula:
@@ -81,34 +77,4 @@ def latex(
         page = pages.of_formulas([_as_formula(obj, conditions)], digits, with_decimals=with_decimals, exact=exact)
     page.names = names
     page.lhs = lhs
-    return "".join(f"% {hint}\n" for hint in pages.hints(page)) + LatexPage(page, size, label).fragment()
-
-
-def text(formula: Formula) -> str:
-    return as_text(Page([formula]))
-
-
-def name(formula: Formula) -> str:
-    """Its left side as text, or its value if it has none."""
-    outline = PageContents(Page([formula]), is_latex=False)
-    return Text(outline.notation, outline.order).left_side(formula.label, formula.argument) or brief(formula.rhs)
-
-
-def left_side(formula: Formula) -> str:
-    return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
-
-
-def notebook(obj: Formula | Report | pages.PublicObject) -> str:
-    """The fullest page that is short. Showing an object must be quick, so only a small model is derived for it."""
-    if isinstance(obj, Formula):
-        return for_notebook(pages.of_formulas([obj], None))
-    if isinstance(obj, Report):
-        return for_notebook(Page(notes=reports.glance(obj)))
-    for make in pages.glances(obj, _HINT):
-        try:
-            shown = for_notebook(make())
-        except SymsmError:
-            continue
-        if len(shown) <= _NOTEBOOK_CHARACTERS and shown.count("\n") <= _NOTEBOOK_ROWS:
-            return shown
-    return for_notebook(Page(notes=[_HINT]))
+    return "".join(f"% {hint}\n" for hint in hints(page)) + LatexPage(page, size, label).fragment()

@@ -1,4 +1,4 @@
-"""A report as one table, or as a few lines for Jupyter."""
+"""A report as one LaTeX table."""
 
 import re
 
@@ -85,9 +85,3 @@ def conclusion(report: Report) -> str:
 
 def as_latex(report: Report, layout: Layout) -> str:
     return "\n".join([rf"{{\raggedright\noindent {conclusion(report)}\par}}\smallskip", table(report, layout)])
-
-
-def glance(report: Report) -> list[str]:
-    worst_first = sorted(report.checks, key=lambda check: check.verdict not in ("failed", "inconclusive"))
-    rest = "print(report) gives every check with its method, and report.text(verbose=True) its values."
-    return [report.conclusion, *(check.title[:150] for check in worst_first[:12]), rest]

@@ -20,6 +20,7 @@ from symsm.formulas.conditions import pruned
 from symsm.formulas.evaluation import evaluate
 from symsm.numeric.balls import digit_count
 from symsm.typeset import tables
+from symsm.typeset.formula_pages import UNCERTIFIED, decimal
 from symsm.typeset.rendering import LatexPage, as_text
 from symsm.typeset.tables import Cell, number_cell
 from symsm.typeset.width import LAYOUTS, Layout
@@ -114,18 +115,18 @@ class Summary:
         measures |= {f"{percent}% sojourn": partial(self._percentile, percent) for percent in _PERCENTS}
         rows = [[Cell(label)] for label in measures]
         refusals: dict[str, set[str]] = {}
+        left_out = "quantiles"
         for name, subject in subjects.items():
-            for row, measure in zip(rows, measures.values(), strict=True):
+            for row, (label, measure) in zip(rows, measures.items(), strict=True):
                 try:
                     row.append(number_cell(measure(subject)))
                 except (LimitError, InputError) as error:
                     row.append(Cell("-"))
                     refusals.setdefault(str(error), set()).add(name)
+                    left_out = "numbers" if label in _MEASURES else left_out
         for reason, refused in refusals.items():
             whose = "" if len(refused) == len(subjects) else f"{min(refused)} "
-            self._notes.append(
-                f"The {whose}{'numbers' if 'certify' in reason else 'quantiles'} are left out: {reason}."
-            )
+            self._notes.append(f"The {whose}{left_out} are left out: {reason}.")
         return [Cell(""), *map(Cell, subjects)], rows
 
     def _shown_comparison(self) -> tuple[list[Cell], list[list[Cell]]] | None:
@@ -188,7 +189,7 @@ class Summary:
             owner = data.setdefault("independent", {}) if name.endswith("_independent") else data
             key = "correlation" if name == "corr" else name.removesuffix("_independent")
             owner[key] = written(name, partial(getattr, formula, "expr"))
-            if not formula.symbols and pages.decimal(formula, self._digits) != pages.UNCERTIFIED:
+            if not formula.symbols and decimal(formula, self._digits) != UNCERTIFIED:
                 owner.setdefault("decimal", {})[key] = str(evaluate(formula, self._digits))
         for name, (_, number) in self.page.numbers.items():
             data.setdefault("decimal", {})[name] = number[2:]
