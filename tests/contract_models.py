@@ -16,15 +16,15 @@ PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8
 
 # Expected refusals: a pattern for "result/exit", and words that the SymsmError must hold.
 SYMBOLIC_EXITS = "(member|formula|diff|arithmetic|pickle|text|latex|code|json)"
-NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "no certified route|needs rational"}
+NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "needs rational"}
 WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational"}
 ROOTS_IN_CODE = {r"[WT]\.(cdf|pdf)/code": "sum over roots cancels"}
 NESTED_IN_CODE = {r".*/code": "integral inside another|convolution or an inversion"}
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
 NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
-COUNTED = {r"deciding/.*": "chance 1/n"}
-DELAYED = {r"[WT]\.(cdf|pdf)/.*": "with a delay"}
+COUNTED = {r"deciding/.*": "probability 1/n"}
+DELAYED = {r"[WT]\.(cdf|pdf)/.*": "has a delay"}
 IN_FLOATS = NO_QUEUE_LAW | {
     r"(?!M\.(mean|second|var|cdf|sf|pdf|ppf)/(twin|sweep)|([WT]\.mean|gap)/(twin|sweep)).*": (
         "no error bound|only the twin"

@@ -24,6 +24,7 @@ from symsm.api.results import Subject
 from symsm.checks.description import Description
 from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.values import formula_value
+from symsm.models.arrivals import AtRate
 from symsm.proofread.claims import Manuscript
 from symsm.proofread.verdict import in_certified_form
 from symsm.publish.summary import Summary
@@ -189,7 +190,7 @@ class Exits:
         assert r"\mathtt" not in printed + sympy.latex(self.written)
         if self.result.is_proofread:
             shapes = {x.name: self.trial.point[x.name] for x in queue.model.subtasks.shape_symbols}
-            subject = Subject(queue.model.subs(**shapes), queue.arrival_rate)
+            subject = Subject(queue.model.subs(**shapes), AtRate(queue.arrival_rate))
             claim = next(Manuscript(io.StringIO(printed)).claims(subject, queue.model.law.symbols | shapes, None))
             if claim.value is None:
                 raise symsm.InputError(claim.doubt)

@@ -54,7 +54,7 @@ def test_one_shared_factor_has_a_twin_and_refuses_to_certify(cli):
     assert [twin.mean(), twin.moment(2)] == pytest.approx([2.8599435882509, 9.6046078945842], rel=1e-13)
     assert twin.cdf(3) == pytest.approx(0.62256964834159235, rel=1e-13) and M.formula("mean").rhs.has(sympy.Integral)
     for refused in (lambda: evaluate(M.mean()), lambda: evaluate(M.cdf(3)), lambda: M.ppf(0.5)):
-        with pytest.raises(InputError, match="no error bound.*twin"):
+        with pytest.raises(InputError, match="no error bound.*NumPy"):
             refused()
     status, out, _ = cli("derive --means 2 3 4 --variances 1 4 4 --correlation 0.3 --arrival-rate 0.1")
     assert status == 0 and "No decimal is shown" in out

@@ -21,8 +21,10 @@ from symsm.algebra.definitions import unfolded
 from symsm.api.results import Subject
 from symsm.formulas import origins
 from symsm.formulas.named_quantities import NamedQuantities
+from symsm.formulas.quantities import Moment
 from symsm.laws.part import Context
 from symsm.laws.stage_race.part import StageRace
+from symsm.models.arrivals import AtRate
 from symsm.proofread.claims import Manuscript
 from symsm.proofread.verdict import in_certified_form
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
@@ -34,7 +36,7 @@ MEMBERS = [("mean",), ("moment", 2), ("cdf",)]
 
 def raced(model):
     """E[M], E[M²] and G_M(t) from the race alone."""
-    cones = StageRace(model.law.subsystem, Context(model.law.numbers, model.law.notation))
+    cones = StageRace(model.law.subsystem, Context(model.law.field, model.law.notation))
     mixture = cones.phases
     return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), cones.expression("cdf", t)]
 
@@ -71,10 +73,10 @@ def test_the_transform_at_exponential_factors_is_two_products():
 def test_every_form_of_the_transform_is_the_races(rows, data):
     shapes, place, order = (data.draw(x) for x in (SHAPE_PAIRS, st.integers(1, len(rows)), st.integers(0, 2)))
     law = SplitMerge(shapes, (2, 3), rows, wait_for=place).law
-    assume(not law.takes_no_time)
+    assume(not law.is_zero)
     draft = NamedQuantities(law.notation.letters)
     for form in law.tree.closed_forms(draft, order, s):
-        assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.tilted(order, R(3, 7))
+        assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.expression(Moment(order, R(3, 7)))
 
 
 def test_the_queue_and_the_correlation_are_written_as_a_person_would():
@@ -113,10 +115,10 @@ def test_a_letter_has_one_meaning_in_a_model(model):
 def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, layout):
     if has_symbols and len(model.shapes) <= 2:
         model = SplitMerge(model.shapes, None, model.loadings, wait_for=model.wait_for)
-    assume(not model.law.takes_no_time)
+    assume(not model.law.is_zero)
     for member, expected in zip(MEMBERS, raced(model), strict=True):
         text = latex(model.completion_time.formula(*member), layout=layout)
-        claim = next(Manuscript(io.StringIO(text)).claims(Subject(model, nu), model.law.symbols, None))
+        claim = next(Manuscript(io.StringIO(text)).claims(Subject(model, AtRate(nu)), model.law.symbols, None))
         assert claim.value is not None, (claim.doubt, text)
         assert identical(in_certified_form(claim.value), expected)
 
@@ -227,7 +229,9 @@ def test_a_rate_may_have_the_name_of_a_constant_or_a_function(name):
     for model in (SplitMerge([0.5], [name], [[sympy.pi]]), SplitMerge((0.5, 1.5), (name, 1), [[1, 0], [0, 1]])):
         for member in (["cdf"], ["sf"], ["mean"]):
             formula = model.completion_time.formula(*member)
-            claim = next(Manuscript(io.StringIO(latex(formula))).claims(Subject(model, nu), model.law.symbols, None))
+            claim = next(
+                Manuscript(io.StringIO(latex(formula))).claims(Subject(model, AtRate(nu)), model.law.symbols, None)
+            )
             assert identical(str(formula), formula) and identical(in_certified_form(claim.value), formula)
 
 

@@ -26,7 +26,7 @@ def test_a_quantile_on_a_step():
 
 @given(models(servers=3, factors=2))
 def test_the_probabilities_have_the_mean_and_variance(model):
-    assume(not model.law.takes_no_time)
+    assume(not model.law.is_zero)
     jobs, n = model.queue(1 / (4 * model.completion_time.mean())).jobs, np.arange(120)
     deciding_probabilities = jobs.lambdify().pmf(n)
     assert deciding_probabilities[5] == pytest.approx(float(jobs.pmf(5)), rel=1e-12)

@@ -97,7 +97,7 @@ def test_a_delay():
     assert M.lambdify().cdf(0.25 + 2.0**-20) == pytest.approx(float(evaluate(M.cdf(R(1, 4) + R(1, 2**20)))), rel=1e-12)
     assert symsm.simulate(queue, 200_000, 1).waiting_times.mean() == pytest.approx(351 / 226, rel=0.05)
     for refused in (lambda: queue.waiting_time.cdf(1), lambda: queue.sojourn_time.lambdify().ppf(0.5)):
-        with pytest.raises(InputError, match=r"with a delay.*simulate"):
+        with pytest.raises(InputError, match=r"has a delay.*simulate"):
             refused()
     with pytest.raises(InputError, match="the delay must not be negative"):
         SplitMerge((2, 2), delay=-1)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import symsm
 from symsm import InputError, SplitMerge, SymsmError, verify
 from symsm.api.results import Subject
+from symsm.models.arrivals import AtRate
 from symsm.proofread.claims import Manuscript
 from symsm.symbols import a, b, lambda1, nu
 
@@ -228,7 +229,7 @@ LEAVES = [
 @given(st.recursive(st.sampled_from(LEAVES), combined, max_leaves=6))
 def test_the_parser_reads_what_was_typed(formula):
     (claim,) = Manuscript(io.StringIO(rf"\[ E[M] = {formula[0]} \]")).claims(
-        Subject(MODEL, nu), MODEL.law.symbols, None
+        Subject(MODEL, AtRate(nu)), MODEL.law.symbols, None
     )
     assert symsm.identical(claim.value, formula[1])
 

@@ -138,7 +138,7 @@ def test_a_queue_of_high_degree():
 
 
 def test_free_symbols_point_to_the_twin():
-    with pytest.raises(symsm.InputError, match="not nu; substitute values .* twin"):
+    with pytest.raises(symsm.InputError, match="is nu; substitute values .* NumPy"):
         baseline().queue().waiting_time.sf()
     assert_allclose(baseline().queue().lambdify().waiting_time.sf(5, nu=[0.45, 0.45]), 0.018844940421610492, rtol=1e-12)
 

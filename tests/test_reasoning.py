@@ -89,9 +89,9 @@ def test_minimizing():
     with pytest.raises(InputError, match="without bound"):
         (-WAIT).subs(a=0.75).minimize("nu")
     # The nearer dip is only a local one.
-    assert Formula("", (x - 1) ** 2 * (x - 3) ** 2 * (x + 1) + 8 * (x - 3) ** 2 / 100).minimize(x) == (3, 0)
+    assert Formula(None, (x - 1) ** 2 * (x - 3) ** 2 * (x + 1) + 8 * (x - 3) ** 2 / 100).minimize(x) == (3, 0)
     with pytest.raises(InputError, match="approaches 0 as x goes to ∞"):
-        Formula("", ((x - 1) ** 2 + R(1, 100)) / (1 + x**4)).minimize(x)
+        Formula(None, ((x - 1) ** 2 + R(1, 100)) / (1 + x**4)).minimize(x)
 
 
 @pytest.mark.parametrize("shapes", [(1, 1), (2, 2), (3, 3)])
@@ -121,7 +121,7 @@ def test_only_a_proof_passes():
     assert prove(cdf < 0.5).verdict == "failed" and prove(cdf <= 1).counterexample is None
     assert prove(family().formula("correlation") < 1, given="1/2 < a < 1").verdict == "passed"
     assert prove(family().completion_time.formula("std") < MEAN).verdict == "passed"
-    assert prove(Formula("", (x**2 - 2) ** 2) > 0).counterexample == {"x": sympy.sqrt(2)}
+    assert prove(Formula(None, (x**2 - 2) ** 2) > 0).counterexample == {"x": sympy.sqrt(2)}
     assert prove(baseline().completion_time.formula("mean") > 1).verdict == "passed"
     for bad in ("nu > 2", "a < 1/4", "z > 1", "nu"):
         with pytest.raises(InputError):
@@ -156,7 +156,7 @@ FRACTIONS = st.builds(R, st.integers(1, 60), st.integers(1, 30))
 def test_no_false_claim_passes(first, second, smallness, is_true, weight):
     """It is false just inside a disc whose radius may be tiny."""
     margin = R(1, 10**smallness) * (1 if is_true else -1)
-    formula = Formula("", weight * ((x - first) ** 2 + (y - second) ** 2 + margin))
+    formula = Formula(None, weight * ((x - first) ** 2 + (y - second) ** 2 + margin))
     check = prove(formula > 0)
     assert check.verdict == ("passed" if is_true else "failed")
     assert is_true or evaluate(formula, **check.counterexample) <= 0
@@ -201,7 +201,7 @@ u, k = sympy.Symbol("u", real=True), sympy.Symbol("k", integer=True, positive=Tr
 
 
 def formula(expression):
-    return Formula("", expression)
+    return Formula(None, expression)
 
 
 def test_a_result_in_a_typed_claim_has_no_sign(cli):

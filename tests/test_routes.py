@@ -8,10 +8,11 @@ from examples import R, baseline, family, independent, skewed
 import symsm
 from symsm import LimitError, SplitMerge, evaluate
 from symsm.laws import part
+from symsm.laws.law import Numbers
 from symsm.laws.stage_race import part as stage_race
 from symsm.numeric import roots, tabulation
 from symsm.queueing import waiting
-from symsm.vectorized import fixed, functions, sweep
+from symsm.vectorized import functions, sweep
 
 A = np.linspace(0.55, 0.95, 50)
 
@@ -25,7 +26,7 @@ def switch_off(monkeypatch):
 
 
 def test_moments_sweep_in_doubles(switch_off, monkeypatch):
-    switch_off(sweep, "exact_statistic")
+    switch_off(sweep, "_exact_value")
     monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
     twin = family().queue(0.45).lambdify()
     assert twin.waiting_time.mean(a=[0.75, *A])[0] == pytest.approx(513 / 596, rel=1e-12)
@@ -35,20 +36,20 @@ def test_moments_sweep_in_doubles(switch_off, monkeypatch):
 def test_either_server_may_be_the_slower_in_a_sweep(switch_off, monkeypatch):
     model, values = SplitMerge((20, 20), (2, 2), [["a", 0.1], [0.1, "d"]]), {"a": [1.5, 0.7] * 2, "d": [0.7, 1.5] * 2}
     expected = float(model.subs(a=1.5, d=0.7).completion_time.var())
-    switch_off(sweep, "exact_statistic")
+    switch_off(sweep, "_exact_value")
     monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
     assert model.completion_time.lambdify().var(**values) == pytest.approx([expected] * 4, rel=1e-12)
 
 
 def test_two_servers_sweep_without_the_race(switch_off):
     switch_off(stage_race, "race")
-    switch_off(sweep, "exact_statistic")
+    switch_off(sweep, "_exact_value")
     assert family().completion_time.lambdify().moment(2, a=[0.75, *A])[0] == pytest.approx(57 / 32, rel=1e-12)
 
 
 def test_distributions_and_quantiles_sweep_by_the_series(switch_off):
     switch_off(functions, "_exact_values")
-    switch_off(fixed.FixedLaw, "quantile")
+    switch_off(Numbers, "float_quantile")
     twin = family().queue(0.45).lambdify()
     assert twin.completion_time.cdf(1, a=[0.75, *A])[0] == pytest.approx(0.4409331686573943, rel=1e-12)
     assert twin.waiting_time.sf(5, a=[0.75, *A])[0] == pytest.approx(0.018844940421610492, rel=1e-12)
@@ -56,18 +57,18 @@ def test_distributions_and_quantiles_sweep_by_the_series(switch_off):
 
 
 def test_newtons_method_finds_a_quantile(switch_off):
-    switch_off(fixed.FixedLaw, "quantile")
+    switch_off(Numbers, "float_quantile")
     assert baseline().queue(0.45).sojourn_time.lambdify().ppf([0.99]) == pytest.approx([7.248509975754933], rel=1e-12)
 
 
 def test_a_long_array_goes_through_the_table(switch_off):
     twin = baseline().completion_time.lambdify()
-    switch_off(tabulation.FloatCurve, "_at")
+    switch_off(tabulation.Tabulation, "_at")
     assert twin.cdf(np.linspace(1, 2, 1000))[0] == pytest.approx(0.4409331686573943, rel=1e-12)
 
 
 def test_aberths_iteration_isolates_many_roots():
-    top, bottom = skewed(8, 8).queue(0.1).law.transform
+    top, bottom = skewed(8, 8).queue(0.1).mg1.waiting_time.transform
     assert len(roots._Isolator(tuple(map(int, bottom.numer().coeffs()))).certified(128)) == bottom.degree() > 20
 
 
@@ -88,7 +89,7 @@ def test_a_long_queue_needs_no_roots(switch_off):
 def test_the_gap_of_two_servers_needs_no_distribution(switch_off):
     switch_off(part.Part, "staged")
     assert baseline().queue(0.45).independence_gap() == R(699385, 2582936)
-    switch_off(sweep, "exact_statistic")
+    switch_off(sweep, "_exact_value")
     gaps = family().queue(0.45).lambdify().independence_gap(a=[0.75, 0.6])
     assert gaps[0] == pytest.approx(699385 / 2582936, rel=1e-12)
 

@@ -80,7 +80,7 @@ def spoilt(value, factor=ERROR):
     if isinstance(value, tuple):
         return tuple(spoilt(part, factor) for part in value)
     if isinstance(value, Formula):
-        return Formula(value.label, value.rhs * factor, value.where, value.stated, value.argument)
+        return Formula(value.label, value.rhs * factor, value.where, value.stated)
     return value * (factor if isinstance(value, sympy.Expr) else float(factor))
 
 

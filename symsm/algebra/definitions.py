@@ -1,7 +1,7 @@
 """Expressions in named quantities: a symbol stands for an expression, an undefined function for a Lambda."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import sympy
 from sympy.core.function import AppliedUndef, UndefinedFunction
@@ -20,6 +20,37 @@ Definitions = Mapping[Name, sympy.Expr]
 # One SymPy operation costs this many steps.
 _STEP_COST = 12
 _GROWING = (sympy.factorial, sympy.binomial, sympy.gamma, sympy.rf, sympy.beta)
+
+
+class ResultSymbol(sympy.Symbol):
+    """A symbol that stands for a result such as E[M], where others stand for a letter.
+
+    Its name is the text of its `label`, with primes if a page needs to tell two such results apart.
+    """
+
+    __slots__ = ("label",)
+    label: Any
+
+    def __new__(cls, label: object, name: str | None = None) -> "ResultSymbol":
+        symbol = sympy.Symbol.__xnew__(cls, name or str(label))
+        symbol.label = label
+        return cast(ResultSymbol, symbol)
+
+    def __getnewargs_ex__(self) -> tuple[tuple[object, str], dict[str, bool]]:
+        return (self.label, self.name), {}
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return sympy.Symbol.class_key()
+
+    @property
+    def primes(self) -> str:
+        return str(self.name.removeprefix(str(self.label)))
+
+
+def with_name(symbol: sympy.Symbol, name: str) -> sympy.Symbol:
+    """Return a symbol of the same kind under another name."""
+    return ResultSymbol(symbol.label, name) if isinstance(symbol, ResultSymbol) else sympy.Symbol(name)
 
 
 def function(name: str, subscripts: int = 0) -> UndefinedFunction:
@@ -46,7 +77,7 @@ def renamed(
     """An expression, or the name of a function, with some names changed."""
 
     def new(key: Name) -> Name:
-        return sympy.Symbol(changes[key]) if isinstance(key, sympy.Symbol) else function(changes[key], key.subscripts)
+        return with_name(key, changes[key]) if isinstance(key, sympy.Symbol) else function(changes[key], key.subscripts)
 
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
         if node.func in changes:

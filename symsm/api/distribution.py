@@ -12,18 +12,19 @@ from symsm import limits
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind
 from symsm.algebra.trees import power, symbols_in
-from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_formula, check_quantile_is_numeric
+from symsm.api.members import ExactMember, Reduced, WithFormulas, check_quantile_is_numeric
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
-from symsm.formulas.named_quantities import function_label, moment_label
+from symsm.formulas.quantities import DISTRIBUTION_FUNCTIONS, Moment, StandardDeviation, Variance
 from symsm.inputs.values import Scalar, exact, integer, probability
+from symsm.laws.law import Law, Numbers, Question
 from symsm.numeric.balls import digit_count
 from symsm.numeric.constants import sign
-from symsm.numeric.curve import Curve
-from symsm.queueing.curves import curve_of, quantile_of
-from symsm.queueing.waiting import Law, composer_of
+from symsm.queueing.formulas import RandomTime
 from symsm.symbols import s, t
+from symsm.vectorized.base import Origin
 from symsm.vectorized.distribution import VectorizedDistribution
+from symsm.vectorized.parameter_sets import ModelQueue
 
 
 class Distribution(WithFormulas):
@@ -37,13 +38,16 @@ class Distribution(WithFormulas):
 
     exact_members = ("cdf", "sf", "pdf", "laplace", "moment", "mean", "var", "std")
 
-    def __init__(self, law: Law, whole_job: Law, owner: object, member: str, index: int | None = None) -> None:
+    def __init__(
+        self, mg1: ModelQueue, time: RandomTime, whole_job: Law, owner: object, member: str, index: int | None = None
+    ) -> None:
         """`whole_job` is the law of M in the same model. The rest says where this object is found."""
-        self.law = law
-        self._whole_job = whole_job.service
+        self.mg1 = mg1
+        self.law = law = mg1.law(time)
+        self._time = time
+        self._whole_job = whole_job
         self._origin = owner, member, index
-        self._measures, self._time = composer_of(law)
-        self._in_time = cache(lambda kind: law.function(kind, t))
+        self._in_time = cache(lambda kind: law.expression(DISTRIBUTION_FUNCTIONS[kind](t)))
 
     def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
@@ -86,10 +90,10 @@ class Distribution(WithFormulas):
 
     def _function(self, kind: Kind, value: Scalar) -> ExactMember:
         law, below = self.law, sympy.Integer(kind == "sf")
-        label = function_label(law.subject, kind)
+        function = partial(DISTRIBUTION_FUNCTIONS[kind], of=law.notation.variable)
 
         def constant(number: sympy.Expr, x: sympy.Expr) -> ExactMember:
-            return ExactMember((kind, x), lambda: number, lambda: Formula(label, number, argument=x), False)
+            return ExactMember((kind, x), lambda: number, lambda: Formula(function(x), number), False)
 
         if isinstance(value, float | sympy.Number | mpmath.mpf) and abs(value) == sympy.oo:
             return constant(below, -sympy.oo) if value < 0 else constant(sympy.Integer(kind == "cdf"), sympy.oo)
@@ -103,41 +107,44 @@ class Distribution(WithFormulas):
             return formula if x.is_number or x.is_nonnegative else sympy.Piecewise((formula, x >= 0), (below, True))
 
         def formula() -> Formula:
-            positive = law.function_formula(kind, x)
+            positive = law.formula(function(x))
             return positive.written_as(cut_off(positive.rhs), positive.where, positive.stated)
 
-        expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.function(kind, x))
+        expression = partial(self._in_time, kind) if x == t else lambda: cut_off(law.expression(function(x)))
         return ExactMember((kind, x), expression, formula, bool(law.symbols))
 
     _cdf = partialmethod(_function, "cdf")
     _sf = partialmethod(_function, "sf")
     _pdf = partialmethod(_function, "pdf")
 
+    def _asked(self, quantity: Question, guard: Question | None = None) -> ExactMember:
+        """Return the member for a quantity. `guard` is one with the same conditions that is much less work."""
+        law, point = self.law, quantity.argument
+        may_have_conditions = bool(law.symbols) or not (point is None or point.is_nonnegative)
+        expression, formula = partial(law.expression, quantity), partial(law.formula, quantity)
+        guarding = None if guard is None else partial(law.formula, guard)
+        return ExactMember((quantity,), expression, formula, may_have_conditions, guarding)
+
     def _laplace(self, value: Scalar) -> ExactMember:
-        z = self._argument(value, s, "z")
-        expression = partial(self.law.laplace, z) if z != 0 else lambda: sympy.S.One
-        is_guarded = bool(self.law.symbols) or not z.is_nonnegative
-        return ExactMember(("laplace", z), expression, partial(self.law.laplace_formula, z), is_guarded)
+        return self._asked(Moment(0, self._argument(value, s, "z")))
 
     def _moment(self, order: int) -> ExactMember:
         n = integer(order, "the order", 0, limits.MOMENT_ORDER)
-        if n == 0:
-            one = Formula(moment_label(self.law.subject, 0), sympy.S.One)
-            return ExactMember(("moment", 0), lambda: one.rhs, lambda: one, False)
-        return by_queueing_formula(self._measures, self._time.moment(n), self._time.moment(min(n, 2)))
+        return self._asked(Moment(n), Moment(min(n, 2)))
 
     def _mean(self) -> ExactMember:
         return self._moment(1)
 
     def _var(self) -> ExactMember:
-        return by_queueing_formula(self._measures, self._time.variance)
+        return self._asked(Variance())
 
     def _std(self) -> ExactMember:
         variance = self._var()
 
         def formula() -> Formula:
             squared = variance.formula()
-            return Formula(f"SD[{self.law.subject}]", power(squared.rhs, sympy.S.Half), squared.where, squared.stated)
+            label = StandardDeviation(of=self.law.notation.variable)
+            return Formula(label, power(squared.rhs, sympy.S.Half), squared.where, squared.stated)
 
         return ExactMember(
             ("std",), lambda: power(variance.expression(), sympy.S.Half), formula, bool(self.law.symbols)
@@ -234,16 +241,13 @@ class Distribution(WithFormulas):
         """
         return self._quantile(probability(q), digits)
 
-    @cached_property
-    def curve(self) -> Curve:
+    @property
+    def numbers(self) -> Numbers:
         check_quantile_is_numeric(self.law.symbols)
-        return curve_of(self.law)
+        return self.law.numbers
 
     def _quantile(self, upper_tail: fmpq, digits: int) -> mpmath.mpf:
-        count = digit_count(digits)
-        if upper_tail == 0 and self.curve.unshifted.start > 0:
-            return mpmath.inf
-        return quantile_of(self.law, self.curve, upper_tail, count)
+        return self.numbers.quantile(upper_tail, digit_count(digits))
 
     def lambdify(self) -> VectorizedDistribution:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
@@ -252,7 +256,7 @@ class Distribution(WithFormulas):
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.lambdify().mean(r=[1, 2, 4])
         array([2. , 1. , 0.5])
         """
-        return VectorizedDistribution(self, self.law, self.symbols)
+        return VectorizedDistribution(Origin.call(self, "lambdify"), self.mg1, self.symbols, self._time)
 
 
 class _Attribute:

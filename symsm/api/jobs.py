@@ -9,11 +9,10 @@ from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_fo
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.inputs.values import Scalar, exact, probability, rational
-from symsm.queueing.curves import JobCounts
-from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction
-from symsm.queueing.jobs import JobsLaw
-from symsm.queueing.waiting import QueueLaw
+from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction, jobs_label
+from symsm.vectorized.base import Origin
 from symsm.vectorized.jobs import VectorizedJobs
+from symsm.vectorized.parameter_sets import ModelQueue
 
 _Z = sympy.Symbol("z", positive=True)
 
@@ -29,8 +28,9 @@ class Jobs(WithFormulas):
 
     exact_members = ("pmf", "cdf", "sf", "mean", "var", "pgf")
 
-    def __init__(self, sojourn: QueueLaw, queue: object) -> None:
-        self.law = JobsLaw(sojourn)
+    def __init__(self, mg1: ModelQueue, queue: object) -> None:
+        self.mg1 = mg1
+        self.law = mg1.jobs
         self._queue = queue
 
     def __reduce__(self) -> Reduced:
@@ -49,26 +49,24 @@ class Jobs(WithFormulas):
         number = rational(n, "the number of jobs")
         if side == "pmf" and number.denominator != 1:
             zero, argument = sympy.S.Zero, sympy.Rational(number)
-            return ExactMember(
-                (side, number), lambda: zero, lambda: Formula("P(N = #)", zero, argument=argument), False
-            )
+            return ExactMember((side, number), lambda: zero, lambda: Formula(jobs_label(side, argument), zero), False)
         value, formula = (
             partial(make, side, number // 1) for make in (self.law.probability, self.law.probability_formula)
         )
-        return ExactMember((side, number // 1), value, formula, bool(self.law.sojourn.symbols))
+        return ExactMember((side, number // 1), value, formula, bool(self.mg1.symbols))
 
     _pmf = partialmethod(_probability, "pmf")
     _cdf = partialmethod(_probability, "cdf")
     _sf = partialmethod(_probability, "sf")
 
     def _mean(self) -> ExactMember:
-        return by_queueing_formula(self.law.sojourn.measures, MEAN_JOBS)
+        return by_queueing_formula(self.mg1.measures, MEAN_JOBS)
 
     def _var(self) -> ExactMember:
-        return by_queueing_formula(self.law.sojourn.measures, JOBS_VARIANCE)
+        return by_queueing_formula(self.mg1.measures, JOBS_VARIANCE)
 
     def _pgf(self, value: Scalar) -> ExactMember:
-        z, symbols = exact(value, "z"), self.law.sojourn.symbols
+        z, symbols = exact(value, "z"), self.mg1.symbols
         if z == _Z and _Z.name in symbols:
             raise InputError("the model has a parameter named z; pass another symbol as z")
         symbols_in(z, *symbols.values())
@@ -136,8 +134,8 @@ class Jobs(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.ppf(0.99)
         9
         """
-        check_quantile_is_numeric(self.law.sojourn.symbols)
-        return JobCounts(self.law).quantile(probability(q))
+        check_quantile_is_numeric(self.mg1.symbols)
+        return self.law.quantile(probability(q))
 
     def lambdify(self) -> VectorizedJobs:
         """The NumPy twin: the same members in float64, with each free symbol as a keyword.
@@ -146,4 +144,4 @@ class Jobs(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().pmf([0, 1], nu=3)
         array([0.4 , 0.24])
         """
-        return VectorizedJobs(self, self.law.sojourn, self.law.sojourn.symbols)
+        return VectorizedJobs(Origin.call(self, "lambdify"), self.mg1, self.mg1.symbols)

@@ -14,6 +14,7 @@ from symsm.formulas.core import Formula
 from symsm.formulas.origins import remember
 from symsm.queueing.formulas import QueueingFormula
 from symsm.queueing.measures import QueueMeasures
+from symsm.vectorized.parameter_sets import ModelQueue
 
 # What ``__reduce__`` gives: a public callable, and its arguments.
 Reduced = tuple[Callable[..., object], tuple[object, ...]]
@@ -30,14 +31,10 @@ class ExactMember(NamedTuple):
     guard: Callable[[], Formula] | None = None
 
 
-def by_queueing_formula(
-    measures: QueueMeasures, measure: QueueingFormula, guard: QueueingFormula | None = None
-) -> ExactMember:
-    """`guard` is a result with the same conditions that is much less work."""
-    has_symbols = bool(measures.service.symbols or measures.arrivals.value.free_symbols)
+def by_queueing_formula(measures: QueueMeasures, measure: QueueingFormula) -> ExactMember:
+    """Return the member whose value is a measure of a queue."""
     expression, formula = partial(measures.expression, measure), partial(measures.formula, measure)
-    guarding = None if guard is None else partial(measures.formula, guard)
-    return ExactMember((measure,), expression, formula, has_symbols, guarding)
+    return ExactMember((measure,), expression, formula, bool(measures.symbols))
 
 
 def check_quantile_is_numeric(symbols: Collection[str]) -> None:
@@ -49,9 +46,11 @@ def check_quantile_is_numeric(symbols: Collection[str]) -> None:
 
 
 class WithFormulas:
-    """For each name in `exact_members`, the method ``_name`` takes that member's arguments and gives its `ExactMember`."""
+    """For each name in `exact_members`, a method ``_name`` turns that member's arguments into an `ExactMember`."""
 
     exact_members: tuple[str, ...]
+    # The M/G/1 queue that the object belongs to. That of a model has no arrivals.
+    mg1: ModelQueue
 
     def formula(self, name: str, /, *arguments: object, **keywords: object) -> Any:
         """An exact member, by name and with its arguments, as a `Formula`; a tuple of them if the member gives a tuple.

@@ -23,8 +23,12 @@ from symsm.laws.completion_time import CompletionLaw
 from symsm.models.from_moments import cheriyan
 from symsm.models.subtasks import Subtasks
 from symsm.queueing.capacity import largest_arrival_rate
+from symsm.queueing.formulas import SERVICE
+from symsm.queueing.mg1 import MG1Queue
 from symsm.symbols import nu
+from symsm.vectorized.base import Origin
 from symsm.vectorized.model import VectorizedModel
+from symsm.vectorized.parameter_sets import ModelQueue
 
 # With more entries than this, the matrix of like servers is neither shown nor stored.
 _LARGE_MATRIX = 2500
@@ -149,6 +153,10 @@ class SplitMerge(WithFormulas):
         parts = [f"{name}={plain(getattr(self, name))}" for name in ("shapes", "rates", "loadings")]
         return f"SplitMerge({', '.join([*parts, *options])})"
 
+    @cached_property
+    def mg1(self) -> ModelQueue:  # type: ignore[override]
+        return MG1Queue(self.law)
+
     @property
     def subtasks(self) -> Subtasks:
         return self.law.subtasks
@@ -195,7 +203,7 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]], wait_for=1).completion_time.sf()
         exp(-3*t)
         """
-        return Distribution(self.law, self.law, self, "completion_time")
+        return Distribution(self.mg1, SERVICE, self.law, self, "completion_time")
 
     @cached_property
     def subtask_times(self) -> tuple[Distribution, ...]:
@@ -204,8 +212,8 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((2, 3)).subtask_times[0].mean()
         2*a/lambda1 + 3*b/lambda2
         """
-        servers = range(self.subtasks.servers)
-        return tuple(Distribution(self.law.subtask(i), self.law, self, "subtask_times", i) for i in servers)
+        queues = (MG1Queue(self.law.subtask(i)) for i in range(self.subtasks.servers))
+        return tuple(Distribution(mg1, SERVICE, self.law, self, "subtask_times", i) for i, mg1 in enumerate(queues))
 
     def _of_two_servers(
         self,
@@ -281,7 +289,7 @@ class SplitMerge(WithFormulas):
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
         4/3
         """
-        subtasks = self.subtasks.substituted(bind(values, self.law.symbols, complete=False))
+        subtasks = self.subtasks.subs(bind(values, self.law.symbols, complete=False))
         return self if subtasks == self.subtasks else model_of(CompletionLaw(subtasks))
 
     def independent(self) -> "SplitMerge":
@@ -324,7 +332,7 @@ class SplitMerge(WithFormulas):
         array([[0.5 , 0.75],
                [0.5 , 0.25]])
         """
-        return VectorizedModel(self, self.law, self.law.symbols)
+        return VectorizedModel(Origin.call(self, "lambdify"), self.mg1, self.law.symbols)
 
 
 def model_of(law: CompletionLaw) -> SplitMerge:

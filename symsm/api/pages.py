@@ -15,9 +15,10 @@ from symsm.api.queue import Queue
 from symsm.api.results import Subject
 from symsm.errors import SymsmError
 from symsm.formulas.core import Formula
-from symsm.inputs.values import Shape
+from symsm.formulas.quantities import Correlation, Lettered, RandomVariable
 from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
+from symsm.symbols import t
 from symsm.typeset.formula_pages import page_of
 from symsm.typeset.page import Page, Setting
 from symsm.typeset.rendering import for_notebook
@@ -27,26 +28,26 @@ QUEUE_RESULTS = ("utilization", "wait", "sojourn")
 LEGEND = "The subscript ind marks the benchmark with independent subtasks."
 _NOTEBOOK_ROWS, _NOTEBOOK_CHARACTERS = 36, 4500
 _HINT = "symsm.latex prints its formulas in full."
-_KEYS = {result.heading: name for name, result in results.RESULTS.items()}
+_KEYS = {result.heading().changed(lambda _: t): name for name, result in results.RESULTS.items()}
+_KEYS |= {Lettered("varrho"): "utilization", Lettered("varrho_ind"): "utilization_independent"}
+_KEYS[Correlation(RandomVariable("X"), RandomVariable("Y"))] = "corr"
 
 PublicObject = SplitMerge | Queue | Distribution | Jobs
 NamedResults = Sequence[tuple[str, Callable[[], Formula]]]
 
 
-def _key(formula: Formula) -> str:
-    heading = formula.label.replace("#", "s" if "exp" in formula.label else "t").replace("Corr(X,Y)", "Corr")
-    return (
-        _KEYS.get(heading.replace("varrho", "rho"))
-        or re.sub(r"[^A-Za-z0-9]+", "_", formula.label).strip("_")
-        or "result"
-    )
+def result_name(formula: Formula) -> str:
+    """Return the last part of a result's LaTeX label: its name, or else its left side as a word."""
+    if formula.label is None:
+        return "result"
+    return _KEYS.get(formula.label.changed(lambda _: t)) or re.sub(r"[^A-Za-z0-9]+", "_", str(formula.label)).strip("_")
 
 
 def of_formulas(
     formulas: Sequence[Formula], digits: int | None, *, with_decimals: bool = True, exact: bool = True
 ) -> Page:
     """Return the page of some formulas, on which each result is labelled by its name."""
-    page, keys = page_of(formulas, digits, with_decimals=with_decimals, exact=exact), list(map(_key, formulas))
+    page, keys = page_of(formulas, digits, with_decimals=with_decimals, exact=exact), list(map(result_name, formulas))
     page.keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
     return page
 
@@ -71,37 +72,21 @@ def by_name(subject: Subject, names: Sequence[str]) -> NamedResults:
 
 
 def setting_of(law: CompletionLaw, arrivals: Arrivals | None = None) -> Setting:
-    subtasks, one = law.subtasks, sympy.S.One
-    like = subtasks.identical_servers if subtasks.servers > 3 or subtasks.symbolic_size else None
-    if like or subtasks.symbolic_size:
-        # In the benchmark each server has its own copy of the shared factor too.
-        laws = like or (subtasks.shapes[:2], subtasks.rates[:2])
-        factors: list[tuple[str, Shape, sympy.Expr]] = list(zip(("U_i", "V" if like else "V_i"), *laws, strict=False))
-        servers: list[tuple[str, dict[str, sympy.Expr]]] = [("X_i", {name: one for name, *_ in factors})]
-    else:
-        count = len(subtasks.shapes)
-        names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
-        factors, servers = list(zip(names, subtasks.shapes, subtasks.rates, strict=True)), []
-        rows: list[dict[str, sympy.Expr]] = [{} for _ in range(subtasks.servers)]
-        for name, column in zip(names, subtasks.columns, strict=True):
-            for i, loading in column:
-                rows[i][name] = loading
-        servers = [(law.notation.server(i), row) for i, row in enumerate(rows)]
-    count, rank = subtasks.size
-    value, is_load = arrivals or (None, False)
-    return Setting(factors, servers, count, rank, law.subject, value, is_load, subtasks.delay)
+    """Return the statement of a model that opens its page."""
+    equations, (count, rank) = law.subtasks.equations(law.notation), law.subtasks.size
+    symbols = [*law.symbols.values(), *(arrivals.symbols.values() if arrivals else ())]
+    sentence = (arrivals.sentence, arrivals.value) if arrivals else None
+    return Setting(equations.factors, equations.times, count, rank, law.notation.variable, symbols, sentence)
 
 
 def _of_distribution(distribution: Distribution, with_functions: bool) -> NamedResults:
-    time = distribution.law.service.notation.letters.argument("t")
+    time = distribution.law.notation.letters.argument("t")
     time = sympy.Symbol("tt", positive=True) if time.name in distribution.symbols else time
     wanted = [
         ("mean", partial(distribution.formula, "mean")),
         ("second_moment", partial(distribution.formula, "moment", 2)),
     ]
-    if with_functions and (isinstance(distribution.law, CompletionLaw) or distribution.law.is_rational):
-        wanted.append(("cdf", partial(distribution.formula, "cdf", time)))
-    return wanted
+    return [*wanted, ("cdf", partial(distribution.formula, "cdf", time))] if with_functions else wanted
 
 
 def of_object(obj: PublicObject, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
@@ -118,13 +103,13 @@ def of_object(obj: PublicObject, digits: int | None, *, with_functions: bool = T
 
 def _setting(obj: PublicObject) -> Setting | None:
     if isinstance(obj, Queue):
-        return setting_of(obj.law.service, obj.law.arrivals)
+        return setting_of(obj.mg1.service, obj.mg1.arrivals)
     return setting_of(obj.law) if isinstance(obj, SplitMerge) else None
 
 
 def _glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
     """Pages for a notebook, fullest first. The last is short and cannot fail."""
-    subtasks = (obj.law.sojourn if isinstance(obj, Jobs) else obj.law).service.subtasks
+    subtasks = obj.mg1.service.subtasks
     servers, factors = subtasks.servers, len(subtasks.shapes)
     stages = sum(shape if isinstance(shape, int) else 1 for shape in subtasks.shapes)
     is_small = servers * factors <= (8 if symbols_in(*subtasks.entries) else 16) and (stages <= 16 or factors <= 2)
@@ -137,7 +122,11 @@ def _glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
         page.notes = [hint]
         return page
 
-    options: list[Callable[[], Page]] = [lambda: of_object(obj, None), briefly] if is_small else []
+    # With symbols, the distribution of a wait is a long derivation.
+    is_slow = isinstance(obj, Distribution) and obj.law is not obj.mg1.service and bool(obj.symbols)
+    options: list[Callable[[], Page]] = []
+    if is_small:
+        options += [lambda: of_object(obj, None, with_functions=not is_slow), briefly]
     options += [lambda: Page(setting=_setting(obj), notes=[hint])] if _setting(obj) and servers + factors <= 16 else []
     return [*options, lambda: Page(notes=[f"{size}, waiting for {subtasks.size.rank}.", hint])]
 

@@ -1,5 +1,6 @@
 """The M/G/1 queue that a model makes with Poisson arrivals."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from functools import cached_property
 from operator import methodcaller
@@ -7,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from symsm.algebra.strings import brief, plain
+from symsm.algebra.strings import plain
 from symsm.api.distribution import Distribution
 from symsm.api.jobs import Jobs
 from symsm.api.members import ExactMember, Reduced, WithFormulas, by_queueing_formula
@@ -15,8 +16,9 @@ from symsm.errors import InputError, LimitError
 from symsm.inputs.values import Scalar, bind
 from symsm.models.arrivals import Arrivals
 from symsm.queueing import formulas
-from symsm.queueing.measures import QueueMeasures
-from symsm.queueing.waiting import QueueLaw
+from symsm.queueing.mg1 import MG1Queue
+from symsm.vectorized.base import Origin
+from symsm.vectorized.parameter_sets import ModelQueue
 from symsm.vectorized.queue import VectorizedQueue
 
 
@@ -34,27 +36,37 @@ class Queue(WithFormulas):
     exact_members = ("utilization", "mean_jobs", "independence_gap")
 
     def __init__(self, model: Any, arrival_rate: Scalar | None, load: Scalar | None = None) -> None:
-        if arrival_rate is not None and load is not None:
-            raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
+        self._start(model, MG1Queue(model.law, Arrivals.checked(arrival_rate, load)))
+
+    @classmethod
+    def of(cls, model: Any, mg1: ModelQueue) -> "Queue":
+        """Return the queue for a model and arrivals that are checked already."""
+        queue = object.__new__(cls)
+        queue._start(model, mg1)
+        return queue
+
+    def _start(self, model: Any, mg1: ModelQueue) -> None:
         self._model = model
-        self._arrivals = Arrivals.checked(arrival_rate if load is None else load, is_load=load is not None)
-        self.law = QueueLaw(QueueMeasures(model.law, self._arrivals), sojourn=False)
+        self.mg1 = mg1
         # A model that is out of reach can still be simulated. Each exact result asks again, and meets the same error.
         with suppress(LimitError, InputError):
-            self.law.measures.stability.require_in_some_ordering()
+            mg1.measures.stability.require_in_some_ordering()
 
     def __reduce__(self) -> Reduced:
-        value, is_load = self._arrivals
-        return methodcaller("queue", load=value) if is_load else methodcaller("queue", value), (self._model,)
+        return methodcaller("queue", **self.mg1.arrivals.keywords()), (self._model,)
+
+    def _key(self) -> tuple[Hashable, ...]:
+        return self._model, *self.mg1.arrivals.keywords().items()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Queue) and (self.model, self._arrivals) == (other.model, other._arrivals)
+        return isinstance(other, Queue) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((self._model, self._arrivals))
+        return hash(self._key())
 
     def __repr__(self) -> str:
-        return f"{self._model!r}.queue({'load=' * self._arrivals.is_load}{plain(self._arrivals.value)})"
+        ((keyword, value),) = self.mg1.arrivals.keywords().items()
+        return f"{self._model!r}.queue({'' if keyword == 'arrival_rate' else f'{keyword}='}{plain(value)})"
 
     def subs(self, /, **values: Scalar) -> "Queue":
         """The queue at these values, derived anew. A fixed load stays fixed.
@@ -63,10 +75,9 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.5).subs(mu=4).arrival_rate
         2
         """
-        point = bind(values, self.law.symbols, complete=False)
+        point = bind(values, self.mg1.symbols, complete=False)
         model = self._model.subs(**{x.name: value for x, value in point.items() if x.name in self._model.law.symbols})
-        value, is_load = self._arrivals.at(point)
-        return Queue(model, None, value) if is_load else Queue(model, value)
+        return Queue.of(model, MG1Queue(model.law, self.mg1.arrivals.subs(point)))
 
     @property
     def model(self) -> Any:
@@ -76,7 +87,7 @@ class Queue(WithFormulas):
     @property
     def arrival_rate(self) -> sympy.Expr:
         """ν, exactly."""
-        return self.law.arrival_rate
+        return self.mg1.measures.arrival_rate
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -86,7 +97,7 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue().conditions
         (nu/5 < 1,)
         """
-        return self.law.conditions
+        return self.mg1.waiting_time.conditions
 
     @cached_property
     def waiting_time(self) -> Distribution:
@@ -96,7 +107,7 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.cdf(0)
         2/5
         """
-        return Distribution(self.law, self.law, self, "waiting_time")
+        return Distribution(self.mg1, formulas.WAIT, self.mg1.service, self, "waiting_time")
 
     @cached_property
     def sojourn_time(self) -> Distribution:
@@ -106,7 +117,7 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue(3).sojourn_time.sf()
         exp(-2*t)
         """
-        return Distribution(self.law.with_service, self.law, self, "sojourn_time")
+        return Distribution(self.mg1, formulas.SOJOURN, self.mg1.service, self, "sojourn_time")
 
     @cached_property
     def jobs(self) -> Jobs:
@@ -116,18 +127,18 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(0)
         2/5
         """
-        return Jobs(self.law.with_service, self)
+        return Jobs(self.mg1, self)
 
     def _utilization(self) -> ExactMember:
-        if not self.law.symbols:
-            self.law.measures.stability.require()
-        return by_queueing_formula(self.law.measures, formulas.LOAD)
+        if not self.mg1.symbols:
+            self.mg1.measures.stability.require()
+        return by_queueing_formula(self.mg1.measures, formulas.UTILIZATION)
 
     def _mean_jobs(self) -> ExactMember:
-        return by_queueing_formula(self.law.measures, formulas.MEAN_JOBS)
+        return by_queueing_formula(self.mg1.measures, formulas.MEAN_JOBS)
 
     def _independence_gap(self) -> ExactMember:
-        return by_queueing_formula(self.law.measures, formulas.GAP)
+        return by_queueing_formula(self.mg1.measures, formulas.GAP)
 
     def utilization(self) -> sympy.Expr:
         """ρ = ν E[M].
@@ -165,4 +176,4 @@ class Queue(WithFormulas):
         >>> SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=[1, 2])
         array([0.2, 0.4])
         """
-        return VectorizedQueue(self, self.law, self.law.symbols)
+        return VectorizedQueue(Origin.call(self, "lambdify"), self.mg1, self.mg1.symbols)

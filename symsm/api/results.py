@@ -2,66 +2,85 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 
 import sympy
 
+from symsm.algebra.letters import Letters
 from symsm.algebra.strings import brief
+from symsm.algebra.trees import symbols_in
 from symsm.api.distribution import Distribution
 from symsm.api.jobs import Jobs
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
+from symsm.formulas.quantities import (
+    Cdf,
+    Deciding,
+    Moment,
+    OfOneVariable,
+    Pdf,
+    Quantile,
+    Quantity,
+    Sf,
+    Variance,
+    Worded,
+)
 from symsm.laws import dependence
-from symsm.models.arrivals import NONE, Arrivals
+from symsm.models.arrivals import NO_ARRIVALS, Arrivals
+from symsm.models.notation import Notation
 from symsm.queueing import formulas
 from symsm.queueing.measures import QueueMeasures
+from symsm.queueing.mg1 import MG1Queue
+from symsm.symbols import s, t
+from symsm.vectorized.parameter_sets import ModelQueue
 
 
 class Subject:
     """A model, with an arrival rate or a load if it has one, and the arguments of its functions."""
 
-    def __init__(
-        self, model: SplitMerge, arrivals: Arrivals | sympy.Expr | None = None, **arguments: sympy.Expr
-    ) -> None:
+    def __init__(self, model: SplitMerge, arrivals: Arrivals | None = None, **arguments: sympy.Expr) -> None:
         self.model = model
-        self.arrivals = Arrivals(arrivals) if isinstance(arrivals, sympy.Expr) else arrivals
+        self.arrivals = arrivals
         self._arguments = arguments
 
     @classmethod
     def of(cls, model: SplitMerge, queue: Queue | None) -> "Subject":
-        subject = cls(model, queue.law.arrivals if queue else None)
+        subject = cls(model, queue.mg1.arrivals if queue else None)
         if queue:
-            subject.queue = queue
-            subject.measures = queue.law.measures
+            subject.queue, subject.mg1 = queue, queue.mg1
         return subject
+
+    @cached_property
+    def mg1(self) -> ModelQueue:
+        """Its M/G/1 queue, which need not be stable until a result is asked for."""
+        return MG1Queue(self.model.law, self.arrivals or NO_ARRIVALS)
+
+    @property
+    def measures(self) -> QueueMeasures:
+        return self.mg1.measures
 
     @property
     def rate(self) -> sympy.Expr | None:
         return None if self.arrivals is None else self.measures.arrival_rate
 
+    @cached_property
+    def queue(self) -> Queue:
+        assert self.arrivals is not None
+        return Queue.of(self.model, self.mg1)
+
     def argument(self, letter: str) -> sympy.Expr:
-        """t or s, or the letter that stands in for it."""
-        taken = self.arrivals is not None and letter in map(str, self.arrivals.value.free_symbols)
+        """Return t or s, or the letter that stands in for it."""
+        taken = self.arrivals is not None and letter in symbols_in(self.arrivals.value)
         usual = sympy.Symbol(letter * 2, positive=True) if taken else self.model.law.notation.letters.argument(letter)
         return self._arguments.get(letter, usual)
 
     @cached_property
-    def queue(self) -> Queue:
-        assert self.arrivals is not None
-        return self.model.queue(load=self.arrivals.load) if self.arrivals.is_load else self.model.queue(self.rate)
-
-    @cached_property
-    def measures(self) -> QueueMeasures:
-        """It needs no stable queue until a result does."""
-        return QueueMeasures(self.model.law, self.arrivals or NONE)
-
-    @cached_property
     def benchmark(self) -> "Subject":
-        subject = Subject(self.model.benchmark, self.arrivals and self.measures.benchmark.arrivals, **self._arguments)
-        subject.measures = self.measures.benchmark
+        subject = Subject(self.model.benchmark, self.arrivals and self.mg1.benchmark.arrivals, **self._arguments)
+        subject.mg1 = self.mg1.benchmark
         return subject
 
 
@@ -76,15 +95,23 @@ class Percentile:
 @dataclass(frozen=True)
 class Result:
     name: str
-    # How a table heads it, as a label like a Formula's.
-    heading: str
+    # Its left side, in the notation of a model.
+    label: Callable[[Notation], Quantity]
     # Its value for numeric parameters.
     value: Callable[[Subject], sympy.Expr | Percentile]
     formula: Callable[[Subject], Formula] | None = None
     needs_arrivals: bool = False
     # The letter of its argument, if it is a function.
     argument: str | None = None
-    measure: formulas.QueueingFormula | None = None
+
+    def heading(self, servers: int = 2) -> Quantity:
+        """Return what heads its column in a table, for a model with so many servers."""
+        return self.label(Notation(Letters(()), servers))
+
+    @property
+    def title(self) -> str:
+        """What a report calls it."""
+        return str(self.heading()).replace("rho", "ρ")
 
     def require_arrivals(self, arrivals: Arrivals | None, another_way: str = "") -> None:
         if self.needs_arrivals and arrivals is None:
@@ -93,25 +120,31 @@ class Result:
             )
 
     def for_benchmark(self) -> "Result":
-        heading = re.sub(r"\b([MWTN]|rho)(?=[\]^]|$)", r"\1_ind", self.heading).replace("_0.", "_ind,0.")
-        measure = self.measure
-        formula = None if measure is None else lambda x: x.measures.formula(formulas.OfBenchmark(measure))
+        def label(notation: Notation) -> Quantity:
+            return self.label(replace(notation, variable=notation.variable.for_benchmark()))
+
+        written = self.formula
+        formula = None if written is None else lambda x: written(x.benchmark)
         return Result(
-            f"{self.name}_independent", heading, lambda x: self.value(x.benchmark), formula, self.needs_arrivals
+            f"{self.name}_independent", label, lambda x: self.value(x.benchmark), formula, self.needs_arrivals
         )
 
 
-def _by_recipe(name: str, heading: str, measure: formulas.QueueingFormula, needs_arrivals: bool = True) -> Result:
-    value, formula = lambda x: x.measures.number(measure), lambda x: x.measures.formula(measure)
-    return Result(name, heading, value, formula, needs_arrivals, measure=measure)
+def _measure(name: str, measure: formulas.QueueingFormula, needs_arrivals: bool = True) -> Result:
+    value, formula = lambda x: x.measures.quick_expression(measure), lambda x: x.measures.formula(measure)
+    return Result(name, partial(formulas.label_of, measure), value, formula, needs_arrivals)
 
 
-def _function(name: str, heading: str, letter: str = "t") -> Result:
+def _function(name: str, label: OfOneVariable, letter: str = "t") -> Result:
     def value(subject: Subject) -> sympy.Expr:
         return getattr(subject.model.completion_time, name)(subject.argument(letter))
 
     return Result(
-        name, heading, value, lambda x: x.model.completion_time.formula(name, x.argument(letter)), argument=letter
+        name,
+        lambda notation: label.about(notation.variable),
+        value,
+        lambda x: x.model.completion_time.formula(name, x.argument(letter)),
+        argument=letter,
     )
 
 
@@ -119,7 +152,7 @@ def _queue_tail(name: str) -> Result:
     letter, distribution = _DISTRIBUTIONS[name]
     return Result(
         f"{name}_sf",
-        f"P({letter} > t)",
+        lambda notation: Sf(t, of=notation.variable._replace(letter=letter)),
         lambda x: distribution(x).sf(x.argument("t")),
         lambda x: distribution(x).formula("sf", x.argument("t")),
         needs_arrivals=True,
@@ -137,7 +170,12 @@ def _deciding(server: int) -> Result:
     def formula(subject: Subject) -> Formula:
         return subject.model.formula("deciding_probabilities")[server]
 
-    return Result(f"deciding_{server + 1}", f"P(X_{server + 1} decides)", lambda x: formula(x).expr, formula)
+    return Result(
+        f"deciding_{server + 1}",
+        lambda notation: Deciding(of=notation.server(server)),
+        lambda x: formula(x).expr,
+        formula,
+    )
 
 
 _DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Distribution | Jobs]]] = {
@@ -162,27 +200,34 @@ def percentile(name: str) -> Result | None:
         return sympy.Integer(law.ppf(level)) if isinstance(law, Jobs) else Percentile(law, level)
 
     units, _, places = match[2].partition(".")
-    heading = f"{letter}_0.{(units.zfill(2) + places).rstrip('0')}"
-    result = Result(name.removesuffix("_independent"), heading, value, needs_arrivals=letter != "M")
+    decimal = f"0.{(units.zfill(2) + places).rstrip('0')}"
+
+    def label(notation: Notation) -> Quantity:
+        return Quantile(decimal, of=notation.variable._replace(letter=letter))
+
+    result = Result(name.removesuffix("_independent"), label, value, needs_arrivals=letter != "M")
     return result.for_benchmark() if match[3] else result
 
 
 _OF_THE_MODEL = [
-    Result("corr", "Corr", _correlation, lambda x: x.model.formula("correlation")),
-    _by_recipe("mean", "E[M]", formulas.SERVICE.moment(1), needs_arrivals=False),
-    _by_recipe("second_moment", "E[M^2]", formulas.SERVICE.moment(2), needs_arrivals=False),
-    _by_recipe("variance", "Var[M]", formulas.SERVICE.variance, needs_arrivals=False),
-    _function("cdf", "G_M(t)"),
-    _function("sf", "P(M > t)"),
-    _function("pdf", "f_M(t)"),
-    _function("laplace", "E[exp(-s*M)]", "s"),
-    _by_recipe("utilization", "rho", formulas.LOAD),
-    _by_recipe("wait", "E[W]", formulas.WAIT.moment(1)),
-    _by_recipe("sojourn", "E[T]", formulas.SOJOURN.moment(1)),
+    Result("corr", lambda _: Worded("Corr"), _correlation, lambda x: x.model.formula("correlation")),
+    _measure("mean", formulas.SERVICE.moment(1), needs_arrivals=False),
+    _measure("second_moment", formulas.SERVICE.moment(2), needs_arrivals=False),
+    replace(
+        _measure("variance", formulas.SERVICE.variance, needs_arrivals=False),
+        formula=lambda x: x.model.law.formula(Variance()),
+    ),
+    _function("cdf", Cdf(t)),
+    _function("sf", Sf(t)),
+    _function("pdf", Pdf(t)),
+    _function("laplace", Moment(0, s), "s"),
+    _measure("utilization", formulas.UTILIZATION),
+    _measure("wait", formulas.WAIT.moment(1)),
+    _measure("sojourn", formulas.SOJOURN.moment(1)),
     _queue_tail("wait"),
     _queue_tail("sojourn"),
-    _by_recipe("mean_jobs", "E[N]", formulas.MEAN_JOBS),
-    _by_recipe("jobs_variance", "Var[N]", formulas.JOBS_VARIANCE),
+    _measure("mean_jobs", formulas.MEAN_JOBS),
+    _measure("jobs_variance", formulas.JOBS_VARIANCE),
 ]
 BENCHMARKED = ("mean", "second_moment", "utilization", "wait", "sojourn")
 RESULTS = {
@@ -190,8 +235,8 @@ RESULTS = {
     for result in (
         *_OF_THE_MODEL,
         *(result.for_benchmark() for result in _OF_THE_MODEL if result.name in BENCHMARKED),
-        _by_recipe("independence_gap", "gap", formulas.GAP),
-        _by_recipe("gap_percent", "gap%", formulas.GAP_PERCENT),
+        _measure("independence_gap", formulas.GAP),
+        _measure("gap_percent", formulas.GAP_PERCENT),
     )
 }
 # Examples: any other level is a result too.

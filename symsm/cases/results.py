@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import sympy
-from flint import fmpq
 
 from symsm import progress
 from symsm.algebra.rational_functions import to_fmpq
@@ -15,11 +14,13 @@ from symsm.api.results import Subject
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
 from symsm.laws.completion_time import CompletionLaw
+from symsm.models.arrivals import AtRate
 from symsm.models.subtasks import Subtasks
 from symsm.numeric.balls import Certified, decimal_text, nearest_integer
 from symsm.numeric.constants import certified, sign
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
+from symsm.typeset.labels import heading_latex
 from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import Cell
 
@@ -49,24 +50,22 @@ class ExactValue:
 
 
 @dataclass(frozen=True)
-class Quantile(results.Percentile):
+class QuantileValue(results.Percentile):
     def significant(self, digits: int) -> Certified:
         return self.distribution.ppf(self.level, digits)
 
     def side_of(self, number: sympy.Expr) -> int:
-        curve, tail = self.distribution.curve, 1 - to_fmpq(self.level)
-        if number <= 0 or not curve.start:
-            return 1 if number < 0 or curve.start > tail else 0 if number == 0 else -1
-        x = (
-            to_fmpq(number)
-            if number.is_Rational
-            else fmpq(*sympy.Rational(str(certified(number, {}, 60))).as_numer_denom())
-        )
-        return (
-            1
-            if refined(lambda bits: (b > tail) if not (b := curve.ball("sf", x, bits - 32)).contains(tail) else None)
-            else -1
-        )
+        curve, tail = self.distribution.numbers.curve, 1 - to_fmpq(self.level)
+        elapsed = number - self.distribution.law.start
+        if (side := sign(elapsed)) <= 0 or not curve.positive:
+            return 1 if side < 0 or curve.positive > tail else -side
+        x = to_fmpq(elapsed if elapsed.is_Rational else sympy.Rational(str(certified(elapsed, {}, 60))))
+
+        def is_beyond(bits: int) -> bool | None:
+            ball = curve.ball("sf", x, bits - 32)
+            return None if ball.contains(tail) else bool(ball > tail)
+
+        return 1 if refined(is_beyond) else -1
 
     def fixed(self, places: int) -> str:
         size = max(len(str(int(self.significant(3)))) + places, 1)
@@ -75,7 +74,7 @@ class Quantile(results.Percentile):
         return decimal_text(number + (self.side_of(halfway) >= 0), -places, fixed=True)
 
 
-Outcome = ExactValue | Quantile | str
+Outcome = ExactValue | QuantileValue | str
 
 
 def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -> Cell:
@@ -83,8 +82,7 @@ def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -
     result = results.find(name, servers)
     if result is None:
         return Cell(name, r"\text{Case}" if name == "case" else (notation or PageNotation([name])).latex(name))
-    label = result.heading.replace("X_1", "X").replace("X_2", "Y") if servers == 2 else result.heading
-    return Cell(name, (notation or PageNotation()).label(label))
+    return Cell(name, heading_latex(result.heading(servers), notation or PageNotation()))
 
 
 def subject_of(case: Case) -> Subject:
@@ -95,7 +93,7 @@ def subject_of(case: Case) -> Subject:
         tuple((i, p[x]) for i, x in enumerate(letters) if p[x] is not sympy.S.Zero) for letters in ("ac", "bd")
     )
     parameters = Subtasks(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
-    return Subject(model_of(CompletionLaw(parameters)), p.get("nu"))
+    return Subject(model_of(CompletionLaw(parameters)), AtRate(p["nu"]) if "nu" in p else None)
 
 
 def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
@@ -111,7 +109,7 @@ def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
             found[name] = UNDEFINED
         else:
             found[name] = (
-                Quantile(value.distribution, value.level)
+                QuantileValue(value.distribution, value.level)
                 if isinstance(value, results.Percentile)
                 else ExactValue(value)
             )

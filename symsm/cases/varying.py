@@ -16,7 +16,7 @@ from symsm.api.results import Result, Subject
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError
 from symsm.inputs.values import check_names, exact, is_one_value
-from symsm.models.arrivals import Arrivals
+from symsm.models.arrivals import AtRate
 from symsm.symbols import nu
 from symsm.typeset.notation import PageNotation
 
@@ -75,11 +75,9 @@ class Varied:
             raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
         given = {str(getattr(name, "name", name)): values for name, values in (vary or {}).items()}
         in_model = self.model.law.symbols
-        self.arrivals = (
-            queue.law.arrivals if queue else Arrivals(nu) if "nu" in given and "nu" not in in_model else None
-        )
+        self.arrivals = queue.mg1.arrivals if queue else AtRate(nu) if "nu" in given and "nu" not in in_model else None
         self._symbols = dict(
-            queue.law.symbols if queue else in_model | ({"nu": nu} if self.arrivals is not None else {})
+            queue.mg1.symbols if queue else in_model | ({"nu": nu} if self.arrivals is not None else {})
         )
         self._arguments = [letter for letter in "ts" if letter not in self._symbols]
         if unknown := [name for name in given if name not in (*self._symbols, *self._arguments)]:
@@ -122,6 +120,6 @@ class Varied:
         values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
         return Subject(
             model,
-            self.arrivals and self.arrivals.at(values),
+            self.arrivals and self.arrivals.subs(values),
             **{letter: point[letter] for letter in self._arguments if letter in point},
         )

@@ -21,7 +21,7 @@ def constant_checks(
 ) -> Iterator[Check]:
     """Every result of the distribution `time_of(subject)`, which must put all its probability on `value`."""
     mp, time = case.mp, time_of(subject)
-    numeric = time_of(subject.subs(**{symbol: case.values[symbol] for symbol in subject.law.symbols}))
+    numeric = time_of(subject.subs(**{symbol: case.values[symbol] for symbol in subject.mg1.symbols}))
     yield case.exact(f"E[{name}]", method, time, ("mean",), value)
     yield case.exact(f"E[{name}²]", method, time, ("moment", 2), value**2)
     yield case.exact(f"Var[{name}]", method, time, ("var",), mp.zero)

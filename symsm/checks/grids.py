@@ -24,7 +24,7 @@ def _counts(model: SplitMerge) -> list[Point]:
     for n, k in sizes:
         point = {x: sympy.Integer(n if x in servers.free_symbols and x != rank else k) for x in symbols}
         try:
-            model.subtasks.substituted(point)
+            model.subtasks.subs(point)
         except InputError:
             continue  # No model lies there.
         found += [point] * (point not in found)

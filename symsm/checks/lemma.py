@@ -10,6 +10,7 @@ from symsm.api.model import SplitMerge
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.formulas.origins import remember
+from symsm.formulas.quantities import Moment
 
 
 def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
@@ -32,7 +33,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     if not all(isinstance(shape, int) for shape in model.shapes):
         raise InputError("Lemma 1 is about given whole shapes")
     first, second = model.loadings
-    numbers = model.law.numbers.fork()
+    numbers = model.law.field.fork()
     signs = [numbers.sign(numbers.number(x) - numbers.number(y)) for x, y in zip(first, second, strict=True)]
     if signs[0] * signs[1] >= 0:
         raise InputError("Lemma 1 needs a > c and d > b, but here one server is never the faster")
@@ -43,11 +44,11 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
         )
         return mean, second_moment
 
-    def guarded(label: str, terms: list[sympy.Expr]) -> sympy.Expr:
+    def guarded(label: Moment, terms: list[sympy.Expr]) -> sympy.Expr:
         value = sympy.Add(*terms)
         return remember(value, (model, "lemma1", label), lambda: Formula(label, value, stated=model.conditions))
 
-    mean, second_moment = map(guarded, ("E[M]", "E[M^2]"), _terms(*model.shapes, *values))
+    mean, second_moment = map(guarded, (Moment(1), Moment(2)), _terms(*model.shapes, *values))
     return mean, second_moment
 
 

@@ -136,7 +136,7 @@ def factor_covariance(case: ModelAtPoint, i: int, j: int) -> Real:
 def _dependence(case: ModelAtPoint) -> Iterator[Check]:
     model, method = case.model, "the moments of the factors"
     other = min(1, case.description.servers - 1)
-    names = ",".join(model.law.notation.server(i) for i in (0, other))
+    names = ",".join(str(model.law.notation.server(i)) for i in (0, other))
     covariance = factor_covariance(case, 0, other)
     spread = factor_covariance(case, 0, 0) * factor_covariance(case, other, other)
     yield case.exact(f"Cov({names})", method, model, ("covariance", 0, other), covariance)
@@ -166,7 +166,7 @@ def _subtasks(case: ModelAtPoint) -> Iterator[Check]:
     if not servers:
         raise NotApplicable("every subtask takes just the delay, as M does")
     for i in dict.fromkeys([servers[0], servers[-1]]):
-        alone, name = case.description.among([i]), case.model.law.notation.server(i)
+        alone, name = case.description.among([i]), str(case.model.law.notation.server(i))
         subtasks = (case.model if _has_distribution(case) else case.numeric).subtask_times
         distribution = subtasks[min(i, len(subtasks) - 1)]
         reference = (

@@ -6,11 +6,12 @@ from typing import TypeVar
 import numpy as np
 import sympy
 
-from symsm.api.model import SplitMerge
+from symsm.api.model import SplitMerge, model_of
 from symsm.api.queue import Queue
 from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint
 from symsm.checks.quadrature import Real
 from symsm.checks.report import Check
+from symsm.laws.completion_time import CompletionLaw
 from symsm.vectorized.base import Vectorized
 from symsm.vectorized.parameter_sets import Keywords
 
@@ -25,22 +26,15 @@ Subject = TypeVar("Subject", SplitMerge, Queue)
 
 def _twins(case: ModelAtPoint, subject: Subject) -> Iterator[tuple[Subject, Keywords]]:
     """The subject with its values; then, with a symbol for the time unit, as a sweep over two equal sets."""
-    yield subject, {name: case.values[name] for name in subject.law.symbols}
+    yield subject, {name: case.values[name] for name in subject.mg1.symbols}
     model = case.numeric
     if len(model.shapes) * model.subtasks.servers <= _LARGEST_SWEPT_MATRIX:
         unit = sympy.Symbol("unit", positive=True)
-        swept = SplitMerge(
-            model.shapes,
-            [rate * unit for rate in model.rates],
-            model.loadings,
-            wait_for=model.wait_for,
-            delay=model.delay / unit,
-        )
+        swept = model_of(CompletionLaw(model.subtasks.in_unit(unit)))
         if isinstance(subject, SplitMerge):
             yield swept, {"unit": np.ones(2)}
         else:
-            value, is_load = subject.law.arrivals.at(case.point)
-            yield swept.queue(load=value) if is_load else swept.queue(value * unit), {"unit": np.ones(2)}
+            yield swept.queue(**subject.mg1.arrivals.subs(case.point).in_unit(unit).keywords()), {"unit": np.ones(2)}
 
 
 def _fits_a_float(expected: Expected) -> bool:

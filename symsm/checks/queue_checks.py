@@ -23,6 +23,7 @@ from symsm.checks.report import Check, verdict_of
 from symsm.checks.simulation import simulate
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError, UnstableQueueError
+from symsm.laws.phases import laplace_transform, phase_count
 from symsm.numeric.balls import Certified
 from symsm.numeric.constants import certified, sign
 from symsm.vectorized.base import Vectorized
@@ -40,17 +41,21 @@ def _twin_of(member: str, queue: Queue) -> Vectorized:
     return getattr(queue.lambdify(), member)
 
 
+def arrival_rate(case: ModelAtPoint, queue: Queue) -> sympy.Expr:
+    """Return the arrival rate at the point. A load is divided by the reference's mean if symsm's is only a float."""
+    arrivals, law = queue.mg1.arrivals.subs(case.point), case.numeric.law
+    if not arrivals.means_used(law) or law.numbers.has_certified_moments:
+        return arrivals.exact_rate(law)
+    return arrivals.rate(law, sympy.S, lambda _: as_rational(case.moment(1)))
+
+
 class QueueChecks:
     def __init__(self, case: ModelAtPoint, queue: Queue, is_thorough: bool) -> None:
         self._case = case
         self._queue = queue
         self._is_thorough = is_thorough
-        self._numeric = queue.subs(**{name: case.values[name] for name in queue.law.symbols})
-        value, is_load = self._numeric.law.arrivals
-        is_in_floats = is_load and case.numeric.law.float_moment(1) is not None
-        self._exact_rate = fraction(
-            value / as_rational(case.moment(1)) if is_in_floats else self._numeric.arrival_rate, case.digits
-        )
+        self._numeric = queue.subs(**{name: case.values[name] for name in queue.mg1.symbols})
+        self._exact_rate = fraction(arrival_rate(case, queue), case.digits)
         self._rate = real(case.mp, self._exact_rate)
 
     def _moments(self, letter: str) -> list[Real]:
@@ -88,7 +93,7 @@ class QueueChecks:
         if self._rate * moments[0] >= 1:
             raise NotApplicable("only the independence benchmark is unstable at this arrival rate")
         wait, method = inversion.queue_moments(moments, self._rate, False)[1], _SERIES.replace("of M", "of M_ind")
-        rate = as_rational(self._rate) if queue.law.arrivals.is_load else queue.arrival_rate
+        rate = queue.mg1.arrivals.keywords().get("arrival_rate", as_rational(self._rate))
         yield case.exact("E[W_ind]", method, queue.model.independent().queue(rate).waiting_time, ("mean",), wait)
         # The gap is a ratio less 1, and is compared as that ratio.
         ratio = wait / self._moments("W")[0]
@@ -99,8 +104,12 @@ class QueueChecks:
             yield numpy_check(case, "the gap", queue, Queue.lambdify, [("independence_gap", (), ratio - 1)])
 
     @property
+    def _degree(self) -> int:
+        return phase_count(self._case.numeric.law.phases())
+
+    @property
     def _is_long(self) -> bool:
-        return bool(self._case.numeric.law.degree > limits.QUEUE_DEGREE)
+        return bool(self._degree > limits.QUEUE_DEGREE)
 
     @property
     def _tail_digits(self) -> int:
@@ -129,13 +138,19 @@ class QueueChecks:
                     else VertexSum(case.description, case.digits + 5)
                 )
                 return route.tail_transform, max(route.mp.dps - case.digits - 30, 0), _INVERSION
-        return inversion.from_fraction(*case.numeric.law.transform), 0, f"{_INVERSION}, with the derived transform of M"
+        return (
+            inversion.from_fraction(*laplace_transform(case.numeric.law.phases())),
+            0,
+            f"{_INVERSION}, with the derived transform of M",
+        )
 
     def _tails(self, letter: str) -> Iterator[Check]:
         case, member = self._case, _TIMES[letter]
         if case.description.delay:
             raise NotApplicable("with a delay its distribution has no closed form here")
-        if not self._numeric.law.is_rational and not (case.numeric.subtasks.is_rational and not self._rate):
+        if not self._numeric.mg1.waiting_time.is_rational and not (
+            case.numeric.subtasks.is_rational and not self._rate
+        ):
             raise NotApplicable("its distribution needs whole shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
@@ -147,7 +162,7 @@ class QueueChecks:
         yield quantile_check(case, letter, distribution, x, tail, method, self._tail_digits)
         expected = numpy_functions(x, tail, density)
         yield numpy_check(case, letter, self._queue, partial(_twin_of, member), expected)
-        if letter == "T" and self._rate and case.numeric.law.degree <= _CAPACITY_DEGREE:
+        if letter == "T" and self._rate and self._degree <= _CAPACITY_DEGREE:
             found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
             yield case.compared("the largest arrival rate", method, [(found, self._rate)])
 

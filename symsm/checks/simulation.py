@@ -11,6 +11,8 @@ from symsm.api.queue import Queue
 from symsm.errors import InputError, LimitError, PrecisionError, UnstableQueueError
 from symsm.inputs.values import integer
 from symsm.models.sampling import Seed, generator
+from symsm.numeric.balls import to_float
+from symsm.queueing.formulas import RATE
 
 # Restarting the running sum this often keeps its rounding error small.
 _BLOCK = 2**16
@@ -38,15 +40,15 @@ def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
     """
     if not isinstance(queue, Queue):
         raise InputError(f"simulate takes a queue, such as model.queue(arrival_rate), not {brief(queue)}")
-    if names := queue.law.symbols:
+    if names := queue.mg1.symbols:
         raise InputError(f"simulate needs numbers, but {', '.join(names)} have no values; use model.subs(...)")
     count, source = integer(jobs, "jobs", 1, limits.JOBS), generator(rng)
-    rate = float(queue.arrival_rate)
+    rate = to_float(queue.mg1.measures.sharp(RATE))
     times = queue.model.completion_time.lambdify().rvs(count, source)
     try:
-        queue.law.measures.stability.require()
+        queue.mg1.measures.stability.require()
     except (LimitError, InputError):
-        _require_stable_by_sampling(queue)
+        _require_stable_by_sampling(queue, rate)
     if not rate:
         return Simulation(np.zeros(count), times)
     waits, carried = np.empty(count), 0.0
@@ -61,9 +63,8 @@ def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
     return Simulation(waits, times)
 
 
-def _require_stable_by_sampling(queue: Queue) -> None:
+def _require_stable_by_sampling(queue: Queue, rate: float) -> None:
     """For a model whose exact mean is out of reach. ρ must lie five standard errors from 1."""
-    rate = float(queue.arrival_rate)
     for draws in (20_000, 2_000_000):
         loads = rate * queue.model.completion_time.lambdify().rvs(draws, 0)
         load, doubt = loads.mean(), 5 * loads.std() / np.sqrt(draws)

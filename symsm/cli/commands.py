@@ -17,7 +17,7 @@ from symsm.errors import InputError
 from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
 from symsm.publish.document import document
-from symsm.publish.plots import FILE_TYPES, figure_bytes
+from symsm.publish.plots import FILE_TYPES, figure_bytes, usual_kinds
 from symsm.publish.summary import Summary
 from symsm.typeset.formula_pages import hints
 from symsm.typeset.width import layout_named
@@ -172,8 +172,7 @@ def plot(options: Namespace) -> int:
         raise InputError("--kind chooses among the panels of one model; with --vary, choose --x and --y")
     with showing_progress():
         model, queue = _subject(options)
-        has_sojourn = queue is not None and model.law.subsystem.counts is not None and model.delay == 0
-        kinds = options.kind or (["cdf"] if vary else ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"])
+        kinds = options.kind or (["cdf"] if vary else usual_kinds(queue))
         axes = {"x": options.x, "y": _words(options.y), "log": options.log, "ylim": options.ylim}
         draw = partial(symsm.plot, queue or model, vary=vary, names=_names(options), **axes)
         data = figure_bytes([partial(draw, kind) for kind in kinds], file_type)

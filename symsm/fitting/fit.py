@@ -155,15 +155,13 @@ def _laws(moments: Moments, rank: int) -> list[SharedFactor]:
 
 def _rate(arrival_rate: Scalar | None, load: Scalar | None, mean: float) -> float | None:
     """A load is that of the data, so that the three queues see the same arrivals."""
-    if arrival_rate is not None and load is not None:
-        raise InputError(f"give an arrival rate or a load, not both {brief(arrival_rate)} and {brief(load)}")
     if arrival_rate is None and load is None:
         return None
-    value, is_load = Arrivals.checked(arrival_rate if load is None else load, load is not None)
-    if not value.is_number:
-        raise InputError(f"a fit needs a number for the {'load' if is_load else 'arrival rate'}, not {brief(value)}")
-    rate = float(value) / mean if is_load else float(value)
-    if (float(value) if is_load else rate * mean) >= 1:
+    arrivals = Arrivals.checked(arrival_rate, load)
+    if not arrivals.value.is_number:
+        raise InputError(f"a fit needs a number for {arrivals.what}, not {brief(arrivals.value)}")
+    rate: float = arrivals.rate(None, float, lambda _: mean)
+    if (arrivals.utilization or rate * mean) >= 1:
         raise UnstableQueueError(f"the queue is unstable: the data's load is {rate * mean:.4g}, which is not below 1")
     return rate
 

@@ -1,23 +1,24 @@
 """New Formulas from old: arithmetic and substitution, with the definitions and conditions carried along."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
-from symsm.algebra.definitions import Name, applied, needed, unfolded
+from symsm.algebra.definitions import Name, ResultSymbol, applied, needed, unfolded
 from symsm.algebra.implication import is_never_positive
 from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.standard_terms import in_unevaluated_terms
-from symsm.algebra.strings import brief, source
+from symsm.algebra.strings import brief
 from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, symbols_in
 from symsm.errors import InputError, LimitError, PoleError
+from symsm.formulas.composition import merged_definitions
 from symsm.formulas.conditions import in_parameters, pruned
 from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import require_conditions
 from symsm.formulas.names import sharing_names
 from symsm.formulas.origins import origin
+from symsm.formulas.quantities import Combination
 from symsm.formulas.tidy import tidied
 from symsm.inputs.values import bind, exact
 from symsm.numeric.constants import sign
@@ -44,17 +45,16 @@ def as_formula(value: object) -> Formula:
     return (
         source_formula
         if source_formula is not None and source_formula.stated
-        else Formula("", in_unevaluated_terms(expression))
+        else Formula(None, in_unevaluated_terms(expression))
     )
 
 
 def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sympy.Expr], list[sympy.Basic]]:
     """Their right sides, with one set of definitions and all their conditions."""
     symbols_in(*(symbol for formula in formulas for symbol in formula.symbols.values()))
-    shared, where = sharing_names(formulas), dict[Name, sympy.Expr]()
-    for formula in shared:
-        where |= {key: body for key, body in formula.where.items() if key not in where}
-    return [formula.rhs for formula in shared], where, [each for formula in shared for each in formula.stated]
+    shared = sharing_names(formulas)
+    stated = [each for formula in shared for each in formula.stated]
+    return [formula.rhs for formula in shared], merged_definitions(shared), stated
 
 
 def shortened(formula: Formula) -> Formula:
@@ -73,15 +73,11 @@ def shortened(formula: Formula) -> Formula:
     return formula.written_as(plain, formula.where, stated)
 
 
-def _as_operand(formula: Formula) -> str | None:
-    """Its left side as part of another, where ⟨ ⟩ enclose the name of a result. None if it cannot be one."""
-    if not formula.label:
-        return None if formula.where else f"({source(formula.rhs)})"
-    if "⟨" in formula.label:
-        return None if formula.label.startswith("d/d") else f"({formula.label})"
-    arguments = formula.argument if isinstance(formula.argument, sympy.Tuple) else [formula.argument]
-    label = formula.label.replace("#", ", ".join(str(x) for x in arguments))
-    return None if "'" in label else f"⟨{label}⟩"
+def _as_operand(formula: Formula) -> sympy.Expr | None:
+    """Return what stands for a formula in the left side of another, or None if nothing can."""
+    if formula.label is None:
+        return None if formula.where else formula.rhs
+    return formula.label.expression if isinstance(formula.label, Combination) else ResultSymbol(formula.label)
 
 
 def combined(operator: str, left: object, right: object) -> Formula:
@@ -91,7 +87,8 @@ def combined(operator: str, left: object, right: object) -> Formula:
     if is_dividing and shortened(operands[operator == "/"]).rhs == 0:
         raise InputError("this divides by a formula that is 0")
     first, second = map(_as_operand, operands)
-    label = f"{first}{operator}{second}" if first and second and "⟨" in first + second else ""
+    has_label = first is not None and second is not None and any(operand.label for operand in operands)
+    label = Combination(_OPERATIONS[operator](first, second)) if has_label else None
     return shortened(Formula(label, _OPERATIONS[operator](x, y), where, pruned(stated, where)))
 
 
@@ -104,7 +101,7 @@ def _with_values(expression: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Ex
 
 def _still_open(formula: Formula) -> list[sympy.Basic]:
     """The conditions that keep a symbol. Any other must hold, and these must leave some room."""
-    closed = [each for each in formula.stated if not Formula("", each.lhs - each.rhs, formula.where).symbols]
+    closed = [each for each in formula.stated if not Formula(None, each.lhs - each.rhs, formula.where).symbols]
     for each in closed:
         if each.rel_op == "!=" and sign(unfolded(each.lhs - each.rhs, formula.where)) == 0:
             raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
@@ -127,7 +124,7 @@ def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
     brought = symbols_in(*values.values(), *kept)
     (formula,) = sharing_names([formula], brought)
     where = {key: _with_values(body, values) for key, body in formula.where.items()}
-    rhs, argument = _with_values(formula.rhs, values), formula.argument
+    rhs = _with_values(formula.rhs, values)
     if any(node in (sympy.zoo, sympy.nan) for node in nodes(rhs, *where.values())):
         raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
     stated = [
@@ -140,22 +137,10 @@ def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
         for x, value in values.items()
         if x.is_positive and value.free_symbols and not value.is_positive
     ]
-    label = formula.label
-    for symbol, value in values.items() if "⟨" in label else ():
-        label = _label_at(label, symbol.name, value)
-    changed = Formula(label, rhs, where, stated, None if argument is None else _with_values(argument, values))
+    label = formula.label and formula.label.changed(lambda part: _with_values(part, values))
+    changed = Formula(label, rhs, where, stated)
     require_conditions(changed, {})
     result = shortened(changed.written_as(rhs, where, _still_open(changed)))
     if any(node in (sympy.zoo, sympy.nan) for node in nodes(result.rhs, *result.where.values())):
         raise PoleError("this formula has a pole at these values; use model.subs(...), which derives it anew")
     return result
-
-
-def _label_at(label: str, name: str, value: sympy.Expr) -> str:
-    """A left side that mentions the symbol outside a result's name, or as an argument, follows the value."""
-    outside = re.sub(
-        rf"⟨[^⟩]*⟩|(?<![\w/'])({re.escape(name)})\b|Symbol\('({re.escape(name)})'\)",
-        lambda x: f"({source(value)})" if x[1] or x[2] else x[0],
-        label,
-    )
-    return re.sub(rf"(?<=[( ]){re.escape(name)}(?=\)⟩)", lambda _: str(value), outside)

@@ -13,7 +13,7 @@ import sympy
 from sympy.printing.printer import Printer
 
 from symsm import limits
-from symsm.algebra.definitions import Definitions, Name, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, needed, unfolded, with_name
 from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
@@ -21,6 +21,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import effort, nodes, slope, substitute, symbols_in
 from symsm.algebra.variables import Lambda
 from symsm.errors import InputError
+from symsm.formulas.quantities import Derivative, Quantity
 
 
 def _operators(sign: str) -> tuple[Callable[["Formula", object], "Formula"], Callable[["Formula", object], "Formula"]]:
@@ -49,9 +50,8 @@ class Formula:
     ([K, p], (a > c, d > b))
     """
 
-    # The left side as text, with # for `argument`.
-    label: str
-    argument: sympy.Expr | None
+    # What it gives the value of; None for a bare expression.
+    label: Quantity | None
     rhs: sympy.Expr
     where: Mapping[Name, sympy.Expr]
     # The conditions as they are printed, in terms of the named quantities.
@@ -60,17 +60,16 @@ class Formula:
 
     def __init__(
         self,
-        label: str,
+        label: Quantity | None,
         rhs: sympy.Expr,
         where: Definitions | None = None,
         stated: Iterable[sympy.Basic] = (),
-        argument: sympy.Expr | None = None,
         expand: Callable[[], sympy.Expr] | None = None,
     ) -> None:
         stated = tuple(stated)
         definitions = needed([rhs, *stated], where or {}).items()
         used = MappingProxyType({key: Lambda(*x.args) if type(x) is sympy.Lambda else x for key, x in definitions})
-        vars(self).update(label=label, argument=argument, rhs=rhs, where=used, stated=stated, _expand=expand)
+        vars(self).update(label=label, rhs=rhs, where=used, stated=stated, _expand=expand)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Formula is immutable; {name} cannot be changed")
@@ -83,10 +82,10 @@ class Formula:
         conditions = [(each.lhs, each.rel_op, each.rhs, is_sharp(each)) for each in self.stated]
         # Only a call of a public member can be stored; the named form gives the same value.
         expand = self._expand if isinstance(self._expand, partial) else None
-        return restored, (self.label, self.rhs, dict(self.where), conditions, self.argument, expand)
+        return restored, (self.label, self.rhs, dict(self.where), conditions, expand)
 
     def _key(self) -> tuple[Hashable, ...]:
-        return self.label, self.argument, self.rhs, tuple(self.where.items()), self.stated
+        return self.label, self.rhs, tuple(self.where.items()), self.stated
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self._key() == other._key()
@@ -118,6 +117,11 @@ class Formula:
     _mathml_content = _mathml_presentation = _pretty
 
     @property
+    def argument(self) -> sympy.Expr | None:
+        """The point at which the left side is taken, if it is a function."""
+        return self.label.argument if self.label else None
+
+    @property
     def lhs(self) -> str:
         """The left side, as LaTeX."""
         from symsm.typeset.formula_pages import latex_left_side
@@ -145,11 +149,11 @@ class Formula:
 
     def expanding_to(self, expand: Callable[[], sympy.Expr]) -> "Formula":
         """The same formula, whose `expr` is what `expand` returns."""
-        return Formula(self.label, self.rhs, self.where, self.stated, self.argument, expand)
+        return Formula(self.label, self.rhs, self.where, self.stated, expand)
 
     def written_as(self, rhs: sympy.Expr, where: Definitions, stated: Iterable[sympy.Basic]) -> "Formula":
         """The same result in another form."""
-        return Formula(self.label, rhs, where, stated, self.argument, self._expand)
+        return Formula(self.label, rhs, where, stated, self._expand)
 
     def refusing_boundaries(self) -> "Formula":
         """For a result that jumps where two servers tie, or where a loading reaches 0."""
@@ -266,14 +270,14 @@ class Formula:
         for key in [key for key in self.where if key not in functions]:
             slopes[key] = derivative(self.where[key])
             if not slopes[key].is_Atom:
-                names = (sympy.Symbol(key.name + "'" * primes) for primes in itertools.count(1))
+                names = (with_name(key, key.name + "'" * primes) for primes in itertools.count(1))
                 primed = next(name for name in names if name not in where)
                 where[primed] = slopes[key]
                 slopes[key] = primed
         rhs = derivative(self.rhs)
         if len(symbols_in(rhs)) <= FEW_SYMBOLS and (short := short_fraction(rhs)) is not None:
             rhs = min(rhs, short, key=effort)
-        return Formula(f"d/d{variable.name} {self.label}" if self.label else "", rhs, where, self.stated, self.argument)
+        return Formula(self.label and Derivative.of(self.label, variable), rhs, where, self.stated)
 
 
 @dataclass(frozen=True, repr=False)
@@ -297,12 +301,11 @@ class Inequality:
 
 
 def restored(
-    label: str,
+    label: Quantity | None,
     rhs: sympy.Expr,
     where: Definitions,
     conditions: Iterable[tuple[sympy.Expr, str, sympy.Expr, bool]],
-    argument: sympy.Expr | None,
     expand: Callable[[], sympy.Expr] | None,
 ) -> Formula:
     """What a pickle of a Formula calls."""
-    return Formula(label, rhs, where, itertools.starmap(relation, conditions), argument, expand)
+    return Formula(label, rhs, where, itertools.starmap(relation, conditions), expand)

@@ -24,7 +24,7 @@ def simplify(expr: Scalar) -> sympy.Expr:
     result, source = reduced(expression), expr if isinstance(expr, Formula) else origin(expression)
     if source is None or not source.stated:
         return result
-    formula = Formula(source.label, result, source.where, source.stated, source.argument)
+    formula = Formula(source.label, result, source.where, source.stated)
     return remember(result, ("simplify", source), lambda: formula)
 
 

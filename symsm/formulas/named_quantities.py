@@ -7,13 +7,14 @@ import sympy
 from sympy import Expr
 
 from symsm.algebra import unevaluated
-from symsm.algebra.definitions import Definitions, Name, function, needed, unfolded
+from symsm.algebra.definitions import Definitions, Name, ResultSymbol, function, needed, unfolded, with_name
 from symsm.algebra.fields import ExactField
 from symsm.algebra.letters import NAMING_LETTERS, Letters, stem
 from symsm.algebra.simplification import FEW_SYMBOLS, equal, short_fraction
 from symsm.algebra.trees import arithmetic_parts, effort, nodes, power, substitute, symbols_in
 from symsm.algebra.variables import Lambda, has_fresh_variables
 from symsm.errors import LimitError, OutOfReach
+from symsm.formulas.quantities import Moment, Quantity
 from symsm.inputs.values import Shape
 
 # A fraction of this effort, about 60 digits, is printed as it is, even if a formula for it would be shorter.
@@ -22,14 +23,6 @@ _MANY_NAMES = 40
 # Sums that take more steps than this to write out are never the shorter for it.
 _FEW_STEPS = 2500
 FUNCTION_LETTERS = {"cdf": "F", "sf": "S", "pdf": "f"}
-
-
-def moment_label(subject: str, order: int) -> str:
-    return f"E[{subject}]" if order == 1 else f"E[{subject}^{order}]"
-
-
-def function_label(subject: str, kind: str) -> str:
-    return {"cdf": "G_@(#)", "sf": "P(@ > #)", "pdf": "f_@(#)", "laplace": "E[exp(-#*@)]"}[kind].replace("@", subject)
 
 
 def summed(term: Callable[[Expr], Expr], index: sympy.Symbol, length: Expr | int) -> Expr:
@@ -52,9 +45,10 @@ class NamedQuantities:
 
     # ---- Names.
 
-    def _free_name(self, wanted: str, body: Expr) -> str:
+    def _free_name(self, wanted: str, body: Expr, *, is_result: bool = False) -> str:
         """Two parts may ask for one name with different meanings."""
-        names = itertools.chain([wanted], (f"{wanted}_{number}" for number in itertools.count(2)))
+        others = (wanted + "'" * (n - 1) if is_result else f"{wanted}_{n}" for n in itertools.count(2))
+        names = itertools.chain([wanted], others)
         name = next(name for name in names if self._bodies.get(name, body) == body)
         self._bodies[name] = body
         return name
@@ -63,15 +57,16 @@ class NamedQuantities:
         """A name for the value, unless it is as short as one."""
         return self.define(self.letters.name(letter, index), value)
 
-    def define(self, name: str, value: Expr) -> Expr:
+    def define(self, name: str | Quantity, value: Expr) -> Expr:
         if self._has_few_symbols(value) and (short := short_fraction(self.unnamed(value))) is not None:
             value = short if effort(short) < self.effort(value) or short.is_Rational else value
         if value.is_Symbol or (value.is_Integer and abs(value) < 1000):
             return value
         return self.put(name, value)
 
-    def put(self, name: str, value: Expr) -> sympy.Symbol:
-        symbol = sympy.Symbol(self._free_name(name, value))
+    def put(self, name: str | Quantity, value: Expr) -> sympy.Symbol:
+        wanted = name.symbol if isinstance(name, Quantity) else sympy.Symbol(name)
+        symbol = with_name(wanted, self._free_name(wanted.name, value, is_result=isinstance(wanted, ResultSymbol)))
         self.where[symbol] = value
         return symbol
 
@@ -199,7 +194,9 @@ def arranged(where: Definitions) -> Definitions:
         letter = stem(key.name)
         if letter in NAMING_LETTERS and letter not in ("rho", "A", "L", "psi", "P", "w", "mu", "phi"):
             return 0 if key.is_Symbol is True else 1, key.name[len(letter) :].zfill(8), NAMING_LETTERS.index(letter)
-        return (2, key.name.replace("]", ""), 0) if key.name[:3] in ("E[X", "E[Y") else (3, "", 0)
+        if isinstance(key, ResultSymbol) and isinstance(key.label, Moment) and key.label.of.letter in "XY":
+            return 2, str(key.label.of), key.label.order
+        return 3, "", 0
 
     def place(key: Name) -> None:
         for earlier in needed([where[key]], where) if key not in ordered else ():

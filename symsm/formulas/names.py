@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from symsm.algebra.definitions import Name, renamed
+from symsm.algebra.definitions import Name, ResultSymbol, renamed
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.letters import NAMING_LETTERS, SUBJECTS, spare, stem
 from symsm.algebra.trees import symbols_in
@@ -29,12 +29,13 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
             meaning = fingerprints.define(key, body)
             name = key.name
             letter = stem(key.name)
-            is_a_stand_in = letter not in NAMING_LETTERS and "[" not in name and name not in meanings
-            if is_a_stand_in or ("[" not in name and meanings.get(name, meaning) != meaning):
+            is_result = isinstance(key, ResultSymbol)
+            is_a_stand_in = letter not in NAMING_LETTERS and name not in meanings
+            if not is_result and (is_a_stand_in or meanings.get(name, meaning) != meaning):
                 earlier = renamed_before.get(meaning, name)
                 name = name if earlier in (*changes.values(), *(x.name for x in formula.where)) else earlier
             while name in users or meanings.get(name, meaning) != meaning:
-                if "[" in name or letter in stand_ins and name != key.name:
+                if is_result or letter in stand_ins and name != key.name:
                     name += "'"
                     continue
                 taken.add(stand_ins.setdefault(letter, spare(letter, taken)))
@@ -42,7 +43,8 @@ def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> 
             meanings[name] = meaning
             if name != key.name:
                 changes[key] = name
-                renamed_before |= {meaning: name} if "[" not in name else {}
+                if not is_result:
+                    renamed_before[meaning] = name
         result.append(_with_names(formula, changes) if changes else formula)
     return result
 
@@ -57,4 +59,4 @@ def _without_bound_letters(formula: Formula, letters: set[str], taken: set[str])
 def _with_names(formula: Formula, changes: Mapping[Name, str]) -> Formula:
     where = {renamed(key, changes): renamed(body, changes) for key, body in formula.where.items()}
     stated = [r.func(*(renamed(side, changes) for side in r.args), evaluate=False) for r in formula.stated]
-    return Formula(formula.label, renamed(formula.rhs, changes), where, stated, formula.argument, lambda: formula.expr)
+    return Formula(formula.label, renamed(formula.rhs, changes), where, stated, lambda: formula.expr)

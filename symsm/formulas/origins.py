@@ -95,5 +95,5 @@ def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula |
         )
         return None
     if any(other.label != first.label for other in others):
-        return Formula("", first.rhs, first.where, first.stated, expand=lambda: expression)
+        return Formula(None, first.rhs, first.where, first.stated, expand=lambda: expression)
     return first

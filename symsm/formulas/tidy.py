@@ -5,7 +5,7 @@ from collections import Counter
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsm.algebra.definitions import Definitions, Name, needed
+from symsm.algebra.definitions import Definitions, Name, ResultSymbol, needed
 from symsm.algebra.fingerprints import Fingerprints
 from symsm.algebra.letters import stem
 from symsm.algebra.rational_functions import FunctionRing
@@ -69,7 +69,8 @@ def without_idle_names(formula: Formula) -> Formula:
     calls = (node for node in nodes(*hosts.values()) if isinstance(node, AppliedUndef))
     arguments = {x for call in calls for x in call.args if x in where and where[x].free_symbols}
     kept = {*nodes(*stated), *(root.base for root in roots), *arguments}
-    letters = [key for key in where if key.is_Symbol is True and "[" not in key.name and stem(key.name) != "rho"]
+    symbols = (key for key in where if key.is_Symbol is True)
+    letters = [key for key in symbols if not isinstance(key, ResultSymbol) and stem(key.name) != "rho"]
     for name in [letter for letter in reversed(letters) if letter not in kept]:
         users = [key for key in hosts if name in uses[key]]
         if len(users) == 1 and uses[users[0]][name] == 1:

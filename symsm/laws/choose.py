@@ -43,8 +43,6 @@ PRIVATE_PARTS_TO_RACE = 2
 FACTORS_FOR_VERTICES = 5
 # Sweeps race at most this many factors, for this many steps. Beyond, each set is derived exactly.
 FLOAT_FACTORS, FLOAT_STEPS = 24, 60_000
-# Up to this degree, finding the roots of the queue's transform is quicker than its series.
-FEW_ROOTS = 80
 
 StructureRule = Callable[[Subsystem, Context], Part | None]
 

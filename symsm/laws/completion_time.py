@@ -1,74 +1,90 @@
 """The law of a job's completion time M. Its tree of parts gives each result; here they get their conditions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import TypeVar
+from functools import cache, cached_property
+from typing import Literal, Self
 
+import numpy as np
 import sympy
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq
 from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.definitions import needed
 from symsm.algebra.fields import ExactField, Rationals
 from symsm.algebra.letters import Letters
-from symsm.algebra.mixture import Mixture, from_erlangs
+from symsm.algebra.mixture import Erlangs, Mixture, from_erlangs
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
+from symsm.algebra.strings import brief
 from symsm.algebra.symbolic import Formulas
-from symsm.algebra.tail import Kind, Tail
-from symsm.algebra.trees import effort
+from symsm.algebra.trees import effort, power
 from symsm.errors import OutOfReach
 from symsm.formulas.conditions import apart, pruned
 from symsm.formulas.core import Formula
-from symsm.formulas.named_quantities import NamedQuantities, arranged, function_label, moment_label
+from symsm.formulas.named_quantities import NamedQuantities, arranged
+from symsm.formulas.quantities import Cdf, Deciding, DistributionFunction, Moment, Quantity, Variance
 from symsm.formulas.tidy import reduced, without_idle_names
 from symsm.laws import phases
 from symsm.laws.choose import choose
+from symsm.laws.law import Law, Numbers, Question
 from symsm.laws.part import Context, Part
 from symsm.laws.subsystem import Subsystem
+from symsm.laws.variance import variance_formula
 from symsm.models.notation import Notation
 from symsm.models.subtasks import Subtasks
+from symsm.numeric.arrays import Array, Reals
+from symsm.numeric.curve import Curve
 
-_Result = TypeVar("_Result")
+# The relative error that quadrature in floats leaves in a moment.
+_FLOAT_ERROR = 2e-15
+_SERVERS_IN_BOUNDS = 8
 
 
-class CompletionLaw:
+class CompletionLaw(Law):
+    """The law of the time at which a job with these subtasks ends. `tag` keeps its names apart from another law's."""
+
     def __init__(self, subtasks: Subtasks, notation: Notation | None = None, tag: str = "") -> None:
         self.subtasks = subtasks
         self.symbols = subtasks.symbols
-        self.notation = notation or Notation(
-            Letters(self.symbols), limits.SERVERS if subtasks.symbolic_size else subtasks.servers
-        )
+        self.start = subtasks.delay
+        servers = limits.SERVERS if subtasks.symbolic_size else subtasks.servers
+        self.notation = notation or Notation(Letters(self.symbols), servers)
         self._tag = tag
-        self._results: dict[tuple[str, int], object] = {}
+        self._moment = cache(self._plain_moment)
+        self._quick_moment = cache(self._quickest_moment)
+        self._unabridged_moment = cache(self._written_moment)
+        self._moment_formula = cache(lambda order: without_idle_names(self._unabridged_moment(order)))
 
-    @property
-    def service(self) -> "CompletionLaw":
-        return self
-
-    @property
-    def subject(self) -> str:
-        return self.notation.subject
+    # ---- Related laws.
 
     @cached_property
-    def benchmark(self) -> "CompletionLaw":
-        """The law with independent subtasks."""
-        return CompletionLaw(self.subtasks.independent(), replace(self.notation, subject="M_ind"), "ind_")
+    def benchmark(self) -> Self:
+        notation = replace(self.notation, variable=self.notation.variable.for_benchmark())
+        return type(self)(self.subtasks.independent(), notation, "ind_")
+
+    @property
+    def is_own_benchmark(self) -> bool:
+        return self.subtasks.is_independent
+
+    @property
+    def effect_of_independence(self) -> Literal["slower", "quicker"] | None:
+        """Independence slows the last finish and hastens the first (the paper's Proposition 1)."""
+        return "slower" if self.subtasks.waits_for_all else "quicker" if self.subtasks.size.rank == 1 else None
 
     def subtask(self, server: int) -> "CompletionLaw":
-        notation = replace(self.notation, first=server, subject=self.notation.server(server))
+        """Return the marginal law of one server's time."""
+        notation = replace(self.notation, first=server, variable=self.notation.server(server))
         return CompletionLaw(self.subtasks.server(server), notation, f"{server + 1}_")
 
-    @cached_property
-    def undelayed(self) -> "CompletionLaw":
-        subtasks = replace(self.subtasks, delay=sympy.S.Zero).without_idle_near()
-        return self if subtasks == self.subtasks else CompletionLaw(subtasks)
+    def subs(self, values: Mapping[sympy.Symbol, Expr]) -> Self:
+        return self._with(self.subtasks.subs(values)) if self.symbols else self
 
-    def at(self, values: Mapping[sympy.Symbol, Expr]) -> "CompletionLaw":
-        """The law at a point, with irrational parameters rounded for floating-point use."""
-        subtasks = self.subtasks.substituted(values).rounded()
-        return self if subtasks == self.subtasks else CompletionLaw(subtasks)
+    def rounded(self) -> Self:
+        return self._with(self.subtasks.rounded())
+
+    def _with(self, subtasks: Subtasks) -> Self:
+        return self if subtasks == self.subtasks else type(self)(subtasks)
 
     # ---- The tree, and what it assumes.
 
@@ -77,8 +93,8 @@ class CompletionLaw:
         return Subsystem.of(self.subtasks)
 
     @property
-    def takes_no_time(self) -> bool:
-        return self.subsystem.takes_no_time
+    def is_constant(self) -> bool:
+        return self.subsystem.rank < 1
 
     @cached_property
     def domain(self) -> ExactField:
@@ -93,10 +109,10 @@ class CompletionLaw:
         return numbers
 
     @cached_property
-    def numbers(self) -> ExactField:
+    def field(self) -> ExactField:
         """The field that comparisons start from: the paper's ordering holds wherever the signs are open."""
         numbers = self.domain.fork()
-        if isinstance(numbers, Formulas) and not self.takes_no_time:
+        if isinstance(numbers, Formulas) and not self.is_zero:
             # The work does not grow with the shape of a factor that is common to all servers.
             if counts := self.subsystem.without_common().counts:
                 limits.check_shape(
@@ -117,178 +133,175 @@ class CompletionLaw:
 
     @cached_property
     def tree(self) -> Part:
-        return choose(self.subsystem, Context(self.numbers, self.notation))
+        return choose(self.subsystem, Context(self.field, self.notation))
+
+    @property
+    def validity(self) -> tuple[sympy.Basic, ...]:
+        return tuple(self.domain.assumed)
 
     @cached_property
     def ordering(self) -> tuple[sympy.Basic, ...]:
-        """The inequalities that the derivation assumed."""
         shapes = [x for x in self.subtasks.shapes if not isinstance(x, int) and not x.is_positive]
-        fields = [] if self.subtasks.has_rational_entries else [self.numbers, *self.tree.comparisons]
+        fields = [] if self.subtasks.has_rational_entries else [self.field, *self.tree.comparisons]
         assumed = [relation for field in fields for relation in field.assumed]
         counted = self.subtasks.symbolic_size.conditions if self.subtasks.symbolic_size else []
         return pruned([*counted, *assumed, *(sympy.Gt(shape, 0, evaluate=False) for shape in shapes)])
 
     @cached_property
     def moment_conditions(self) -> tuple[sympy.Basic, ...]:
-        """The ordering, and what keeps the moments and the transform finite."""
-        return self.moment_formula(2).conditions if self.symbols else ()
+        return self._moment_formula(2).conditions if self.symbols else ()
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
         if not self.symbols:
             return ()
         try:
-            return self.function_formula("cdf", self.notation.letters.argument("t")).conditions
+            return self.formula(Cdf(self.notation.letters.argument("t"))).conditions
         except OutOfReach:
             return self.moment_conditions  # It has moments, and no distribution.
 
     # ---- Plain expressions.
 
-    def _kept(self, kind: str, order: int, compute: Callable[[], _Result]) -> _Result:
-        if (kind, order) not in self._results:
-            self._results[kind, order] = compute()
-        return self._results[kind, order]  # type: ignore[return-value]
-
-    def rational_moment(self, order: int) -> fmpq:
-        return self.tree.exact_moment(order) if order else fmpq(1)
-
-    def moment(self, order: int) -> Expr:
-        return self._kept("expression", order, lambda: self._moment(order)) if order else sympy.S.One
-
-    def _moment(self, order: int) -> Expr:
+    def expression(self, quantity: Question) -> Expr:
+        if isinstance(quantity, Variance):
+            return self._moment(2) - power(self._moment(1), 2)
+        if isinstance(quantity, Moment) and quantity.s == 0:
+            return self._moment(quantity.order)
         try:
-            expression = self.numbers.expression(self.tree.exact_moment(order))
+            if isinstance(quantity, Moment):
+                return phases.tilted(self._phases_at(quantity.s), quantity.order, quantity.s)
+            return self.tree.expression(quantity.kind, quantity.x)
         except OutOfReach:
-            return self.moment_formula(order).expr
+            return self.formula(quantity).expr
+
+    def _plain_moment(self, order: int) -> Expr:
+        if order == 0:
+            return sympy.S.One
+        try:
+            expression = self.field.expression(self.tree.exact_moment(order))
+        except OutOfReach:
+            return self._moment_formula(order).expr
         short = short_fraction(expression) if 0 < len(self.symbols) <= FEW_SYMBOLS else None
         return expression if short is None or effort(short) > 2 * effort(expression) else short
 
-    def quick_moment(self, order: int) -> Expr:
-        """The form that gives a number soonest."""
-        return self._kept("quick", order, lambda: self._quick_moment(order))
+    def quick_expression(self, moment: Moment) -> Expr:
+        return self._quick_moment(moment.order) if moment.s == 0 else self.expression(moment)
 
-    def _quick_moment(self, order: int) -> Expr:
+    def _quickest_moment(self, order: int) -> Expr:
         quantities = NamedQuantities(self.notation.letters)
         try:
             return quantities.unnamed(self.tree.quick_moment(quantities, order))
         except OutOfReach:
-            return self.moment(order)
-
-    def float_moment(self, order: int) -> float | None:
-        """None unless the law is numeric and its moments have no certified route."""
-        try:
-            return self.tree.float_moment(order)
-        except OutOfReach:
-            return None
-
-    @property
-    def tail(self) -> Tail:
-        return self.tree.exact_tail
-
-    def function(self, kind: Kind, x: Expr) -> Expr:
-        try:
-            return self.tree.expression(kind, x)
-        except OutOfReach:
-            return self.function_formula(kind, x).expr
-
-    def laplace(self, z: Expr) -> Expr:
-        return self.tilted(0, z)
-
-    def laplace_formula(self, z: Expr) -> Formula:
-        return self.tilted_formula(0, z)
-
-    def tilted(self, order: int, z: Expr) -> Expr:
-        """E[Mⁿ e^(−zM)]."""
-        if z == 0:
-            return self.moment(order)
-        try:
-            return phases.tilted(self._phases_at(z), order, z)
-        except OutOfReach:
-            return self.tilted_formula(order, z).expr
+            return self._moment(order)
 
     def _phases_at(self, z: Expr) -> Mixture:
         """Single Erlangs, where they are fewer or the point could lie between two poles that cancel."""
         mixture = self.tree.phases
         is_wide = len(mixture.groups) > 2 or (z.is_number and not z.is_nonnegative)
         is_wide = is_wide and (max(self.subsystem.counts or [0]) <= limits.allowed(limits.SHAPE_FOR_CDF))
-        if isinstance(mixture.numbers, Rationals) and is_wide and self.tail.erlangs:
-            return from_erlangs(self.tail.numbers, self.tail.erlangs)
+        if isinstance(mixture.numbers, Rationals) and is_wide and (tail := self.tree.exact_tail).erlangs:
+            return from_erlangs(tail.numbers, tail.erlangs)
         return mixture
 
-    @cached_property
-    def transform(self) -> tuple[fmpq_poly, fmpq_poly]:
-        """The numerator and denominator of E[e^(−sM)], for rational parameters."""
-        numerator, denominator = fmpq_poly([fmpq(not self.tail.erlangs)]), fmpq_poly([1])
-        for scale, weights in self.tail.erlangs:
-            stage, part = fmpq_poly([1, scale]), fmpq_poly()
-            for weight in weights:
-                part = part * stage + weight
-            power = stage ** len(weights)
-            numerator, denominator = numerator * power + part * denominator, denominator * power
-        return numerator, denominator
+    # ---- A rational transform.
 
     @property
-    def degree(self) -> int:
-        """The number of terms t^k e^(−rt) in the distribution."""
-        return sum(len(weights) for _, weights in self.tail.erlangs)
+    def has_rational_moments(self) -> bool:
+        return self.subtasks.is_rational
+
+    @property
+    def stages(self) -> int | None:
+        return None if self.start != 0 or self.subsystem.counts is None else sum(self.subsystem.counts)
+
+    def phases(self) -> Erlangs[fmpq]:
+        if self.start != 0:
+            raise OutOfReach("the model has a delay")
+        if self.subtasks.is_rational:
+            return self.tree.exact_tail.erlangs
+        if self.symbols:
+            raise OutOfReach(f"the model has the symbols {', '.join(self.symbols)}")
+        if self.subsystem.counts is None:
+            raise OutOfReach("the model has shapes that are not integers")
+        irrational = (brief(entry) for entry in self.subtasks.entries if not entry.is_Rational)
+        raise OutOfReach(f"the model has the irrational parameters {', '.join(irrational)}")
+
+    # ---- Numbers.
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return _TreeNumbers(self)
+
+    def draw(self, rng: np.random.Generator, count: int, values: Mapping[str, Reals]) -> Array:
+        return self.subtasks.draw(rng, count, values)
+
+    def mean_bounds(self) -> tuple[list[Expr], Expr | None]:
+        subtasks = self.subtasks
+        rows = subtasks.loadings[:_SERVERS_IN_BOUNDS] if self.symbols and subtasks.waits_for_all else ()
+        return list(map(subtasks.mean_of, rows)), subtasks.upper_mean()
 
     # ---- Formulas.
 
-    def finished(
-        self, label: str, quantities: NamedQuantities, rhs: Expr, argument: Expr | None = None, has_poles: bool = True
-    ) -> Formula:
-        """Tidied, and with the conditions that it needs."""
-        return without_idle_names(self._with_conditions(label, quantities, rhs, argument, has_poles))
+    def formula(self, quantity: Question) -> Formula:
+        quantity = quantity.about(self.notation.variable)
+        if isinstance(quantity, Variance):
+            return variance_formula(self)
+        if isinstance(quantity, DistributionFunction):
+            return self._function_formula(quantity)
+        return self._moment_formula(quantity.order) if quantity.s == 0 else self._tilted_formula(quantity)
 
-    def _with_conditions(
-        self, label: str, quantities: NamedQuantities, rhs: Expr, argument: Expr | None, has_poles: bool
+    def unabridged_formula(self, moment: Moment) -> Formula:
+        return self._unabridged_moment(moment.order) if moment.s == 0 else self.formula(moment)
+
+    def _finished(self, label: Quantity, quantities: NamedQuantities, rhs: Expr, has_poles: bool = True) -> Formula:
+        return without_idle_names(self.with_conditions(label, quantities, rhs, has_poles))
+
+    def with_conditions(
+        self, label: Quantity, quantities: NamedQuantities, rhs: Expr, has_poles: bool = True
     ) -> Formula:
-        formula = reduced(Formula(label, rhs, quantities.where, argument=argument))
+        formula = reduced(Formula(label, rhs, quantities.where))
         extra = [*(relation for field in quantities.fields for relation in field.assumed), *quantities.conditions]
         if self.symbols and has_poles and not self.subtasks.has_rational_entries:
             hidden = [1 / quantities.unnamed(denominator) for denominator in quantities.denominators]
-            fields = [self.numbers, *self.tree.comparisons, *quantities.fields]
+            fields = [self.field, *self.tree.comparisons, *quantities.fields]
             extra[:0] = apart([formula.rhs, *hidden], formula.where, fields, set(self.symbols.values()))
         stated = pruned([*self.ordering, *extra]) if extra else self.ordering
-        return Formula(label, formula.rhs, arranged(needed([formula.rhs], formula.where)), stated, argument)
+        return Formula(label, formula.rhs, arranged(needed([formula.rhs], formula.where)), stated)
 
-    def moment_formula(self, order: int) -> Formula:
-        return self._kept("formula", order, lambda: without_idle_names(self.moment_in_names(order)))
-
-    def moment_in_names(self, order: int) -> Formula:
-        """With the names that it uses once, which a result of several moments may use again."""
-        return self._kept("names", order, lambda: self._moment_formula(order))
-
-    def _moment_formula(self, order: int) -> Formula:
-        label, quantities = moment_label(self.subject, order), NamedQuantities(self.notation.letters)
-        if order == 0 or self.takes_no_time:
+    def _written_moment(self, order: int) -> Formula:
+        label, quantities = Moment(order, of=self.notation.variable), NamedQuantities(self.notation.letters)
+        if order == 0 or self.is_zero:
             return Formula(label, sympy.Integer(order == 0))
         rhs = self.tree.written(quantities, order, sympy.S.Zero)
         # A moment in lowest terms has no pole where it is finite.
-        return self._with_conditions(label, quantities, rhs, None, rhs is not self.tree.reduced(order, sympy.S.Zero))
+        return self.with_conditions(label, quantities, rhs, rhs is not self.tree.reduced(order, sympy.S.Zero))
 
-    def tilted_formula(self, order: int, z: Expr) -> Formula:
-        label, quantities = function_label(self.subject, "laplace"), NamedQuantities(self.notation.letters)
-        if z == 0 or self.takes_no_time:
-            return Formula(label, sympy.Integer(order == 0), argument=z)
-        if not z.is_nonnegative:
-            quantities.conditions += _right_of_abscissa(z, self.tree.slowest_stages())
-        return self.finished(label, quantities, self.tree.written(quantities, order, z), z)
+    def _tilted_formula(self, moment: Moment) -> Formula:
+        if self.is_zero:
+            return Formula(moment, sympy.Integer(moment.order == 0))
+        quantities = NamedQuantities(self.notation.letters)
+        if not moment.s.is_nonnegative:
+            quantities.conditions += _right_of_abscissa(moment.s, self.tree.slowest_stages())
+        return self._finished(moment, quantities, self.tree.written(quantities, moment.order, moment.s))
 
-    def function_formula(self, kind: Kind, x: Expr) -> Formula:
-        """For x ≥ 0."""
-        label, quantities = function_label(self.subject, kind), NamedQuantities(self.notation.letters)
-        rhs = self.tree.distribution(quantities, kind, x)
-        if self.takes_no_time or (x == 0 and kind != "pdf" and rhs.is_Integer):
-            return Formula(label, rhs, argument=x)
-        formula = self.finished(label, quantities, rhs, x)
-        return formula.refusing_boundaries() if x == 0 else formula
+    def _function_formula(self, function: DistributionFunction) -> Formula:
+        quantities = NamedQuantities(self.notation.letters)
+        rhs = self.tree.distribution(quantities, function.kind, function.x)
+        if self.is_zero or (function.x == 0 and function.kind != "pdf" and rhs.is_Integer):
+            return Formula(function, rhs)
+        formula = self._finished(function, quantities, rhs)
+        return formula.refusing_boundaries() if function.x == 0 else formula
+
+    def require_listed_servers(self) -> None:
+        """Refuse a result that has an entry for each server, unless their number and the rank are known."""
+        if self.subtasks.symbolic_size:
+            raise OutOfReach(
+                "each of n identical servers decides with probability 1/n; for one entry each, give n and k with subs"
+            )
 
     @cached_property
     def deciding_formulas(self) -> tuple[Formula, ...]:
         """For each server, the chance that its subtask ends the job."""
-        if self.subtasks.symbolic_size:
-            raise OutOfReach("each of n like servers decides with chance 1/n; for a tuple, give n and k with subs")
+        self.require_listed_servers()
         quantities = NamedQuantities(self.notation.letters)
         kinds = self.subsystem.kinds
         if self.subsystem.rank >= 1 and len(set(kinds.values())) == 1:
@@ -297,16 +310,38 @@ class CompletionLaw:
             deciding_probabilities = self.tree.deciding_probabilities(quantities)
 
         def formula(server: int) -> Formula:
-            label, forms = (
-                f"P({self.notation.server(server)} decides)",
-                deciding_probabilities.get(server, [sympy.S.Zero]),
-            )
+            label, forms = Deciding(of=self.notation.server(server)), deciding_probabilities.get(server, [sympy.S.Zero])
             is_quick = self.subsystem.counts is not None and len(self.symbols) <= 2
             plain = short_fraction(quantities.unnamed(forms[0])) if is_quick else None
             rhs = quantities.shortest(forms, plain)
-            return self.finished(label, quantities, rhs, has_poles=rhs is not plain).refusing_boundaries()
+            return self._finished(label, quantities, rhs, has_poles=rhs is not plain).refusing_boundaries()
 
         return tuple(map(formula, range(self.subtasks.servers)))
+
+
+class _TreeNumbers(Numbers):
+    """The numbers of a completion time, from its tree of parts."""
+
+    def __init__(self, law: CompletionLaw) -> None:
+        super().__init__(law)
+        self._completion = law
+
+    def _in_floats(self, order: int) -> float | None:
+        try:
+            return self._completion.tree.float_moment(order)
+        except OutOfReach:
+            return None
+
+    @cached_property
+    def has_certified_moments(self) -> bool:
+        return self._in_floats(1) is None
+
+    def _moment(self, order: int) -> fmpq | arb:
+        in_floats = self._in_floats(order)
+        return super()._moment(order) if in_floats is None else arb(1, _FLOAT_ERROR) * in_floats
+
+    def _curve(self) -> Curve:
+        return self._completion.tree.beyond_start.curve()
 
 
 def _right_of_abscissa(z: Expr, scales: list[Expr]) -> list[sympy.Basic]:

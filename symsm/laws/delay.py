@@ -7,8 +7,8 @@ from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
+from symsm.laws.part import Part
 from symsm.numeric.constants import sign
-from symsm.numeric.curve import Curve, ShiftedCurve
 
 
 class Delay(Added):
@@ -32,5 +32,6 @@ class Delay(Added):
         after = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed) if body.has(t) else body
         return sympy.Piecewise((after, x >= self.subsystem.delay), (before, True))
 
-    def curve(self) -> Curve:
-        return ShiftedCurve(self.rest.curve(), self.subsystem.delay)
+    @property
+    def beyond_start(self) -> Part:
+        return self.rest

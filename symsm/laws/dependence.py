@@ -11,6 +11,7 @@ from symsm.errors import InputError, Undefined
 from symsm.formulas.conditions import pruned
 from symsm.formulas.core import Formula
 from symsm.formulas.named_quantities import NamedQuantities
+from symsm.formulas.quantities import Correlation, Covariance, JointPdf, Variance
 from symsm.formulas.tidy import tidied
 from symsm.laws.completion_time import CompletionLaw
 from symsm.laws.gamma import gamma_density
@@ -44,26 +45,33 @@ def _in_lowest_terms(value: sympy.Expr) -> sympy.Expr:
 
 
 def _pair_formula(
-    law: CompletionLaw, name: str, i: int, j: int, quantities: NamedQuantities, rhs: sympy.Expr
+    law: CompletionLaw,
+    kind: type[Covariance | Correlation],
+    i: int,
+    j: int,
+    quantities: NamedQuantities,
+    rhs: sympy.Expr,
 ) -> Formula:
-    label = f"{name}({law.notation.server(i)},{law.notation.server(j)})"
-    return tidied(Formula(label, rhs, quantities.where, pruned(law.domain.assumed)))
+    label = kind(law.notation.server(i), law.notation.server(j))
+    return tidied(Formula(label, rhs, quantities.where, pruned(law.validity)))
 
 
 def covariance_formula(law: CompletionLaw, i: int, j: int) -> Formula:
     quantities, value = NamedQuantities(law.notation.letters), covariance(law.subtasks, i, j)
-    return _pair_formula(law, "Cov", i, j, quantities, min(value, _in_lowest_terms(value), key=effort))
+    return _pair_formula(law, Covariance, i, j, quantities, min(value, _in_lowest_terms(value), key=effort))
 
 
 def correlation_formula(law: CompletionLaw, i: int, j: int) -> Formula:
     """A factor that the three terms share is cancelled; it is positive, so the root allows that."""
     quantities, value = NamedQuantities(law.notation.letters), correlation(law.subtasks, i, j)
     if not value.free_symbols:
-        return _pair_formula(law, "Corr", i, j, quantities, value)
+        return _pair_formula(law, Correlation, i, j, quantities, value)
     if len(value.free_symbols) > _SYMBOLS_IN_ONE_FRACTION:
-        spreads = [quantities.define(f"Var[{law.notation.server(k)}]", covariance(law.subtasks, k, k)) for k in (i, j)]
+        spreads = [
+            quantities.define(Variance(of=law.notation.server(k)), covariance(law.subtasks, k, k)) for k in (i, j)
+        ]
         root = sympy.Pow(sympy.Mul(*spreads), -sympy.S.Half, evaluate=False)
-        return _pair_formula(law, "Corr", i, j, quantities, covariance(law.subtasks, i, j) * root)
+        return _pair_formula(law, Correlation, i, j, quantities, covariance(law.subtasks, i, j) * root)
     pairs = (i, j), (i, i), (j, j)
     rates = {law.subtasks.rates[k] for k in law.subtasks.used}
     unit = sympy.Mul(*rates) ** 2 if len(rates) <= 2 else sympy.S.One
@@ -71,7 +79,7 @@ def correlation_formula(law: CompletionLaw, i: int, j: int) -> Formula:
     content = sympy.gcd_list([term.primitive()[0] for term in scaled if term != 0])
     top, first, second = (_in_lowest_terms(term / content) for term in scaled)
     cleared = top / first if equal(first, second) else top / sympy.Pow(first * second, sympy.S.Half, evaluate=False)
-    return _pair_formula(law, "Corr", i, j, quantities, min(_in_lowest_terms(cleared), value, key=effort))
+    return _pair_formula(law, Correlation, i, j, quantities, min(_in_lowest_terms(cleared), value, key=effort))
 
 
 def joint_density(subtasks: Subtasks, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
@@ -89,5 +97,5 @@ def joint_density(subtasks: Subtasks, x: sympy.Expr, y: sympy.Expr) -> sympy.Exp
 def joint_density_formula(law: CompletionLaw, x: sympy.Expr, y: sympy.Expr) -> Formula:
     (a, b), (c, d) = law.subtasks.loadings
     invertible = [sympy.Ne(a * d, b * c, evaluate=False)] if (a * d - b * c).free_symbols else []
-    stated = pruned([*law.domain.assumed, *invertible])
-    return Formula("f_X_Y(#)", joint_density(law.subtasks, x, y), stated=stated, argument=sympy.Tuple(x, y))
+    stated = pruned([*law.validity, *invertible])
+    return Formula(JointPdf(x, y), joint_density(law.subtasks, x, y), stated=stated)

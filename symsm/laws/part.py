@@ -21,11 +21,11 @@ from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import rounded
 from symsm.laws import phases
-from symsm.laws.one_shared_factor.quadrature import SharedFactor
 from symsm.laws.poisson_terms import PoissonTerms, Terms
 from symsm.laws.subsystem import Subsystem
 from symsm.models.notation import Notation
-from symsm.numeric.curve import Curve, IntegralCurve, TailCurve
+from symsm.numeric.certified_curves import IntegralCurve, TailCurve
+from symsm.numeric.curve import Curve
 
 _Stage = TypeVar("_Stage")
 
@@ -92,9 +92,9 @@ class Part:
         return any(child.is_long for child in self.children)
 
     @property
-    def in_floats(self) -> SharedFactor | None:
-        """A route in floats, for a numeric part whose integrals have no proved bound."""
-        return None if self._fallback is None else self.fallback.in_floats
+    def beyond_start(self) -> "Part":
+        """The part for the time less its least value."""
+        return self
 
     def moment(self, order: int) -> SplitMoment:
         """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
@@ -146,7 +146,7 @@ class Part:
         return self.exact_tail.expression(kind, x)
 
     def curve(self) -> Curve:
-        """The distribution of a numeric part in ball arithmetic."""
+        """Return the distribution of a numeric part that starts at 0."""
         try:
             return TailCurve(self.exact_tail)
         except OutOfReach:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 
 import sympy
+from flint import fmpq, fmpq_poly
 
-from symsm.algebra.mixture import Mixture
+from symsm.algebra.mixture import Erlangs, Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Kind, Tail
@@ -95,3 +96,20 @@ def tail(mixture: Mixture) -> Tail:
 
 def function(quantities: NamedQuantities, exact: Tail, kind: Kind, x: sympy.Expr) -> sympy.Expr:
     return quantities.adopted(exact.numbers, exact.written(kind, x))
+
+
+def phase_count(erlangs: Erlangs[fmpq]) -> int:
+    """Count the terms t^k e^(−rt) in the distribution of a mixture of Erlang times."""
+    return sum(len(weights) for _, weights in erlangs)
+
+
+def laplace_transform(erlangs: Erlangs[fmpq]) -> tuple[fmpq_poly, fmpq_poly]:
+    """Return the numerator and the denominator of E[e^(−sZ)] for a mixture of Erlang times."""
+    numerator, denominator = fmpq_poly([fmpq(not erlangs)]), fmpq_poly([1])
+    for scale, weights in erlangs:
+        stage, part = fmpq_poly([1, scale]), fmpq_poly()
+        for weight in weights:
+            part = part * stage + weight
+        stages = stage ** len(weights)
+        numerator, denominator = numerator * stages + part * denominator, denominator * stages
+    return numerator, denominator

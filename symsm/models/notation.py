@@ -1,28 +1,34 @@
-"""The letters by which the formulas of one law call its servers and its random variable."""
+"""The letters by which the formulas of one law call its random variable and its servers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from symsm.algebra.letters import Letters
+from symsm.formulas.quantities import COMPLETION, RandomVariable
 
 
 @dataclass(frozen=True)
 class Notation:
-    """What one law calls things. A subtask's law has one server, which is number `first` of `servers`."""
+    """This holds the letters of one law. A subtask's law has one server, which is number `first` of `servers`."""
 
     letters: Letters
     servers: int
     first: int = 0
-    subject: str = "M"
+    variable: RandomVariable = COMPLETION
     # Whether some factors have been set aside, so that a server's time here is only a part of it.
     is_partial: bool = False
 
     def number(self, server: int) -> int:
+        """Return the number by which a page calls the server at this index."""
         return self.first + server + 1
 
-    def server(self, server: int) -> str:
-        return "XY"[self.first + server] if self.servers <= 2 else f"X_{self.number(server)}"
+    def server(self, server: int) -> RandomVariable:
+        """Return the time of a subtask: X or Y, or X_i among more than two."""
+        if self.servers <= 2:
+            return RandomVariable("XY"[self.first + server])
+        return RandomVariable("X", str(self.number(server)))
 
     def listed(self, servers: Sequence[int]) -> str:
+        """Return some servers as a message names them."""
         numbers = [str(self.number(server)) for server in servers]
         return f"server{'s' * (len(numbers) > 1)} {', '.join(numbers[:6])}{', …' * (len(numbers) > 6)}"

@@ -1,19 +1,28 @@
-"""A model's parameters: validated, exact and immutable."""
+"""The subtasks of a job, X_i = τ + Σ_j L_ij U_j, and how many of them it waits for.
 
-from collections.abc import Callable, Mapping
+The factors U_j are independent gamma times, the L_ij are the loadings, and τ is the delay. Every value here has been
+checked, and is exact.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from symsm import limits
 from symsm import symbols as paper
+from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
-from symsm.errors import InputError, LimitError
+from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.inputs.values import Shape, as_list, bind, check_names, exact, integer, parameter, rounded, sequence, shape
+from symsm.models.notation import Notation
+from symsm.models.sampling import draw_completions
+from symsm.numeric.arrays import Array, Reals
+from symsm.numeric.bounded import bounded_value
 
 # The servers that use a factor, in order, each with its loading.
 Uses = tuple[tuple[int, sympy.Expr], ...]
@@ -37,10 +46,19 @@ class Size(NamedTuple):
         return [*(sympy.Eq(sympy.floor(x), x, evaluate=False) for x in counts), *bounds]
 
 
+class Equations(NamedTuple):
+    """A model as a page states it: each factor's name, shape and rate, and each subtask's name and time."""
+
+    factors: list[tuple[str, Shape, sympy.Expr]]
+    times: list[tuple[str, sympy.Expr]]
+
+
 @dataclass(frozen=True)
 class Subtasks:
-    """If the number of like servers or the place among them is a symbol, `symbolic_size` holds both. The rest then describes
-    two of those servers, which stand for all.
+    """The description of a model. It is immutable.
+
+    If the number of identical servers or the rank among them is a symbol, `symbolic_size` holds both. The other fields
+    then describe two of those servers, which stand for all.
     """
 
     shapes: tuple[Shape, ...]
@@ -105,7 +123,7 @@ class Subtasks:
         check_names(named, symbols, complete=False)
         point = bind(named, {name: symbol for name, symbol in symbols.items() if name in named}, complete=True)
         try:
-            self.substituted(point)
+            self.subs(point)
         except InputError as error:
             raise InputError(f"the point `near` is not a valid model: {error}") from None
         return replace(self, near=tuple(sorted(point.items(), key=lambda pair: pair[0].name)))
@@ -203,7 +221,7 @@ class Subtasks:
             mapped = mapped._as_many_as(*(_count(x if x.is_Integer else change(x), what) for x, what in named))
         return mapped.without_idle_near()
 
-    def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Subtasks":
+    def subs(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Subtasks":
         return self._mapped(lambda old: old.xreplace(values))
 
     def rounded(self) -> "Subtasks":
@@ -236,9 +254,69 @@ class Subtasks:
             raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
         return number
 
-    def idle(self) -> "Subtasks":
-        """A model whose jobs take no time."""
-        return replace(self, columns=((),) * len(self.shapes), delay=sympy.S.Zero)
+    def keywords(self) -> dict[str, Any]:
+        """Return what describes the model, by the names of ``SplitMerge`` and its ``homogeneous``.
+
+        The number of servers, `near` and the delay are left out where they have their default values.
+        """
+        rank = self.size.rank
+        required = {"shapes": self.shapes, "rates": self.rates, "loadings": self.loadings}
+        optional = {"servers": self.symbolic_size and self.size.servers, "near": dict(self.near), "delay": self.delay}
+        given = {name: value for name, value in optional.items() if value}
+        return required | {"wait_for": int(rank) if rank.is_Integer else rank} | given
+
+    def equations(self, notation: Notation) -> Equations:
+        """Return the model as a page states it. Many identical servers are given as one, with the index i."""
+        identical = self.identical_servers if self.servers > 3 or self.symbolic_size else None
+        if identical or self.symbolic_size:
+            # In the benchmark each server has its own copy of the shared factor too.
+            laws = identical or (self.shapes[:2], self.rates[:2])
+            factors = list(zip(("U_i", "V" if identical else "V_i"), *laws, strict=False))
+            return Equations(factors, [("X_i", sympy.Add(self.delay, *(sympy.Symbol(name) for name, *_ in factors)))])
+        count = len(self.shapes)
+        names = list("UV"[:count]) if count <= 2 else [f"U_{j + 1}" for j in range(count)]
+        terms = [[self.delay] for _ in range(self.servers)]
+        for name, column in zip(names, self.columns, strict=True):
+            for i, loading in column:
+                terms[i].append(loading * sympy.Symbol(name))
+        times = [(str(notation.server(i)), sympy.Add(*row)) for i, row in enumerate(terms)]
+        return Equations(list(zip(names, self.shapes, self.rates, strict=True)), times)
+
+    def draw(self, rng: np.random.Generator, count: int, values: Mapping[str, Reals]) -> Array:
+        """Draw completion times from the factors. `values` gives each symbol one float, or one for each draw."""
+        if self.symbolic_size:
+            raise OutOfReach("draws need numbers for the count of servers and for the rank")
+
+        def floats(value: Shape) -> Reals:
+            return value if isinstance(value, int) else bounded_value(value, values, np.float64).value
+
+        factors = zip(self.columns, self.rates, strict=True)
+        columns = [{i: floats(x / rate) for i, x in column} for column, rate in factors]
+        draws = draw_completions(list(map(floats, self.shapes)), columns, self.servers, self.wait_for, count, rng)
+        draws += floats(self.delay)
+        return draws
+
+    def mean_of(self, loadings: Iterable[sympy.Expr]) -> sympy.Expr:
+        """Return the mean time of a server with these loadings."""
+        factors = zip(self.shapes, self.rates, loadings, strict=True)
+        return sympy.Add(self.delay, *(shape * loading / rate for shape, rate, loading in factors))
+
+    def upper_mean(self) -> sympy.Expr:
+        """Return the mean time of a server that is never quicker than any of these, with or without dependence."""
+        if self.symbols:
+            return self.mean_of(sympy.Add(*(x for _, x in uses)) for uses in self.columns)
+        near = self.rounded()
+        factors = ((n, rate, uses) for n, rate, uses in zip(near.shapes, near.rates, near.columns, strict=True) if uses)
+        means = (to_fmpq(n) * max(to_fmpq(x) for _, x in uses) / to_fmpq(rate) for n, rate, uses in factors)
+        return to_rational(sum(means, to_fmpq(near.delay)))
+
+    def in_unit(self, unit: sympy.Expr) -> "Subtasks":
+        """Return the same model with every rate multiplied by `unit`."""
+        return replace(self, rates=tuple(rate * unit for rate in self.rates), delay=self.delay / unit)
+
+    def with_factors_reversed(self) -> "Subtasks":
+        """Return the same model with its factors listed in the opposite order."""
+        return replace(self, shapes=self.shapes[::-1], rates=self.rates[::-1], columns=self.columns[::-1])
 
     def server(self, index: int) -> "Subtasks":
         """The model of one subtask alone."""

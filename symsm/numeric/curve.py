@@ -1,168 +1,101 @@
-"""A law as a function of time, in ball arithmetic."""
+"""The distribution of a time Z ≥ 0 with numeric parameters, as a function that gives numbers.
 
+Every curve gives floats with a relative error of at most 1e-12. A `CertifiedCurve`, in certified_curves.py, also
+gives balls of any precision, and takes its floats from them. A `FloatCurve` has only the floats.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cache
 from typing import Literal, TypeAlias
 
-import sympy
-from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly
+import numpy as np
+from flint import arb, fmpq
 
-from symsm.algebra.rational_functions import to_fmpq
-from symsm.algebra.tail import Kind, Tail
-from symsm.inputs.values import rounded
-from symsm.numeric.balls import to_fmpq_exactly
-from symsm.numeric.evaluator import Evaluator
-from symsm.numeric.gamma_functions import kernel
-from symsm.numeric.precision import refined, working
-from symsm.numeric.roots import roots
+from symsm.errors import NotCertified, PrecisionError
+from symsm.numeric.arrays import Array
 
-# "rise" is P(0 < Z ≤ x): the CDF without its atom at zero.
+# "rise" is P(0 < Z ≤ x): the distribution function without its atom at zero.
 Side = Literal["cdf", "sf", "pdf", "rise"]
 Time: TypeAlias = float | fmpq | arb
-_RoundedMode: TypeAlias = tuple[arb, arb_poly] | tuple[acb, acb_poly]
+
+# Above this time, a density with a pole at 0 still fits a float.
+SHORTEST_TIME = 1e-290
+_LIMITS: dict[Side, tuple[float, float]] = {"cdf": (0, 1), "sf": (1, 0), "pdf": (0, 0), "rise": (0, 1)}
+
+
+def limit_values(side: Side, x: Array) -> Array:
+    """Return the values below 0, at infinity and at NaN."""
+    below, above = _LIMITS[side]
+    return np.where(np.isnan(x), np.nan, np.where(x < 0, below, above))
 
 
 class Curve(ABC):
-    shift: sympy.Expr = sympy.S.Zero
+    """A curve gives the distribution function, the tail and the density. `positive` is P(Z > 0)."""
 
-    def __init__(self, start: fmpq) -> None:
-        """`start` is P(Z > 0)."""
-        self.start = start
-        self._last_bits = 0
+    # False for the wait in an unstable queue.
+    is_finite = True
 
-    @property
-    def unshifted(self) -> "Curve":
-        """Of the time less its `shift`."""
-        return self
+    def __init__(self, positive: fmpq) -> None:
+        self.positive = positive
 
     @abstractmethod
-    def _ball(self, side: Side, x: arb) -> arb: ...
+    def floats(self, side: Side, x: Array) -> Array:
+        """Return the function at any real times."""
+
+    @abstractmethod
+    def float_quantile(self, upper_tail: fmpq, guess: fmpq) -> float:
+        """Return the x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0)."""
 
     def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
-        """The value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+        """Return the value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+        raise NotCertified(
+            "this distribution is known only in floats, with no error bound; the NumPy version from lambdify() gives it"
+        )
 
-        def attempt(bits: int) -> arb | None:
-            value = self._ball(side, arb(x))
-            if (
-                value.is_exact()
-                or value.rel_accuracy_bits() >= accuracy
-                or (negligible is not None and abs(value) < negligible)
-            ):
-                self._last_bits = bits
-                return value
-            return None
+    def log_density(self, log_time: float) -> float:
+        """Return log f(x) from log x, also where x or f(x) is outside the range of floats."""
+        time = math.exp(log_time)
+        if time >= SHORTEST_TIME and 1e-300 < (density := float(self.floats("pdf", np.array(time)))) < math.inf:
+            return math.log(density)
+        return self._extreme_log_density(log_time)
 
-        return refined(attempt, max(accuracy + 32, self._last_bits // 2))
-
-
-class IntegralCurve(Curve):
-    """From expressions in `time` for a law whose CDF starts like t^`lowest_power`.
-
-    The time is Gamma(`shape`) times an independent scale of at most `longest`, which bounds its far tail.
-    """
-
-    def __init__(
-        self,
-        function: Callable[[Kind], sympy.Expr],
-        time: sympy.Symbol,
-        lowest_power: Callable[[], sympy.Expr],
-        shape: fmpq,
-        longest: fmpq,
-    ) -> None:
-        super().__init__(fmpq(1))
-        self._function = cache(function)
-        self._function("cdf")  # A law that has no distribution says so now.
-        self._time = time
-        self._lowest_power = lowest_power
-        self._evaluator = Evaluator({})
-        self._shape = shape
-        self._longest = longest
-
-    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
-        with working(accuracy + 64):
-            shape, stages = arb(self._shape), arb(x) / self._longest
-            if stages > 2 * shape + 50:
-                bound = kernel("poisson", shape, stages) * shape / x if side == "pdf" else kernel("sf", shape, stages)
-                value = int(side in ("cdf", "rise")) + arb(0, bound.upper())
-                if value.rel_accuracy_bits() >= accuracy or (negligible is not None and abs(value) < negligible):
-                    return value
-        return super().ball(side, x, accuracy, negligible)
-
-    def _ball(self, side: Side, x: arb) -> arb:
-        if x.is_zero():
-            if side != "pdf" or self._lowest_power() != 1:
-                return arb.pos_inf() if side == "pdf" and self._lowest_power() < 1 else arb(side == "sf")
-            # The density has a limit, and even with a factor of shape 0.01 it is within 2^−80 of it here.
-            x = arb((1, -9000))
-        return arb(self._evaluator(self._function("cdf" if side == "rise" else side), {self._time: x}))
+    def _extreme_log_density(self, log_time: float) -> float:
+        if not math.log(SHORTEST_TIME) <= log_time < math.log(1e250):
+            raise PrecisionError("this result needs the density beyond the range of the quadrature in floats")
+        return -math.inf
 
 
-class ShiftedCurve(Curve):
-    """Of a time plus a constant."""
+class FloatCurve(Curve):
+    """A curve from quadrature in floats, whose error is estimated and not proved."""
 
-    def __init__(self, unshifted: Curve, shift: sympy.Expr) -> None:
-        super().__init__(fmpq(1))
-        self._unshifted = unshifted
-        self.shift = shift
+    @abstractmethod
+    def _inside(self, side: Side, x: Array) -> Array:
+        """Return the function at finite x > 0."""
 
-    @property
-    def unshifted(self) -> Curve:
-        return self._unshifted
+    @abstractmethod
+    def _density_at_zero(self) -> float: ...
 
-    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
-        elapsed = (fmpq(*x.as_integer_ratio()) if isinstance(x, float) else x) - to_fmpq(rounded(self.shift))
-        if elapsed < 0:
-            return arb(side == "sf")
-        return self.unshifted.ball("cdf" if side == "rise" else side, elapsed, accuracy, negligible)
+    def floats(self, side: Side, x: Array) -> Array:
+        x = np.asarray(x, dtype=float)
+        result, is_inside = limit_values(side, x).astype(float), (x > 0) & (x < math.inf)
+        if is_inside.any():
+            result[is_inside] = self._inside(side, x[is_inside])
+        if (x == 0).any():
+            at_zero = {"cdf": 1 - self.positive, "sf": self.positive, "rise": fmpq(0)}
+            result[x == 0] = self._density_at_zero() if side == "pdf" else float(at_zero[side])
+        return result
 
-    def _ball(self, side: Side, x: arb) -> arb:
-        return self.ball(side, to_fmpq_exactly(x), ctx.prec // 2)
+    def float_quantile(self, upper_tail: fmpq, guess: fmpq) -> float:
+        from scipy.optimize import brentq
 
+        side: Side = "sf" if 2 * upper_tail < self.positive else "rise"
+        target, unit = float(upper_tail if side == "sf" else self.positive - upper_tail), float(guess)
 
-class TailCurve(Curve):
-    """From a closed form."""
+        def excess(logarithm: float) -> float:
+            ratio = max(float(self.floats(side, np.array(unit * math.exp(logarithm)))) / target, 1e-300)
+            return math.log(ratio) * (1 if side == "rise" else -1)
 
-    def __init__(self, tail: Tail) -> None:
-        super().__init__(tail.start if isinstance(tail.start, fmpq) else to_fmpq(tail.start))
-        self.tail = tail
-        self._evaluator = Evaluator({})
-        self._modes = cache(self._rounded_modes)
-
-    def _number(self, value: fmpq | sympy.Expr) -> fmpq | arb:
-        return value if isinstance(value, fmpq) else self._evaluator(self.tail.numbers.expression(value))
-
-    def _rounded_modes(self, density: bool, bits: int) -> list[_RoundedMode]:
-        """(z, P) such that the function is the real part of Σ P(x) e^(zx)."""
-        modes: list[_RoundedMode] = []
-        for scale, weights in self.tail.erlangs:
-            length, balls = arb(self._number(scale)), [arb(self._number(weight)) for weight in weights]
-            modes.append((-1 / length, arb_poly(self.tail.coefficients(length, balls, density))))
-        for terms in self.tail.roots:
-            numerators = terms.density_numerators() if density else terms.numerators
-            bottom, *tops = (_rounded(part) for part in (terms.denominator, *numerators))
-            for root in roots(tuple(map(int, terms.polynomial.coeffs())), bits):
-                if root.imag < 0:
-                    continue
-                coefficients = [top(root) / bottom(root) for top in tops]
-                if root.imag.is_zero():
-                    modes.append((root.real, arb_poly([c.real for c in coefficients])))
-                else:
-                    modes.append((root, acb_poly([2 * c for c in coefficients])))
-        return modes
-
-    def _ball(self, side: Side, x: arb) -> arb:
-        if x.is_zero():
-            total = arb(self._number(self.tail.start_density) if side == "pdf" else self.start)
-            if side == "rise":
-                return arb(0)
-        else:
-            total = arb(0)
-            for exponent, polynomial in self._modes(side == "pdf", ctx.prec):
-                total += (polynomial(x) * (exponent * x).exp()).real
-        return 1 - total if side == "cdf" else self.start - total if side == "rise" else total
-
-
-def _rounded(polynomial: fmpq_poly) -> acb_poly:
-    denominator = arb(polynomial.denom())
-    return acb_poly([acb(arb(c) / denominator) for c in polynomial.numer().coeffs()])
+        reach = next((x for x in 2.0 ** np.arange(-1, 10) if excess(-x) < 0 < excess(x)), None)
+        if reach is None:
+            raise PrecisionError("this quantile lies outside the range of floats")
+        return unit * math.exp(brentq(excess, -reach, reach, xtol=1e-15, rtol=1e-15))

@@ -11,7 +11,7 @@ from sympy.core.function import UndefinedFunction
 
 from symsm import limits
 from symsm.algebra import unevaluated
-from symsm.algebra.definitions import Definitions, needed, unfolded
+from symsm.algebra.definitions import Definitions, ResultSymbol, needed, unfolded
 from symsm.algebra.exponents import LongExponent
 from symsm.algebra.fields import Budget
 from symsm.algebra.integrals import (
@@ -240,7 +240,7 @@ class Evaluator:
         for name in self._definitions if symbol in self._definitions else ():
             if name == symbol:
                 break
-            if name.is_Symbol is True and name not in self._known and "[" in name.name:
+            if isinstance(name, ResultSymbol) and name not in self._known:
                 self._known[name] = self._value(self._values[name], {})
         self._known[symbol] = self._value(self._values[symbol], {})
         return self._known[symbol]

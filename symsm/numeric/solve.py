@@ -70,8 +70,8 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
 
 def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sympy.Expr) -> Certified:
     """The x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0), plus the shift."""
-    side: Side = "sf" if 2 * upper_tail < curve.start else "rise"
-    target = upper_tail if side == "sf" else curve.start - upper_tail
+    side: Side = "sf" if 2 * upper_tail < curve.positive else "rise"
+    target = upper_tail if side == "sf" else curve.positive - upper_tail
 
     def function(x: fmpq, accuracy: int) -> arb:
         return curve.ball(side, x, accuracy)

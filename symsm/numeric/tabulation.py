@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from symsm.errors import PrecisionError
 from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float
-from symsm.numeric.curve import Curve, Side
+from symsm.numeric.curve import Curve, Side, limit_values
 from symsm.numeric.precision import working
 
 BLOCK = 16384
@@ -32,7 +32,6 @@ FEW_POINTS = 128
 _TOLERANCE = 8e-14
 _LARGEST_LOG_RANGE = 32
 _SMALLEST_TABULATED = 2.0**-990
-_LIMITS: dict[Side, tuple[float, float]] = {"cdf": (0, 1), "sf": (1, 0), "pdf": (0, 0), "rise": (0, 1)}
 _COMPLEMENTS: dict[Side, Side] = {"cdf": "sf", "sf": "cdf"}
 
 _PANEL_NODES = chebyshev.chebpts1(22)
@@ -40,12 +39,6 @@ _PANEL_FIT = np.linalg.inv(chebyshev.chebvander(_PANEL_NODES, len(_PANEL_NODES) 
 _CELL_NODES = (chebyshev.chebpts1(6) + 1) / 2
 _CELL_FIT = np.linalg.inv(polynomial.polyvander(_CELL_NODES, len(_CELL_NODES) - 1))
 _CELL_SAMPLES = np.concatenate([_CELL_NODES, [0, 1]])
-
-
-def limit_values(side: Side, x: Array) -> Array:
-    """The values below 0, at infinity and at NaN."""
-    below, above = _LIMITS[side]
-    return np.where(np.isnan(x), np.nan, np.where(x < 0, below, above))
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ class _Panel:
     exponent: int = 0
 
 
-class FloatCurve:
+class Tabulation:
     def __init__(self, curve: Curve, side: Side) -> None:
         self._curve = curve
         self._side = side

@@ -57,7 +57,7 @@ def _joint_density(subject: Subject, x: sympy.Expr, y: sympy.Expr) -> Formula:
     inside = [sympy.Gt(value, 0, evaluate=False) for value in factors]
     is_turned = determinant.is_negative
     oriented = [] if determinant.is_number else [sympy.Gt(determinant, 0, evaluate=False)]
-    return Formula("f", sympy.Mul(*densities) / (-determinant if is_turned else determinant), {}, oriented + inside)
+    return Formula(None, sympy.Mul(*densities) / (-determinant if is_turned else determinant), {}, oriented + inside)
 
 
 def _factor(model: SplitMerge, index: int) -> Distribution:
@@ -67,19 +67,19 @@ def _factor(model: SplitMerge, index: int) -> Distribution:
 def target_of(label: str, model: SplitMerge) -> Target | None:
     if (result := results.find(_RESULT_NAMES.get(label))) and result.argument:
         before_zero = None if result.name == "laplace" else int(result.name == "sf")
-        return Target(result.heading, lambda x, t: x.model.completion_time.formula(result.name, t), 1, before_zero)
+        return Target(result.title, lambda x, t: x.model.completion_time.formula(result.name, t), 1, before_zero)
     if label in ("G_M_ind", "bar.G_M_ind", "f_M_ind") and (dependent := target_of(label.removesuffix("_ind"), model)):
         heading = dependent.heading.replace("M", "M_ind")
         return dependent._replace(heading=heading, formula=lambda x, t: dependent.formula(x.benchmark, t))
     if result:
-        return Target(result.heading.replace("rho", "ρ"), lambda x: results.formula_of(result.name, x))
+        return Target(result.title, lambda x: results.formula_of(result.name, x))
     if match := re.fullmatch(r"E\(([MWT])\^([1-9])\)|Var\(([WT])\)", label):
-        time = formulas.RandomTime((match[1] or match[3]).removeprefix("M"))
+        time = {"M": formulas.SERVICE, "W": formulas.WAIT, "T": formulas.SOJOURN}[match[1] or match[3]]
         recipe = time.variance if match[3] else time.moment(int(match[2]))
         return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.measures.formula(recipe))
     if label == "Cov(X,Y)" and model.subtasks.servers > 1:
         return Target(label, lambda x: x.model.formula("covariance"))
-    if label == "f_X,Y" and model.subtasks.is_two_by_two and model.delay == 0:
+    if label == "f_X,Y" and model.subtasks.is_two_by_two and model.law.start == 0:
         return Target("the joint density", _joint_density, 2)
     if len(model.shapes) == 2 and (match := re.fullmatch(r"(F|f|bar\.F)_([UV])", label)):
         kind, index = _KINDS[match[1]], "UV".index(match[2])

@@ -20,7 +20,7 @@ from symsm.checks.grids import integer_points
 from symsm.checks.report import Check, Report
 from symsm.errors import InputError
 from symsm.inputs.values import formula_value
-from symsm.models.arrivals import Arrivals
+from symsm.models.arrivals import AtRate
 from symsm.proofread.claims import Aside, Claim, Manuscript, Reader, written
 from symsm.proofread.files import Files, Source
 from symsm.proofread.grammar import Unreadable
@@ -47,16 +47,16 @@ class _ModelToJudge(NamedTuple):
 
 def _cases(model: SplitMerge, queue: Queue | None) -> Iterator[_ModelToJudge]:
     free_rate = sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
-    arrivals = queue.law.arrivals if queue else Arrivals(free_rate)
+    arrivals = queue.mg1.arrivals if queue else AtRate(free_rate)
     symbols = symbols_in(arrivals.value, *model.law.symbols.values())
     for fixed in integer_points(model, _SHAPES) or [{}]:
-        subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), arrivals.at(fixed))
+        subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), arrivals.subs(fixed))
         values = {name: fixed.get(symbol, symbol) for name, symbol in symbols.items()}
         yield _ModelToJudge(subject, values, ", ".join(f"{x} = {value}" for x, value in fixed.items()))
 
 
 def _target(result: results.Result) -> Target:
-    return Target(result.heading.replace("rho", "ρ"), lambda subject: results.formula_of(result.name, subject))
+    return Target(result.title, lambda subject: results.formula_of(result.name, subject))
 
 
 def _claim_in_dict(name: object, given: object, case: _ModelToJudge) -> Claim:

@@ -36,7 +36,7 @@ def _is_right_at(claim: Claim, subject: Subject, values: SetValues) -> bool:
         model = subject.model.subs(**{x.name: v for x, v in values.items() if x.name in subject.model.law.symbols})
         conditions = tuple(condition for condition in claim.conditions if not condition.has(*values))
         narrowed = replace(claim, value=substitute(claim.value, values), conditions=conditions)
-        return judged(narrowed, Subject(model, subject.arrivals.at(values))).verdict == "passed"
+        return judged(narrowed, Subject(model, subject.arrivals.subs(values))).verdict == "passed"
     except SymsmError:
         return False
 

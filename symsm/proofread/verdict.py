@@ -168,15 +168,8 @@ class _Trial:
 
     def numerically(self) -> Check | None:
         """None if the quadrature does not settle."""
-        agreed, model = 0, self._subject.model
-        unit = sympy.Max(
-            *(
-                sum(n * x / rate for n, x, rate in zip(model.shapes, row, model.rates, strict=True))
-                for row in model.loadings[:8]
-            ),
-            evaluate=False,
-        )
-        unit += model.delay
+        agreed, subtasks = 0, self._subject.model.subtasks
+        unit = sympy.Max(*map(subtasks.mean_of, subtasks.loadings[:8]), evaluate=False)
         for point in itertools.islice(self._general_points(), 2 * _POINTS):
             try:
                 true = float(self._true(point, 17))
@@ -219,10 +212,10 @@ def _truth(claim: Claim, subject: Subject) -> tuple[Claim, Formula]:
     is_only_before = on_time and all(holds(condition, {time: -sympy.S.One}) for condition in on_time)
     if is_only_before and not any(all(holds(condition, {time: x}) for condition in on_time) for x in times):
         others = tuple(condition for condition in claim.conditions if condition not in on_time)
-        return replace(claim, conditions=others), Formula("", sympy.Integer(target.before_zero))
-    if time is not None and time.free_symbols and subject.model.delay != 0:
-        # Before the delay any formula with an indicator would agree.
-        claim = replace(claim, conditions=(*claim.conditions, sympy.Gt(time, subject.model.delay, evaluate=False)))
+        return replace(claim, conditions=others), Formula(None, sympy.Integer(target.before_zero))
+    if time is not None and time.free_symbols and subject.model.law.start != 0:
+        # Before the least time any formula with an indicator would agree.
+        claim = replace(claim, conditions=(*claim.conditions, sympy.Gt(time, subject.model.law.start, evaluate=False)))
     return claim, target.formula(subject, *claim.arguments)
 
 

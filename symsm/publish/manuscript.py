@@ -23,13 +23,13 @@ def _as_formula(obj: object, conditions: Sequence[sympy.Basic] | None) -> Formul
         formula = obj
     else:
         value = formula_value(obj, "the expression")
-        formula = (origin(value) if isinstance(obj, sympy.Expr) else None) or Formula("", value)
+        formula = (origin(value) if isinstance(obj, sympy.Expr) else None) or Formula(None, value)
     if conditions is None:
         return formula
     for condition in conditions:
         if not isinstance(condition, sympy.core.relational.Relational):
             raise InputError(f"a condition must be a SymPy relation such as a > c, not {brief(condition)}")
-    return Formula(formula.label, formula.rhs, formula.where, conditions, formula.argument, lambda: formula.expr)
+    return Formula(formula.label, formula.rhs, formula.where, conditions, lambda: formula.expr)
 
 
 def latex(

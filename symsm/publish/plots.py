@@ -12,9 +12,12 @@ from symsm.algebra.strings import brief
 from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
 from symsm.cases.varying import Varied
-from symsm.errors import InputError, LimitError, SymsmError, UnstableQueueError
+from symsm.errors import InputError, LimitError, OutOfReach, SymsmError, UnstableQueueError
+from symsm.formulas.quantities import Lettered, Moment, Probability, Quantity, RandomVariable, Sf
 from symsm.inputs.values import Scalars, rational, sequence
 from symsm.publish.curves import ResultCurves, Style, mathematics
+from symsm.symbols import t
+from symsm.typeset.labels import heading_latex
 from symsm.typeset.notation import PageNotation
 
 if TYPE_CHECKING:
@@ -50,8 +53,8 @@ def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], Non
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
 
 
-def _set(notation: PageNotation, *labels: str) -> list[str]:
-    return [mathematics(notation.label(label, notation.latex("t")), label) for label in labels]
+def _set(notation: PageNotation, *labels: Quantity) -> list[str]:
+    return [mathematics(heading_latex(label, notation), str(label)) for label in labels]
 
 
 def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation) -> None:
@@ -63,7 +66,7 @@ def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation)
 
     ends: list[float] = []
     _both(ax, model, draw)
-    time, chance = _set(notation, "t", "P(M <= #)")
+    time, chance = _set(notation, Lettered("t"), Probability(t, "<="))
     ax.set(xlabel=f"time {time}", ylabel=chance, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
@@ -73,10 +76,11 @@ def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageN
     x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
 
     def draw(one: SplitMerge, style: Style) -> None:
-        ax.plot(x, one.queue(queue.arrival_rate).sojourn_time.lambdify().sf(x), **style)
+        mg1 = queue.mg1 if one is model else queue.mg1.benchmark
+        ax.plot(x, Queue.of(one, mg1).sojourn_time.lambdify().sf(x), **style)
 
     _both(ax, model, draw)
-    time, chance = _set(notation, "t", "P(T > #)")
+    time, chance = _set(notation, Lettered("t"), Sf(t, of=RandomVariable("T")))
     ax.set(xlabel=f"time {time}", ylabel=chance, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
@@ -96,7 +100,9 @@ def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNota
             ax.set_ylim(0, residual * highest / (1 - highest))
 
     _both(ax, model, draw)
-    rate, load, service, wait = _set(notation, "nu", "rho", "E[M]", "E[W]")
+    rate, load, service, wait = _set(
+        notation, Lettered("nu"), Lettered("rho"), Moment(1), Moment(1, of=RandomVariable("W"))
+    )
     if queue:
         ax.plot(
             marked,
@@ -114,6 +120,15 @@ KINDS: dict[str, tuple[Callable[..., None], LegendCorner]] = {
     "sojourn": (_sojourn, "lower left"),
     "wait": (_wait, "upper left"),
 }
+
+
+def usual_kinds(queue: Queue | None) -> list[str]:
+    """List the kinds of plot that a model has, with its queue if there is one."""
+    try:
+        has_sojourn = queue is not None and (bool(queue.mg1.symbols) or queue.sojourn_time.numbers.curve is not None)
+    except OutOfReach:
+        has_sojourn = False
+    return ["cdf", "sojourn", "wait"] if has_sojourn else ["cdf", "wait"]
 
 
 @np.errstate(all="ignore")
@@ -154,11 +169,11 @@ def plot(
     if curves is None:
         if x is not None or y is not None:
             raise InputError("x and y go with vary, which gives the values to draw")
-        if unknown := (queue or model).law.symbols:
+        if unknown := (queue or model).mg1.symbols:
             raise InputError(
                 f"a plot needs numbers, but {', '.join(unknown)} have no values; substitute them, or vary them"
             )
-        if model.law.takes_no_time:
+        if model.law.is_zero:
             raise InputError("there is nothing to plot: jobs take no time in this model")
     if ax is None:
         from matplotlib import pyplot

@@ -7,6 +7,7 @@ from functools import singledispatchmethod
 
 import sympy
 
+from symsm.algebra.definitions import ResultSymbol
 from symsm.algebra.letters import spare
 from symsm.laws.common_factors import CommonFactors
 from symsm.laws.delay import Delay
@@ -81,8 +82,13 @@ class Proof:
         self._letters = {x: page.outline.notation.subject(x) for x in "MG"}
         self._letters["t"] = self._print(summary.subject.argument("t"))
         # A variable of a sum or an integral may be used again.
-        defined = {key.name for formula in summary.formulas.values() for key in formula.where}
-        written = " ".join(map(page.outline.notation.latex, [*defined, *(summary.queue or summary.model).law.symbols]))
+        defined = {
+            key.name
+            for formula in summary.formulas.values()
+            for key in formula.where
+            if not isinstance(key, ResultSymbol)
+        }
+        written = " ".join(map(page.outline.notation.latex, [*defined, *(summary.queue or summary.model).mg1.symbols]))
         taken -= set("ju") - set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", written))
         for wanted in _LETTERS:
             letter = wanted if wanted not in taken else spare(wanted, taken)
@@ -95,7 +101,7 @@ class Proof:
         return re.sub(r"<(\w+)>", lambda match: letters[match[1]], text)
 
     def _server(self, number: int) -> str:
-        return self._print(sympy.Symbol(self._law.notation.server(number)))
+        return self._print(sympy.Symbol(str(self._law.notation.server(number))))
 
     def _factor(self, factor: Factor) -> sympy.Symbol:
         names, subtasks = [name for name, *_ in self._summary.setting.factors], self._law.subtasks
@@ -205,7 +211,7 @@ class Proof:
         first, second = (factor.rate * self._factor(factor) for factor in subsystem.factors)
         shapes = [self._print(sympy.S(shape)) for shape in (*subsystem.shapes, subsystem.stages)]
         in_turn = listed(order) if len(order) <= 6 else f"the times of {len(order)} servers"
-        zeta, numbers = self._letters["zeta"], self._law.numbers
+        zeta, numbers = self._letters["zeta"], self._law.field
         names = [subscripted(zeta, str(i) * (len(outline.corners) > 1)) for i in range(1, len(outline.corners) + 1)]
         corners = [
             Entry(lambda _, name=name: name, numbers.expression(corner.p))  # type: ignore[misc]
@@ -313,7 +319,7 @@ class Proof:
     def steps(self) -> list[str]:
         law, summary = self._law, self._summary
         idle = "Servers whose loadings are all zero are done first, and are left out below."
-        steps = [*[idle] * bool(law.subsystem.idle and not law.takes_no_time), *self._of(law.tree, self._letters["M"])]
+        steps = [*[idle] * bool(law.subsystem.idle and not law.is_zero), *self._of(law.tree, self._letters["M"])]
         if "corr" in summary.formulas:
             steps.append("The factors are independent, so their variances add, and this gives the correlation.")
         if summary.queue is not None:

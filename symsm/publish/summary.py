@@ -17,7 +17,9 @@ from symsm.api.queue import Queue
 from symsm.api.results import Subject
 from symsm.errors import InputError, LimitError, UnstableQueueError
 from symsm.formulas.conditions import pruned
+from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import evaluate
+from symsm.formulas.quantities import BENCHMARK, Quantity
 from symsm.numeric.balls import digit_count
 from symsm.typeset import tables
 from symsm.typeset.formula_pages import UNCERTIFIED, decimal
@@ -27,6 +29,11 @@ from symsm.typeset.width import LAYOUTS, Layout
 
 _PERCENTS = (50, 95, 99)
 _MEASURES = {"utilization": "utilization", "mean wait": "wait", "mean sojourn": "sojourn"}
+
+
+def _mentions_benchmark(formula: Formula) -> bool:
+    """Tell whether the subscript of the benchmark is printed anywhere in a formula."""
+    return any(f"_{BENCHMARK}" in name for name in (str(formula.label), *(key.name for key in formula.where)))
 
 
 class Summary:
@@ -68,18 +75,18 @@ class Summary:
         self.page.numbers = {x.name: self._point(x) for x in map(results.percentile, show or ()) if x}
         self.setting = pages.setting_of(model.law, self.subject.arrivals)
         self.page.setting = self.setting if self._is_full else None
-        self.page.reserved = self.setting.expressions
-        self.has_benchmark = any("_ind" in key.name for f in shown for key in (*f.where, sympy.Symbol(f.label)))
-        self._comparison = self._compared() if self._is_full and queue and not queue.law.symbols else None
+        self.page.reserved = self.setting.symbols
+        self.has_benchmark = any(map(_mentions_benchmark, shown))
+        self._comparison = self._compared() if self._is_full and queue and not queue.mg1.symbols else None
         self.page.notes = [*self.page.notes, *self._notes]
 
-    def _point(self, result: results.Result) -> tuple[str, str]:
+    def _point(self, result: results.Result) -> tuple[Quantity, str]:
         result.require_arrivals(self.subject.arrivals)
         value = result.value(self.subject)
         if not isinstance(value, results.Percentile):
-            return result.heading, f"= {value}"
+            return result.heading(), f"= {value}"
         point = value.distribution.ppf(value.level, self._digits)
-        return result.heading, f"≈ {point}" if point else "= 0"
+        return result.heading(), f"≈ {point}" if point else "= 0"
 
     def _usual(self) -> list[str]:
         # Without these there is nothing to report, so their errors go through.
@@ -88,8 +95,8 @@ class Summary:
         names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
-        self.queue.law.measures.stability.require()
-        names += [x for x in pages.QUEUE_RESULTS if x != "utilization" or not self.queue.law.arrivals.is_load]
+        self.queue.mg1.measures.stability.require()
+        names += [x for x in pages.QUEUE_RESULTS if x != "utilization" or self.queue.mg1.arrivals.utilization is None]
         try:
             results.formula_of("wait_independent", self.subject)
         except UnstableQueueError as error:
@@ -156,21 +163,20 @@ class Summary:
         )
 
     def _model_data(self) -> dict[str, object]:
-        model = self.model
-        data: dict[str, object] = {
-            "format": 1,
-            "shapes": [shape if isinstance(shape, int) else source(shape) for shape in model.shapes],
-            "rates": list(map(source, model.rates)),
-            "loadings": [["0" if x == 0 else source(x) for x in row] for row in model.loadings],
-            "wait_for": model.wait_for if isinstance(model.wait_for, int) else source(model.wait_for),
-        }
-        optional = {
-            "servers": model.subtasks.size.servers if model.subtasks.symbolic_size else None,
-            "delay": model.delay or None,
-            "load": self.queue.law.arrivals.load if self.queue else None,
-            "arrival_rate": self.subject.rate,
-        }
-        return data | {key: source(value) for key, value in optional.items() if value is not None}
+        def written(value: object) -> object:
+            return (
+                list(map(written, value))
+                if isinstance(value, tuple)
+                else value
+                if isinstance(value, int)
+                else source(value)
+            )
+
+        keywords = self.model.subtasks.keywords()
+        keywords.pop("near", None)
+        if self.queue:
+            keywords |= self.queue.mg1.arrivals.keywords() | {"arrival_rate": self.queue.arrival_rate}
+        return {"format": 1} | {name: written(value) for name, value in keywords.items()}
 
     def json(self) -> str:
         notes = list(self.page.notes)

@@ -9,32 +9,31 @@ from symsm.algebra.rational_functions import to_fmpq, to_rational
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.evaluation import evaluate
+from symsm.formulas.quantities import Cdf, Moment
 from symsm.inputs.values import Scalar, rational
-from symsm.laws.completion_time import CompletionLaw
-from symsm.models.arrivals import Arrivals
+from symsm.laws.law import Law
+from symsm.models.arrivals import AtRate
 from symsm.numeric.balls import Certified, certify, digit_count
 from symsm.numeric.constants import sign
 from symsm.numeric.curve import Side
 from symsm.numeric.solve import crossing
-from symsm.queueing.curves import curve_of
-from symsm.queueing.measures import QueueMeasures
-from symsm.queueing.waiting import QueueLaw
+from symsm.queueing.mg1 import MG1Queue
 
 
-def largest_arrival_rate(service: CompletionLaw, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
+def largest_arrival_rate(service: Law, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
     count = digit_count(digits)
     deadline, share = to_fmpq(rational(sojourn, "sojourn")), to_fmpq(rational(probability, "probability"))
     if deadline <= 0:
         raise InputError(f"sojourn must be positive, but is {brief(sojourn)}")
     if not 0 < share < 1:
         raise InputError(f"probability must lie strictly between 0 and 1, not {brief(probability)}")
-    if service.symbols or not service.subtasks.has_rational_entries:
+    if service.symbols:
         raise InputError("max_arrival_rate needs rational parameters; substitute values with model.subs(...)")
-    QueueLaw(QueueMeasures(service), sojourn=True).require_rational()
-    mean = to_fmpq(service.moment(1))
+    MG1Queue(service).sojourn_time.rational_service()
+    mean = to_fmpq(service.expression(Moment(1)))
     if not mean:
         raise InputError("jobs take no time in this model, so every arrival rate meets the target")
-    alone = service.tail.expression("cdf", to_rational(deadline))
+    alone = service.expression(Cdf(to_rational(deadline)))
     if sign(alone - to_rational(share)) <= 0:
         raise InputError(
             f"even an empty queue misses the target: a job that never waits is done within {brief(sojourn)} "
@@ -44,8 +43,8 @@ def largest_arrival_rate(service: CompletionLaw, sojourn: Scalar, probability: S
 
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
     def chance(odds: fmpq, accuracy: int) -> arb:
-        law = QueueLaw(QueueMeasures(service, Arrivals(to_rational(odds / (1 + odds) / mean))), sojourn=True)
-        return curve_of(law).ball(side, deadline, accuracy)
+        queue = MG1Queue(service, AtRate(to_rational(odds / (1 + odds) / mean)))
+        return queue.sojourn_time.numbers.curve.ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:
         odds = crossing(chance, 1 - share if side == "sf" else share, side == "sf", fmpq(1), bits - 12)

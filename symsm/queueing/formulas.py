@@ -1,39 +1,40 @@
-"""Each result of a queue, defined once from what it needs.
+"""The queueing formulas of the M/G/1 queue, each defined once from what it needs.
 
-A recipe uses only + − × / and whole powers, so it works in any arithmetic: fractions, balls, float arrays, SymPy
-expressions and the names of a Formula. Its leaves are the arrival rate ν and the values E[Mⁿ e^(−sM)].
+A queueing formula uses only + − × / and integer powers, so it works in any arithmetic: fractions, balls, arrays of
+floats, SymPy expressions and the names of a Formula. Its inputs are the arrival rate ν and the moments
+E[Mⁿ e^(−sM)] of the service time.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
 import sympy
 
 from symsm.algebra.protocols import Arithmetic
-from symsm.formulas.named_quantities import function_label, moment_label
+from symsm.formulas.quantities import JOBS, Lettered, Moment, Probability, Quantity, RandomVariable, Variance, Worded
+from symsm.laws.law import Law
+from symsm.models.arrivals import Arrivals
 from symsm.models.notation import Notation
 
 N = TypeVar("N", bound=Arithmetic)
 JobsFunction = Literal["pmf", "cdf", "sf"]
-_KEPT_RECIPES = 4096
+_KEPT = 4096
 
 
 @dataclass(frozen=True)
-class Tilted:
-    """E[Mⁿ e^(−sM)], which the law of M gives."""
-
-    order: int
-    s: sympy.Expr = field(default=sympy.S.Zero, hash=False)
+class ArrivalRate:
+    """The arrival rate ν, which the arrivals give."""
 
 
 @dataclass(frozen=True)
 class Given:
-    """An exact value, or the arrival rate if it is None."""
+    """An exact value, such as the argument of a transform."""
 
-    value: sympy.Expr | None = None
+    value: sympy.Expr
 
 
 @dataclass(frozen=True)
@@ -49,54 +50,60 @@ class Step:
 
     needs: tuple["QueueingFormula", ...]
     combine: Callable[..., Arithmetic]
-    label: Callable[[Notation], str] | None = None
+    label: Callable[[Notation], Quantity] | None = None
 
 
-QueueingFormula = Tilted | Given | OfBenchmark | Step
+QueueingFormula = Moment | ArrivalRate | Given | OfBenchmark | Step
 
 
-class Inputs(Generic[N]):
-    """The leaves in one arithmetic, and the values that have followed from them."""
+class Evaluation(Generic[N]):
+    """The values of the queueing formulas of one queue, in one arithmetic.
+
+    `moment` gives a moment of a law in that arithmetic, and `given` an exact value.
+    """
 
     def __init__(
-        self,
-        leaf: Callable[[Tilted | Given], N],
-        benchmark: Callable[[], "Inputs[N]"] | None = None,
-        load: sympy.Expr | None = None,
+        self, service: Law, arrivals: Arrivals, moment: Callable[[Law, Moment], N], given: Callable[[sympy.Expr], N]
     ) -> None:
-        """Without `benchmark`, the subtasks are independent already. A `load` sets the arrival rate of both."""
-        self._leaf = leaf
-        self._make_benchmark = benchmark
+        self.service = service
+        self._arrivals = arrivals
+        self._moment = moment
+        self._given = given
         self.known: dict[QueueingFormula, N] = {}
-        self._instead: dict[QueueingFormula, Callable[[], N]] = {}
-        if load is not None:
-            self._instead = {LOAD: lambda: leaf(Given(load)), RATE: lambda: self(LOAD) / self(Tilted(1))}
 
     @cached_property
-    def benchmark(self) -> "Inputs[N]":
-        if self._make_benchmark is None:
+    def benchmark(self) -> Self:
+        """The same for the queue with independent subtasks, at the same arrival rate."""
+        if self.service.is_own_benchmark:
             return self
-        inputs = self._make_benchmark()
-        inputs._instead = {RATE: lambda: self(RATE)} if self._instead else {}
-        return inputs
+        other = copy.copy(self)
+        other.service, other._arrivals = self.service.benchmark, self._arrivals.seen_by_benchmark(self.service)
+        other.known = {}
+        return other
 
     def __call__(self, measure: QueueingFormula) -> N:
         if (value := self.known.get(measure)) is None:
             value = self.known[measure] = self._computed(measure)
         return value
 
+    def _mean(self, law: Law) -> N:
+        return self(MEAN) if law is self.service else self._moment(law, MEAN)
+
     def _computed(self, measure: QueueingFormula) -> N:
-        if isinstance(measure, OfBenchmark):
-            return self.benchmark(measure.measure)
-        if self._instead and measure in self._instead:
-            return self._instead[measure]()
-        return self.step(measure) if isinstance(measure, Step) else self._leaf(measure)
+        if isinstance(measure, Moment):
+            return self._moment(self.service, measure)
+        if isinstance(measure, Step):
+            fixed = self._arrivals.utilization if measure is UTILIZATION else None
+            return self.step(measure) if fixed is None else self._given(fixed)
+        if isinstance(measure, ArrivalRate):
+            return self._arrivals.rate(self.service, self._given, self._mean)
+        return self.benchmark(measure.measure) if isinstance(measure, OfBenchmark) else self._given(measure.value)
 
     def step(self, step: Step) -> N:
         return step.combine(*map(self, step.needs))  # type: ignore[return-value]
 
 
-@lru_cache(_KEPT_RECIPES)
+@lru_cache(_KEPT)
 def _steps_in(measure: QueueingFormula) -> dict[QueueingFormula, None]:
     """Everything that a recipe needs, earliest first, and then itself."""
     if isinstance(measure, OfBenchmark):
@@ -109,21 +116,23 @@ def _steps_in(measure: QueueingFormula) -> dict[QueueingFormula, None]:
 
 
 class Leaf(NamedTuple):
-    tilted: Tilted
+    moment: Moment
     is_of_benchmark: bool
 
 
-@lru_cache(_KEPT_RECIPES)
+@lru_cache(_KEPT)
 def leaves(measure: QueueingFormula) -> Sequence[Leaf]:
     marked = ((x.measure, True) if isinstance(x, OfBenchmark) else (x, False) for x in _steps_in(measure))
-    return [Leaf(x, is_of_benchmark) for x, is_of_benchmark in marked if isinstance(x, Tilted)]
+    return [Leaf(x, is_of_benchmark) for x, is_of_benchmark in marked if isinstance(x, Moment)]
 
 
-@lru_cache(_KEPT_RECIPES)
-def loads(measure: QueueingFormula) -> Sequence[QueueingFormula]:
+@lru_cache(_KEPT)
+def utilizations(measure: QueueingFormula) -> Sequence[QueueingFormula]:
     """The loads that must be below 1 for the result to exist: the queue's own, its benchmark's, or both."""
     steps = _steps_in(measure)
-    return [load for load, idle in ((LOAD, IDLE), (OfBenchmark(LOAD), OfBenchmark(IDLE))) if idle in steps]
+    return [
+        load for load, idle in ((UTILIZATION, IDLE), (OfBenchmark(UTILIZATION), OfBenchmark(IDLE))) if idle in steps
+    ]
 
 
 def _total(terms: Sequence[N]) -> N:
@@ -132,15 +141,29 @@ def _total(terms: Sequence[N]) -> N:
     return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]
 
 
-def _mark(notation: Notation) -> str:
-    return notation.subject.removeprefix("M")
+def _variable(letter: str, notation: Notation) -> RandomVariable:
+    """Return W, T or N, with the subscript that the service time has."""
+    return notation.variable._replace(letter=letter)
 
 
-RATE = Given()
-LOAD = Step(
-    (RATE, Tilted(1)), lambda rate, mean: mean * rate, lambda notation: notation.letters.name("rho") + _mark(notation)
-)
-IDLE = Step((LOAD,), lambda load: 1 - load)
+def label_of(measure: QueueingFormula, notation: Notation) -> Quantity:
+    """Return the left side of a queueing formula, in the notation of the service time."""
+    if isinstance(measure, OfBenchmark):
+        return label_of(measure.measure, replace(notation, variable=notation.variable.for_benchmark()))
+    if isinstance(measure, Moment):
+        return measure.about(notation.variable)
+    assert isinstance(measure, Step) and measure.label is not None
+    return measure.label(notation)
+
+
+def _utilization(notation: Notation) -> Quantity:
+    return Lettered(notation.letters.name("rho", notation.variable.subscript))
+
+
+RATE, MEAN = ArrivalRate(), Moment(1)
+UTILIZATION = Step((RATE, MEAN), lambda rate, mean: mean * rate, _utilization)
+# 1 − ρ, the probability that the system is empty.
+IDLE = Step((UTILIZATION,), lambda utilization: 1 - utilization)
 GAIN = Step((RATE, IDLE), lambda rate, idle: rate / idle)
 
 
@@ -153,8 +176,8 @@ def wait(order: int) -> Step:
         terms = [service[i - 1] * waits[order - i - 1] * math.comb(order, i) / (i + 1) for i in range(1, order)]
         return gain * _total([*terms, service[-1] / (order + 1)])
 
-    needs: tuple[QueueingFormula, ...] = GAIN, *(Tilted(n + 2) for n in range(order)), *map(wait, range(1, order))
-    return Step(needs, combine, lambda notation: moment_label(f"W{_mark(notation)}", order))
+    needs: tuple[QueueingFormula, ...] = GAIN, *(Moment(n + 2) for n in range(order)), *map(wait, range(1, order))
+    return Step(needs, combine, lambda notation: Moment(order, of=_variable("W", notation)))
 
 
 @cache
@@ -168,7 +191,7 @@ def sojourn(order: int) -> Step:
 
     orders = range(1, order + 1)
     return Step(
-        (*map(wait, orders), *map(Tilted, orders)), combine, lambda notation: moment_label(f"T{_mark(notation)}", order)
+        (*map(wait, orders), *map(Moment, orders)), combine, lambda notation: Moment(order, of=_variable("T", notation))
     )
 
 
@@ -178,16 +201,18 @@ class RandomTime:
 
     letter: str = ""
 
-    def subject(self, notation: Notation) -> str:
-        return self.letter + _mark(notation) if self.letter else notation.subject
+    def variable(self, notation: Notation) -> RandomVariable:
+        return _variable(self.letter, notation) if self.letter else notation.variable
 
     def moment(self, order: int) -> QueueingFormula:
-        return wait(order) if self.letter == "W" else sojourn(order) if self.letter == "T" else Tilted(order)
+        return wait(order) if self.letter == "W" else sojourn(order) if self.letter == "T" else Moment(order)
 
     @cached_property
     def variance(self) -> Step:
         moments = self.moment(1), self.moment(2)
-        return Step(moments, lambda mean, second: second - mean**2, lambda notation: f"Var[{self.subject(notation)}]")
+        return Step(
+            moments, lambda mean, second: second - mean**2, lambda notation: Variance(of=self.variable(notation))
+        )
 
     def transform(self, s: sympy.Expr) -> Step:
         """Pollaczek and Khinchine: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)])."""
@@ -196,21 +221,25 @@ class RandomTime:
             return (idle * service if self.letter == "T" else idle) * s / (s - rate * (1 - service))
 
         needs = IDLE, Given(s), RATE, service_transform(s)
-        return Step(needs, combine, lambda notation: function_label(self.subject(notation), "laplace"))
+        return Step(needs, combine, lambda notation: Moment(0, s, of=self.variable(notation)))
 
 
 def service_transform(s: sympy.Expr) -> Step:
-    return Step((Tilted(0, s),), lambda value: value, lambda notation: notation.letters.name("L", notation.subject))
+    return Step(
+        (Moment(0, s),), lambda value: value, lambda notation: Lettered(notation.letters.name("L", notation.variable))
+    )
 
 
 SERVICE, WAIT, SOJOURN = RandomTime(), RandomTime("W"), RandomTime("T")
 
 # Little's law. N counts the arrivals during T, so E[N(N − 1)] = ν² E[T²].
-MEAN_JOBS = Step((RATE, sojourn(1)), lambda rate, mean: mean * rate, lambda _: "E[N]")
+MEAN_JOBS = Step(
+    (RATE, sojourn(1)), lambda rate, mean: mean * rate, lambda notation: Moment(1, of=_variable("N", notation))
+)
 JOBS_VARIANCE = Step(
     (RATE, sojourn(1), sojourn(2)),
     lambda rate, mean, second: mean * rate + rate**2 * (second - mean**2),
-    lambda _: "Var[N]",
+    lambda notation: Variance(of=_variable("N", notation)),
 )
 
 
@@ -219,8 +248,8 @@ def _gap(dependent: N, independent: N) -> N:
     return (dependent * 0 if independent is dependent else independent - dependent) / dependent
 
 
-GAP = Step((wait(1), OfBenchmark(wait(1))), _gap, lambda _: "gap")
-GAP_PERCENT = Step((Step(GAP.needs, _gap),), lambda gap: gap * 100, lambda _: "gap%")
+GAP = Step((wait(1), OfBenchmark(wait(1))), _gap, lambda _: Worded("gap"))
+GAP_PERCENT = Step((Step(GAP.needs, _gap),), lambda gap: gap * 100, lambda _: Worded("gap", is_percent=True))
 
 
 class JobProbabilities:
@@ -237,10 +266,10 @@ class JobProbabilities:
             def combine(rate: N, tilted: N, j: int = j) -> N:
                 return tilted * rate**j / math.factorial(j)
 
-            self._arrivals.append(Step((RATE, Tilted(j, self._rate)), combine, _indexed("A", j)))
+            self._arrivals.append(Step((RATE, Moment(j, self._rate)), combine, _indexed("A", j)))
         return self._arrivals[count]
 
-    def _following(self, n: int, label: Callable[[Notation], str] | None) -> Step:
+    def _following(self, n: int, label: Callable[[Notation], Quantity] | None) -> Step:
         """P(N = n) for n ≥ 1."""
 
         def combine(*values: N) -> N:
@@ -266,11 +295,13 @@ class JobProbabilities:
                 else 1 - _total(deciding_probabilities)
             )
 
-        return Step((*self._chances[:n], last), combine, lambda _: JOB_LABELS[side])
+        return Step((*self._chances[:n], last), combine, lambda _: jobs_label(side, sympy.Integer(n)))
 
 
-JOB_LABELS = {"pmf": "P(N = #)", "cdf": "P(N <= #)", "sf": "P(N > #)"}
+def jobs_label(side: JobsFunction, n: sympy.Expr) -> Quantity:
+    """Return P(N = n), P(N ≤ n) or P(N > n) as a left side."""
+    return Probability(n, {"pmf": "=", "cdf": "<=", "sf": ">"}[side], of=JOBS)
 
 
-def _indexed(letter: str, index: int) -> Callable[[Notation], str]:
-    return lambda notation: notation.letters.name(letter, index)
+def _indexed(letter: str, index: int) -> Callable[[Notation], Quantity]:
+    return lambda notation: Lettered(notation.letters.name(letter, index))

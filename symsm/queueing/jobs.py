@@ -1,9 +1,11 @@
 """The number N of jobs in the system. Its generating function is E[e^(−ν(1 − z)T)]."""
 
-from functools import cached_property
+import itertools
+import math
+from functools import cache, cached_property
 
 import sympy
-from flint import fmpq, fmpq_poly
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from symsm import limits
 from symsm.algebra.fields import check_length
@@ -14,10 +16,21 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.errors import InputError, LimitError
 from symsm.formulas.core import Formula
-from symsm.queueing.formulas import IDLE, JOB_LABELS, Given, JobProbabilities, JobsFunction, Step, service_transform
+from symsm.formulas.quantities import JOBS, GeneratingFunction
+from symsm.numeric.constants import sign
+from symsm.numeric.precision import refined
+from symsm.queueing.formulas import (
+    IDLE,
+    RATE,
+    Given,
+    JobProbabilities,
+    JobsFunction,
+    Step,
+    jobs_label,
+    service_transform,
+)
+from symsm.queueing.uniformization import padded, series_inverse
 from symsm.queueing.waiting import QueueLaw
-
-_PGF = "E[#^N]"
 
 
 def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
@@ -34,66 +47,115 @@ def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
 
 
 class JobsLaw:
-    def __init__(self, sojourn: QueueLaw) -> None:
-        self.sojourn = sojourn
-        self._rate = sojourn.arrival_rate
-        self._chances = JobProbabilities(self._rate)
+    """The law of N in the steady state, which follows from that of the sojourn time."""
 
-    def arrivals(self, count: int) -> sympy.Expr:
-        """The chance of so many arrivals during one service."""
-        return self.sojourn.measures.expression(self._chances.arrivals(count))
+    def __init__(self, sojourn: QueueLaw) -> None:
+        self._sojourn = sojourn
+        self._measures = sojourn.measures
+        self._arrivals = cache(lambda count, _: self._arrivals_in_a_service(count))
 
     @cached_property
-    def generating_function(self) -> tuple[fmpq_poly, fmpq_poly]:
-        """For rational parameters."""
-        rate = self.sojourn.exact_rate
-        top, bottom = (part(fmpq_poly([rate, -rate])) for part in self.sojourn.transform)
+    def _recurrence(self) -> JobProbabilities:
+        return JobProbabilities(self._measures.arrival_rate)
+
+    @cached_property
+    def _generating_function(self) -> tuple[fmpq_poly, fmpq_poly]:
+        """The numerator and the denominator of E[z^N], for a rational transform."""
+        transform, rate = self._sojourn.transform, self._sojourn.rational_rate
+        top, bottom = (part(fmpq_poly([rate, -rate])) for part in transform)
         return top, bottom
 
-    def _measure(self, side: JobsFunction, n: int) -> Step:
+    # ---- Exact results.
+
+    def _by_recurrence(self, side: JobsFunction, n: int) -> Step:
         if n > (most := limits.allowed(limits.JOBS_BY_RECURRENCE)):
             raise LimitError(
-                f"{n} jobs is past the limit of {most} with symbols, or with shapes that are not whole; rational "
-                f"parameters at whole shapes reach much further; {limits.WAY_ON}"
+                f"{n} jobs is past the limit of {most} with symbols, or with shapes that are not integers; rational "
+                f"parameters at integer shapes reach much further; {limits.WAY_ON}"
             )
-        return self._chances.probability(side, n)
+        return self._recurrence.probability(side, n)
 
     def probability(self, side: JobsFunction, n: int) -> sympy.Expr:
-        if n < 0 or self._rate == 0:
+        """Return P(N = n), P(N ≤ n) or P(N > n) as a plain expression."""
+        if n < 0 or self._measures.arrival_rate == 0:
             return sympy.Integer({"pmf": n == 0, "cdf": n >= 0, "sf": n < 0}[side])
-        if not self.sojourn.is_rational:
-            return self.sojourn.measures.expression(self._measure(side, n))
-        self.sojourn.require_rational()
-        top, bottom = self.generating_function
+        if not self._sojourn.is_rational:
+            return self._measures.expression(self._by_recurrence(side, n))
+        top, bottom = self._generating_function
         check_length(n * bottom.numer()[0].bit_length() if bottom.degree() > 0 else 0)
         value = series_coefficient(top, bottom if side == "pmf" else bottom * fmpq_poly([1, -1]), n)
         return to_rational(1 - value if side == "sf" else value)
 
     def probability_formula(self, side: JobsFunction, n: int) -> Formula:
-        if n < 0 or self._rate == 0 or self.sojourn.is_rational:
-            return Formula(JOB_LABELS[side], self.probability(side, n), argument=sympy.Integer(n))
-        return self.sojourn.measures.formula(self._measure(side, n), sympy.Integer(n))
+        """Return the same probability as a Formula."""
+        if n < 0 or self._measures.arrival_rate == 0 or self._sojourn.is_rational:
+            return Formula(jobs_label(side, sympy.Integer(n)), self.probability(side, n))
+        return self._measures.formula(self._by_recurrence(side, n))
 
     def generating_formula(self, z: sympy.Expr) -> Formula:
-        """E[z^N] = E[e^(−σT)] with σ = ν(1 − z), for z from −1 to 1."""
+        """Return E[z^N] = E[e^(−σT)] with σ = ν(1 − z), for z from −1 to 1."""
         if (z - 1).is_positive or (z + 1).is_negative:
             raise InputError(f"the generating function is given for z from -1 to 1, not {brief(z)}")
-        if z == 1 or self._rate == 0 or self.sojourn.service.takes_no_time:
-            return Formula(_PGF, sympy.S.One, argument=z)
-        within = [sympy.Le(z, 1, evaluate=False)] * (not (z - 1).is_nonpositive)
-        within += [sympy.Ge(z, -1, evaluate=False)] * (not (z + 1).is_nonnegative)
-        if self.sojourn.is_rational and self.sojourn.has_few_phases:
-            self.sojourn.require_rational()
-            top, bottom = (polynomial_in(z, part.coeffs()) for part in self.generating_function)
-            return Formula(_PGF, short_fraction(top / bottom) or top / bottom, stated=within, argument=z)
-        taken = {*map(stem, {*self.sojourn.symbols, *symbols_in(z)})}
+        label = GeneratingFunction(z, of=JOBS)
+        if z == 1 or self._sojourn.never_waits:
+            return Formula(label, sympy.S.One)
+        within = [] if (z - 1).is_nonpositive else [sympy.Le(z, 1, evaluate=False)]
+        within += [] if (z + 1).is_nonnegative else [sympy.Ge(z, -1, evaluate=False)]
+        if self._sojourn.is_short_fraction:
+            top, bottom = (polynomial_in(z, part.coeffs()) for part in self._generating_function)
+            return Formula(label, short_fraction(top / bottom) or top / bottom, stated=within)
+        taken = {*map(stem, {*self._measures.symbols, *symbols_in(z)})}
         sigma = sympy.Symbol("sigma" if "sigma" not in taken else spare("sigma", taken), positive=True)
-        service = service_transform(sigma)
         measure = Step(
-            (IDLE, Given(z), service),
+            (IDLE, Given(z), service_transform(sigma)),
             lambda idle, z, arrivals: idle * (1 - z) * arrivals / (arrivals - z),
-            lambda _: _PGF,
+            lambda _: label,
         )
-        formula = self.sojourn.measures.formula(measure, z)
-        where = {sigma: self._rate * (1 - z), **formula.where}
-        return Formula(_PGF, formula.rhs, where, [*formula.stated, *within], z)
+        formula = self._measures.formula(measure)
+        where = {sigma: self._measures.arrival_rate * (1 - z), **formula.where}
+        return Formula(label, formula.rhs, where, [*formula.stated, *within])
+
+    # ---- Numbers, once no symbol is left.
+
+    def _arrivals_in_a_service(self, count: int) -> arb:
+        """Return the probability of so many arrivals during one service."""
+        rate = self._measures.ball(RATE)
+        return arb(self._measures.service.numbers.tilted(count, rate) * rate**count / math.factorial(count))
+
+    def balls(self, count: int) -> list[arb]:
+        """Return P(N = n) for n < count at the working precision, from the series of the generating function."""
+        if self._sojourn.never_waits:
+            return padded(arb_poly([1]), count)
+        self._measures.stability.require()
+        most = limits.allowed(limits.SERIES_TERMS if self._sojourn.is_rational else limits.MOMENT_ORDER)
+        if count > most + 1:
+            raise LimitError(f"the number of jobs passes the limit of {most:,} for this queue; {limits.WAY_ON}")
+        if self._sojourn.is_rational:
+            top, bottom = (arb_poly(part.coeffs()) for part in self._generating_function)
+        else:
+            service, z = arb_poly([self._arrivals(j, ctx.prec) for j in range(count)]), arb_poly([0, 1])
+            top, bottom = service * (1 - z) * arb(self._measures.ball(IDLE)), service - z
+        return padded(top.truncate(count) * series_inverse(bottom, count), count)
+
+    def quantile(self, level: fmpq) -> int | float:
+        """Return the least n with P(N ≤ n) ≥ level."""
+        if level == 1 and not self._sojourn.never_waits:
+            return math.inf
+
+        def attempt(count: int) -> int | None:
+            for n, below in enumerate(itertools.accumulate(self.balls(count))):
+                if below >= level:
+                    return n
+                if not below < level:
+                    # Only P(N = 0) = 1 − ρ can be a fraction unless the transform is rational.
+                    is_tie = (self._sojourn.is_rational or n == 0) and below.rel_accuracy_bits() > 100
+                    if not is_tie:
+                        return None
+                    if sign(self.probability("cdf", n) - to_rational(level)) >= 0:
+                        return n
+            return count
+
+        count = 4
+        while (found := refined(lambda _: attempt(count))) == count:  # noqa: B023
+            count *= 2
+        return found

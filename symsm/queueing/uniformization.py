@@ -16,6 +16,7 @@ from symsm import limits, progress
 from symsm.algebra.exponential import levels
 from symsm.algebra.mixture import Erlangs
 from symsm.errors import LimitError
+from symsm.numeric.certified_curves import CertifiedCurve
 from symsm.numeric.curve import Curve, Side, Time
 from symsm.numeric.gamma_functions import kernel
 from symsm.numeric.precision import working
@@ -61,7 +62,7 @@ def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: i
     return (ending * idling).truncate(count), cut_off if count < len(exponential) else arb(0)
 
 
-class RenewalCurve(Curve):
+class UniformizedCurve(CertifiedCurve):
     """Where the series would be too long, `with_roots` gives the curve to use."""
 
     def __init__(
@@ -135,4 +136,4 @@ class RenewalCurve(Curve):
         value = series(steps) * (-steps).exp() + arb(0, abs(rest).upper())
         if side == "pdf":
             return value / self._step
-        return value if side == "rise" else self.start - value if side == "sf" else 1 - self.start + value
+        return value if side == "rise" else self.positive - value if side == "sf" else 1 - self.positive + value

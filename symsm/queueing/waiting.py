@@ -1,80 +1,79 @@
-"""The M/G/1 queue: exact laws of the waiting time W and the sojourn time T = W + M.
+"""The laws of the waiting time W and the sojourn time T = W + M, by the Pollaczek–Khinchine transform
 
     E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]),    E[e^(−sT)] = E[e^(−sW)] E[e^(−sM)].
 
-At whole shapes these are ratios of polynomials, and the tails are sums over the roots of the denominator.
+If the transform of M is a ratio of polynomials, so are these, and the tails are sums over the roots of the denominator.
 """
 
-from collections.abc import Mapping
+import math
+from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import sympy
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq, fmpq_poly
+from sympy import Expr
 
 from symsm import limits, progress
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.fields import Rationals
+from symsm.algebra.mixture import Erlangs
 from symsm.algebra.rational_functions import polynomial_in, to_fmpq
 from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.simplification import short_fraction
 from symsm.algebra.strings import brief
-from symsm.algebra.tail import Kind, Tail, invert
+from symsm.algebra.tail import Tail, invert
 from symsm.algebra.trees import symbols_in
-from symsm.errors import InputError, LimitError, OutOfReach
+from symsm.errors import LimitError, OutOfReach
 from symsm.formulas.conditions import in_parameters, pruned
 from symsm.formulas.core import Formula
-from symsm.formulas.named_quantities import NamedQuantities, function_label
+from symsm.formulas.named_quantities import NamedQuantities
 from symsm.formulas.names import sharing_names
-from symsm.inputs.values import rounded
-from symsm.laws.completion_time import CompletionLaw
-from symsm.laws.phases import diverges
-from symsm.models.arrivals import Arrivals
+from symsm.formulas.quantities import DistributionFunction, Moment, Variance
+from symsm.formulas.tidy import without_idle_names
+from symsm.laws.law import Law, Numbers, Question
+from symsm.laws.phases import diverges, laplace_transform, phase_count
+from symsm.numeric.arrays import Array
+from symsm.numeric.balls import Certified
+from symsm.numeric.certified_curves import TailCurve
+from symsm.numeric.curve import Curve, Side, limit_values
 from symsm.queueing import formulas
+from symsm.queueing.formulas import QueueingFormula, RandomTime
 from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.residues import written_out
+from symsm.queueing.uniformization import UniformizedCurve
+from symsm.queueing.written_measures import rate_conditions
 
 _S = fmpq_poly([0, 1])
 # With more phases than this, the transform is longer as one fraction.
 _FEW_PHASES = 40
+# Up to this degree, finding the roots of the transform's denominator is quicker than uniformization.
+FEW_ROOTS = 80
 
 
-class QueueLaw:
-    def __init__(self, measures: QueueMeasures, sojourn: bool) -> None:
+class QueueLaw(Law):
+    """The law of W, or of T, as `time` says, in the steady state of a queue."""
+
+    def __init__(self, measures: QueueMeasures, time: RandomTime) -> None:
         self.measures = measures
         self.service = measures.service
-        self.arrivals = measures.arrivals
-        self.sojourn = sojourn
-        self.time = formulas.SOJOURN if sojourn else formulas.WAIT
-        self.subject = self.time.subject(self.service.notation)
+        self.time = time
+        self.is_sojourn = time is formulas.SOJOURN
+        self.symbols = measures.symbols
+        self.notation = replace(measures.notation, variable=time.variable(measures.notation))
+        self.start = self.service.start if self.is_sojourn else sympy.S.Zero
 
     @property
-    def arrival_rate(self) -> sympy.Expr:
-        return self.measures.arrival_rate
-
-    @cached_property
-    def symbols(self) -> dict[str, sympy.Symbol]:
-        return symbols_in(*self.service.symbols.values(), self.arrivals.value)
+    def never_waits(self) -> bool:
+        return self.measures.arrivals.value == 0 or self.service.is_zero
 
     @property
-    def is_rational(self) -> bool:
-        """Whether its transform is a ratio of polynomials with rational coefficients."""
-        subtasks = self.service.subtasks
-        return subtasks.is_rational and subtasks.delay == 0 and bool(self.arrivals.value.is_Rational)
+    def is_constant(self) -> bool:
+        return self.never_waits and (self.service.is_constant or not self.is_sojourn)
 
     @cached_property
-    def with_service(self) -> "QueueLaw":
-        """The law of T."""
-        return QueueLaw(self.measures, sojourn=True)
-
-    def at(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "QueueLaw":
-        if self.is_rational:
-            return self
-        value, is_load = self.arrivals.at(values)
-        return QueueLaw(QueueMeasures(self.service.at(values), Arrivals(rounded(value), is_load)), self.sojourn)
-
-    @cached_property
-    def utilization(self) -> sympy.Expr:
-        return self.measures.expression(formulas.LOAD) if self.arrivals.value != 0 else sympy.S.Zero
+    def utilization(self) -> Expr:
+        return self.measures.expression(formulas.UTILIZATION) if self.measures.arrivals.value != 0 else sympy.S.Zero
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
@@ -83,136 +82,216 @@ class QueueLaw:
         self.measures.stability.require()
         is_open = symbols_in(self.utilization) and not getattr(short_fraction(self.utilization), "is_Rational", False)
         stable = [sympy.Lt(self.utilization, 1, evaluate=False)] if is_open else []
-        return pruned([*self.service.moment_conditions, *self.measures.rate_conditions, *stable])
+        return pruned([*self.service.moment_conditions, *rate_conditions(self.measures.arrivals), *stable])
 
-    def laplace(self, z: sympy.Expr) -> sympy.Expr:
-        if self.arrival_rate == 0:
-            return self.service.laplace(z) if self.sojourn else sympy.S.One
+    @cached_property
+    def numbers(self) -> Numbers:
+        return _QueueNumbers(self)
+
+    def _measure(self, quantity: Moment | Variance) -> QueueingFormula:
+        if isinstance(quantity, Variance):
+            return self.time.variance
+        if quantity.s == 0:
+            return self.time.moment(quantity.order)
+        if quantity.order:
+            raise OutOfReach("of a queue's times, symsm has the moments and the transform, but not its derivatives")
+        return self.time.transform(quantity.s)
+
+    def expression(self, quantity: Question) -> Expr:
+        if quantity == Moment(0):
+            return sympy.S.One
+        if isinstance(quantity, DistributionFunction):
+            return self._function(quantity)
+        measure = self._measure(quantity)
+        return self.measures.expression(measure) if quantity.argument is None else self._laplace(quantity.argument)
+
+    def formula(self, quantity: Question) -> Formula:
+        label = quantity.about(self.notation.variable)
+        if quantity == Moment(0):
+            return Formula(label, sympy.S.One)
+        if isinstance(label, DistributionFunction):
+            return self._function_formula(label)
+        measure = self._measure(label)
+        return self.measures.formula(measure) if label.argument is None else self._laplace_formula(label.argument)
+
+    # ---- The transform.
+
+    def _laplace(self, s: Expr) -> Expr:
+        rate = self.measures.arrival_rate
+        if rate == 0:
+            return self.service.expression(Moment(0, s)) if self.is_sojourn else sympy.S.One
         self.measures.stability.require()
-        if z.is_negative and (z - self.arrival_rate + self.arrival_rate * self.service.laplace(z)).is_nonnegative:
-            raise diverges(z)
-        if self.is_rational and not z.is_number and self.has_few_phases:
-            # Reduced, the fraction has no 0/0 at z = 0.
-            top, bottom = (polynomial_in(z, part.coeffs()) for part in self.transform)
+        if s.is_negative and (s - rate + rate * self.service.expression(Moment(0, s))).is_nonnegative:
+            raise diverges(s)
+        if self.is_short_fraction and not s.is_number:
+            # Reduced, the fraction has no 0/0 at s = 0.
+            top, bottom = (polynomial_in(s, part.coeffs()) for part in self.transform)
             return top / bottom
-        return self.measures.expression(self.time.transform(z))
+        return self.measures.expression(self.time.transform(s))
 
-    @property
-    def has_few_phases(self) -> bool:
-        return sum(len(states) for _, states in self.service.tree.phases.groups) <= _FEW_PHASES
-
-    def laplace_formula(self, z: sympy.Expr) -> Formula:
-        if z == 0 or (self.arrival_rate == 0 and not self.sojourn):
-            return Formula(function_label(self.subject, "laplace"), sympy.S.One, argument=z)
-        if z.is_negative and not self.symbols:
-            self.laplace(z)  # It refuses a point left of the abscissa.
-        formula = self.measures.formula(self.time.transform(z), z)
-        if z.is_nonnegative or not (z.free_symbols or self.symbols):
+    def _laplace_formula(self, s: Expr) -> Formula:
+        rate = self.measures.arrival_rate
+        if rate == 0 and not self.is_sojourn:
+            return Formula(Moment(0, s, of=self.notation.variable), sympy.S.One)
+        if s.is_negative and not self.symbols:
+            self._laplace(s)  # It refuses a point left of the abscissa.
+        formula = self.measures.formula(self.time.transform(s))
+        if s.is_nonnegative or not (s.free_symbols or self.symbols):
             return formula
         # Left of 0 the transform converges up to the first zero of its denominator.
-        formula, service = sharing_names([formula, self.service.laplace_formula(z)])
-        converges = sympy.Lt(self.arrival_rate * (1 - service.rhs) / z, 1, evaluate=False)
+        formula, service = sharing_names([formula, self.service.formula(Moment(0, s))])
+        converges = sympy.Lt(rate * (1 - service.rhs) / s, 1, evaluate=False)
         return formula.written_as(formula.rhs, {**service.where, **formula.where}, [*formula.stated, converges])
+
+    @property
+    def is_rational(self) -> bool:
+        """Whether its transform is a ratio of polynomials with rational coefficients."""
+        service, arrivals = self.service, self.measures.arrivals
+        has_fractions = all(law.has_rational_moments for law in (service, *arrivals.means_used(service)))
+        return has_fractions and service.stages is not None and bool(arrivals.value.is_Rational)
+
+    @property
+    def is_short_fraction(self) -> bool:
+        """Whether its transform is best written as one reduced fraction."""
+        if not self.is_rational or (self.service.stages or 0) > _FEW_PHASES:
+            return False
+        return phase_count(self.service.phases()) <= _FEW_PHASES
+
+    @property
+    def rational_rate(self) -> fmpq:
+        """ν, for a rational transform."""
+        return to_fmpq(self.measures.expression(formulas.RATE))
 
     @cached_property
     def transform(self) -> tuple[fmpq_poly, fmpq_poly]:
-        """Its numerator and denominator, for rational parameters."""
-        numerator, denominator = self.service.transform
-        rate, idle = self.exact_rate, 1 - to_fmpq(self.utilization)
-        bottom = denominator + rate * ((numerator - denominator) // _S)
-        top = idle * (numerator if self.sojourn else denominator)
+        """The numerator and the denominator of a rational transform."""
+        numerator, denominator = laplace_transform(self.rational_service())
+        bottom = denominator + self.rational_rate * ((numerator - denominator) // _S)
+        top = (1 - to_fmpq(self.utilization)) * (numerator if self.is_sojourn else denominator)
         shared = top.gcd(bottom)
         top, bottom = top // shared, bottom // shared
         unit = top.denom().lcm(bottom.denom())
         return top * unit, bottom * unit
 
-    @property
-    def exact_rate(self) -> fmpq:
-        """For rational parameters."""
-        value, is_load = self.arrivals
-        return to_fmpq(value) / self.service.rational_moment(1) if is_load else to_fmpq(value)
-
-    def require_rational(self) -> None:
-        time = f"the distribution of the {'sojourn' if self.sojourn else 'waiting'} time"
-        if self.service.subtasks.delay != 0:
+    def rational_service(self) -> Erlangs[fmpq]:
+        """Return the phases of the service time, or refuse unless the queue is stable and its transform is rational."""
+        try:
+            phases = self.service.phases()
+            if not self.is_rational:
+                raise OutOfReach(f"{self.measures.arrivals.what} is {brief(self.measures.arrivals.value)}")
+        except OutOfReach as reason:
+            way_on = (
+                "substitute values with model.subs(...).queue(rate), or use the NumPy version from lambdify()"
+                if self.symbols
+                else "its moments and its transform are exact, and symsm.simulate gives percentiles"
+            )
             raise OutOfReach(
-                f"with a delay, {time} has no closed form here; its moments and its transform do, and symsm.simulate "
-                "gives percentiles"
-            )
-        if self.service.subsystem.counts is None and not self.service.symbols:
-            raise OutOfReach(
-                f"{time} has no certified route at shapes that are not whole numbers; its moments and its transform "
-                "do, as do the distribution of M and the number of jobs, and symsm.simulate gives percentiles"
-            )
-        if not self.is_rational:
-            entries = [*self.service.subtasks.entries, self.arrivals.value]
-            culprits = list(self.symbols) or [brief(entry) for entry in entries if not entry.is_Rational]
-            raise InputError(
-                f"{time} is a sum over the roots of a polynomial that does not split, which needs rational "
-                f"parameters, not {', '.join(culprits)}; substitute values with model.subs(...).queue(rate), or use "
-                "the NumPy twin from lambdify()"
-            )
+                f"the distribution of the {'sojourn' if self.is_sojourn else 'waiting'} time is a sum over the "
+                f"roots of a polynomial, which needs rational parameters and a rational transform, but {reason}; "
+                f"{way_on}"
+            ) from None
         self.measures.stability.require()
+        return phases
+
+    # ---- The distribution.
 
     @cached_property
     def tail(self) -> Tail:
-        self.require_rational()
-        if self.service.degree > (most := limits.allowed(limits.QUEUE_DEGREE)):
+        """P(Z > t) as a sum over roots."""
+        if (degree := phase_count(self.rational_service())) > (most := limits.allowed(limits.QUEUE_DEGREE)):
             raise LimitError(
-                f"the queue's closed forms need the roots of a polynomial of degree {self.service.degree}, past the "
-                f"limit of {most}; its moments, its quantiles and its NumPy twin need none; {limits.WAY_ON}"
+                f"the queue's closed forms need the roots of a polynomial of degree {degree}, past the "
+                f"limit of {most}; its moments, its quantiles and its NumPy version need none; {limits.WAY_ON}"
             )
         progress.announce("inverting the queue's transform")
         top, bottom = self.transform
-        if top == bottom:
-            return Tail(Rationals(), [], top[0] * 0, top[0] * 0)
-        return invert((bottom - top) // _S, bottom)
+        return _ZERO if top == bottom else invert((bottom - top) // _S, bottom)
 
-    def function(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-        if self.arrival_rate == 0:
-            return self.service.function(kind, x) if self.sojourn else sympy.Integer(kind == "cdf")
-        explicit = self._with_symbols(kind, x)
-        return self.tail.expression(kind, x) if explicit is None else explicit.expr
+    def _function(self, function: DistributionFunction) -> Expr:
+        if self.measures.arrival_rate == 0:
+            return self.service.expression(function) if self.is_sojourn else sympy.Integer(function.kind == "cdf")
+        explicit = self._by_residues(function)
+        return self.tail.expression(function.kind, function.x) if explicit is None else explicit.expr
 
-    def _with_symbols(self, kind: Kind, x: sympy.Expr) -> Formula | None:
-        """In explicit terms, where the denominator splits into factors of degree one and two."""
-        service, subsystem = self.service, self.service.subsystem
-        if (
-            self.is_rational
-            or subsystem.counts is None
-            or subsystem.delay != 0
-            or subsystem.stages > limits.STAGES_TO_SPLIT
-        ):
+    def _function_formula(self, function: DistributionFunction) -> Formula:
+        if self.measures.arrival_rate == 0 and self.is_sojourn:
+            service = self.service.formula(function)
+            return Formula(function, service.rhs, service.where, service.stated)
+        explicit = self._by_residues(function) if self.measures.arrival_rate != 0 else None
+        return explicit or Formula(function, self._function(function))
+
+    def _by_residues(self, function: DistributionFunction) -> Formula | None:
+        """Return the function with symbols in it, if the denominator splits into factors of degree one and two."""
+        stages = self.service.stages
+        if self.is_rational or stages is None or stages > limits.STAGES_TO_SPLIT:
             return None
         self.measures.stability.require()
         s = sympy.Dummy("s", positive=True)
-        quantities = NamedQuantities(self.measures.notation.letters)
-        load = self.utilization
+        quantities = NamedQuantities(self.notation.letters)
+        positive = sympy.S.One if self.is_sojourn else self.utilization
         try:
             tail_transform = (1 - self.measures.expression(self.time.transform(s))) / s
-            start = sympy.S.One if self.sojourn else load
-            rhs = written_out(quantities, tail_transform, s, start, kind, x, list(self.conditions))
+            rhs = written_out(quantities, tail_transform, s, positive, function.kind, function.x, list(self.conditions))
         except LimitError:
             return None  # Then it does not split in any way that could be printed.
         if rhs is None:
             return None
-        formula = service.finished(function_label(self.subject, kind), quantities, rhs, x)
-        mean = self.measures.formula(self.time.moment(1))
+        formula = without_idle_names(self.service.with_conditions(function, quantities, rhs))
+        mean = self.formula(Moment(1))
         plain = (in_parameters(each, mean.where) for each in mean.stated)
         stable = [relation(unfolded(x.lhs, mean.where), x.rel_op, x.rhs, is_sharp(x)) for x in plain]
         return formula.written_as(formula.rhs, formula.where, pruned([*formula.stated, *stable]))
 
-    def function_formula(self, kind: Kind, x: sympy.Expr) -> Formula:
-        label = function_label(self.subject, kind)
-        if self.arrival_rate == 0 and self.sojourn:
-            service = self.service.function_formula(kind, x)
-            return Formula(label, service.rhs, service.where, service.stated, x)
-        explicit = self._with_symbols(kind, x) if self.arrival_rate != 0 else None
-        return explicit or Formula(label, self.function(kind, x), argument=x)
+
+_ZERO: Tail = Tail(Rationals(), [], fmpq(0), fmpq(0))
 
 
-Law = CompletionLaw | QueueLaw
+class _Endless(Curve):
+    """The distribution of a time in an unstable queue, which lies beyond every finite value."""
+
+    is_finite = False
+
+    def floats(self, side: Side, x: Array) -> Array:
+        return limit_values(side, np.where(np.isfinite(x), -1.0, x))
+
+    def float_quantile(self, upper_tail: fmpq, guess: fmpq) -> float:
+        return math.inf
 
 
-def composer_of(law: Law) -> tuple[QueueMeasures, formulas.RandomTime]:
-    return (law.measures, law.time) if isinstance(law, QueueLaw) else (QueueMeasures(law), formulas.SERVICE)
+class _QueueNumbers(Numbers):
+    """The numbers of W or T. Its curve comes from the first method that applies."""
+
+    def __init__(self, law: QueueLaw) -> None:
+        super().__init__(law)
+        self._queue = law
+
+    @property
+    def has_certified_moments(self) -> bool:
+        measures = self._queue.measures
+        laws = (measures.service, *measures.arrivals.means_used(measures.service))
+        return all(law.numbers.has_certified_moments for law in laws)
+
+    def _moment(self, order: int) -> fmpq | arb:
+        self._queue.measures.stability.require()
+        return self._queue.measures.ball(self._queue.time.moment(order))
+
+    def quantile(self, upper_tail: fmpq, digits: int) -> Certified:
+        self._queue.measures.stability.require()
+        return super().quantile(upper_tail, digits)
+
+    def _typical(self) -> fmpq | arb:
+        law = self._queue
+        if law.never_waits:
+            return law.service.numbers.typical
+        return law.service.numbers.moment(1) * self.curve.positive / law.measures.ball(formulas.IDLE)
+
+    def _curve(self) -> Curve:
+        law = self._queue
+        if law.never_waits:
+            return law.service.numbers.curve if law.is_sojourn else TailCurve(_ZERO)
+        if not law.measures.stability.holds:
+            return _Endless(fmpq(1))
+        if phase_count(phases := law.rational_service()) <= FEW_ROOTS:
+            return TailCurve(law.tail)
+        utilization = to_fmpq(law.utilization)
+        return UniformizedCurve(phases, law.rational_rate, utilization, law.is_sojourn, lambda: TailCurve(law.tail))

@@ -91,7 +91,7 @@ class Premises:
         self.ranges = [Range.of(x, is_count=x in counts.values()) for x in claimed.symbols.values()]
         whole = {each.symbol for each in self.ranges if each.is_discrete}
         others = [each for each in stated if counts.get(each) not in whole]
-        self.conditions = Formula("", sympy.S.Zero, claimed.where, others)
+        self.conditions = Formula(None, sympy.S.Zero, claimed.where, others)
 
     def __str__(self) -> str:
         """List every premise, and then define the named quantities that the list uses."""

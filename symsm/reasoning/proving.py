@@ -46,7 +46,7 @@ class _Decision:
         self._sides = as_formula(claim.left), as_formula(claim.right)
         (left, right), where, stated = merged(self._sides)
         self._claim = relation(left, claim.operator, right)
-        self._whole = Formula("", sympy.Add(left, -right, evaluate=False), where, stated)
+        self._whole = Formula(None, sympy.Add(left, -right, evaluate=False), where, stated)
         self._symbols = list(self._whole.symbols.values())
         self._premises = Premises(self._whole, given)
         self._assumed = str(self._premises)

@@ -1,7 +1,6 @@
 """A function of time with numbers in it, as a sum of real decimal terms, the slowest first."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from flint import acb, arb
 from symsm.algebra.root_sums import integer_coefficients
 from symsm.algebra.simplification import modes
 from symsm.formulas.core import Formula
+from symsm.formulas.quantities import DistributionFunction
 from symsm.numeric.balls import certify
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
@@ -88,7 +88,7 @@ def is_sum_of_exponentials(formula: Formula) -> bool:
     """Whether it is a distribution function or a density of that kind, with numbers for all but its argument."""
     t = formula.argument
     is_numeric = isinstance(t, sympy.Symbol) and t.is_nonnegative and list(formula.symbols.values()) == [t]
-    if not is_numeric or not re.fullmatch(r"[Gf]_\w+\(#\)|P\(\w+ > #\)", formula.label):
+    if not is_numeric or not isinstance(formula.label, DistributionFunction):
         return False
     value = formula.expr
     is_plain = all(
@@ -99,6 +99,6 @@ def is_sum_of_exponentials(formula: Formula) -> bool:
 
 def has_roots(formula: Formula) -> bool:
     """Whether it is the law of a wait or a sojourn whose exact form is hard to read for its roots."""
-    if formula.where or not re.match(r"[Gf]_[WT]|P\([WT]", formula.label):
+    if formula.where or not (isinstance(formula.label, DistributionFunction) and formula.label.of.letter in "WT"):
         return False
     return formula.rhs.has(sympy.RootSum, sympy.cos) or any(not x.exp.is_Integer for x in formula.rhs.atoms(sympy.Pow))

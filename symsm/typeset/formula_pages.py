@@ -65,12 +65,12 @@ def formula_text(formula: Formula) -> str:
 def formula_name(formula: Formula) -> str:
     """Return a formula's left side as text, or its value if it has none."""
     contents = PageContents(Page([formula]), is_latex=False)
-    return Text(contents.notation, contents.order).left_side(formula.label, formula.argument) or brief(formula.rhs)
+    return Text(contents.notation, contents.order).left_side(formula.label) or brief(formula.rhs)
 
 
 def latex_left_side(formula: Formula) -> str:
     """Return a formula's left side as LaTeX."""
-    return LatexPage(Page([formula])).printer.left_side(formula.label, formula.argument)
+    return LatexPage(Page([formula])).printer.left_side(formula.label)
 
 
 def formula_for_notebook(formula: Formula) -> str:

@@ -10,12 +10,6 @@ from symsm.errors import InputError
 from symsm.typeset.escape import in_math
 
 _COMMANDS = {*GREEK.values(), "varrho"}
-_OPERATORS = {x: rf"\mathbb{{{x}}}" for x in "EP"} | {x: rf"\mathrm{{{x}}}" for x in ("Var", "SD", "Cov", "Corr")}
-_WORDS = {"gap": r"\mathrm{gap}", "gap%": r"\mathrm{gap}\ (\%)", "Corr": r"\mathrm{Corr}"}
-_IN_BRACKETS = {" > ": " > ", " <= ": r" \le ", " decides": r" \text{ decides}", ",": ", "}
-# In front of a symbol that stands for the left side of a result.
-RESULT = "§"
-_SUBJECT = r"(?<![A-Za-z])([MWTNXY])(?![A-Za-z])(?:_(ind(?:,0\.[0-9]+)?|[0-9.]+))?"
 
 
 def _letter(word: str) -> str:
@@ -36,7 +30,7 @@ class PageNotation:
     """`users` are the names of the user's symbols, and `ours` those that symsm gave."""
 
     def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: object = None) -> None:
-        users, ours = sorted(users), [name for name in ours if "[" not in name]
+        users, ours = sorted(users), list(ours)
         self._names = _checked(names, [*users, *ours, *map(stem, [*users, *ours])])
         self._stand_ins: dict[str, str] = {}
         self._users: dict[str, str] = {}
@@ -85,51 +79,19 @@ class PageNotation:
         )
 
     def latex(self, name: str) -> str:
-        if name.startswith(RESULT):
-            return self.label(name.removeprefix(RESULT))
-        if name in self._users:
-            return self._users[name]
-        return self.label(name) if "[" in name else self._default(name)
+        return self._users[name] if name in self._users else self._default(name)
 
     def text(self, name: str) -> str:
         if name in self._users:
             return name if name.isidentifier() else f"Symbol({name!r})"
-        return self.label_text(name.removeprefix(RESULT))
+        return self.own_text(name)
+
+    def own_text(self, name: str) -> str:
+        """Return a name that symsm gave, with each letter that a user's symbol has taken replaced."""
+        return re.sub(r"[A-Za-z]+", lambda word: self._stand_ins.get(word.group(), word.group()), name)
 
     def subject(self, letter: str) -> str:
         return self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
-
-    def label_text(self, label: str, argument: str = "") -> str:
-        prefix, rest = re.fullmatch(r"((?:d/d\S+ )*)(.*)", label, re.S).groups()  # type: ignore[union-attr]
-        pattern = r"(?<![A-Za-z])[A-Za-z]+(?![A-Za-z\[(])|(?<=_)[A-Z](?=\()"
-        renamed = re.sub(pattern, lambda x: self._stand_ins.get(x.group(), x.group()), rest)
-        return prefix + renamed.replace("#", argument)
-
-    def label(self, label: str, argument: str = "") -> str:
-        """A left side such as E[M^2] or G_M(#), with `argument` for the #."""
-
-        def subjects(text: str) -> str:
-            def one(match: re.Match[str]) -> str:
-                return subscripted(self.subject(match[1]), (match[2] or "").replace("ind", r"\mathrm{ind}"))
-
-            return re.sub(r"\^([0-9]{2,})", r"^{\1}", re.sub(_SUBJECT, one, text))
-
-        if match := re.fullmatch(r"((d/d(\S+) )\2*)(.*)", label):
-            order = len(match[1]) // len(match[2])
-            power, variable = f"^{{{order}}}" * (order > 1), self.latex(match[3])
-            below = f"{{{variable}}}{power}" if power and "^" in variable else variable + power
-            return rf"\frac{{\partial{power}}}{{\partial {below}}} {self.label(match[4], argument) if match[4] else ''}"
-        if label == "E[#^N]":
-            return rf"\mathbb{{E}}[{argument if len(argument) == 1 else f'({argument})'}^{{{self.subject('N')}}}]"
-        if match := re.fullmatch(r"E\[exp\(-(.*)\*(.*)\)\]", label):
-            return rf"\mathbb{{E}}[{self.euler}^{{-{match[1].replace('#', argument)} {subjects(match[2])}}}]"
-        if match := re.fullmatch(r"([A-Za-z]+)([\[(].*)", label):
-            inside = re.sub("|".join(_IN_BRACKETS), lambda x: _IN_BRACKETS[x.group()], match[2])
-            return _OPERATORS.get(match[1], match[1]) + subjects(inside).replace("#", argument)
-        if match := re.fullmatch(r"([Gf])_(.*)(\(.*\))", label):
-            index = subjects(match[2].replace("X_Y", "X,Y"))
-            return subscripted(self.subject(match[1]), index) + match[3].replace("#", argument)
-        return _WORDS.get(label) or (subjects(label) if re.fullmatch(_SUBJECT, label) else self._default(label))
 
 
 def subscripted(latex: str, index: str) -> str:

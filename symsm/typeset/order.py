@@ -10,6 +10,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import OverRoots
+from symsm.algebra.definitions import ResultSymbol
 from symsm.algebra.exponents import unwrapped
 from symsm.algebra.kernels import PoissonTerm
 from symsm.algebra.letters import GREEK, stem
@@ -75,10 +76,10 @@ class WritingOrder:
         self._ours = ours
 
     def is_named(self, expression: Expr) -> bool:
-        return any(symbol.name in self._ours for symbol in expression.free_symbols)
+        return any(isinstance(x, ResultSymbol) or x.name in self._ours for x in expression.free_symbols)
 
     def _letter_kind(self, name: str, letter: str) -> FactorKind:
-        if name in self._ours and ("[" in letter or stem(letter) in ("U", "V")):
+        if name in self._ours and stem(letter) in ("U", "V"):
             return FactorKind.RESULT
         if letter in _ARGUMENTS:
             return FactorKind.ARGUMENT
@@ -91,6 +92,8 @@ class WritingOrder:
         )
 
     def rank(self, base: Expr) -> Rank:
+        if isinstance(base, ResultSymbol):
+            return Rank(FactorKind.RESULT, base.name)
         if base.is_Symbol:
             letter, digits = re.fullmatch(r"(.*?)([0-9]{0,9})", base.name, re.S).groups()  # type: ignore[union-attr]
             return Rank(self._letter_kind(base.name, letter), letter, int(digits or 0))
@@ -144,7 +147,7 @@ class WritingOrder:
         powers = _powers(term)
         in_time = sum(n for base, n in powers if base.is_Symbol and base.name in _ARGUMENTS and n.is_Integer)
         decays = [-n.as_coeff_Mul()[0] for base, n in powers if base is sympy.E]
-        results = [base.name for base, _ in powers if base.is_Symbol and "[" in base.name]
+        results = [base.name for base, _ in powers if isinstance(base, ResultSymbol)]
         size, is_numeric = effort(term), all(x.name in _ARGUMENTS for x in term.free_symbols)
         is_heavy = any(is_big(base) or (size > 5 and self.is_named(base)) for base, _ in powers) or bool(decays)
         weight = (bool(decays), 0 if is_numeric else size // 16, decays) if is_heavy else (False, -1, [])

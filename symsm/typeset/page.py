@@ -8,7 +8,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.by_hand import RealRoot, by_hand
-from symsm.algebra.definitions import Name, needed
+from symsm.algebra.definitions import Name, ResultSymbol, needed
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
 from symsm.algebra.relations import marked
@@ -16,6 +16,7 @@ from symsm.algebra.trees import bound_in, nodes, symbols_in, tree_size
 from symsm.errors import LimitError
 from symsm.formulas.core import Formula
 from symsm.formulas.names import sharing_names
+from symsm.formulas.quantities import Lettered, Quantity, RandomVariable
 from symsm.formulas.tidy import with_sums_named
 from symsm.typeset.notation import PageNotation
 from symsm.typeset.order import WritingOrder
@@ -72,24 +73,19 @@ Element = Sentence | Display
 
 @dataclass(frozen=True)
 class Setting:
-    """The model that the results are about. Like servers are given as one, with the index i."""
+    """The model that the results are about. Identical servers are given as one, with the index i."""
 
+    # The name, the shape and the rate of each factor.
     factors: Sequence[tuple[str, int | sympy.Expr, sympy.Expr]]
-    servers: Sequence[tuple[str, Mapping[str, sympy.Expr]]]
+    # The name of each subtask's time, and its value in the factors.
+    servers: Sequence[tuple[str, sympy.Expr]]
     count: sympy.Expr
     wait_for: sympy.Expr
-    subject: str = "M"
-    # An arrival rate, or the load that sets it.
-    arrivals: sympy.Expr | None = None
-    is_load: bool = False
-    delay: sympy.Expr = sympy.S.Zero
-
-    @property
-    def expressions(self) -> list[sympy.Expr]:
-        loadings = [loading for _, row in self.servers for loading in row.values()]
-        values = [*(x for _, shape, rate in self.factors for x in (shape, rate)), *loadings, self.arrivals]
-        values += [self.count, self.wait_for, self.delay]
-        return [sympy.S(value) for value in values if value is not None]
+    completion: RandomVariable
+    # The user's symbols in all of it.
+    symbols: Sequence[sympy.Symbol]
+    # The opening of a sentence on the arrivals, and the value that ends it.
+    arrivals: tuple[str, sympy.Expr] | None = None
 
 
 @dataclass
@@ -108,7 +104,7 @@ class Page:
     # Whether a result that has a decimal shows its exact value too.
     is_exact: bool = True
     # Results that have no formula: a label and a decimal for each key.
-    numbers: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    numbers: Mapping[str, tuple[Quantity, str]] = field(default_factory=dict)
 
 
 _SMALL = 8
@@ -135,7 +131,12 @@ def _spelled_out(example: sympy.Expr) -> sympy.Expr | None:
 def _as_printed(formula: Formula) -> Formula:
     """A sharp condition reads like any other."""
     stated = [marked(condition, sharp=False) for condition in formula.stated]
-    return Formula(formula.label, formula.rhs, formula.where, stated, formula.argument)
+    return Formula(formula.label, formula.rhs, formula.where, stated)
+
+
+def _symbol_of(formula: Formula) -> sympy.Symbol:
+    """Return the symbol by which other formulas on the page refer to this one."""
+    return formula.label.symbol if formula.label else sympy.Symbol("")
 
 
 def _is_decimal_alone(page: Page, number: int) -> bool:
@@ -143,16 +144,16 @@ def _is_decimal_alone(page: Page, number: int) -> bool:
 
 
 def _without_value(formula: Formula) -> Formula:
-    return Formula(formula.label, sympy.S.Zero, argument=formula.argument)
+    return Formula(formula.label, sympy.S.Zero)
 
 
-def _number(key: str, label: str, decimal: str) -> Entry:
-    return Entry(lambda printer: printer.left_side(label, None), None, "", decimal, key)
+def _number(key: str, label: Quantity, decimal: str) -> Entry:
+    return Entry(lambda printer: printer.left_side(label), None, "", decimal, key)
 
 
 def _for_latex(formula: Formula, taken: set[str]) -> Formula:
     rhs, polynomials = by_hand(formula.rhs, taken)
-    return Formula(formula.label, rhs, {**formula.where, **polynomials}, formula.stated, formula.argument)
+    return Formula(formula.label, rhs, {**formula.where, **polynomials}, formula.stated)
 
 
 def _relation(condition: sympy.Basic) -> Entry:
@@ -213,7 +214,7 @@ def _model(setting: Setting) -> list[Element]:
     name, is_indexed = sympy.Symbol, len(setting.servers) != setting.count
     laws = {u: (Erlang if isinstance(shape, int) else Gamma)(shape, rate) for u, shape, rate in setting.factors}
     factors = [Entry(name(u), law, "~") for u, law in laws.items()]
-    sums = {server: sympy.Add(setting.delay, *(x * name(u) for u, x in row.items())) for server, row in setting.servers}
+    sums = dict(setting.servers)
     servers = [Entry(name(server), time) for server, time in sums.items()]
     job = Job(setting.wait_for, setting.count, *map(name, ["X_1"] if is_indexed else sums))
     ending: Sentence = [" be independent" * (len(factors) > 1 or is_indexed)]
@@ -225,13 +226,13 @@ def _model(setting: Setting) -> list[Element]:
         else [last, [str(ending[0]).strip(), *ending[1:], ", and let"]]
     )
     is_ranked = setting.wait_for not in (1, setting.count)
-    shown = Entry(lambda p: p.left_side(setting.subject, None), job)
+    shown = Entry(lambda p: p.labels.variable(setting.completion), job)
     blocks.append(Display([*servers, shown], "," if is_ranked else "."))
     if is_ranked:
         blocks.append(["the order statistic of rank ", Entry(setting.wait_for, None, ""), " among the subtask times."])
     if setting.arrivals is not None:
-        opening = "Jobs arrive at the rate that makes the load " if setting.is_load else "Jobs arrive at rate "
-        blocks += _in_line(opening, [Entry(setting.arrivals, None, "")], ".")
+        opening, value = setting.arrivals
+        blocks += _in_line(opening, [Entry(value, None, "")], ".")
     return blocks
 
 
@@ -263,7 +264,7 @@ class PageContents:
     """A page's blocks, with one notation for all of them."""
 
     def __init__(self, page: Page, *, is_latex: bool) -> None:
-        reserved = symbols_in(*page.reserved, *(page.setting.expressions if page.setting else ()))
+        reserved = symbols_in(*page.reserved, *(page.setting.symbols if page.setting else ()))
         shown = [_without_value(x) if _is_decimal_alone(page, i) else x for i, x in enumerate(page.formulas)]
         formulas = list(map(_as_printed, sharing_names(shown, reserved)))
         if sum(map(tree_size, _parts(formulas))) > (most := limits.allowed(limits.PRINTED_CHARACTERS)):
@@ -285,9 +286,11 @@ class PageContents:
 
     def _our_names(self) -> Iterator[str]:
         """Every name on the page that symsm gave."""
-        yield from (key.name for formula in self._formulas for key in formula.where)
+        yield from (
+            key.name for formula in self._formulas for key in formula.where if not isinstance(key, ResultSymbol)
+        )
         yield from (variable.name for variable in bound_in(*_parts(self._formulas)))
-        yield from (formula.label for formula in self._formulas if formula.label.replace("_", "").isalpha())
+        yield from (formula.label.name for formula in self._formulas if isinstance(formula.label, Lettered))
         yield from (name for example, _ in self._legends for name in _names_in_legend(example))
         if setting := self._page.setting:
             yield from (name for name, _, _ in setting.factors)
@@ -297,7 +300,7 @@ class PageContents:
         formula, page = self._formulas[number], self._page
 
         def left(printer: Printer) -> str:
-            return printer.left_side(formula.label, formula.argument) if page.lhs is None else page.lhs
+            return printer.left_side(formula.label) if page.lhs is None else page.lhs
 
         decimal, key = page.decimals[number] if page.decimals else None, page.keys[number] if page.keys else ""
         if _is_decimal_alone(page, number):
@@ -335,7 +338,7 @@ class PageContents:
             for number in group:
                 formula = self._formulas[number]
                 fresh |= {key: body for key, body in formula.where.items() if key not in known}
-                known |= {**formula.where, sympy.Symbol(formula.label): formula.rhs}
+                known |= {**formula.where, _symbol_of(formula): formula.rhs}
             is_continued = set(held) <= set(stated)
             added = [relation for relation in stated if not is_continued or relation not in held]
             late = [relation for relation in added if needed([relation], fresh).keys() - earlier]
@@ -357,9 +360,9 @@ class PageContents:
 
     def _in_order(self) -> list[int]:
         """As asked, except that a result comes before any that is written in terms of it."""
-        places, order = {formula.label: number for number, formula in enumerate(self._formulas)}, list[int]()
+        places, order = {_symbol_of(formula): number for number, formula in enumerate(self._formulas)}, list[int]()
         for number, formula in enumerate(self._formulas):
-            order += [*(places[key.name] for key in formula.where if key.name in places), number]
+            order += [*(places[key] for key in formula.where if key in places), number]
         return list(dict.fromkeys(order))
 
     def _groups(self) -> list[list[int]]:
@@ -369,8 +372,8 @@ class PageContents:
         for position, number in enumerate(order):
             formula = self._formulas[number]
             members = [self._formulas[i] for i in groups[-1]] if groups else []
-            labels = {sympy.Symbol(member.label) for member in members}
-            shown = {sympy.Symbol(self._formulas[i].label) for i in order[:position]}
+            labels = {_symbol_of(member) for member in members}
+            shown = {_symbol_of(self._formulas[i]) for i in order[:position]}
             shown |= {key for member in members for key in member.where}
             fresh = [body for key, body in formula.where.items() if key not in shown]
             is_new_subject = bool(fresh and members and (formula.argument is None) != (members[-1].argument is None))

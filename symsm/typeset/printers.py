@@ -1,6 +1,5 @@
 """An expression as text or as LaTeX: in one piece if it fits a line, and otherwise in pieces to break between."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +9,14 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import Indicator, OverRoots, RealRoot
+from symsm.algebra.definitions import ResultSymbol
 from symsm.algebra.integrals import Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, Special
 from symsm.algebra.strings import chunks, integer_text, plain
 from symsm.algebra.trees import substitute
-from symsm.inputs.parsing import parse_formula
-from symsm.typeset.notation import RESULT, PageNotation, subscripted
+from symsm.formulas.quantities import Derivative, LabelWriter, Quantity
+from symsm.typeset.labels import LatexLabels, TextLabels, in_parentheses, is_tall
+from symsm.typeset.notation import PageNotation, subscripted
 from symsm.typeset.order import FactorKind, WritingOrder, WrittenProduct, is_big
 from symsm.typeset.width import width
 
@@ -70,25 +71,18 @@ class Printer(ABC):
     @abstractmethod
     def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]: ...
 
+    @property
     @abstractmethod
-    def _label(self, label: str, arguments: Sequence[Expr]) -> str: ...
+    def labels(self) -> LabelWriter:
+        """What spells a left side."""
 
-    def left_side(self, label: str, argument: Expr | None) -> str:
-        if "⟨" in label:
-            return self._made_of_results(label)
-        arguments = argument if isinstance(argument, sympy.Tuple) else () if argument is None else [argument]
-        return self._label(label, arguments)
+    def left_side(self, label: Quantity | None) -> str:
+        return "" if label is None else label.written(self.labels)
 
-    def _made_of_results(self, label: str) -> str:
-        """A left side such as 2*⟨E[W]⟩, perhaps after some derivatives."""
-        derivatives = re.findall(r"d/d\S+ ", label.partition("(")[0].partition("⟨")[0])
-        formula = re.sub("⟨([^⟩]*)⟩", rf"Symbol('{RESULT}\1')", label[len("".join(derivatives)) :])
-        # A label does not say what sign a result or a symbol has, so none is assumed.
-        written = self(parse_formula(formula, "a left side", symbol=sympy.Symbol))
-        return self._label("".join(derivatives), ()) + self._in_brackets(written) if derivatives else written
-
-    def _in_brackets(self, text: str) -> str:
-        return f"({text})"
+    def _result(self, symbol: ResultSymbol) -> str:
+        """Return the symbol of a result as a factor."""
+        written = self.left_side(symbol.label) + symbol.primes
+        return f"({written})" if isinstance(symbol.label, Derivative) else written
 
     def slashed(self, expression: Expr) -> str:
         """As it is written inside a sentence, an exponent or an argument."""
@@ -146,14 +140,17 @@ class Text(Printer):
     def _signed(self, expression: Expr) -> list[tuple[str, WrittenProduct]]:
         return super()._signed(expression.standard() if isinstance(expression, Special) else expression)
 
-    def _label(self, label: str, arguments: Sequence[Expr]) -> str:
-        return self.notation.label_text(label, ", ".join(map(self._operand if "exp" in label else self, arguments)))
+    @property
+    def labels(self) -> LabelWriter:
+        return TextLabels(self.notation, self)
 
     def _operand(self, expression: Expr) -> str:
         is_bare = expression.is_Symbol or expression.is_Function or (expression.is_Integer and expression >= 0)
         return self(expression) if is_bare else f"({self(expression)})"
 
     def _base(self, base: Expr) -> str:
+        if isinstance(base, ResultSymbol):
+            return self._result(base)
         if base.is_Symbol:
             return self.notation.text(base.name)
         if base is sympy.pi:
@@ -174,7 +171,7 @@ class Text(Printer):
         if base.is_Function and all(isinstance(part, sympy.Expr) for part in base.args):
             name = self.notation.text(base.name) if isinstance(base, AppliedUndef) else base.func.__name__
             return f"{name}({', '.join(map(self, base.args))})"
-        renamed = {x: sympy.Symbol(self.notation.text(x.name), **x.assumptions0) for x in base.free_symbols}
+        renamed = {x: sympy.Symbol(self._base(x), **x.assumptions0) for x in base.free_symbols}
         return plain(substitute(base, renamed))
 
     def _around(self, base: Expr) -> tuple[str, str]:
@@ -223,14 +220,6 @@ _GREEK_FUNCTIONS = {
 }
 
 
-def _is_tall(latex: str) -> bool:
-    return any(command in latex for command in (r"\frac", r"\sum", r"\binom", r"\int"))
-
-
-def _in_parentheses(latex: str) -> str:
-    return rf"\left({latex}\right)" if _is_tall(latex) else rf"\bigl({latex}\bigr)" if "(" in latex else f"({latex})"
-
-
 def _after_fraction(latex: str) -> str:
     return (" " if latex.startswith((r"\left", r"\sum", r"\int", r"\binom")) else r" \, ") + latex
 
@@ -243,9 +232,9 @@ class Latex(Printer):
         # Anything this long is wider than any page, and slow to measure.
         return width(text) if len(text) < 3000 else 1e9
 
-    def _label(self, label: str, arguments: Sequence[Expr]) -> str:
-        text, is_bare = ", ".join(map(self.slashed, arguments)), all(x.is_Symbol for x in arguments)
-        return self.notation.label(label, f"({text})" if "exp" in label and not is_bare else text)
+    @property
+    def labels(self) -> LabelWriter:
+        return LatexLabels(self.notation, self.slashed, self)
 
     def slashed(self, expression: Expr) -> str:
         """Exponents and arguments read better as x/y than as stacked fractions."""
@@ -258,9 +247,6 @@ class Latex(Printer):
 
     def _of_server(self, index: str) -> str:
         return subscripted(self.notation.subject("X"), index)
-
-    def _in_brackets(self, text: str) -> str:
-        return _in_parentheses(text)
 
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
         """A function's name with its subscripts, and the arguments that follow in parentheses."""
@@ -288,6 +274,8 @@ class Latex(Printer):
         return rf"\int_{{{low}}}^{{{high}}} ", base.function, rf" \, \mathrm{{d}}{x}"
 
     def _base(self, base: Expr) -> str:
+        if isinstance(base, ResultSymbol):
+            return self._result(base)
         if base.is_Symbol:
             return self.notation.latex(base.name)
         if base is sympy.pi:
@@ -297,22 +285,22 @@ class Latex(Printer):
         if base.is_Integer and base > 0:
             return integer_text(int(base))
         if base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational:
-            return _in_parentheses(self(base))
+            return in_parentheses(self(base))
         if isinstance(base, Special):
             inner = base.standard()
             is_one_term = (
                 isinstance(base, GammaCdf | GammaTail) or isinstance(base, Survival | Slope) and not inner.is_Add
             )
-            return self(inner) if is_one_term else _in_parentheses(self(inner))
+            return self(inner) if is_one_term else in_parentheses(self(inner))
         if is_big(base) and (isinstance(base, OverRoots) or all(len(limit) == 3 for limit in base.limits)):
             before, term, after = self._signs(base)
             has_signs = term.is_Add or self(term).startswith("-")
-            return before + (_in_parentheses(self(term)) if has_signs else self(term)) + after
+            return before + (in_parentheses(self(term)) if has_signs else self(term)) + after
         if isinstance(base, Job):
             return self._job(*base.args)
         if call := self._call(base):
             name, arguments = call
-            return name + (_in_parentheses(", ".join(map(self.slashed, arguments))) if arguments else "")
+            return name + (in_parentheses(", ".join(map(self.slashed, arguments))) if arguments else "")
         return self._with_its_notation(base)
 
     def _with_its_notation(self, base: Expr) -> str:
@@ -331,7 +319,7 @@ class Latex(Printer):
         if isinstance(base, sympy.core.relational.Relational):
             relation = self.relations.get(base.rel_op, base.rel_op)
             return rf"\mathbf{{1}}\{{{self.slashed(base.lhs)} {relation} {self.slashed(base.rhs)}\}}"
-        return str(sympy.latex(base, symbol_names={x: self.notation.latex(x.name) for x in base.atoms(sympy.Symbol)}))
+        return str(sympy.latex(base, symbol_names={x: self._base(x) for x in base.atoms(sympy.Symbol)}))
 
     def _factor(self, base: Expr, exponent: Expr, *, is_last: bool = True) -> str:
         if base is sympy.E:
@@ -346,8 +334,8 @@ class Latex(Printer):
             and isinstance(base, sympy.harmonic)
         )
         if (is_big(base) and not is_last) or (is_compound and exponent != 1):
-            text = _in_parentheses(text)
-        elif exponent != 1 and base.is_Symbol and "[" not in base.name and ("^" in text or "'" in text):
+            text = in_parentheses(text)
+        elif exponent != 1 and base.is_Symbol and not isinstance(base, ResultSymbol) and ("^" in text or "'" in text):
             text = f"({text})"
         return text if exponent == 1 else f"{text}^{{{self.slashed(exponent)}}}"
 
@@ -357,7 +345,7 @@ class Latex(Printer):
         text = integer_text(number) if number != 1 or not factors else ""
         for position, (base, exponent) in enumerate(factors, 1):
             factor = self._factor(base, exponent, is_last=position == len(factors))
-            is_call = base.is_Function or base is sympy.E or "[" in str(getattr(base, "name", ""))
+            is_call = base.is_Function or base is sympy.E or isinstance(base, ResultSymbol)
             is_set_off = text.isdigit() or text.endswith(r"\right)") or isinstance(base, sympy.binomial)
             joint = r" \cdot " if factor[0].isdigit() else r" \, " if is_call and not is_set_off else " "
             text += joint + factor if text else factor
@@ -372,8 +360,8 @@ class Latex(Printer):
         is_coefficient &= has_parameter or len(product.above) > 2
 
         def is_beside(base: Expr, exponent: Expr) -> bool:
-            is_factor_of_the_model = kinds[base] == FactorKind.RESULT and "[" not in base.name
-            if base is sympy.E or is_factor_of_the_model or _is_tall(self._factor(base, exponent)):
+            is_factor_of_the_model = kinds[base] == FactorKind.RESULT and not isinstance(base, ResultSymbol)
+            if base is sympy.E or is_factor_of_the_model or is_tall(self._factor(base, exponent)):
                 return True
             return (
                 is_coefficient and FactorKind.NAMED <= kinds[base] != FactorKind.ARGUMENT and self._order.is_named(base)
@@ -428,7 +416,7 @@ class Latex(Printer):
         whole = self._factor(base, exponent, is_last=is_last)
         if self.measure(whole) <= room - 14:
             return [Piece(whole)]
-        size = "bigg" if _is_tall(whole) else "big"
+        size = "bigg" if is_tall(whole) else "big"
         opening, closing = rf"\{size}l[ ", rf" \{size}r]" + (f"^{{{self.slashed(exponent)}}}" if exponent != 1 else "")
         inner_room = max(room - 24, 70)
         if base is sympy.E:

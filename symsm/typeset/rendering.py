@@ -257,5 +257,5 @@ def for_notebook(page: Page) -> str:
 
 
 def number_alone(lhs: str | None, decimal: str, layout: Layout, label: str | None) -> str:
-    page = LatexPage(Page([Formula("", sympy.S.Zero)]), layout, label)
+    page = LatexPage(Page([Formula(None, sympy.S.Zero)]), layout, label)
     return page.blocks([Display([Entry(lambda _: lhs or "", None, "", f"≈ {decimal}" if lhs else decimal)], "", True)])

@@ -1,9 +1,9 @@
 """What every kind of twin shares."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import lru_cache
-from operator import methodcaller
-from typing import Any
+from operator import attrgetter, methodcaller
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -11,10 +11,8 @@ import sympy
 from symsm.errors import InputError
 from symsm.numeric.arrays import Array
 from symsm.queueing.formulas import QueueingFormula
-from symsm.queueing.waiting import Law
 from symsm.vectorized import sweep
-from symsm.vectorized.fixed import FixedLaw, fixed_law
-from symsm.vectorized.parameter_sets import Keywords, ParameterSets
+from symsm.vectorized.parameter_sets import Keywords, ModelQueue, ParameterSets
 
 KEPT_LAWS = 256
 ABSENT: Any = object()
@@ -33,24 +31,39 @@ def argument(given: Any, name: str, values: Keywords, default: Any = ABSENT, sym
     return default
 
 
+class Origin(NamedTuple):
+    """Where a NumPy version comes from: it is what `access` gives of `owner`. Only public names go into its pickle."""
+
+    owner: Any
+    access: Callable[[Any], object]
+    text: str
+
+    @classmethod
+    def call(cls, owner: object, method: str) -> "Origin":
+        return cls(owner, methodcaller(method), f"{method}()")
+
+    @classmethod
+    def member(cls, owner: object, name: str) -> "Origin":
+        return cls(owner, attrgetter(name), name)
+
+
 class Vectorized:
-    def __init__(self, exact: Any, law: Law, symbols: Mapping[str, sympy.Symbol]) -> None:
-        self._exact = exact
-        self._law = law
+    """The base of the NumPy versions. A model's queue has no arrivals. `symbols` are the keywords that a call takes."""
+
+    def __init__(self, origin: Origin, queue: ModelQueue, symbols: Mapping[str, sympy.Symbol]) -> None:
+        self._origin = origin
+        self._queue = queue
         self._symbols = symbols
-        self._fixed_at = lru_cache(KEPT_LAWS)(lambda given, point: fixed_law(given.at(dict(point))))
+        self._at_point = lru_cache(KEPT_LAWS)(lambda owner, point: owner.subs(dict(point)).rounded())
 
     def __reduce__(self) -> tuple[object, ...]:
-        return methodcaller("lambdify"), (self._exact,)
+        return self._origin.access, (self._origin.owner,)
 
     def __repr__(self) -> str:
-        return f"{self._exact!r}.lambdify()"
+        return f"{self._origin.owner!r}.{self._origin.text}"
 
-    def _settings(self, values: Keywords) -> ParameterSets:
-        return ParameterSets(self._law, self._symbols, values)
+    def _parameters(self, values: Keywords) -> ParameterSets:
+        return ParameterSets(self._queue, self._symbols, values, self._at_point)
 
-    def _fixed(self, settings: ParameterSets, index: int) -> FixedLaw:
-        return self._fixed_at(settings.given_law, settings.point(index))
-
-    def _statistic(self, settings: ParameterSets, wanted: QueueingFormula) -> Array:
-        return sweep.statistic(settings, wanted, lambda index: self._fixed(settings, index))
+    def _measure(self, measure: QueueingFormula, values: Keywords) -> Array:
+        return sweep.measure_values(self._parameters(values), measure)

@@ -1,4 +1,4 @@
-"""Expectations of functions of a time, by quadrature over the logarithm of what it takes beyond its delay.
+"""Expectations of functions of a time, by quadrature over the logarithm of what it takes beyond its least value.
 
 In that variable a density has no pole, whatever the shapes, and the time unit is only a shift. The pieces start at
 the median. They go up from quantile to quantile, and down in widths that double, until what is left is negligible.
@@ -13,8 +13,8 @@ from flint import fmpq
 from scipy import integrate
 
 from symsm.errors import PrecisionError
-from symsm.numeric.curve import Side
-from symsm.vectorized.fixed import SHORTEST_TIME, FixedLaw
+from symsm.laws.law import Numbers
+from symsm.numeric.curve import SHORTEST_TIME, Side
 
 _TAILS = (0.05, 1e-4, 1e-9, 1e-18, 1e-30, 1e-50, 1e-100, 1e-200, 1e-290)
 _NEGLIGIBLE, _ACCEPTED = 1e-17, 1e-9
@@ -25,31 +25,32 @@ class Expectation:
     """One integral against a law that starts at 0. The options are those of SciPy's ``quad``, for each piece."""
 
     def __init__(
-        self, law: FixedLaw, points: Sequence[float] = (), epsabs: float = 0, epsrel: float = 1e-11, limit: int = 200
+        self, numbers: Numbers, points: Sequence[float] = (), epsabs: float = 0, epsrel: float = 1e-11, limit: int = 200
     ) -> None:
-        self._law = law
+        self._numbers = numbers
+        self._curve = numbers.curve
         self._points = [math.log(point) for point in points if point > 0]
         self._epsabs = epsabs
         self._epsrel = epsrel
         self._limit = limit
         self._total = self._size = self._error = 0.0
 
-    def expectation(self, function: Callable[[float], float], delay: float, low: float, high: float) -> float:
-        """E[function(delay + Y); low ≤ Y ≤ high], with the atom of Y at 0 counted."""
-        if low <= 0 <= high and (atom := float(1 - self._law.start)):
-            self._add(atom * function(delay), 0)
+    def expectation(self, function: Callable[[float], float], least: float, low: float, high: float) -> float:
+        """E[function(least + Y); low ≤ Y ≤ high], with the atom of Y at 0 counted."""
+        if low <= 0 <= high and (atom := float(1 - self._curve.positive)):
+            self._add(atom * function(least), 0)
         low = max(low, 0)
-        if not (self._law.start and low < high):
+        if not (self._curve.positive and low < high):
             return self._result()
         # Floats cannot tell apart the times below this one, so the function has to be flat there.
-        resolved = max(SHORTEST_TIME, 16 * math.ulp(delay))
+        resolved = max(SHORTEST_TIME, 16 * math.ulp(least))
         if low < resolved and (mass := self._at("rise", min(resolved, high)) - self._at("rise", low)):
-            first = function(delay + max(1e-307, math.ulp(delay)))
-            self._add(mass * first, mass * abs(function(delay + resolved) - first))
+            first = function(least + max(1e-307, math.ulp(least)))
+            self._add(mass * first, mass * abs(function(least + resolved) - first))
 
         def integrand(u: float) -> float:
-            weight = math.exp(u + self._law.log_density(u))
-            return weight * function(delay + math.exp(u)) if weight else 0.0
+            weight = math.exp(u + self._curve.log_density(u))
+            return weight * function(least + math.exp(u)) if weight else 0.0
 
         if high > resolved:
             self._integrate(integrand, max(low, resolved), high)
@@ -59,14 +60,14 @@ class Expectation:
         """−E[log f(Y)], for a law with no atom."""
 
         def integrand(u: float) -> float:
-            logarithm = self._law.log_density(u)
+            logarithm = self._curve.log_density(u)
             return -math.exp(u + logarithm) * logarithm if logarithm > -math.inf else 0.0
 
         self._integrate(integrand, 0, math.inf)
         return self._result()
 
     def _at(self, side: Side, time: float) -> float:
-        return float(self._law.values(side, np.array(time)))
+        return float(self._curve.floats(side, np.array(time)))
 
     def _add(self, part: float, error: float) -> None:
         self._total += part
@@ -100,7 +101,7 @@ class Expectation:
         """The times that leave half of this probability above them, and then less and less."""
         for share in (0.5, *_TAILS):
             level = max(beyond * share, _LEAST_PROBABILITY)
-            yield self._law.quantile(fmpq(*level.as_integer_ratio()))
+            yield self._numbers.float_quantile(fmpq(*level.as_integer_ratio()))
 
     def _integrate(self, integrand: Callable[[float], float], low: float, high: float) -> None:
         """Add the integral over u = log y, for y from `low` to `high`."""

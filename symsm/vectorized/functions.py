@@ -1,10 +1,10 @@
-"""A distribution's values and quantiles, each point under its own parameter set.
+"""The distribution of a time beyond its least value, and its quantiles, with each point under its own parameter set.
 
 The series in floats goes first. Whatever it cannot vouch for is taken from that set's exact law.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,25 +12,20 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from symsm.inputs.values import probability
+from symsm.laws.law import Numbers
 from symsm.numeric import newton
 from symsm.numeric.arrays import Array, Indices
 from symsm.numeric.balls import to_float
-from symsm.numeric.curve import Side
-from symsm.numeric.tabulation import BLOCK, limit_values
-from symsm.queueing.formulas import IDLE, Step, Tilted
-from symsm.queueing.waiting import QueueLaw
+from symsm.numeric.curve import Side, limit_values
+from symsm.numeric.tabulation import BLOCK
+from symsm.queueing.formulas import WAIT, RandomTime
 from symsm.vectorized.base import KEPT_LAWS
-from symsm.vectorized.fixed import FixedLaw
 from symsm.vectorized.parameter_sets import ParameterSets, by_set
-from symsm.vectorized.sweep import SeriesSweep, exact_statistic
-
-Fixed = Callable[[int], FixedLaw]
+from symsm.vectorized.sweep import SeriesSweep
 
 # With this many points for each parameter set, a table for each beats the series.
 _POINTS_WORTH_A_TABLE = 5000
 _SERIES_BLOCK = 2048
-# A time of the order of those that are not 0.
-_TYPICAL = Step((Tilted(1), IDLE), lambda mean, idle: mean / idle)
 
 
 def _blocks(points: Indices, sets: Indices, width: int) -> Iterator[Indices]:
@@ -38,29 +33,33 @@ def _blocks(points: Indices, sets: Indices, width: int) -> Iterator[Indices]:
     return (ordered[start : start + width] for start in range(0, ordered.size, width))
 
 
-def _exact_values(fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
+def _numbers(parameters: ParameterSets, time: RandomTime, index: int) -> Numbers:
+    return parameters.queue_at(index).law(time).numbers
+
+
+def _exact_values(parameters: ParameterSets, time: RandomTime, side: Side, x: Array, sets: Indices) -> Array:
     result = np.empty(x.shape)
     for index, positions in by_set(sets):
-        result[positions] = fixed(index).values(side, x[positions])
+        result[positions] = _numbers(parameters, time, index).curve.floats(side, x[positions])
     return result
 
 
-def values(settings: ParameterSets, fixed: Fixed, side: Side, x: Array, sets: Indices) -> Array:
+def values(parameters: ParameterSets, time: RandomTime, side: Side, x: Array, sets: Indices) -> Array:
     x = x.astype(float, copy=False)
     result, pending = limit_values(side, x), np.flatnonzero((x >= 0) & (x < math.inf))
-    if x.size < _POINTS_WORTH_A_TABLE * settings.size:
+    if x.size < _POINTS_WORTH_A_TABLE * parameters.size:
         for block in _blocks(pending, sets, _SERIES_BLOCK):
-            result[block] = SeriesSweep(settings, np.unique(sets[block]))(side, x[block], sets[block])
+            result[block] = SeriesSweep(parameters, time, np.unique(sets[block]))(side, x[block], sets[block])
         pending = pending[np.isnan(result[pending])]
     if pending.size:
-        result[pending] = _exact_values(fixed, side, x[pending], sets[pending])
+        result[pending] = _exact_values(parameters, time, side, x[pending], sets[pending])
     return result
 
 
-def quantiles(settings: ParameterSets, fixed: Fixed, q: Array, is_upper: bool, sets: Indices) -> Array:
+def quantiles(parameters: ParameterSets, time: RandomTime, q: Array, is_upper: bool, sets: Indices) -> Array:
     """`q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
     result, pending = np.full(q.shape, np.nan), np.flatnonzero(~np.isnan(q))
-    has_atom = isinstance(settings.law, QueueLaw) and not settings.law.sojourn
+    has_atom = time is WAIT
 
     def exact_upper(i: int) -> fmpq:
         return probability(q[i]) if is_upper else 1 - probability(q[i])
@@ -70,11 +69,11 @@ def quantiles(settings: ParameterSets, fixed: Fixed, q: Array, is_upper: bool, s
     for level in np.unique(q[upper < 1e-3]).tolist() if not is_upper else ():
         upper[q == level] = to_float(1 - probability(level))
 
-    if settings.size == 1:
-        fixed(0)  # It refuses values that are out of range.
-    suits_the_series = settings.size > 1 and q.size < _POINTS_WORTH_A_TABLE * settings.size
+    if parameters.size == 1:
+        parameters.queue_at(0)  # It refuses values that are out of range.
+    suits_the_series = parameters.size > 1 and q.size < _POINTS_WORTH_A_TABLE * parameters.size
     for block in _blocks(pending, sets, _SERIES_BLOCK) if suits_the_series else ():
-        curves = SeriesSweep(settings, np.unique(sets[block]))
+        curves = SeriesSweep(parameters, time, np.unique(sets[block]))
         atom = curves.idle(sets[block]) if has_atom else 0.0
         rise = (1 - q[block] if is_upper else q[block]) - atom
         typical = np.where(
@@ -88,24 +87,29 @@ def quantiles(settings: ParameterSets, fixed: Fixed, q: Array, is_upper: bool, s
     pending = pending[np.isnan(result[pending])]
 
     # Laws stay in the cache for all the iterations of a block.
-    for block in _blocks(pending, sets, KEPT_LAWS if settings.size > KEPT_LAWS else 4 * BLOCK):
+    for block in _blocks(pending, sets, KEPT_LAWS if parameters.size > KEPT_LAWS else 4 * BLOCK):
         # P(Z > 0) and P(Z = 0) are rounded apart: in heavy traffic, 1 less the first has few right digits.
         start, atom, typical = np.empty((3, block.size))
         for index, positions in by_set(sets[block]):
-            law = fixed(index)
-            start[positions] = to_float(law.start)
-            atom[positions] = to_float(1 - law.start)
-            typical[positions] = exact_statistic(_TYPICAL, law)
+            numbers = _numbers(parameters, time, index)
+            curve = numbers.curve
+            start[positions] = to_float(curve.positive)
+            atom[positions] = to_float(1 - curve.positive)
+            typical[positions] = math.inf if not curve.is_finite else to_float(numbers.typical) if curve.positive else 0
         rise = start - q[block] if is_upper else q[block] - atom
         for i in np.flatnonzero(np.abs(rise) < 1e-3 * q[block]):
-            rise[i] = to_float(fixed(sets[block[i]]).start - exact_upper(block[i]))
+            rise[i] = to_float(_numbers(parameters, time, sets[block[i]]).curve.positive - exact_upper(block[i]))
         is_endless = (upper[block] == 0) | (typical == math.inf)
         found = _inverted(
-            partial(_exact_values, fixed), upper[block], rise, np.where(is_endless, np.nan, typical), sets[block]
+            partial(_exact_values, parameters, time),
+            upper[block],
+            rise,
+            np.where(is_endless, np.nan, typical),
+            sets[block],
         )
         result[block] = np.where(rise <= 0, 0.0, np.where(is_endless, math.inf, found))
         for i in block[np.isnan(result[block])]:
-            result[i] = fixed(sets[i]).quantile(exact_upper(i))
+            result[i] = _numbers(parameters, time, sets[i]).float_quantile(exact_upper(i))
     return result
 
 

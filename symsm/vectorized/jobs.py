@@ -15,19 +15,18 @@ from symsm.numeric.balls import to_float
 from symsm.numeric.precision import refined
 from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction
 from symsm.vectorized.base import ABSENT, Vectorized, argument, quietly
-from symsm.vectorized.fixed import FixedLaw
-from symsm.vectorized.parameter_sets import Keywords, Numeric, by_set, joint_shape, real_array
+from symsm.vectorized.parameter_sets import Keywords, ModelQueue, Numeric, by_set, joint_shape, real_array
 
 
-def _probabilities(law: FixedLaw, side: JobsFunction, n: Array) -> Array:
+def _probabilities(queue: ModelQueue, side: JobsFunction, n: Array) -> Array:
     counts = np.floor(n)
-    is_inside = (counts >= 0) & (counts < math.inf) & ((counts == n) | (side != "pmf")) & law.is_stable
+    is_inside = (counts >= 0) & (counts < math.inf) & ((counts == n) | (side != "pmf")) & queue.measures.stability.holds
     is_above = (n == math.inf) & (side != "pmf")
     result = np.where(np.isnan(n), np.nan, np.where(is_above, side == "cdf", side == "sf"))
     wanted = counts[is_inside].astype(object).tolist()
 
     def attempt(_: int) -> list[float] | None:
-        values = law.job_counts.deciding_probabilities(int(max(wanted)) + 1)
+        values = queue.jobs.balls(int(max(wanted)) + 1)
         if side != "pmf":
             values = [below if side == "cdf" else 1 - below for below in itertools.accumulate(values)]
         chosen, tiny = [values[int(count)] for count in wanted], arb((1, -1100))
@@ -48,51 +47,53 @@ class VectorizedJobs(Vectorized):
     """
 
     def _each_set(
-        self, first: Numeric, name: str, values: Keywords, compute: Callable[[FixedLaw, Array], ArrayLike]
+        self, first: Numeric, name: str, values: Keywords, compute: Callable[[ModelQueue, Array], ArrayLike]
     ) -> Array:
         points = real_array(argument(first, name, values), name).astype(float)
-        settings = self._settings(values)
-        shape = joint_shape({name: points.shape, "the parameters": settings.shape})
+        parameters = self._parameters(values)
+        shape = joint_shape({name: points.shape, "the parameters": parameters.shape})
         flat = np.broadcast_to(points, shape).reshape(-1)
         result = np.empty(flat.shape)
-        for index, positions in by_set(settings.spread(shape)):
-            result[positions] = compute(self._fixed(settings, index), flat[positions])
+        for index, positions in by_set(parameters.spread(shape)):
+            result[positions] = compute(parameters.queue_at(index), flat[positions])
         return result.reshape(shape)[()]
 
     @quietly
     def pmf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N = n)."""
-        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "pmf", counts))
+        return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "pmf", counts))
 
     @quietly
     def cdf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N ≤ n)."""
-        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "cdf", counts))
+        return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "cdf", counts))
 
     @quietly
     def sf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """P(N > n)."""
-        return self._each_set(n, "n", values, lambda law, counts: _probabilities(law, "sf", counts))
+        return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "sf", counts))
 
     @quietly
     def ppf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
         """The least n with P(N ≤ n) ≥ q."""
 
-        def least(law: FixedLaw, level: float) -> float:
+        def least(queue: ModelQueue, level: float) -> float:
             if math.isnan(level):
                 return math.nan
             if not 0 <= level <= 1:
                 raise InputError(f"q must be a probability from 0 to 1, not {level}")
-            return law.job_counts.quantile(probability(level)) if law.is_stable else math.inf if level else 0
+            return (
+                queue.jobs.quantile(probability(level)) if queue.measures.stability.holds else math.inf if level else 0
+            )
 
-        return self._each_set(q, "q", values, lambda law, levels: [least(law, level) for level in levels.tolist()])
+        return self._each_set(q, "q", values, lambda queue, levels: [least(queue, level) for level in levels.tolist()])
 
     @quietly
     def mean(self, /, **values: Numeric) -> Array:
         """E[N] = ν E[T]; infinite where the queue is unstable."""
-        return self._statistic(self._settings(values), MEAN_JOBS)
+        return self._measure(MEAN_JOBS, values)
 
     @quietly
     def var(self, /, **values: Numeric) -> Array:
         """Var[N] = ν E[T] + ν² Var[T]."""
-        return self._statistic(self._settings(values), JOBS_VARIANCE)
+        return self._measure(JOBS_VARIANCE, values)

@@ -1,10 +1,11 @@
-"""A delay as the sum of two floats, so that subtracting it from a time just above it loses no digits."""
+"""The least value of a time as the sum of two floats, so that a time just above it loses no digits."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 from flint import fmpq
 
 from symsm.numeric.arrays import Array
@@ -24,33 +25,33 @@ def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Offset:
-    """The delay of each parameter set is `nearest` + `rest`, to 106 bits."""
+    """The least value at each parameter set is `nearest` + `rest`, to 106 bits."""
 
     nearest: Array
     rest: Array
 
     @classmethod
-    def of(cls, settings: ParameterSets) -> "Offset":
-        delays, which = settings.exactly(settings.law.service.subtasks.delay)
-        parts = np.zeros((2, len(delays)))
-        for i, delay in enumerate(delays):
-            parts[0, i] = nearest = to_float(delay)
+    def of(cls, parameters: ParameterSets, start: sympy.Expr) -> "Offset":
+        starts, which = parameters.exactly(start)
+        parts = np.zeros((2, len(starts)))
+        for i, least in enumerate(starts):
+            parts[0, i] = nearest = to_float(least)
             if nearest < math.inf:
-                parts[1, i] = to_float(delay - fmpq(*nearest.as_integer_ratio()))
+                parts[1, i] = to_float(least - fmpq(*nearest.as_integer_ratio()))
         return cls(parts[0, which], parts[1, which])
 
     def added_to(self, elapsed: Array) -> Array:
         return np.where(elapsed == 0, self.nearest, elapsed + self.rest + self.nearest)[()]
 
     def elapsed(self, x: Array) -> tuple[Array, Array]:
-        """x less the delay, and the error of its rounding. The float that is nearest to the delay means the delay."""
+        """Return x less the least value, and the error of its rounding. The nearest float means that value itself."""
         joint_shape({"x": x.shape, "the parameters": self.nearest.shape})
         x = x.astype(float, copy=False)
         difference, error = _two_sum(x, -self.nearest)
         return _two_sum(difference, np.where(difference == 0, 0, error - self.rest))
 
     def shifted(self, function: Callable[[Array], Array], x: Array) -> Array:
-        """A nonnegative function at x less the delay.
+        """A nonnegative function at x less the least value.
 
         A steep function magnifies even the one rounding of that difference, so its slope makes up for it.
         """

@@ -1,8 +1,8 @@
 """The parameter values of one call to a twin: checked, and broadcast against each other."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import sympy
@@ -15,15 +15,18 @@ from symsm.algebra.trees import substitute, symbols_in
 from symsm.errors import InputError
 from symsm.inputs.values import Scalar, bind, check_names, exact, is_one_value, rounded
 from symsm.laws.completion_time import CompletionLaw
+from symsm.laws.law import Law
 from symsm.numeric.arrays import Array, FloatType, Indices, Reals
 from symsm.numeric.bounded import bounded_value
-from symsm.queueing.measures import QueueMeasures
-from symsm.queueing.waiting import Law, QueueLaw
+from symsm.queueing.mg1 import MG1Queue
 
 # One number, or an array of them.
 Numeric: TypeAlias = ArrayLike | Scalar
 # The keywords of a call, by the name of the symbol.
 Keywords: TypeAlias = dict[str, Numeric]
+ModelQueue: TypeAlias = MG1Queue[CompletionLaw]
+# It gives a queue or a law at a point, and keeps the most recent ones.
+AtPoint: TypeAlias = Callable[[Any, tuple[tuple[sympy.Symbol, sympy.Expr], ...]], Any]
 
 
 def _widened(values: object) -> object:
@@ -64,12 +67,15 @@ def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 class ParameterSets:
-    """Parameter sets, numbered in the flat order of their broadcast shape."""
+    """The parameter sets of one call, numbered in the flat order of their broadcast shape."""
 
-    def __init__(self, law: Law, allowed: Mapping[str, sympy.Symbol], values: Keywords) -> None:
+    def __init__(
+        self, queue: ModelQueue, allowed: Mapping[str, sympy.Symbol], values: Keywords, at_point: AtPoint
+    ) -> None:
         check_names(values, allowed, complete=False)
-        check_names([name for name in values if name in law.symbols], law.symbols, complete=True)
-        self.given_law = self.law = law
+        check_names([name for name in values if name in queue.symbols], queue.symbols, complete=True)
+        self._given = self.queue = queue
+        self._at_point = at_point
         self.scalars: dict[str, sympy.Expr] = {}
         arrays = {}
         self._least = {}
@@ -84,25 +90,18 @@ class ParameterSets:
         self.size = math.prod(self.shape)
         self._arrays = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
         # With its shapes known, a sweep over the other parameters can run in floats.
-        known = law.service.subtasks.shape_symbols
+        known = queue.service.subtasks.shape_symbols
         if arrays and (shapes := {x: self.scalars[x.name] for x in known if x.name in self.scalars}):
-            service = CompletionLaw(law.service.subtasks.substituted(shapes))
-            self.law = (
-                QueueLaw(QueueMeasures(service, law.arrivals), law.sojourn) if isinstance(law, QueueLaw) else service
-            )
-        self.varies_service = not arrays.keys().isdisjoint(law.service.symbols)
+            self.queue = at_point(queue, tuple(shapes.items()))
+        self.varies_service = not arrays.keys().isdisjoint(queue.service.symbols)
         if self.size > 1:
             self._check_entries()
 
     def _check_entries(self) -> None:
         """Where floats find a rate or loading out of range, exact arithmetic has the last word."""
-        subtasks, arrays = self.law.service.subtasks, self.floats(slice(None), np.float64)
+        subtasks, arrays = self.queue.service.subtasks, self.floats(slice(None), np.float64)
         strict = [*subtasks.rates, *(shape for shape in subtasks.shapes if not isinstance(shape, int))]
-        for entry in {
-            *subtasks.entries,
-            *strict,
-            *([self.law.arrivals.value] if isinstance(self.law, QueueLaw) else []),
-        }:
+        for entry in {*subtasks.entries, *strict, self.queue.arrivals.value}:
             if entry.is_number or (entry.is_Symbol and entry.is_nonnegative and entry not in strict):
                 continue
             if entry.is_Symbol and self._least.get(entry.name, 0) > 0:
@@ -111,21 +110,28 @@ class ParameterSets:
                 value = np.broadcast_to(bounded_value(entry, arrays, np.float64).value, self.size)
             valid = (value > 0 if entry in strict else value >= 0) & (value < np.inf)
             for index in np.flatnonzero(~valid).tolist():
-                self.given_law.at(dict(self.point(index)))
+                self.queue_at(index)
 
     @property
     def is_of_ordinary_size(self) -> bool:
         """Whether no product of a few parameters can leave the range of floats."""
         sizes = [*map(abs, self.scalars.values()), *self._most.values(), *self._least.values()]
-        numbers = [entry for entry in self.law.service.subtasks.entries if entry.is_number]
+        numbers = [entry for entry in self.queue.service.subtasks.entries if entry.is_number]
         return all(size == 0 or 1e-25 < size < 1e25 for size in (*sizes, *numbers))
 
-    def point(self, index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
-        """One parameter set, exactly."""
+    def _point(self, symbols: Mapping[str, sympy.Symbol], index: int) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
         return tuple(
             (symbol, self.scalars[name] if name in self.scalars else exact(self._arrays[name][index], name))
-            for name, symbol in self.given_law.symbols.items()
+            for name, symbol in symbols.items()
         )
+
+    def queue_at(self, index: int) -> ModelQueue:
+        """Return the queue at one parameter set. It refuses a value that is out of range, and names the entry."""
+        return cast(ModelQueue, self._at_point(self._given, self._point(self._given.symbols, index)))
+
+    def law_at(self, law: Law, index: int) -> Law:
+        """Return a law at one parameter set."""
+        return cast(Law, self._at_point(law, self._point(law.symbols, index)))
 
     def floats(self, which: Indices | slice, dtype: FloatType) -> dict[str, Reals]:
         """Some parameter sets, each value rounded once from the decimal that it means."""
@@ -135,7 +141,7 @@ class ParameterSets:
         return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
 
     def exactly(self, entry: sympy.Expr) -> tuple[list[fmpq], Indices]:
-        """The distinct values of a delay or an arrival rate as fractions, and which of them each parameter set has."""
+        """The distinct values of an entry as fractions, and which of them each parameter set has."""
         symbols = symbols_in(entry)
         entry = substitute(entry, {x: self.scalars[name] for name, x in symbols.items() if name in self.scalars})
         swept = {name: self._arrays[name] for name in symbols if name in self._arrays}
@@ -147,7 +153,7 @@ class ParameterSets:
         for index in first.tolist():
             value = entry.xreplace({symbols[name]: exact(array[index], name) for name, array in swept.items()})
             if not (value.p >= 0 if value.is_Rational else value.is_nonnegative):
-                self.given_law.at(dict(self.point(index)))  # It refuses the value, and names the entry.
+                self.queue_at(index)  # It refuses the value, and names the entry.
             values.append(to_fmpq(rounded(value)))
         return values, which.reshape(self.shape)
 

@@ -1,12 +1,10 @@
 """The NumPy twin of a queue."""
 
 from functools import cached_property
-from typing import Any
 
-from symsm.errors import InputError
 from symsm.numeric.arrays import Array
-from symsm.queueing.formulas import GAP, LOAD, MEAN_JOBS
-from symsm.vectorized.base import quietly
+from symsm.queueing.formulas import GAP, MEAN_JOBS, SOJOURN, UTILIZATION, WAIT
+from symsm.vectorized.base import Origin, quietly
 from symsm.vectorized.distribution import VectorizedDistribution
 from symsm.vectorized.jobs import VectorizedJobs
 from symsm.vectorized.model import VectorizedModel
@@ -22,38 +20,26 @@ class VectorizedQueue(VectorizedModel):
     array([0.3, 0.8, inf])
     """
 
-    @property
-    def _model(self) -> Any:
-        return self._exact.model
-
     @cached_property
     def waiting_time(self) -> VectorizedDistribution:
-        return self._exact.waiting_time.lambdify()
+        return VectorizedDistribution(Origin.member(self, "waiting_time"), self._queue, self._symbols, WAIT)
 
     @cached_property
     def sojourn_time(self) -> VectorizedDistribution:
-        return self._exact.sojourn_time.lambdify()
+        return VectorizedDistribution(Origin.member(self, "sojourn_time"), self._queue, self._symbols, SOJOURN)
 
     @cached_property
     def jobs(self) -> VectorizedJobs:
-        return self._exact.jobs.lambdify()
+        return VectorizedJobs(Origin.member(self, "jobs"), self._queue, self._symbols)
 
     def independent(self) -> "VectorizedQueue":
-        """The twin of the queue with independent subtasks.
+        """Return the NumPy version of the queue with independent subtasks, at the same arrival rate.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independent().waiting_time.mean(nu=[0.5, 0.9])
         array([3.5, inf])
         """
-        model = self._exact.model
-        if self._exact.law.arrivals.is_load and model.law.symbols:
-            if model.independent() is model:
-                return self
-            raise InputError(
-                "the benchmark of a fixed load has the model's arrival rate, which differs from point to point; "
-                "independence_gap and a table's wait_independent follow it, or substitute the symbols first"
-            )
-        return model.independent().queue(self._exact.arrival_rate).lambdify()
+        return VectorizedQueue(Origin.call(self, "independent"), self._queue.benchmark, self._symbols)
 
     @quietly
     def utilization(self, /, **values: Numeric) -> Array:
@@ -63,7 +49,7 @@ class VectorizedQueue(VectorizedModel):
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=3))
         0.6
         """
-        return self._statistic(self._settings(values), LOAD)
+        return self._measure(UTILIZATION, values)
 
     @quietly
     def mean_jobs(self, /, **values: Numeric) -> Array:
@@ -73,7 +59,7 @@ class VectorizedQueue(VectorizedModel):
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().mean_jobs(nu=3))
         1.5
         """
-        return self._statistic(self._settings(values), MEAN_JOBS)
+        return self._measure(MEAN_JOBS, values)
 
     @quietly
     def independence_gap(self, /, **values: Numeric) -> Array:
@@ -83,4 +69,4 @@ class VectorizedQueue(VectorizedModel):
         >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independence_gap(nu=[0.5, 0.9, 2])
         array([2.5, inf, nan])
         """
-        return self._statistic(self._settings(values), GAP)
+        return self._measure(GAP, values)

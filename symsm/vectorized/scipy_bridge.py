@@ -1,7 +1,7 @@
 """A twin dressed as a ``scipy.stats`` distribution.
 
 SciPy's generic methods assume a bounded density that starts at 0, and a time unit near 1. Here a time may have a
-delay, an atom or a pole, so the methods that would miss them are replaced.
+least value above 0, an atom or a pole, so the methods that would miss them are replaced.
 """
 
 import math
@@ -13,11 +13,11 @@ from scipy import stats
 
 from symsm.errors import InputError
 from symsm.inputs.values import probability
+from symsm.laws.law import Numbers
 from symsm.numeric.arrays import Array, Reals
 from symsm.numeric.balls import to_float
 from symsm.vectorized.base import quietly
 from symsm.vectorized.expectation import Expectation
-from symsm.vectorized.fixed import FixedLaw
 from symsm.vectorized.offset import Offset
 from symsm.vectorized.parameter_sets import Keywords, real_array
 
@@ -89,11 +89,11 @@ class _Bridge(stats.rv_continuous):
         seed = np.frombuffer(random_state.bytes(16), dtype=np.uint32)
         return self._twin.rvs(size, seed, **self._values)
 
-    def _stable_law(self) -> tuple[FixedLaw, Offset]:
-        law, delay = self._twin.beyond_delay(self._values)
-        if not law.is_stable:
+    def _stable_numbers(self) -> tuple[Numbers, Offset]:
+        numbers, start = self._twin.beyond_start(self._values)
+        if not numbers.curve.is_finite:
             raise InputError("the queue is unstable at these values, so its times have no expectations")
-        return law, delay
+        return numbers, start
 
     @quietly
     def expect(
@@ -111,14 +111,14 @@ class _Bridge(stats.rv_continuous):
         """E[func(Z); lb ≤ Z ≤ ub], with an atom counted."""
         if unknown := sorted(options.keys() - {"epsabs", "epsrel", "limit"}):
             raise InputError(f"expect takes the options points, epsabs, epsrel and limit, not {', '.join(unknown)}")
-        law, delay = self._stable_law()
+        numbers, start = self._stable_numbers()
         marks = [-math.inf if lb is None else lb, math.inf if ub is None else ub, *(() if points is None else points)]
-        low, high, *cuts = delay.elapsed(real_array(marks, "lb, ub and each point"))[0].tolist()
+        low, high, *cuts = start.elapsed(real_array(marks, "lb, ub and each point"))[0].tolist()
         if not low <= high:
             raise InputError(f"expect needs lb ≤ ub, not {lb} and {ub}")
 
         def total(function: Callable[[float], float]) -> float:
-            return Expectation(law, cuts, **options).expectation(function, float(delay.nearest), low, high)
+            return Expectation(numbers, cuts, **options).expectation(function, float(start.nearest), low, high)
 
         chance = total(lambda _: 1.0) if conditional else 1
         if not chance:
@@ -127,11 +127,11 @@ class _Bridge(stats.rv_continuous):
 
     @quietly
     def entropy(self) -> float:
-        """The differential entropy, which a delay does not change."""
-        law, delay = self._stable_law()
-        if law.start < 1:
-            raise InputError(f"this time has an atom at {delay.nearest:g}, so it has no differential entropy")
-        return np.float64(Expectation(law).entropy())
+        """The differential entropy, which a shift does not change."""
+        numbers, start = self._stable_numbers()
+        if numbers.curve.positive < 1:
+            raise InputError(f"this time has an atom at {start.nearest:g}, so it has no differential entropy")
+        return np.float64(Expectation(numbers).entropy())
 
 
 def frozen(twin: Any, values: Keywords) -> Any:

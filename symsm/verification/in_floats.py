@@ -7,7 +7,10 @@ from symsm.api.queue import Queue
 from symsm.checks import inversion
 from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint
 from symsm.checks.one_shared import OneShared
+from symsm.checks.queue_checks import arrival_rate
 from symsm.checks.report import Check
+from symsm.errors import LimitError, OutOfReach
+from symsm.numeric.curve import FloatCurve
 from symsm.proofread.quadrature import estimates
 
 # For any place but the last, the integrand has kinks that the plain rule does not know of.
@@ -16,9 +19,12 @@ _DENSITY_DIGITS = 10
 
 
 def checks_in_floats(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]:
-    law = case.numeric.law
-    has_functions = law.undelayed.tree.in_floats is not None
-    if has_functions or law.float_moment(1) is not None:
+    numbers = case.numeric.law.numbers
+    try:
+        has_functions = isinstance(numbers.curve, FloatCurve)
+    except (OutOfReach, LimitError):
+        has_functions = False  # The other checks report that it has no distribution.
+    if has_functions or not numbers.has_certified_moments:
         yield _means(case, queue)
     if has_functions:
         yield from _functions(case)
@@ -28,9 +34,8 @@ def _means(case: ModelAtPoint, queue: Queue | None) -> Check:
     twin, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
     values = [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
     if queue is not None:
-        waiting = queue.subs(**{name: case.values[name] for name in queue.law.symbols}).lambdify().waiting_time
-        given, is_load = queue.law.arrivals.at(case.point)
-        rate = case.real(given) / (moments[0] if is_load else 1)
+        waiting = queue.subs(**{name: case.values[name] for name in queue.mg1.symbols}).lambdify().waiting_time
+        rate = case.real(arrival_rate(case, queue))
         values.append((waiting.mean(), inversion.queue_moments(moments, rate, False)[1]))
     return case.compared("the NumPy twin's means", case.method, values, NUMPY_DIGITS)
 

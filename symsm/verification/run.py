@@ -76,7 +76,7 @@ def verify(
     remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
     remarks += ["The number of servers and the place were checked over a grid."] * bool(model.subtasks.symbolic_size)
     is_first = True
-    for number, fixed in enumerate(_grid(model, bool((queue or model).law.symbols)), 1):
+    for number, fixed in enumerate(_grid(model, bool((queue or model).mg1.symbols)), 1):
         try:
             point = _point(model, queue, fixed, number - 1)
         except UnstableQueueError as error:
@@ -119,7 +119,7 @@ def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
 
 def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
     """Values for every symbol, with the shapes' as given, that meet the conditions."""
-    symbols = [x for x in (queue or model).law.symbols.values() if x not in fixed]
+    symbols = [x for x in (queue or model).mg1.symbols.values() if x not in fixed]
     fixed_model = model.subs(**{x.name: value for x, value in fixed.items()})
     conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
     conditions = [c.func(*(substitute(side, fixed) for side in c.args), evaluate=False) for c in conditions]
@@ -129,15 +129,12 @@ def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> P
         point = find_point([*conditions, *more], symbols, seed, dict(model.subtasks.near))
         return None if point is None else dict(sorted((point | fixed).items(), key=str))
 
-    if queue is None or not queue.law.symbols:
+    if queue is None or not queue.mg1.symbols:
         return meeting()
-    if (given := queue.law.arrivals.load) is not None:
-        return meeting(
-            *[sympy.Lt(substitute(given, fixed), sympy.Rational(19, 20), evaluate=False)] * bool(given.free_symbols)
-        ) or meeting(sympy.Lt(substitute(given, fixed), 1, evaluate=False))
-    # A server with every loading is slower than the job, with or without dependence.
-    factors = zip(fixed_model.shapes, fixed_model.rates, zip(*fixed_model.loadings, strict=True), strict=True)
-    arrival_rate = substitute(queue.arrival_rate, fixed)
-    load = arrival_rate * sum((shape * sum(column) / rate for shape, rate, column in factors), fixed_model.delay)
+    arrivals = queue.mg1.arrivals.subs(fixed)
+    if (given := arrivals.utilization) is not None:
+        roomy = meeting(sympy.Lt(given, sympy.Rational(19, 20), evaluate=False)) if given.free_symbols else meeting()
+        return roomy or meeting(sympy.Lt(given, 1, evaluate=False))
+    load = arrivals.value * fixed_model.subtasks.upper_mean()
     roomy = meeting(sympy.Lt(load, sympy.Rational(19, 20), evaluate=False))
-    return roomy if roomy is not None else meeting(*fixed_model.queue(arrival_rate).conditions)
+    return roomy if roomy is not None else meeting(*fixed_model.queue(**arrivals.keywords()).conditions)

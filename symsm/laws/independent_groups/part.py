@@ -70,9 +70,10 @@ class IndependentGroups(Part):
 
     def _index(self, group: Subsystem, rank: int) -> str:
         notation, first = self.context.notation, group.servers[0]
-        return (
-            f"{notation.number(first)}_{rank}" if len(group.servers) > 1 else notation.server(first).removeprefix("X_")
-        )
+        if len(group.servers) > 1:
+            return f"{notation.number(first)}_{rank}"
+        time = notation.server(first)
+        return time.subscript or time.letter
 
     @property
     def _has_identical_servers(self) -> bool:

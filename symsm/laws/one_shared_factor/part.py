@@ -17,9 +17,10 @@ from symsm.algebra.unevaluated import gamma
 from symsm.errors import OutOfReach
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws.independent_groups.order_statistics import Group, written_cdf
-from symsm.laws.one_shared_factor.quadrature import Server, SharedFactor
+from symsm.laws.one_shared_factor.quadrature import Server, SharedFactor, SharedFactorCurve
 from symsm.laws.part import Context, Fallback, Part
 from symsm.laws.subsystem import Factor, Subsystem
+from symsm.numeric.curve import Curve
 
 
 def suits(subsystem: Subsystem) -> bool:
@@ -34,7 +35,7 @@ class OneSharedFactor(Part):
         self._private: dict[int, Factor] = {min(f.loadings): f for f in subsystem.factors if len(f.loadings) == 1}
 
     @cached_property
-    def in_floats(self) -> SharedFactor | None:
+    def _in_floats(self) -> SharedFactor | None:
         def server(i: int) -> Server:
             shape, scale = (self._private[i].shape, self._private[i].scale(i)) if i in self._private else (0, 1)
             return Server(float(self.shared.scale(i)), float(shape), float(scale))
@@ -43,7 +44,11 @@ class OneSharedFactor(Part):
         return SharedFactor(float(self.shared.shape), servers, self.subsystem.rank) if servers else None
 
     def float_moment(self, order: int) -> float:
-        return super().float_moment(order) if self.in_floats is None else self.in_floats.moment(order)
+        return super().float_moment(order) if self._in_floats is None else self._in_floats.moment(order)
+
+    def curve(self) -> Curve:
+        assert self._in_floats is not None
+        return SharedFactorCurve(self._in_floats, lambda: self.subsystem.lowest_power)
 
     def _done(self, quantities: NamedQuantities, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
         """Given Z = z at rate 1. `is_in_range` says that its load alone makes no server late."""
@@ -76,7 +81,7 @@ class OneSharedFactor(Part):
     def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) (1 − G(t)) dt."""
         t = quantities.letters.variable("t")
-        cdf = quantities.function("F", [t], self._cdf(quantities, t), index=self.context.notation.subject[0])
+        cdf = quantities.function("F", [t], self._cdf(quantities, t), index=self.context.notation.variable.letter)
         weight = sympy.expand((order - s * t) * t ** (order - 1)) * sympy.exp(-s * t)
         return int(order == 0) + Quadrature(weight * (1 - cdf(t)), (t, 0, sympy.oo))
 

@@ -10,9 +10,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from symsm.errors import PrecisionError
+from symsm.inputs.values import Shape
 from symsm.numeric.arrays import Array
+from symsm.numeric.curve import FloatCurve, Side
 
 _GOAL, _ACCEPTED = 2e-15, 2e-13
 _INSIDE = 5e-16
@@ -160,7 +163,7 @@ class SharedFactor:
         return means[self.rank - 1]
 
     @np.errstate(all="ignore")
-    def function(self, side: str, t: Array) -> Array:
+    def function(self, side: Side, t: Array) -> Array:
         """At finite t > 0."""
         compute = {"cdf": self._cdf, "rise": self._cdf, "sf": self._sf, "pdf": self._pdf}[side]
         parts = np.array_split(t.ravel(), math.ceil(t.size / _POINTS_AT_ONCE)) if t.size else []
@@ -170,24 +173,14 @@ class SharedFactor:
     def __hash__(self) -> int:
         return hash((self.shape, tuple(self.servers), self.rank))
 
+    def quantile(self, upper_tail: float) -> float:
+        """Return the x with P(M > x) = upper_tail."""
+        tail, guess = (fmpq(*value.as_integer_ratio()) for value in (upper_tail, self.typical))
+        return SharedFactorCurve(self, lambda: 0).float_quantile(tail, guess)
+
     def moment(self, order: int) -> float:
         # The first two are nearly always wanted together, and share their values of the tail.
         return float(_moments(self, (1, 2))[order - 1] if order <= 2 else _moments(self, (order,))[0])
-
-    def quantile(self, upper_tail: float, lower_tail: float | None = None) -> float:
-        """`lower_tail` is 1 less the upper one, where that needs more digits than the subtraction leaves."""
-        from scipy.optimize import brentq
-
-        side, target = ("sf", upper_tail) if upper_tail < 0.5 else ("cdf", lower_tail or 1 - upper_tail)
-
-        def excess(logarithm: float) -> float:
-            ratio = max(self.function(side, np.array([self.typical * math.exp(logarithm)]))[0] / target, 1e-300)
-            return math.log(ratio) * (1 if side == "cdf" else -1)
-
-        reach = next((x for x in 2.0 ** np.arange(-1, 10) if excess(-x) < 0 < excess(x)), None)
-        if reach is None:
-            raise PrecisionError("this quantile lies outside the range of floats")
-        return self.typical * math.exp(brentq(excess, -reach, reach, xtol=1e-15, rtol=1e-15))
 
 
 @lru_cache(maxsize=256)
@@ -208,3 +201,19 @@ def _moments(law: SharedFactor, orders: tuple[int, ...]) -> Array:
     low, high = (np.repeat(np.array(ends, dtype=float)[:, None], len(orders), axis=1) for ends in ((0, 1), (1, end)))
     powers = np.array(orders, dtype=float)
     return np.asarray(_integral(integrand, low, high, powers, floor=1e-17) * unit**powers)
+
+
+class SharedFactorCurve(FloatCurve):
+    """The distribution of such a job's time. Near 0 it rises like t to the power that `lowest_power` gives."""
+
+    def __init__(self, law: SharedFactor, lowest_power: Callable[[], Shape]) -> None:
+        super().__init__(fmpq(1))
+        self._law = law
+        self._lowest_power = lowest_power
+
+    def _inside(self, side: Side, x: Array) -> Array:
+        return self._law.function(side, x)
+
+    def _density_at_zero(self) -> float:
+        power = self._lowest_power()
+        return math.inf if power < 1 else 0.0 if power > 1 else float(self._inside("pdf", np.array([1e-200]))[0])

@@ -41,7 +41,7 @@ def _edge(g: Corners, piece: int, m: Expr, n: Expr, below: BetaCdf) -> Expr:
     server = g.servers[piece]
     if a == 0 or b == 0 or g.is_level(piece):
         return S.Zero if a == 0 and b != 0 else S.One
-    if g.notation.server(server) == "Y":
+    if g.notation.server(server).letter == "Y":
         return 1 - below(g.quantities.name("y", b * first / (b * first - a * second)), n, m)
     index = g.notation.number(server) if g.notation.servers > 2 else ""
     return below(g.quantities.name("x", a * second / (a * second - b * first), index), m, n)

@@ -14,7 +14,7 @@ from sympy import Expr, S
 from symsm.algebra.canonical import monomial
 from symsm.algebra.trees import effort, power
 from symsm.algebra.unevaluated import RisingFactorial, Sum, binomial
-from symsm.formulas.named_quantities import moment_label
+from symsm.formulas.quantities import Moment
 from symsm.laws.two_factors.corners import FEW_TERMS, Corners, in_powers
 from symsm.laws.two_factors.envelope import line_moment, race_counts, rising
 
@@ -52,7 +52,7 @@ def _named_moment(g: Corners, piece: int, order: int) -> Expr:
         # Without the common factor it is not the server's whole time, so a name says nothing and must save something.
         index = f"{g.notation.number(g.servers[piece])}_{order}"
         return g.quantities.name("m", value, index) if effort(value) > _SHORT_MOMENT else value
-    return g.quantities.define(moment_label(g.notation.server(g.servers[piece]), order), value)
+    return g.quantities.define(Moment(order, of=g.notation.server(g.servers[piece])), value)
 
 
 def _by_servers(g: Corners, order: int) -> Expr:

@@ -29,6 +29,7 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import Shape
 from symsm.laws.part import Part
 from symsm.laws.phases import gamma_moments, gamma_tilted
+from symsm.numeric.curve import Curve
 
 # Sums with more terms, and moments of a higher order, are too long to be of use.
 _MOST_TERMS, _HIGHEST_ORDER = 50_000, 4
@@ -200,6 +201,9 @@ class TwoServers(Part):
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         return self.fallback.finite_sums(quantities, kind, x)
+
+    def curve(self) -> Curve:
+        return self.fallback.curve()
 
     def slowest_stages(self) -> list[Expr]:
         return self.fallback.slowest_stages() if self.subsystem.counts else self.subsystem.scales

@@ -1,0 +1,98 @@
+"""A queueing formula written out as a Formula: each labelled step is defined from earlier ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from symsm.algebra.definitions import needed
+from symsm.algebra.relations import SharplyLess
+from symsm.errors import Undefined
+from symsm.formulas.composition import conditions_of, merged_definitions, reduced_if_shorter
+from symsm.formulas.conditions import in_parameters, pruned
+from symsm.formulas.core import Formula
+from symsm.formulas.named_quantities import NamedQuantities, arranged
+from symsm.formulas.names import sharing_names
+from symsm.formulas.quantities import Moment, Quantity
+from symsm.formulas.tidy import tidied
+from symsm.laws.law import Law
+from symsm.models.arrivals import Arrivals
+from symsm.models.notation import Notation
+from symsm.queueing import formulas
+from symsm.queueing.formulas import Evaluation, QueueingFormula, Step
+
+# A result that needs more moments than this is not reduced, step by step, to a fraction in its symbols.
+FEW_MOMENTS = 7
+NO_GAP = "the independence gap is undefined: no job waits, so E[W] is 0"
+
+
+def moments_needed(service: Law, arrivals: Arrivals, measure: QueueingFormula) -> list[tuple[Law, Moment]]:
+    """List each moment that a measure needs, with the law that gives it."""
+    benchmark = service if service.is_own_benchmark else None
+    wanted = [
+        ((benchmark or service.benchmark) if leaf.is_of_benchmark else service, leaf.moment)
+        for leaf in formulas.leaves(measure)
+    ]
+    return list(dict.fromkeys([*wanted, *((law, formulas.MEAN) for law in arrivals.means_used(service))]))
+
+
+def rate_conditions(arrivals: Arrivals) -> list[sympy.Basic]:
+    """List what keeps the arrival rate positive."""
+    return [] if arrivals.value.is_nonnegative else [sympy.Gt(arrivals.value, 0, evaluate=False)]
+
+
+class _InNames(Evaluation[Expr]):
+    """The evaluation of one measure in names. A step is one fraction instead where that is shorter."""
+
+    def __init__(self, service: Law, arrivals: Arrivals, notation: Notation, measure: Step) -> None:
+        super().__init__(service, arrivals, self._named_moment, lambda value: value)
+        self._notation = notation
+        self._measure = measure
+        wanted = moments_needed(service, arrivals, measure)
+        self.parts = dict(zip(wanted, sharing_names([law.unabridged_formula(x) for law, x in wanted]), strict=True))
+        self.quantities = NamedQuantities(notation.letters, merged_definitions(self.parts.values()))
+        has_symbols = arrivals.symbols or any(part.symbols for part in self.parts.values())
+        self._may_reduce = not has_symbols or len(wanted) <= FEW_MOMENTS
+
+    def _named_moment(self, law: Law, moment: Moment) -> Expr:
+        part = self.parts[law, moment]
+        return self._named(moment.about(law.notation.variable), part.rhs) if moment.s == 0 else part.rhs
+
+    def _named(self, label: Quantity, body: Expr) -> Expr:
+        return self.quantities.put(label, body) if body != 0 else body
+
+    def step(self, step: Step) -> Expr:
+        body = super().step(step)
+        if step.label is None:
+            return body
+        if body.has(sympy.zoo, sympy.nan):
+            raise Undefined(NO_GAP)
+        if self._may_reduce:
+            body = reduced_if_shorter(body, self.quantities, self.parts.values(), self._arrivals.symbols)
+        if step is self._measure:
+            return body
+        return self._named(step.label(replace(self._notation, variable=self.service.notation.variable)), body)
+
+
+def _binding_utilizations(service: Law, measure: QueueingFormula) -> Sequence[QueueingFormula]:
+    """List the utilizations that must be stated to be below 1. Of two, the larger one is enough if it is known."""
+    utilizations, effect = formulas.utilizations(measure), service.effect_of_independence
+    if len(utilizations) == 2 and effect is not None:
+        return [utilizations[1] if effect == "slower" else utilizations[0]]
+    return utilizations
+
+
+def written_measure(service: Law, arrivals: Arrivals, notation: Notation, measure: Step) -> Formula:
+    """Return the Formula of a measure, with the conditions of its moments and of stability."""
+    in_names = _InNames(service, arrivals, notation, measure)
+    rhs, where = in_names(measure), in_names.quantities.where
+    used, stated = needed([rhs], where), conditions_of(in_names.parts.values(), rhs, where)
+    if formulas.RATE in in_names.known or formulas.UTILIZATION in in_names.known:
+        stated += rate_conditions(arrivals)
+    for utilization in map(in_names, _binding_utilizations(service, measure)):
+        if Formula(None, utilization, where).symbols:
+            below_one = SharplyLess(utilization, 1, evaluate=False)
+            stated.append(below_one if utilization in used else in_parameters(below_one, where))
+    formula = tidied(Formula(formulas.label_of(measure, notation), rhs, where, pruned(stated, where)))
+    return formula.written_as(formula.rhs, arranged(formula.where), formula.stated)
