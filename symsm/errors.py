@@ -24,7 +24,7 @@ class OutOfReach(InputError):
 
 
 class NotCertified(OutOfReach):
-    """An integral has no proved error bound. The NumPy twin may still give its value."""
+    """An integral has no proved error bound. The NumPy version may still give its value."""
 
 
 class PoleError(InputError):
@@ -32,7 +32,7 @@ class PoleError(InputError):
 
 
 class Undefined(InputError):
-    """A ratio has nothing to divide by."""
+    """A ratio is undefined because its denominator is zero."""
 
 
 class UnstableQueueError(SymsmError):
@@ -56,7 +56,7 @@ class LimitError(SymsmError):
 
 
 class TooManyPhases(LimitError, OutOfReach):
-    """A part is too long term by term, but has another form."""
+    """A part of a model has too many phases to write out term by term, but has another form."""
 
 
 class PrecisionError(SymsmError):

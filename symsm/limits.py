@@ -14,7 +14,7 @@ SERVERS = 1000
 LOADINGS = 100_000
 MOMENT_ORDER = 200
 DERIVATIVE_ORDER = 8
-# For a formula of a middle place, given one shared factor at shapes that are not whole.
+# For a formula of a middle rank, given one shared factor at non-integer shapes.
 SERVERS_GIVEN_A_FACTOR = 8
 # For the distribution of the wait with symbols.
 STAGES_TO_SPLIT = 4
@@ -83,7 +83,7 @@ _factor: ContextVar[float] = ContextVar("factor", default=1)
 
 
 def allowed(limit: int) -> int:
-    """A limit on work as it stands in this thread."""
+    """Return a limit on work as it stands in this thread, after `raised_limits`."""
     return int(limit * _factor.get())
 
 
@@ -106,5 +106,6 @@ def raised_limits(factor: float) -> Iterator[None]:
 
 
 def check_shape(largest: int, limit: int, purpose: str, advice: str) -> None:
+    """Raise LimitError if the largest shape is past a limit on work."""
     if largest > (most := allowed(limit)):
         raise LimitError(f"shape {largest} is past the limit of {most} {purpose}; {advice}; {WAY_ON}")

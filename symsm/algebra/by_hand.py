@@ -19,7 +19,7 @@ class RealRoot(sympy.Function):
 
 
 class Indicator(sympy.Function):
-    """1 where a relation holds, and 0 elsewhere."""
+    """The indicator of a relation: 1 where it holds, and 0 elsewhere."""
 
     is_commutative = True
 
@@ -28,12 +28,15 @@ class Indicator(sympy.Function):
 
 
 def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, dict[Name, sympy.Expr]]:
-    """The expression in those forms, and the polynomials that it names with letters that are not taken."""
+    """Return the expression with `OverRoots`, `RealRoot` and `Indicator`, and the polynomials that it names.
+
+    The polynomials get letters that are not taken.
+    """
     sums, where = [node for node in nodes(expression) if isinstance(node, sympy.RootSum)], {}
 
     def named(letter: str, node: sympy.RootSum, polynomial: sympy.Expr) -> sympy.Expr:
         variables = [*node.fun.variables, *sorted(polynomial.free_symbols - set(node.fun.variables), key=str)]
-        index = f"_{sums.index(node) + 1}" * (len(sums) > 1)
+        index = f"_{sums.index(node) + 1}" if len(sums) > 1 else ""
         name = function((letter if letter not in taken else spare(letter, taken)) + index)
         where[name] = Lambda(variables, polynomial)
         return name(*variables)
@@ -42,7 +45,7 @@ def by_hand(expression: sympy.Expr, taken: Container[str]) -> tuple[sympy.Expr, 
 
     def real_root(node: sympy.CRootOf) -> sympy.Expr:
         z = sympy.Symbol("z" if "z" not in taken else spare("z", taken))
-        index = f"_{len(sums) + polynomials.index(node.poly) + 1}" * (len(polynomials) + len(sums) > 1)
+        index = f"_{len(sums) + polynomials.index(node.poly) + 1}" if len(polynomials) + len(sums) > 1 else ""
         name = function(("Q" if "Q" not in taken else spare("Q", taken)) + index)
         where[name] = Lambda(z, node.poly.as_expr(z))
         return RealRoot(node.index + 1, name(z))

@@ -13,7 +13,7 @@ _IN_ORDER = cmp_to_key(sympy.Basic.compare)
 
 
 def monomial(coefficient: sympy.Expr | int, *powers: tuple[sympy.Expr, int]) -> sympy.Expr:
-    """coefficient × Π base^exponent."""
+    """Return coefficient × Π base^exponent."""
     number: sympy.Expr = sympy.Integer(coefficient) if type(coefficient) is int else coefficient
     exponents: dict[sympy.Expr, int] = {}
     for factor, times in powers:
@@ -36,7 +36,7 @@ def monomial(coefficient: sympy.Expr | int, *powers: tuple[sympy.Expr, int]) -> 
 
 
 def decay(rate: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
-    """e^(−rate × time), for a positive rate and time."""
+    """Return e^(−rate × time), for a positive rate and time."""
     exponent = monomial(-1, (rate, 1), (time, 1))
     return sympy.exp(exponent, evaluate=not (time.is_Symbol or exponent.is_Rational))
 
@@ -46,6 +46,7 @@ def _is_plain(base: sympy.Expr) -> bool:
 
 
 def total(terms: Iterable[sympy.Expr]) -> sympy.Expr:
+    """Return the sum of the terms."""
     parts = [part for term in terms for part in (term.args if term.is_Add else (term,)) if part is not sympy.S.Zero]
     kinds = [part.args if part.is_Mul else (part,) for part in parts]
     if len({kind[kind[0].is_Number :] for kind in kinds}) < len(parts):

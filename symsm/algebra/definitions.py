@@ -54,12 +54,12 @@ def with_name(symbol: sympy.Symbol, name: str) -> sympy.Symbol:
 
 
 def function(name: str, subscripts: int = 0) -> UndefinedFunction:
-    """An undefined function whose first arguments are printed as subscripts."""
+    """Return an undefined function whose first arguments are printed as subscripts."""
     return sympy.Function(name, subscripts=subscripts)
 
 
 def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict[Name, sympy.Expr]:
-    """The definitions that these expressions use, directly or not, in their order."""
+    """Return the definitions that these expressions use, directly or not, in their order."""
     if not definitions:
         return {}
     used, pending = set[Name](), list(expressions)
@@ -74,7 +74,7 @@ def needed(expressions: Sequence[sympy.Basic], definitions: Definitions) -> dict
 def renamed(
     expression: sympy.Basic | UndefinedFunction, changes: Mapping[Name, str]
 ) -> sympy.Basic | UndefinedFunction:
-    """An expression, or the name of a function, with some names changed."""
+    """Return an expression, or the name of a function, with some names changed."""
 
     def new(key: Name) -> Name:
         return with_name(key, changes[key]) if isinstance(key, sympy.Symbol) else function(changes[key], key.subscripts)
@@ -90,7 +90,7 @@ def renamed(
 
 
 def applied(operation: Callable[..., sympy.Expr], parts: Sequence[sympy.Expr]) -> sympy.Expr:
-    """`operation(*parts)`, refused if SymPy would work out a huge number for it."""
+    """Return `operation(*parts)`. Raise LimitError if SymPy would work out a huge number for it."""
     most = limits.allowed(limits.RESULT_BITS)
     if operation is sympy.Mul:
         return product(*parts)
@@ -108,6 +108,8 @@ def applied(operation: Callable[..., sympy.Expr], parts: Sequence[sympy.Expr]) -
 
 
 class _Unfolding:
+    """Replaces names by their definitions and writes out sums, within a limit on steps."""
+
     def __init__(self, definitions: Definitions, keep_sums: bool, steps: float) -> None:
         self._definitions = definitions
         self._keep_sums = keep_sums
@@ -174,6 +176,6 @@ class _Unfolding:
 def unfolded(
     expression: sympy.Expr, definitions: Definitions, *, keep_sums: bool = False, steps: float | None = None
 ) -> sympy.Expr:
-    """The expression with every name put back, and every sum between whole numbers written out."""
+    """Return the expression with every name replaced by its definition, and sums with integer limits written out."""
     unfolding = _Unfolding(needed([expression], definitions), keep_sums, steps or limits.allowed(limits.STEPS))
     return unfolding(expression, {})

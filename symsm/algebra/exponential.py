@@ -13,16 +13,18 @@ Rates = tuple[Value, ...]
 
 
 def levels(weights: Sequence[V]) -> list[V]:
-    """g with Σ weights[n−1] P(Erlang(n, r) > t) = e^(−rt) Σ g[k] (rt)^k / k!."""
+    """Return g with Σ weights[n−1] P(Erlang(n, r) > t) = e^(−rt) Σ g[k] (rt)^k / k!."""
     return list(itertools.accumulate(reversed(weights)))[::-1]
 
 
 def weights_of(heights: Sequence[V]) -> list[V]:
-    """The inverse of `levels`."""
+    """Return the Erlang weights that have these `levels`."""
     return [height - following for height, following in itertools.pairwise([*heights, 0 * heights[0]])]
 
 
 class ExponentialPolynomial:
+    """A function Σ P(x) exp(−rates · x) over an exact field, stored as one polynomial P for each vector of rates."""
+
     def __init__(self, numbers: ExactField, variables: int) -> None:
         self.numbers = numbers
         self.variables = variables
@@ -36,7 +38,7 @@ class ExponentialPolynomial:
 
     @classmethod
     def survival(cls, numbers: ExactField, erlangs: Erlangs, form: Sequence[Value]) -> "ExponentialPolynomial":
-        """P(Z > form · x) for a mixture of Erlangs Z."""
+        """Return P(Z > form · x) for a mixture of Erlangs Z."""
         variables = len(form)
         units = [tuple(int(i == j) for j in range(variables)) for i in range(variables)]
         argument = numbers.polynomial({unit: c for unit, c in zip(units, form, strict=True) if c != 0}, variables)
@@ -71,7 +73,7 @@ class ExponentialPolynomial:
         return result
 
     def on(self, numbers: ExactField) -> "ExponentialPolynomial":
-        """The same function, for further work in a fork of its field."""
+        """Return the same function, for further work in a fork of its field."""
         result = self._copy()
         result.numbers = numbers
         return result
@@ -103,19 +105,20 @@ class ExponentialPolynomial:
         return sum(len(polynomial) for _, polynomial in self._modes.values())
 
     def modes(self) -> Iterator[tuple[Rates, dict[tuple[int, ...], Value]]]:
+        """Yield each vector of rates with the coefficients of its polynomial, by their powers."""
         self.numbers.spend(12 * self._size(), "collecting terms")
         for rates, polynomial in self._modes.values():
             yield rates, self.numbers.terms(polynomial)
 
     def moment(self, order: int) -> Value:
-        """E[Zⁿ] = n ∫ t^(n−1) P(Z > t) dt, if this is that tail."""
+        """Return E[Zⁿ] = n ∫ t^(n−1) P(Z > t) dt, where this function is P(Z > t)."""
         numbers = self.numbers
         numbers.spend(2 * self._size(), "summing moments")
         modes = ((numbers.positive(1 / rate, "m"), polynomial) for (rate,), polynomial in self._modes.values())
         return order * numbers.total([numbers.integral(polynomial, scale, order - 1) for scale, polynomial in modes])
 
     def erlangs(self) -> Erlangs:
-        """The signed mixture of Erlangs whose tail this is."""
+        """Return the signed mixture of Erlangs that has this survival function."""
         erlangs = []
         for (rate,), terms in self.modes():
             scale = self.numbers.positive(1 / rate, "m")

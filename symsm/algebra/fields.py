@@ -24,7 +24,10 @@ _SHORT_BITS = 2000
 
 
 class Budget:
-    """Counts steps before they are taken, so that a refusal is quick and the same on every machine."""
+    """A limit on the steps of one derivation.
+
+    Steps are counted before they are taken, so that a refusal is quick and the same on every machine.
+    """
 
     def __init__(self, steps: float | None = None) -> None:
         self.steps = steps or limits.allowed(limits.STEPS)
@@ -41,6 +44,8 @@ class Budget:
 
 
 class Field(ABC, Generic[V]):
+    """The kind of number that a derivation runs on, with the budget that its work is charged to."""
+
     one: V
     step_cost: float = 1
 
@@ -53,31 +58,31 @@ class Field(ABC, Generic[V]):
 
     @property
     def exact(self) -> "ExactField[V]":
-        """Itself, for work that floats are never given."""
+        """Return this field as an exact one, for work that is never done in floats."""
         assert isinstance(self, ExactField)
         return self
 
     def fork(self) -> Self:
-        """A copy with a fresh budget. Further work runs on one, so a finished derivation never changes."""
+        """Return a copy with a fresh budget. Further work runs on a copy, so a finished derivation never changes."""
         field = object.__new__(type(self))
         vars(field).update(vars(self))
         field.budget = Budget()
         return field
 
     def tagged(self, tag: str) -> Self:
-        """Itself, once the index of each further name starts with the tag."""
+        """Start the index of each name given from now on with the tag, and return this field."""
         return self
 
     @abstractmethod
     def number(self, expression: sympy.Expr) -> V:
-        """A rate or a loading."""
+        """Convert a rate or a loading to a value of this field."""
 
     def is_present(self, loading: sympy.Expr) -> bool:
-        """False for a loading that is 0 in this field, though not as a formula."""
+        """Tell whether a loading counts as nonzero. It may be 0 in this field, though not as a formula."""
         return True
 
     def plain(self, value: V) -> V:
-        """The same value without the names that this field gave, for use in another."""
+        """Return the same value without the names that this field gave, for use in another field."""
         return value
 
     def spend(self, steps: float, activity: str) -> None:
@@ -87,34 +92,34 @@ class Field(ABC, Generic[V]):
     def sign(self, value: V) -> int: ...
 
     def lean(self, value: V) -> int:
-        """A sign that only steers the work, and so becomes no condition."""
+        """Return a sign that only steers the work. Unlike `sign`, it adds no condition to the result."""
         return self.sign(value)
 
     @abstractmethod
     def key(self, value: V) -> Hashable:
-        """Equal keys mean equal reduced values."""
+        """Return a hashable key for a value. Equal keys mean equal reduced values."""
 
     @abstractmethod
     def estimate(self, value: V) -> V:
-        """A comparable number that only guides the order of work."""
+        """Return a comparable estimate of a value. It only guides the order of work."""
 
     @abstractmethod
     def total(self, values: Sequence[V]) -> V: ...
 
     @abstractmethod
     def combine(self, rows: Sequence[Sequence[int]], values: Sequence[V]) -> list[V]:
-        """An integer matrix times a vector of values."""
+        """Return the product of an integer matrix and a vector of values."""
 
     def reduce(self, value: V, letter: str | None = None) -> V:
-        """The canonical form of a value. A field of formulas may name it with `letter`."""
+        """Return the canonical form of a value. A field of formulas may name it with `letter`."""
         return value
 
     def positive(self, value: V, letter: str | None = None) -> V:
-        """The same for a value that is positive by construction."""
+        """Return the canonical form, as `reduce` does, of a value that is positive by construction."""
         return value
 
     def shares(self, first: V, second: V, letters: str) -> tuple[V, V]:
-        """Each of two values over their sum."""
+        """Return each of two values divided by their sum."""
         total = first + second
         return first / total, second / total
 
@@ -128,7 +133,7 @@ class Field(ABC, Generic[V]):
         return top / bottom
 
     def monomial(self, coefficient: int, *powers: tuple[V, int]) -> V:
-        """coefficient × Π base^exponent."""
+        """Return coefficient × Π base^exponent."""
         factors = [base if n == 1 else self.power(base, n) for base, n in powers if n]
         product = functools.reduce(operator.mul, factors)
         return product if coefficient == 1 else product * coefficient
@@ -137,17 +142,17 @@ class Field(ABC, Generic[V]):
     def polynomial_at(self, coefficients: Sequence[int], value: V) -> V: ...
 
     def negative_binomial(self, weight: V, needed: int, count: int, p: V, q: V) -> list[V]:
-        """weight × C(needed − 1 + j, j) p^needed q^j for j < count."""
+        """Return weight × C(needed − 1 + j, j) p^needed q^j for each j < count."""
         terms = [weight * p**needed]
         for j in range(1, count):
             terms.append(terms[-1] * (q * (needed - 1 + j) / j))
         return terms
 
     def run_out(self, states: dict[tuple[int, int], V], p: V, q: V) -> dict[int, V]:
-        """Each step uses a stage of the first run with weight p, or of the second with weight q.
+        """Return the weight with which the first of two runs of stages ends first, by the stages left in the second.
 
-        From weighted states (first's stages, second's stages), gives the weight with which the
-        first runs out, by the stages that the second has left.
+        `states` gives the weight of each starting pair (first's stages, second's stages). Each step uses a stage of the
+        first run with weight p, or of the second with weight q.
         """
         parts: dict[int, list[V]] = {}
         for (first, second), weight in states.items():
@@ -157,6 +162,8 @@ class Field(ABC, Generic[V]):
 
 
 class ExactField(Field[V]):
+    """A field without rounding: its values can be tested for zero and written as SymPy expressions."""
+
     @abstractmethod
     def expression(self, value: V) -> sympy.Expr: ...
 
@@ -165,26 +172,26 @@ class ExactField(Field[V]):
 
     @abstractmethod
     def polynomial(self, terms: dict[tuple[int, ...], V], variables: int) -> Any:
-        """A polynomial over this field, with + − × and a length."""
+        """Return a polynomial over this field. It supports + − × and `len`."""
 
     def terms(self, polynomial: Any) -> dict[tuple[int, ...], V]:
         return {tuple(map(int, powers)): coefficient for powers, coefficient in polynomial.terms()}
 
     def integral(self, polynomial: Any, scale: V, power: int) -> V:
-        """∫₀^∞ t^power P(t) e^(−t/scale) dt."""
+        """Return ∫₀^∞ t^power P(t) e^(−t/scale) dt."""
         terms = self.terms(polynomial).items()
         return self.total([c * math.factorial(k + power) * scale ** (k + power + 1) for (k,), c in terms])
 
     def product_steps(self, terms: int, other_terms: int) -> float:
-        """The cost of multiplying two of those polynomials."""
+        """Return the steps that it takes to multiply two polynomials with these numbers of terms."""
         return terms * other_terms
 
     def length_steps(self, value: V) -> float:
-        """What a value's length adds to the cost of one operation on it."""
+        """Return the steps that a value's length adds to one operation on it."""
         return 0
 
     def written(self, value: V) -> sympy.Expr:
-        """A value in terms of the quantities that `definitions` names."""
+        """Return a value in terms of the quantities that `definitions` names."""
         return self.expression(value)
 
     @property
@@ -212,6 +219,7 @@ class ExactField(Field[V]):
 
 
 def check_length(bits: int) -> None:
+    """Raise LimitError if an integer of this many bits is past the limit on an exact result."""
     if bits > (most := limits.allowed(limits.RESULT_BITS)):
         raise LimitError(
             f"the exact result would hold integers past the limit of {most * 3 // 10:,} digits; give "
@@ -224,6 +232,8 @@ def _gcd_steps(bits: int) -> float:
 
 
 class Rationals(ExactField[fmpq]):
+    """The field of rational numbers, as FLINT fractions."""
+
     one = fmpq(1)
 
     def number(self, expression: sympy.Expr) -> fmpq:

@@ -1,6 +1,6 @@
-"""Whether two expressions in named quantities have one value, by evaluating them at a point modulo a large prime.
+"""A test of whether two expressions in named quantities are equal, by their values at a point modulo a large prime.
 
-Different rational functions meet there with a chance below 2^−100. Any other function counts as an opaque one.
+Different rational functions agree there with probability below 2^−100. Any other function counts as an opaque one.
 """
 
 import hashlib
@@ -17,11 +17,13 @@ def _hashed(*parts: object) -> int:
 
 
 class Fingerprints:
+    """Maps an expression to its value modulo the prime. Each symbol takes a value hashed from its name."""
+
     def __init__(self) -> None:
         self._known: dict[object, int] = {}
 
     def define(self, key: object, body: sympy.Expr) -> int:
-        """From now on the symbol or function has the fingerprint of its body."""
+        """Give a symbol or function the fingerprint of its body from now on, and return that fingerprint."""
         self._known[key] = self(body)
         return self._known[key]
 

@@ -20,7 +20,7 @@ _MOST_TERMS, _LONGEST, _HIGHEST_DEGREE = 400, 4000, 60
 
 
 def _core(polynomial: fmpq_mpoly) -> fmpq_mpoly:
-    """A polynomial of the same sign wherever the variables are positive, without factors that cannot change it."""
+    """Return a polynomial of the same sign at positive values, without the factors that cannot change that sign."""
     constant, factors = polynomial.factor()
     core = polynomial.context().constant((constant > 0) - (constant < 0))
     for factor, exponent in factors:
@@ -37,7 +37,10 @@ def _coefficients(polynomial: fmpq_mpoly, variable: int) -> list[fmpq_mpoly]:
 
 
 def _bound(polynomial: fmpq_mpoly) -> tuple[int, fmpq_mpoly, fmpq_mpoly] | None:
-    """(variable, top, bottom): as it runs over (0, ∞), top/bottom takes the values that keep the polynomial > 0."""
+    """Solve polynomial > 0 for one variable, and return (variable, top, bottom), or None if none is found.
+
+    As the variable runs over (0, ∞), top/bottom takes the values of it that keep the polynomial positive.
+    """
     for variable, degree in enumerate(polynomial.degrees()):
         if degree == 1:
             constant, slope = _coefficients(polynomial, variable)
@@ -84,7 +87,7 @@ def _sign_in_one(given: list[fmpq_mpoly], goal: fmpq_mpoly, variable: int) -> in
 
 
 def _sign(given: list[fmpq_mpoly], goal: fmpq_mpoly) -> int:
-    """The sign of the goal wherever every given polynomial is positive; 0 if none is proved."""
+    """Return the sign of the goal wherever every given polynomial is positive, or 0 if none is proved."""
     used = {i for polynomial in (goal, *given) for i, degree in enumerate(polynomial.degrees()) if degree > 0}
     in_goal = {i for i, degree in enumerate(goal.degrees()) if degree > 0}
     if len(in_goal) == 1:
@@ -96,7 +99,7 @@ def _sign(given: list[fmpq_mpoly], goal: fmpq_mpoly) -> int:
 
 
 def _polynomials(relations: Sequence[sympy.Basic]) -> list[fmpq_mpoly | None]:
-    """For each relation, a polynomial that it says is positive, or not zero; None where there is no such."""
+    """Return for each relation a polynomial that it says is positive, or not zero; None where there is none."""
     gaps = [None if r.rel_op not in ("<", ">", "!=") or tree_size(r) > _LONGEST else r.lhs - r.rhs for r in relations]
     ring = FunctionRing([gap for gap in gaps if gap is not None], most_terms=_MOST_TERMS)
     stated = {r.gts for r in relations if r.rel_op in ("<", ">") and r.lts == 0}
@@ -120,13 +123,13 @@ def _inequalities(relations: Sequence[sympy.Basic], polynomials: Sequence[fmpq_m
 
 
 def is_never_positive(value: sympy.Expr, given: Sequence[sympy.Basic]) -> bool:
-    """Whether value ≤ 0 is proved wherever the relations hold."""
+    """Tell whether value ≤ 0 is proved wherever the relations hold."""
     *polynomials, goal = _polynomials([*given, sympy.Gt(value, 0, evaluate=False)])
     return goal is not None and (goal.is_zero() or _sign(_inequalities(given, polynomials), goal) < 0)
 
 
 def essential(relations: Sequence[sympy.Basic]) -> list[int]:
-    """The positions of the relations that are left when each that follows from the others is dropped."""
+    """Return the positions of the relations that are left when each that follows from the others is dropped."""
     polynomials, kept = _polynomials(relations), list(range(len(relations)))
     for index in reversed(range(len(relations))):
         others = [i for i in kept if i != index]

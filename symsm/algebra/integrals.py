@@ -60,6 +60,11 @@ def beta_weight(z: sympy.Expr, first: sympy.Expr | int, second: sympy.Expr | int
 
 
 class WedgeParts(NamedTuple):
+    """The parts of a wedge integral: constant × its integral from `low` to `high`.
+
+    In the module's formula, `first` and `second` are m and n, `long` and `short` are A and B, and `time` is t.
+    """
+
     constant: sympy.Expr
     kernel: type[Special]
     time: sympy.Expr
@@ -76,12 +81,14 @@ class WedgeParts(NamedTuple):
         return self.constant * Quadrature(weight * kernel, (z, self.low, self.high))
 
     def raised(self, first: int, second: int, constant: sympy.Expr) -> "WedgeParts":
-        """With higher shapes, the Poisson term for its kernel, and another factor."""
+        """Return the wedge with its shapes raised, the Poisson term for its kernel, and a further constant factor."""
         shapes = {"first": self.first + first, "second": self.second + second}
         return self._replace(constant=self.constant * constant, kernel=PoissonTerm, **shapes)
 
 
 class TailParts(NamedTuple):
+    """The parts of constant × ∫₀^∞ t^order e^(−rate × t) tail(t) dt."""
+
     constant: sympy.Expr
     order: int
     rate: sympy.Expr
@@ -91,7 +98,7 @@ class TailParts(NamedTuple):
 def _with_beta_weight(
     function: sympy.Expr, z: sympy.Symbol
 ) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr, dict[sympy.Expr, sympy.Expr]]:
-    """(c, m, n, the exponent of each other base) of c z^(m−1) (1 − z)^(n−1) × other powers."""
+    """Split c z^(m−1) (1 − z)^(n−1) × other powers into (c, m, n, the exponent of each other base)."""
     constant, rest = function.as_independent(z, as_Add=False)
     powers: dict[sympy.Expr, sympy.Expr] = {}
     for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(rest)):
@@ -101,6 +108,7 @@ def _with_beta_weight(
 
 @lru_cache(maxsize=1024)
 def wedge_parts(node: sympy.Integral) -> WedgeParts | None:
+    """Return the parts of a wedge integral, or None for any other integral."""
     if len(node.limits) != 1 or len(node.limits[0]) != 3:
         return None
     ((z, low, high),) = node.limits
@@ -115,6 +123,7 @@ def wedge_parts(node: sympy.Integral) -> WedgeParts | None:
 
 
 def tail_parts(node: sympy.Integral) -> TailParts | None:
+    """Return the parts of a tail integral, or None for any other integral."""
     if len(node.limits) != 1 or node.limits[0][1:] != (0, sympy.oo):
         return None
     t = node.limits[0][0]
@@ -133,11 +142,14 @@ def tail_parts(node: sympy.Integral) -> TailParts | None:
 
 
 class ConvolutionParts(NamedTuple):
+    """The parts of ∫₀ᵗ (t − u)^(shape − 1) function(u) du."""
+
     shape: sympy.Expr
     function: sympy.Expr
 
 
 def convolution_parts(node: sympy.Integral) -> ConvolutionParts | None:
+    """Return the parts of a convolution, or None for any other integral."""
     if len(node.limits) != 1 or len(node.limits[0]) != 3 or wedge_parts(node) is not None:
         return None
     ((u, low, end),) = node.limits
@@ -148,6 +160,8 @@ def convolution_parts(node: sympy.Integral) -> ConvolutionParts | None:
 
 
 class KummerParts(NamedTuple):
+    """The parts of constant × ∫₀¹ z^(first − 1) (1 − z)^(second − 1) e^(rate × z) dz."""
+
     constant: sympy.Expr
     first: sympy.Expr
     second: sympy.Expr
@@ -156,6 +170,7 @@ class KummerParts(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def kummer_parts(node: sympy.Integral) -> KummerParts | None:
+    """Return the parts of Kummer's integral, or None for any other integral."""
     if len(node.limits) != 1 or node.limits[0][1:] != (0, 1):
         return None
     z = node.limits[0][0]
@@ -166,7 +181,7 @@ def kummer_parts(node: sympy.Integral) -> KummerParts | None:
 
 
 def inversion_parts(node: sympy.Integral) -> tuple[sympy.Expr, sympy.Expr] | None:
-    """A constant factor, and f."""
+    """Return (c, f) of an inversion integral c ∫₀^∞ Im f(y) dy/y, or None for any other integral."""
     if len(node.limits) != 1 or node.limits[0][1:] != (0, sympy.oo):
         return None
     y = node.limits[0][0]
@@ -180,7 +195,7 @@ def _shapes_in(expression: sympy.Expr) -> list[sympy.Expr]:
 
 
 def _wedge_slopes(wedge: WedgeParts, symbol: sympy.Symbol) -> list[WedgeParts]:
-    """The wedges that add up to the derivative of the integrand.
+    """Return the wedges that add up to the derivative of the integrand.
 
     With x = t/g, x P′(α, x) = α π_α and x π_α′ = α π_α − (α + 1) π_(α+1), while π_α / g = (α + 1) π_(α+1) / t. A
     factor z or 1 − z raises one shape, and so does 1 = z + (1 − z).
@@ -209,7 +224,7 @@ class Quadrature(Coded, sympy.Integral):
         return certified_float(self, prec)
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
-        """None leaves a derivative in a shape unevaluated."""
+        """Return the derivative in a parameter. None leaves it unevaluated, as for a derivative in a shape."""
         x, low, high = self.limits[0]
         if any(shape.has(symbol) for shape in _shapes_in(self.function)):
             return None
@@ -247,7 +262,7 @@ class Quadrature(Coded, sympy.Integral):
         return f"{language.imported('mpmath.quad')}(lambda {name}: {integrand}, {points})"
 
     def _over_unit_interval(self, u: sympy.Symbol, language: Language) -> sympy.Expr:
-        """An integrand with the same integral over (0, 1), and no pole at either end."""
+        """Return an integrand with the same integral over (0, 1), and no pole at either end."""
         x = self.limits[0][0]
         if (tail := tail_parts(self)) is not None:
             # P(Gamma(α) > 2α + 2b) < e^−b. Beyond that the integrand is only the noise of 1 − F.

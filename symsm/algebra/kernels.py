@@ -1,6 +1,6 @@
 """The gamma distribution's functions, regularized: P(α, x), Q(α, x) and the Poisson term.
 
-SymPy's incomplete gamma functions unfold into hundreds of terms at whole and half orders. These keep their
+SymPy's incomplete gamma functions unfold into hundreds of terms at integer and half-integer orders. These keep their
 form, and print as SymPy's.
 """
 
@@ -16,8 +16,10 @@ _LOW_ORDER = 4
 
 
 class Special(Coded, sympy.Function):
+    """A function of symsm's own that keeps its form, evaluates to certified digits and prints in SymPy's terms."""
+
     def standard(self, evaluate: bool = False) -> sympy.Expr:
-        """The same value in SymPy's own functions."""
+        """Return the same value in SymPy's own functions."""
         raise NotImplementedError
 
     def code(self, language: Language) -> str:
@@ -38,7 +40,7 @@ class Special(Coded, sympy.Function):
 
 
 class PoissonTerm(Special):
-    """x^k e^(−x) / Γ(k + 1), for any k > −1."""
+    """The Poisson term x^k e^(−x) / Γ(k + 1), for any k > −1."""
 
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         order, x = self.args
@@ -62,7 +64,7 @@ class PoissonTerm(Special):
 
 
 class GammaCdf(Special):
-    """γ(α, x) / Γ(α): the chance that a gamma variable of shape α and rate 1 is at most x."""
+    """P(α, x) = γ(α, x) / Γ(α), the probability that a gamma variable of shape α and rate 1 is at most x."""
 
     calls = {
         "mpmath": ("mpmath.gammainc", "{0}, 0, {1}, regularized=True"),
@@ -79,7 +81,7 @@ class GammaCdf(Special):
 
 
 class GammaTail(Special):
-    """Γ(α, x) / Γ(α): the chance that it is above x."""
+    """Q(α, x) = Γ(α, x) / Γ(α), the probability that a gamma variable of shape α and rate 1 exceeds x."""
 
     calls = {
         "mpmath": ("mpmath.gammainc", "{0}, {1}, regularized=True"),

@@ -15,6 +15,8 @@ LanguageName = Literal["mpmath", "SciPy", "Mathematica", "Octave"]
 
 
 class Language:
+    """A target language with its SymPy printer. Calling it on an expression gives the code."""
+
     def __init__(self, name: LanguageName, printer: Printer) -> None:
         self.name = name
         self._printer = printer
@@ -23,7 +25,7 @@ class Language:
         return str(self._printer._print(expression))
 
     def bound(self, letter: str, inside: sympy.Basic) -> sympy.Symbol:
-        """A positive variable whose name is a plain word that the expression does not use."""
+        """Return a positive variable whose name is a plain word that the expression does not use."""
         taken = {symbol.name for symbol in inside.atoms(sympy.Symbol)}
         return sympy.Symbol(next(letter * n for n in itertools.count(1) if letter * n not in taken), positive=True)
 
@@ -44,14 +46,15 @@ class Language:
         return f"{self.imported(function)}({arguments})"
 
     def refusal(self, expression: sympy.Basic, reason: str) -> InputError:
+        """Return the error which says why the expression has no code in this language."""
         return InputError(
             f"there is no {self.name} code for {brief(expression)}: {reason}. symsm.evaluate gives its digits, "
-            "and the twin from .lambdify() gives floats"
+            "and the NumPy version from .lambdify() gives floats"
         )
 
 
 class Coded:
-    """Answers SymPy's code printers, whose own code for these functions is wrong or missing."""
+    """A mixin for functions that write their own code, because that of SymPy's printers is wrong or missing."""
 
     # By language: the function to call, and its arguments by position.
     calls: ClassVar[Mapping[LanguageName, tuple[str, str]]] = {}

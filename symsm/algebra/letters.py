@@ -26,18 +26,18 @@ _FIRST_CHOICE = {"t": "tau", "rho": "varrho", "f": "g", "K": "kappa", "r": "thet
 
 
 def spelled(name: str) -> str:
-    """λ₁ as lambda1."""
+    """Return a name with its Greek letters and subscripts spelled out: λ₁ becomes lambda1."""
     return "".join(GREEK.get(character, character) for character in unicodedata.normalize("NFKC", name))
 
 
 def stem(name: str) -> str:
-    """A name without its index or primes."""
+    """Return a name without its index or primes."""
     match = re.match(r"[A-Za-z]+", spelled(name))
     return match.group() if match else name
 
 
 def spare(letter: str, taken: Container[str]) -> str:
-    """A letter to use in place of one that is taken."""
+    """Return a letter to use in place of one that is taken."""
     candidates = chain([_FIRST_CHOICE.get(letter, _SPARE[0])], _SPARE, (letter * n for n in count(2)))
     return next(candidate for candidate in candidates if candidate not in taken)
 

@@ -25,21 +25,21 @@ _MANY_SCALES = 8
 
 
 class Tally(Generic[V]):
-    """Collects weighted states, merging the equal ones."""
+    """A collection of weighted states, in which equal states merge."""
 
     def __init__(self, numbers: Field) -> None:
         self._numbers = numbers
         self._parts: dict[Counts, list[V]] = {}
 
-    def add(self, states: States, places: Sequence[int | None], width: int) -> None:
-        """Add states whose i-th count goes to slot places[i], or nowhere if that is None."""
-        unchanged = places == [0] or list(places) == list(range(width))
+    def add(self, states: States, slots: Sequence[int | None], width: int) -> None:
+        """Add states whose i-th count goes to slots[i], or nowhere if that is None."""
+        unchanged = slots == [0] or list(slots) == list(range(width))
         for counts, weight in states.items():
             if not unchanged:
                 moved = [0] * width
-                for place, count in zip(places, counts, strict=True):
-                    if place is not None:
-                        moved[place] += count
+                for slot, count in zip(slots, counts, strict=True):
+                    if slot is not None:
+                        moved[slot] += count
                 counts = tuple(moved)
             self._parts.setdefault(counts, []).append(weight)
 
@@ -49,7 +49,7 @@ class Tally(Generic[V]):
 
 
 def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tuple[Counts, list[int | None]]:
-    """Put keys in a fixed order with repeats merged and None dropped: (their ranks, each key's slot)."""
+    """Put keys in a fixed order, merging repeats and dropping None. Return (their ranks, each key's slot)."""
     if len(keys) == 1 and keys[0] is not None:
         return (ranks.setdefault(keys[0], len(ranks)),), [0]
     ranked = [None if key is None else ranks.setdefault(key, len(ranks)) for key in keys]
@@ -60,19 +60,21 @@ def arrange(keys: Sequence[Hashable | None], ranks: dict[Hashable, int]) -> tupl
 
 @dataclass
 class Mixture(Generic[V]):
+    """A signed mixture of sums of independent Erlang variables, with its components grouped by their scales."""
+
     numbers: Field[V]
     _ranks: dict[Hashable, int] = field(default_factory=dict)
     _groups: dict[Counts, tuple[tuple[V, ...], Tally]] = field(default_factory=dict)
     _totals: list[tuple[tuple[V, ...], States]] | None = None
 
     def add(self, scales: Sequence[V], states: States) -> "Mixture":
-        """Equal scales merge here, so no later step meets 0/0."""
-        order, places = arrange(list(map(self.numbers.key, scales)), self._ranks)
+        """Add weighted components over these scales, in place. Equal scales merge, so no later step meets 0/0."""
+        order, slots = arrange(list(map(self.numbers.key, scales)), self._ranks)
         if order not in self._groups:
-            by_slot = dict(zip(places, scales, strict=True))
+            by_slot = dict(zip(slots, scales, strict=True))
             distinct = tuple(by_slot[slot] for slot in range(len(order)))
             self._groups[order] = distinct, Tally(self.numbers)
-        self._groups[order][1].add(states, places, len(order))
+        self._groups[order][1].add(states, slots, len(order))
         self._totals = None
         return self
 
@@ -83,11 +85,11 @@ class Mixture(Generic[V]):
         return self._totals
 
     def on(self, numbers: Field) -> "Mixture":
-        """The same law, for further work in a fork of its field."""
+        """Return the same law, for further work in a fork of its field."""
         return replace(self, numbers=numbers, _totals=self.groups)
 
     def plus(self, scales: Sequence[V], counts: Counts) -> "Mixture":
-        """The law of this variable plus an independent sum of Erlangs."""
+        """Return the law of this variable plus an independent sum of Erlangs."""
         result = Mixture(self.numbers)
         for earlier, states in self.groups:
             result.add((*earlier, *scales), {(*mine, *counts): weight for mine, weight in states.items()})
@@ -97,7 +99,7 @@ class Mixture(Generic[V]):
         return sum(min(_ways(order, scales, states)) for scales, states in self.groups)
 
     def moment(self, order: int) -> V:
-        """E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
+        """Return E[Zⁿ] = n! Σ weight Σ_{|e| = n} Π C(count + e − 1, e) scale^e."""
         numbers, terms = self.numbers, []
         for scales, states in self.groups:
             if len(scales) == 1:
@@ -118,7 +120,7 @@ class Mixture(Generic[V]):
         return numbers.total(terms)
 
     def erlangs(self) -> Erlangs:
-        """Partial fractions: the same law as a signed mixture of single Erlangs.
+        """Return the same law as a signed mixture of single Erlangs, by partial fractions.
 
         Stages A and B of scales x and y obey AB = x/(x − y)·A + y/(y − x)·B. That is a race
         between the two runs, with those two weights in place of probabilities.
@@ -153,13 +155,13 @@ class Mixture(Generic[V]):
 
 
 def _ways(order: int, scales: Sequence[V], states: States) -> tuple[int, int]:
-    """The steps of a group's moment by splitting the order among the scales, and by cumulants."""
+    """Return the steps of a group's moment by splitting the order among the scales, and by cumulants."""
     by_splits = math.comb(order + len(scales) - 1, order) * (len(states) + 4) // 2 * (1 + len(scales) // 8)
     return by_splits, 2 * len(states) * order * (len(scales) + order) + 20
 
 
 def _sum_moment(numbers: Field, scales: Sequence[V], counts: Counts, order: int) -> V:
-    """E[Zⁿ] of one sum of Erlangs, from its cumulants (r − 1)! Σ count × scale^r."""
+    """Return E[Zⁿ] of one sum of Erlangs, from its cumulants (r − 1)! Σ count × scale^r."""
     sums = [numbers.total([n * x**r for x, n in zip(scales, counts, strict=True)]) for r in range(1, order + 1)]
     moments = [numbers.one]
     for n in range(1, order + 1):
@@ -179,7 +181,10 @@ def _without_wide_sums(numbers: Rationals, mixture: Mixture, ranks: dict[Hashabl
 def _partial_fractions(
     numbers: Rationals, scales: Sequence[fmpq], states: States[fmpq]
 ) -> Iterator[tuple[Sequence[fmpq], States]]:
-    """With u = 1 + xs, a stage of scale y is x/(x − y) / (1 + uy/(x − y)); the series in u holds x's weights."""
+    """Yield the single Erlangs of each component, by expanding its transform round each pole.
+
+    With u = 1 + xs, a stage of scale y is x/(x − y) / (1 + uy/(x − y)); the series in u holds x's weights.
+    """
     bits = max(scale.height_bits() for scale in scales)
     for counts in states:
         length = 2 * bits * sum(counts)
@@ -202,6 +207,7 @@ def _partial_fractions(
 
 
 def from_erlangs(numbers: Field, erlangs: Erlangs) -> Mixture:
+    """Return the mixture whose components are these single Erlangs."""
     mixture = Mixture(numbers)
     for scale, weights in erlangs:
         mixture.add((scale,), {(count,): weight for count, weight in enumerate(weights, 1) if weight != 0})
@@ -219,6 +225,7 @@ def by_rest(states: States[V], first: int, second: int) -> dict[Counts, dict[tup
 
 
 def race_steps(states: Iterable[Counts], first: int, second: int) -> float:
+    """Return the steps that a race between two slots takes from these states."""
     return sum(6 + (counts[first] + counts[second]) / 2 for counts in states)
 
 

@@ -22,7 +22,7 @@ def admits(symbol: sympy.Symbol, value: sympy.Rational) -> bool:
 
 
 def _violation(conditions: Sequence[sympy.Basic], point: Point) -> float:
-    """0 where every condition holds; it grows with the distance from there."""
+    """Return how far a point is from meeting the conditions. It is 0 where every condition holds."""
     known = {symbol: to_fmpq(value) for symbol, value in point.items()}
     result = 0.0
     for condition in conditions:
@@ -54,7 +54,9 @@ def find_point(
     seed: int = 0,
     start: Mapping[sympy.Symbol, sympy.Rational] | None = None,
 ) -> Point | None:
-    """Make a random descent on the violation, from `start` or from about 1. Give None if it finds no point.
+    """Return a point that meets the conditions, or None if none is found.
+
+    The search is a random descent on the violation, from `start` or from about 1.
 
     With an odd seed, a symbol that may be negative starts from about −1.
     """

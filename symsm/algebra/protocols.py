@@ -1,9 +1,11 @@
-"""What a recipe, and what a derivation, may ask of a number."""
+"""The operations that a queueing formula, and a derivation, may ask of a number."""
 
 from typing import Protocol, Self, TypeVar
 
 
 class Arithmetic(Protocol):
+    """A number with + − × / and integer powers, which is all that a queueing formula needs."""
+
     def __add__(self, other: Self | int, /) -> Self: ...
     def __sub__(self, other: Self | int, /) -> Self: ...
     def __rsub__(self, other: int, /) -> Self: ...

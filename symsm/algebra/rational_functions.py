@@ -23,7 +23,7 @@ _SMALL_TERMS = 24
 
 
 def fixed_sign(polynomial: fmpq_mpoly) -> int:
-    """The sign that all the coefficients have, and so the polynomial at positive values; 0 if they differ."""
+    """Return the sign that all coefficients share, or 0 if they differ. It is the sign at all positive values."""
     signs = {coefficient > 0 for coefficient in polynomial.coeffs()}
     return 0 if len(signs) != 1 else 1 if True in signs else -1
 
@@ -39,13 +39,13 @@ def to_rational(number: fmpq) -> sympy.Rational:
 
 
 def polynomial_in(x: sympy.Expr, coefficients: Iterable[fmpq]) -> sympy.Expr:
-    """Σ c_k x^k."""
+    """Return Σ c_k x^k."""
     return sympy.Add(*(to_rational(coefficient) * x**k for k, coefficient in enumerate(coefficients)))
 
 
 @dataclass(frozen=True)
 class FactoredPolynomial:
-    """polynomial × Π factor^power, where a factor is an index into its ring's irreducibles."""
+    """A rational function as polynomial × Π factor^power. A factor is an index into its ring's irreducibles."""
 
     polynomial: fmpq_mpoly
     powers: dict[int, int]
@@ -85,7 +85,7 @@ class FunctionRing:
         return index
 
     def fork(self) -> "FunctionRing":
-        """A copy that can learn new factors without changing this ring."""
+        """Return a copy that can learn new factors without changing this ring."""
         ring = copy.copy(self)
         ring._factors = list(self._factors)
         ring._index = dict(self._index)
@@ -167,7 +167,7 @@ class FunctionRing:
         return FactoredPolynomial(added, shared)
 
     def factor(self, value: FactoredPolynomial) -> FactoredPolynomial:
-        """The same function as a constant times powers of irreducibles: a canonical form."""
+        """Return the same function as a constant times powers of irreducibles, which is a canonical form."""
         if value.polynomial.is_zero():
             return FactoredPolynomial(value.polynomial, {})
         polynomial, powers = value.polynomial, dict(value.powers)
@@ -180,7 +180,7 @@ class FunctionRing:
         return FactoredPolynomial(polynomial, {index: power for index, power in sorted(powers.items()) if power})
 
     def canonical(self, expression: sympy.Expr) -> tuple[sympy.Rational, tuple[tuple[int, int], ...]]:
-        """(constant, ((factor, power), …)), equal exactly when the functions are."""
+        """Return (constant, ((factor, power), …)). Two of these are equal exactly when the functions are."""
         value = self.factor(self.convert(expression))
         if value.polynomial.is_zero():
             return sympy.S.Zero, ()
@@ -191,7 +191,7 @@ class FunctionRing:
         return [constant, *(self.factor_expression(index) for index, power in powers if power > 0)]
 
     def fraction(self, expression: sympy.Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """The numerator and the denominator in lowest terms, each expanded."""
+        """Return the numerator and the denominator in lowest terms, each expanded."""
         value = self.factor(self.convert(expression))
         parts = [value.polynomial, self._one]
         for index, power in value.powers.items():

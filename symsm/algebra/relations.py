@@ -9,15 +9,15 @@ from sympy.core.relational import Relational
 
 
 class SharplyLess(sympy.StrictLessThan):
-    pass
+    """An inequality x < y whose result does not extend to x = y."""
 
 
 class SharplyGreater(sympy.StrictGreaterThan):
-    pass
+    """An inequality x > y whose result does not extend to x = y."""
 
 
 def relation(left: sympy.Expr, operator: str, right: sympy.Expr | int, is_sharp: bool = False) -> Relational:
-    """Unevaluated: SymPy can take minutes over the sign of a long formula."""
+    """Return the relation, unevaluated. SymPy can take minutes over the sign of a long formula."""
     if is_sharp and operator in ("<", ">"):
         return (SharplyLess if operator == "<" else SharplyGreater)(left, right, evaluate=False)
     return sympy.Rel(left, right, operator, evaluate=False)
@@ -28,4 +28,5 @@ def is_sharp(condition: Relational) -> bool:
 
 
 def marked(condition: Relational, *, sharp: bool) -> Relational:
+    """Return the same condition, marked as sharp or not."""
     return relation(condition.lhs, condition.rel_op, condition.rhs, sharp)

@@ -15,12 +15,12 @@ def to_fmpq_poly(polynomial: sympy.Poly) -> fmpq_poly:
 
 
 def integer_coefficients(polynomial: sympy.Poly) -> tuple[int, ...]:
-    """Of a multiple of it, from the constant term up."""
+    """Return the coefficients of the polynomial with denominators cleared, from the constant term up."""
     return tuple(map(int, to_fmpq_poly(polynomial).numer().coeffs()))
 
 
 def rational_sum(polynomial: sympy.Poly, z: sympy.Symbol, body: sympy.Expr) -> fmpq | None:
-    """Σ body(z) over the roots, if the body is a fraction of polynomials with rational coefficients.
+    """Return Σ body(z) over the roots, or None unless the body is a rational function with rational coefficients.
 
     The sum is the leading coefficient of body × polynomial′, reduced modulo the polynomial.
     """
@@ -46,7 +46,10 @@ def _if_rational(polynomial: sympy.Poly, term: sympy.Lambda) -> sympy.Rational |
 
 
 class RootSum(Coded, sympy.RootSum):
-    """SymPy's own takes minutes to substitute t = 0 or to find the roots, and leaves imaginary dust."""
+    """The sum of a term over the roots of a polynomial.
+
+    SymPy's own takes minutes to substitute t = 0 or to find the roots, and leaves small imaginary parts.
+    """
 
     def __new__(
         cls, expr: sympy.Expr, func: sympy.Lambda | None = None, x: sympy.Symbol | None = None, **options: bool

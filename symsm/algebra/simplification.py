@@ -18,11 +18,11 @@ FEW_SYMBOLS, _FEW_TERMS, _FEW_CHARACTERS = 3, 200, 20_000
 
 
 class NotExponentialPolynomial(InputError):
-    pass
+    """An expression is neither a rational function nor an exponential polynomial."""
 
 
 def modes(expression: sympy.Expr, variable: sympy.Symbol | None = None) -> dict[Mode, sympy.Expr]:
-    """{(e, k): c} with expression = Σ c variable^k exp(e). Coefficients are left unexpanded."""
+    """Return {(e, k): c} with expression = Σ c variable^k exp(e). Coefficients are left unexpanded."""
     done: dict[sympy.Expr, dict[Mode, sympy.Expr]] = {}
 
     def collected(terms: list[tuple[Mode, sympy.Expr]]) -> dict[Mode, sympy.Expr]:
@@ -71,7 +71,7 @@ def modes(expression: sympy.Expr, variable: sympy.Symbol | None = None) -> dict[
 
 
 def _by_exponent(expression: sympy.Expr) -> tuple[FunctionRing, list[tuple[sympy.Expr, sympy.Expr]]]:
-    """(exponent, coefficient) pairs whose exponents differ as functions."""
+    """Return a ring for the expression, and its (exponent, coefficient) pairs, whose exponents differ as functions."""
     terms = modes(expression)
     ring = FunctionRing([*terms.values(), *(exponent for exponent, _ in terms)])
     groups: dict[Hashable, tuple[sympy.Expr, list[sympy.Expr]]] = {}
@@ -81,11 +81,12 @@ def _by_exponent(expression: sympy.Expr) -> tuple[FunctionRing, list[tuple[sympy
 
 
 def _reversed_order(factor: sympy.Expr) -> list[int]:
-    """Later letters first: of a − c and b − d, the second is turned."""
+    """Return a sort key that puts later letters first. Of a − c and b − d, the second then takes the minus sign."""
     return [-ord(character) for character in str(factor)]
 
 
 def factored(ring: FunctionRing, expression: sympy.Expr) -> sympy.Expr:
+    """Return a rational function as a constant times powers of irreducible polynomials."""
     constant, powers = ring.canonical(expression)
     factors = {ring.factor_expression(index): power for index, power in powers}
     mixed = [f for f, power in factors.items() if power % 2 and any(term.could_extract_minus_sign() for term in f.args)]
@@ -99,7 +100,7 @@ def factored(ring: FunctionRing, expression: sympy.Expr) -> sympy.Expr:
 
 
 def reduced(expression: sympy.Expr) -> sympy.Expr:
-    """A rational function as one factored fraction; in Σ c exp(e), each c and e as one."""
+    """Return a rational function as one factored fraction. In Σ c exp(e), each c and each e becomes one."""
     symbols_in(expression)
     ring, terms = _by_exponent(expression)
     parts = [factored(ring, c) * sympy.exp(factored(ring, e)) if e != 0 else factored(ring, c) for e, c in terms]
@@ -107,7 +108,7 @@ def reduced(expression: sympy.Expr) -> sympy.Expr:
 
 
 def short_fraction(expression: sympy.Expr) -> sympy.Expr | None:
-    """A rational function of a few symbols in lowest terms, if finding that is quick."""
+    """Return a rational function of a few symbols in lowest terms, or None if finding that is not quick."""
     if expression.is_Rational:
         return expression
     ring = FunctionRing([expression], most_terms=_FEW_TERMS)
@@ -126,7 +127,7 @@ def _effort_over_one_denominator(expression: sympy.Expr) -> float:
 
 
 def equal(left: sympy.Expr, right: sympy.Expr) -> bool:
-    """Whether two rational functions, or exponential polynomials, are equal for all values of their symbols."""
+    """Decide whether two rational functions, or exponential polynomials, are equal for all values of their symbols."""
     symbols = symbols_in(left, right)
     ring, terms = _by_exponent(left - right)
     remainders = [(e, c) for e, c in terms if not ring.convert(c).polynomial.is_zero()]

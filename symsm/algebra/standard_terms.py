@@ -22,7 +22,10 @@ _SYMPYS = {
 
 
 def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
-    """The same value, such that it equals what a user would type or what its printed text reads back as."""
+    """Return the same value in SymPy's own functions and symbols.
+
+    It then equals what a user would type, or what its printed text reads back as.
+    """
 
     def standard(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic | None:
         if node.is_Pow and not node.exp.is_Integer:
@@ -39,6 +42,6 @@ def in_standard_terms(expression: sympy.Expr) -> sympy.Expr:
 
 
 def in_unevaluated_terms(expression: sympy.Expr) -> sympy.Expr:
-    """The same value, in the functions that write right code."""
+    """Return the same value in symsm's versions of SymPy's functions, which write correct code."""
     ours_for = {theirs: ours for ours, theirs in _SYMPYS.items()}
     return rewritten(expression, lambda node, parts: ours_for[node.func](*parts) if node.func in ours_for else None)

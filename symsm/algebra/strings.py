@@ -18,6 +18,8 @@ def integer_text(number: int) -> str:
 
 
 class PlainPrinter(StrPrinter):
+    """SymPy's text printer, extended to integers of any length."""
+
     def integer(self, number: int) -> str:
         return integer_text(number)
 
@@ -61,16 +63,17 @@ def chunks(digits: str, length: int) -> list[tuple[str, int]]:
 
 
 def plain(expression: object) -> str:
+    """Return an expression as plain text."""
     return str(PlainPrinter().doprint(expression))
 
 
 def source(expression: sympy.Basic) -> str:
-    """Text that ``sympy.sympify`` reads back."""
+    """Return text that ``sympy.sympify`` reads back."""
     return str(_SourcePrinter({"order": "none"}).doprint(expression))
 
 
 def brief(value: object, length: int = 60) -> str:
-    """A value as an error message quotes it."""
+    """Return a value as an error message quotes it, cut to `length` characters."""
     try:
         text = plain(value) if isinstance(value, sympy.Basic) or type(value) is int else repr(value)
     except ValueError:

@@ -30,7 +30,7 @@ _MOST_TERMS = 200
 
 
 def sides(difference: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """(x, y) with difference = x − y and no minus sign on either."""
+    """Return (x, y) with difference = x − y and no minus sign on either."""
     terms = sympy.Add.make_args(difference)
     negative = [term for term in terms if term.could_extract_minus_sign()]
     positive = [term for term in terms if not term.could_extract_minus_sign()]
@@ -48,13 +48,18 @@ def _polynomial_ring(variables: int) -> PolyRing:
 
 
 class Formulas(ExactField[sympy.Expr]):
+    """The field of SymPy expressions in a model's parameters. It records the names given and the signs assumed."""
+
     one = sympy.S.One
     step_cost = 12
 
     def __init__(
         self, parameters: Sequence[sympy.Expr], near: Mapping[sympy.Symbol, sympy.Expr], letters: Letters, tag: str = ""
     ) -> None:
-        """`tag` starts the index of each name, to keep it apart from those of a related derivation."""
+        """Set up the field of these parameters. The sample point `near` settles signs that are otherwise open.
+
+        `tag` starts the index of each name, to keep it apart from those of a related derivation.
+        """
         super().__init__()
         self._letters = letters
         self._tag = tag
@@ -150,7 +155,7 @@ class Formulas(ExactField[sympy.Expr]):
         return not value_at(value, self._generic) and self._ring.convert(value).polynomial.is_zero()
 
     def _factor(self, index: int) -> sympy.Expr:
-        """An irreducible as a formula. Its sign is noted if it is evident, or given by `near`."""
+        """Return an irreducible factor as a formula. Its sign is noted if it is evident."""
         if index not in self._factors:
             self._factors[index] = self._ring.factor_expression(index)
             if self._is_plain:
@@ -174,7 +179,7 @@ class Formulas(ExactField[sympy.Expr]):
         return self._signs.get(frozenset([index]))
 
     def _split_sign(self, value: sympy.Expr) -> tuple[int, frozenset[int]]:
-        """(sign, factors): the value has that sign times the sign of those factors' product."""
+        """Return (sign, factors): the value has that sign times the sign of those factors' product."""
         constant, powers = self._ring.canonical(value)
         sign, unknown = (constant.p > 0) - (constant.p < 0), set()
         for index, power in powers:
@@ -248,7 +253,7 @@ class Formulas(ExactField[sympy.Expr]):
         return (number > 0) - (number < 0)
 
     def _point_inside(self) -> dict[sympy.Expr, fmpq]:
-        """A point that meets what is assumed, close to `near`, and on no boundary by accident."""
+        """Return a point that meets what is assumed, close to `near`, and on no boundary by accident."""
         fixed = [relation.xreplace(self._near) for relation in self._assumed]
         free = [symbol for symbol in self._symbols if symbol not in self._near]
         found = find_point([relation for relation in fixed if relation.is_Relational], free) or {}
@@ -290,7 +295,10 @@ class Formulas(ExactField[sympy.Expr]):
         return name
 
     def _same_as_earlier(self, value: sympy.Expr) -> sympy.Expr:
-        """Hidden radicals can make two values equal that differ as rational functions."""
+        """Return an earlier value that equals this one, or else the value itself.
+
+        Hidden radicals can make two values equal that differ as rational functions.
+        """
         if not self._hidden:
             return value
         try:

@@ -27,7 +27,7 @@ Show = Callable[[V], sympy.Expr]
 
 @dataclass(frozen=True)
 class RootTerms:
-    """Σ over the roots z of an irreducible polynomial of e^(zt) Σ_k numerators[k](z) t^k / denominator(z)."""
+    """The sum over the roots z of an irreducible polynomial of e^(zt) Σ_k numerators[k](z) t^k / denominator(z)."""
 
     polynomial: fmpz_poly
     numerators: list[fmpq_poly]
@@ -40,7 +40,7 @@ class RootTerms:
 
 @dataclass(frozen=True)
 class Tail(Generic[V]):
-    """P(Z > t) for t ≥ 0. `start` is its value at 0 and `start_density` the density there."""
+    """A survival function P(Z > t) for t ≥ 0. `start` is its value at 0 and `start_density` the density there."""
 
     numbers: ExactField[V]
     erlangs: Erlangs[V]
@@ -49,7 +49,7 @@ class Tail(Generic[V]):
     roots: Sequence[RootTerms] = ()
 
     def coefficients(self, scale: V, weights: list[V], density: bool) -> list[V]:
-        """The polynomial in t that multiplies e^(−t/scale)."""
+        """Return the coefficients of the polynomial in t that multiplies e^(−t/scale)."""
         power, result = 1 / scale if density else scale**0, []
         for k, height in enumerate(weights if density else levels(weights)):
             result.append(height * power)
@@ -57,15 +57,15 @@ class Tail(Generic[V]):
         return result
 
     def expression(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-        """The function in the parameters."""
+        """Return the cdf, survival function or density at x, in the parameters."""
         return self._function(kind, x, self.numbers.expression)
 
     def written(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
-        """The function in the quantities that the derivation named."""
+        """Return the cdf, survival function or density at x, in the quantities that the derivation named."""
         return self._function(kind, x, self.numbers.written)
 
     def collected(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
-        """The function with each coefficient in lowest terms; None if that is not quick to find."""
+        """Return the function with each coefficient in lowest terms, or None if that is not quick to find."""
         if isinstance(self.numbers, Rationals):
             return self.expression(kind, x)
         terms = [sympy.Integer(kind == "cdf")]
@@ -108,7 +108,10 @@ def _terms(values: Sequence[sympy.Expr]) -> int:
 
 
 def _over_two_roots(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
-    """At the roots middle ± √square, each coefficient is level ± slope × √square."""
+    """Return the sum over the roots of a quadratic in real terms.
+
+    At the roots middle ± √square, each coefficient is level ± slope × √square.
+    """
     modulus = fmpq_poly(roots.polynomial)
     shared, inverse, _ = roots.denominator.xgcd(modulus)
     middle = -modulus[1] / (2 * modulus[2])
@@ -136,7 +139,7 @@ def _root_sum(roots: RootTerms, density: bool, x: sympy.Expr) -> sympy.Expr:
 
 
 def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:
-    """The survival function whose Laplace transform is this proper fraction."""
+    """Return the survival function whose Laplace transform is this proper fraction."""
     shared = numerator.gcd(denominator)
     numerator, denominator = numerator // shared, denominator // shared
     degree = denominator.degree()
@@ -156,7 +159,10 @@ def invert(numerator: fmpq_poly, denominator: fmpq_poly) -> Tail:
 
 
 def _residues(numerator: fmpq_poly, denominator: fmpq_poly, factor: fmpz_poly, multiplicity: int) -> RootTerms:
-    """Divide the Taylor series at a root z of `factor`, with no inverse taken modulo the factor."""
+    """Return the terms that the roots z of `factor` give to the inverse transform.
+
+    They come from dividing the Taylor series at z, with no inverse taken modulo the factor.
+    """
     modulus = fmpq_poly(factor)
 
     def taylor(polynomial: fmpq_poly, first: int) -> list[fmpq_poly]:

@@ -17,6 +17,7 @@ _Value = TypeVar("_Value")
 
 
 def nodes(*expressions: sympy.Basic) -> Iterator[sympy.Basic]:
+    """Yield each subexpression, a shared one only once."""
     seen, stack = {}, list(expressions)
     while stack:
         node = stack.pop()
@@ -32,7 +33,10 @@ def fold(
     done: dict[sympy.Basic, _Value] | None = None,
     parts: Callable[[sympy.Basic], Sequence[sympy.Basic]] = lambda node: node.args,
 ) -> _Value:
-    """`combine(node, the values of its parts)`, innermost first. `done` holds the values known so far."""
+    """Apply `combine(node, the values of its parts)`, innermost first, and return the expression's value.
+
+    `done` holds the values known so far.
+    """
     done, stack = {} if done is None else done, [expression]
     while stack:
         node = stack[-1]
@@ -47,12 +51,13 @@ def fold(
 
 
 def bound_in(*expressions: sympy.Basic) -> set[sympy.Symbol]:
+    """Return the variables that the sums, integrals and Lambdas in these expressions bind."""
     binders = (sympy.Lambda, sympy.Sum, sympy.Integral)
     return {variable for node in nodes(*expressions) if isinstance(node, binders) for variable in node.variables}
 
 
 def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
-    """The free symbols by name, in order; two different symbols with one name are refused."""
+    """Return the free symbols by name, in order. Two different symbols with one name are refused."""
     free, bound, seen, stack = [], [], set(), list(expressions)
     while stack:
         node = stack.pop()
@@ -81,7 +86,10 @@ def rewritten(
     rule: Callable[[sympy.Basic, list[sympy.Basic]], sympy.Basic | None],
     replacements: Mapping[sympy.Basic, sympy.Basic] | None = None,
 ) -> sympy.Basic:
-    """`rule(node, its new parts)`, innermost first; None keeps the node's kind. A RootSum is left whole."""
+    """Return the expression rewritten by `rule(node, its new parts)`, innermost first.
+
+    Where the rule gives None, the node keeps its kind. A RootSum is not entered.
+    """
 
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
         if (changed := rule(node, parts)) is not None:
@@ -98,7 +106,7 @@ def substitute(expression: sympy.Basic, replacements: Mapping[sympy.Basic, sympy
 
 
 def is_long(expression: sympy.Basic) -> bool:
-    """Whether `tree_size` passes a few lines, or it holds an integral. The answer comes without walking the rest."""
+    """Tell whether an expression takes more than a few lines, or holds an integral. The walk stops once it does."""
     room, stack = _LONG, [expression]
     while stack and room > 0:
         node = stack.pop()
@@ -119,17 +127,21 @@ def power(base: sympy.Expr, exponent: sympy.Expr | int) -> sympy.Expr:
 
 
 def product(*factors: sympy.Expr) -> sympy.Expr:
-    """A product that leaves each `power` of a long base as it is."""
+    """Return the product of the factors, leaving each `power` of a long base unevaluated."""
     parts = [part for factor in factors for part in sympy.Mul.make_args(factor)]
-    held = [part for part in parts if part.is_Pow and is_long(part.base)]
-    if not held:
+    unevaluated = [part for part in parts if part.is_Pow and is_long(part.base)]
+    if not unevaluated:
         return sympy.Mul(*factors)
-    rest = sympy.Mul(*(part for part in parts if not any(part is other for other in held)))
-    return rest if rest == 0 else sympy.Mul(*(() if rest == 1 else sympy.Mul.make_args(rest)), *held, evaluate=False)
+    rest = sympy.Mul(*(part for part in parts if not any(part is other for other in unevaluated)))
+    return (
+        rest
+        if rest == 0
+        else sympy.Mul(*(() if rest == 1 else sympy.Mul.make_args(rest)), *unevaluated, evaluate=False)
+    )
 
 
 def slope(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
-    """The derivative. SymPy's own asks at each level whether the result is 0, by a slow search for its sign."""
+    """Return the derivative in x. SymPy's own asks at each level whether the result is 0, which is slow."""
 
     def rule(node: sympy.Expr, slopes: list[sympy.Expr]) -> sympy.Expr:
         if not slopes:
@@ -147,7 +159,7 @@ def slope(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
 
 
 def tree_size(expression: sympy.Basic) -> int:
-    """About the characters that the expression takes when written out in full."""
+    """Return about how many characters the expression takes when written out in full."""
 
     def size(node: sympy.Basic, parts: list[int]) -> int:
         return 1 + (node.p.bit_length() + node.q.bit_length()) * 3 // 10 if node.is_Rational else 3 + sum(parts)
@@ -156,7 +168,7 @@ def tree_size(expression: sympy.Basic) -> int:
 
 
 def effort(expression: sympy.Basic) -> float:
-    """How much there is to read: about one for each operation, and one for every three digits of a long number."""
+    """Return how much there is to read: about one for each operation, and for every three digits of a long number."""
 
     def count(node: sympy.Basic, parts: list[float]) -> float:
         if node.is_Rational:
@@ -171,7 +183,7 @@ def effort(expression: sympy.Basic) -> float:
 
 
 def value_at(expression: sympy.Expr, known: dict[sympy.Expr, fmpq]) -> fmpq:
-    """The value at a rational point, with irrational parts rounded to 60 digits.
+    """Return the value at a rational point, with irrational parts rounded to 60 digits.
 
     `known` holds the symbols' values and collects those of subexpressions. Raises
     ZeroDivisionError at a pole, and ArithmeticError where the value is not real.
@@ -199,5 +211,5 @@ def value_at(expression: sympy.Expr, known: dict[sympy.Expr, fmpq]) -> fmpq:
 
 
 def arithmetic_parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
-    """The operands of a sum, a product or a whole power; none for anything else."""
+    """Return the operands of a sum, a product or an integer power, and none for anything else."""
     return node.args if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer) else ()

@@ -1,4 +1,4 @@
-"""SymPy's functions as a result holds them.
+"""Versions of SymPy's functions that stay unevaluated in a result.
 
 Each keeps its name, and so its look and its reading. It differs in two ways: it stays unevaluated unless its value
 is rational, since SymPy would bring in π or Catalan numbers, and it writes its own code.
@@ -14,11 +14,13 @@ from symsm.algebra.languages import Coded, Language, product_in_logarithms, time
 from symsm.algebra.variables import with_bound_limits
 
 
-def _are_whole(*arguments: sympy.Expr) -> bool:
+def _are_integers(*arguments: sympy.Expr) -> bool:
     return all(argument.is_Integer for argument in arguments)
 
 
 class gamma(Coded, sympy.gamma):
+    """The gamma function Γ(x), evaluated only at integers up to a limit."""
+
     calls = {
         "mpmath": ("mpmath.gamma", "{0}"),
         "SciPy": ("scipy.special.gamma", "{0}"),
@@ -28,10 +30,12 @@ class gamma(Coded, sympy.gamma):
 
     @classmethod
     def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
-        return sympy.gamma(x) if _are_whole(x) and x <= limits.SHAPE_IN_A_RACE else None
+        return sympy.gamma(x) if _are_integers(x) and x <= limits.SHAPE_IN_A_RACE else None
 
 
 class beta(Coded, sympy.beta):
+    """The beta function B(x, y), evaluated only if both arguments are integers or one is 1."""
+
     calls = {
         "mpmath": ("mpmath.beta", "{0}, {1}"),
         "SciPy": ("scipy.special.beta", "{0}, {1}"),
@@ -43,11 +47,11 @@ class beta(Coded, sympy.beta):
     def eval(cls, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr | None:
         if x == 1 or y == 1:
             return 1 / (x * y)
-        return gamma(x) * gamma(y) / gamma(x + y) if _are_whole(x, y) else None
+        return gamma(x) * gamma(y) / gamma(x + y) if _are_integers(x, y) else None
 
 
 class betainc_regularized(Coded, sympy.betainc_regularized):
-    """I_z(m, n), with the arguments (m, n, 0, z)."""
+    """The regularized incomplete beta function I_z(m, n), with the arguments (m, n, 0, z)."""
 
     calls = {
         "mpmath": ("mpmath.betainc", "{0}, {1}, 0, {3}, regularized=True"),
@@ -64,10 +68,13 @@ class betainc_regularized(Coded, sympy.betainc_regularized):
 
 
 def beta_cdf(z: sympy.Expr, m: sympy.Expr | int, n: sympy.Expr | int) -> sympy.Expr:
+    """Return I_z(m, n), the distribution function of Beta(m, n) at z."""
     return sympy.S(z) if z in (0, 1) else betainc_regularized(m, n, 0, z)
 
 
 class binomial(Coded, sympy.binomial):
+    """The binomial coefficient C(n, k)."""
+
     calls = {
         "mpmath": ("mpmath.binomial", "{0}, {1}"),
         "SciPy": ("scipy.special.binom", "{0}, {1}"),
@@ -77,6 +84,8 @@ class binomial(Coded, sympy.binomial):
 
 
 class RisingFactorial(Coded, sympy.RisingFactorial):
+    """The rising factorial x (x + 1) … (x + k − 1)."""
+
     calls = {
         "mpmath": ("mpmath.rf", "{0}, {1}"),
         "SciPy": ("scipy.special.poch", "{0}, {1}"),
@@ -86,6 +95,8 @@ class RisingFactorial(Coded, sympy.RisingFactorial):
 
 
 class Sum(Coded, sympy.Sum):
+    """A sum whose indices are bound variables."""
+
     def __new__(cls, function: sympy.Expr, *ranges: Sequence[sympy.Expr], **options: bool) -> sympy.Expr:
         return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
 
@@ -94,7 +105,7 @@ class Sum(Coded, sympy.Sum):
 
 
 class harmonic(Coded, sympy.harmonic):
-    """H_n, or with a second argument r, H_n^(r) = Σ_{i=1…n} i^−r."""
+    """The harmonic number H_n, or with a second argument r, H_n^(r) = Σ_{i=1…n} i^−r."""
 
     @classmethod
     def eval(cls, n: sympy.Expr, order: sympy.Expr | None = None) -> sympy.Expr | None:
@@ -125,7 +136,7 @@ def _term(language: Language, term: sympy.Expr) -> str:
 
 
 def _summed(language: Language, term: str, ranges: Sequence[sympy.Tuple]) -> str:
-    """The first range is the innermost."""
+    """Return the code that sums a term over its ranges. The first range is the innermost."""
     for index, low, high in (map(language, each) for each in ranges):
         if language.name == "Mathematica":
             term = f"Sum[{term}, {{{index}, {low}, {high}}}]"

@@ -1,1 +1,4 @@
-"""Floor 2: from the numbers, text and expressions that users pass in to exact values."""
+"""The reading and checking of what users pass in: numbers, text and expressions become exact values here.
+
+parsing.py turns text into an expression, and values.py checks each kind of argument.
+"""

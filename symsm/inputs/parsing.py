@@ -1,4 +1,4 @@
-"""Text to an exact expression. It is parsed against a grammar and a list of functions, and never executed."""
+"""The reading of text as an exact expression. It is parsed against a fixed grammar, and never executed."""
 
 import re
 import unicodedata
@@ -70,7 +70,7 @@ def _real_root(polynomial: sympy.Expr, index: sympy.Integer) -> sympy.Expr:
 
 
 def _binding(kind: type[sympy.Expr], **assumptions: bool) -> Callable[..., sympy.Expr]:
-    """A sum or an integral, over the kind of variable that symsm's own have."""
+    """Return a constructor of sums or integrals whose variables get the assumptions that symsm's own have."""
 
     def bound(body: sympy.Expr, *ranges: sympy.Tuple) -> sympy.Expr:
         changes = {limit[0]: sympy.Symbol(limit[0].name, **assumptions) for limit in ranges}
@@ -96,12 +96,13 @@ _IN_FORMULAS: dict[str, Callable[..., sympy.Basic]] = {
 
 
 def decimal_of(text: str) -> Decimal:
-    """Exactly, and with InvalidOperation raised whatever the caller's context traps."""
+    """Read a decimal exactly. Bad text raises InvalidOperation, whatever the caller's context traps."""
     with localcontext(Context(traps=[InvalidOperation])):
         return Decimal(text)
 
 
 def from_decimal(number: Decimal, what: str) -> sympy.Rational:
+    """Return a finite decimal as an exact fraction. `what` names the value in an error message."""
     if not number.is_finite():
         raise InputError(f"{what} must be finite, not {number}")
     _, digits, exponent = number.as_tuple()
@@ -111,7 +112,7 @@ def from_decimal(number: Decimal, what: str) -> sympy.Rational:
 
 
 def height(expression: sympy.Expr) -> int:
-    """The bits of the longest integer in an expression."""
+    """Return the number of bits of the longest integer in an expression."""
     numbers = [expression] if expression.is_Rational else [node for node in nodes(expression) if node.is_Rational]
     return max((max(abs(n.p), n.q).bit_length() for n in numbers), default=1)
 
@@ -128,7 +129,7 @@ def _positive(name: str) -> sympy.Symbol:
 
 
 class _ExpressionReader:
-    """A parameter may hold arithmetic and roots; a formula, whatever symsm prints."""
+    """A reader of one text. A parameter may hold arithmetic and roots; a formula, whatever symsm prints."""
 
     def __init__(self, text: str, what: str, is_formula: bool, symbol: Callable[[str], sympy.Expr] = _positive) -> None:
         self._symbol = symbol
@@ -232,7 +233,7 @@ def _check_length(text: str, what: str, most: int) -> None:
 
 
 def parse(text: str, what: str) -> sympy.Expr:
-    """A parameter."""
+    """Read a parameter, which may hold numbers, names, arithmetic and roots."""
     _check_length(text, what, limits.TEXT_LENGTH)
     return _ExpressionReader(text, what, is_formula=False).read(text.strip())
 
@@ -274,5 +275,5 @@ def parse_formula(
 
 
 def _exact_part(text: str) -> str:
-    """Without the decimal that is printed after an exact number."""
+    """Return the text without the decimal that is printed after an exact number."""
     return re.sub(rf"\s[=≈] -?{_NUMBER}\s*$", "", text).strip()

@@ -20,9 +20,9 @@ from symsm.errors import InputError, LimitError
 from symsm.formulas.core import Formula
 from symsm.inputs.parsing import from_decimal, height, parse, parse_formula
 
-# What users may pass as one value, and as a list of them. The functions here check whatever they are given.
 # An int, or the expression of a shape that is not an integer.
 Shape: TypeAlias = int | sympy.Expr
+# What users may pass as one value, and as a list of them. The functions here check whatever they are given.
 Scalar: TypeAlias = float | Fraction | Decimal | str | np.number | mpmath.mpf | sympy.Expr | Formula
 Scalars: TypeAlias = Sequence[Scalar] | np.ndarray
 _FEW_ROOTS = 8
@@ -31,7 +31,7 @@ _NOT_FINITE = {sympy.nan, sympy.oo, -sympy.oo, sympy.zoo}
 
 
 def exact(value: object, what: object) -> sympy.Expr:
-    """A finite exact expression. A float means the decimal that prints as it."""
+    """Return a value as a finite exact expression. A float means the decimal that prints as it."""
     if type(value) is int:
         return sympy.Integer(value)
     if isinstance(value, float | np.floating | Decimal):
@@ -64,7 +64,7 @@ def exact(value: object, what: object) -> sympy.Expr:
 
 
 def shortest_text(number: float | np.floating) -> str:
-    """The shortest decimal that rounds to a float of this width, whatever NumPy's print options are."""
+    """Return the shortest decimal that rounds to a float of this width, whatever NumPy's print options are."""
     return float.__repr__(number) if isinstance(number, float) else np.format_float_scientific(number, unique=True)
 
 
@@ -104,7 +104,10 @@ def _is_plainly_positive(expression: sympy.Expr) -> bool:
 
 @lru_cache(maxsize=256)
 def _long_constant(expression: sympy.Expr) -> sympy.Float | None:
-    """The value of a constant with many roots, if it is clearly not whole. Multiplying them out would take seconds."""
+    """Return the value of a constant with many roots if it is clearly not an integer, and otherwise None.
+
+    Multiplying the roots out would take seconds.
+    """
     if not expression.is_number or len(expression.atoms(sympy.Pow)) <= _FEW_ROOTS:
         return None
     value = expression.evalf(30)
@@ -112,7 +115,7 @@ def _long_constant(expression: sympy.Expr) -> sympy.Float | None:
 
 
 def parameter(value: object, what: object, *, zero_allowed: bool = False) -> sympy.Expr:
-    """An exact value that is positive, or may be so for some values of its symbols."""
+    """Return an exact value that is positive, or may be so for some values of its symbols."""
     expression = exact(value, what)
     if height(expression) > 7 * limits.NUMBER_DIGITS:
         raise LimitError(f"{what} is {brief(expression)}, past the limit of {limits.NUMBER_DIGITS} digits")
@@ -136,7 +139,7 @@ def parameter(value: object, what: object, *, zero_allowed: bool = False) -> sym
 
 
 def shape(value: object, what: object) -> int | sympy.Expr:
-    """An int if the shape is whole, however it is spelt; otherwise its expression."""
+    """Return a shape as an int if it is an integer, however it is spelt, and otherwise as an expression."""
     if type(value) is int and 1 <= value <= limits.SHAPE:
         return value
     if isinstance(value, str) and value.strip().lower() in ("true", "false"):
@@ -155,11 +158,12 @@ def shape(value: object, what: object) -> int | sympy.Expr:
 
 
 def rounded(number: sympy.Expr) -> sympy.Rational:
-    """A rational as it is, and any other constant to 40 digits: more than a float can show."""
+    """Return a rational as it is, and any other constant to 40 digits, which is more than a float can show."""
     return number if number.is_Rational else sympy.Rational(str(number.evalf(40)))
 
 
 def rational(value: object, what: object) -> Fraction:
+    """Return a value as a fraction, and refuse one that is not rational."""
     number = exact(value, what)
     if not number.is_Rational:
         raise InputError(f"{what} must be a rational number, not {brief(number)}")
@@ -167,6 +171,7 @@ def rational(value: object, what: object) -> Fraction:
 
 
 def probability(q: object) -> fmpq:
+    """Return q as a fraction from 0 to 1."""
     value = rational(q, "q")
     if not 0 <= value <= 1:
         raise InputError(f"q must be a probability from 0 to 1, not {brief(q)}")
@@ -174,16 +179,17 @@ def probability(q: object) -> fmpq:
 
 
 def integer(value: object, what: object, least: int, most: int | None = None) -> int:
-    """A whole number; one above `most` is past a limit, not wrong."""
+    """Return a value as an int of at least `least`. One above `most` raises LimitError, not InputError."""
     number = exact(value, what)
     if not number.is_Integer or number < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {brief(value)}")
+        raise InputError(f"{what} must be an integer of at least {least}, not {brief(value)}")
     if most is not None and number > most:
         raise LimitError(f"{what} is {brief(number)}, past the limit of {most}")
     return int(number)
 
 
 def sequence(values: object, what: object) -> list[object]:
+    """Return the entries of a list, a tuple, an array or a matrix as a list."""
     if isinstance(values, sympy.MatrixBase):
         return list(values.tolist() if what == "loadings" else values)
     is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
@@ -199,7 +205,7 @@ def is_one_value(value: object) -> bool:
 
 
 def as_list(values: object) -> object:
-    """One value may stand for a list of it."""
+    """Wrap a single value in a list, and return anything else as it is."""
     return [values] if is_one_value(values) else values
 
 
@@ -216,7 +222,7 @@ def check_names(given: Iterable[str], known: Collection[str], *, complete: bool)
 def bind(
     values: Mapping[str, object], symbols: Mapping[str, sympy.Symbol], *, complete: bool
 ) -> dict[sympy.Symbol, sympy.Expr]:
-    """Find each keyword's symbol by name."""
+    """Return the exact value of each keyword, keyed by the symbol of that name."""
     check_names(values, symbols, complete=complete)
     bound = {symbols[name]: exact(value, name) for name, value in values.items()}
     for symbol, value in bound.items():
