@@ -1,4 +1,8 @@
-"""Two factors of any shapes: every result as one integral over the beta variable Z in M = S·g(Z)."""
+"""Reference values for two factors of any shapes, each as one integral over a beta variable.
+
+For factors U₁ and U₂ of rate 1, S = U₁ + U₂ is Gamma(α₁ + α₂) and Z = U₁/S is Beta(α₁, α₂), independently of S. So M
+= S·g(Z), where g(Z) is the k-th lowest of the servers' lines AZ + B(1 − Z), and P(M ≤ t) = E[P(α₁ + α₂, t/g(Z))].
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -10,18 +14,21 @@ from mpmath import MPContext
 from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, integrate, real
 
-_TAME = 20
+_SMOOTH_LIMIT = 20
 # From one Z to another, and the line (A, B) that g follows there.
 _Segment = tuple[fmpq, fmpq, tuple[fmpq, fmpq]]
 
 
 def gamma_term(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
-    """x^α e^(−x) / Γ(α + 1), given the logarithm of that Γ."""
+    """Return x^α e^(−x) / Γ(α + 1), given the logarithm of that Γ."""
     return mp.exp(shape * mp.log(x) - x - log_gamma)
 
 
 def gamma_cdf(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
-    """P(α, x) by its series of positive terms, in fixed point: mpmath's own is far slower, and can give up."""
+    """Return the regularized incomplete gamma function P(α, x), given log Γ(α + 1).
+
+    Its series of positive terms is summed in fixed point: mpmath's own is far slower, and can give up.
+    """
     nats = 2.4 * mp.dps
     if x > shape + nats + mp.sqrt(2 * shape * nats):
         return mp.one
@@ -36,7 +43,7 @@ def gamma_cdf(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
 
 
 def _pieces(lines: list[tuple[fmpq, fmpq]], rank: int) -> list[_Segment]:
-    """(from, to, line) of the place-th lowest of the lines AZ + B(1 − Z), for Z from 0 to 1."""
+    """Return the pieces (from, to, line) of the `rank`-th lowest of the lines AZ + B(1 − Z), for Z from 0 to 1."""
     pieces, z = list[_Segment](), fmpq(0)
     while z < 1:
         a, b = sorted(lines, key=lambda line: (line[0] * z + line[1] * (1 - z), line[0] - line[1]))[rank - 1]
@@ -48,6 +55,8 @@ def _pieces(lines: list[tuple[fmpq, fmpq]], rank: int) -> list[_Segment]:
 
 
 class BetaIntegral:
+    """The reference law of M for at most two factors, by quadrature over Z."""
+
     method = "mpmath quadrature over the share of the first factor"
 
     def __init__(self, model: Description, digits: int) -> None:
@@ -61,11 +70,13 @@ class BetaIntegral:
         self._node = cache(self._weighted)
         scales = [scale for *_, line in self._pieces for scale in line]
         # Then the integrands are smooth in Z itself, which takes far fewer nodes.
-        self._is_tame = model.has_integer_shapes and self._shape <= _TAME and max(scales) < _TAME * min(scales)
+        self._is_smooth = (
+            model.has_integer_shapes and self._shape <= _SMOOTH_LIMIT and max(scales) < _SMOOTH_LIMIT * min(scales)
+        )
 
     def _weighted(self, y: Real) -> tuple[Real, Real, Real]:
-        """The density of y, then Z and 1 − Z. y is log(Z / (1 − Z)), or in a tame model Z."""
-        if self._is_tame:
+        """Return the density of y, then Z and 1 − Z. y is log(Z / (1 − Z)), or Z if the integrands are smooth."""
+        if self._is_smooth:
             density = y ** int(self._first - 1) * (1 - y) ** int(self._second - 1) / self.mp.exp(self._log_beta)
             return density, y, 1 - y
         mp, odds = self.mp, self.mp.exp(y)
@@ -76,8 +87,8 @@ class BetaIntegral:
         )
 
     def _points(self, low: fmpq, high: fmpq) -> list[Real]:
-        """Steps that double away from the peak, as far as there is any weight."""
-        if self._is_tame:
+        """Return the breakpoints of the quadrature. Steps double away from the peak, as far as there is any weight."""
+        if self._is_smooth:
             return [real(self.mp, low), real(self.mp, high)]
         mp, nats = self.mp, 2.31 * self.mp.dps + abs(self._log_beta)
         peak, spread = mp.log(self._first / self._second), min(mp.sqrt(1 / self._first + 1 / self._second), 1)
@@ -87,7 +98,7 @@ class BetaIntegral:
         return [start, *sorted(mark for mark in marks if start < mark < end), end] if start < end else []
 
     def _expect(self, function: Callable[[Real], Real], pieces: Sequence[_Segment] | None = None) -> Real:
-        """E[function(g(Z))], for a function of a size near 1."""
+        """Return E[function(g(Z))], for a function of a size near 1."""
         total = self.mp.zero
         for low, high, line in self._pieces if pieces is None else pieces:
             long, short = (real(self.mp, scale) for scale in line)
@@ -106,7 +117,7 @@ class BetaIntegral:
         return self._expect(lambda g: self._shape * gamma_term(self.mp, self._shape, t / g, self._log_gamma)) / t
 
     def tilted(self, order: int, s: Real) -> Real:
-        """E[Mⁿ e^(−sM)] = (α)_n E[gⁿ / (1 + sg)^(α + n)]."""
+        """Return E[Mⁿ e^(−sM)] = (α)_n E[gⁿ / (1 + sg)^(α + n)]."""
         mp, middle = self.mp, self._first / self._shape
         long, short = next(line for low, high, line in self._pieces if middle <= real(mp, high))
         typical = real(mp, long) * middle + real(mp, short) * (1 - middle)
@@ -118,12 +129,13 @@ class BetaIntegral:
         return mp.rf(self._shape, order) * unit * self._expect(lambda g: term(g) / unit)
 
     def deciding(self, server: int) -> Real:
+        """Return the probability that this server ends the job. Servers with equal loadings share it equally."""
         pieces = [piece for piece in self._pieces if piece[2] == self._rows[server]]
         return self._expect(lambda _: 1, pieces) / self._rows.count(self._rows[server])
 
 
 class GammaSum:
-    """The CDF of one server's time at any shapes, from its transform's series in 1/s, inverted term by term."""
+    """The CDF of a sum of two gamma times of any shapes, from its transform's series in 1/s, inverted term by term."""
 
     def __init__(self, mp: MPContext, model: Description) -> None:
         self.mp = mp

@@ -44,6 +44,7 @@ class NotApplicable(Exception):
 
 
 def attempted(name: str, run: Callable[[], Iterable[Check]]) -> Iterator[Check]:
+    """Yield the checks of `run`, and one that is "not applicable" or "inconclusive" if it cannot finish."""
     progress.announce(f"checking {name}")
     try:
         yield from run()
@@ -54,11 +55,12 @@ def attempted(name: str, run: Callable[[], Iterable[Check]]) -> Iterator[Check]:
 
 
 def short(value: Real | float) -> sympy.Rational:
+    """Round a value to a rational of three significant digits."""
     return sympy.Rational(f"{float(value):.3g}")
 
 
 def as_mpf(value: Real | float) -> mpmath.mpf:
-    """A float, or a number from a private mpmath context, with every bit kept."""
+    """Convert a float, or a number from a private mpmath context, keeping every bit."""
     return mpmath.mp.convert(value if hasattr(value, "man_exp") else float(value))
 
 
@@ -67,6 +69,7 @@ def as_rational(value: Real | float) -> sympy.Rational:
 
 
 def relative_error(value: Real | float, reference: Real | float) -> sympy.Expr:
+    """Return |value − reference| / |reference| exactly. A reference of 0 is met only by 0."""
     if not mpmath.isfinite(as_mpf(value)):
         return sympy.oo
     x, y = as_rational(value), as_rational(reference)
@@ -74,7 +77,7 @@ def relative_error(value: Real | float, reference: Real | float) -> sympy.Expr:
 
 
 def draws_of(model: Description, count: int, seed: int) -> tuple[Array, Array]:
-    """Completion times from the factors themselves, and how many of them each server ended."""
+    """Return completion times sampled from the factors themselves, and how many of those jobs each server ended."""
     rng, times, ended = np.random.default_rng(seed), [], np.zeros(model.servers)
     width = min(count, max(2**22 // model.servers, 1))
     for _ in range(count // width):
@@ -90,7 +93,11 @@ def draws_of(model: Description, count: int, seed: int) -> tuple[Array, Array]:
 
 @dataclass
 class ModelAtPoint:
-    """`model` keeps its symbols, so its formulas are what is checked; `point` gives them values."""
+    """A model with values for its symbols, and the reference values and samples that its checks share.
+
+    `model` keeps its symbols, so its formulas are what is checked; `point` gives them values. `number` counts the
+    points, and seeds the samples.
+    """
 
     model: SplitMerge
     point: dict[sympy.Symbol, sympy.Rational]
@@ -110,6 +117,7 @@ class ModelAtPoint:
 
     @cached_property
     def numeric(self) -> SplitMerge:
+        """The model with the point's values substituted."""
         return self.model.subs(**{name: self.values[name] for name in self.model.law.symbols})
 
     @cached_property
@@ -126,11 +134,12 @@ class ModelAtPoint:
 
     @cached_property
     def sample(self) -> tuple[Array, Array]:
+        """Seeded draws of M, and how many of those jobs each server ended."""
         return draws_of(self.description, DRAWS if self.description.servers <= 100 else DRAWS // 10, self.number)
 
     @cached_property
     def times(self) -> list[sympy.Rational]:
-        """The 10%, 50% and 95% points, from the draws rather than from what is being checked."""
+        """The 10%, 50% and 95% quantiles of M, from the draws rather than from what is being checked."""
         return [short(max(value, 1e-300)) for value in np.quantile(self.sample[0], [0.1, 0.5, 0.95])]
 
     def reference_of(self, model: Description) -> Reference:
@@ -144,28 +153,35 @@ class ModelAtPoint:
             return error
 
     @property
+    def has_reference(self) -> bool:
+        return not isinstance(self._reference, LimitError)
+
+    @property
     def reference(self) -> Reference:
+        """The reference law of M. It raises NotApplicable if no independent method reaches the model."""
         if isinstance(self._reference, LimitError):
             raise NotApplicable(str(self._reference))
         return self._reference
 
     @cached_property
     def benchmark(self) -> Reference:
+        """The reference law of M_ind, the completion time with independent servers."""
         return self.reference_of(self.description.independent())
 
     @cached_property
     def checks_itself(self) -> bool:
-        """Whether the derivation took the vertex route too."""
+        """Whether the derivation and the reference both sum over the vertices, and so are not independent."""
         if not isinstance(self._reference, VertexSum):
             return False
         return any(isinstance(part, StageRace) and part.took_vertices for part in self.numeric.law.tree.walk())
 
     @property
     def method(self) -> str:
-        return self.reference.method + " (the derivation's own route, coded apart)" * self.checks_itself
+        method = self.reference.method
+        return f"{method} (the derivation's own method, coded apart)" if self.checks_itself else method
 
     def marked(self, checks: Iterable[Check]) -> Iterator[Check]:
-        """The same checks, each saying at which point it ran."""
+        """Yield the same checks, each saying at which point it ran."""
         # The points are short decimals, so a float prints them exactly.
         values = ", ".join(f"{symbol.name} = {float(value):.12g}" for symbol, value in self.point.items())
         for check in checks:
@@ -175,6 +191,7 @@ class ModelAtPoint:
         return real(self.mp, number) if number.is_Rational else self.mp.mpf(self.value(number))
 
     def value(self, result: Formula | sympy.Expr, at: Point | None = None) -> Certified:
+        """Return the certified value of a result at the point, with the further values `at`."""
         point = self.point | (at or {})
         if isinstance(result, Formula):
             require_conditions(result, point)
@@ -189,7 +206,7 @@ class ModelAtPoint:
         at: Point | None = None,
         formula: Formula | None = None,
     ) -> list[Certified]:
-        """A result as users get it: from its member, and as a Formula. One of the two may be past a limit."""
+        """Return a result's values from its member and as a Formula. One that is past a limit is left out."""
         values, reason = [], None
         for result in (
             partial(getattr(owner, member), *arguments),
@@ -204,12 +221,13 @@ class ModelAtPoint:
         return values
 
     def exact(self, name: str, method: str, owner: WithFormulas, member: MemberCall, reference: Real) -> Check:
+        """Compare an exact member of `owner`, as an expression and as a Formula, with its reference value."""
         return self._exact_at({}, name, method, owner, member, reference)
 
     def function(
         self, subject: str, method: str, owner: WithFormulas, kind: str, x: sympy.Rational, reference: Real
     ) -> Check:
-        """A distribution function, a density or a transform: derived for any argument, and taken at x."""
+        """Check a distribution function, a density or a transform, derived for any argument and evaluated at x."""
         argument, time = self.frequency if kind == "laplace" else self.time, f"{float(x):g}"
         name = _FUNCTION_NAMES[kind].format(subject, time)
         return self._exact_at({argument: x}, name, method, owner, (kind, argument), reference)
@@ -226,13 +244,14 @@ class ModelAtPoint:
     def compared(
         self, name: str, method: str, pairs: Sequence[tuple[Real | float, Real | float]], digits: int | None = None
     ) -> Check:
-        """The worst of some pairs of a derived value and its reference."""
+        """Return the check of the worst among some pairs of a derived value and its reference."""
         digits = digits or self.digits
         derived, reference = max(pairs, key=lambda pair: relative_error(*pair))
         verdict = verdict_of(relative_error(derived, reference) <= sympy.Rational(1, 10**digits))
         return Check(name, method, verdict, as_mpf(derived), as_mpf(reference), digits)
 
     def sampled(self, name: str, derived: Real | float, sample: Array, slack: float = 0) -> Check:
+        """Compare a derived value with the mean of a sample, to within a few standard errors plus `slack`."""
         size = np.abs(sample).max() or 1
         mean, error = (sample / size).mean() * size, (sample / size).std() * size / math.sqrt(len(sample))
         verdict = verdict_of(abs(float(derived) - mean) <= STANDARD_ERRORS * error + slack)

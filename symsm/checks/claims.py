@@ -27,7 +27,7 @@ ClaimedValue = Numeral | str
 
 @dataclass(frozen=True)
 class WrongCell:
-    """`correct` is written at the precision of `claimed`."""
+    """A cell whose claim is wrong. `correct` is written at the precision of `claimed`."""
 
     row: int
     case: str
@@ -62,12 +62,13 @@ class Audit:
 
 
 def read_claim(text: str, where: str, convention: Convention) -> ClaimedValue | None:
+    """Return the number or word that a cell claims, or None if it claims nothing."""
     word = tidy(text).lower()
     return None if word in EMPTY | NO_RESULT else _WORDS.get(word) or convention.read(text, where)
 
 
 def judge(claim: ClaimedValue, outcome: Outcome, is_in_percent: bool) -> tuple[bool, str]:
-    """(whether they agree, the correct value written like the claim)."""
+    """Return whether a claim agrees with the outcome, and the correct value written like the claim."""
     if isinstance(outcome, str):
         return claim == outcome, outcome
     if isinstance(claim, str):
@@ -86,7 +87,7 @@ def judge(claim: ClaimedValue, outcome: Outcome, is_in_percent: bool) -> tuple[b
     correct = outcome.fixed(places + shift)
     if shift:
         correct = ExactValue(100 * sympy.Rational(correct)).fixed(places)
-    return agrees, correct + "%" * claim.is_percentage
+    return agrees, f"{correct}%" if claim.is_percentage else correct
 
 
 def check(claims: object, *, encoding: str | None = None, sheet: str | None = None) -> Audit:
@@ -132,7 +133,7 @@ def check(claims: object, *, encoding: str | None = None, sheet: str | None = No
     cells = [(case.row, name, text.strip()) for case in file.cases for name, text in case.claims.items()]
     missing = [f"{text} in row {row}, column {name}" for row, name, text in cells if tidy(text).lower() in NO_RESULT]
     if missing:
-        more = f" and {len(missing) - 5:,} more" * (len(missing) > 5)
+        more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         notes.append(f"These cells hold no result, and claim nothing: {'; '.join(missing[:5])}{more}.")
     if empty := len(cells) - checked - len(missing):
         notes.append(f"Empty result cells, not checked: {empty:,}.")

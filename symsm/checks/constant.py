@@ -19,7 +19,7 @@ def constant_checks(
     value: Real,
     method: str,
 ) -> Iterator[Check]:
-    """Every result of the distribution `time_of(subject)`, which must put all its probability on `value`."""
+    """Check every result of the distribution `time_of(subject)`, which must put all its probability on `value`."""
     mp, time = case.mp, time_of(subject)
     numeric = time_of(subject.subs(**{symbol: case.values[symbol] for symbol in subject.mg1.symbols}))
     yield case.exact(f"E[{name}]", method, time, ("mean",), value)

@@ -14,7 +14,7 @@ _NO_DELAY = fmpq(0)
 
 
 def fraction(number: sympy.Expr | int, digits: int) -> fmpq:
-    """A constant, rounded far beyond the digits to check if it is irrational."""
+    """Return a constant as a fraction. An irrational one is rounded far beyond the digits to check."""
     value = sympy.S(number)
     value = value if value.is_Rational else exact(certified(value, {}, 2 * digits + 40), "a parameter")
     return fmpq(value.p, value.q)
@@ -22,7 +22,10 @@ def fraction(number: sympy.Expr | int, digits: int) -> fmpq:
 
 @dataclass(frozen=True)
 class Description:
-    """Factors of rate 1. columns[j][i] is the loading of server i on factor j, if that is not 0."""
+    """A numeric model with its factors scaled to rate 1.
+
+    columns[j][i] is the loading of server i on factor j, if that is not 0. A job ends when `rank` servers are done.
+    """
 
     shapes: tuple[fmpq, ...]
     columns: tuple[dict[int, fmpq], ...]
@@ -56,6 +59,7 @@ class Description:
 
     @cached_property
     def matrix(self) -> list[list[fmpq]]:
+        """The loadings, with a row for each server."""
         zero = fmpq(0)
         return [[column.get(i, zero) for column in self.columns] for i in range(self.servers)]
 
@@ -66,14 +70,17 @@ class Description:
 
     @property
     def key(self) -> str:
+        """A text that is equal for models with the same factors and servers, whatever their rank and delay."""
         return repr((self.shapes, self.columns, self.servers))
 
     def independent(self) -> "Description":
+        """Return the independence benchmark, in which each server has its own copy of each of its factors."""
         return self._with(
             [(shape, {i: x}) for shape, column in self._factors for i, x in column.items()], self.servers, self.rank
         )
 
     def among(self, servers: list[int], rank: int = 1) -> "Description":
+        """Return the model of these servers alone, numbered from 0."""
         numbers = {server: number for number, server in enumerate(servers)}
         factors = [
             (shape, {numbers[i]: x for i, x in column.items() if i in numbers}) for shape, column in self._factors
@@ -86,6 +93,7 @@ class Description:
         return [j for j, loads in enumerate(self.columns) if len(loads) == self.servers and len({*loads.values()}) == 1]
 
     def without(self, *factors: int) -> "Description":
+        """Return the model with these factors removed."""
         kept = [factor for j, factor in enumerate(self._factors) if j not in factors]
         return self._with(kept, self.servers, self.rank)
 
@@ -97,7 +105,7 @@ class Description:
         return replace(self, rank=rank)
 
     def delayed(self, servers: list[int], mean: fmpq) -> "Description":
-        """With one more exponential time added to these servers."""
+        """Return the model with one more exponential time, of this mean, added to these servers."""
         return self._with([*self._factors, (fmpq(1), dict.fromkeys(servers, mean))], self.servers, self.rank)
 
     @cached_property

@@ -1,4 +1,7 @@
-"""The queue from the law of M alone: power series for its moments and counts, and Laplace inversion for its tails."""
+"""The queue from the law of M alone: power series for its moments and counts, and Laplace inversion for its tails.
+
+All start from the Pollaczek–Khinchine transform E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]), and T = W + M.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,6 +22,7 @@ TailTransform = Callable[[MPContext], Callable[[mpmath.mpc], mpmath.mpc]]
 
 
 def _quotient(top: list[Real], bottom: list[Real]) -> list[Real]:
+    """Divide one power series by another."""
     result: list[Real] = []
     for n, coefficient in enumerate(top):
         result.append((coefficient - sum(result[k] * bottom[n - k] for k in range(n))) / bottom[0])
@@ -26,7 +30,10 @@ def _quotient(top: list[Real], bottom: list[Real]) -> list[Real]:
 
 
 def queue_moments(moments: list[Real], rate: Real, sojourn: bool) -> list[Real]:
-    """E[Z^n] for n < len(moments), from the series in −s of (1 − ρ) s / (s − ν + ν E[e^(−sM)]), given E[M], E[M²], …"""
+    """Return E[Wⁿ], or E[Tⁿ] if `sojourn`, for n < len(moments), given E[M], E[M²], …
+
+    They come from the series in −s of the Pollaczek–Khinchine transform.
+    """
     service = [1, *(moment / math.factorial(n) for n, moment in enumerate(moments, 1))]
     idle = 1 - rate * moments[0]
     top = [idle * x for x in service[:-1]] if sojourn else [idle] + [0] * (len(moments) - 1)
@@ -34,13 +41,19 @@ def queue_moments(moments: list[Real], rate: Real, sojourn: bool) -> list[Real]:
 
 
 def job_probabilities(arrivals: list[Real], idle: Real) -> list[Real]:
-    """P(N = n) from (1 − ρ)(1 − z) A(z) / (A(z) − z), given the chances of 0, 1, … arrivals during one service."""
+    """Return P(N = n) for n = 0, 1, …, given the probabilities of 0, 1, … arrivals during one service.
+
+    They are the coefficients of (1 − ρ)(1 − z) A(z) / (A(z) − z), and `idle` is 1 − ρ.
+    """
     top = [idle * (x - earlier) for x, earlier in zip(arrivals, [0, *arrivals], strict=False)]
     return _quotient(top, [x - (n == 1) for n, x in enumerate(arrivals)])
 
 
 def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
-    """From E[e^(−sM)] = top / bottom. Balls bear the cancellation in a long fraction."""
+    """Return the transform of the tail of M, given E[e^(−sM)] = top / bottom.
+
+    Ball arithmetic keeps track of the cancellation in a long fraction.
+    """
     exact = (bottom - top) // fmpq_poly([0, 1]), bottom
     rounded = cache(lambda _: [acb_poly([acb(c) for c in part.coeffs()]) for part in exact])
 
@@ -61,7 +74,7 @@ def from_fraction(top: fmpq_poly, bottom: fmpq_poly) -> TailTransform:
 def inverted(
     tail_transform: TailTransform, rate: fmpq, t: Real, digits: int, lost: int
 ) -> dict[str, tuple[Real, Real]]:
-    """The tail and the density of W and of T at t, with the precision raised until two runs agree.
+    """Return the tail and the density of W and of T at t, with the precision raised until two runs agree.
 
     Cohen's method stays on a vertical line, so complex poles cannot fall outside its contour. `lost` digits
     cancel in the transform.

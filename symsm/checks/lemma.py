@@ -14,7 +14,7 @@ from symsm.formulas.quantities import Moment
 
 
 def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
-    """(E[M], E[M²]) by the paper's Lemma 1, which symsm's own derivation never uses.
+    """Return (E[M], E[M²]) by the paper's Lemma 1, which symsm's own derivation never uses.
 
     With μ = (a − c)/(d − b) and κ = λ₁ + λ₂μ,
 
@@ -31,7 +31,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
     if not (parameters.is_two_by_two and model.wait_for == 2 and model.delay == 0):
         raise InputError("Lemma 1 is about the later of two servers on two factors, with no delay")
     if not all(isinstance(shape, int) for shape in model.shapes):
-        raise InputError("Lemma 1 is about given whole shapes")
+        raise InputError("Lemma 1 is about given integer shapes")
     first, second = model.loadings
     numbers = model.law.field.fork()
     signs = [numbers.sign(numbers.number(x) - numbers.number(y)) for x, y in zip(first, second, strict=True)]
@@ -53,6 +53,7 @@ def lemma1(model: SplitMerge) -> tuple[sympy.Expr, sympy.Expr]:
 
 
 def _terms(*parameters: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+    """Return the terms of E[M] and those of E[M²]."""
     alpha1, alpha2, lambda1, lambda2, a, b, c, d = parameters
     mu = (a - c) / (d - b)
     kappa = lambda1 + lambda2 * mu

@@ -26,6 +26,7 @@ _POWERS = {1: "", 2: "²", 3: "³"}
 
 
 def lemma_checks(model: SplitMerge) -> Iterator[Check]:
+    """Check that E[M] and E[M²] are identical to those of the paper's Lemma 1."""
     try:
         references = lemma1(model)
     except InputError as reason:
@@ -41,7 +42,7 @@ def lemma_checks(model: SplitMerge) -> Iterator[Check]:
 def moment_checks(
     case: ModelAtPoint, name: str, distribution: Distribution, moments: list[Real], method: str
 ) -> Iterator[Check]:
-    """Given the reference values of E[Z], E[Z²], …"""
+    """Check the moments, variance and standard deviation of a time Z, given the references for E[Z], E[Z²], …"""
     variance = moments[1] - moments[0] ** 2
     yield case.exact(f"E[{name}]", method, distribution, ("mean",), moments[0])
     for order, moment in enumerate(moments[1:], 2):
@@ -51,6 +52,7 @@ def moment_checks(
 
 
 def numpy_moments(case: ModelAtPoint, moments: list[Real]) -> list[Expected]:
+    """Return what a NumPy version must give for the moments, given the references for the first two."""
     variance = moments[1] - moments[0] ** 2
     return [
         ("mean", (), moments[0]),
@@ -63,6 +65,7 @@ def numpy_moments(case: ModelAtPoint, moments: list[Real]) -> list[Expected]:
 def function_checks(
     case: ModelAtPoint, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, density: Real, method: str
 ) -> Iterator[Check]:
+    """Check the CDF, the tail and the density at x."""
     for kind, reference in (("cdf", 1 - tail), ("sf", tail), ("pdf", density)):
         yield case.function(name, method, distribution, kind, x, reference)
 
@@ -70,21 +73,23 @@ def function_checks(
 def quantile_check(
     case: ModelAtPoint, name: str, distribution: Distribution, x: sympy.Rational, tail: Real, method: str, digits: int
 ) -> Check:
-    """At the reference's own probability, both quantiles must come back to x."""
+    """Check that `ppf` and `isf` both return x at the reference's own probability."""
     level = as_rational(tail)
     found = distribution.ppf(1 - level, digits + 2), distribution.isf(level, digits + 2)
     return case.compared(f"the quantiles of {name}", method, [(value, case.real(x)) for value in found], digits)
 
 
 def numpy_functions(x: sympy.Rational, tail: Real, density: Real) -> list[Expected]:
+    """Return what a NumPy version must give for the CDF, the tail, the density and the quantiles at x."""
     values: list[Expected] = [("cdf", (float(x),), 1 - tail), ("sf", (float(x),), tail), ("pdf", (float(x),), density)]
     # Where the tail is flat, rounding the probability to a float moves the quantile too far.
-    is_steep = float(x) * density > 0.01
-    return values + [("ppf", (float(1 - tail),), float(x)), ("isf", (float(tail),), float(x))] * is_steep
+    if float(x) * density > 0.01:
+        values += [("ppf", (float(1 - tail),), float(x)), ("isf", (float(tail),), float(x))]
+    return values
 
 
 def _has_distribution(case: ModelAtPoint) -> bool:
-    """A formula in symbolic shapes gives the distribution only at whole ones."""
+    """Return whether the model's own formula gives the distribution. One in symbolic shapes needs integer values."""
     return case.description.has_integer_shapes or not case.model.subtasks.shape_symbols
 
 
@@ -112,20 +117,21 @@ def _completion_functions(case: ModelAtPoint, is_thorough: bool) -> Iterator[Che
 
 def _sampling(case: ModelAtPoint) -> Iterator[Check]:
     completion, draws, x = case.numeric.completion_time, case.sample[0], case.times[1]
-    twin = completion.lambdify()
-    yield case.sampled("E[M]", twin.mean(), draws)
-    yield case.sampled("the twin's draws", 0, twin.rvs(len(draws), rng=10**6 + case.number) - draws)
-    yield case.sampled(f"G_M({float(x):g})", twin.cdf(float(x)), (draws <= float(x)).astype(float))
+    vectorized = completion.lambdify()
+    yield case.sampled("E[M]", vectorized.mean(), draws)
+    yield case.sampled("the NumPy version's draws", 0, vectorized.rvs(len(draws), rng=10**6 + case.number) - draws)
+    yield case.sampled(f"G_M({float(x):g})", vectorized.cdf(float(x)), (draws <= float(x)).astype(float))
 
 
 def _product_moment(case: ModelAtPoint, i: int, j: int) -> Real:
-    """E[X_i X_j], from E[U] = α and E[U²] = α(α + 1) for a factor of rate 1."""
+    """Return E[X_i X_j], from E[U] = α and E[U²] = α(α + 1) for a factor of rate 1."""
     shapes, rows = case.description.shapes, case.description.matrix
     pairs = ((k, n) for k, x in enumerate(rows[i]) if x for n, y in enumerate(rows[j]) if y)
     return sum((rows[i][k] * rows[j][n] * shapes[k] * (shapes[n] + (k == n)) for k, n in pairs), fmpq(0))
 
 
 def factor_covariance(case: ModelAtPoint, i: int, j: int) -> Real:
+    """Return Cov(X_i, X_j), from the moments of the factors."""
     means = [
         sum((x * n for x, n in zip(case.description.matrix[k], case.description.shapes, strict=True)), fmpq(0))
         for k in (i, j)
@@ -150,7 +156,7 @@ def _dependence(case: ModelAtPoint) -> Iterator[Check]:
 
 
 def _joint_density(case: ModelAtPoint) -> Iterator[Check]:
-    """With the factors at their means, the density is theirs over the Jacobian."""
+    """Check the joint density with the factors at their means, where it is their density over the Jacobian."""
     mp, described = case.mp, case.description
     (a, b), (c, d) = described.matrix
     if determinant := a * d - b * c:
@@ -180,20 +186,23 @@ def _subtasks(case: ModelAtPoint) -> Iterator[Check]:
 
 
 def _deciding_by_delay(case: ModelAtPoint, servers: list[int]) -> dict[int, Real]:
-    """A small delay to a server adds to E[M] just when that server decides."""
+    """Return the deciding probabilities as derivatives of E[M].
+
+    A small delay to a server adds to E[M] just when that server decides.
+    """
     rows, digits = case.description.matrix, 2 * case.digits + 12
     delay = min(x for row in rows for x in row if x) / 10 ** (case.digits + 6)
     undelayed_mean = VertexSum(case.description, digits).tilted(1, 0)
 
-    def chance(server: int) -> Real:
+    def probability(server: int) -> Real:
         tied = [i for i, row in enumerate(rows) if row == rows[server]]
         delayed = VertexSum(case.description.delayed(tied, delay), digits)
         return (delayed.tilted(1, 0) - undelayed_mean) / real(delayed.mp, delay) / len(tied)
 
-    return {server: chance(server) for server in servers}
+    return {server: probability(server) for server in servers}
 
 
-def _are_alike(model: Description) -> bool:
+def _has_identical_servers(model: Description) -> bool:
     factors = list(zip(model.shapes, model.columns, strict=True))
     private = [
         sorted((shape, loads[i]) for shape, loads in factors if list(loads) == [i]) for i in range(model.servers)
@@ -204,8 +213,8 @@ def _are_alike(model: Description) -> bool:
 
 
 def deciding_references(case: ModelAtPoint, servers: list[int]) -> tuple[str, dict[int, Real]]:
-    """The method, and the chance that each of these servers ends the job."""
-    if _are_alike(case.description):
+    """Return the name of the method, and the probability that each of these servers ends the job."""
+    if _has_identical_servers(case.description):
         return "the symmetry of the servers", dict.fromkeys(servers, case.mp.one / case.description.servers)
     if case.description.is_constant:
         idle = [i for i, row in enumerate(case.description.matrix) if not any(row)]
@@ -218,7 +227,7 @@ def deciding_references(case: ModelAtPoint, servers: list[int]) -> tuple[str, di
         return reference.method, {i: reference.deciding(i) for i in servers}
     if not case.description.has_integer_shapes:
         if rest.servers != 2:
-            raise NotApplicable("no independent exact route reaches these chances")
+            raise NotApplicable("no independent exact method reaches these probabilities")
         reference = TwoServerInversion(rest, case.digits + 2)
         return reference.method, {i: reference.deciding(i) for i in servers}
     return "what a tiny delay to a server adds to the sum over the vertices", _deciding_by_delay(case, servers)
@@ -245,8 +254,8 @@ def _deciding(case: ModelAtPoint) -> Iterator[Check]:
             )
         return
     deciding_probabilities = {
-        i: chance if abs(chance) > case.mp.mpf(10) ** -case.digits else case.mp.zero
-        for i, chance in deciding_probabilities.items()
+        i: probability if abs(probability) > case.mp.mpf(10) ** -case.digits else case.mp.zero
+        for i, probability in deciding_probabilities.items()
     }
     # These add up to 1, so each is compared on that scale.
     yield case.compared(
@@ -255,9 +264,9 @@ def _deciding(case: ModelAtPoint) -> Iterator[Check]:
         [(1 + case.mp.mpf(case.value(x)), 1 + deciding_probabilities[i]) for i in servers for x in results[i]],
     )
     large = {
-        i: chance
-        for i, chance in deciding_probabilities.items()
-        if chance > 10.0 ** (14 - case.digits) or chance > 0.01
+        i: probability
+        for i, probability in deciding_probabilities.items()
+        if probability > 10.0 ** (14 - case.digits) or probability > 0.01
     }
     if large:
         yield numpy_check(
@@ -282,10 +291,13 @@ def _constant_completion(case: ModelAtPoint) -> Iterator[Check]:
     yield from constant_checks(case, "M", case.model, lambda model: model.completion_time, case.moment(1), case.method)
     draws = case.numeric.completion_time.lambdify().rvs(100, rng=case.number)
     pairs = [(draws.min(), case.sample[0].min()), (draws.max(), case.sample[0].max())]
-    yield case.compared("the twin's draws", "seeded draws of the factors, which are all equal", pairs, NUMPY_DIGITS)
+    yield case.compared(
+        "the NumPy version's draws", "seeded draws of the factors, which are all equal", pairs, NUMPY_DIGITS
+    )
 
 
 def point_checks(case: ModelAtPoint, is_thorough: bool) -> Iterator[Check]:
+    """Yield the checks of the model at one point. Unless `is_thorough`, the costlier ones are left out."""
     if case.description.is_constant:
         yield from attempted("the constant M", lambda: _constant_completion(case))
     else:

@@ -1,6 +1,8 @@
-"""One shared factor and private ones, at any shapes: fixed Gauss–Legendre panels in floats, to about 13 digits.
+"""Reference values for one shared factor and private ones, at any shapes, in floats to about 13 digits.
 
-Each range of the shared factor is stretched by a logistic variable, and time is taken on a logarithmic scale.
+Given the shared factor U, the servers are independent, so P(M ≤ t) = E[P(at least k servers are done by t | U)]. The
+integral uses fixed Gauss–Legendre panels. Each range of the shared factor is stretched by a logistic variable, and
+time is taken on a logarithmic scale.
 """
 
 import itertools
@@ -17,12 +19,16 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def has_one_shared_factor(model: Description) -> bool:
+    """Return whether `OneShared` applies: some shape is not an integer, and all factors but one are private.
+
+    There must be at least two private factors, each of a different server.
+    """
     alone = [next(iter(column)) for column in model.columns if len(column) == 1]
     return not model.has_integer_shapes and 2 < len(model.shapes) == len(alone) + 1 and len(set(alone)) == len(alone)
 
 
 def _panels(low: float, high: float, width: float, fine: float) -> tuple[Array, Array]:
-    """Nodes and weights. Further from 0 than `fine`, the panels widen."""
+    """Return the nodes and weights of a composite rule. Further from 0 than `fine`, the panels widen."""
     steps = [0.0]
     while steps[-1] < max(-low, high):
         steps.append(steps[-1] + (width if steps[-1] < fine else 0.3 * steps[-1]))
@@ -32,6 +38,8 @@ def _panels(low: float, high: float, width: float, fine: float) -> tuple[Array, 
 
 
 class OneShared:
+    """The reference law of M, by quadrature over the shared factor. `unit` is a time near the median."""
+
     method = "Gauss–Legendre quadrature in floats over the shared factor"
 
     def __init__(self, model: Description, unit: float) -> None:
@@ -47,7 +55,7 @@ class OneShared:
         self._width = min(0.5, 2 / math.sqrt(max(shape for shape, _ in factors)))
 
     def _numbers_done(self, t: float, z: Array) -> Array:
-        """The coefficients of Π (late + done × y), by power of y."""
+        """Return P(j servers are done by t | U = z) for each j: the coefficients in y of Π (late + done × y)."""
         from scipy import special
 
         powers = np.ones((1, z.size))
@@ -60,7 +68,7 @@ class OneShared:
         return powers
 
     def _sides(self, t: float) -> tuple[float, float]:
-        """P(M ≤ t) and P(M > t)."""
+        """Return P(M ≤ t) and P(M > t)."""
         far = self._shape + 60 + 12 * math.sqrt(self._shape)
         rank = self._model.rank
         total = np.zeros(2)
@@ -71,15 +79,15 @@ class OneShared:
             z = low + (high - low) * np.exp(log_share)
             log_z = np.log(z) if low else math.log(high) + log_share
             log_weight = (self._shape - 1) * log_z - z - math.lgamma(self._shape) + 2 * log_share - y
-            deciding_probabilities = self._numbers_done(t, z) @ (weights * np.exp(log_weight) * (high - low))
-            total += deciding_probabilities[rank:].sum(), deciding_probabilities[:rank].sum()
+            probabilities = self._numbers_done(t, z) @ (weights * np.exp(log_weight) * (high - low))
+            total += probabilities[rank:].sum(), probabilities[:rank].sum()
         return total[0], total[1]
 
     def cdf(self, t: Real) -> Real:
         return self.mp.mpf(self._sides(float(t))[0])
 
     def pdf(self, t: Real) -> Real:
-        """By the slope of a Chebyshev interpolant, which loses about two digits."""
+        """Return the density as the slope of a Chebyshev interpolant of the CDF, which loses about two digits."""
         reach = float(t) * self._width / 2
         values = np.vectorize(lambda x: self._sides(float(t) + reach * x)[0])
         return self.mp.mpf(np.polynomial.Chebyshev.interpolate(values, 18).deriv()(0) / reach)

@@ -26,6 +26,8 @@ _FAMILY = Cell("(a, c)", "(a, c)")
 
 @dataclass(frozen=True)
 class TableEntry:
+    """One result of a table, as printed and as recomputed at the same precision."""
+
     printed: str
     recomputed: str
     agrees: bool
@@ -33,6 +35,8 @@ class TableEntry:
 
 @dataclass(frozen=True)
 class Reproduction:
+    """One of the paper's tables, with each printed result beside the recomputed one."""
+
     title: str
     header: list[Cell]
     # Each row's parameters, and its results.
@@ -60,7 +64,10 @@ class Reproduction:
                 originals = (Cell("") if entry.agrees else _pair(entry.printed) for entry in entries)
                 rows.append([*[Cell("")] * len(given), *originals])
         note = r"\par\smallskip\noindent{\small In parentheses: the printed value, where it differs.}"
-        return "\n".join([f"% {self.title}", as_latex(self.header, rows), *[note] * (len(rows) > len(self.rows))])
+        lines = [f"% {self.title}", as_latex(self.header, rows)]
+        if len(rows) > len(self.rows):
+            lines.append(note)
+        return "\n".join(lines)
 
 
 def _lines(block: str) -> Iterator[list[str]]:
@@ -72,6 +79,7 @@ def _case(values: Sequence[object]) -> Case:
 
 
 def _family(a: str, c: str, *arrival_rate: str) -> Case:
+    """Return a case of the symmetric family of Tables 1–3."""
     return _case([2, 2, 2, 2, a, f"1 - {a}", c, f"1 - {c}", *arrival_rate])
 
 
@@ -95,7 +103,7 @@ def _headings(*columns: str) -> list[Cell]:
 
 
 def _integrated(case: Case) -> list[sympy.Expr]:
-    """E[M] and E[M²] as tail integrals of Theorem 1, both integrals by quadrature."""
+    """Return E[M] and E[M²] as tail integrals of Theorem 1, with both integrals by quadrature."""
     factors = LatentFactors(Description.of(subject_of(case).model, 15), 15)
     with progress.listening(None):
         tail = TailQuadrature(factors.mp, factors.cdf, factors.mp.one, factors.finest)
@@ -114,9 +122,9 @@ def _table_1() -> Reproduction:
         last = TableEntry(f"<{bound}", str(ExactValue(error).significant(1)), bool(error < sympy.Rational(bound)))
         rows.append(([_pair(a, c)], [*_entries(case, ["corr"], [corr]), *map(_entry, moments, values), last]))
     moments_header = [
-        Cell(f"{name} {route}", rf"{heading(name).math}_{{\mathrm{{{route}}}}}")
+        Cell(f"{name} {method}", rf"{heading(name).math}_{{\mathrm{{{method}}}}}")
         for name in ("mean", "second_moment")
-        for route in ("CF", "Q")
+        for method in ("CF", "Q")
     ]
     header = [_FAMILY, *_headings("corr"), *moments_header, Cell("error", r"\text{Error}")]
     return Reproduction("Table 1: Lemma 1 (CF) against quadrature (Q)", header, rows)
@@ -150,4 +158,5 @@ def _table_4() -> Reproduction:
 
 
 def reproduce() -> list[Reproduction]:
+    """Recompute the paper's Tables 1–4."""
     return [_table_1(), _table_2(), _table_3(), _table_4()]

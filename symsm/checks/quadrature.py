@@ -21,18 +21,22 @@ GUARD_DIGITS = 8
 
 
 def context(digits: int) -> MPContext:
-    """A private mpmath, so the caller's precision is untouched. mpmath changes it as it works, so no two share one."""
+    """Return a private mpmath context with guard digits, so that the caller's precision is untouched.
+
+    mpmath changes the precision as it works, so no two computations share a context.
+    """
     private = mpmath.MPContext()
     private.dps = digits + GUARD_DIGITS
     return private
 
 
 def real(mp: MPContext, fraction: fmpq | sympy.Rational) -> Real:
+    """Convert a fraction to a number of this context."""
     return mp.mpf(int(fraction.p)) / int(fraction.q)
 
 
 def horner(coefficients: Sequence[Real], x: Real) -> Real:
-    """Σ coefficients[k] xᵏ. mpmath's own ``polyval`` takes them in an order that depends on its version."""
+    """Return Σ coefficients[k] xᵏ. mpmath's own ``polyval`` takes them in an order that depends on its version."""
     total = 0 * x
     for coefficient in reversed(coefficients):
         total = total * x + coefficient
@@ -41,7 +45,7 @@ def horner(coefficients: Sequence[Real], x: Real) -> Real:
 
 @lru_cache(maxsize=8)
 def _rule(dps: int) -> list[list[Real]]:
-    """Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""
+    """Return Gauss–Legendre nodes, then the weights of the integral and of two pairs of Legendre coefficients."""
     mp = context(dps - GUARD_DIGITS)
     degree = 4 + sum(mp.dps > digits for digits in (26, 75, 170))
     nodes, weights = zip(*GaussLegendre(mp).calc_nodes(degree, mp.prec), strict=True)
@@ -54,7 +58,7 @@ def _rule(dps: int) -> list[list[Real]]:
 
 
 def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[Real]) -> Real:
-    """Gauss–Legendre on each piece, halving any that has not converged.
+    """Integrate by Gauss–Legendre quadrature on each piece between the points, halving any that has not converged.
 
     The error is read from how fast the Legendre coefficients fall. ``mp.quad`` would run every
     lower degree first, which costs a double integral four times as much.
@@ -78,7 +82,7 @@ def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[
 
 
 def graded(start: Real, end: Real, finest: Real) -> list[Real]:
-    """Points that close in on `start`, where a layer as thin as `finest` could slip between the nodes."""
+    """Return points that close in on `start`, where a layer as thin as `finest` could slip between the nodes."""
     points, gap = [], (end - start) / 8
     while abs(gap) > 25 * finest:
         points.append(start + gap)
@@ -92,7 +96,7 @@ class TailQuadrature:
     def __init__(
         self, mp: MPContext, cdf: Callable[[Real], Real], unit: Real, finest: Real, *, is_smooth: bool = True
     ) -> None:
-        """A CDF that starts with a power of t that is not whole is not smooth, and is integrated over log t."""
+        """Choose the breakpoints. A CDF that starts with a non-integer power of t is not smooth: it takes log t."""
         self._mp = mp
         self._unit = unit
         self._is_smooth = is_smooth
@@ -113,7 +117,7 @@ class TailQuadrature:
         return point if self._is_smooth else self._mp.exp(point)
 
     def tilted(self, order: int, s: Real) -> Real:
-        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+        """Return E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
         mp, rate = self._mp, s * self._unit
 
         def integrand(point: Real) -> Real:

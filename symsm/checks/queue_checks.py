@@ -37,7 +37,7 @@ _SIMULATED_JOBS, _BATCHES = 400_000, 40
 _CAPACITY_DEGREE = 40
 
 
-def _twin_of(member: str, queue: Queue) -> Vectorized:
+def _numpy_version_of(member: str, queue: Queue) -> Vectorized:
     return getattr(queue.lambdify(), member)
 
 
@@ -50,6 +50,8 @@ def arrival_rate(case: ModelAtPoint, queue: Queue) -> sympy.Expr:
 
 
 class QueueChecks:
+    """The checks of a queue at one point. Unless `is_thorough`, only the moments and the gap are checked."""
+
     def __init__(self, case: ModelAtPoint, queue: Queue, is_thorough: bool) -> None:
         self._case = case
         self._queue = queue
@@ -78,7 +80,7 @@ class QueueChecks:
             yield case.function(letter, _SERIES, distribution, "laplace", frequency, transform)
             if self._is_thorough:
                 expected = numpy_moments(case, self._moments(letter))
-                yield numpy_check(case, f"the moments of {letter}", queue, partial(_twin_of, member), expected)
+                yield numpy_check(case, f"the moments of {letter}", queue, partial(_numpy_version_of, member), expected)
         yield case.exact("the mean number of jobs", _SERIES, queue, ("mean_jobs",), jobs)
         if self._is_thorough:
             yield numpy_check(
@@ -113,7 +115,7 @@ class QueueChecks:
 
     @property
     def _tail_digits(self) -> int:
-        """The inversion of a very long transform converges slowly, so it is asked for less."""
+        """The digits to check in a tail. The inversion of a very long transform converges slowly, so it gets fewer."""
         return min(self._case.digits, NUMPY_DIGITS) if self._is_long else self._case.digits
 
     @cached_property
@@ -128,16 +130,16 @@ class QueueChecks:
         )
 
     def _transform(self) -> tuple[inversion.TailTransform, int, str]:
-        """The transform of M's tail, the digits that cancel in it, and the method."""
+        """Return the transform of M's tail, the digits that cancel in it, and the name of the method."""
         case = self._case
         with suppress(LimitError, NotApplicable):
             if not self._is_long:
-                route = (
+                vertex_sum = (
                     case.reference
                     if isinstance(case.reference, VertexSum)
                     else VertexSum(case.description, case.digits + 5)
                 )
-                return route.tail_transform, max(route.mp.dps - case.digits - 30, 0), _INVERSION
+                return vertex_sum.tail_transform, max(vertex_sum.mp.dps - case.digits - 30, 0), _INVERSION
         return (
             inversion.from_fraction(*laplace_transform(case.numeric.law.phases())),
             0,
@@ -151,7 +153,7 @@ class QueueChecks:
         if not self._numeric.mg1.waiting_time.is_rational and not (
             case.numeric.subtasks.is_rational and not self._rate
         ):
-            raise NotApplicable("its distribution needs whole shapes and rational parameters")
+            raise NotApplicable("its distribution needs integer shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
         distribution = getattr(self._numeric, member)
@@ -161,7 +163,7 @@ class QueueChecks:
             yield from function_checks(case, letter, distribution, x, tail, density, method)
         yield quantile_check(case, letter, distribution, x, tail, method, self._tail_digits)
         expected = numpy_functions(x, tail, density)
-        yield numpy_check(case, letter, self._queue, partial(_twin_of, member), expected)
+        yield numpy_check(case, letter, self._queue, partial(_numpy_version_of, member), expected)
         if letter == "T" and self._rate and self._degree <= _CAPACITY_DEGREE:
             found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
             yield case.compared("the largest arrival rate", method, [(found, self._rate)])
@@ -170,43 +172,42 @@ class QueueChecks:
         case, jobs, rate = self._case, self._queue.jobs, self._rate
         method = "the series of the generating function, with the reference law of M"
         arrivals = [rate**j / math.factorial(j) * case.mp.mpf(case.reference.tilted(j, rate)) for j in range(4)]
-        deciding_probabilities = inversion.job_probabilities(arrivals, 1 - self._load)
+        probabilities = inversion.job_probabilities(arrivals, 1 - self._load)
         mean, second = self._moments("T")
-        below = list(itertools.accumulate(deciding_probabilities))
+        below = list(itertools.accumulate(probabilities))
         expected: list[Expected] = [
             ("mean", (), rate * mean),
             ("var", (), rate**2 * second + rate * mean - (rate * mean) ** 2),
         ]
-        # In light traffic the later chances cancel, in the reference, beyond its spare digits.
-        n = max(
-            count for count in range(3) if count == 0 or min(deciding_probabilities[count], 1 - below[count]) > 1e-5
-        )
+        # In light traffic the later probabilities cancel, in the reference, beyond its spare digits.
+        n = max(count for count in range(3) if count == 0 or min(probabilities[count], 1 - below[count]) > 1e-5)
         expected += [
-            ("pmf", (n,), deciding_probabilities[n]),
+            ("pmf", (n,), probabilities[n]),
             ("cdf", (n,), below[n]),
-            *[("sf", (n,), 1 - below[n])] * bool(self._load > 1e-5),
         ]
+        if self._load > 1e-5:
+            expected.append(("sf", (n,), 1 - below[n]))
         names = {"mean": "E[N]", "var": "Var[N]", "pmf": f"P(N = {n})", "cdf": f"P(N ≤ {n})", "sf": f"P(N > {n})"}
         for member, arguments, reference in expected:
             yield case.exact(names[member], method, jobs, (member, *arguments), reference)
         service = case.mp.mpf(case.reference.tilted(0, rate / 2))
         generating = (1 - self._load) * service / (2 * service - 1)
         yield case.exact("the generating function of N", _SERIES, jobs, ("pgf", sympy.S.Half), generating)
-        level = float(below[n] - deciding_probabilities[n] / 2)
+        level = float(below[n] - probabilities[n] / 2)
         yield case.compared("the quantiles of N", method, [(float(self._numeric.jobs.ppf(level)), float(n))])
         yield numpy_check(
             case, "N", self._queue, lambda queue: queue.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
         )
 
     def _simulation(self) -> Iterator[Check]:
-        case, twin = self._case, self._numeric.lambdify()
-        if twin.utilization() > 0.9 or case.description.servers > 100:
+        case, vectorized = self._case, self._numeric.lambdify()
+        if vectorized.utilization() > 0.9 or case.description.servers > 100:
             raise NotApplicable("a short run does not settle so near saturation, or with so many servers")
-        if case.description.is_constant and twin.utilization() * _SIMULATED_JOBS < 10 * _BATCHES:
+        if case.description.is_constant and vectorized.utilization() * _SIMULATED_JOBS < 10 * _BATCHES:
             raise NotApplicable("the service time is constant, and too few jobs wait for a run to show any spread")
         # Successive waits are correlated, but the means of long batches hardly are.
         batches = simulate(self._numeric, _SIMULATED_JOBS, case.number).sojourn_times.reshape(_BATCHES, -1).mean(axis=1)
-        check = case.sampled("E[T]", twin.sojourn_time.mean(), np.asarray(batches))
+        check = case.sampled("E[T]", vectorized.sojourn_time.mean(), np.asarray(batches))
         method = f"statistical: {_SIMULATED_JOBS:,} simulated jobs in {_BATCHES} batches, within 5 standard errors"
         yield Check("E[T] by simulation", method, check.verdict, check.derived, check.reference)
 
@@ -249,7 +250,7 @@ class QueueChecks:
         yield Check("Proposition 1: G_M(t) ≥ G_M_ind(t)", method, verdict_of(x is None), *values[x or case.times[1]])
 
     def _empty(self) -> Iterator[Check]:
-        """With a constant service time and no load, no job waits."""
+        """Check a queue with a constant service time and no load, in which no job waits."""
         case, queue, method = self._case, self._queue, "a queue with no load, which is always empty"
         for letter, value in (("W", case.mp.zero), ("T", case.moment(1))):
             checks = partial(constant_checks, case, letter, queue, attrgetter(_TIMES[letter]), value, method)
@@ -259,6 +260,7 @@ class QueueChecks:
         yield case.exact("P(N = 0)", method, queue.jobs, ("pmf", 0), case.mp.one)
 
     def all(self) -> Iterator[Check]:
+        """Yield every check that applies to the queue."""
         if self._case.description.is_constant and not self._load:
             yield from attempted("the empty queue", self._empty)
             return

@@ -1,4 +1,4 @@
-"""Which independent route gives the law of M for a model."""
+"""The choice of an independent method for the law of M, and the methods that combine simpler laws."""
 
 import math
 from collections import Counter
@@ -26,6 +26,8 @@ _MOST_NESTED_SERVERS, _MOST_NESTED_DIGITS = 20, 60
 
 
 class Reference(Protocol):
+    """The law of M, computed independently of the derivation. `method` says how, and `mp` is its mpmath context."""
+
     method: str
     mp: MPContext
 
@@ -34,11 +36,11 @@ class Reference(Protocol):
     def pdf(self, t: Real) -> Real: ...
 
     def tilted(self, order: int, s: Real) -> Real:
-        """E[Mⁿ e^(−sM)]."""
+        """Return E[Mⁿ e^(−sM)] for n = `order`."""
 
 
 def _group_cdf(group: Description, rank: int, digits: int, mp: MPContext) -> Callable[[Real], Real]:
-    """P(at least `rank` servers of one linked group are done by t)."""
+    """Return the function t ↦ P(at least `rank` servers of one linked group are done by t)."""
     if len(group.shapes) <= 1:
         scale = real(mp, sorted(sum(row) for row in group.matrix)[rank - 1]) if group.shapes else 0
         shape = real(mp, group.shapes[0]) if scale else mp.one
@@ -57,11 +59,14 @@ def _group_cdf(group: Description, rank: int, digits: int, mp: MPContext) -> Cal
             factors = LatentFactors(group.waiting_for(rank), digits)
             if factors.dimension() <= 1 and group.servers <= _MOST_NESTED_SERVERS and digits <= 2 * _MOST_NESTED_DIGITS:
                 return lambda t: factors.cdf(factors.mp.mpf(t))
-    raise LimitError("no independent exact route is quick enough for this model")
+    raise LimitError("no independent exact method is quick enough for this model")
 
 
 class ByGroups:
-    """Each group's CDF by a route of its own, combined at each time, and integrated for the moments."""
+    """The law of M for independent groups of servers.
+
+    Each group's CDF comes from a method of its own. They are combined at each time, and integrated for the moments.
+    """
 
     method = "mpmath quadrature of the tail (Corollary 1), with the servers' own distributions"
 
@@ -74,11 +79,11 @@ class ByGroups:
         self._copies = Counter(group.key for group in model.groups)
         self._cdfs = {}
         for key, group in groups.items():
-            places = range(max(1, model.rank - model.servers + group.servers), min(group.servers, model.rank) + 1)
-            self._cdfs[key] = group.servers, {rank: _group_cdf(group, rank, digits, self.mp) for rank in places}
+            ranks = range(max(1, model.rank - model.servers + group.servers), min(group.servers, model.rank) + 1)
+            self._cdfs[key] = group.servers, {rank: _group_cdf(group, rank, digits, self.mp) for rank in ranks}
 
     def cdf(self, t: Real) -> Real:
-        """By the distribution of the number of servers that are late, or of those that are done if that is shorter."""
+        """Return P(M ≤ t) from the distribution of the number of servers that are late, or done if that is shorter."""
         mp, model = self.mp, self._model
         counts_late = model.servers - model.rank < model.rank
         most, counts = model.servers - model.rank if counts_late else model.rank - 1, [mp.one]
@@ -124,25 +129,28 @@ class ByGroups:
 
 
 class WithCommon:
-    """A factor that adds the same time to every server adds it to M, independently of the rest."""
+    """The law of M with a common factor, which adds the same time to every server and so to M.
+
+    That time is independent of the `rest`, so the two laws are convolved.
+    """
 
     def __init__(self, rest: Reference, model: Description, factor: int) -> None:
-        self._rest = rest
+        self.rest = rest
         self.mp = rest.mp
         self._model = model
         shape, scale = model.shapes[factor], model.columns[factor][0]
-        self._shape = real(self.mp, shape)
-        self._scale = real(self.mp, scale)
-        self._log_gamma = self.mp.loggamma(self._shape + 1)
+        self.shape = real(self.mp, shape)
+        self.scale = real(self.mp, scale)
+        self._log_gamma = self.mp.loggamma(self.shape + 1)
         self.method = f"{rest.method}, and a convolution with the common factor"
         self._later = rest
 
     def _density(self, u: Real) -> Real:
-        """Of the common factor."""
-        return self._shape / u * gamma_term(self.mp, self._shape, u / self._scale, self._log_gamma)
+        """Return the density of the common factor."""
+        return self.shape / u * gamma_term(self.mp, self.shape, u / self.scale, self._log_gamma)
 
     def _convolved(self, function: Callable[[Real, Real], Real], t: Real) -> Real:
-        """∫ function(t − u, u) du from 0 to t. Ends that are not smooth are stretched out by y = log(u/(t − u))."""
+        """Return ∫ function(t − u, u) du from 0 to t. Ends that are not smooth are stretched by y = log(u/(t − u))."""
         mp, t = self.mp, self.mp.mpf(t)
         if self._model.has_integer_shapes:
             return integrate(mp, lambda w: t * function(t * (1 - w), t * w), mp.linspace(0, 1, 5))
@@ -164,31 +172,34 @@ class WithCommon:
 
         # By parts, since the rest's density may cost far more than its CDF.
         def slope(x: Real, u: Real) -> Real:
-            return self._later.cdf(x) * self._density(u) * ((self._shape - 1) / u - 1 / self._scale) * t
+            return self._later.cdf(x) * self._density(u) * ((self.shape - 1) / u - 1 / self.scale) * t
 
-        at_zero = self._rest.cdf(self.mp.mpf(t)) / self._scale if self._shape == 1 else 0
+        at_zero = self.rest.cdf(self.mp.mpf(t)) / self.scale if self.shape == 1 else 0
         return at_zero + self._convolved(slope, t) / t
 
     def tilted(self, order: int, s: Real) -> Real:
-        mp, stage = self.mp, 1 + s * self._scale
-        of_common = [mp.rf(self._shape, k) * (self._scale / stage) ** k / stage**self._shape for k in range(order + 1)]
-        return mp.fsum(math.comb(order, k) * x * self._rest.tilted(order - k, s) for k, x in enumerate(of_common))
+        mp, stage = self.mp, 1 + s * self.scale
+        of_common = [mp.rf(self.shape, k) * (self.scale / stage) ** k / stage**self.shape for k in range(order + 1)]
+        return mp.fsum(math.comb(order, k) * x * self.rest.tilted(order - k, s) for k, x in enumerate(of_common))
 
 
 class WithTwoCommon(WithCommon):
-    """At shapes that are not whole. One convolution takes both factors, whose sum has Kummer's function for density."""
+    """The law of M with two common factors, at shapes that are not all integers.
+
+    One convolution takes both factors, since the density of their sum is given by Kummer's function.
+    """
 
     def __init__(self, rest: WithCommon, model: Description, factor: int) -> None:
         super().__init__(rest, model, factor)
         self._other = rest
-        self._later = rest._rest
-        self.method = f"{rest._rest.method}, and a convolution with the common factors"
+        self._later = rest.rest
+        self.method = f"{rest.rest.method}, and a convolution with the common factors"
 
     def _density(self, u: Real) -> Real:
         mp, other = self.mp, self._other
-        both, gap = self._shape + other._shape, u / self._scale - u / other._scale
-        ways = mp.exp(self._log_gamma - mp.loggamma(both)) / self._shape * (u / other._scale) ** other._shape
-        return super()._density(u) * ways * mp.hyp1f1(other._shape, both, gap)
+        both, gap = self.shape + other.shape, u / self.scale - u / other.scale
+        ways = mp.exp(self._log_gamma - mp.loggamma(both)) / self.shape * (u / other.scale) ** other.shape
+        return super()._density(u) * ways * mp.hyp1f1(other.shape, both, gap)
 
 
 class ZeroTime:
@@ -210,6 +221,8 @@ class ZeroTime:
 
 
 class WithDelay:
+    """The law of M shifted by a constant delay."""
+
     def __init__(self, rest: Reference, delay: fmpq) -> None:
         self._rest = rest
         self.mp = rest.mp
@@ -228,7 +241,7 @@ class WithDelay:
 
 
 def reference_for(model: Description, digits: int, unit: float) -> Reference:
-    """`unit` is a time near the median. Raises LimitError where no route reaches."""
+    """Return a reference law of M, or raise LimitError if no method reaches it. `unit` is a time near the median."""
     if model.delay:
         return WithDelay(
             reference_for(model.undelayed, digits, max(unit - float(model.delay), unit / 100)), model.delay

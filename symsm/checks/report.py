@@ -1,4 +1,4 @@
-"""What was compared, how, and with what result."""
+"""The results of checks: what was compared, by which method, and with what verdict."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -55,11 +55,12 @@ class Check:
 
     @property
     def title(self) -> str:
+        """The verdict and the name of the check."""
         verdict = "not judged" if self.line is not None and self.verdict == "not applicable" else self.verdict
         return f"{verdict if verdict == 'passed' else verdict.upper()}: {self.name}"
 
     def lines(self, verbose: bool = False) -> list[str]:
-        """One line, and the two values below it if the check failed or they are asked for."""
+        """Return one line, and the two values below it if the check failed or they are asked for."""
         lines = [f"{self.title}: {self.method}" + (f", to {self.digits} digits" if self.digits else "")]
         if self.derived is not None and (verbose or self.verdict == "failed"):
             words = ("claimed:", "correct:") if self.line is not None else ("derived:  ", "reference:")
@@ -100,12 +101,13 @@ class Report:
 
     @property
     def conclusion(self) -> str:
+        """The overall verdict, with the count of checks and the remarks."""
         is_partial = any(check.line is not None and check.verdict == "not applicable" for check in self.checks)
         word = "NOT VERIFIED" if not self.ok else "Verified, as far as judged" if is_partial else "Verified"
         return " ".join([f"{word}: {self._tally}.", *self.remarks])
 
     def text(self, verbose: bool = False) -> str:
-        """One line for each check. `verbose` adds both values to those that passed, and lists the `others`."""
+        """Return one line for each check. `verbose` adds both values to those that passed, and lists the `others`."""
         lines, numbers = [], itertools.count(1)
         for point, checks in itertools.groupby(self.checks, lambda check: check.point if check.line is None else ""):
             lines += [f"Point {next(numbers)}: {point}"] if point else []

@@ -1,4 +1,4 @@
-"""The queue itself, run on draws of the latent factors."""
+"""Simulation of the queue by Lindley's recursion, on draws of the latent factors."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _BLOCK = 2**16
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One entry for each job, in order of arrival."""
+    """The waiting and sojourn times of a simulated run, with one entry for each job in order of arrival."""
 
     waiting_times: NDArray[np.float64]
     sojourn_times: NDArray[np.float64]
@@ -64,7 +64,7 @@ def simulate(queue: Queue, jobs: int, rng: Seed = None) -> Simulation:
 
 
 def _require_stable_by_sampling(queue: Queue, rate: float) -> None:
-    """For a model whose exact mean is out of reach. ρ must lie five standard errors from 1."""
+    """Raise an error unless sampling puts ρ five standard errors below 1. It serves where E[M] is out of reach."""
     for draws in (20_000, 2_000_000):
         loads = rate * queue.model.completion_time.lambdify().rvs(draws, 0)
         load, doubt = loads.mean(), 5 * loads.std() / np.sqrt(draws)

@@ -1,4 +1,4 @@
-"""P(M ≤ t) at whole shapes by mpmath quadrature over the latent factors.
+"""P(M ≤ t) at integer shapes by mpmath quadrature over the latent factors.
 
 Condition on a factor and integrate against its density, until one factor is left, whose CDF is
 known. For two servers on two factors that is Theorem 1. Servers that share no remaining factor
@@ -18,6 +18,8 @@ Positions = tuple[int, ...]
 
 
 class LatentFactors:
+    """The CDF of M at integer shapes, by nested quadrature over the factors."""
+
     def __init__(self, model: Description, digits: int) -> None:
         self.mp = mp = context(digits)
         shapes, scales = [int(shape) for shape in model.shapes], model.matrix
@@ -34,7 +36,7 @@ class LatentFactors:
         self.finest = min(sizes, default=mp.one)
 
     def _find_groups(self, servers: Positions, factors: Positions) -> list[tuple[Positions, Positions]]:
-        """Servers linked by these factors, each group with its own factors, the most shared first."""
+        """Return the groups of servers that these factors link, each with its own factors, the most shared first."""
         groups: list[tuple[set[int], set[int]]] = []
         for i in servers:
             members, used = {i}, {j for j in factors if self._exact[i][j]}
@@ -51,7 +53,7 @@ class LatentFactors:
         ]
 
     def dimension(self, most: int = 3) -> int:
-        """How deep the integrals nest, counted no further than `most`."""
+        """Return how deep the integrals nest, counted no further than `most`."""
 
         def depth(servers: Positions, factors: Positions, left: int) -> int:
             nested = [group for group in self._groups(servers, factors) if len(group[1]) > 1]
@@ -60,18 +62,21 @@ class LatentFactors:
         return depth(self._servers, self._factors, most)
 
     def cdf(self, t: Real) -> Real:
-        return self._chance(
+        return self._probability(
             self._servers, self._factors, dict.fromkeys(self._servers, t), len(self._servers) - self._rank
         )
 
-    def _chance(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
-        """P(at most `late` of these servers load more than their slack)."""
+    def _probability(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
+        """Return P(at most `late` of these servers get more work from these factors than their slack)."""
         groups = self._groups(servers, factors)
         if len(groups) == 1:
-            return self._group_chance(*groups[0], slack, late)
+            return self._group_probability(*groups[0], slack, late)
         exactly = [self.mp.one]
         for members, used in groups:
-            at_most = [0, *(self._group_chance(members, used, slack, n) for n in range(min(late, len(members)) + 1))]
+            at_most = [
+                0,
+                *(self._group_probability(members, used, slack, n) for n in range(min(late, len(members)) + 1)),
+            ]
             in_group = [y - x for x, y in itertools.pairwise(at_most)]
             exactly = [
                 sum(exactly[n - m] * in_group[m] for m in range(len(in_group)) if 0 <= n - m < len(exactly))
@@ -79,7 +84,7 @@ class LatentFactors:
             ]
         return sum(exactly)
 
-    def _group_chance(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
+    def _group_probability(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> Real:
         mp, scales = self.mp, self._scales
         if late >= len(servers):
             return mp.one
@@ -94,7 +99,7 @@ class LatentFactors:
             return self._erlang_cdf(shape, limit)
 
         def integrand(u: Real) -> Real:
-            rest = self._chance(servers, factors[1:], {i: slack[i] - scales[i][j] * u for i in servers}, late)
+            rest = self._probability(servers, factors[1:], {i: slack[i] - scales[i][j] * u for i in servers}, late)
             return u ** (shape - 1) * mp.exp(-u) * self._reciprocals[shape - 1] * (1 - rest)
 
         # Past this the density's tail is below the precision (a Bernstein bound).
@@ -115,7 +120,7 @@ class LatentFactors:
         return 1 - self.mp.exp(-x) * horner(self._reciprocals[:shape], x)
 
     def _kinks(self, servers: Positions, factors: Positions, slack: dict[int, Real], late: int) -> list[Real]:
-        """Where the integrand changes formula: the first coordinate of each corner of the region."""
+        """Return the points where the integrand changes formula: the first coordinate of each corner of the region."""
         kinks, tiny = [], 1e6 * self.mp.eps
         for members, used in self._groups(servers, factors[1:]):
             axes = (factors[0], *used)
@@ -131,7 +136,7 @@ class LatentFactors:
         return kinks
 
     def _find_vertex_maps(self, servers: Positions, axes: Positions) -> list[tuple[Positions, list[list[Real]]]]:
-        """For each set of tight servers and of factors at 0, the matrix from their slacks to that corner."""
+        """Return, for each set of tight servers and of factors at 0, the matrix from their slacks to that corner."""
         maps = []
         for size in range(1, min(len(servers), len(axes)) + 1):
             for tight in itertools.combinations(servers, size):

@@ -12,10 +12,12 @@ from symsm.errors import LimitError
 
 
 class TwoServerInversion:
+    """The reference law of M for two servers, by the Bromwich integral for their difference."""
+
     method = "mpmath quadrature of the Bromwich integral for the difference of the two servers"
 
     def __init__(self, model: Description, digits: int, cdfs: Sequence[Callable[[Real], Real]] = ()) -> None:
-        """`cdfs` are the servers' own, if they are independent."""
+        """Take the servers' own CDFs as `cdfs` if they are independent. Without them there is no CDF of M."""
         self._cdfs = cdfs
         self.mp = mp = context(digits + 6)
         self._rank = model.rank
@@ -24,7 +26,7 @@ class TwoServerInversion:
         self._deltas = [real(mp, y - x) for x, y in zip(*model.matrix, strict=True)]
 
     def _weighted(self, server: int, order: int, s: Real, z: Real) -> Real:
-        """E[Xⁿ e^(−sX + zD)] for one server."""
+        """Return E[Xⁿ e^(−sX + zD)] for one server's time X."""
         mp, factors = self.mp, list(zip(self._shapes, self._rows[server], self._deltas, strict=True))
         stretches = [1 + s * scale - z * delta for _, scale, delta in factors]
         cumulants = [
@@ -37,7 +39,10 @@ class TwoServerInversion:
         return moments[-1] * mp.exp(-mp.fdot(self._shapes, map(mp.log, stretches)))
 
     def _where_second_is_later(self, transform: Callable[[Real], Real]) -> Real:
-        """Along z = c(1 + i sinh x), with c so small that the weight e^(cD) stays near 1."""
+        """Return E[h; D > 0], given z ↦ E[h e^(zD)].
+
+        The contour is z = c(1 + i sinh x), with c so small that the weight e^(cD) stays near 1.
+        """
         mp, pairs = self.mp, [pair for pair in zip(self._shapes, self._deltas, strict=True) if pair[1]]
         spread = mp.sqrt(mp.fsum(n * delta**2 for n, delta in pairs))
         c = 1 / max(2 * max(self._deltas), spread, abs(mp.fdot(pairs)))
@@ -58,14 +63,15 @@ class TwoServerInversion:
         return first + excess if self._rank == 2 else second - excess
 
     def deciding(self, server: int) -> Real:
+        """Return the probability that this server ends the job."""
         second_is_later = self._where_second_is_later(lambda z: self._weighted(0, 0, 0, z))
         return second_is_later if server + 1 == self._rank else 1 - second_is_later
 
     def cdf(self, t: Real) -> Real:
         if not self._cdfs:
-            raise LimitError("no independent route gives the distribution of this model")
+            raise LimitError("no independent method gives the distribution of this model")
         first, second = (self.mp.mpf(cdf(t)) for cdf in self._cdfs)
         return first * second if self._rank == 2 else first + second - first * second
 
     def pdf(self, t: Real) -> Real:
-        raise LimitError("no independent route gives the density of this model")
+        raise LimitError("no independent method gives the density of this model")

@@ -1,4 +1,4 @@
-"""Whole shapes on any number of factors: G_M(t) as a sum over the vertices of the region {M ≤ t}.
+"""Integer shapes on any number of factors: G_M(t) as a sum over the vertices of the region {M ≤ t}.
 
 The vertices are found in exact fractions, and the rest is done in mpmath. Loadings that are not in general
 position are first moved by random amounts far below the digits to check.
@@ -35,7 +35,7 @@ def _dot(left: list[fmpq], right: list[fmpq]) -> fmpq:
 
 
 def _corners(rows: list[list[fmpq]], rank: int) -> Iterator[Vertex]:
-    """(weight, vertex, edges) at t = 1, without the origin."""
+    """Yield (weight, vertex, edges) for each vertex of the region at t = 1, except the origin."""
     servers, factors = range(len(rows)), range(len(rows[0]))
     if math.comb(len(servers) + len(factors), len(factors)) > _MOST_SYSTEMS:
         raise LimitError(_TOO_LONG)
@@ -73,7 +73,7 @@ def _corners(rows: list[list[fmpq]], rank: int) -> Iterator[Vertex]:
 
 
 def _term(mp: MPContext, shapes: list[int], point: list[fmpq], edges: list[dict[int, fmpq]]) -> list[Real]:
-    """The polynomial in t that is [Π z_j^(α_j − 1)] of exp(t v·z) / Π_e e·(1 − z)."""
+    """Return the polynomial in t that is the coefficient of Π z_j^(α_j − 1) in exp(t v·z) / Π_e e·(1 − z)."""
     powers = list(itertools.product(*map(range, shapes)))
     strides = [math.prod(shapes[j + 1 :]) for j in range(len(shapes))]
     series, scale = [mp.one] + [mp.zero] * (len(powers) - 1), mp.one
@@ -101,6 +101,11 @@ def _add(modes: Modes, rate: fmpq, polynomial: list[Real]) -> None:
 
 
 class VertexSum:
+    """The reference law of M at integer shapes, as a sum of polynomials in t times exponentials.
+
+    The precision is raised until it covers the cancellation between the terms.
+    """
+
     method = "the sum over the vertices of the region where the job is done"
 
     def __init__(self, model: Description, digits: int) -> None:
@@ -140,7 +145,7 @@ class VertexSum:
         return self._vertices[group.key, rank]
 
     def _at_least(self, group: Description, rank: int) -> Modes:
-        """The chance that at least so many of a group are done."""
+        """Return the probability that at least `rank` servers of a group are done by t."""
         modes: Modes = {fmpq(0): [self.mp.one]}
         shapes = [int(shape) for shape in group.shapes]
         found = self._found(group, rank) if shapes else []
@@ -163,7 +168,7 @@ class VertexSum:
             )
 
     def _combined(self) -> Modes:
-        """enough[k] is the chance that at least k servers of the groups so far are done."""
+        """Return the CDF of M. enough[k] is the probability that at least k servers of the groups so far are done."""
         model, one = self._model, {fmpq(0): [self.mp.one]}
         enough, left, known = {0: one}, model.servers, dict[tuple[str, int], Modes]()
         for group in model.groups:
@@ -182,7 +187,7 @@ class VertexSum:
         return enough[model.rank]
 
     def _tail(self) -> list[tuple[Real, list[Real]]]:
-        """P(M > t) = −Σ polynomial(t) e^(−rt)."""
+        """Return the pairs (r, polynomial) of P(M > t) = −Σ polynomial(t) e^(−rt)."""
         return [(real(self.mp, rate), polynomial) for rate, polynomial in self._modes.items() if rate]
 
     def cdf(self, t: Real) -> Real:
@@ -198,7 +203,7 @@ class VertexSum:
         return mp.fsum(terms)
 
     def tilted(self, order: int, s: Real) -> Real:
-        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+        """Return E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
         mp, s = self.mp, self.mp.mpf(s)
 
         def integral(power: int) -> Real:
@@ -211,7 +216,7 @@ class VertexSum:
         return (order * integral(order - 1) if order else 1) - (s * integral(order) if s else 0)
 
     def tail_transform(self, mp: MPContext) -> Callable[[mpmath.mpc], mpmath.mpc]:
-        """s ↦ ∫ e^(−st) P(M > t) dt, for complex s in another context."""
+        """Return the function s ↦ ∫ e^(−st) P(M > t) dt, for complex s in another context."""
         parts = [
             (rate, [-c * math.factorial(k) for k, c in enumerate(polynomial)]) for rate, polynomial in self._tail()
         ]

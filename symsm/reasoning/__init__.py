@@ -1,1 +1,1 @@
-"""Working with a Formula: arithmetic, substitution, solving, minimizing, and proofs of inequalities."""
+"""Proofs of inequalities between Formulas: the function ``prove``, its premises, and the calls to z3."""

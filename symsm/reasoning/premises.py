@@ -64,13 +64,13 @@ def _given_relations(given: GivenRelations, symbols: Mapping[str, sympy.Symbol])
     return [relation(left, each.rel_op, right) for each, (left, right) in zip(found, sides, strict=True)]
 
 
-def _says_whole(condition: Relational) -> bool:
+def _says_integer(condition: Relational) -> bool:
     return bool(condition.rel_op == "==" and condition.lhs == sympy.floor(condition.rhs, evaluate=False))
 
 
 def written(condition: Relational) -> str:
     """Write a relation in full, as text."""
-    if _says_whole(condition):
+    if _says_integer(condition):
         return f"{plain(condition.rhs)} is an integer"
     return f"{plain(condition.lhs)} {'=' if condition.rel_op == '==' else condition.rel_op} {plain(condition.rhs)}"
 
@@ -82,15 +82,15 @@ def holds(condition: Relational, point: Point, formula: Formula) -> bool:
 
 
 class Premises:
-    """Premises are all that a verdict assumes. `conditions` is a Formula that states those beyond the `ranges`."""
+    """All that a verdict assumes. `conditions` is a Formula that states the premises beyond the symbols' `ranges`."""
 
     def __init__(self, claimed: Formula, given: GivenRelations) -> None:
         self.given = _given_relations(given, claimed.symbols)
         stated = list(dict.fromkeys([*claimed.stated, *self.given]))
-        counts = {x: x.rhs for x in stated if _says_whole(x) and x.rhs in claimed.symbols.values()}
+        counts = {x: x.rhs for x in stated if _says_integer(x) and x.rhs in claimed.symbols.values()}
         self.ranges = [Range.of(x, is_count=x in counts.values()) for x in claimed.symbols.values()]
-        whole = {each.symbol for each in self.ranges if each.is_discrete}
-        others = [each for each in stated if counts.get(each) not in whole]
+        integers = {each.symbol for each in self.ranges if each.is_discrete}
+        others = [each for each in stated if counts.get(each) not in integers]
         self.conditions = Formula(None, sympy.S.Zero, claimed.where, others)
 
     def __str__(self) -> str:
@@ -102,6 +102,7 @@ class Premises:
         return f"{listing}, where {names}" if names else listing
 
     def are_met_at(self, point: Point) -> bool:
+        """Return whether certified evaluation shows that every premise holds at a point."""
         try:
             return all(point[each.symbol] in each for each in self.ranges) and all(
                 holds(each, point, self.conditions) for each in self.conditions.stated

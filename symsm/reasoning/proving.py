@@ -36,19 +36,21 @@ def _small_values(values: Range) -> list[sympy.Rational]:
     return [value for value in signed if value in values]
 
 
-def _place(point: Point) -> str:
+def _point_text(point: Point) -> str:
     return ", ".join(f"{x.name} = {plain(value)}" for x, value in point.items())
 
 
 class _Decision:
+    """One attempt to prove or refute a claim before a deadline."""
+
     def __init__(self, claim: Inequality, given: GivenRelations, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
         self._sides = as_formula(claim.left), as_formula(claim.right)
         (left, right), where, stated = merged(self._sides)
         self._claim = relation(left, claim.operator, right)
-        self._whole = Formula(None, sympy.Add(left, -right, evaluate=False), where, stated)
-        self._symbols = list(self._whole.symbols.values())
-        self._premises = Premises(self._whole, given)
+        self._difference = Formula(None, sympy.Add(left, -right, evaluate=False), where, stated)
+        self._symbols = list(self._difference.symbols.values())
+        self._premises = Premises(self._difference, given)
         self._assumed = str(self._premises)
         self._problem = Problem(self._premises.ranges)
         added = " and ".join(map(written, self._premises.given))
@@ -68,13 +70,14 @@ class _Decision:
     # ---- Points, by certified evaluation alone.
 
     def _refutation(self, point: Point) -> Check | None:
+        """Return the failed check if the point meets the premises and the claim is false there."""
         try:
-            if not self._premises.are_met_at(point) or holds(self._claim, point, self._whole):
+            if not self._premises.are_met_at(point) or holds(self._claim, point, self._difference):
                 return None
             values = [certified(side.rhs, point, 15, side.where) for side in self._sides]
         except (InputError, PrecisionError):
             return None  # It has no certified value there, so that point refutes nothing.
-        where = _place(point)
+        where = _point_text(point)
         method = self._method(f"false at {where}" if where else "false")
         named = {x.name: value for x, value in point.items()}
         return Check(self._name, method, "failed", values[0], values[1], point=where, counterexample=named)
@@ -88,6 +91,7 @@ class _Decision:
         return next(filter(None, map(self._refutation, points)), None)
 
     def _roundings(self, points: Iterable[Point]) -> Iterator[Point]:
+        """Yield z3's point rounded to ever longer fractions, and then exactly."""
         near, exactly = points
         yield from ({x: value.limit_denominator(most) for x, value in near.items()} for most in _DENOMINATORS)
         yield exactly
@@ -105,7 +109,7 @@ class _Decision:
         return self._refuted_among(itertools.chain(suspects, self._samples(_SAMPLES))) or self._undecided()
 
     def _region(self) -> tuple[list[Term], bool]:
-        """Give the conditions as constraints, and whether these may allow more points. A proof holds even so."""
+        """Return the conditions as constraints, and whether these may allow more points. A proof holds even so."""
         constraints, conditions = [], self._premises.conditions.conditions
         for condition in conditions:
             try:
@@ -116,7 +120,7 @@ class _Decision:
         return constraints, is_wider
 
     def _unless_real(self, radicand: Requirement, region: Sequence[Term]) -> Check | None:
-        """Give the verdict on a claim whose radicand is not proved to be at least 0 throughout the region."""
+        """Return the verdict on a claim whose radicand is not proved to be at least 0 throughout the region."""
         answer = self._problem.search_against(radicand, region, self._deadline)
         if answer.status != "sat":
             return self._undecided() if answer.status == "unknown" else None
@@ -125,15 +129,15 @@ class _Decision:
         negative = relation(radicand.expression, "<", 0)
         for point in filter(self._premises.are_met_at, self._roundings(answer.points)):
             try:
-                if holds(negative, point, self._whole):
-                    finding = f"it has no real value at {_place(point)}, where {part} is negative under a root"
+                if holds(negative, point, self._difference):
+                    finding = f"it has no real value at {_point_text(point)}, where {part} is negative under a root"
                     return self._check("inconclusive", f"{finding}; leave such points out with given")
             except (InputError, PrecisionError):
                 continue  # The radicand has no certified value there.
         return self._undecided()
 
     def _proved(self, denominators: Sequence[Requirement], region: Sequence[Term]) -> Check:
-        """Give the pass, which names each pole that is not shown to lie outside the region."""
+        """Return the pass, which names each pole that is not shown to lie outside the region."""
         now = time.monotonic()
         soon = now + _SHARE_FOR_POLES * (self._deadline - now)
         poles = [x.expression for x in denominators if self._problem.search_against(x, region, soon).status != "unsat"]
@@ -175,7 +179,7 @@ class _Decision:
     def _by_value(self) -> Check:
         if not self._premises.are_met_at({}):
             raise InputError("the conditions of this claim do not hold, so there is nothing to prove")
-        is_true = holds(self._claim, {}, self._whole)
+        is_true = holds(self._claim, {}, self._difference)
         return self._check("passed" if is_true else "inconclusive", "by certified values, since it has no symbols")
 
     def _decide(self) -> Check:

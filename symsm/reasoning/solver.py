@@ -29,11 +29,11 @@ _MOST_CUTS = 100
 
 
 class NotAlgebraic(Exception):
-    """The message names the part that z3 cannot be given exactly."""
+    """A relation has a part that z3 cannot be given exactly; the message names it."""
 
 
 class Answer(NamedTuple):
-    """For "sat", `points` holds what z3 found: rounded to fractions, and then exactly.
+    """The result of one search. For "sat", `points` holds what z3 found: rounded to fractions, and then exactly.
 
     They are real, and need not lie in the symbols' ranges. "unsat" shows that no point in those ranges exists.
     """
@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 
 
 class Requirement(NamedTuple):
-    """A relation has a value only if each radicand is at least 0, and no factor of a denominator is 0.
+    """A condition for a relation to have a value: a radicand is at least 0, or a factor of a denominator is not 0.
 
     `term` says so of `expression`. It rests on the first `position` constraints of the domain.
     """
@@ -55,6 +55,7 @@ class Requirement(NamedTuple):
 
 
 def installed_z3() -> ModuleType:
+    """Return the z3 module, or raise an error that says how to install it."""
     try:
         import z3
     except ImportError:
@@ -66,7 +67,10 @@ def installed_z3() -> ModuleType:
 
 
 class Problem:
-    """Each root or absolute value becomes one more variable, with the constraint that defines it."""
+    """A system of polynomial constraints over the symbols' ranges, in a z3 context of its own.
+
+    Each root or absolute value becomes one more variable, with the constraint that defines it.
+    """
 
     def __init__(self, ranges: Sequence[Range]) -> None:
         self._z3 = installed_z3()
@@ -133,7 +137,7 @@ class Problem:
         return self._z3.Sum(terms)
 
     def _compared(self, value: sympy.Expr, operator: str) -> Term:
-        """Say that value `operator` 0, factor by factor. The domain must already leave out the value's poles."""
+        """Return the constraint `value operator 0`, factor by factor. The domain must already exclude its poles."""
         z3, ring = self._z3, FunctionRing([value], most_terms=_MOST_TERMS)
         constant, powers = ring.canonical(value)
         factors = [(self._polynomial(ring, index), power) for index, power in powers]
@@ -182,14 +186,14 @@ class Problem:
         return Answer("sat", [{symbol: pair[k] for symbol, pair in pairs.items()} for k in (0, 1)])
 
     def _split(self, values: Range, near: sympy.Rational) -> tuple[Term, Term]:
-        """Say of the gap in a discrete range round this number that the symbol is at an end of it, and not in it."""
+        """Return two constraints on the gap round `near` in a discrete range: to be at an end of it, and not in it."""
         x, floor = self._variables[values.symbol], near.p // near.q
         ends = {step: end for step in (-1, 1) if (end := values.first_from(floor + max(step, 0), step)) is not None}
         at_an_end = self._z3.Or([x == end for end in ends.values()])
         return at_an_end, self._z3.Or([step * (x - end) >= 0 for step, end in ends.items()])
 
     def _search(self, constraints: Sequence[Term], deadline: float) -> Answer:
-        """Branch and bound: while z3's point lies between two integers, try those two, and then cut the gap out."""
+        """Search by branch and bound: while z3's point lies between two integers, try those, then cut the gap out."""
         discrete = [each for each in self._ranges if each.is_discrete]
         for _ in range(_MOST_CUTS):
             answer = self._solve(constraints, deadline)

@@ -1,4 +1,4 @@
-"""Checks of a model whose integrals have no proved bound: its twin, and its Formulas by numeric quadrature."""
+"""Checks of a model whose integrals have no proved error bound: its NumPy version, and its Formulas by quadrature."""
 
 from collections.abc import Iterator
 
@@ -13,12 +13,13 @@ from symsm.errors import LimitError, OutOfReach
 from symsm.numeric.curve import FloatCurve
 from symsm.proofread.quadrature import estimates
 
-# For any place but the last, the integrand has kinks that the plain rule does not know of.
+# For any rank but the last, the integrand has kinks that the plain rule does not know of.
 _SMOOTH_DIGITS, _KINKED_DIGITS = 8, 2
 _DENSITY_DIGITS = 10
 
 
 def checks_in_floats(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]:
+    """Check those results that the model has only in floats, if there are any."""
     numbers = case.numeric.law.numbers
     try:
         has_functions = isinstance(numbers.curve, FloatCurve)
@@ -31,23 +32,25 @@ def checks_in_floats(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]
 
 
 def _means(case: ModelAtPoint, queue: Queue | None) -> Check:
-    twin, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
-    values = [(twin.mean(), moments[0]), (twin.moment(2), moments[1])]
+    vectorized, moments = case.numeric.completion_time.lambdify(), [case.moment(1), case.moment(2)]
+    values = [(vectorized.mean(), moments[0]), (vectorized.moment(2), moments[1])]
     if queue is not None:
         waiting = queue.subs(**{name: case.values[name] for name in queue.mg1.symbols}).lambdify().waiting_time
         rate = case.real(arrival_rate(case, queue))
         values.append((waiting.mean(), inversion.queue_moments(moments, rate, False)[1]))
-    return case.compared("the NumPy twin's means", case.method, values, NUMPY_DIGITS)
+    return case.compared("the NumPy version's means", case.method, values, NUMPY_DIGITS)
 
 
 def _functions(case: ModelAtPoint) -> Iterator[Check]:
     model, description, x = case.numeric, case.description, float(case.times[1])
-    elapsed, twin = x - float(description.delay), model.completion_time.lambdify()
+    elapsed, vectorized = x - float(description.delay), model.completion_time.lambdify()
     reference = OneShared(description.undelayed, elapsed)
     below, method = reference.cdf(elapsed), reference.method
-    values = [(twin.cdf(x), below), (twin.sf(x), 1 - below), (twin.ppf(float(below)), x)]
-    yield case.compared("the NumPy twin's distribution", method, values, NUMPY_DIGITS)
-    yield case.compared("the NumPy twin's density", method, [(twin.pdf(x), reference.pdf(elapsed))], _DENSITY_DIGITS)
+    values = [(vectorized.cdf(x), below), (vectorized.sf(x), 1 - below), (vectorized.ppf(float(below)), x)]
+    yield case.compared("the NumPy version's distribution", method, values, NUMPY_DIGITS)
+    yield case.compared(
+        "the NumPy version's density", method, [(vectorized.pdf(x), reference.pdf(elapsed))], _DENSITY_DIGITS
+    )
     formulas = []
     if not description.delay:
         formulas.append((case.model.completion_time.formula("cdf", case.times[1]), below))

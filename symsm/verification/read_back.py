@@ -1,4 +1,4 @@
-"""symsm's own LaTeX, read back as a manuscript is."""
+"""The check that symsm's own LaTeX, read back as a manuscript is, gives the right values."""
 
 import io
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _READ_BACK = ("mean", "second_moment", "cdf", "variance", "wait", "sojourn", "ut
 
 
 def read_back(case: ModelAtPoint, queue: Queue | None) -> Iterator[Check]:
-    """The LaTeX of the formulas that were checked, read as a manuscript is, against the same references."""
+    """Read the LaTeX of the formulas that were checked, and compare its values with the same references."""
     subject = Subject(case.numeric, queue.mg1.arrivals.subs(case.point) if queue else NO_ARRIVALS)
     pairs, unread = [], {}
     for formula, at, reference in {entry[0]: entry for entry in case.printed}.values():

@@ -13,7 +13,7 @@ from symsm.algebra.trees import substitute
 from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
 from symsm.checks import model_checks
-from symsm.checks.case import STANDARD_ERRORS, ModelAtPoint, NotApplicable, attempted
+from symsm.checks.case import STANDARD_ERRORS, ModelAtPoint, attempted
 from symsm.checks.grids import integer_points
 from symsm.checks.queue_checks import QueueChecks
 from symsm.checks.report import Check, Report
@@ -46,9 +46,9 @@ def verify(
     names: Mapping[str, str] | None = None,
     lines: str | Sequence[str] | None = None,
 ) -> Report:
-    """Check every result by a route that shares no derivation with it.
+    """Check every result by a method that shares no derivation with it.
 
-    Each result, as an expression, as a Formula and in the NumPy twin, must meet its reference to
+    Each result, as an expression, as a Formula and in the NumPy version, must meet its reference to
     |derived − reference| ≤ 10^−digits × |reference|. Symbols get values at seeded rational points that
     meet the conditions. With `claims`, a LaTeX or Markdown manuscript or a dict from results' names to
     expressions, only those are judged. `names` gives the manuscript's notation for symbols and results, and
@@ -72,9 +72,11 @@ def verify(
     # A model that cannot be derived is an error, not a list of checks that do not apply.
     model.completion_time.formula("mean")
     checks = list(attempted("E[M] and E[M²] against Lemma 1", lambda: model_checks.lemma_checks(model)))
-    shapes = model.subtasks.shape_symbols
-    remarks = ["The shapes were checked over a grid, whole and not."] * bool(shapes)
-    remarks += ["The number of servers and the place were checked over a grid."] * bool(model.subtasks.symbolic_size)
+    remarks = []
+    if model.subtasks.shape_symbols:
+        remarks.append("The shapes were checked over a grid, integer and not.")
+    if model.subtasks.symbolic_size:
+        remarks.append("The number of servers and the rank were checked over a grid.")
     is_first = True
     for number, fixed in enumerate(_grid(model, bool((queue or model).mg1.symbols)), 1):
         try:
@@ -100,17 +102,16 @@ def verify(
 
 
 def _reach(case: ModelAtPoint) -> list[str]:
-    """Says so where nothing but sampling is independent of the derivation."""
-    try:
-        _ = case.reference
-        reason = "The vertex route derived this model and cannot check itself, so only" if case.checks_itself else None
-    except NotApplicable:
-        reason = "No second exact route reaches this model, so only"
-    if reason is None:
+    """Return a remark for the report if nothing but sampling is independent of the derivation."""
+    if not case.has_reference:
+        reason = "No second exact method reaches this model, so only"
+    elif case.checks_itself:
+        reason = "The vertex method derived this model and cannot check itself, so only"
+    else:
         return []
     draws = case.sample[0] / case.sample[0].max()
     digits = math.floor(-math.log10(STANDARD_ERRORS * draws.std() / draws.mean() / math.sqrt(len(draws))))
-    return [f"{reason} sampling is independent: it gives about {digits} digit{'s' * (digits != 1)}."]
+    return [f"{reason} sampling is independent: it gives about {digits} {'digit' if digits == 1 else 'digits'}."]
 
 
 def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
@@ -118,7 +119,7 @@ def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
 
 
 def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
-    """Values for every symbol, with the shapes' as given, that meet the conditions."""
+    """Return values for every symbol that extend `fixed` and meet the conditions, or None if none are found."""
     symbols = [x for x in (queue or model).mg1.symbols.values() if x not in fixed]
     fixed_model = model.subs(**{x.name: value for x, value in fixed.items()})
     conditions = [c for c in model.completion_time.conditions if c.rel_op != "=="]
