@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import sympy
 
@@ -11,6 +13,7 @@ from symsm.algebra.strings import brief, integer_text, plain
 from symsm.api import results
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
+from symsm.api.results import Subject
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import ExactValue, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
@@ -71,6 +74,31 @@ class Table:
     def _repr_markdown_(self) -> str:
         shown = replace(self, _cells=self._cells[:50]).render("markdown")
         return shown + (f"\n\n… and {len(self._cells) - 50:,} more rows" if len(self._cells) > 50 else "")
+
+
+class _InputColumn(NamedTuple):
+    """A column that repeats part of each case: its label, or the value of a parameter."""
+
+    heading: Cell
+    cell: Callable[[Case], Cell]
+
+
+class _ResultColumn(NamedTuple):
+    """A column of computed results. With `across`, `level` says which value of that symbol it is for, if only one."""
+
+    heading: Cell
+    name: str
+    level: int | None = None
+
+
+class _Source(NamedTuple):
+    """The cases and columns of a table. `subjects` gives one Subject for a case, or one for each value of `across`."""
+
+    cases: Sequence[Case]
+    subjects: Callable[[Case], list[Subject]]
+    columns: Sequence[_InputColumn | _ResultColumn]
+    notes: tuple[str, ...] = ()
+    unasked: tuple[str, ...] = ()
 
 
 def _exact_cell(value: sympy.Expr) -> Cell:
@@ -142,15 +170,33 @@ def table(
         return number_cell("≈" * exact + (str(outcome.significant(count)) if places is None else outcome.fixed(places)))
 
     if isinstance(cases, SplitMerge | Queue):
-        result = _of_model(Varied(cases, vary, "table"), chosen, across, cell, names)
+        source = _varied_model(Varied(cases, vary, "table"), chosen, across, names)
     elif vary is not None or across is not None:
         raise InputError("vary and across go with a model or a queue, not with a list of cases")
     else:
-        notation = PageNotation(PARAMETER_COLUMNS, names=names)
-        result = _of_cases(cases, chosen, cell, encoding, sheet)
-        result = replace(result, _header=tuple(heading(name, notation=notation) for name in result.columns))
+        source = _listed_cases(cases, chosen, encoding, sheet, names)
+    header, cells = tuple(column.heading for column in source.columns), _rows(source, cell)
     notes = [f"{name} has no plain closed form; it is given to 15 certified digits." for name in rounded if exact]
-    return replace(result, notes=(*result.notes, *notes))
+    return Table(tuple(top.text for top in header), (*source.notes, *notes), cells, source.unasked, header)
+
+
+def _rows(source: _Source, cell: Callable[[str, Outcome], Cell]) -> tuple[tuple[Cell, ...], ...]:
+    """Compute a row for each case, with `cell` to write each result."""
+    computed = [column for column in source.columns if isinstance(column, _ResultColumn)]
+    wanted: dict[int | None, list[str]] = {}
+    for column in sorted(computed, key=lambda column: column.level is None):
+        wanted.setdefault(column.level, []).append(column.name)
+
+    def row(case: Case) -> tuple[Cell, ...]:
+        subjects = source.subjects(case)
+        # A result that is the same at every level is taken from the first.
+        found = {level: outcomes(subjects[level or 0], names) for level, names in wanted.items()}
+        return tuple(
+            x.cell(case) if isinstance(x, _InputColumn) else cell(x.name, found[x.level][x.name])
+            for x in source.columns
+        )
+
+    return tuple(each_case(source.cases, row))
 
 
 def _usual(has_arrivals: bool) -> list[str]:
@@ -165,37 +211,45 @@ def _known(name: object) -> str:
     return str(known)
 
 
-def _of_cases(
-    source: object,
+def _listed_cases(
+    cases: object,
     columns: Sequence[object] | None,
-    cell: Callable[[str, Outcome], Cell],
     encoding: str | None,
     sheet: str | None,
-) -> Table:
+    names: Mapping[str, str] | None,
+) -> _Source:
+    """Read the cases of a file, a list of dicts or a DataFrame, and choose their columns."""
+    notation = PageNotation(PARAMETER_COLUMNS, names=names)
     chosen = None if columns is None else list(map(_known, columns))
-    file = read_cases(source, with_claims=False, encoding=encoding, sheet=sheet)
+    file = read_cases(cases, with_claims=False, encoding=encoding, sheet=sheet)
     if chosen is None:
         chosen = [*(name for name in PARAMETER_COLUMNS if name in file.columns), *_usual("nu" in file.columns)]
-    names = tuple(dict.fromkeys(["case", *chosen]))
-    require_arrivals(file.columns, names)
-    computed = list(filter(is_result, names))
+    chosen = list(dict.fromkeys(["case", *chosen]))
+    require_arrivals(file.columns, chosen)
 
-    def row(case: Case) -> tuple[Cell, ...]:
-        found = outcomes(subject_of(case), computed)
-        given = {name: parameter_cells([value])[value] for name, value in case.parameters.items() if name in names}
-        return Cell(case.label), *(cell(name, found[name]) if name in found else given[name] for name in names[1:])
+    def given(name: str, case: Case) -> Cell:
+        if name == "case":
+            return Cell(case.label)
+        value = case.parameters[name]
+        return parameter_cells([value])[value]
 
-    cells = tuple(each_case(file.cases, row))
-    return Table(names, (*file.notes, *file.convention.notes), cells, PARAMETER_COLUMNS if columns is None else ())
+    def column(name: str) -> _InputColumn | _ResultColumn:
+        top = heading(name, notation=notation)
+        return _ResultColumn(top, name) if is_result(name) else _InputColumn(top, partial(given, name))
+
+    return _Source(
+        file.cases,
+        lambda case: [subject_of(case)],
+        list(map(column, chosen)),
+        notes=(*file.notes, *file.convention.notes),
+        unasked=PARAMETER_COLUMNS if columns is None else (),
+    )
 
 
-def _of_model(
-    grid: Varied,
-    columns: Sequence[object] | None,
-    across: str | None,
-    cell: Callable[[str, Outcome], Cell],
-    names: Mapping[str, str] | None,
-) -> Table:
+def _varied_model(
+    grid: Varied, columns: Sequence[object] | None, across: str | None, names: Mapping[str, str] | None
+) -> _Source:
+    """Make a case of each combination of the varied symbols but `across`, whose values get a column each."""
     across, servers = getattr(across, "name", across), grid.model.subtasks.servers
     if across is not None and across not in grid.values:
         raise InputError(
@@ -206,23 +260,22 @@ def _of_model(
     wanted = {str(name): grid.result(name, "column") for name in columns if str(name) not in grid.values}
     down = [name for name in grid.values if name != across]
     spread = [name for name, result in wanted.items() if across and grid.depends(result, across)]
-    once = [name for name in wanted if name not in spread]
-    levels = [{across: value} for value in grid.values[across]] if across else [{}]
+    points = [{across: value} for value in grid.values[across]] if across else [{}]
     written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, grid.notation(names)
-    header = [Cell(name, notation.latex(name)) for name in down] + [heading(name, servers, notation) for name in once]
-    for name, level in itertools.product(spread, levels):
-        ((symbol, value),) = level.items()
+
+    def given(name: str, case: Case) -> Cell:
+        return written[name][case.parameters[name]]
+
+    shown: list[_InputColumn | _ResultColumn] = [
+        *(_InputColumn(Cell(name, notation.latex(name)), partial(given, name)) for name in down),
+        *(_ResultColumn(heading(name, servers, notation), name) for name in wanted if name not in spread),
+    ]
+    for name, (level, point) in itertools.product(spread, enumerate(points)):
+        ((symbol, value),) = point.items()
         text, math, _ = written[symbol][value]
         group = heading(name, servers, notation).math
-        header.append(Cell(f"{name} {symbol}={text}", f"{notation.latex(symbol)} = {math}", group))
-
-    def row(case: Case) -> tuple[Cell, ...]:
-        subjects = [grid.subject(case.parameters | level) for level in levels]
-        found = [outcomes(subject, spread) for subject in subjects]
-        given = (written[name][case.parameters[name]] for name in down)
-        alone = (cell(name, outcome) for name, outcome in outcomes(subjects[0], once).items())
-        return *given, *alone, *(cell(name, at_level[name]) for name in spread for at_level in found)
-
-    if not header:
+        top = Cell(f"{name} {symbol}={text}", f"{notation.latex(symbol)} = {math}", group)
+        shown.append(_ResultColumn(top, name, level))
+    if not shown:
         raise InputError("there are no columns to show")
-    return Table(tuple(top.text for top in header), (), tuple(each_case(grid.cases(down), row)), (), tuple(header))
+    return _Source(grid.cases(down), lambda case: [grid.subject(case.parameters | point) for point in points], shown)
