@@ -1,4 +1,13 @@
-"""A manuscript's integrals in floats, by double-exponential rules. Several rules give the error by their spread."""
+"""Integrals in floats, by SciPy's tanh-sinh quadrature.
+
+Each integral is mapped to 0 < u < 1. With the odds r = (u / (1 − u))^stretch,
+
+    x = low + (high − low) r / (1 + r)   on a finite range,
+    x = low + unit √r                    on an infinite one, as far as low + reach · unit.
+
+Three rules with different nodes and reaches each give an estimate. The spread of the estimates is the error, and
+their growth shows divergence. SciPy's own error estimate is not used: it does not see the error of an inner integral.
+"""
 
 from functools import reduce
 from typing import NamedTuple, TypeAlias
@@ -27,14 +36,17 @@ class Started(sympy.Function):
     """Started(value, x, before) is the value where x > 0: a distribution's formula does not hold before that."""
 
 
-class _DoubleExponentialRule(NamedTuple):
-    """An infinite range is followed out to `reach` times the unit of time."""
+class _Rule(NamedTuple):
+    """A fixed `level` of ``tanhsinh``, with the `stretch` and the `reach` of the change of variable."""
 
-    step: float
+    level: int
+    stretch: float
     reach: float
 
 
-_RULES = _DoubleExponentialRule(1 / 20, 1e3), _DoubleExponentialRule(1 / 27, 1e4), _DoubleExponentialRule(1 / 34, 1e5)
+_RULES = _Rule(4, 1.0, 1e3), _Rule(5, 1.4, 1e4), _Rule(5, 1.15, 1e5)
+# Outside these odds a node is so near an end of the range that the integrand may overflow. It is left out.
+_LEAST_ODDS, _GREATEST_ODDS = 1e-45, 1e15
 _UNARY = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: np.abs}
 _CHAINED = {
     sympy.Add: np.add,
@@ -54,35 +66,55 @@ def variables_of_integration(expression: sympy.Expr) -> set[sympy.Symbol]:
 
 
 class _Estimate:
-    def __init__(self, rule: _DoubleExponentialRule, unit: float, constants: dict[sympy.Expr, float]) -> None:
+    def __init__(self, rule: _Rule, unit: float, constants: dict[sympy.Expr, float]) -> None:
         self._rule = rule
         self._unit = unit
         self._constants = constants
         self._work = 0
 
-    def _nodes(self, low: FloatValues, high: FloatValues) -> tuple[FloatValues, FloatValues]:
-        """The points and their weights, along a new first axis."""
-        step = self._rule.step
-        if np.all(np.isposinf(high)):
-            w = np.arange(-4.2, np.arcsinh(np.log(self._rule.reach) / (np.pi / 2)), step)
-            distance = self._unit * np.exp(np.pi / 2 * np.sinh(w))
-            return np.add.outer(distance, low), np.multiply.outer(
-                distance * np.pi / 2 * np.cosh(w) * step, np.ones_like(low)
-            )
-        w = np.arange(-4.2, 3.1, step)
-        share = 1 / (1 + np.exp(-np.pi * np.sinh(w)))
-        slope = np.pi * np.cosh(w) * step / (2 + 2 * np.cosh(np.pi * np.sinh(w)))
-        return low + np.multiply.outer(share, high - low), np.multiply.outer(slope, high - low)
+    def _substitution(
+        self, u: NDArray[np.float64], low: FloatValues, high: FloatValues
+    ) -> tuple[NDArray[np.bool_], FloatValues, FloatValues]:
+        """Return which of the nodes u are kept, and x and dx/du at those, along a new first axis."""
+        is_infinite = np.all(np.isposinf(high))
+        odds = (u / (1 - u)) ** self._rule.stretch
+        kept = (odds > _LEAST_ODDS) & (odds < (self._rule.reach**2 if is_infinite else _GREATEST_ODDS))
+        odds, log_slope = odds[kept], self._rule.stretch / (u * (1 - u))[kept]
+        if is_infinite:
+            scale = np.full(np.shape(low), self._unit)
+            share, slope = np.sqrt(odds), np.sqrt(odds) / 2 * log_slope
+        else:
+            scale = np.subtract(high, low)
+            share, slope = odds / (1 + odds), odds / (1 + odds) ** 2 * log_slope
+        return kept, low + np.multiply.outer(share, scale), np.multiply.outer(slope, scale)
 
     def _integral(
         self, function: sympy.Expr, x: sympy.Symbol, ends: list[FloatValues], bound: dict[sympy.Expr, FloatValues]
     ) -> FloatValues:
+        """Return the integral at all values of the outer variables in `bound` at once."""
+        from scipy.integrate import tanhsinh
+
         shape = np.broadcast_shapes(*map(np.shape, (*ends, *bound.values())))
-        points, weights = self._nodes(*(np.broadcast_to(end, shape) for end in ends))
-        if np.size(points) > limits.CLAIM_FLOATS // 100:
-            raise LimitError("its integrals nest too deep for the limit on work")
-        terms = weights * self.value(function, {**bound, x: points})
-        return np.sum(np.where(weights == 0, 0, terms), axis=0)
+        low, high = (np.broadcast_to(end, shape) for end in ends)
+        # SciPy replaces a value that is not finite by a neighbour's. Here it must spoil the estimate.
+        not_finite = np.zeros(shape)
+
+        def integrand(u: NDArray[np.float64]) -> NDArray[np.float64]:
+            values = np.zeros(u.shape)
+            if u.shape == shape:
+                return values  # SciPy's first call only asks for the shape and the type.
+            # All the integrals run over (0, 1), so they share their nodes.
+            kept, points, slopes = self._substitution(u[(0,) * len(shape)], low, high)
+            if np.size(points) > limits.CLAIM_FLOATS // 100:
+                raise LimitError("its integrals nest too deep for the limit on work")
+            terms = np.where(slopes == 0, 0, slopes * self.value(function, {**bound, x: points}))
+            not_finite[...] += np.sum(terms, axis=0, where=~np.isfinite(terms))
+            values[..., kept] = np.moveaxis(terms, 0, -1)
+            return values
+
+        level = self._rule.level
+        result = tanhsinh(integrand, np.zeros(shape), 1.0, minlevel=level, maxlevel=level, preserve_shape=True)
+        return np.where(not_finite == 0, result.integral, not_finite)
 
     def value(self, expression: sympy.Expr, bound: dict[sympy.Expr, FloatValues]) -> FloatValues:
         known = dict(bound)
@@ -134,7 +166,7 @@ def _applied(node: sympy.Expr, parts: list[FloatValues]) -> FloatValues:
 
 
 def estimates(expression: sympy.Expr, point: Point, unit: float) -> list[float]:
-    """One by each rule, the finest last. `unit` is a typical time."""
+    """Return an estimate of the expression at the point by each rule, the finest last. `unit` is a typical time."""
     at_point, constants = substitute(expression, point), dict[sympy.Expr, float]()
     with np.errstate(all="ignore"):
         return [float(_Estimate(rule, unit, constants).value(at_point, {})) for rule in _RULES]
