@@ -1,1 +1,8 @@
-"""The Formula, a result as an author writes it, with its arithmetic, its evaluation and its tidying."""
+"""The Formula, a result as an author writes it, with its arithmetic, its evaluation and its tidying.
+
+core, quantities                      the class, and the quantities on its left side
+named_quantities, composition, tidy   building one
+conditions, names, origins            its conditions, its names, and the expressions that came from it
+arithmetic, evaluation, identities    computing with it
+one_symbol, ranges                    solving and minimizing
+"""

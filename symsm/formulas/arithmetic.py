@@ -37,7 +37,7 @@ _OPERATIONS: dict[str, Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
 
 
 def as_formula(value: object) -> Formula:
-    """An expression that symsm returned brings its conditions with it."""
+    """Return a value as a Formula. An expression that symsm returned brings its conditions with it."""
     if isinstance(value, Formula):
         return value
     expression = exact(value, "the other operand")
@@ -50,7 +50,7 @@ def as_formula(value: object) -> Formula:
 
 
 def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sympy.Expr], list[sympy.Basic]]:
-    """Their right sides, with one set of definitions and all their conditions."""
+    """Return the formulas' right sides, one set of definitions for them all, and all their conditions."""
     symbols_in(*(symbol for formula in formulas for symbol in formula.symbols.values()))
     shared = sharing_names(formulas)
     stated = [each for formula in shared for each in formula.stated]
@@ -58,7 +58,7 @@ def merged(formulas: Sequence[Formula]) -> tuple[list[sympy.Expr], dict[Name, sy
 
 
 def shortened(formula: Formula) -> Formula:
-    """Tidied, or as one fraction in its symbols if that is shorter."""
+    """Return the formula tidied, or as one fraction in its symbols if that is shorter."""
     formula = tidied(formula)
     used = needed([formula.rhs], formula.where)
     try:
@@ -81,6 +81,7 @@ def _as_operand(formula: Formula) -> sympy.Expr | None:
 
 
 def combined(operator: str, left: object, right: object) -> Formula:
+    """Return the Formula for `left operator right`, under the conditions of both operands."""
     operands = as_formula(left), as_formula(right)
     (x, y), where, stated = merged(operands)
     is_dividing = operator == "/" or (operator == "**" and y.is_negative)
@@ -100,7 +101,7 @@ def _with_values(expression: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Ex
 
 
 def _still_open(formula: Formula) -> list[sympy.Basic]:
-    """The conditions that keep a symbol. Any other must hold, and these must leave some room."""
+    """Return the conditions that still have a symbol. Raise if a pole is hit, or if no point can meet them."""
     closed = [each for each in formula.stated if not Formula(None, each.lhs - each.rhs, formula.where).symbols]
     for each in closed:
         if each.rel_op == "!=" and sign(unfolded(each.lhs - each.rhs, formula.where)) == 0:
@@ -118,6 +119,7 @@ def _still_open(formula: Formula) -> list[sympy.Basic]:
 
 
 def substituted(formula: Formula, given: Mapping[str, object]) -> Formula:
+    """Return the formula with values for some of its symbols. Values outside its conditions are refused."""
     values = bind(given, formula.symbols, complete=False)
     require_conditions(formula, {x: value for x, value in values.items() if value.is_number})
     kept = [x for x in formula.symbols.values() if x not in values]

@@ -17,7 +17,10 @@ from symsm.errors import LimitError
 def apart(
     values: Sequence[sympy.Expr], where: Definitions, fields: Sequence[ExactField], parameters: set[sympy.Symbol]
 ) -> list[sympy.Basic]:
-    """The polynomials in the parameters that these values divide by, and that none of the fields knows a sign for."""
+    """Return the conditions p ≠ 0 that keep these values away from their poles.
+
+    Each p is a polynomial in the parameters that the values divide by, and whose sign none of the fields knows.
+    """
     used, numbers = needed(values, where), fields[0]
     bases = {
         node.base for node in nodes(*values, *used.values()) if node.is_Pow and node.exp.could_extract_minus_sign()
@@ -37,13 +40,13 @@ def apart(
 
 
 def pruned(conditions: Sequence[sympy.Basic], where: Definitions | None = None) -> tuple[sympy.Basic, ...]:
-    """Without the relations that follow from the others."""
+    """Return the conditions without those that follow from the others."""
     stated = list(dict.fromkeys(conditions))
     return tuple(stated[i] for i in essential([in_parameters(relation, where or {}) for relation in stated]))
 
 
 def in_parameters(relation: sympy.Basic, where: Definitions) -> sympy.Basic:
-    """A condition on a named quantity as one on a short fraction, if it is one."""
+    """Return a condition on a named quantity as one on a short fraction in the parameters, if there is one."""
     names = needed([relation], where)
     if not names or sum(x not in names for x in symbols_in(*names.values()).values()) > FEW_SYMBOLS:
         return relation

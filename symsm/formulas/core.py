@@ -36,7 +36,9 @@ def _operators(sign: str) -> tuple[Callable[["Formula", object], "Formula"], Cal
 
 
 class Formula:
-    """`lhs` = `rhs`, `where` some quantities have names, under `conditions`. Made by ``.formula(name)``.
+    """A Formula states `lhs` = `rhs`, `where` some quantities have names, under `conditions`.
+
+    It is made by ``.formula(name)``.
 
     >>> from symsm import SplitMerge
     >>> f = SplitMerge((2, 2)).completion_time.formula("mean")
@@ -118,19 +120,19 @@ class Formula:
 
     @property
     def argument(self) -> sympy.Expr | None:
-        """The point at which the left side is taken, if it is a function."""
+        """Return the point at which the left side is taken, or None if it is not a function."""
         return self.label.argument if self.label else None
 
     @property
     def lhs(self) -> str:
-        """The left side, as LaTeX."""
+        """Return the left side, as LaTeX."""
         from symsm.typeset.formula_pages import latex_left_side
 
         return latex_left_side(self)
 
     @cached_property
     def conditions(self) -> tuple[sympy.Basic, ...]:
-        """The relations between the parameters that this formula needs."""
+        """Return the relations between the parameters under which this formula holds."""
         return tuple(
             relation(unfolded(each.lhs, self.where), each.rel_op, unfolded(each.rhs, self.where))
             for each in self.stated
@@ -138,25 +140,28 @@ class Formula:
 
     @cached_property
     def expr(self) -> sympy.Expr:
-        """A plain expression in the parameters, with every name substituted and every sum written out."""
+        """Return a plain expression in the parameters, with every name substituted and every sum written out."""
         return self._expand() if self._expand else unfolded(self.rhs, self.where)
 
     @cached_property
     def symbols(self) -> dict[str, sympy.Symbol]:
-        """The parameters that the value or the conditions depend on, by name."""
+        """Return the parameters that the value or the conditions depend on, by name."""
         found = symbols_in(self.rhs, *self.where.values(), *self.stated)
         return {name: symbol for name, symbol in found.items() if symbol not in self.where}
 
     def expanding_to(self, expand: Callable[[], sympy.Expr]) -> "Formula":
-        """The same formula, whose `expr` is what `expand` returns."""
+        """Return the same formula, with `expand` to compute its `expr`."""
         return Formula(self.label, self.rhs, self.where, self.stated, expand)
 
     def written_as(self, rhs: sympy.Expr, where: Definitions, stated: Iterable[sympy.Basic]) -> "Formula":
-        """The same result in another form."""
+        """Return the same result in another form."""
         return Formula(self.label, rhs, where, stated, self._expand)
 
     def refusing_boundaries(self) -> "Formula":
-        """For a result that jumps where two servers tie, or where a loading reaches 0."""
+        """Return the same formula with sharp conditions, which refuse values on their boundaries.
+
+        This is for a result that jumps where two servers tie, or where a loading reaches 0.
+        """
         return self.written_as(self.rhs, self.where, [marked(each, sharp=True) for each in self.stated])
 
     # ---- Arithmetic and comparisons. SymPy and NumPy leave their side of these to an object with the two attributes.
@@ -195,7 +200,9 @@ class Formula:
         return float(evaluate(self, 17))
 
     def subs(self, /, **values: object) -> "Formula":
-        """The formula at these values of some or all of its symbols. Values beyond its conditions are refused.
+        """Return the formula at these values of some or all of its symbols.
+
+        Values outside its conditions are refused.
 
         >>> from symsm import SplitMerge
         >>> wait = SplitMerge([1], ["mu"], [[1]]).queue().waiting_time.formula("mean")
@@ -210,7 +217,7 @@ class Formula:
         return substituted(self, values)
 
     def solve(self, symbol_or_name: sympy.Symbol | str, value: object = 0) -> tuple[sympy.Expr, ...]:
-        """Every x within the conditions at which formula(x) = value, exactly and in rising order.
+        """Return every x within the conditions at which formula(x) = value, exactly and in rising order.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], ["mu"], [[1]]).queue(1).waiting_time.formula("mean").solve("mu", 1)
@@ -221,7 +228,9 @@ class Formula:
         return tuple(solutions(self, symbol_or_name, value))
 
     def minimize(self, symbol_or_name: sympy.Symbol | str) -> tuple[sympy.Expr, sympy.Expr]:
-        """(x, formula(x)) with the least value within the conditions, exactly; an error if none is the least.
+        """Return (x, formula(x)) with the least value within the conditions, exactly.
+
+        It is an error if no value is the least.
 
         >>> from symsm import SplitMerge
         >>> split = SplitMerge((1, 1), (1, 2), [["x", 0], [0, "1 - x"]])
@@ -233,7 +242,9 @@ class Formula:
         return minimum(self, symbol_or_name)
 
     def diff(self, symbol_or_name: sympy.Symbol | str, order: int = 1) -> "Formula":
-        """The derivative of this order in a parameter, under the same conditions. A prime marks a name's own.
+        """Return the derivative of this order in a parameter, under the same conditions.
+
+        The derivative of a named quantity gets that name with a prime.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("mean").diff("r"))
@@ -245,12 +256,10 @@ class Formula:
             raise InputError(f"cannot differentiate this formula with respect to {brief(name)}: {listing}")
         variable = self.symbols[name]
         if any(each.rel_op == "==" and each.has(variable) for each in self.stated):
-            raise InputError(f"this formula holds only at whole values of {name}, so it has no derivative in it")
-        is_whole = isinstance(order, int | sympy.Integer) and not isinstance(order, bool)
-        if not (is_whole and 0 <= order <= limits.DERIVATIVE_ORDER):
-            raise InputError(
-                f"the order must be a whole number from 0 to {limits.DERIVATIVE_ORDER}, not {brief(order)}"
-            )
+            raise InputError(f"this formula holds only at integer values of {name}, so it has no derivative in it")
+        is_integer = isinstance(order, int | sympy.Integer) and not isinstance(order, bool)
+        if not (is_integer and 0 <= order <= limits.DERIVATIVE_ORDER):
+            raise InputError(f"the order must be an integer from 0 to {limits.DERIVATIVE_ORDER}, not {brief(order)}")
         formula = self
         for _ in range(order):
             formula = formula._derivative(variable)
@@ -282,7 +291,7 @@ class Formula:
 
 @dataclass(frozen=True, repr=False)
 class Inequality:
-    """What comparing a Formula makes: a claim for ``prove``, under the conditions of both its sides."""
+    """Comparing a Formula makes an Inequality: a claim for ``prove``, under the conditions of both its sides."""
 
     left: object
     operator: str
@@ -307,5 +316,5 @@ def restored(
     conditions: Iterable[tuple[sympy.Expr, str, sympy.Expr, bool]],
     expand: Callable[[], sympy.Expr] | None,
 ) -> Formula:
-    """What a pickle of a Formula calls."""
+    """Rebuild a Formula from its pickle."""
     return Formula(label, rhs, where, itertools.starmap(relation, conditions), expand)

@@ -27,7 +27,7 @@ def _prepared(expression: sympy.Expr) -> tuple[sympy.Expr, dict[str, sympy.Symbo
 
 
 def evaluate(expr: Scalar = _DEFAULT, digits: Scalar = _DEFAULT, /, **values: Scalar) -> Certified:
-    """The value of an expression or a Formula as an ``mpmath.mpf``, correctly rounded to `digits` digits (15).
+    """Return an expression's or a Formula's value as an ``mpmath.mpf``, correctly rounded to `digits` digits (15).
 
     Keywords give the symbols their values. The precision rises until a ball that must hold the
     value settles every digit. The result prints those digits and holds a few more. Values outside
@@ -77,7 +77,10 @@ def _is_long_in_numbers(formula: Formula) -> bool:
 
 
 def require_conditions(formula: Formula, point: Substitution) -> None:
-    """On a boundary a formula is still right or has a pole, so it is refused there only by a sharp condition."""
+    """Raise InputError if the point breaks one of the formula's conditions.
+
+    On a boundary a formula is still right or has a pole, so it is refused there only by a sharp condition.
+    """
     for condition in formula.stated:
         where = needed([condition], formula.where)
         symbols = [x for x in symbols_in(condition, *where.values()).values() if x not in where]
@@ -87,7 +90,7 @@ def require_conditions(formula: Formula, point: Substitution) -> None:
         larger, smaller = condition.args if is_equation else (condition.gts, condition.lts)
         slack = certified(sympy.Add(larger, -smaller, evaluate=False), point, 1, where)
         if slack < 0 or (is_equation and slack != 0) or (is_sharp(condition) and slack == 0):
-            region = f"{brief(condition.rhs)} is a whole number" if is_equation else brief(condition)
+            region = f"{brief(condition.rhs)} is an integer" if is_equation else brief(condition)
             raise InputError(
                 f"this formula holds where {region}, which these values do not meet; "
                 "use model.subs(...), which derives it anew for them"

@@ -12,7 +12,7 @@ from symsm.inputs.values import Scalar, formula_value
 
 
 def simplify(expr: Scalar) -> sympy.Expr:
-    """A rational function as one reduced, factored fraction P/Q.
+    """Return a rational function as one reduced, factored fraction P/Q.
 
     In an exponential polynomial Σ c exp(e), each c and e is simplified.
 
@@ -33,7 +33,7 @@ def _has_sums(expression: sympy.Expr) -> bool:
 
 
 def identical(x: Scalar, y: Scalar) -> bool:
-    """Whether x = y for all values of the symbols, decided exactly.
+    """Tell whether x = y for all values of the symbols, decided exactly.
 
     Both are rational functions, or sums Σ c exp(e) of them, as expressions, Formulas or text.
     Exponentials with different exponents are linearly independent, so x − y is zero only if every c is.

@@ -26,12 +26,12 @@ FUNCTION_LETTERS = {"cdf": "F", "sf": "S", "pdf": "f"}
 
 
 def summed(term: Callable[[Expr], Expr], index: sympy.Symbol, length: Expr | int) -> Expr:
-    """Σ term(index) for index < length."""
+    """Return the unevaluated sum of term(index) for 0 ≤ index < length."""
     return term(sympy.S.Zero) if length == 1 else unevaluated.Sum(term(index), (index, 0, length - 1))
 
 
 class NamedQuantities:
-    """The quantities that have been named so far, and what the forms in them need."""
+    """This collects a Formula's named quantities and conditions while the Formula is being built."""
 
     def __init__(self, letters: Letters, where: Definitions | None = None) -> None:
         self.letters = letters
@@ -46,7 +46,7 @@ class NamedQuantities:
     # ---- Names.
 
     def _free_name(self, wanted: str, body: Expr, *, is_result: bool = False) -> str:
-        """Two parts may ask for one name with different meanings."""
+        """Reserve a name for this body and return it. Two parts may ask for one name with different meanings."""
         others = (wanted + "'" * (n - 1) if is_result else f"{wanted}_{n}" for n in itertools.count(2))
         names = itertools.chain([wanted], others)
         name = next(name for name in names if self._bodies.get(name, body) == body)
@@ -54,10 +54,11 @@ class NamedQuantities:
         return name
 
     def name(self, letter: str, value: Expr, index: object = "") -> Expr:
-        """A name for the value, unless it is as short as one."""
+        """Name a value by a letter and an index, as `define` does."""
         return self.define(self.letters.name(letter, index), value)
 
     def define(self, name: str | Quantity, value: Expr) -> Expr:
+        """Name a value and return its symbol. A value that is as short as a name is returned itself."""
         if self._has_few_symbols(value) and (short := short_fraction(self.unnamed(value))) is not None:
             value = short if effort(short) < self.effort(value) or short.is_Rational else value
         if value.is_Symbol or (value.is_Integer and abs(value) < 1000):
@@ -65,6 +66,7 @@ class NamedQuantities:
         return self.put(name, value)
 
     def put(self, name: str | Quantity, value: Expr) -> sympy.Symbol:
+        """Name a value as it stands, however short it is, and return its symbol."""
         wanted = name.symbol if isinstance(name, Quantity) else sympy.Symbol(name)
         symbol = with_name(wanted, self._free_name(wanted.name, value, is_result=isinstance(wanted, ResultSymbol)))
         self.where[symbol] = value
@@ -78,6 +80,7 @@ class NamedQuantities:
     def function(
         self, letter: str, variables: Sequence[sympy.Symbol], body: Expr, subscripts: int = 0, index: object = ""
     ) -> Callable[..., Expr]:
+        """Name a function of these variables and return it. The first `subscripts` of them print as indices."""
         definition = Lambda(variables, body)
         assert not has_fresh_variables(definition), "a definition cannot use the index of a sum round its call"
         name: Callable[..., Expr] = function(self._free_name(self.letters.name(letter, index), definition), subscripts)
@@ -85,7 +88,7 @@ class NamedQuantities:
         return name
 
     def adopted(self, numbers: ExactField, written: Expr) -> Expr:
-        """An expression in the names that a derivation gave."""
+        """Take over the names that a derivation gave, and return its expression in terms of them."""
         self.fields.append(numbers)
         changed: dict[sympy.Basic, sympy.Basic] = {}
         for name, body in needed([written], numbers.definitions).items():
@@ -94,6 +97,7 @@ class NamedQuantities:
         return substitute(written, changed)
 
     def unnamed(self, written: Expr) -> Expr:
+        """Return an expression with each name replaced by its definition."""
         return unfolded(written, self.where)
 
     def counters(self, count: int) -> list[sympy.Symbol]:
@@ -101,17 +105,18 @@ class NamedQuantities:
         return [self.letters.counter("kli"[i]) if i < 3 else self.letters.counter("k", i + 1) for i in range(count)]
 
     def lengths(self, count: int) -> list[sympy.Symbol]:
-        """Variables for the numbers of terms of some sums."""
+        """Return variables for the numbers of terms of some sums."""
         return [self.letters.counter("n", i + 1) for i in range(count)]
 
     def rates(self, count: int) -> list[sympy.Symbol]:
+        """Return variables for the rates that a named function takes."""
         letters = self.letters
         return [letters.variable("uvz"[i]) if count <= 3 else letters.variable("u", i + 1) for i in range(count)]
 
     # ---- The functions that several parts use.
 
     def beta_cdf(self, z: Expr, first: Shape, second: Shape, *, as_polynomial: bool) -> Expr:
-        """I_z(m, n), which is a polynomial in z for whole m and n."""
+        """Return I_z(m, n), which is a polynomial in z for integers m and n."""
         if z in (0, 1) or not as_polynomial:
             return unevaluated.beta_cdf(z, first, second)
         x, m, n, j = self.letters.signed_variable("z"), *map(self.letters.counter, "mnj")
@@ -122,6 +127,7 @@ class NamedQuantities:
         )(z, first, second)
 
     def beta(self, first: Shape, second: Shape, *, as_factorials: bool) -> Expr:
+        """Return the beta function B(m, n), which is a ratio of factorials for integers m and n."""
         if not as_factorials:
             return unevaluated.beta(first, second)
         m, n = map(self.letters.counter, "mn")
@@ -129,20 +135,21 @@ class NamedQuantities:
         return self.function("B", (m, n), body)(first, second)
 
     def poisson(self, count: Expr, mean: Expr) -> Expr:
+        """Return the Poisson probability π_k(z) = e^(−z) z^k/k!, for the count k and the mean z."""
         if count == 0:
             return sympy.exp(-mean)
         k, z = self.letters.counter("k"), self.letters.signed_variable("z")
         return self._once("pi", (k, z), lambda: sympy.exp(-z) * z**k / sympy.factorial(k))(count, mean)
 
-    def weight(self, count: Expr, shape: Shape, chance: Expr) -> Expr:
-        """b_count(shape, chance), the negative binomial."""
+    def weight(self, count: Expr, shape: Shape, probability: Expr) -> Expr:
+        """Return the negative binomial probability b_j(m, z) = C(m − 1 + j, j) z^m (1 − z)^j, for the count j."""
         if count == 0:
-            return power(chance, shape)
+            return power(probability, shape)
         j = self.letters.counter("j")
         m = self.letters.counter("m")
         z = self.letters.signed_variable("z")
         return self._once("b", (j, m, z), lambda: unevaluated.binomial(m - 1 + j, j) * z**m * (1 - z) ** j)(
-            count, shape, chance
+            count, shape, probability
         )
 
     def _once(self, letter: str, variables: Sequence[sympy.Symbol], body: Callable[[], Expr]) -> Callable[..., Expr]:
@@ -152,20 +159,21 @@ class NamedQuantities:
     # ---- Choosing.
 
     def are_equal(self, first: Expr, second: Expr) -> bool:
-        """For all values of the symbols."""
+        """Tell whether two forms are equal for all values of the symbols."""
         if first.is_Rational and second.is_Rational:
             return bool(first == second)
         return equal(self.unnamed(first), self.unnamed(second))
 
     def require_integers(self, shapes: Iterable[Shape]) -> None:
+        """Add the condition that each symbolic shape is an integer. Raise OutOfReach if a numeric one is not."""
         for shape in map(sympy.S, shapes):
             if not shape.is_integer:
                 if not shape.free_symbols:
-                    raise OutOfReach("finite sums need whole shapes")
+                    raise OutOfReach("finite sums need integer shapes")
                 self.conditions.append(sympy.Eq(sympy.floor(shape), shape, evaluate=False))
 
     def with_written_out(self, form: Expr) -> list[Expr]:
-        """The form, and if its sums are short the same term by term."""
+        """Return the form and, if its sums are short, the same written term by term."""
         functions = {key: body for key, body in self.where.items() if isinstance(body, sympy.Lambda)}
         try:
             written_out = unfolded(form, functions, steps=_FEW_STEPS)
@@ -174,10 +182,11 @@ class NamedQuantities:
         return [form, written_out, sympy.factor_terms(written_out)]
 
     def effort(self, rhs: Expr) -> float:
+        """Return the effort of reading a right side together with the definitions that it needs."""
         return effort(rhs) + sum(effort(body) + 0.5 for body in needed([rhs], self.where).values())
 
     def shortest(self, forms: Iterable[Expr], plain: Expr | None = None) -> Expr:
-        """`plain` names nothing, which is worth a little length."""
+        """Return the shortest of some equal forms. `plain` names nothing, so it wins even if a little longer."""
         forms = list(forms)
         best = forms[0] if len(forms) == 1 else min(forms, key=self.effort, default=plain)
         assert best is not None
@@ -187,7 +196,10 @@ class NamedQuantities:
 
 
 def arranged(where: Definitions) -> Definitions:
-    """Letters in their usual order, then functions, then other results, as far as each can follow what it uses."""
+    """Return the definitions in reading order, as far as each can follow what it uses.
+
+    Letters come in their usual order, then functions, then other results.
+    """
     ordered: dict[Name, Expr] = {}
 
     def rank(key: Name) -> tuple[int, str, int]:

@@ -11,7 +11,7 @@ from symsm.formulas.core import Formula
 
 
 def sharing_names(formulas: Sequence[Formula], reserved: Iterable[str] = ()) -> list[Formula]:
-    """The same formulas, renamed where needed so that no name has two meanings among them."""
+    """Return the same formulas, renamed where needed so that no name has two meanings among them."""
     users = {*reserved, *(name for formula in formulas for name in formula.symbols)}
     names = {key.name for formula in formulas for key in formula.where}
     taken = {*map(stem, users | names), *NAMING_LETTERS, *SUBJECTS}

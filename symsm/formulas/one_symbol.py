@@ -31,7 +31,7 @@ _TIE_BITS = 2048
 
 @dataclass(frozen=True)
 class _Root:
-    """The `index`-th smallest real root of an irreducible polynomial, counted from 0."""
+    """This is the `index`-th smallest real root of an irreducible polynomial, counted from 0."""
 
     coefficients: tuple[int, ...]
     index: int
@@ -62,13 +62,13 @@ class _Root:
 
     @cached_property
     def expression(self) -> sympy.Expr:
-        """In radicals if it is a root of a quadratic."""
+        """Return the root as an expression, in radicals if it is a root of a quadratic."""
         polynomial = sympy.Poly(self.coefficients[::-1], sympy.Symbol("z"))
         return sympy.CRootOf(polynomial, self.index, radicals=polynomial.degree() <= 2)
 
 
 def _roots(*polynomials: fmpq_poly) -> list[_Root]:
-    """All their real roots, each once, in rising order."""
+    """Return all the real roots of these polynomials, each once, in rising order."""
     factors = {tuple(map(int, f.coeffs())) for p in polynomials if p != 0 for f, _ in p.numer().factor()[1]}
 
     def attempt(_: int) -> list[_Root] | None:
@@ -80,7 +80,7 @@ def _roots(*polynomials: fmpq_poly) -> list[_Root]:
 
 
 def _between(low: _Root | None, high: _Root | None) -> fmpq:
-    """A rational point strictly between two roots; None is infinity."""
+    """Return a rational point strictly between two roots. None is infinity."""
 
     def attempt(_: int) -> fmpq | None:
         if low is None or high is None:
@@ -101,6 +101,8 @@ def _sign(value: fmpq) -> int:
 
 
 class _RationalFunction:
+    """This holds a formula in one symbol, and its conditions, as ratios of polynomials."""
+
     def __init__(self, formula: Formula, symbol_or_name: object, verb: str) -> None:
         name = getattr(symbol_or_name, "name", symbol_or_name)
         if not isinstance(name, str) or name not in formula.symbols:
@@ -112,7 +114,7 @@ class _RationalFunction:
         self.range = Range.of(self.symbol)
         self._verb = verb
         if any(each.rel_op == "==" for each in formula.stated):
-            raise InputError(f"cannot {verb} in {name}, which takes only whole values; a table lists them")
+            raise InputError(f"cannot {verb} in {name}, which takes only integer values; a table lists them")
         self.top, self.bottom = self._fraction(formula.expr)
         conditions = [*formula.conditions, *self.range.bounds]
         self._conditions = [(each.func, *self._fraction(each.lhs - each.rhs)) for each in conditions]
@@ -146,7 +148,10 @@ class _RationalFunction:
         return sign_of(self.bottom) != 0 and all(below != 0 and kind(above * below, 0) for kind, above, below in signs)
 
     def at(self, x: _Root) -> sympy.Expr:
-        """At a root of low degree, as a polynomial in it, which clears the radical from the denominator."""
+        """Return the exact value at a root.
+
+        At a root of low degree it is a polynomial in the root, which clears the radical from the denominator.
+        """
         modulus = x.polynomial
         parts = [self.top % modulus, self.bottom % modulus]
         if modulus.degree() <= 2:
@@ -157,6 +162,7 @@ class _RationalFunction:
 
 
 def solutions(formula: Formula, symbol_or_name: object, value: object) -> tuple[sympy.Expr, ...]:
+    """Return every x within the conditions at which formula(x) = value, in rising order."""
     function, target = _RationalFunction(formula, symbol_or_name, "solve"), exact(value, "the value to solve for")
     if not target.is_Rational:
         raise InputError(f"the value to solve for must be a rational number, not {brief(target)}")
@@ -168,7 +174,7 @@ def solutions(formula: Formula, symbol_or_name: object, value: object) -> tuple[
 
 @dataclass(frozen=True)
 class _Low:
-    """The lower end of a cell: a root, or infinity in the `direction` in which the function falls."""
+    """This is the lower end of a cell: a root, or infinity in the `direction` in which the function falls."""
 
     function: _RationalFunction
     end: _Root | None
@@ -200,10 +206,10 @@ class _Low:
         return top / bottom
 
     @property
-    def place(self) -> str:
+    def approach(self) -> str:
         name = self.function.symbol.name
         if self.end is None:
-            return f"{name} goes to {'-' * (self.direction < 0)}∞"
+            return f"{name} goes to {'-' if self.direction < 0 else ''}∞"
         point = self.end.expression
         return f"{name} goes to {point if point.is_Rational else f'about {evaluate(point, 6)}'}"
 
@@ -228,6 +234,7 @@ def _lowest_in(function: _RationalFunction, left: _Root | None, right: _Root | N
 
 
 def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return (x, formula(x)) with the least value within the conditions. Raise InputError if there is none."""
     function = _RationalFunction(formula, symbol_or_name, "minimize")
     name = function.symbol.name
     slope = function.top.derivative() * function.bottom - function.top * function.bottom.derivative()
@@ -241,7 +248,7 @@ def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy
     if not lows:
         raise InputError(f"no value of {name} meets the conditions of this formula, where {function.range}")
     if unbounded := next((low for low in lows if low.is_unbounded), None):
-        raise InputError(f"this formula has no least value: it falls without bound as {unbounded.place}")
+        raise InputError(f"this formula has no least value: it falls without bound as {unbounded.approach}")
     # Those that are attained come first, and so win a tie.
     lows.sort(key=lambda low: not low.is_attained)
     best = lows[0]
@@ -250,5 +257,5 @@ def minimum(formula: Formula, symbol_or_name: object) -> tuple[sympy.Expr, sympy
         best = low if is_elsewhere and _is_lower(low, best) else best
     if not best.is_attained or best.end is None:
         value = best.value if best.value.is_Rational else f"about {evaluate(best.value, 6)}"
-        raise InputError(f"this formula has no least value: it only approaches {value} as {best.place}, an open end")
+        raise InputError(f"this formula has no least value: it only approaches {value} as {best.approach}, an open end")
     return best.end.expression, best.value

@@ -45,7 +45,10 @@ def remember(
     may_have_conditions: bool = True,
     guard: Maker | None = None,
 ) -> sympy.Expr:
-    """`guard` makes a formula with the same conditions, where that is much less work."""
+    """Record that `formula()` is the Formula of an expression, and return the expression.
+
+    `guard` makes a formula with the same conditions, where that is much less work.
+    """
     # Something as simple as 3*a may well be the user's own.
     if not (any(part.args for part in expression.args) or is_long(expression)):
         return expression
@@ -73,7 +76,10 @@ def _forget(expression: sympy.Expr, origins: _Origins) -> None:
 
 
 def origin(expression: sympy.Expr, *, for_conditions: bool = False) -> Formula | None:
-    """`for_conditions` asks only for a formula with the right conditions, and for none if there are none."""
+    """Return the Formula that an expression came from, or None if it is unknown or its conditions are ambiguous.
+
+    `for_conditions` asks only for a formula with the right conditions, and for none if there are none.
+    """
     with _lock:
         origins = _recent.get(expression)
         makers = [pair[for_conditions] for pair in origins.formulas.values()] if origins else []

@@ -47,8 +47,8 @@ class Range:
     def of(cls, symbol: sympy.Symbol, *, is_count: bool = False) -> "Range":
         """Read a symbol's assumptions. One that may be complex is taken as real, and a count as an integer."""
         if symbol.is_real is not False:
-            whole = {"integer": True} if is_count else {}
-            typical = sympy.Dummy(**whole | symbol.assumptions0 | {"real": True})
+            integer = {"integer": True} if is_count else {}
+            typical = sympy.Dummy(**integer | symbol.assumptions0 | {"real": True})
             if found := _known().get(frozenset(typical.assumptions0.items())):
                 return cls(symbol, typical, *found)
         raise InputError(

@@ -18,17 +18,18 @@ from symsm.formulas.core import Formula
 # A rational part is reduced if it is at most this long, and is replaced if that leaves at most this share of it.
 _SMALL, _WORTHWHILE = 60, 0.75
 _FEW_TERMS = 60
-# A name that is used once is put back if it is this short, or if its place then is.
+# A name that is used once is put back if it is this short, or if the expression that uses it then is.
 _SHORT_BODY, _SHORT_PLACE = 2, 6
 _MANY_NAMES = 300
 
 
 def tidied(formula: Formula) -> Formula:
+    """Return the formula reduced, and without the names that do not shorten it."""
     return without_idle_names(reduced(formula))
 
 
 def reduced(formula: Formula) -> Formula:
-    """Reduces each definition and each small rational part, and merges equal definitions."""
+    """Reduce each definition and each small rational part, and merge equal definitions."""
     if formula.rhs.is_Atom and not formula.where or len(formula.where) > _MANY_NAMES:
         return formula
     reducer, fingerprints = _Reducer(formula), Fingerprints()
@@ -58,7 +59,10 @@ def _is_as_short_as_a_name(body: sympy.Expr) -> bool:
 
 
 def without_idle_names(formula: Formula) -> Formula:
-    """Results such as E[M] and ρ keep their names, which tell the reader what they are."""
+    """Return the formula with each short name that is used only once replaced by its definition.
+
+    Results such as E[M] and ρ keep their names, which tell the reader what they are.
+    """
     where, stated = formula.where, formula.stated
     if not 0 < len(where) <= _MANY_NAMES:
         return formula
@@ -84,7 +88,7 @@ def without_idle_names(formula: Formula) -> Formula:
 
 
 def with_sums_named(where: Definitions) -> dict[Name, sympy.Expr]:
-    """A sum of parameters that has a name goes by it everywhere: p = λ₁/r, after r = λ₁ + λ₂."""
+    """Return the definitions with each named sum of parameters written by name: p = λ₁/r, after r = λ₁ + λ₂."""
     sums = {body: name for name, body in where.items() if body.is_Add and name is not None}
     names = {body: name for body, name in sums.items() if not needed([body], where)}
     ordered: dict[Name, sympy.Expr] = {}
@@ -102,7 +106,7 @@ def _count_symbols(node: sympy.Basic, parts: list[Counter[sympy.Basic]]) -> Coun
 
 
 class _Reducer:
-    """Reduces a part in two ways: with its names as they are, and with their meanings put in."""
+    """This reduces a part in two ways: with its names as they are, and with their meanings put in."""
 
     def __init__(self, formula: Formula) -> None:
         everything = [formula.rhs, *formula.where.values()]
@@ -151,7 +155,7 @@ class _Reducer:
         return node.func(shorter, *others)
 
     def _shortest(self, part: sympy.Expr, most: float) -> sympy.Expr:
-        """A reduced form of at most this effort, or else the part itself."""
+        """Return a reduced form of at most this effort, or else the part itself."""
         has_meanings = any(node in self._meanings for node in nodes(part))
         forms = []
         for ring in (self._in_names, self._in_parameters) if has_meanings else (self._in_names,):

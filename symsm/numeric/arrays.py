@@ -1,4 +1,4 @@
-"""The kinds of NumPy value that the float routes pass round."""
+"""Type aliases for the NumPy values that the floating-point methods work with."""
 
 from typing import TypeAlias
 

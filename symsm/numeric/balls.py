@@ -1,4 +1,4 @@
-"""Certified digits: numbers that print only what a ball round the true value settles."""
+"""Certified digits: numbers that print only the digits on which every point of an enclosing ball agrees."""
 
 import decimal
 import math
@@ -20,20 +20,23 @@ _SPECIFICATION = re.compile(r"(?P<layout>.*?)(?:\.(?P<precision>[0-9]+))?(?P<kin
 
 
 def digit_count(digits: object) -> int:
+    """Return a requested number of digits as an int, after checking that it is within the limits."""
     return integer(digits, "digits", 1, limits.DIGITS)
 
 
 def bits_for(digits: int) -> int:
+    """Return the relative accuracy in bits, guard bits included, that this many decimal digits need."""
     return max(math.ceil(digits * math.log2(10)), 53) + 24
 
 
 def to_fmpq_exactly(point: arb) -> fmpq:
+    """Return the midpoint of a ball as an exact fraction."""
     mantissa, exponent = point.mid().man_exp()
     return mantissa * fmpq(2) ** int(exponent)
 
 
 def nearest_integer(value: fmpq | arb, power: int) -> int | None:
-    """value × 10^power rounded, halves away from zero; None if the ball leaves it open."""
+    """Return value × 10^power rounded, halves away from zero, or None if the ball is too wide to tell."""
     if isinstance(value, fmpq):
         size: fmpz | None = (abs(value) * fmpq(10) ** power + fmpq(1, 2)).floor()
     else:
@@ -42,7 +45,7 @@ def nearest_integer(value: fmpq | arb, power: int) -> int | None:
 
 
 def _magnitude(value: fmpq | arb) -> int:
-    """The power of ten of the first digit, or one less."""
+    """Return the power of ten of the first digit, or one less."""
     if isinstance(value, fmpq) and value.height_bits() < 10**6:
         return math.floor(math.log10(abs(int(value.p))) - math.log10(int(value.q)) - 0.01)
     size = abs(arb(value)).mid()
@@ -51,7 +54,7 @@ def _magnitude(value: fmpq | arb) -> int:
 
 
 def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
-    """(n, e) such that the value rounds to n × 10^e, and n has `digits` digits."""
+    """Return (n, e) such that the value rounds to n × 10^e and n has `digits` digits, or None if unsettled."""
     lowest = _magnitude(value)
     for exponent in range(lowest - digits + 1, lowest - digits + 4):
         number = nearest_integer(value, -exponent)
@@ -65,18 +68,18 @@ def _significant(value: fmpq | arb, digits: int) -> tuple[int, int] | None:
 
 
 def decimal_text(number: int, exponent: int, *, fixed: bool = False) -> str:
-    """number × 10^exponent. Unless it is `fixed`, a very small or large one gets an exponent."""
-    digits, sign = integer_text(abs(number)), "-" * (number < 0)
+    """Return number × 10^exponent as text. Unless it is `fixed`, a very small or large one gets an exponent."""
+    digits, sign = integer_text(abs(number)), "-" if number < 0 else ""
     point = len(digits) + exponent
     if not fixed and not -5 < point <= len(digits):
-        return f"{sign}{digits[0]}{'.' * (len(digits) > 1)}{digits[1:]}e{point - 1:+d}"
+        return f"{sign}{digits[0]}{'.' if len(digits) > 1 else ''}{digits[1:]}e{point - 1:+d}"
     if point <= 0:
         return f"{sign}0.{'0' * -point}{digits}"
-    return sign + digits[:point] + (f".{digits[point:]}" if exponent < 0 else "0" * exponent * bool(number))
+    return sign + digits[:point] + (f".{digits[point:]}" if exponent < 0 else "0" * exponent if number else "")
 
 
 class Certified(mpmath.mpf):
-    """An ``mpf`` that prints as its certified digits, whatever mpmath's global precision is.
+    """A certified number is an ``mpf`` that prints its proved digits, whatever mpmath's global precision is.
 
     It also keeps how many bits are right, or the fraction that it is, so that a format rounds only once.
     """
@@ -107,7 +110,7 @@ class Certified(mpmath.mpf):
         return f"mpf({self._text!r})"
 
     def _bounds(self, digits: int, counts_places: bool) -> list[Decimal]:
-        """Decimals on either side of the true value, with 30 more digits than are needed."""
+        """Return decimals on either side of the true value, with 30 more digits than are needed."""
         with working(self._accuracy + 4 * digits + 200):
             middle = arb(mantissa_and_exponent(self))
             lowest = _magnitude(middle) if self else 0
@@ -142,7 +145,7 @@ class Certified(mpmath.mpf):
 
 
 def certify(compute: Callable[[int], fmpq | arb], digits: int) -> Certified:
-    """The correctly rounded value of `compute(bits)`, which runs at that working precision."""
+    """Return the correctly rounded value of `compute(bits)`, which runs at that working precision."""
     needed = bits_for(digits)
 
     def attempt(bits: int) -> Certified | None:
@@ -168,6 +171,7 @@ def certify(compute: Callable[[int], fmpq | arb], digits: int) -> Certified:
 
 
 def to_float(value: fmpq | arb) -> float:
+    """Return a fraction or the midpoint of a ball as a float. An overflow gives ±∞."""
     if isinstance(value, arb):
         return float(value.mid())
     try:

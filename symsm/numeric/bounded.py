@@ -11,11 +11,14 @@ from symsm.numeric.arrays import FloatType, Reals
 
 
 def unit_roundoff(dtype: FloatType) -> float:
+    """Return the largest relative error of one rounding in this float type."""
     return float(np.finfo(dtype).eps) / 2
 
 
 @dataclass(frozen=True)
 class Bounded:
+    """This pairs a float or an array with a running bound on its relative rounding error."""
+
     value: Any
     # The relative error, in units of the roundoff of the value's type.
     units: Any
@@ -49,7 +52,7 @@ class Bounded:
 
 
 def _with_bound(total: Any, first: Bounded, second: Bounded) -> Bounded:
-    """The sum or difference of two values."""
+    """Return `total`, the sum or difference of two values, with its error bound."""
     error = abs(first.value) * first.units + abs(second.value) * second.units
     if np.ndim(total) and total.size and total.min() > 0:
         return Bounded(total, error / total + 1)
@@ -62,7 +65,10 @@ def _bounded(value: "Bounded | int") -> Bounded:
 
 
 def bounded_value(expression: sympy.Expr, arrays: Mapping[str, Reals], dtype: FloatType) -> Bounded:
-    """A parameter's formula on arrays. Each input is one rounding away from the decimal that it means."""
+    """Evaluate a parameter's formula on arrays, with an error bound.
+
+    Each input is one rounding away from the decimal that it means.
+    """
     if expression.is_Symbol:
         return Bounded(arrays[expression.name], 1)
     if expression.is_number:

@@ -24,7 +24,7 @@ _RoundedMode: TypeAlias = tuple[arb, arb_poly] | tuple[acb, acb_poly]
 
 
 class CertifiedCurve(Curve):
-    """A curve whose values are balls. Its floats are rounded from them, or interpolated between them."""
+    """A certified curve gives its values as balls. Its floats are rounded or interpolated from them."""
 
     def __init__(self, positive: fmpq) -> None:
         super().__init__(positive)
@@ -50,7 +50,7 @@ class CertifiedCurve(Curve):
     def _ball(self, side: Side, x: arb) -> arb: ...
 
     def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
-        """The value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+        """Return the value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
 
         def attempt(bits: int) -> arb | None:
             value = self._ball(side, arb(x))
@@ -67,7 +67,7 @@ class CertifiedCurve(Curve):
 
 
 class IntegralCurve(CertifiedCurve):
-    """From expressions in `time` for a law whose CDF starts like t^`lowest_power`.
+    """This curve evaluates expressions in `time`, which may hold integrals. Its CDF starts like t^`lowest_power`.
 
     The time is Gamma(`shape`) times an independent scale of at most `longest`, which bounds its far tail.
     """
@@ -109,7 +109,7 @@ class IntegralCurve(CertifiedCurve):
 
 
 class TailCurve(CertifiedCurve):
-    """From a closed form."""
+    """This curve evaluates a tail in closed form, P(Z > x) = Re Σ P(x) e^(zx) with polynomials P."""
 
     def __init__(self, tail: Tail) -> None:
         super().__init__(tail.start if isinstance(tail.start, fmpq) else to_fmpq(tail.start))
@@ -121,7 +121,7 @@ class TailCurve(CertifiedCurve):
         return value if isinstance(value, fmpq) else self._evaluator(self.tail.numbers.expression(value))
 
     def _rounded_modes(self, density: bool, bits: int) -> list[_RoundedMode]:
-        """(z, P) such that the function is the real part of Σ P(x) e^(zx)."""
+        """Return the pairs (z, P) such that the tail or the density is the real part of Σ P(x) e^(zx)."""
         modes: list[_RoundedMode] = []
         for scale, weights in self.tail.erlangs:
             length, balls = arb(self._number(scale)), [arb(self._number(weight)) for weight in weights]

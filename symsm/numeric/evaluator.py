@@ -55,7 +55,7 @@ _Pairs = tuple[tuple[sympy.Basic, sympy.Expr], ...]
 
 
 class _Unsettled(Exception):
-    """More precision is needed."""
+    """This is raised when a comparison needs more precision."""
 
 
 def _operands(node: sympy.Basic) -> Sequence[sympy.Basic]:
@@ -68,41 +68,41 @@ def _variables(expressions: tuple[sympy.Expr, ...]) -> list[sympy.Symbol]:
     return list(symbols_in(*expressions).values())
 
 
-def _whole(value: Number) -> int | None:
+def _as_integer(value: Number) -> int | None:
     return int(value.p) if isinstance(value, fmpq) and value.q == 1 else None
 
 
 def _gamma(x: Number) -> Number:
-    n = _whole(x)
+    n = _as_integer(x)
     if n is not None and n <= 0:
         raise PoleError(f"the expression has a pole at these values: the factorial of {n - 1} is infinite")
     return fmpq(math.factorial(n - 1)) if n is not None and n <= limits.FACTORIAL else arb(x).gamma()
 
 
 def _rising(x: Number, count: Number) -> Number:
-    n = _whole(count)
+    n = _as_integer(count)
     is_short = n is not None and 0 <= n <= limits.FACTORIAL
     return math.prod((x + i for i in range(n or 0)), start=fmpq(1)) if is_short else _gamma(x + count) / _gamma(x)
 
 
 def _binomial(x: Number, count: Number) -> Number:
-    n, k = _whole(x), _whole(count)
+    n, k = _as_integer(x), _as_integer(count)
     if k is not None and (k < 0 or (n is not None and 0 <= n <= limits.FACTORIAL)):
         return fmpq(math.comb(n or 0, k) if k >= 0 else 0)
     return _rising(x - count + 1, count) / _gamma(count + 1)
 
 
 def _harmonic(count: Number, order: Number | int = 1) -> Number:
-    n, r = _whole(count), _whole(fmpq(order) if isinstance(order, int) else order)
+    n, r = _as_integer(count), _as_integer(fmpq(order) if isinstance(order, int) else order)
     if n is None or r is None or n < 0 or r < 1:
-        raise InputError("a harmonic number needs a whole count, and a whole order of at least 1")
+        raise InputError("a harmonic number needs an integer count, and an integer order of at least 1")
     if n * r <= limits.SERVERS:
         return sum((fmpq(1, i**r) for i in range(1, n + 1)), fmpq(0))
     return arb(n + 1).digamma() + arb.const_euler() if r == 1 else arb(r).zeta() - arb(r).zeta(arb(n + 1))
 
 
 def _beta(x: Number, y: Number) -> Number:
-    if _whole(x) is None or _whole(y) is None:
+    if _as_integer(x) is None or _as_integer(y) is None:
         if x <= 0 or y <= 0:
             raise InputError("the beta function needs positive shapes")
         return log_beta(arb(x), arb(y)).exp()
@@ -111,7 +111,7 @@ def _beta(x: Number, y: Number) -> Number:
 
 def _incomplete_beta(first: Number, second: Number, low: Number, high: Number) -> Number:
     def below(z: Number) -> Number:
-        m, n = _whole(first), _whole(second)
+        m, n = _as_integer(first), _as_integer(second)
         if first <= 0 or second <= 0 or ((z < 0 or z > 1) and None in (m, n)):
             raise InputError("the incomplete beta function needs positive shapes and a point from 0 to 1")
         if isinstance(z, fmpq) and z in (0, 1):
@@ -121,12 +121,12 @@ def _incomplete_beta(first: Number, second: Number, low: Number, high: Number) -
         total: Number = fmpq(1)
         for j in range(n - 1, 0, -1):
             total = 1 + total * (1 - z) * fmpq(m - 1 + j, j)
-        return _whole_power(z, m) * total
+        return _integer_power(z, m) * total
 
     return below(high) - below(low)
 
 
-def _whole_power(base: Number, exponent: int) -> Number:
+def _integer_power(base: Number, exponent: int) -> Number:
     if isinstance(base, fmpq) and base.height_bits() * abs(exponent) > 8 * limits.RESULT_BITS:
         base = arb(base)
     if isinstance(base, arb) and base.contains(0) and exponent > 0:
@@ -161,6 +161,11 @@ _EXACT_WHERE_POSSIBLE: dict[type, Callable[..., Number]] = {
 
 
 class Evaluator:
+    """An evaluator computes expressions at one point, given the symbols' values and the named quantities.
+
+    It keeps exact intermediate values between calls, so a retry at a higher precision redoes only the balls.
+    """
+
     def __init__(self, values: Mapping[sympy.Symbol, sympy.Expr], definitions: Definitions | None = None) -> None:
         self._definitions = definitions or {}
         self._values = {**values, **{key: body for key, body in self._definitions.items() if key.is_Symbol is True}}
@@ -172,7 +177,7 @@ class Evaluator:
         self._has_integrated = False
 
     def __call__(self, expression: sympy.Expr, bound: BoundValues | None = None) -> fmpq | arb:
-        """An exact value, or a ball at the working precision."""
+        """Return the expression's exact value, or a ball at the working precision."""
         self._known = dict(self._exact)
         self._budget = Budget()
         try:
@@ -189,7 +194,7 @@ class Evaluator:
         return fold(expression, lambda node, parts: self._compute(node, parts, bound), known, _operands)
 
     def _sharp(self, node: sympy.Expr, value: Number, bound: BoundValues) -> Number:
-        """The value, or an exact 0 if a ball round 0 is proved to be that."""
+        """Return the value, or an exact 0 if it is a ball round 0 and the node is proved to be 0."""
         if not (isinstance(value, arb) and value.contains(0)) or bound:
             return value
         # Quadrature costs five times as much at each doubling of the precision, so there a proof comes first.
@@ -303,8 +308,8 @@ class Evaluator:
                 )
             if exponent > 0:
                 return base
-        if (count := _whole(exponent)) is not None:
-            return _whole_power(base, count)
+        if (count := _as_integer(exponent)) is not None:
+            return _integer_power(base, count)
         if isinstance(base, acb) and base.real > 0:
             return base**exponent
         if isinstance(base, acb) or base < 0:
@@ -319,11 +324,11 @@ class Evaluator:
         if not ranges:
             return self._value(term, bound)
         index, *ends = ranges[-1]
-        low, high = (_whole(self._value(end, bound)) if end.is_finite is not False else None for end in ends)
+        low, high = (_as_integer(self._value(end, bound)) if end.is_finite is not False else None for end in ends)
         if low is None or high is None:
             raise InputError(
-                f"the sum over {index} runs from {brief(ends[0])} to {brief(ends[1])}, which are not whole numbers at "
-                "these values; for shapes that are not whole use model.subs(...), which derives the formula anew"
+                f"the sum over {index} runs from {brief(ends[0])} to {brief(ends[1])}, which are not integers at "
+                "these values; for shapes that are not integers use model.subs(...), which derives the formula anew"
             )
         self._budget.spend(10 * max(high - low, 0), "adding up a sum")
         return sum((self._sum(term, ranges[:-1], {**bound, index: fmpq(i)}) for i in range(low, high + 1)), fmpq(0))
@@ -375,7 +380,7 @@ class Evaluator:
         return kept_integral(node, point, tuple(definitions.items()), ctx.prec)
 
     def integral(self, node: sympy.Integral, bound: BoundValues) -> arb:
-        """Any but a wedge."""
+        """Return a ball round a tail integral, a Fourier inversion or a convolution. Any other is refused."""
         x = node.limits[0][0]
         if (tail := tail_parts(node)) is not None:
             return self._tail_integral(tail, x, bound)
@@ -405,7 +410,10 @@ class Evaluator:
         raise no_error_bound(node)
 
     def _as_function(self, expression: sympy.Expr, x: sympy.Symbol, bound: BoundValues) -> Callable[[arb], arb]:
-        """For the many nodes of a quadrature: the tree is walked once, and what does not vary is worked out once."""
+        """Return the expression as a function of x, for the many nodes of a quadrature.
+
+        The tree is walked once, and what does not vary is worked out once.
+        """
         values: list[Number] = []
         steps: list[tuple[int, sympy.Expr, list[int]]] = []
 
@@ -422,8 +430,8 @@ class Evaluator:
 
         def function(point: arb) -> arb:
             known = {**bound, x: point}
-            for place, node, operands in steps:
-                values[place] = self._compute(node, [values[i] for i in operands], known)
+            for slot, node, operands in steps:
+                values[slot] = self._compute(node, [values[i] for i in operands], known)
             return arb(values[last])
 
         return function
@@ -441,5 +449,8 @@ class Evaluator:
 
 @lru_cache(maxsize=256)
 def kept_integral(node: sympy.Integral, point: _Pairs, definitions: _Pairs, bits: int) -> arb:
-    """One moment comes up again in the conditions, and in each result of a queue."""
+    """Return a ball round an integral at a point, for the working precision `bits`.
+
+    It is cached, because one moment comes up again in the conditions, and in each result of a queue.
+    """
     return Evaluator(dict(point), dict(definitions)).integral(node, {})

@@ -19,7 +19,7 @@ class MixedSigns(Exception):
 
 
 class Floats(Field[Array]):
-    """`entries` holds the array of each rate and loading."""
+    """This field computes on arrays, one element a parameter set. `entries` holds each rate and loading."""
 
     def __init__(self, entries: Mapping[sympy.Expr, Array], dtype: FloatType, steps: int) -> None:
         self.one = cast(Array, dtype(1))  # A NumPy scalar serves wherever an array does.
@@ -28,7 +28,7 @@ class Floats(Field[Array]):
         self._dtype = dtype
 
     def fork(self) -> Self:
-        """It learns nothing as it goes, and one budget serves the whole batch."""
+        """Return this same field. It learns nothing as it goes, and one budget serves the whole batch."""
         return self
 
     def number(self, expression: sympy.Expr) -> Array:
@@ -48,7 +48,7 @@ class Floats(Field[Array]):
         raise MixedSigns((value > 0).astype(np.int8) - (value < 0))
 
     def power(self, value: Array, exponent: int) -> Array:
-        """By squaring, which is several times quicker than NumPy's power."""
+        """Return a positive integer power by squaring, which is several times quicker than NumPy's power."""
         if exponent <= 2:
             return value if exponent == 1 else value * value
         half = self.power(value * value, exponent // 2)
@@ -62,7 +62,7 @@ class Floats(Field[Array]):
         return result
 
     def monomial(self, coefficient: int, *powers: tuple[Array, int]) -> Array:
-        """Each product but the first is taken in place."""
+        """Return coefficient × Π base^n. Each product but the first is taken in place."""
         factors = [self.power(base, n) for base, n in powers if n]
         if coefficient != 1:
             factors.append(self.one * self._dtype(coefficient))

@@ -1,4 +1,8 @@
-"""The incomplete gamma and beta functions in ball arithmetic, accurate in both tails."""
+"""The incomplete gamma and beta functions in ball arithmetic, accurate in both tails.
+
+P(α, x) = γ(α, x)/Γ(α) is the CDF of Gamma(α, 1), and Q = 1 − P is its tail. With the Poisson term π_α(x) = x^α
+e^(−x)/Γ(α + 1), they satisfy P(α, x) = P(α + 1, x) + π_α(x). These three are the kernels.
+"""
 
 from typing import Literal
 
@@ -13,7 +17,7 @@ _LARGE_SHAPE = 50
 
 
 def kernel(kind: Kernel, shape: arb, x: arb) -> arb:
-    """P(α, x), Q(α, x) or x^α e^(−x) / Γ(α + 1), for x ≥ 0."""
+    """Return P(α, x), Q(α, x) or x^α e^(−x) / Γ(α + 1), for x ≥ 0."""
     if x.is_zero():
         return arb(kind == "sf") if shape > 0 else arb(1) if shape.is_zero() else arb.nan()
     if kind == "poisson":
@@ -30,7 +34,7 @@ def kernel(kind: Kernel, shape: arb, x: arb) -> arb:
 
 
 def _smaller_tail(shape: arb, x: arb, is_lower: bool) -> arb:
-    """As Poisson terms that fall away from the shape: P = Σ_{k ≥ 0} π_(α + k), and Q = Σ_{k ≥ 1} π_(α − k)."""
+    """Return P = Σ_{k ≥ 0} π_(α + k) or Q = Σ_{k ≥ 1} π_(α − k), whose terms fall away from the shape."""
     index, total = shape if is_lower else shape - 1, arb(0)
     term, goal = kernel("poisson", index, x), arb((1, -ctx.prec))
     while is_lower or index > 1:
@@ -42,7 +46,7 @@ def _smaller_tail(shape: arb, x: arb, is_lower: bool) -> arb:
 
 
 def kernel_range(kind: Kernel, shape: arb, ends: list[arb | None]) -> arb:
-    """A ball that holds the kernel between two points; None is infinity."""
+    """Return a ball that holds every value of the kernel between two points. None is infinity."""
     values = [arb(kind == "cdf") if x is None else kernel(kind, shape, x) for x in ends]
     is_one_sided = all(x is None or x > shape for x in ends) or all(x is not None and x < shape for x in ends)
     if kind == "poisson" and not is_one_sided:
@@ -51,6 +55,7 @@ def kernel_range(kind: Kernel, shape: arb, ends: list[arb | None]) -> arb:
 
 
 def beta_cdf(z: arb, first: arb, second: arb) -> arb:
+    """Return I_z(first, second), the regularized incomplete beta function."""
     if z.is_zero() or z == 1:
         return z
     if z.mid() > (first / (first + second)).mid():
@@ -59,11 +64,12 @@ def beta_cdf(z: arb, first: arb, second: arb) -> arb:
 
 
 def log_beta(first: arb, second: arb) -> arb:
+    """Return log B(first, second)."""
     return first.lgamma() + second.lgamma() - (first + second).lgamma()
 
 
 def kummer_integral(first: arb, second: arb, rate: arb) -> arb:
-    """∫₀¹ z^(first−1) (1 − z)^(second−1) e^(rate × z) dz.
+    """Return ∫₀¹ z^(first−1) (1 − z)^(second−1) e^(rate × z) dz.
 
     It rises with the rate, by at most its own value, and that carries a radius which Arb would inflate.
     """

@@ -1,5 +1,9 @@
 """The two integrals that gamma factors of any shape lead to, in ball arithmetic with proved error bounds.
 
+`Wedge` is E[K(t/g(Z)); low < Z < high], for a gamma kernel K, a linear g, and the beta-distributed share Z of one
+factor in the sum of two. `tail_integral` is ∫₀^∞ tⁿ e^(−st) S(t) dt, which gives the moments and the transform from a
+tail S.
+
 Both bounds rest on one fact: turned by an angle φ < π/2, an incomplete gamma function of shape α grows
 by at most (cos φ)^−α over its value at the real part.
 """
@@ -20,7 +24,7 @@ _MOST_SERIES_TERMS = 30_000
 
 
 class _GammaMixture:
-    """Σ_j weight_j Gamma(shape + j) at one scale. The weights are chances that add up to `mass`."""
+    """This is the mixture Σ_j weight_j Gamma(shape + j) at one scale. Its probabilities add up to `mass`."""
 
     def __init__(self, shape: arb, scale: arb, mass: arb, weights: Callable[[], Iterator[arb]]) -> None:
         self.scale = scale
@@ -57,7 +61,10 @@ class _GammaMixture:
 
 
 def _integrate(integrand: Callable[[acb, bool], acb], low: arb, high: arb, **options: Any) -> acb:
-    """``acb.integral`` would turn an exception in the integrand, Ctrl-C included, into a SystemError."""
+    """Return ``acb.integral`` of the integrand, passing on any exception that the integrand raises.
+
+    FLINT alone would turn it, Ctrl-C included, into a SystemError.
+    """
     failures: list[BaseException] = []
 
     def guarded(y: acb, analytic: bool) -> acb:
@@ -81,7 +88,10 @@ def _integrate(integrand: Callable[[acb, bool], acb], low: arb, high: arb, **opt
 
 
 class Wedge:
-    """E[K(t / g); low < Z < high], with Z ~ Beta(first, second) and g = long·Z + short·(1 − Z), at one precision."""
+    """A wedge computes E[K(t / g); low < Z < high] for a gamma kernel K, at one working precision.
+
+    Z ~ Beta(first, second) is the first factor's share of the sum S of two, and g = long·Z + short·(1 − Z).
+    """
 
     def __init__(self, first: arb, second: arb, long: arb, short: arb, low: arb, high: arb) -> None:
         if long.mid() < short.mid():
@@ -112,20 +122,20 @@ class Wedge:
 
     @cached_property
     def _mixtures(self) -> list[tuple[int, _GammaMixture]]:
-        """S·g as signed mixtures. Each counts stages at the least g that it meets, which must not be 0."""
+        """Return S·g as signed mixtures. Each counts stages at the least g that it meets, which must not be 0."""
         if not self._short.is_zero():
             return [(1, _GammaMixture(self._shape, self._short, self._mass, self._weights_between))]
         inner_ends = [(sign, z) for sign, z in zip((1, -1), self._ends, strict=True) if not (z.is_zero() or z == 1)]
         return [(sign, self._above(z)) for sign, z in inner_ends]
 
     def _above(self, z: arb) -> _GammaMixture:
-        """For Z > z and short = 0: the weights are the terms of the series of I_(1−z)(second, first)."""
+        """Return the mixture for Z > z and short = 0. Its weights are the series terms of I_(1−z)(second, first)."""
         first, second = self._shapes
         mass = beta_cdf(1 - z, second, first)
         return _GammaMixture(self._shape, self._long * z, mass, lambda: self._beta_terms(1 - z, second, first))
 
     def _beta_terms(self, z: arb, first: arb, second: arb) -> Iterator[arb]:
-        """I_z(first + j, second) − I_z(first + j + 1, second) for j = 0, 1, …"""
+        """Yield I_z(first + j, second) − I_z(first + j + 1, second) for j = 0, 1, …"""
         if z.is_zero() or z == 1:
             yield from itertools.repeat(arb(0))
         term = (first * z.log() + second * (1 - z).log() - self._log_beta).exp() / first
@@ -134,19 +144,19 @@ class Wedge:
             term *= z * (self._shape + j) / (first + j + 1)
 
     def _weights_between(self) -> Iterator[arb]:
-        """The long stages are a negative binomial number of short ones."""
+        """Yield the mixture's weights for short > 0. The long stages are a negative binomial number of short ones."""
         first, second = self._shapes
         ratio = self._short / self._long
         low, high = (z if z.is_zero() or z == 1 else z / (z + ratio * (1 - z)) for z in self._ends)
-        chance, inside = ratio**first, beta_cdf(high, first, second) - beta_cdf(low, first, second)
+        probability, inside = ratio**first, beta_cdf(high, first, second) - beta_cdf(low, first, second)
         drops = zip(self._beta_terms(low, first, second), self._beta_terms(high, first, second), strict=True)
         for j, (at_low, at_high) in enumerate(drops):
-            yield chance * inside
+            yield probability * inside
             inside -= at_high - at_low
-            chance *= (1 - ratio) * (first + j) / (j + 1)
+            probability *= (1 - ratio) * (first + j) / (j + 1)
 
     def _density(self, y: arb) -> arb:
-        """Of y = log(Z / (1 − Z))."""
+        """Return the density of y = log(Z / (1 − Z))."""
         return (self._shapes[0] * y - self._shape * y.exp().log1p() - self._log_beta).exp()
 
     def _argument(self, t: arb, y: arb) -> arb:
@@ -165,7 +175,7 @@ class Wedge:
         return acb(arb(0, radius), arb(0, radius))
 
     def _beyond(self, kind: Kernel, t: arb, y: arb) -> arb:
-        """What lies past y, on the side away from 0."""
+        """Return a ball round the part of the integral past y, on the side away from 0."""
         first, second = self._shapes if y < 0 else self._shapes[::-1]
         scale = self._short if y < 0 else self._long
         ends = [self._argument(t, y), None if scale.is_zero() else t / scale]
@@ -208,7 +218,9 @@ class Wedge:
 def tail_integral(
     function: Callable[[arb], arb], order: int, s: arb, shape: arb, longest: arb, elasticity: arb | None = None
 ) -> arb:
-    """∫ tⁿ e^(−st) S(t) dt for the tail S of G × Gamma(shape) with G ≤ longest, by the trapezoidal rule in log t.
+    """Return ∫ tⁿ e^(−st) S(t) dt by the trapezoidal rule in log t.
+
+    S is the tail of G × Gamma(shape), with G ≤ longest.
 
     With an `elasticity` L that bounds |G′/G|, the function is S′ in some parameter instead. That is at most Lα times
     the tail at the shape α + 1, whose bounds then serve.
@@ -220,8 +232,8 @@ def tail_integral(
     _, step, error = Rule.for_growth(shape + power)
 
     far = arb(growth + 0.7 * ctx.prec + math.sqrt(1.4 * growth * ctx.prec))
-    majorant = size * longest**power * shape.rising(power)
-    beyond = (power * step).exp() * majorant * kernel("sf", shape + power, far)
+    integrand_bound = size * longest**power * shape.rising(power)
+    beyond = (power * step).exp() * integrand_bound * kernel("sf", shape + power, far)
     total, start, node = arb(0, abs(beyond).upper()), far * longest, 0
     goal, geometric = arb((1, SLACK_BITS - ctx.prec)), step / ((power * step).exp() - 1)
     while True:
@@ -231,9 +243,9 @@ def tail_integral(
         total += step * t**power * height
         # To the left of this node, a tail lies between its value here and 1.
         rest = geometric * t**power * (height.union(arb(1)) if elasticity is None else arb(0, size.upper()))
-        if not total.is_finite() or rest.rad() <= goal * abs(total if elasticity is None else majorant).upper():
+        if not total.is_finite() or rest.rad() <= goal * abs(total if elasticity is None else integrand_bound).upper():
             break
         node += 1
     if elasticity is None:
         return (total + rest) / arb(1, error.upper())
-    return total + rest + arb(0, (error * majorant).upper())
+    return total + rest + arb(0, (error * integrand_bound).upper())

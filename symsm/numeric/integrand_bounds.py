@@ -24,14 +24,15 @@ Constant = Callable[[sympy.Expr], arb]
 
 
 def no_error_bound(node: sympy.Expr) -> NotCertified:
+    """Return the error to raise for an integral that cannot be certified."""
     return NotCertified(
         f"cannot certify the digits of {brief(node)}: symsm has no error bound for this integral; for one shared "
-        "factor, the NumPy twin from lambdify() gives the distribution and the means in floats"
+        "factor, the NumPy version from lambdify() gives the distribution and the means in floats"
     )
 
 
 class IntegrandBound(NamedTuple):
-    """size × (cos φ)^−growth × w^power, for a ratio w ≤ 1 that each kind of integrand defines."""
+    """This is the bound size × (cos φ)^−growth × w^power. Each kind of integrand defines its ratio w ≤ 1."""
 
     size: arb
     growth: arb
@@ -54,13 +55,15 @@ class IntegrandBound(NamedTuple):
 
 
 class _Bounds(ABC):
+    """This bounds an expression in one variable by combining the bounds of its parts."""
+
     def __init__(self, variable: sympy.Symbol, constant: Constant) -> None:
         self._variable = variable
         self._constant = constant
 
     @abstractmethod
     def _special(self, node: sympy.Expr) -> IntegrandBound | None:
-        """For a part that is not a sum, a product or a whole power."""
+        """Return the bound of a part that is not a sum, a product or an integer power, or None if it has none."""
 
     def _parts(self, node: sympy.Basic) -> Sequence[sympy.Basic]:
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
@@ -82,7 +85,7 @@ class _Bounds(ABC):
         return fold(expression, self._combined, parts=self._parts)
 
     def _line(self, expression: sympy.Expr) -> tuple[arb, arb] | None:
-        """(a, b) if the expression is a + bx."""
+        """Return (a, b) if the expression is a + bx, and otherwise None."""
         slope = expression.diff(self._variable)
         if slope.has(self._variable):
             return None
@@ -90,14 +93,17 @@ class _Bounds(ABC):
 
 
 class NearZero(_Bounds):
-    """For a distribution function or a density of u, on the disc with the diameter [0, reach]. w is |u|/reach."""
+    """This bounds a distribution function or a density of u on the disc with the diameter [0, reach].
+
+    The ratio w is |u|/reach.
+    """
 
     def __init__(self, variable: sympy.Symbol, constant: Constant, reach: arb) -> None:
         super().__init__(variable, constant)
         self._reach = reach
 
     def _at_reach(self, expression: sympy.Expr) -> arb | None:
-        """For a multiple of u that is not negative."""
+        """Return the value at u = reach of a nonnegative multiple of u, or None for any other expression."""
         line = self._line(expression)
         return line[1] * self._reach if line and line[0].is_zero() and not line[1] < 0 else None
 
@@ -125,14 +131,14 @@ class NearZero(_Bounds):
         return line and IntegrandBound.of((line[0] + (line[1] * self._reach).max(0)).exp())
 
     def _kummer(self, kummer: KummerParts) -> IntegrandBound | None:
-        """For z from 0 to 1, |e^(cz)| lies between 1 and |e^c|."""
+        """Bound Kummer's integral. For z from 0 to 1, |e^(cz)| lies between 1 and |e^c|."""
         if (at_one := self._exponential(kummer.rate)) is None:
             return None
         weight = log_beta(self._constant(kummer.first), self._constant(kummer.second)).exp()
         return self(kummer.constant).times(IntegrandBound.of(weight * at_one.size.max(1)))
 
     def _binomial_tail(self, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, x: sympy.Expr) -> IntegrandBound | None:
-        """I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j."""
+        """Bound I_x(m, n) = x^m Σ_{j<n} C(m − 1 + j, j) (1 − x)^j, for integers m and n."""
         first, second = self._constant(m).unique_fmpz(), self._constant(n).unique_fmpz()
         if (
             first is None
@@ -149,7 +155,10 @@ class NearZero(_Bounds):
         return ways.times(self(x).raised(int(first))).times(self(1 - x).raised(int(second) - 1))
 
     def _wedge(self, wedge: WedgeParts) -> IntegrandBound | None:
-        """On the wedge S·g is at least S times the least g, and where that is 0 at least one factor's own time."""
+        """Bound a wedge integral.
+
+        On the wedge S·g is at least S times the least g, and where that is 0 at least one factor's own time.
+        """
         if (time := self._at_reach(wedge.time)) is None:
             return None
         first, second, long, short, low, high = map(self._constant, wedge[3:])
@@ -160,7 +169,10 @@ class NearZero(_Bounds):
 
 
 def _kernel(kind: type, growth: arb, shape: arb, x: arb) -> IntegrandBound:
-    """On the real line π_α(x) ≤ P(α, x) ≤ min(1, x^α/Γ(α + 1)), and so is at most any root of the latter."""
+    """Bound a gamma kernel.
+
+    On the real line π_α(x) ≤ P(α, x) ≤ min(1, x^α/Γ(α + 1)), and so is at most any root of the latter.
+    """
     if kind is GammaTail:
         return IntegrandBound.of(arb(1), growth)
     log_size = shape * x.log() - (shape + 1).lgamma()
@@ -169,9 +181,11 @@ def _kernel(kind: type, growth: arb, shape: arb, x: arb) -> IntegrandBound:
 
 
 class Transform(_Bounds):
-    """For powers of stretches a − iyδ with a > 0, in the sectors round ±y. w is min(1, `far`/|y|).
+    """This bounds a transform made of powers of linear factors a − iyδ with a > 0, in the sectors round ±y.
 
-    A stretch is at least cos φ × max(a, |yδ|) there. It is also at least a cos φ for any |y| ≤ (1 − cos φ) `near`.
+    The ratio w is min(1, `far`/|y|).
+
+    Each factor is at least cos φ × max(a, |yδ|) there, and at least a cos φ for any |y| ≤ (1 − cos φ) `near`.
     """
 
     def __init__(self, variable: sympy.Symbol, constant: Constant, expression: sympy.Expr) -> None:

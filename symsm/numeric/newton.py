@@ -15,7 +15,7 @@ _FLATTEST = 0.4
 
 
 def invert(evaluate: Evaluate, side: Side, target: Array, guess: Array, points: Indices) -> Array:
-    """x with side(x) = target, or NaN where floats cannot promise 1e-12."""
+    """Return the x with side(x) = target at each point, or NaN where floats cannot promise 1e-12."""
     result = np.full(target.shape, np.nan)
     active = np.flatnonzero((target > 1e-305) & (guess > 0) & (guess < np.inf))
     x, low, high = guess[active], np.zeros(active.shape), np.full(active.shape, np.inf)

@@ -18,12 +18,13 @@ _lock = threading.RLock()
 
 @contextmanager
 def working(bits: int) -> Iterator[None]:
+    """Set the working precision for a ``with`` statement. Other threads wait until it ends."""
     with _lock, ctx.workprec(bits):
         yield
 
 
 def refined(attempt: Callable[[int], _Result | None], first: int = 128) -> _Result:
-    """The first result of `attempt(bits)` that is not None, with the precision doubling from about `first`."""
+    """Return the first result of `attempt(bits)` that is not None, doubling the precision from about `first`."""
     bits = 1 << max(first - 1, 127).bit_length()
     while bits <= limits.WORKING_BITS:
         with working(bits):

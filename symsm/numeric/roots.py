@@ -22,7 +22,7 @@ _LOW_DEGREE = 20
 
 @lru_cache(maxsize=64)
 def roots(coefficients: tuple[int, ...], bits: int) -> list[acb]:
-    """Every root, to about `bits` bits; a real one has an imaginary part of exactly 0."""
+    """Return every root, to about `bits` bits. A real one has an imaginary part of exactly 0."""
     progress.announce(f"isolating the roots of a polynomial of degree {len(coefficients) - 1}")
     if len(coefficients) - 1 > _LOW_DEGREE and coefficients[0]:
         with np.errstate(all="ignore"), working(128):
@@ -35,6 +35,8 @@ def roots(coefficients: tuple[int, ...], bits: int) -> list[acb]:
 
 
 class _Isolator:
+    """This finds the roots of one polynomial by Aberth's iteration, and refines them on demand."""
+
     def __init__(self, coefficients: tuple[int, ...]) -> None:
         self._degree = len(coefficients) - 1
         exact = fmpz_poly(list(coefficients))
@@ -44,7 +46,7 @@ class _Isolator:
         self._centres = self._aberth([math.log2(abs(c)) if c else -math.inf for c in coefficients])
 
     def _newton_ratio(self, z: acb, accuracy: int) -> acb:
-        """p/p′ at an exact point, with an error below 2^−accuracy |z|."""
+        """Return p/p′ at an exact point, with an error below 2^−accuracy |z|."""
 
         def attempt(bits: int) -> acb | None:
             if bits not in self._rounded:
@@ -79,6 +81,7 @@ class _Isolator:
         return None
 
     def certified(self, bits: int) -> list[acb] | None:
+        """Return disjoint balls that each hold one root, or None if they cannot be certified."""
         if self._centres is None:
             return None
         discs, centres = [], list(self._centres)
@@ -107,7 +110,7 @@ _isolator = lru_cache(maxsize=16)(_Isolator)
 
 
 def _moduli(logs: list[float]) -> Array:
-    """log₂ of the roots' rough sizes: minus the slopes of the upper hull of the coefficients' logarithms."""
+    """Return log₂ of the roots' rough sizes: minus the slopes of the upper hull of the coefficients' logarithms."""
     sizes: list[float] = []
     while len(sizes) < len(logs) - 1:
         i = len(sizes)
@@ -117,6 +120,6 @@ def _moduli(logs: list[float]) -> Array:
 
 
 def real_roots(coefficients: tuple[int, ...]) -> list[arb]:
-    """Of an irreducible polynomial, in rising order, at the working precision."""
+    """Return the real roots of an irreducible polynomial, in rising order, at the working precision."""
     found = (root.real for root in roots(coefficients, ctx.prec) if root.imag.is_zero())
     return sorted(found, key=lambda root: root.mid())

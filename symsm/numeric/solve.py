@@ -1,4 +1,4 @@
-"""Certified roots of increasing functions, and quantiles from them."""
+"""Certified roots of monotone functions, and quantiles from them."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,10 @@ Monotone = Callable[[fmpq, int], arb]
 
 
 def _towards_a_bracket(history: list[tuple[arb, arb]], last_step: arb) -> arb:
-    """Twice the last step, unless the secant shows the root to be nearer: far values can cost much more."""
+    """Return the length of the next step while the root is not yet bracketed.
+
+    It is twice the last, unless the secant shows the root to be nearer: far values can cost much more.
+    """
     if len(history) < 2 or not abs(history[-1][1]) < abs(history[-2][1]):
         return 2 * last_step
     (_, earlier), (_, value) = history[-2:]
@@ -26,9 +29,9 @@ def _towards_a_bracket(history: list[tuple[arb, arb]], last_step: arb) -> arb:
 
 
 def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: int) -> arb:
-    """A ball of relative radius about 2^−bits round the x at which the function meets the target.
+    """Return a ball of relative radius about 2^−bits round the x at which the function meets the target.
 
-    Secant steps on log–log scale, inside a bracket whose two signs are certified.
+    It takes secant steps on a log–log scale, inside a bracket whose two signs are certified.
     """
 
     def excess(y: arb) -> tuple[fmpq, arb]:
@@ -69,7 +72,7 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
 
 
 def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sympy.Expr) -> Certified:
-    """The x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0), plus the shift."""
+    """Return the shift plus the x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0)."""
     side: Side = "sf" if 2 * upper_tail < curve.positive else "rise"
     target = upper_tail if side == "sf" else curve.positive - upper_tail
 
@@ -77,7 +80,7 @@ def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sy
         return curve.ball(side, x, accuracy)
 
     def root(bits: int) -> arb:
-        """No sharper than the digits need, since the cost of an integral grows fast with its precision."""
+        """Return a ball no sharper than the digits need, since an integral's cost grows fast with precision."""
         sharpness = max(bits_for(digits) + 8, bits // 2)
         return crossing(function, target, side == "rise", guess, sharpness) + Evaluator({})(shift)
 

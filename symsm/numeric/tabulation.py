@@ -43,7 +43,7 @@ _CELL_SAMPLES = np.concatenate([_CELL_NODES, [0, 1]])
 
 @dataclass(frozen=True)
 class _Panel:
-    """f = factor × 2^exponent × exp(Σ logs[k] T_k) on a 2^−depth part of an octave."""
+    """A panel approximates f by factor × 2^exponent × exp(Σ logs[k] T_k) on a 2^−depth part of an octave."""
 
     depth: int
     logs: Array
@@ -52,6 +52,8 @@ class _Panel:
 
 
 class Tabulation:
+    """This evaluates one function of a curve on arrays, and extends its table as new octaves are asked for."""
+
     def __init__(self, curve: Curve, side: Side) -> None:
         self._curve = curve
         self._side = side
@@ -68,8 +70,8 @@ class Tabulation:
         source, target = x.reshape(-1), result.reshape(-1)
         with self._lock, np.errstate(under="ignore"):
             for start in range(0, x.size, BLOCK):
-                block = np.ascontiguousarray(source[start : start + BLOCK], dtype=np.float64)
-                self._fill(block, target[start : start + BLOCK])
+                chunk = np.ascontiguousarray(source[start : start + BLOCK], dtype=np.float64)
+                self._fill(chunk, target[start : start + BLOCK])
         return result
 
     def _at(self, x: float) -> float:
@@ -78,7 +80,7 @@ class Tabulation:
         return max(to_float(self._ball(self._side, x)), 0.0) + 0.0
 
     def _ball(self, side: Side, x: float | arb, floor: int = -1150) -> arb:
-        """A certified value, or exactly 0 for one below 2^floor."""
+        """Return a certified value, or exactly 0 for one below 2^floor."""
         negligible = arb((1, floor))
         value = self._curve.ball(side, x, 60, negligible)
         return arb(0) if value < negligible else value
@@ -101,14 +103,14 @@ class Tabulation:
             self._tabulate([int(i) for i in np.flatnonzero(np.bincount(octaves)) if not self._scales[i]])
         position = self._scales.take(octaves, mode="wrap")
         position *= x
-        whole = np.floor(position)
-        position -= whole
+        integer_part = np.floor(position)
+        position -= integer_part
         cells = self._offsets.take(octaves, mode="wrap")
-        cells += whole.astype(np.intp)
+        cells += integer_part.astype(np.intp)
         self._cells[-1].take(cells, mode="wrap", out=out)
         for coefficients in self._cells[-2::-1]:
             out *= position
-            out += coefficients.take(cells, mode="wrap", out=whole)
+            out += coefficients.take(cells, mode="wrap", out=integer_part)
         if self._side in _COMPLEMENTS:
             out += out < 0
 
@@ -163,7 +165,7 @@ class Tabulation:
 
 
 def _cells(panels: list[_Panel]) -> Array:
-    """Coefficients, one column a cell, in the position 0 … 1 within the cell."""
+    """Return the quintics' coefficients, one column a cell, in the position 0 … 1 within the cell."""
     depth = max(panel.depth for panel in panels)
     while depth <= 22:
         parts, worst = [], 0.0

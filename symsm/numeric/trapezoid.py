@@ -19,6 +19,7 @@ SLACK_BITS = 24
 
 
 def require_modest_precision() -> None:
+    """Raise PrecisionError if the working precision is past the cap for quadrature."""
     if ctx.prec > limits.QUADRATURE_BITS:
         raise PrecisionError(
             f"the integral is not settled at the cap of {limits.QUADRATURE_BITS:,} bits for quadrature"
@@ -26,7 +27,7 @@ def require_modest_precision() -> None:
 
 
 class Rule(NamedTuple):
-    """`error` is relative to the M of an integrand with no growth."""
+    """A rule holds the strip's half-width φ, the step, and the error relative to M when there is no growth."""
 
     angle: arb
     step: arb
@@ -34,7 +35,7 @@ class Rule(NamedTuple):
 
     @classmethod
     def for_growth(cls, growth: arb) -> "Rule":
-        """The longest step that meets the working precision, where M grows like (cos φ)^−growth."""
+        """Return the rule with the longest step that meets the working precision, if M grows like (cos φ)^−growth."""
         require_modest_precision()
         nats, power = 0.7 * (ctx.prec - SLACK_BITS), float(growth.upper())
 
@@ -46,7 +47,7 @@ class Rule(NamedTuple):
         return cls(angle, step, 2 / angle.cos() ** growth / ((2 * arb.pi() * angle / step).exp() - 1))
 
     def falling(self, rate: arb) -> arb:
-        """step × Σ_{k ≥ 0} e^(−rate × k × step)."""
+        """Return step × Σ_{k ≥ 0} e^(−rate × k × step)."""
         return self.step / (1 - (-rate * self.step).exp())
 
 
@@ -55,7 +56,7 @@ def _within(radius: arb) -> arb:
 
 
 def _outwards(term: Callable[[arb], arb], rest: Callable[[arb], arb], start: arb, step: arb, size: arb) -> arb:
-    """|step| × Σ term(start + k × step) for k ≥ 0. `rest(x)` holds that sum from the node x on."""
+    """Return |step| × Σ term(start + k × step) for k ≥ 0. `rest(x)` encloses that sum from the node x on."""
     total, goal = arb(0), size * arb((1, SLACK_BITS - ctx.prec))
     for k in range(limits.allowed(limits.QUADRATURE_NODES)):
         x = start + k * step
@@ -70,14 +71,14 @@ def _outwards(term: Callable[[arb], arb], rest: Callable[[arb], arb], start: arb
 
 
 def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], IntegrandBound], shape: arb, t: arb) -> arb:
-    """∫₀ᵗ (t − u)^(α−1) F(u) du over x = log(u/(t − u)). `bounds(r)` is F's majorant up to r.
+    """Return ∫₀ᵗ (t − u)^(α−1) F(u) du, integrated over x = log(u/(t − u)). `bounds(r)` bounds F up to r.
 
     In the strip, |u| ≤ t min(1, e^x) and |t − u| ≤ t min(1, e^−x).
     """
-    whole = bounds(t)
-    if not (shape > 0 and whole.power > -1):
+    overall = bounds(t)
+    if not (shape > 0 and overall.power > -1):
         raise InputError("at these values a convolution has a shape that is not positive")
-    rule, size = Rule.for_growth(whole.growth), whole.size * (1 / (whole.power + 1) + 1 / shape)
+    rule, size = Rule.for_growth(overall.growth), overall.size * (1 / (overall.power + 1) + 1 / shape)
 
     def smooth(odds_against: arb) -> arb:
         return function(t / (1 + odds_against)) / (1 + odds_against) ** (shape + 1)
@@ -87,7 +88,7 @@ def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], Integran
 
     def near_the_end(x: arb) -> arb:
         if not x > 8:
-            return _within(whole.size * (-shape * x).exp() * rule.falling(shape))
+            return _within(overall.size * (-shape * x).exp() * rule.falling(shape))
         return (-shape * x).exp() * rule.falling(shape) * smooth((-x).exp().union(arb(0)))
 
     def near_zero(x: arb) -> arb:
@@ -99,25 +100,27 @@ def convolution(function: Callable[[arb], arb], bounds: Callable[[arb], Integran
     return t**shape * (left + right + _within(rule.error * size))
 
 
-def inversion(function: Callable[[arb], arb], bounds: Transform, whole: IntegrandBound) -> arb:
-    """∫₀^∞ Im f(y) dy/y over x = log y, given y ↦ Im f(y) for a transform f that is real on the imaginary axis.
+def inversion(function: Callable[[arb], arb], bounds: Transform, overall: IntegrandBound) -> arb:
+    """Return ∫₀^∞ Im f(y) dy/y, integrated over x = log y.
+
+    `function` is y ↦ Im f(y), for a transform f that is real on the imaginary axis.
 
     Im f is odd, so near 0 it is at most its bound on a disc times |y|/radius (Schwarz's lemma).
     """
-    if whole.size.is_zero():
+    if overall.size.is_zero():
         return arb(0)
-    if not whole.power > 0:
+    if not overall.power > 0:
         raise InputError("cannot certify this inversion: at these values its integrand does not decay")
-    rule = Rule.for_growth(whole.growth)
+    rule = Rule.for_growth(overall.growth)
     radius = (1 - rule.angle.cos()) * bounds.near
-    size = whole.size * (1 + (bounds.far / radius).log() + 1 / whole.power)
-    on_disc = whole.size / rule.angle.cos() ** whole.growth
+    size = overall.size * (1 + (bounds.far / radius).log() + 1 / overall.power)
+    on_disc = overall.size / rule.angle.cos() ** overall.growth
 
     def term(x: arb) -> arb:
         return function(x.exp())
 
     def far_out(x: arb) -> arb:
-        return _within(whole.size * (bounds.far / x.exp()) ** whole.power * rule.falling(whole.power))
+        return _within(overall.size * (bounds.far / x.exp()) ** overall.power * rule.falling(overall.power))
 
     def near_zero(x: arb) -> arb:
         return _within(on_disc * x.exp() / radius * rule.falling(arb(1)))

@@ -23,7 +23,10 @@ _MOST_CANCELLED = 12
 
 
 class _ExponentialTerm(NamedTuple):
-    """weight × t^power × e^(rate × t). Of a complex pair only the upper one is kept, with twice its weight."""
+    """This is the term weight × t^power × e^(rate × t).
+
+    Of a complex pair only the upper one is kept, with twice its weight.
+    """
 
     rate: acb
     power: int
@@ -47,7 +50,7 @@ def _modes(value: sympy.Expr, t: sympy.Symbol, bits: int) -> list[_ExponentialTe
 
 
 def _cancelled_digits(found: list[_ExponentialTerm]) -> int | None:
-    """How far the terms outweigh the function, over the times at which it matters."""
+    """Return by how many digits the terms outweigh the function, over the times at which it matters."""
     slowest = next(-mode.rate.real for mode in found if mode.rate.real < 0)
     times = [arb(0), *(arb(2) ** k / slowest for k in range(-10, 6))]
     terms = [[(x.weight * (x.rate * t).exp()) * (t**x.power if x.power else 1) for x in found] for t in times]
@@ -57,7 +60,10 @@ def _cancelled_digits(found: list[_ExponentialTerm]) -> int | None:
 
 
 def decimal_form(formula: Formula, digits: int) -> list[DecimalTerm] | None:
-    """For a numeric sum of exponentials in its argument. With more digits where terms cancel; None if too many do."""
+    """Return the decimal terms of a numeric sum of exponentials in the formula's argument.
+
+    They have more digits where terms cancel. The result is None if too many digits do.
+    """
     t, value = formula.argument, formula.expr
     lost = refined(lambda bits: _cancelled_digits(_modes(value, t, bits)))
     if lost > _MOST_CANCELLED:
@@ -85,7 +91,10 @@ def decimal_form(formula: Formula, digits: int) -> list[DecimalTerm] | None:
 
 
 def is_sum_of_exponentials(formula: Formula) -> bool:
-    """Whether it is a distribution function or a density of that kind, with numbers for all but its argument."""
+    """Tell whether a formula is a distribution function or a density that is a sum of exponentials.
+
+    It must have numbers for all but its argument.
+    """
     t = formula.argument
     is_numeric = isinstance(t, sympy.Symbol) and t.is_nonnegative and list(formula.symbols.values()) == [t]
     if not is_numeric or not isinstance(formula.label, DistributionFunction):
@@ -98,7 +107,7 @@ def is_sum_of_exponentials(formula: Formula) -> bool:
 
 
 def has_roots(formula: Formula) -> bool:
-    """Whether it is the law of a wait or a sojourn whose exact form is hard to read for its roots."""
+    """Tell whether a formula is a waiting- or sojourn-time distribution whose roots make it hard to read."""
     if formula.where or not (isinstance(formula.label, DistributionFunction) and formula.label.of.letter in "WT"):
         return False
     return formula.rhs.has(sympy.RootSum, sympy.cos) or any(not x.exp.is_Integer for x in formula.rhs.atoms(sympy.Pow))

@@ -35,7 +35,10 @@ def _character(character: str) -> str:
 
 
 def _runs(text: str, subscripts: bool) -> list[str]:
-    """Text and mathematics by turns. `subscripts` is for symsm's own words, where G_M means one."""
+    """Split text into runs of words and of mathematics, by turns, each as LaTeX.
+
+    `subscripts` is for symsm's own words, where G_M has a subscript.
+    """
     signs = f"[{re.escape(''.join(_MATH))}]"
     pattern = rf"((?:{signs}|\b[A-Z]_(?:M|ind))+)" if subscripts else f"({signs}+)"
 
@@ -52,8 +55,10 @@ def _runs(text: str, subscripts: bool) -> list[str]:
 
 
 def in_text(text: str, *, subscripts: bool = False) -> str:
+    """Return text escaped for LaTeX's text mode."""
     return "".join(f"${run}$" if i % 2 else run for i, run in enumerate(_runs(text, subscripts)))
 
 
 def in_math(text: str, *, subscripts: bool = False) -> str:
+    """Return text escaped for LaTeX's math mode."""
     return "".join(run if i % 2 else rf"\text{{{run}}}" for i, run in enumerate(_runs(text, subscripts)) if run)

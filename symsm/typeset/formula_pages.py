@@ -16,11 +16,14 @@ from symsm.typeset.rendering import LatexPage, as_text, for_notebook
 
 UNCERTIFIED = ""
 _BITS_IN_A_FEW_LINES = 600
-_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy twin gives its value."
+_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy version gives its value."
 
 
 def decimal(formula: Formula, digits: int) -> str | None:
-    """A number that is not whole as "≈ " and its certified digits, or as "= " and all that it has."""
+    """Return a formula's value as "≈ " and its certified digits, or as "= " and all its digits if they are exact.
+
+    A short integer or a formula with symbols gives None, and a value with no error bound gives `UNCERTIFIED`.
+    """
     value = formula.rhs
     if (value.is_Integer and abs(value) < 10**digits) or formula.symbols:
         return None
@@ -36,8 +39,7 @@ def page_of(formulas: Sequence[Formula], digits: int | None, *, with_decimals: b
     """Return the page that shows these formulas, each number with its certified decimal."""
     count = digit_count(15 if digits is None else digits)
     decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
-    page = Page(formulas, decimals=decimals, notes=[_NO_DECIMALS] * (UNCERTIFIED in decimals))
-    page.is_exact = exact
+    page = Page(formulas, decimals=decimals, notes=[_NO_DECIMALS] if UNCERTIFIED in decimals else [], is_exact=exact)
     for number, formula in enumerate(formulas if with_decimals else ()):
         is_wanted = not exact or (digits is not None and has_roots(formula))
         if not (is_wanted and is_sum_of_exponentials(formula)):
@@ -50,11 +52,11 @@ def page_of(formulas: Sequence[Formula], digits: int | None, *, with_decimals: b
 
 
 def hints(page: Page) -> list[str]:
-    """For the author, and not for the page."""
+    """Return advice on a page's options. It is shown to the author, and is not part of the page."""
     numeric = (x for x in page.formulas if set(x.symbols.values()) <= {x.argument})
     sizes = (abs(x.p).bit_length() + x.q.bit_length() for formula in numeric for x in formula.rhs.atoms(sympy.Rational))
     is_long = page.is_exact and any(size > _BITS_IN_A_FEW_LINES for size in sizes)
-    return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] * is_long
+    return ["A fraction here takes many lines. For decimals alone, pass --no-exact or exact=False."] if is_long else []
 
 
 def formula_text(formula: Formula) -> str:

@@ -1,4 +1,4 @@
-"""Pieces of a formula to lines: as few as fit, broken at the outermost signs, and of even length."""
+"""Line breaking for formulas: as few lines as fit, broken at the outermost signs, and of even length."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,6 +9,8 @@ _LINE_COST, _DEPTH_COST, _STRAY_COST, _BARE_COST = 10.0, 2.5, 12.0, 20.0
 
 
 class BrokenLine(NamedTuple):
+    """This is one line of a formula after line breaking."""
+
     text: str
     # In units of the printer's indentation; the first line has none.
     indent: int
@@ -21,7 +23,10 @@ def _starts_outer_term(piece: Piece, inner: Piece) -> bool:
 def broken(
     pieces: Sequence[Piece], measure: Callable[[str], float], first: float, room: float, unit: float
 ) -> list[BrokenLine]:
-    """`first` is the room on the first line, `room` that on the others, and `unit` one indentation."""
+    """Return the pieces as lines, choosing the breaks of least total cost by dynamic programming.
+
+    `first` is the room on the first line, `room` that on the others, and `unit` one indentation.
+    """
     sizes = [measure(piece.joint + piece.text) for piece in pieces]
     indents = [0, *(1 + (piece.depth > 0) for piece in pieces[1:])]
     # cheapest[i] is the cost of the lines before piece i, and where the last of them starts.
@@ -47,6 +52,7 @@ def broken(
     while end:
         start = cheapest[end][1]
         rest = "".join(piece.joint + piece.text for piece in pieces[start + 1 : end])
-        lines.append(BrokenLine(pieces[start].carry * bool(start) + pieces[start].text + rest, indents[start]))
+        carry = pieces[start].carry if start else ""
+        lines.append(BrokenLine(carry + pieces[start].text + rest, indents[start]))
         end = start
     return lines[::-1]

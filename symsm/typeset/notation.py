@@ -21,13 +21,17 @@ def _bare(latex: str) -> str:
 
 
 def _parts(name: str) -> tuple[str, list[str], str] | None:
-    """(letter, indices, primes): lambda1 and lambda_1 are both λ₁."""
+    """Split a name into (letter, indices, primes). lambda1 and lambda_1 are both λ₁."""
     match = re.fullmatch(r"([A-Za-z]+)((?:_[A-Za-z0-9]+)*|[0-9]+)('*)", spelled(name))
     return (match[1], [part for part in match[2].split("_") if part], match[3]) if match else None
 
 
 class PageNotation:
-    """`users` are the names of the user's symbols, and `ours` those that symsm gave."""
+    """This spells every name on one page, as text or as LaTeX.
+
+    `users` are the names of the user's symbols, and `ours` those that symsm gave. `names` maps a name to the LaTeX that
+    the user wants for it.
+    """
 
     def __init__(self, users: Iterable[str] = (), ours: Iterable[str] = (), names: object = None) -> None:
         users, ours = sorted(users), list(ours)
@@ -57,7 +61,7 @@ class PageNotation:
         self.euler = self.reserved("e", "e")
 
     def reserved(self, usual: str, word: str) -> str:
-        """A constant or a function: as usual, or as an upright word where a symbol has its letter."""
+        """Return the LaTeX of a constant or a function: as usual, or an upright word if a symbol has its letter."""
         return rf"\mathrm{{{word}}}" if usual in self._shown else usual
 
     def _default(self, name: str) -> str:
@@ -79,9 +83,11 @@ class PageNotation:
         )
 
     def latex(self, name: str) -> str:
+        """Return a name as LaTeX."""
         return self._users[name] if name in self._users else self._default(name)
 
     def text(self, name: str) -> str:
+        """Return a name as text."""
         if name in self._users:
             return name if name.isidentifier() else f"Symbol({name!r})"
         return self.own_text(name)
@@ -91,10 +97,12 @@ class PageNotation:
         return re.sub(r"[A-Za-z]+", lambda word: self._stand_ins.get(word.group(), word.group()), name)
 
     def subject(self, letter: str) -> str:
+        """Return the LaTeX for a letter such as M or X, after any renaming."""
         return self._names.get(letter) or _letter(self._stand_ins.get(letter, letter))
 
 
 def subscripted(latex: str, index: str) -> str:
+    """Return some LaTeX with a subscript, unless the index is empty."""
     return latex if not index else f"{{{latex}}}_{{{index}}}" if "_" in latex else f"{latex}_{{{index}}}"
 
 

@@ -26,18 +26,20 @@ FactorKind = IntEnum(
 
 
 class Rank(NamedTuple):
+    """A rank is the key by which the factors of a product are sorted."""
+
     kind: FactorKind
     name: str = ""
     number: float = 0
 
 
 def is_big(base: Expr) -> bool:
-    """Whether it is written with a large operator, which reaches to the end of its product."""
+    """Tell whether a factor is written with a large operator, which reaches to the end of its product."""
     return isinstance(base, sympy.Sum | sympy.Integral | sympy.RootSum | OverRoots)
 
 
 class WrittenProduct(NamedTuple):
-    """sign × top/bottom × Π above / Π below, where each factor is a base and an exponent."""
+    """This is the product sign × top/bottom × Π above / Π below. Each factor is a base and an exponent."""
 
     sign: int
     top: int
@@ -70,12 +72,13 @@ def _is_negative(exponent: Expr) -> bool:
 
 
 class WritingOrder:
-    """`ours` holds the names that symsm gave, which follow the parameters."""
+    """This orders terms and factors. `ours` holds the names that symsm gave, which follow the parameters."""
 
     def __init__(self, ours: Container[str]) -> None:
         self._ours = ours
 
     def is_named(self, expression: Expr) -> bool:
+        """Tell whether an expression uses a result or a quantity that symsm named."""
         return any(isinstance(x, ResultSymbol) or x.name in self._ours for x in expression.free_symbols)
 
     def _letter_kind(self, name: str, letter: str) -> FactorKind:
@@ -92,6 +95,7 @@ class WritingOrder:
         )
 
     def rank(self, base: Expr) -> Rank:
+        """Return the sort key of a factor with this base."""
         if isinstance(base, ResultSymbol):
             return Rank(FactorKind.RESULT, base.name)
         if base.is_Symbol:
@@ -111,6 +115,7 @@ class WritingOrder:
         return Rank(FactorKind.WEIGHT if is_weight else FactorKind.FUNCTION, "", has_many_arguments)
 
     def product(self, term: Expr) -> WrittenProduct:
+        """Split a term into its sign, its number, and its ordered factors above and below the bar."""
         number, factors = sympy.S.One, []
         for factor in _factors(term):
             base, exponent = (factor, sympy.S.One) if factor.is_Rational or factor is sympy.I else _as_power(factor)
@@ -128,7 +133,10 @@ class WritingOrder:
         return WrittenProduct(-1 if number < 0 else 1, abs(number.p), number.q, above, below)
 
     def common_denominator(self, total: Expr) -> int:
-        """Of a polynomial most of whose coefficients are fractions over divisors of one number; otherwise 1."""
+        """Return the denominator to take out of a sum, or 1 if there is none.
+
+        A polynomial has one if most of its coefficients are fractions over divisors of one number.
+        """
         coefficients = [term.as_coeff_Mul()[0] for term in total.args]
         powers = [power for term in total.args for power in _powers(term)]
         if not all(base.is_Atom and n.is_Integer and n > 0 and str(base) not in _ARGUMENTS for base, n in powers):
@@ -138,12 +146,15 @@ class WritingOrder:
         return largest if is_worth_it and all(largest % c.q == 0 for c in coefficients) else 1
 
     def _normalised(self, total: Expr) -> tuple[sympy.Rational, Expr]:
-        """A sum inside a product starts with a plus, and leaves a common denominator outside."""
+        """Split a sum inside a product into a number, and a sum with a leading plus and no common denominator."""
         unit = self.common_denominator(total) * (-1 if self.terms(total)[0].could_extract_minus_sign() else 1)
         return sympy.Rational(1, unit), total if unit == 1 else sympy.Add(*(unit * term for term in total.args))
 
     def _key(self, term: Expr) -> tuple[Any, ...]:
-        """Plain terms, then rising powers of time; exponentials and big sums come last, the simplest first."""
+        """Return the sort key of a term.
+
+        Plain terms come first, then rising powers of time. Exponentials and big sums come last, the simplest first.
+        """
         powers = _powers(term)
         in_time = sum(n for base, n in powers if base.is_Symbol and base.name in _ARGUMENTS and n.is_Integer)
         decays = [-n.as_coeff_Mul()[0] for base, n in powers if base is sympy.E]
@@ -156,11 +167,12 @@ class WritingOrder:
         return weight[0], in_time, weight, not results, results, letters
 
     def terms(self, total: Expr) -> list[Expr]:
+        """Return the terms of a sum in the order in which they are written."""
         constant, rest = total.as_coeff_Add()
         terms = list(sympy.Add.make_args(rest)) if rest != 0 else []
         bases = {base for term in terms for base, _ in _powers(term)}
         if len(bases) == 1 and len(terms) > 1 and all(_powers(term)[0][1].is_Integer for term in terms):
-            return [constant] * (constant != 0) + sorted(terms, key=lambda term: _powers(term)[0][1])
+            return ([constant] if constant != 0 else []) + sorted(terms, key=lambda term: _powers(term)[0][1])
         is_simple = all(base.is_Symbol and base.name not in _ARGUMENTS for base in bases)
         terms.sort(key=lambda term: (is_simple and term.could_extract_minus_sign(), self._key(term)))
         has_sign_or_bar = (term.could_extract_minus_sign() or term.as_numer_denom()[1] != 1 for term in terms)

@@ -27,7 +27,7 @@ Math = Callable[[Printer], str]
 
 
 class DecimalTerm(NamedTuple):
-    """weight × t^power × e^(−decay × t), perhaps times the cos or sin of frequency × t. The numbers are decimals."""
+    """This is weight × t^power × e^(−decay × t), perhaps times the cos or sin of frequency × t, in decimals."""
 
     weight: str
     power: int
@@ -37,12 +37,14 @@ class DecimalTerm(NamedTuple):
 
 
 class DecimalForm(NamedTuple):
+    """A decimal form is a function of time written as a sum of decimal terms."""
+
     terms: Sequence[DecimalTerm]
     time: sympy.Symbol
 
 
 class Entry(NamedTuple):
-    """left relation right, and perhaps a decimal such as "≈ 0.86". `key` names a result's label."""
+    """An entry reads "left relation right", perhaps with a decimal such as "≈ 0.86". `key` names a result's label."""
 
     left: sympy.Expr | Math
     right: sympy.Expr | None
@@ -52,7 +54,7 @@ class Entry(NamedTuple):
 
     @property
     def long_left(self) -> sympy.Expr | None:
-        """A left side that may itself need breaking."""
+        """Return the left side if it may itself need line breaks, and otherwise None."""
         is_arithmetic = isinstance(self.left, sympy.Add | sympy.Mul | sympy.Pow)
         return self.left if is_arithmetic or (isinstance(self.left, sympy.Expr) and not self.relation) else None
 
@@ -61,6 +63,8 @@ class Entry(NamedTuple):
 
 
 class Display(NamedTuple):
+    """A display is a group of entries set off from the text. `end` is the punctuation after the last."""
+
     entries: list[Entry]
     end: str = "."
     are_results: bool = False
@@ -73,7 +77,7 @@ Element = Sentence | Display
 
 @dataclass(frozen=True)
 class Setting:
-    """The model that the results are about. Identical servers are given as one, with the index i."""
+    """A setting describes the model behind the results. Identical servers are given as one, with the index i."""
 
     # The name, the shape and the rate of each factor.
     factors: Sequence[tuple[str, int | sympy.Expr, sympy.Expr]]
@@ -90,6 +94,8 @@ class Setting:
 
 @dataclass
 class Page:
+    """A page holds the formulas to show, their model and notes, and the options for showing them."""
+
     formulas: Sequence[Formula] = ()
     setting: Setting | None = None
     notes: list[str] = field(default_factory=list)
@@ -129,7 +135,7 @@ def _spelled_out(example: sympy.Expr) -> sympy.Expr | None:
 
 
 def _as_printed(formula: Formula) -> Formula:
-    """A sharp condition reads like any other."""
+    """Return the formula with its sharp conditions unmarked, since they read like any other."""
     stated = [marked(condition, sharp=False) for condition in formula.stated]
     return Formula(formula.label, formula.rhs, formula.where, stated)
 
@@ -158,7 +164,7 @@ def _for_latex(formula: Formula, taken: set[str]) -> Formula:
 
 def _relation(condition: sympy.Basic) -> Entry:
     if condition.rel_op == "==" and condition.lhs == sympy.floor(condition.rhs, evaluate=False):
-        return Entry(condition.rhs, None, "whole")
+        return Entry(condition.rhs, None, "integer")
     left, right = condition.args
     number, symbol = left.as_coeff_Mul()
     if symbol.is_Symbol and right.is_Rational and number > 0:
@@ -167,7 +173,7 @@ def _relation(condition: sympy.Basic) -> Entry:
 
 
 def _chained(lower: Entry, upper: Entry) -> Entry:
-    """x > a and x < b as a < x < b; x ≥ a and b ≥ x as a ≤ x ≤ b."""
+    """Join two bounds: x > a and x < b as a < x < b, or x ≥ a and b ≥ x as a ≤ x ≤ b."""
     relation, end = ("<", upper.right) if lower.relation == ">" else ("<=", upper.left)
 
     def left(printer: Printer) -> str:
@@ -177,7 +183,7 @@ def _chained(lower: Entry, upper: Entry) -> Entry:
 
 
 def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
-    """Two bounds on one symbol make a chain."""
+    """Return the entries for some conditions. Two bounds on one symbol make a chain."""
     entries = list(map(_relation, relations))
     numeric = [entry for entry in entries if isinstance(entry.right, sympy.Rational)]
     bounds = {(entry.left, entry.relation): entry for entry in numeric if isinstance(entry.left, sympy.Symbol)}
@@ -194,20 +200,20 @@ def _definitions(where: Mapping[Name, sympy.Expr], end: str = ".") -> Display:
 
 
 def in_a_list(phrases: Sequence[Sentence]) -> Sentence:
-    """With commas, and "and" before the last."""
+    """Join phrases with commas, and "and" before the last."""
     joints = [*[", "] * (len(phrases) - 2), " and ", ""][-len(phrases) :]
     return [part for phrase, joint in zip(phrases, joints, strict=False) for part in (*phrase, joint)]
 
 
 def _in_line(before: str, entries: list[Entry], after: str) -> list[Element]:
-    """A few short entries run in with the words; others are displayed between them."""
+    """Return entries between two pieces of text. A few short ones run in with the words; others are displayed."""
     sides = [x for entry in entries for x in (entry.right, entry.long_left) if x is not None]
     is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
     if len(entries) <= 4 and is_short:
         return [[before, *in_a_list([[entry] for entry in entries]), after]]
     end = after[0] if after[:1] in (",", ".") else ""
-    blocks: list[Element] = [[before.strip()], Display(entries, end)]
-    return [*blocks, [closing]] if (closing := after[len(end) :].strip()) else blocks
+    elements: list[Element] = [[before.strip()], Display(entries, end)]
+    return [*elements, [closing]] if (closing := after[len(end) :].strip()) else elements
 
 
 def _model(setting: Setting) -> list[Element]:
@@ -217,27 +223,29 @@ def _model(setting: Setting) -> list[Element]:
     sums = dict(setting.servers)
     servers = [Entry(name(server), time) for server, time in sums.items()]
     job = Job(setting.wait_for, setting.count, *map(name, ["X_1"] if is_indexed else sums))
-    ending: Sentence = [" be independent" * (len(factors) > 1 or is_indexed)]
+    ending: Sentence = [" be independent" if len(factors) > 1 or is_indexed else ""]
     ending += [", for ", Entry(setting.count, None, ""), " servers"] if is_indexed else []
-    *blocks, last = _in_line("Let ", factors, "")
-    blocks += (
+    *elements, last = _in_line("Let ", factors, "")
+    elements += (
         [[*last, *ending, ", and let"]]
         if isinstance(last, list)
         else [last, [str(ending[0]).strip(), *ending[1:], ", and let"]]
     )
     is_ranked = setting.wait_for not in (1, setting.count)
     shown = Entry(lambda p: p.labels.variable(setting.completion), job)
-    blocks.append(Display([*servers, shown], "," if is_ranked else "."))
+    elements.append(Display([*servers, shown], "," if is_ranked else "."))
     if is_ranked:
-        blocks.append(["the order statistic of rank ", Entry(setting.wait_for, None, ""), " among the subtask times."])
+        elements.append(
+            ["the order statistic of rank ", Entry(setting.wait_for, None, ""), " among the subtask times."]
+        )
     if setting.arrivals is not None:
         opening, value = setting.arrivals
-        blocks += _in_line(opening, [Entry(value, None, "")], ".")
-    return blocks
+        elements += _in_line(opening, [Entry(value, None, "")], ".")
+    return elements
 
 
 def _legends(parts: Sequence[sympy.Expr]) -> list[tuple[sympy.Expr, str]]:
-    """For the functions that these expressions use."""
+    """Return the legends of the special functions that these expressions use."""
     found = list(nodes(*parts))
     legends = [legend for kind, legend in _LEGENDS.items() if any(isinstance(node, kind) for node in found)]
     if any(isinstance(node, sympy.harmonic) and len(node.args) > 1 for node in found):
@@ -261,7 +269,7 @@ def _users_names(formulas: Sequence[Formula]) -> set[str]:
 
 
 class PageContents:
-    """A page's blocks, with one notation for all of them."""
+    """This arranges a page into sentences and displays, with one notation for all of them."""
 
     def __init__(self, page: Page, *, is_latex: bool) -> None:
         reserved = symbols_in(*page.reserved, *(page.setting.symbols if page.setting else ()))
@@ -285,7 +293,7 @@ class PageContents:
         self.notes: list[Element] = [[note] for note in page.notes]
 
     def _our_names(self) -> Iterator[str]:
-        """Every name on the page that symsm gave."""
+        """Yield every name on the page that symsm gave."""
         yield from (
             key.name for formula in self._formulas for key in formula.where if not isinstance(key, ResultSymbol)
         )
@@ -310,8 +318,8 @@ class PageContents:
     def _legend(self) -> list[Element]:
         phrases: list[Sentence] = [
             [
-                Entry(example, _spelled_out(example), "=" * isinstance(example, sympy.harmonic)),
-                f"{' is' * (position == 0)} {meaning}",
+                Entry(example, _spelled_out(example), "=" if isinstance(example, sympy.harmonic) else ""),
+                f" is {meaning}" if position == 0 else f" {meaning}",
             ]
             for position, (example, meaning) in enumerate(self._legends)
         ]
@@ -319,19 +327,19 @@ class PageContents:
 
     def _one_result(self) -> list[Element]:
         (formula,) = self._formulas
-        end = "," if formula.where or formula.stated else "." * bool(self._legends)
-        blocks: list[Element] = [Display([self._result(0)], end, True)]
+        end = "," if formula.where or formula.stated else "." if self._legends else ""
+        elements: list[Element] = [Display([self._result(0)], end, True)]
         if formula.where:
-            blocks += [["where"], _definitions(formula.where, "," if formula.stated else ".")]
+            elements += [["where"], _definitions(formula.where, "," if formula.stated else ".")]
         if formula.stated:
-            blocks += _in_line("provided that ", _conditions(formula.stated), ".")
-        return blocks + self._legend()
+            elements += _in_line("provided that ", _conditions(formula.stated), ".")
+        return elements + self._legend()
 
     def _results(self) -> list[Element]:
-        """Each group of results follows the conditions and the definitions that it adds."""
-        blocks: list[Element] = self._legend()
+        """Return the results in groups, each after the conditions and the definitions that it adds."""
+        elements: list[Element] = self._legend()
         known: dict[Name, sympy.Expr] = {}
-        held: list[sympy.Basic] = []
+        assumed: list[sympy.Basic] = []
         for group in self._groups():
             stated, fresh = self._formulas[group[0]].stated, dict[Name, sympy.Expr]()
             earlier = set(known)
@@ -339,34 +347,37 @@ class PageContents:
                 formula = self._formulas[number]
                 fresh |= {key: body for key, body in formula.where.items() if key not in known}
                 known |= {**formula.where, _symbol_of(formula): formula.rhs}
-            is_continued = set(held) <= set(stated)
-            added = [relation for relation in stated if not is_continued or relation not in held]
+            is_continued = set(assumed) <= set(stated)
+            added = [relation for relation in stated if not is_continued or relation not in assumed]
             late = [relation for relation in added if needed([relation], fresh).keys() - earlier]
             early, verb = [relation for relation in added if relation not in late], "let" if fresh else ""
             if early:
-                opening = "If also " if held and is_continued else "For "
-                blocks += _in_line(opening, _conditions(early), f", {verb}".rstrip())
+                opening = "If also " if assumed and is_continued else "For "
+                elements += _in_line(opening, _conditions(early), f", {verb}".rstrip())
             elif fresh or not is_continued:
-                blocks.append(["Let" if is_continued else f"For all values of the parameters, {verb}".rstrip()])
+                elements.append(["Let" if is_continued else f"For all values of the parameters, {verb}".rstrip()])
             if fresh:
-                blocks.append(_definitions(with_sums_named(fresh)))
+                elements.append(_definitions(with_sums_named(fresh)))
             if late:
-                blocks += _in_line("Then, if ", _conditions(late), ",")
-            elif fresh or (not early and is_continued and (blocks or self.setting)):
-                blocks.append(["Then" if fresh or not earlier else "Also"])
-            blocks.append(Display(list(map(self._result, group)), ".", True))
-            held = list(stated)
-        return blocks
+                elements += _in_line("Then, if ", _conditions(late), ",")
+            elif fresh or (not early and is_continued and (elements or self.setting)):
+                elements.append(["Then" if fresh or not earlier else "Also"])
+            elements.append(Display(list(map(self._result, group)), ".", True))
+            assumed = list(stated)
+        return elements
 
     def _in_order(self) -> list[int]:
-        """As asked, except that a result comes before any that is written in terms of it."""
-        places, order = {_symbol_of(formula): number for number, formula in enumerate(self._formulas)}, list[int]()
+        """Return the results' indices as asked, but with each before any result that is written in terms of it."""
+        positions, order = {_symbol_of(formula): number for number, formula in enumerate(self._formulas)}, list[int]()
         for number, formula in enumerate(self._formulas):
-            order += [*(places[key] for key in formula.where if key in places), number]
+            order += [*(positions[key] for key in formula.where if key in positions), number]
         return list(dict.fromkeys(order))
 
     def _groups(self) -> list[list[int]]:
-        """Runs of results under the same conditions, none of which is used by a definition that comes before it."""
+        """Split the results into runs under the same conditions.
+
+        No result in a run is used by a definition that comes before it.
+        """
         groups: list[list[int]] = []
         order = self._in_order()
         for position, number in enumerate(order):

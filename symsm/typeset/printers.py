@@ -27,7 +27,10 @@ _LEAST_ROOM = 32
 
 
 class Piece(NamedTuple):
-    """A line may break before it. `joint` comes first if it does not, and `carry` if it does."""
+    """A piece is a part of a formula before which a line may break.
+
+    `joint` comes before it if the line does not break, and `carry` if it does.
+    """
 
     text: str
     depth: int = 0
@@ -36,15 +39,15 @@ class Piece(NamedTuple):
 
 
 class Job(sympy.Function):
-    """Job(k, n, X₁, …): the k-th of n servers to finish."""
+    """Job(k, n, X₁, …) stands for a job's completion time, the k-th smallest of n subtask times."""
 
 
 class Erlang(sympy.Function):
-    """The law of a factor, by its shape and rate."""
+    """Erlang(shape, rate) stands for the distribution of a factor with an integer shape."""
 
 
 class Gamma(sympy.Function):
-    """The same for a shape that is not whole."""
+    """Gamma(shape, rate) stands for the distribution of a factor whose shape is not an integer."""
 
 
 def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
@@ -53,8 +56,10 @@ def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
 
 
 class Printer(ABC):
+    """A printer writes expressions in one page's notation and order. Calling it gives one unbroken line."""
+
     relations: dict[str, str]
-    # An ellipsis; then the first, the last and any other place among some servers.
+    # An ellipsis; then the first, the last and any other rank among some servers.
     _job_forms: tuple[str, str, str, str]
 
     def __init__(self, notation: PageNotation, order: WritingOrder) -> None:
@@ -74,9 +79,10 @@ class Printer(ABC):
     @property
     @abstractmethod
     def labels(self) -> LabelWriter:
-        """What spells a left side."""
+        """Return the writer of left sides."""
 
     def left_side(self, label: Quantity | None) -> str:
+        """Return a result's left side, or "" if it has no label."""
         return "" if label is None else label.written(self.labels)
 
     def _result(self, symbol: ResultSymbol) -> str:
@@ -85,17 +91,17 @@ class Printer(ABC):
         return f"({written})" if isinstance(symbol.label, Derivative) else written
 
     def slashed(self, expression: Expr) -> str:
-        """As it is written inside a sentence, an exponent or an argument."""
+        """Return an expression as it is written inside a sentence, an exponent or an argument."""
         return self(expression)
 
-    def _job(self, place: Expr, count: Expr, *servers: Expr) -> str:
+    def _job(self, rank: Expr, count: Expr, *servers: Expr) -> str:
         dots, smallest, largest, ranked = self._job_forms
         if count.is_Integer and count <= 3:
             listed = ", ".join(map(self, servers))
         else:
             listed = f"{self(servers[0])}, {dots}, {self._of_server(self.slashed(count))}"
-        form = "{1}" if count == 1 else smallest if place == 1 else largest if place == count else ranked
-        return form.format(self._of_server(f"({self.slashed(place)})"), listed)
+        form = "{1}" if count == 1 else smallest if rank == 1 else largest if rank == count else ranked
+        return form.format(self._of_server(f"({self.slashed(rank)})"), listed)
 
     @abstractmethod
     def _of_server(self, index: str) -> str: ...
@@ -104,7 +110,7 @@ class Printer(ABC):
         is_sum = expression.is_Add and self._order.common_denominator(expression) == 1
         products = map(self._order.product, self._order.terms(expression) if is_sum else [expression])
         return [
-            (("- " if i else "-") if product.sign < 0 else "+ " * bool(i), product)
+            (("- " if i else "-") if product.sign < 0 else "+ " if i else "", product)
             for i, product in enumerate(products)
         ]
 
@@ -116,11 +122,12 @@ class Printer(ABC):
         return self._flat[expression]
 
     def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
+        """Return an expression in pieces, one for each term. A term wider than `room` is split further."""
         result, room = [], max(room, _LEAST_ROOM)
         for sign, product in self._signed(expression):
-            whole = sign + self._product(product)
-            if self.measure(whole) <= room:
-                result.append(Piece(whole, depth))
+            unbroken = sign + self._product(product)
+            if self.measure(unbroken) <= room:
+                result.append(Piece(unbroken, depth))
             else:
                 first, *others = _enclosed(sign, self._broken(product, room, depth + 1), "")
                 result += [Piece(first.text, depth), *others]
@@ -128,7 +135,9 @@ class Printer(ABC):
 
 
 class Text(Printer):
-    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "whole": "∈ ℕ"}
+    """This printer writes plain text in SymPy's syntax."""
+
+    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "integer": "∈ ℕ"}
     _job_forms = "...", "min({1})", "max({1})", "{0}"
 
     def measure(self, text: str) -> float:
@@ -175,7 +184,7 @@ class Text(Printer):
         return plain(substitute(base, renamed))
 
     def _around(self, base: Expr) -> tuple[str, str]:
-        """What comes before and after the term of a sum or an integral."""
+        """Return what comes before and after the term of a sum or an integral."""
         ranges = "".join(f", ({', '.join(map(self, limit))})" for limit in base.limits)
         return "Sum(" if isinstance(base, sympy.Sum) else "Integral(", f"{ranges})"
 
@@ -185,28 +194,31 @@ class Text(Printer):
         return self._base(base) + (f"**{self._operand(exponent)}" if exponent != 1 else "")
 
     def _product(self, product: WrittenProduct) -> str:
-        top = [integer_text(product.top)] * (product.top != 1 or not product.above)
-        bottom = [integer_text(product.bottom)] * (product.bottom != 1) + [self._factor(*x) for x in product.below]
+        top = [integer_text(product.top)] if product.top != 1 or not product.above else []
+        bottom = [integer_text(product.bottom)] if product.bottom != 1 else []
+        bottom += [self._factor(*x) for x in product.below]
         text = "*".join([*top, *(self._factor(*factor) for factor in product.above)])
         return text + ("" if not bottom else f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})")
 
     def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]:
-        pieces = [Piece(integer_text(product.top), depth, "")] * (product.top != 1 or not product.above)
+        pieces = [Piece(integer_text(product.top), depth, "")] if product.top != 1 or not product.above else []
         for sign, factors in (("*", product.above), ("/", product.below)):
             for base, exponent in factors:
                 first, *others = self._factor_pieces(base, exponent, room, depth + 1)
-                pieces += [Piece(sign * bool(pieces) + first.text, depth, ""), *others]
-        return pieces + [Piece(f"/{integer_text(product.bottom)}", depth, "")] * (product.bottom != 1)
+                pieces += [Piece(sign + first.text if pieces else first.text, depth, ""), *others]
+        if product.bottom != 1:
+            pieces.append(Piece(f"/{integer_text(product.bottom)}", depth, ""))
+        return pieces
 
     def _factor_pieces(self, base: Expr, exponent: Expr, room: float, depth: int) -> list[Piece]:
-        whole = self._factor(base, exponent)
-        if len(whole) > room and base.is_Add:
+        unbroken = self._factor(base, exponent)
+        if len(unbroken) > room and base.is_Add:
             closing = ")" if exponent == 1 else f")**{self._operand(exponent)}"
             return _enclosed("(", self.pieces(base, room, depth), closing)
-        if len(whole) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
+        if len(unbroken) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
             before, after = self._around(base)
             return _enclosed(before, self.pieces(base.function, room - 20, depth), after)
-        return [Piece(whole)]
+        return [Piece(unbroken)]
 
 
 _FUNCTIONS = {"log": r"\log", "beta": r"\mathrm{B}", "Max": r"\max", "Min": r"\min"}
@@ -225,7 +237,9 @@ def _after_fraction(latex: str) -> str:
 
 
 class Latex(Printer):
-    relations = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "==": "=", "whole": r"\in \mathbb{N}", "~": r"\sim"}
+    """This printer writes LaTeX, and measures it in points."""
+
+    relations = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "==": "=", "integer": r"\in \mathbb{N}", "~": r"\sim"}
     _job_forms = r"\dots", r"\min({1})", r"\max({1})", "{0}"
 
     def measure(self, text: str) -> float:
@@ -237,7 +251,7 @@ class Latex(Printer):
         return LatexLabels(self.notation, self.slashed, self)
 
     def slashed(self, expression: Expr) -> str:
-        """Exponents and arguments read better as x/y than as stacked fractions."""
+        """Return an expression with x/y for its fractions, which reads better in exponents and arguments."""
         terms = []
         for sign, product in self._signed(expression):
             above, below = self._row(product.top, product.above), self._row(product.bottom, product.below)
@@ -249,7 +263,7 @@ class Latex(Printer):
         return subscripted(self.notation.subject("X"), index)
 
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
-        """A function's name with its subscripts, and the arguments that follow in parentheses."""
+        """Return a function's name with its subscripts, and the arguments that follow in parentheses."""
         if isinstance(base, AppliedUndef):
             count = getattr(base, "subscripts", 0)
             indices = ",".join(map(self.slashed, base.args[:count]))
@@ -264,7 +278,7 @@ class Latex(Printer):
         return (_FUNCTIONS[name], base.args) if name in _FUNCTIONS else None
 
     def _signs(self, base: Expr) -> tuple[str, Expr, str]:
-        """What comes before the term of a sum or an integral, that term, and what follows it."""
+        """Return what comes before the term of a sum or an integral, that term, and what follows it."""
         if isinstance(base, OverRoots):
             return rf"\sum_{{{self(base.args[0])} = 0}} ", base.args[1], ""
         ranges = [(self(x), self.slashed(low), self.slashed(high)) for x, low, high in base.limits]
@@ -304,7 +318,7 @@ class Latex(Printer):
         return self._with_its_notation(base)
 
     def _with_its_notation(self, base: Expr) -> str:
-        """A function that is not written as a name and its arguments."""
+        """Return the LaTeX of a function that is not written as a name and its arguments."""
         if isinstance(base, sympy.binomial):
             return rf"\binom{{{self(base.args[0])}}}{{{self(base.args[1])}}}"
         if isinstance(base, sympy.harmonic):
@@ -352,7 +366,7 @@ class Latex(Printer):
         return text
 
     def _split(self, product: WrittenProduct) -> tuple[list[Power], list[Power]]:
-        """The factors that go above the bar of the fraction, and those that stand beside it."""
+        """Return the factors that go above the bar of the fraction, and those that stand beside it."""
         kinds = {base: self._order.rank(base).kind for base, _ in (*product.above, *product.below)}
         # A fraction of parameters alone is a coefficient, and whatever symsm named follows it.
         has_parameter = any(FactorKind.NUMBER < kinds[base] < FactorKind.NAMED for base, _ in product.above)
@@ -382,7 +396,7 @@ class Latex(Printer):
         return self._fraction(product, inside) + (_after_fraction(self._row(1, beside)) if beside else "")
 
     def _fitting_fraction(self, product: WrittenProduct, room: float) -> tuple[str, list[Power]]:
-        """A fraction that fits, and the factors that follow it. The widest leave it first."""
+        """Return a fraction that fits, and the factors that follow it. The widest leave it first."""
         inside, beside = self._split(product) if product.is_fraction else ([], list(product.above))
         below = list(product.below)
         product = product._replace(below=below)
@@ -413,18 +427,20 @@ class Latex(Printer):
         return pieces
 
     def _factor_pieces(self, base: Expr, exponent: Expr, room: float, depth: int, is_last: bool) -> list[Piece]:
-        whole = self._factor(base, exponent, is_last=is_last)
-        if self.measure(whole) <= room - 14:
-            return [Piece(whole)]
-        size = "bigg" if is_tall(whole) else "big"
+        unbroken = self._factor(base, exponent, is_last=is_last)
+        if self.measure(unbroken) <= room - 14:
+            return [Piece(unbroken)]
+        size = "bigg" if is_tall(unbroken) else "big"
         opening, closing = rf"\{size}l[ ", rf" \{size}r]" + (f"^{{{self.slashed(exponent)}}}" if exponent != 1 else "")
         inner_room = max(room - 24, 70)
         if base is sympy.E:
             return _enclosed(r"\exp\biggl( ", self.pieces(exponent, inner_room - 14, depth), r" \biggr)")
         if base.is_Integer:
-            blocks = chunks(integer_text(int(base)), max(int(inner_room - 62) // 25 * 5, 5))
-            terms = [part + (rf" \cdot 10^{{{shift}}}" if shift else "") for part, shift in blocks]
-            return _enclosed(opening, [Piece("+ " * bool(i) + term, depth) for i, term in enumerate(terms)], closing)
+            digit_groups = chunks(integer_text(int(base)), max(int(inner_room - 62) // 25 * 5, 5))
+            terms = [part + (rf" \cdot 10^{{{shift}}}" if shift else "") for part, shift in digit_groups]
+            return _enclosed(
+                opening, [Piece(f"+ {term}" if i else term, depth) for i, term in enumerate(terms)], closing
+            )
         if isinstance(base, Special) or base.is_Add or base.is_Mul or base.is_Rational:
             inner = base.standard() if isinstance(base, Special) else base
             return _enclosed(opening, self.pieces(inner, inner_room, depth), closing)
@@ -444,4 +460,4 @@ class Latex(Printer):
             *earlier, last = (self.pieces(x, inner_room - self.measure(call[0]), depth) for x in call[1])
             parts = [*(piece for argument in earlier for piece in _enclosed("", argument, ",")), *last]
             return _enclosed(call[0] + r"\biggl( ", parts, closing.replace(rf"\{size}r]", r"\biggr)"))
-        return [Piece(whole)]
+        return [Piece(unbroken)]

@@ -27,32 +27,41 @@ _TALL = {r"\sum": 34, r"\int": 34, r"\frac": 28, r"\binom": 28}
 
 
 def scientific(decimal: str) -> str:
+    """Return a decimal as LaTeX, with a power of ten in place of an exponent such as e-7."""
     mantissa, _, exponent = decimal.partition("e")
     return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
 def decimal_pieces(decimal: str) -> list[Piece]:
-    """ "≈ 0.86" in LaTeX; a long one runs on in groups of ten digits."""
+    """Return a decimal such as "≈ 0.86" as pieces of LaTeX. A long one runs on in groups of ten digits."""
     sign, _, number = decimal.rpartition(" ")
     digits, times, scale = scientific(number).partition(r" \times")
     first, *others = [digits] if len(digits) <= 24 else re.findall(r"^-?\d{0,10}\.\d{1,10}|-?\d{1,10}\.?", digits)
-    pieces = [Piece(sign.replace("≈", r"\approx") + " " * bool(sign) + first), *(Piece(x, 1, r"\,") for x in others)]
-    return pieces + [Piece(times.strip() + scale, 1)] * bool(times)
+    relation = sign.replace("≈", r"\approx") + " " if sign else ""
+    pieces = [Piece(relation + first), *(Piece(x, 1, r"\,") for x in others)]
+    if times:
+        pieces.append(Piece(times.strip() + scale, 1))
+    return pieces
 
 
 def _form_pieces(form: DecimalForm, printer: Printer) -> list[Piece]:
     t, is_latex, pieces = printer(form.time), isinstance(printer, Latex), list[Piece]()
     for weight, power, decay, wave, frequency in form.terms:
-        sign = ("- " if weight[0] == "-" else "+ ") if pieces else "≈ " + "-" * (weight[0] == "-")
+        sign = ("- " if weight[0] == "-" else "+ ") if pieces else ("≈ -" if weight[0] == "-" else "≈ ")
         if is_latex:
-            factors = [scientific(weight.lstrip("-")), *[t + f"^{{{power}}}" * (power > 1)] * bool(power)]
-            factors += [rf"{printer.notation.euler}^{{-{scientific(decay)} \, {t}}}"] * (decay != "0")
+            factors = [scientific(weight.lstrip("-"))]
+            if power:
+                factors.append(f"{t}^{{{power}}}" if power > 1 else t)
+            factors += [rf"{printer.notation.euler}^{{-{scientific(decay)} \, {t}}}"] if decay != "0" else []
             factors += [rf"\{wave}({scientific(frequency)} \, {t})"] if wave else []
             first, *others = factors
             pieces += [Piece(sign.replace("≈", r"\approx") + first), *(Piece(x, 1, r"\, ", r"\times ") for x in others)]
         else:
-            factors = [weight.lstrip("-"), *[t + f"**{power}" * (power > 1)] * bool(power)]
-            factors += [f"exp(-{decay}*{t})"] * (decay != "0") + [f"{wave}({frequency}*{t})"] * bool(wave)
+            factors = [weight.lstrip("-")]
+            if power:
+                factors.append(f"{t}**{power}" if power > 1 else t)
+            factors += [f"exp(-{decay}*{t})"] if decay != "0" else []
+            factors += [f"{wave}({frequency}*{t})"] if wave else []
             pieces.append(Piece(sign + "*".join(factors)))
     return pieces
 
@@ -64,7 +73,7 @@ def _inline(entry: Entry, printer: Printer) -> str:
 
 
 def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piece]]:
-    """The left side, and the pieces that follow it."""
+    """Return an entry's left side, and the pieces that follow it."""
     relation, left = printer.relations.get(entry.relation, entry.relation), entry.left_text(printer)
     pieces = [] if entry.right is None else printer.pieces(entry.right, room)
     if relation:
@@ -79,16 +88,17 @@ def _pieces(entry: Entry, printer: Printer, room: float) -> tuple[str, list[Piec
 
 
 def as_text(page: Page, extra: Sequence[str] = ()) -> str:
-    outline = PageContents(page, is_latex=False)
-    printer, is_alone = Text(outline.notation, outline.order), len(page.formulas) == 1 and not page.setting
+    """Return a page as text for a terminal. The `extra` sections come between its results and its notes."""
+    contents = PageContents(page, is_latex=False)
+    printer, is_alone = Text(contents.notation, contents.order), len(page.formulas) == 1 and not page.setting
 
-    def lines(block: Element) -> list[str]:
-        if not isinstance(block, Display):
-            words = "".join(x if isinstance(x, str) else _inline(x, printer).replace(" ", "\0") for x in block)
-            wrapped = textwrap.wrap(words.removesuffix("." * is_alone), _COLUMNS, break_long_words=False)
+    def lines(element: Element) -> list[str]:
+        if not isinstance(element, Display):
+            words = "".join(x if isinstance(x, str) else _inline(x, printer).replace(" ", "\0") for x in element)
+            wrapped = textwrap.wrap(words.removesuffix("." if is_alone else ""), _COLUMNS, break_long_words=False)
             return [line.replace("\0", " ") for line in wrapped]
-        result, margin = [], "" if is_alone and block.are_results else "  "
-        for entry in block.entries:
+        result, margin = [], "" if is_alone and element.are_results else "  "
+        for entry in element.entries:
             left, pieces = _pieces(entry, printer, _COLUMNS - 24)
             hang = min(len(left), 12) + len(margin)
             first, *others = broken(pieces, len, _COLUMNS - len(margin + left) - 1, _COLUMNS - hang - 2, 2)
@@ -96,23 +106,27 @@ def as_text(page: Page, extra: Sequence[str] = ()) -> str:
             result += [" " * (hang + 1 + 2 * x.indent) + x.text for x in others]
         return result
 
-    def section(blocks: Sequence[Element]) -> str:
-        return "\n".join(line for block in blocks for line in lines(block))
+    def section(elements: Sequence[Element]) -> str:
+        return "\n".join(line for element in elements for line in lines(element))
 
     return "\n\n".join(
-        filter(None, [section(outline.setting), section(outline.results), *extra, section(outline.notes)])
+        filter(None, [section(contents.setting), section(contents.results), *extra, section(contents.notes)])
     )
 
 
 class _Displays:
-    """Rows for amsmath's align, or for KaTeX's aligned."""
+    """This breaks displays into rows for amsmath's align, or for KaTeX's aligned."""
 
     def __init__(self, printer: Latex, line: float) -> None:
         self._printer = printer
         self._line = line
 
     def _lines(self, entry: Entry, line: float, indent: float, is_aligned: bool) -> tuple[str, list[BrokenLine]]:
-        """Aligned at its relation, `indent` from the margin; or flush left, with the left side in its first line."""
+        """Return an entry's left side and its lines.
+
+        It is aligned at its relation, `indent` from the margin, or else flush left with the left side in its first
+        line.
+        """
 
         def with_room(room: float) -> tuple[str, list[BrokenLine]]:
             left, pieces = _pieces(entry, self._printer, room)
@@ -143,7 +157,7 @@ class _Displays:
         return aligned if widest <= line and counts[0] <= 1.2 * counts[1] else flush
 
     def rows(self, display: Display, is_numbered: bool = False) -> list[list[str]]:
-        """Each entry's rows. Short definitions share a row, which then has no alignment point."""
+        """Return each entry's rows. Short definitions share a row, which then has no alignment point."""
         line, entries = self._line - _NUMBER_ROOM * is_numbered, display.entries
         ends = [","] * (len(entries) - 1) + [display.end]
         if display.are_results:
@@ -166,7 +180,7 @@ class _Displays:
 
 
 def _stacked(rows: Sequence[str]) -> str:
-    """Fractions on neighbouring rows would nearly touch without the extra space."""
+    """Join rows with line breaks. A row with a fraction gets extra space, or it would nearly touch the next."""
     ends = [r" \\[2pt]" if r"\frac" in row else r" \\" for row in rows[:-1]]
     return "\n".join(row + end for row, end in zip(rows, [*ends, ""], strict=True))
 
@@ -185,12 +199,15 @@ def _environments(groups: list[list[str]], labels: Sequence[str] | None, is_cent
 
 
 def checked_label(label: object) -> str:
+    """Return a LaTeX label, after checking that it holds only safe characters."""
     if not isinstance(label, str) or not re.fullmatch(r"[A-Za-z0-9:._+\-]+", label):
         raise InputError(f"a label may hold letters, digits and : . _ + -, but not {brief(label)}")
     return label
 
 
 class LatexPage:
+    """This sets a page as LaTeX in one layout. With a `label`, its results are numbered equations."""
+
     def __init__(self, page: Page, layout: Layout = LAYOUTS["article"], label: str | None = None) -> None:
         self.outline = PageContents(page, is_latex=True)
         self._page = page
@@ -199,29 +216,32 @@ class LatexPage:
         self._label = None if label is None else checked_label(label)
 
     def sentence(self, words: Sentence) -> str:
+        """Return a sentence as LaTeX, with its entries as inline mathematics."""
         parts = (in_text(x, subscripts=True) if isinstance(x, str) else f"${_inline(x, self.printer)}$" for x in words)
         return "".join(parts)
 
-    def blocks(self, blocks: Sequence[Element], scale: float = 1) -> str:
+    def blocks(self, elements: Sequence[Element], scale: float = 1) -> str:
+        """Return sentences and displays as LaTeX, broken for type of this relative size."""
         displays, lines = _Displays(self.printer, self._layout.line / scale), []
-        for block in blocks:
-            if not isinstance(block, Display):
-                lines.append(self.sentence(block))
+        for element in elements:
+            if not isinstance(element, Display):
+                lines.append(self.sentence(element))
                 continue
             labels = None
-            if self._label is not None and block.are_results:
+            if self._label is not None and element.are_results:
                 # No label of the user's holds a slash, so those of two fragments cannot meet.
                 is_alone = len(self._page.formulas) + len(self._page.numbers) == 1
-                labels = [self._label if is_alone else f"{self._label}/{entry.key}" for entry in block.entries]
-            lines += _environments(displays.rows(block, labels is not None), labels, not block.are_results)
+                labels = [self._label if is_alone else f"{self._label}/{entry.key}" for entry in element.entries]
+            lines += _environments(displays.rows(element, labels is not None), labels, not element.are_results)
         return "\n".join(lines)
 
     def fragment(self, extra: Sequence[str] = ()) -> str:
-        blocks, settings = [*self.outline.setting, *self.outline.results], ""
-        body = self.blocks(blocks)
+        """Return the page as LaTeX to put in a manuscript. On a slide the type shrinks to fit."""
+        elements, settings = [*self.outline.setting, *self.outline.results], ""
+        body = self.blocks(elements)
         if self._layout.is_slide:
             for size, scale in _SLIDE_SIZES.items():
-                body, settings = self.blocks(blocks, scale), size
+                body, settings = self.blocks(elements, scale), size
                 if sum(map(_height, body.splitlines())) * scale <= _SLIDE_HEIGHT:
                     break
             settings += r"\setlength{\abovedisplayskip}{4pt}\setlength{\belowdisplayskip}{4pt}"
@@ -235,7 +255,7 @@ class LatexPage:
 
 
 def _height(row: str) -> float:
-    """Of a row of a display or a sentence, in points at 10pt type."""
+    """Estimate the height of a row of a display or a sentence, in points at 10pt type."""
     if row.startswith((r"\begin", r"\end")):
         return 5
     tall = [height for command, height in _TALL.items() if command in row]
@@ -243,19 +263,21 @@ def _height(row: str) -> float:
 
 
 def for_notebook(page: Page) -> str:
-    outline = PageContents(page, is_latex=True)
-    printer = Latex(outline.notation, outline.order)
+    """Return a page as one aligned environment, which KaTeX renders in Jupyter."""
+    contents = PageContents(page, is_latex=True)
+    printer = Latex(contents.notation, contents.order)
     displays, rows = _Displays(printer, 440), []
-    for block in (*outline.setting, *outline.results, *outline.notes):
-        if isinstance(block, Display):
-            rows += [r"&\quad " + row.replace("&", "", 1) for group in displays.rows(block) for row in group]
-        elif len(block) == 1 and isinstance(block[0], str):
-            rows += [f"&{in_math(line, subscripts=True)}" for line in textwrap.wrap(block[0], 90)]
+    for element in (*contents.setting, *contents.results, *contents.notes):
+        if isinstance(element, Display):
+            rows += [r"&\quad " + row.replace("&", "", 1) for group in displays.rows(element) for row in group]
+        elif len(element) == 1 and isinstance(element[0], str):
+            rows += [f"&{in_math(line, subscripts=True)}" for line in textwrap.wrap(element[0], 90)]
         else:
-            rows.append("&" + "".join(in_math(x) if isinstance(x, str) else _inline(x, printer) for x in block))
+            rows.append("&" + "".join(in_math(x) if isinstance(x, str) else _inline(x, printer) for x in element))
     return "$$\\begin{aligned}\n" + _stacked(rows) + "\n\\end{aligned}$$"
 
 
 def number_alone(lhs: str | None, decimal: str, layout: Layout, label: str | None) -> str:
+    """Return a LaTeX display of one decimal, after its left side if it has one."""
     page = LatexPage(Page([Formula(None, sympy.S.Zero)]), layout, label)
     return page.blocks([Display([Entry(lambda _: lhs or "", None, "", f"≈ {decimal}" if lhs else decimal)], "", True)])

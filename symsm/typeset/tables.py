@@ -23,10 +23,12 @@ _SIZES = {"small": 0.935, "footnotesize": 0.87, "scriptsize": 0.81, "tiny": 0.7}
 
 
 class Cell(NamedTuple):
+    """A cell holds the text of one entry of a table, and perhaps its LaTeX."""
+
     text: str
     # Mathematics to set in its place; None for text.
     math: str | None = None
-    # For a heading: mathematics to set above it and its like neighbours.
+    # For a heading: mathematics to set above it and its neighbours in the same group.
     group: str | None = None
 
 
@@ -34,11 +36,12 @@ Rows = Sequence[Sequence[Cell]]
 
 
 def number_cell(text: str) -> Cell:
+    """Return the cell for a number, which LaTeX sets as mathematics."""
     return Cell(text, scientific(text).replace("≈", r"\approx").replace("%", r"\%"))
 
 
 def printable(text: str) -> str:
-    """On one line, and with nothing that a terminal would obey."""
+    """Return the text on one line, and with nothing that a terminal would obey."""
     flat = re.sub(r"[\t\r\n]+", " ", text)
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c for c in flat)
 
@@ -54,12 +57,15 @@ def _padded(lines: list[list[str]]) -> tuple[list[list[str]], list[int]]:
 
 
 def as_text(header: Sequence[Cell], rows: Rows) -> str:
+    """Return a table as aligned columns for a terminal."""
     lines, widths = _padded([[printable(cell.text) for cell in row] for row in (header, *rows)])
     lines.insert(1, ["-" * size for size in widths])
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
 def as_markdown(header: Sequence[Cell], rows: Rows) -> str:
+    """Return a table as Markdown, with its text escaped."""
+
     def escaped(cell: Cell) -> str:
         if cell.math is not None:
             return cell.text.replace("*", r"\*")
@@ -72,9 +78,11 @@ def as_markdown(header: Sequence[Cell], rows: Rows) -> str:
 
 
 def as_csv(header: Sequence[Cell], rows: Rows) -> str:
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
     def guarded(cell: Cell) -> str:
         is_formula = cell.math is None and cell.text.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" * is_formula + cell.text
+        return "'" + cell.text if is_formula else cell.text
 
     output = io.StringIO()
     for row in (header, *rows):
@@ -87,7 +95,7 @@ def as_csv(header: Sequence[Cell], rows: Rows) -> str:
 
 def _latex(cell: Cell, wrapped: bool) -> str:
     if cell.math is None:
-        return r"\raggedright " * wrapped + in_text(printable(cell.text))
+        return (r"\raggedright " if wrapped else "") + in_text(printable(cell.text))
     return rf"\raggedright ${re.sub('[0-9]{10}', _may_break, cell.math)}$" if wrapped else f"${cell.math}$"
 
 
@@ -96,7 +104,7 @@ def _may_break(digits: re.Match[str]) -> str:
 
 
 def _fitted(widths: Sequence[float], scale: float, line: float) -> tuple[list[float | None], list[list[int]]]:
-    """Each column's width if its cells must wrap, and the columns after the first, by table."""
+    """Return each column's width if its cells must wrap, and the columns after the first, table by table."""
     sizes, widest_label = [scale * size for size in widths], 0.3 * line
     most = [widest_label] + [line - min(sizes[0], widest_label) - _PADDING] * (len(sizes) - 1)
     parts: list[list[int]] = [[]]
@@ -112,13 +120,14 @@ def _group_row(header: Sequence[Cell]) -> list[str]:
     for group, members in itertools.groupby(header, lambda cell: cell.group):
         count = len(list(members))
         cells += [rf"\multicolumn{{{count}}}{{c}}{{${group}$}}"] if group else [""] * count
-        rules += rf"\cmidrule(l){{{column}-{column + count - 1}}}" * bool(group)
+        if group:
+            rules += rf"\cmidrule(l){{{column}-{column + count - 1}}}"
         column += count
     return [" & ".join(cells) + r" \\", rules] if rules else []
 
 
 def _title(caption: str | None, label: str | None) -> str:
-    """A label needs a caption, even an empty one, to have a number."""
+    """Return a table's caption and label as LaTeX. A label needs a caption, even an empty one, to have a number."""
     if not isinstance(caption, str | None):
         raise InputError(f"a caption must be text, not {brief(caption)}")
     if caption is None and label is None:
@@ -128,8 +137,8 @@ def _title(caption: str | None, label: str | None) -> str:
 
 
 def _floats(tables: Sequence[str], kind: str, style: str, title: str) -> list[str]:
-    """The title goes to the first."""
-    titles = [f"\n{title}\\smallskip\n" * bool(title), *[""] * (len(tables) - 1)]
+    """Put each table in a float environment. The title goes to the first."""
+    titles = [f"\n{title}\\smallskip\n" if title else "", *[""] * (len(tables) - 1)]
     return [
         f"\\begin{{{kind}}}\\centering{heading}{style}\n{table}\n\\end{{{kind}}}"
         for heading, table in zip(titles, tables, strict=True)
@@ -139,12 +148,12 @@ def _floats(tables: Sequence[str], kind: str, style: str, title: str) -> list[st
 def _tabular(
     header: Sequence[Cell], rows: Rows, columns: dict[int, float | None], is_long: bool, booktabs: bool, title: str
 ) -> str:
-    """Of some columns, each with its width if its cells wrap. Only a longtable holds its `title`."""
+    """Return the tabular of some columns, each given with its width if it wraps. Only a longtable holds `title`."""
     top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
     kinds = "".join(f"p{{{wrap:.0f}pt}}" if wrap else "r" if i else "l" for i, wrap in columns.items())
     end = r" \tabularnewline" if columns[max(columns)] else r" \\"
     heading, *body = (" & ".join(_latex(row[i], bool(columns[i])) for i in columns) + end for row in (header, *rows))
-    head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" * is_long]
+    head = [top, *_group_row([header[i] for i in columns]), heading, middle + r"\endhead" if is_long else middle]
     if title:
         head = [title + r" \\", *head[:-1], middle + r"\endfirsthead", *head]
     environment = "longtable" if is_long else "tabular"
@@ -161,7 +170,10 @@ def as_latex(
     caption: str | None = None,
     label: str | None = None,
 ) -> str:
-    """A table too wide for its column spans both. Columns that still do not fit go to a further table below."""
+    """Return a table as LaTeX that fits the layout.
+
+    A table too wide for its column spans both. Columns that still do not fit go to a further table below.
+    """
     title = _title(caption, label)
     widths = [
         max(width(column[0].group or ""), *(width(cell.math or in_math(cell.text)) for cell in column))
@@ -182,8 +194,9 @@ def as_latex(
     # Plain rules leave no space of their own.
     is_roomy = not booktabs and sum(widths) + 2 * _PADDING * len(widths) < line
     style = rf"\{size}\setlength{{\tabcolsep}}{{{8 if is_roomy else 4}pt}}"
-    style += r"\renewcommand{\arraystretch}{1.3}" * (not booktabs)
-    needs = [f"% Needs amsmath, amssymb, booktabs{' and longtable' * is_long}."] * booktabs
+    if not booktabs:
+        style += r"\renewcommand{\arraystretch}{1.3}"
+    needs = [f"% Needs amsmath, amssymb, booktabs{' and longtable' if is_long else ''}."] if booktabs else []
     stacked = "\n\\par\\medskip\n".join(tables)
     if line != layout.line or (title and not is_long):
         fits_a_page = bool(title) and len(tables) * (len(rows) + 3) <= _ROWS_A_PAGE

@@ -29,6 +29,7 @@ _WIDTHS = {
 
 @lru_cache(maxsize=4096)
 def width(latex: str) -> float:
+    """Estimate the width of some LaTeX mathematics, in points."""
     tokens = _TOKEN.findall(latex)[::-1]
 
     def script() -> float:
@@ -75,7 +76,7 @@ def width(latex: str) -> float:
 
 @dataclass(frozen=True)
 class Layout:
-    """Widths are in points at 10pt type. `across` is that of a table over both columns."""
+    """A layout gives a page's widths, in points at 10pt type. `across` is that of a table over both columns."""
 
     line: float
     across: float | None = None
@@ -88,6 +89,7 @@ _POINTS = {"pt": 1.0, "mm": 72.27 / 25.4, "cm": 72.27 / 2.54, "in": 72.27}
 
 
 def layout_named(name: object) -> Layout:
+    """Return the layout with this name, or with a line of this width, such as "252pt"."""
     if isinstance(name, str) and name in LAYOUTS:
         return LAYOUTS[name]
     match = re.fullmatch(r"\s*([0-9]{1,5}(?:\.[0-9]*)?)\s*(pt|mm|cm|in)\s*", name) if isinstance(name, str) else None
