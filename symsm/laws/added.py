@@ -2,7 +2,8 @@
 
     E[Mⁿ e^(−sM)] = Σ_k C(n, k) E[U^(n−k) e^(−sU)] E[M′^k e^(−sM′)].
 
-U is some gamma times in sum.py, and a constant in delay.py. Only their distributions differ in kind.
+U is a sum of gamma times in common_factors.py, and a constant in delay.py.
+Only their distributions differ in kind.
 """
 
 import math
@@ -19,6 +20,8 @@ from symsm.laws.subsystem import Subsystem
 
 
 class Added(Part, ABC):
+    """This is the base of the parts that add an independent time U to the time of the part `rest`."""
+
     # The letters for the moments of the rest, and for those under a weight e^(−sM′).
     _letters: tuple[str, str]
 
@@ -28,11 +31,11 @@ class Added(Part, ABC):
 
     @abstractmethod
     def _added_moments(self, order: int) -> list[Value]:
-        """E[Uⁿ] in the field, for each n up to the order."""
+        """Return E[Uⁿ] in the field, for each n up to the order."""
 
     @abstractmethod
     def _added_tilted(self, order: int, s: Expr) -> tuple[Expr, list[Expr]]:
-        """E[e^(−sU)], and the moments of U under that weight."""
+        """Return E[e^(−sU)], and the moments of U under that weight."""
 
     @property
     def children(self) -> list[Part]:

@@ -21,12 +21,12 @@ _FEW_UNITS = 50
 
 
 class Batch:
-    """The tree of a law in floats, for parameter sets that agree on every comparison."""
+    """A batch is the tree of a law in floats, for parameter sets that agree on every comparison."""
 
     def __init__(self, law: CompletionLaw, arrays: dict[str, Reals], dtype: FloatType) -> None:
         subsystem, notation = law.subsystem, law.notation
         if subsystem.counts is None or len(subsystem.factors) > FLOAT_FACTORS or subsystem.rank < 1:
-            raise OutOfReach("floats follow only a few factors of whole shape")
+            raise OutOfReach("floats follow only a few factors of integer shape")
         entries = {x for factor in subsystem.factors for x in (factor.rate, *factor.loadings.values())} | {
             subsystem.delay
         }
@@ -43,6 +43,7 @@ class Batch:
 
     @property
     def mixture(self) -> Mixture:
+        """The Erlang phases of the time less its delay."""
         mixture = self._tree.beyond_start.phases
         if not all(scales for scales, _ in mixture.groups):
             raise FloatingPointError("these jobs take no time")
@@ -50,11 +51,15 @@ class Batch:
 
     @property
     def noise(self) -> Reals:
+        """The rounding error of the mixture's entries, in units of roundoff."""
         # Each race on the way to a cone rounds its loads about four times.
         return self._input_noise + 2 * (len(self.mixture.groups) - 1).bit_length() * len(self._tree.subsystem.factors)
 
     def moment(self, order: int) -> Bounded:
-        """Every term is positive, and the long chains of roundings touch only the excess."""
+        """Return E[Mⁿ] with its error bound.
+
+        Every term is positive, and the long chains of roundings touch only the excess.
+        """
         base, excess, roundings = self._tree.moment(order)
         total, chain = base + excess, roundings * self.stages + 6 * order
         units = order * (self._input_noise + 2) + 2
@@ -67,7 +72,7 @@ class Batch:
 
 
 def _noise(loads: Sequence[Bounded], waits_for_all: bool) -> Reals:
-    """The error of a column. The maximum is at least its largest load, which dwarfs errors in small ones."""
+    """Return the error of a column. The maximum is at least its largest load, which dwarfs errors in small ones."""
     if not waits_for_all or not any(np.ndim(load.units) for load in loads):
         return reduce(np.maximum, [load.units for load in loads])
     errors = [np.maximum(abs(load.value), 1e-290) * load.units for load in loads]

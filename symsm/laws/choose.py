@@ -1,7 +1,7 @@
-"""Read the structure of a model into a tree of parts. The thresholds between routes are all here.
+"""Read the structure of a model into a tree of parts. The thresholds between methods are all here.
 
-Each rule gives a part, or None if it does not fit; the first that fits is taken. Floats cannot bear the signed sums of
-some parts, so those rules ask whether the field is exact.
+Each rule gives a part, or None if it does not fit; the first that fits is taken. The signed sums of some parts
+lose their digits in floats, so those rules ask whether the field is exact.
 """
 
 import math
@@ -48,6 +48,7 @@ StructureRule = Callable[[Subsystem, Context], Part | None]
 
 
 def choose(subsystem: Subsystem, context: Context) -> Part:
+    """Return the part that the first fitting rule gives for the subsystem."""
     return _first(RULES, subsystem, context)
 
 
@@ -69,7 +70,7 @@ def _without_a_part(context: Context) -> Context:
     return replace(context, notation=replace(context.notation, is_partial=True))
 
 
-def _counted_in_symbols(subsystem: Subsystem, context: Context) -> Part | None:
+def _k_of_n(subsystem: Subsystem, context: Context) -> Part | None:
     if subsystem.symbolic_size is None:
         return None
     return _common_factors(subsystem, context) or KOfN(
@@ -85,7 +86,7 @@ def _one_factor_on_all(subsystem: Subsystem, context: Context) -> Part | None:
     return GammaTime(subsystem, context) if len(subsystem.factors) == len(subsystem.common) == 1 else None
 
 
-def _outline(subsystem: Subsystem, numbers: Field) -> Envelope:
+def _envelope(subsystem: Subsystem, numbers: Field) -> Envelope:
     def line(server: int) -> ServerLine:
         scales = [
             numbers.quotient(numbers.number(f.loading(server)), numbers.number(f.rate)) for f in subsystem.factors
@@ -104,20 +105,20 @@ def _two_factors(subsystem: Subsystem, context: Context) -> Part | None:
             return None  # As a sum, its work does not grow with the common factor's shape.
         _refuse_large_shapes(subsystem, context)
     numbers = context.numbers.fork()
-    envelope = _outline(subsystem, numbers)
+    envelope = _envelope(subsystem, numbers)
     if isinstance(numbers, ExactField) and not envelope.corners:
-        # One server always holds the place. If its stages are all alike, its time is gamma.
+        # One server always holds the rank. If its stages are all alike, its time is gamma.
         (tied,) = envelope.servers
         (line,) = envelope.lines
         used = [factor for factor in subsystem.factors if tied[0] in factor.loadings]
         if len(used) == 1 or numbers.vanishes(numbers.difference(*line)):
             loadings = dict.fromkeys(tied, used[0].loading(tied[0]))
-            merged = Factor(_whole_if_so(sum(factor.shape for factor in used)), used[0].rate, loadings)
+            merged = Factor(_as_int_if_integer(sum(factor.shape for factor in used)), used[0].rate, loadings)
             return GammaTime(Subsystem((merged,), tied, subsystem.rank), context, [numbers])
     return TwoFactors(subsystem, context, envelope, numbers, StageRace)
 
 
-def _whole_if_so(shape: sympy.Expr | int) -> sympy.Expr | int:
+def _as_int_if_integer(shape: sympy.Expr | int) -> sympy.Expr | int:
     return int(shape) if isinstance(shape, sympy.Integer) else shape
 
 
@@ -141,7 +142,7 @@ def _numeric_shapes(subsystem: Subsystem) -> list[Shape]:
 
 
 def _refuse_large_shapes(subsystem: Subsystem, context: Context) -> None:
-    """For the parts whose work grows with a shape."""
+    """Refuse a shape that is too large for the parts whose work grows with it."""
     advice = "only one server's single factor, or a factor common to all servers, may be larger"
     largest = max(_numeric_shapes(subsystem), default=0)
     limits.check_shape(largest, limits.SHAPE_IN_A_RACE, "where servers are compared", advice)
@@ -155,12 +156,15 @@ def _two_servers(subsystem: Subsystem, context: Context) -> Part | None:
     suits_the_grid = (
         subsystem.counts is not None and subsystem.stages <= most and not isinstance(context.numbers, Formulas)
     )
-    fallback = partial(_first, [_independent, _one_shared_factor, _cones])
+    fallback = partial(_first, [_independent_groups, _one_shared_factor, _stage_race])
     return (TwoServersOnGrid if suits_the_grid else TwoServers)(subsystem, context, fallback)
 
 
 def _has_many_terms(subsystem: Subsystem) -> bool:
-    """About as many as the products of the groups' rates, times the degree of their polynomials."""
+    """Tell whether the exact distribution of independent groups has too many terms.
+
+    It has about as many as the products of the groups' rates, times the degree of their polynomials.
+    """
     if (
         subsystem.counts is None
         or len(subsystem.groups) <= 2
@@ -172,7 +176,7 @@ def _has_many_terms(subsystem: Subsystem) -> bool:
     return rates * (1 + sum(count - 1 for count in subsystem.counts) // 2) > MANY_TERMS
 
 
-def _independent(subsystem: Subsystem, context: Context) -> Part | None:
+def _independent_groups(subsystem: Subsystem, context: Context) -> Part | None:
     if not _is_exact(context) or len(subsystem.groups) == 1:
         return None
     return (ManyIndependentGroups if _has_many_terms(subsystem) else IndependentGroups)(
@@ -185,12 +189,12 @@ def _one_shared_factor(subsystem: Subsystem, context: Context) -> Part | None:
     return part.OneSharedFactor(subsystem, context, StageRace) if is_open else None
 
 
-def _private_parts(subsystem: Subsystem, context: Context) -> Part | None:
+def _private_factors(subsystem: Subsystem, context: Context) -> Part | None:
     owners = {server for factor in subsystem.factors if len(factor.loadings) == 1 for server in factor.loadings}
     return PrivateFactors(subsystem, context) if _is_exact(context) and len(owners) > PRIVATE_PARTS_TO_RACE else None
 
 
-def _cones(subsystem: Subsystem, context: Context) -> Part:
+def _stage_race(subsystem: Subsystem, context: Context) -> Part:
     return StageRace(
         subsystem, context, tries_vertices=len(subsystem.factors) >= FACTORS_FOR_VERTICES and len(subsystem.servers) > 2
     )
@@ -198,15 +202,15 @@ def _cones(subsystem: Subsystem, context: Context) -> Part:
 
 RULES: list[StructureRule] = [
     _delayed,
-    _counted_in_symbols,
+    _k_of_n,
     _no_time,
     _one_factor_on_all,
     _two_factors,
     _common_factors,
     _refuse_large_shapes,
     _two_servers,
-    _independent,
+    _independent_groups,
     _one_shared_factor,
-    _private_parts,
-    _cones,
+    _private_factors,
+    _stage_race,
 ]

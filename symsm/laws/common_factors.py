@@ -1,6 +1,6 @@
 """Independent times added: M = U₁ + … + U_m + M′, for gamma times U that every server has in common.
 
-At whole shapes each U delays the Poisson terms of the tail of M′. Otherwise the distribution is the convolution
+At integer shapes each U delays the Poisson terms of the tail of M′. Otherwise the distribution is the convolution
 ∫ f_U(t − u) G_M′(u) du.
 """
 
@@ -33,6 +33,8 @@ _MOST_DELAYS = 3
 
 
 class CommonFactors(Added):
+    """This part adds the gamma times `addends`, which every server has in common, to the time of `rest`."""
+
     _letters = "mu", "phi"
 
     def __init__(self, subsystem: Subsystem, context: Context, addends: Sequence[GammaTime], rest: Part) -> None:
@@ -51,7 +53,10 @@ class CommonFactors(Added):
         return gamma_weighted(shapes, scales, order, [1 + s * scale for scale in scales])
 
     def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
-        """A table's exact cells come from here, so a long rest is integrated only once it passes the limits."""
+        """Return E[Mⁿ] by the quickest method.
+
+        A table's exact cells come from here, so a long rest is integrated only once it passes the limits.
+        """
         if self.is_long:
             with suppress(LimitError):
                 return self.context.numbers.exact.expression(self.exact_moment(order))
@@ -83,7 +88,7 @@ class CommonFactors(Added):
         return sympy.Add(*tails, self.rest.tail(quantities, terms))
 
     def _density(self, quantities: NamedQuantities, t: Expr) -> Expr:
-        """Of the addends. With two, z is the share of t that the quicker takes."""
+        """Return the density of the sum of the addends. With two, z is the share of t that the quicker takes."""
         if quantities.are_equal(self.addends[0].scale, self.addends[-1].scale):
             return gamma_density_in_powers(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
         are_comparable = all(addend.scale.is_number for addend in self.addends)
@@ -98,9 +103,9 @@ class CommonFactors(Added):
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         if len(self.addends) > 2:
             raise OutOfReach(
-                "at shapes that are not whole, the distribution of a sum is certified for two common factors, or for "
-                f"one server on four factors, but {self.context.notation.listed(self.subsystem.servers)} would need more "
-                "integrals inside each other; its moments and its transform work, and so does symsm.simulate"
+                "at shapes that are not integers, the distribution of a sum is certified for two common factors, or "
+                f"for one server on four factors, but {self.context.notation.listed(self.subsystem.servers)} would "
+                "need more integrals inside each other; its moments and its transform work, and so does symsm.simulate"
             )
         self._refuse_large_shapes("for a convolution")
         t, u = quantities.letters.variable("t"), quantities.letters.variable("u")

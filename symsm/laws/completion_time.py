@@ -90,6 +90,7 @@ class CompletionLaw(Law):
 
     @cached_property
     def subsystem(self) -> Subsystem:
+        """All the model's servers and factors, as a subsystem."""
         return Subsystem.of(self.subtasks)
 
     @property
@@ -123,7 +124,10 @@ class CompletionLaw(Law):
         return numbers
 
     def _usual_order(self) -> list[tuple[Expr, Expr]]:
-        """a > c and d > b; and a > c for two servers that share just one of their factors."""
+        """Return the pairs (larger, smaller) of loadings that are assumed where the order is open.
+
+        They are a > c and d > b in the paper's model, and a > c for two servers that share just one of their factors.
+        """
         subtasks = self.subtasks
         if subtasks.is_two_by_two:
             (a, b), (c, d) = subtasks.loadings
@@ -133,6 +137,7 @@ class CompletionLaw(Law):
 
     @cached_property
     def tree(self) -> Part:
+        """The root of the tree of parts."""
         return choose(self.subsystem, Context(self.field, self.notation))
 
     @property
@@ -195,7 +200,10 @@ class CompletionLaw(Law):
             return self._moment(order)
 
     def _phases_at(self, z: Expr) -> Mixture:
-        """Single Erlangs, where they are fewer or the point could lie between two poles that cancel."""
+        """Return the phases from which to take the transform at z.
+
+        They are single Erlangs where those are fewer, or where z could lie between two poles that cancel.
+        """
         mixture = self.tree.phases
         is_wide = len(mixture.groups) > 2 or (z.is_number and not z.is_nonnegative)
         is_wide = is_wide and (max(self.subsystem.counts or [0]) <= limits.allowed(limits.SHAPE_FOR_CDF))
@@ -300,7 +308,7 @@ class CompletionLaw(Law):
 
     @cached_property
     def deciding_formulas(self) -> tuple[Formula, ...]:
-        """For each server, the chance that its subtask ends the job."""
+        """For each server, the probability that its subtask ends the job."""
         self.require_listed_servers()
         quantities = NamedQuantities(self.notation.letters)
         kinds = self.subsystem.kinds
@@ -345,7 +353,7 @@ class _TreeNumbers(Numbers):
 
 
 def _right_of_abscissa(z: Expr, scales: list[Expr]) -> list[sympy.Basic]:
-    """The conditions under which e^(−zt) does not outgrow a stage of any of these lengths."""
+    """Return the conditions under which e^(−zt) does not outgrow a stage of any of these lengths."""
     numbers, formulas = sympy.sift(dict.fromkeys(scales), lambda scale: scale.is_number, binary=True)
     stretches = [1 + z * scale for scale in (*([max(numbers)] if numbers else []), *formulas)]
     if any(stretch.is_nonpositive for stretch in stretches):

@@ -12,6 +12,8 @@ from symsm.numeric.constants import sign
 
 
 class Delay(Added):
+    """This part adds the constant delay τ to the time of `rest`."""
+
     _letters = "m", "L"
 
     def _added_moments(self, order: int) -> list[Value]:

@@ -22,6 +22,7 @@ _SYMBOLS_IN_ONE_FRACTION = 6
 
 
 def covariance(subtasks: Subtasks, i: int, j: int) -> sympy.Expr:
+    """Return Cov(X_i, X_j) as a plain expression."""
     factors = zip(subtasks.shapes, subtasks.rates, map(dict, subtasks.columns), strict=True)
     return sympy.Add(
         *(loads[i] * loads[j] * shape / rate**2 for shape, rate, loads in factors if i in loads and j in loads)
@@ -29,6 +30,7 @@ def covariance(subtasks: Subtasks, i: int, j: int) -> sympy.Expr:
 
 
 def correlation(subtasks: Subtasks, i: int, j: int) -> sympy.Expr:
+    """Return the correlation of X_i and X_j as a plain expression."""
     variances = [covariance(subtasks, server, server) for server in (i, j)]
     for server, variance in zip((i, j), variances, strict=True):
         if variance == 0:
@@ -39,7 +41,7 @@ def correlation(subtasks: Subtasks, i: int, j: int) -> sympy.Expr:
 
 
 def _in_lowest_terms(value: sympy.Expr) -> sympy.Expr:
-    """The reduced fraction if it is quick to find, and otherwise the value as it is."""
+    """Return the reduced fraction if it is quick to find, and otherwise the value as it is."""
     short = short_fraction(value)
     return value if short is None else short
 
@@ -57,12 +59,16 @@ def _pair_formula(
 
 
 def covariance_formula(law: CompletionLaw, i: int, j: int) -> Formula:
+    """Return Cov(X_i, X_j) as a Formula."""
     quantities, value = NamedQuantities(law.notation.letters), covariance(law.subtasks, i, j)
     return _pair_formula(law, Covariance, i, j, quantities, min(value, _in_lowest_terms(value), key=effort))
 
 
 def correlation_formula(law: CompletionLaw, i: int, j: int) -> Formula:
-    """A factor that the three terms share is cancelled; it is positive, so the root allows that."""
+    """Return the correlation of X_i and X_j as a Formula.
+
+    A factor that the covariance and both variances share is cancelled; it is positive, so the root allows that.
+    """
     quantities, value = NamedQuantities(law.notation.letters), correlation(law.subtasks, i, j)
     if not value.free_symbols:
         return _pair_formula(law, Correlation, i, j, quantities, value)
@@ -83,7 +89,7 @@ def correlation_formula(law: CompletionLaw, i: int, j: int) -> Formula:
 
 
 def joint_density(subtasks: Subtasks, x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
-    """f_U(u) f_V(v) / |Δ| at the (u, v) that the loadings map to (x, y)."""
+    """Return the joint density f_U(u) f_V(v) / |ad − bc|, at the (u, v) that the loadings map to (x, y)."""
     (a, b), (c, d) = subtasks.loadings
     x, y = x - subtasks.delay, y - subtasks.delay
     determinant = a * d - b * c
@@ -95,6 +101,7 @@ def joint_density(subtasks: Subtasks, x: sympy.Expr, y: sympy.Expr) -> sympy.Exp
 
 
 def joint_density_formula(law: CompletionLaw, x: sympy.Expr, y: sympy.Expr) -> Formula:
+    """Return the joint density of two subtasks on two factors as a Formula, which holds where ad ≠ bc."""
     (a, b), (c, d) = law.subtasks.loadings
     invertible = [sympy.Ne(a * d, b * c, evaluate=False)] if (a * d - b * c).free_symbols else []
     stated = pruned([*law.validity, *invertible])

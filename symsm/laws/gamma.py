@@ -32,7 +32,7 @@ def _shared_equally(servers: Sequence[int]) -> dict[int, list[Expr]]:
 
 
 class NoTime(Part):
-    """Enough servers are idle to end the job at once."""
+    """This part is the time 0: enough servers are idle to end the job at once."""
 
     def moment(self, order: int) -> SplitMoment:
         zero = self.context.numbers.zero
@@ -58,7 +58,11 @@ class NoTime(Part):
 
 
 class GammaTime(Part):
-    """`subsystem` has one factor, on the servers that tie for the job's place. `comparisons` say why they hold it."""
+    """This part is one gamma time.
+
+    `subsystem` has one factor, on the servers that tie for the rank that the job waits for. `comparisons` say why they
+    hold that rank.
+    """
 
     def __init__(self, subsystem: Subsystem, context: Context, comparisons: Sequence[ExactField] = ()) -> None:
         super().__init__(subsystem, context)
@@ -68,6 +72,7 @@ class GammaTime(Part):
 
     @property
     def scale(self) -> Expr:
+        """The mean length θ of a stage."""
         return self._factor.scale(self.subsystem.servers[0])
 
     @property
@@ -76,11 +81,11 @@ class GammaTime(Part):
 
     def _count(self) -> int:
         if not isinstance(self.shape, int):
-            raise OutOfReach("a gamma time has Erlang phases only at a whole shape")
+            raise OutOfReach("a gamma time has Erlang phases only at an integer shape")
         return self.shape
 
     def moments(self, order: int) -> list[Value]:
-        """In the field, from order 0 on."""
+        """Return E[Mⁿ] in the field, for each n from 0 to the order."""
         numbers, loading = self.context.numbers, self._factor.loading(self.subsystem.servers[0])
         scale = numbers.quotient(numbers.number(loading), numbers.number(self._factor.rate))
         return [numbers.one, *(numbers.monomial(rising(self._count(), n), (scale, n)) for n in range(1, order + 1))]
@@ -89,7 +94,7 @@ class GammaTime(Part):
         return SplitMoment(self.moments(order)[-1], self.context.numbers.zero)
 
     def stages(self, numbers: Field) -> list[tuple[Value, int]]:
-        """Its stage length and their number; nothing if a sweep has set its loading to 0."""
+        """Return [(mean stage length, number of stages)], or [] if a sweep has set the loading to 0."""
         (column,) = self.subsystem.columns(numbers)
         return [(scale, self._count()) for scale in list(column.values())[:1]]
 
@@ -103,9 +108,9 @@ class GammaTime(Part):
         yield ways * self.scale**order * power(1 + s * self.scale, -self.shape - order)
 
     def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
-        # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for whole ones alone.
+        # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for integers alone.
         if not sympy.S(self.shape).is_integer:
-            raise OutOfReach("a gamma time's tail is a finite sum only at a whole shape")
+            raise OutOfReach("a gamma time's tail is a finite sum only at an integer shape")
         return gamma_tail(terms, self.shape, 1 / self.scale)
 
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
@@ -150,5 +155,5 @@ def gamma_density_in_powers(shape: Expr | int, rate: Expr, x: Expr) -> Expr:
 
 
 def gamma_tail(terms: Terms, count: Expr | int, rate: Expr) -> Expr:
-    """Σ_{k < count} π_k(rate × t)."""
+    """Return the Erlang tail Σ_{k < count} π_k(rate × t), with `terms` in place of the π_k."""
     return summed(lambda k: terms([Stage(k, rate)], rate), terms.quantities.counters(1)[0], count)

@@ -1,4 +1,4 @@
-"""The k-th to finish of n like, independent servers, where n or k is a symbol.
+"""The k-th to finish of n identical, independent servers, where n or k is a symbol.
 
 With F the distribution of one server, G(t) = I_F(t)(k, n − k + 1). If a server's time is exponential with rate μ,
 then M is a sum of independent exponential times of rates nμ, …, (n − k + 1)μ (Rényi), and their cumulants add.
@@ -20,7 +20,7 @@ from symsm.laws.subsystem import Subsystem
 
 
 class KOfN(Part):
-    """`server` is the law of any one of them."""
+    """This part is the k-th to finish of n identical, independent servers. `server` is the law of any one."""
 
     def __init__(self, subsystem: Subsystem, context: Context, server: Part) -> None:
         super().__init__(subsystem, context)
@@ -34,10 +34,11 @@ class KOfN(Part):
 
     @property
     def is_exponential(self) -> bool:
+        """Whether each server's time is exponential."""
         return isinstance(self.server, GammaTime) and self.server.shape == 1
 
     def _cumulant(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
-        """Under the weight e^(−sM), which adds s to each rate."""
+        """Return a cumulant of M under the weight e^(−sM), which adds s to each rate."""
         n = self._servers
         k = self._rank
         (scale,) = self.server.subsystem.scales
@@ -79,8 +80,8 @@ class KOfN(Part):
             return unevaluated.beta_cdf(of_one("F", "cdf"), done, late)
         if kind == "sf":
             return unevaluated.beta_cdf(of_one("S", "sf"), late, done)
-        deciding_probabilities = of_one("F", "cdf") ** (done - 1) * of_one("S", "sf") ** (late - 1)
-        return deciding_probabilities * of_one("f", "pdf") / unevaluated.beta(done, late)
+        others = of_one("F", "cdf") ** (done - 1) * of_one("S", "sf") ** (late - 1)
+        return others * of_one("f", "pdf") / unevaluated.beta(done, late)
 
     def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         return self._from_one_server(quantities, kind, x, is_in_an_integral=False)

@@ -35,22 +35,29 @@ FEW_STAGES = 12
 
 @dataclass(frozen=True)
 class Context:
-    """`numbers` holds what is assumed at the start. `tag` keeps one part's names apart from another's."""
+    """A context holds what a part is built with: a field, a notation and a tag.
+
+    `numbers` holds what is assumed at the start. `tag` keeps one part's names apart from another's.
+    """
 
     numbers: Field
     notation: Notation
     tag: str = ""
 
     def tagged(self, tag: str) -> "Context":
+        """Return the context with `tag` appended to its own."""
         return replace(self, tag=self.tag + tag)
 
     def forked(self) -> Field:
-        """A field for one piece of work, whose names carry the tag."""
+        """Return a field for one piece of work, whose names carry the tag."""
         return self.numbers.fork().tagged(self.tag)
 
 
 class SplitMoment(NamedTuple, Generic[V]):
-    """base + excess. In floats the base takes a few roundings, and the excess up to `roundings` for each stage."""
+    """This is a moment split as base + excess.
+
+    In floats the base takes a few roundings, and the excess up to `roundings` for each stage.
+    """
 
     base: V
     excess: V
@@ -58,6 +65,11 @@ class SplitMoment(NamedTuple, Generic[V]):
 
 
 class Part:
+    """A part is the law of one subsystem's completion time, and a node in the tree of a model's law.
+
+    A subclass overrides the results that its structure gives, and `fallback` makes the part that is asked for the rest.
+    """
+
     def __init__(self, subsystem: Subsystem, context: Context, fallback: "Fallback | None" = None) -> None:
         self.subsystem = subsystem
         self.context = context
@@ -68,10 +80,12 @@ class Part:
 
     @property
     def children(self) -> list["Part"]:
+        """The parts that this one is built from."""
         return []
 
     @cached_property
     def fallback(self) -> "Part":
+        """The part for the same subsystem by a more general method."""
         if self._fallback is None:
             raise OutOfReach(
                 "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
@@ -97,52 +111,55 @@ class Part:
         return self
 
     def moment(self, order: int) -> SplitMoment:
-        """E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
+        """Return E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
         return self.fallback.moment(order)
 
     def mixture(self, numbers: Field) -> Mixture:
-        """Its Erlang phases."""
+        """Return the law as a mixture of Erlang phases in this field."""
         return self.fallback.mixture(numbers)
 
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
-        """Equal short forms of E[Mⁿ e^(−sM)]; perhaps none."""
+        """Yield equivalent short forms of E[Mⁿ e^(−sM)]. There may be none."""
         return iter(()) if self._fallback is None else self.fallback.closed_forms(quantities, order, s)
 
     def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
-        """E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
+        """Return E[Mⁿ e^(−sM)] where it has no short form: an integral, or else a term for each phase."""
         return phases.written(quantities, self.phases, order, s)
 
     def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
-        """E[Mⁿ] as integrals, where they give a number much sooner than the exact value does."""
+        """Return E[Mⁿ] as integrals, where they give a number much sooner than the exact value does."""
         raise OutOfReach("no form of this moment is quicker than the exact one")
 
     def float_moment(self, order: int) -> float:
-        """E[Mⁿ] of a numeric part whose integrals have no proved bound."""
-        raise OutOfReach("this moment has no route in floats")
+        """Return E[Mⁿ] as a float, for a numeric part whose integrals have no proved error bound."""
+        raise OutOfReach("this moment has no method in floats")
 
     def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
-        """P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
+        """Return P(M > t) as finite sums of Poisson terms, with `terms` in their place."""
         return self.fallback.tail(quantities, terms)
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
-        """Equal forms of the distribution at whole shapes."""
+        """Return equivalent forms of the CDF, tail or density as finite sums, at integer shapes."""
         tail = self.tail(quantities, PoissonTerms(quantities, x, is_density=kind == "pdf"))
         return [sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail]
 
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
-        """The distribution at any shapes."""
+        """Return the CDF, tail or density in a form that holds at any shapes."""
         return self.fallback.integral(quantities, kind, x)
 
     def slowest_stages(self) -> list[Expr]:
-        """Stage lengths, of which the longest sets where the transform converges."""
+        """Return some mean stage lengths, of which the longest sets where the transform converges."""
         return phases.stage_lengths(self.phases)
 
     def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
-        """Equal forms of the chance that a server decides. One that is absent never does."""
+        """Return, by server, equivalent forms of the probability that its subtask ends the job.
+
+        A server that is absent never does.
+        """
         return self.fallback.deciding_probabilities(quantities)
 
     def expression(self, kind: Kind, x: Expr) -> Expr:
-        """The distribution as a plain expression, at whole shapes."""
+        """Return the distribution as a plain expression, at integer shapes."""
         return self.exact_tail.expression(kind, x)
 
     def curve(self) -> Curve:
@@ -155,7 +172,10 @@ class Part:
     # ---- What follows from those answers.
 
     def staged(self, name: str, stage: Callable[[Field], _Stage]) -> _Stage:
-        """Work on a fork of the field, so nothing is left half-done. Past the limit it is refused from then on."""
+        """Run one step of a derivation on a fork of the field, so that nothing is left half-done.
+
+        A step that has passed the limit is refused from then on.
+        """
         key = name, limits.allowed(limits.STEPS)
         if key not in self._refusals:
             try:
@@ -166,10 +186,12 @@ class Part:
 
     @cached_property
     def phases(self) -> Mixture:
+        """The law as a mixture of Erlang phases."""
         return self.staged("phases", self.mixture) if self._fallback is None else self.fallback.phases
 
     @cached_property
     def exact_tail(self) -> Tail:
+        """The exact P(M > t), term by term, from the phases."""
         if self.subsystem.counts:
             limits.check_shape(
                 max(self.subsystem.counts),
@@ -180,13 +202,14 @@ class Part:
         return self.staged("tail", lambda _: phases.tail(self.phases))
 
     def exact_moment(self, order: int) -> fmpq | Expr:
+        """Return E[Mⁿ] as one value of the field, for n ≥ 1."""
         if order not in self._moments:
             base, excess, _ = self.moment(order)
             self._moments[order] = self.context.numbers.total([base, excess])
         return self._moments[order]
 
     def reduced(self, order: int, s: Expr) -> Expr | None:
-        """E[Mⁿ e^(−sM)] as one fraction, where that is quick to find."""
+        """Return E[Mⁿ e^(−sM)] as one fraction, or None unless that is quick to find."""
         if (order, s) not in self._fractions:
             self._fractions[order, s] = self._reduced(order, s)
         return self._fractions[order, s]
@@ -207,14 +230,14 @@ class Part:
         return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
 
     def written(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
-        """The shortest form of E[Mⁿ e^(−sM)]."""
+        """Return the shortest form of E[Mⁿ e^(−sM)]."""
         if order == 0 and s == 0:
             return sympy.S.One
         forms, plain = list(self.closed_forms(quantities, order, s)), self.reduced(order, s)
         return quantities.shortest(forms, plain) if forms or plain is not None else self.long_form(quantities, order, s)
 
     def distribution(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
-        """For x ≥ 0."""
+        """Return the CDF, tail or density at x ≥ 0."""
         if self.subsystem.takes_no_time or (x == 0 and kind != "pdf"):
             return sympy.Integer(kind == ("cdf" if self.subsystem.takes_no_time else "sf"))
         if x != 0:
@@ -229,7 +252,7 @@ class Part:
             return sympy.S.Zero
 
     def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
-        """The shortest form of the distribution, for x > 0."""
+        """Return the shortest form of the distribution, for x > 0."""
         subsystem = self.subsystem
         try:
             forms = self.finite_sums(quantities, kind, x)
@@ -243,7 +266,10 @@ class Part:
         return quantities.shortest(forms, plain)
 
     def at_any_shapes(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
-        """For a part inside an integral. Closed forms cancel, so they serve only where there is no other."""
+        """Return the distribution for use inside an integral.
+
+        Closed forms suffer cancellation, so they serve only where there is no other.
+        """
         has_closed_form_only = (
             self.subsystem.counts and len(self.subsystem.factors) > 2 and len(self.subsystem.groups) == 1
         )
@@ -264,6 +290,7 @@ class Part:
         )
 
     def walk(self) -> Iterator["Part"]:
+        """Yield this part and all the parts below it."""
         yield self
         for child in self.children:
             yield from child.walk()
@@ -274,7 +301,10 @@ Fallback = Callable[[Subsystem, Context], Part]
 
 
 def tail_integral(survival: Expr, t: sympy.Symbol, stages: Expr, scales: list[Expr], order: int, s: Expr) -> Expr:
-    """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt, for an M on so many stages of these lengths."""
+    """Return E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt.
+
+    M is made of `stages` stages, whose mean lengths are among `scales`.
+    """
     longest = max(scales) if all(x.is_Rational for x in scales) else sympy.Add(*scales)
     tail = Survival(survival, stages, longest, *(scale for scale in scales if scale.free_symbols)) * sympy.exp(-s * t)
     rise = order * Quadrature(t ** (order - 1) * tail, (t, 0, sympy.oo)) if order else sympy.S.One

@@ -18,11 +18,12 @@ from symsm.laws.two_factors.envelope import rising
 
 
 def diverges(z: sympy.Expr) -> InputError:
+    """Return the error to raise for a transform that diverges at z."""
     return InputError(f"the Laplace transform diverges at {brief(z)}: e^(-zt) outgrows the tail")
 
 
 def moments_of_sum(times: Sequence[list[Value]], total: Callable[[list[Value]], Value]) -> list[Value]:
-    """E[Zⁿ] of a sum of independent times from each one's moments, for each n, by the binomial theorem."""
+    """Return E[Zⁿ] for each n, for a sum Z of independent times with these moments, by the binomial theorem."""
     if len(times) == 1:
         return times[0]
     half = len(times) // 2
@@ -31,7 +32,7 @@ def moments_of_sum(times: Sequence[list[Value]], total: Callable[[list[Value]], 
 
 
 def gamma_moments(shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int) -> list[sympy.Expr]:
-    """E[Zⁿ] of a sum of gamma times, for each n up to the order."""
+    """Return E[Zⁿ] of a sum of gamma times, for each n up to the order."""
     times = list(zip(shapes, scales, strict=True))
     if not times:
         return [sympy.Integer(n == 0) for n in range(order + 1)]
@@ -45,7 +46,10 @@ def gamma_moments(shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: 
 def gamma_weighted(
     shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int, stretches: Sequence[sympy.Expr]
 ) -> tuple[sympy.Expr, list[sympy.Expr]]:
-    """E[e^(−sZ)] of such a sum, and its moments under that weight, which shortens each stage by 1 + s × scale."""
+    """Return E[e^(−sZ)] of a sum of gamma times, and its moments under that weight.
+
+    The weight shortens each stage by its stretch, 1 + s × scale.
+    """
     shortened = [scale / stretch for scale, stretch in zip(scales, stretches, strict=True)]
     transform = sympy.Mul(*(power(stretch, -shape) for stretch, shape in zip(stretches, shapes, strict=True)))
     return transform, gamma_moments(shapes, shortened, order)
@@ -54,7 +58,7 @@ def gamma_weighted(
 def gamma_tilted(
     shapes: Sequence[Shape], scales: Sequence[sympy.Expr], order: int, stretches: Sequence[sympy.Expr]
 ) -> sympy.Expr:
-    """E[Zⁿ e^(−sZ)] of such a sum, where each stretch is 1 + s × scale."""
+    """Return E[Zⁿ e^(−sZ)] of a sum of gamma times, where each stretch is 1 + s × scale."""
     transform, moments = gamma_weighted(shapes, scales, order, stretches)
     return sympy.Mul(moments[-1], *sympy.Mul.make_args(transform))
 
@@ -62,6 +66,7 @@ def gamma_tilted(
 def tilted(
     mixture: Mixture, order: int, s: sympy.Expr, show: Callable[[Value], sympy.Expr] | None = None
 ) -> sympy.Expr:
+    """Return E[Mⁿ e^(−sM)] with a term for each phase. `show` turns a value of the field into an expression."""
     show = show or mixture.numbers.exact.expression
     terms = []
     for values, states in mixture.groups:
@@ -74,7 +79,7 @@ def tilted(
 
 
 def written(quantities: NamedQuantities, mixture: Mixture, order: int, s: sympy.Expr) -> sympy.Expr:
-    """In the names that the race gave."""
+    """Return E[Mⁿ e^(−sM)] in the names that the race gave."""
     numbers = mixture.numbers.exact
     if s != 0:
         return quantities.adopted(numbers, tilted(mixture, order, s, numbers.written))
@@ -82,10 +87,12 @@ def written(quantities: NamedQuantities, mixture: Mixture, order: int, s: sympy.
 
 
 def stage_lengths(mixture: Mixture) -> list[sympy.Expr]:
+    """List the mean stage lengths that occur in a mixture."""
     return [mixture.numbers.exact.expression(scale) for scales, _ in mixture.groups for scale in scales]
 
 
 def tail(mixture: Mixture) -> Tail:
+    """Return the exact P(M > t) of a mixture."""
     numbers = mixture.numbers.exact.fork()
     erlangs = mixture.on(numbers).erlangs()
     start_density = numbers.total([states[(1,)] / scales[0] for scales, states in mixture.groups if (1,) in states])
@@ -95,6 +102,7 @@ def tail(mixture: Mixture) -> Tail:
 
 
 def function(quantities: NamedQuantities, exact: Tail, kind: Kind, x: sympy.Expr) -> sympy.Expr:
+    """Return the CDF, tail or density of an exact tail, in the names that the race gave."""
     return quantities.adopted(exact.numbers, exact.written(kind, x))
 
 

@@ -1,6 +1,6 @@
 """What stands in the place of the Poisson terms of a tail.
 
-At whole shapes P(M > t) is a linear sum of products of π_k(ut) = (ut)^k e^(−ut)/k!. So is anything that is linear in
+At integer shapes P(M > t) is a linear sum of products of π_k(ut) = (ut)^k e^(−ut)/k!. So is anything that is linear in
 the tail: its density, its moments, its product with another tail, and the tail of M plus a gamma time. A part writes
 its sums once, and each of these follows by putting something else in the place of those products.
 """
@@ -19,7 +19,7 @@ from symsm.inputs.values import Shape
 
 
 class Stage(NamedTuple):
-    """π_count(rate × t)."""
+    """A stage stands for the Poisson term π_count(rate × t)."""
 
     count: Expr
     rate: Expr
@@ -27,25 +27,33 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Terms(ABC):
-    """`argument` is the t or s that the result depends on."""
+    """This is a rule for what replaces each product of Poisson terms in a tail.
+
+    `argument` is the t or s that the result depends on.
+    """
 
     quantities: NamedQuantities
     argument: Expr
 
     @abstractmethod
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
-        """For the product of the stages. `rate` is the sum of their rates."""
+        """Return what replaces the product of the stages. `rate` is the sum of their rates."""
 
     @property
     def can_be_named(self) -> bool:
-        """Tell whether the terms are free of the indices of sums round them, so that a definition can hold them."""
+        """Whether the terms are free of the indices of sums round them, so that a definition can hold them."""
         return True
 
     def is_regular_at(self, rate: Expr) -> bool:
-        """Whether a definition in a general rate covers this one."""
+        """Tell whether a definition in a general rate covers this one."""
         return True
 
+    def record_poles(self, rate: Expr) -> None:
+        """Record the denominators that the terms have at this rate, so that a formula can state their conditions."""
+        return
+
     def at(self, argument: Expr) -> Self:
+        """Return the same rule at another argument."""
         return replace(self, argument=argument)
 
     def named(
@@ -56,7 +64,10 @@ class Terms(ABC):
         subscripts: int = 0,
         index: object = "",
     ) -> Callable[..., Expr]:
-        """A function of the variables. The argument is one too, so the letter means the same everywhere."""
+        """Define a function of the variables, and return it.
+
+        The argument is a variable too, so the letter means the same everywhere.
+        """
         if self.argument == 0:
             return self.quantities.function(letter, variables, body(self), subscripts, index)
         variable = self.quantities.letters.variable("s" if isinstance(self, MomentTerms) else "t")
@@ -66,7 +77,7 @@ class Terms(ABC):
 
 @dataclass(frozen=True)
 class PoissonTerms(Terms):
-    """The tail itself, or its density."""
+    """These terms give the tail itself, or its density."""
 
     is_density: bool = False
 
@@ -78,7 +89,7 @@ class PoissonTerms(Terms):
 
 @dataclass(frozen=True)
 class MomentTerms(Terms):
-    """E[Mⁿ e^(−sM)] − [n = 0] = ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
+    """These terms give E[Mⁿ e^(−sM)] − [n = 0] = ∫ (n − st) t^(n−1) e^(−st) P(M > t) dt."""
 
     order: int = 1
     is_inline: bool = False
@@ -102,7 +113,7 @@ class MomentTerms(Terms):
 
 @dataclass(frozen=True)
 class Times(Terms):
-    """The product with another tail, which `tail` writes."""
+    """These terms give the product with another tail, which `tail` writes."""
 
     outer: Terms
     tail: Callable[[Terms], Expr]
@@ -117,7 +128,7 @@ class Times(Terms):
 
 @dataclass(frozen=True)
 class _Beside(Terms):
-    """The terms of a second tail, inside the sums of a first."""
+    """These are the terms of a second tail, inside the sums of a first."""
 
     outer: Terms
     stages: tuple[Stage, ...]
@@ -133,7 +144,7 @@ class _Beside(Terms):
 
 @dataclass(frozen=True)
 class Delayed(Terms):
-    """P(U + M > t) − P(U > t) for an independent U ~ Erlang(α, λ).
+    """These terms give P(U + M > t) − P(U > t) for an independent U ~ Erlang(α, λ).
 
     π_k(ut) is 1/u times the density of Erlang(k + 1, u). Partial fractions give that of its sum with U:
 
@@ -152,10 +163,12 @@ class Delayed(Terms):
         return replace(self, argument=argument, outer=self.outer.at(argument))
 
     def is_regular_at(self, rate: Expr) -> bool:
-        if self.quantities.are_equal(rate, self.rate):
-            return False
-        self.quantities.denominators.append(rate - self.rate)
-        return self.outer.is_regular_at(rate)
+        return not self.quantities.are_equal(rate, self.rate) and self.outer.is_regular_at(rate)
+
+    def record_poles(self, rate: Expr) -> None:
+        if not self.quantities.are_equal(rate, self.rate):
+            self.quantities.denominators.append(rate - self.rate)
+            self.outer.record_poles(rate)
 
     def _single(self, count: Expr, rate: Expr) -> Expr:
         return self.outer([Stage(count, rate)], rate)
@@ -179,8 +192,8 @@ class Delayed(Terms):
         else:
             ways = factorial(count) / sympy.Mul(*(factorial(stage.count) for stage in stages))
         shares = sympy.Mul(ways, *((stage.rate / rate) ** stage.count for stage in stages))
-        is_regular = self.is_regular_at(rate)
-        if not (is_regular and self.can_be_named):
+        self.record_poles(rate)
+        if not (self.can_be_named and self.is_regular_at(rate)):
             return shares * self._convolved(count, rate)
         k = self.quantities.letters.counter("k")
         (u,) = self.quantities.rates(1)

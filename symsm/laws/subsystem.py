@@ -1,4 +1,4 @@
-"""Some servers, the factors that they use, and the place among them that the job waits for."""
+"""A subsystem: some servers, the factors that they use, and the rank among them that the job waits for."""
 
 import itertools
 from collections import Counter
@@ -16,6 +16,8 @@ from symsm.models.subtasks import Size, Subtasks
 
 
 class Factor(NamedTuple):
+    """A factor is a latent gamma time, with the loading of each server on it."""
+
     shape: Shape
     rate: sympy.Expr
     # By server; one that is absent has no load.
@@ -25,13 +27,16 @@ class Factor(NamedTuple):
         return self.loadings.get(server, sympy.S.Zero)
 
     def scale(self, server: int) -> sympy.Expr:
-        """The mean time that one stage adds to a server."""
+        """Return the mean time that one stage adds to a server."""
         return self.loading(server) / self.rate
 
 
 @dataclass(frozen=True)
 class Subsystem:
-    """`rank` counts only `servers`. The `idle` ones use none of the factors, and are done at once."""
+    """A subsystem is a set of servers with their factors, of which the job waits for the `rank`-th to finish.
+
+    `rank` counts only `servers`. The `idle` ones use none of the factors, and are done at once.
+    """
 
     factors: tuple[Factor, ...]
     servers: tuple[int, ...]
@@ -42,6 +47,7 @@ class Subsystem:
 
     @classmethod
     def of(cls, subtasks: Subtasks) -> "Subsystem":
+        """Return the subsystem of an entire model."""
         factors = map(Factor, subtasks.shapes, subtasks.rates, map(dict, subtasks.columns))
         return cls.on(factors, range(subtasks.servers), subtasks.wait_for, subtasks.delay, subtasks.symbolic_size)
 
@@ -54,12 +60,14 @@ class Subsystem:
         delay: sympy.Expr = sympy.S.Zero,
         symbolic_size: Size | None = None,
     ) -> "Subsystem":
+        """Return the subsystem on these factors, with unused factors dropped and idle servers set aside."""
         used = tuple(factor for factor in factors if factor.loadings)
         busy = {server for factor in used for server in factor.loadings}
         idle = tuple(server for server in servers if server not in busy)
         return cls(used, tuple(sorted(busy)), rank - len(idle), idle, delay, symbolic_size)
 
     def at(self, rank: int) -> "Subsystem":
+        """Return the same servers and factors with another rank."""
         return replace(self, rank=rank)
 
     @property
@@ -72,15 +80,17 @@ class Subsystem:
 
     @cached_property
     def counts(self) -> tuple[int, ...] | None:
-        """The number of stages of each factor; None if a shape is not whole, or the servers are a symbol."""
+        """The number of stages of each factor; None if a shape is not an integer, or the servers are a symbol."""
         return self.shapes if not self.symbolic_size and all(isinstance(shape, int) for shape in self.shapes) else None
 
     @property
     def stages(self) -> Shape:
+        """The sum of the shapes."""
         return sum(self.shapes)
 
     @cached_property
     def scales(self) -> list[sympy.Expr]:
+        """The distinct mean stage lengths."""
         return list(dict.fromkeys(factor.scale(server) for factor in self.factors for server in factor.loadings))
 
     @cached_property
@@ -90,7 +100,7 @@ class Subsystem:
         return {symbol for x in entries if not isinstance(x, int) and not x.is_Rational for symbol in x.free_symbols}
 
     def columns(self, numbers: Field) -> list[Column]:
-        """The mean stage lengths in a field, by factor and server."""
+        """Return the mean stage lengths in a field, by factor and server."""
 
         def column(factor: Factor) -> Column:
             rate = numbers.number(factor.rate)
@@ -108,6 +118,7 @@ class Subsystem:
         return len(factor.loadings) == len(self.servers) and len(set(factor.loadings.values())) == 1
 
     def without_common(self) -> "Subsystem":
+        """Return the subsystem without its common factors and its delay."""
         return Subsystem.on(
             itertools.filterfalse(self._is_common, self.factors),
             self.servers,
@@ -135,13 +146,16 @@ class Subsystem:
 
     @cached_property
     def signature(self) -> Hashable:
-        """Equal for blocks that differ only in the numbers of their servers."""
+        """A key that is equal for subsystems that differ only in the numbering of their servers."""
         position = {server: i for i, server in enumerate(self.servers)}
         return tuple((f.shape, f.rate, *((position[i], x) for i, x in f.loadings.items())) for f in self.factors)
 
     @property
     def kinds(self) -> dict[int, Hashable]:
-        """Equal for servers that can be exchanged: the same shared loadings, and private factors of one law."""
+        """A key for each server, equal for those that can be exchanged.
+
+        They have the same shared loadings, and private factors of one law.
+        """
         uses: dict[int, list[Hashable]] = {server: [] for server in self.servers}
         for j, factor in enumerate(self.factors):
             for server, loading in factor.loadings.items():
@@ -151,7 +165,7 @@ class Subsystem:
 
     @property
     def lowest_power(self) -> Shape:
-        """γ such that G(t) is of the order of t^γ near 0: the least shape that enough servers use together."""
+        """The γ such that G(t) is of the order of t^γ near 0: the least shape that enough servers use together."""
         if self.rank < 1:
             return 0
         if common := self.common:
@@ -166,7 +180,7 @@ class Subsystem:
         return least[self.rank]
 
     def _shapes_to_finish(self) -> dict[int, Shape]:
-        """For each number of servers, the least shape of a set of factors that serves just so many."""
+        """Return, for each number of servers, the least shape of a set of factors that serves just so many."""
         Budget().spend(2 ** min(len(self.factors), 40) * len(self.servers), "finding the density at 0")
         least: dict[int, Shape] = {}
         for chosen in itertools.product((False, True), repeat=len(self.factors)):

@@ -19,13 +19,17 @@ def _positive(values: object, what: str) -> list[sympy.Expr]:
 
 
 def correlation_of_unit_shape(means: Sequence[sympy.Expr], variances: Sequence[sympy.Expr]) -> sympy.Expr:
-    """The mean of 1/√(k_i k_j) over the pairs, with k = mean²/variance. The shared shape multiplies it."""
+    """Return the mean correlation that a shared factor of shape 1 gives.
+
+    It is the mean of 1/√(k_i k_j) over the pairs, with k = mean²/variance. The shared shape multiplies it.
+    """
     spreads = [sympy.sqrt(variance) / mean for mean, variance in zip(means, variances, strict=True)]
     pairs = [x * y for x, y in itertools.combinations(spreads, 2)]
     return sympy.Add(*pairs) / max(len(pairs), 1)
 
 
 def cheriyan(means: object, variances: object, correlation: object, wait_for: object) -> Subtasks:
+    """Return the subtasks with these means and variances, and this mean correlation over the pairs."""
     centres = _positive(means, "mean")
     spreads = _positive(variances, "variance")
     wanted = exact(correlation, "correlation")

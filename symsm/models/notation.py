@@ -31,4 +31,6 @@ class Notation:
     def listed(self, servers: Sequence[int]) -> str:
         """Return some servers as a message names them."""
         numbers = [str(self.number(server)) for server in servers]
-        return f"server{'s' * (len(numbers) > 1)} {', '.join(numbers[:6])}{', …' * (len(numbers) > 6)}"
+        noun = "servers" if len(numbers) > 1 else "server"
+        more = ", …" if len(numbers) > 6 else ""
+        return f"{noun} {', '.join(numbers[:6])}{more}"

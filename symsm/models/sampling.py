@@ -14,6 +14,7 @@ Seed: TypeAlias = int | Sequence[int] | np.ndarray | np.random.SeedSequence | np
 
 
 def generator(rng: Seed) -> np.random.Generator:
+    """Return a NumPy generator for a seed, or raise `InputError`."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -32,7 +33,10 @@ def draw_completions(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """columns[j][i] is server i's loading on factor j over its rate. Each value is a number, or one per draw."""
+    """Return `count` draws of the time at which the `rank`-th server finishes.
+
+    columns[j][i] is server i's loading on factor j over its rate. Each value is a number, or one per draw.
+    """
     result = np.empty(count)
     width = max(2**19 // (len(shapes) + servers), 256)
     uses = [(i, j, scale) for j, column in enumerate(columns) for i, scale in column.items()]

@@ -29,12 +29,14 @@ Uses = tuple[tuple[int, sympy.Expr], ...]
 
 
 class Size(NamedTuple):
+    """A size is the number of servers n and the rank k that the job waits for. Either may be a symbol."""
+
     servers: sympy.Expr
     rank: sympy.Expr
 
     @property
     def conditions(self) -> list[sympy.Basic]:
-        """Both are whole, and 1 ≤ k ≤ n."""
+        """The conditions that n and k are integers, and that 1 ≤ k ≤ n."""
         n, k = self
         follows_from_n = n.is_Symbol and k.free_symbols == {n} and k.is_polynomial(n) and k.as_poly(n).domain.is_ZZ
         counts = [x for x in ((n,) if follows_from_n else (n, k)) if x.free_symbols]
@@ -72,16 +74,18 @@ class Subtasks:
 
     @classmethod
     def checked(cls, shapes: object, rates: object, loadings: object, wait_for: object) -> "Subtasks":
+        """Return the subtasks for a user's arguments, after checking them."""
         factor_shapes, factor_rates = _factors(shapes, rates)
         columns, servers = _columns(loadings, len(factor_shapes))
         return cls(factor_shapes, factor_rates, columns, servers, _rank(wait_for, servers))
 
     @classmethod
     def homogeneous(cls, servers: object, shapes: object, rates: object, wait_for: object) -> "Subtasks":
+        """Return identical servers, each with a private factor and, given a second shape, one that all share."""
         factor_shapes, factor_rates = _factors(as_list(shapes), None if rates is None else as_list(rates))
         if len(factor_shapes) > 2:
             raise InputError(
-                f"like servers have one private and at most one shared factor, not {len(factor_shapes)} shapes"
+                f"identical servers have one private and at most one shared factor, not {len(factor_shapes)} shapes"
             )
         private, shared = (((0, sympy.S.One),), ((1, sympy.S.One),)), ((0, sympy.S.One), (1, sympy.S.One))
         pair = cls(
@@ -95,7 +99,7 @@ class Subtasks:
         return pair._as_many_as(count, count if wait_for is None else _count(wait_for, "wait_for"))
 
     def _as_many_as(self, servers: sympy.Expr, rank: sympy.Expr) -> "Subtasks":
-        """From two like servers."""
+        """Return the model with this many servers and this rank, from that of two identical servers."""
         if (servers - rank).is_negative:
             raise InputError(f"wait_for is {brief(rank)}, but there are only {brief(servers)} servers")
         if servers.is_Integer:
@@ -114,6 +118,7 @@ class Subtasks:
         return replace(self, delay=parameter(delay, "the delay", zero_allowed=True))
 
     def with_near(self, near: object) -> "Subtasks":
+        """Return the model with the point `near`, whose values settle the comparisons that symbols leave open."""
         symbols = self.symbols
         if near is None:
             return self
@@ -130,6 +135,7 @@ class Subtasks:
 
     @cached_property
     def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
+        """The matrix L, with a row for each server."""
         rows = [[sympy.S.Zero] * len(self.shapes) for _ in range(self.servers)]
         for j, column in enumerate(self.columns):
             for i, loading in column:
@@ -140,7 +146,8 @@ class Subtasks:
     def entries(self) -> list[sympy.Expr]:
         """The rates, the loadings that are not zero, row by row, and any delay."""
         uses = sorted((use for column in self.columns for use in column), key=lambda use: use[0])
-        return [*self.rates, *(loading for _, loading in uses), *[self.delay] * (self.delay != 0)]
+        delays = [self.delay] if self.delay != 0 else []
+        return [*self.rates, *(loading for _, loading in uses), *delays]
 
     @cached_property
     def used(self) -> list[int]:
@@ -173,7 +180,7 @@ class Subtasks:
 
     @property
     def size(self) -> Size:
-        """The number of servers and the place that the job waits for, whether they are symbols or not."""
+        """The number of servers and the rank that the job waits for, whether they are symbols or not."""
         return self.symbolic_size or Size(sympy.Integer(self.servers), sympy.Integer(self.wait_for))
 
     @property
@@ -222,12 +229,15 @@ class Subtasks:
         return mapped.without_idle_near()
 
     def subs(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Subtasks":
+        """Return the model at these values of its symbols, checked anew."""
         return self._mapped(lambda old: old.xreplace(values))
 
     def rounded(self) -> "Subtasks":
+        """Return the model with its irrational parameters rounded, for use in floats."""
         return self if self.is_rational else self._mapped(rounded)
 
     def without_idle_near(self) -> "Subtasks":
+        """Return the model without the entries of `near` for symbols that it no longer has."""
         return replace(self, near=tuple(p for p in self.near if p[0] in self.symbols.values())) if self.near else self
 
     def __hash__(self) -> int:
@@ -249,6 +259,7 @@ class Subtasks:
         )
 
     def checked_server(self, index: object) -> int:
+        """Return a user's index of a server as an int, or raise `InputError`."""
         number = integer(index, "a server's index", 0)
         if number >= self.servers:
             raise InputError(f"there is no server {number}: the indices run from 0 to {self.servers - 1}")
@@ -319,12 +330,12 @@ class Subtasks:
         return replace(self, shapes=self.shapes[::-1], rates=self.rates[::-1], columns=self.columns[::-1])
 
     def server(self, index: int) -> "Subtasks":
-        """The model of one subtask alone."""
+        """Return the model of one subtask alone."""
         columns = tuple(tuple((0, loading) for i, loading in column if i == index) for column in self.columns)
         return replace(self, columns=columns, servers=1, wait_for=1, symbolic_size=None)
 
     def independent(self) -> "Subtasks":
-        """Every server gets its own copy of each factor that it uses."""
+        """Return the independent benchmark, in which every server has its own copy of each factor that it uses."""
         if self.is_independent:
             return self
         copies = sorted((i, j, loading) for j, column in enumerate(self.columns) for i, loading in column)
@@ -349,7 +360,7 @@ def _loading_name(server: int, factor: int) -> str:
 
 
 def _count(value: object, what: str) -> sympy.Expr:
-    """A whole number of at least 1, or a formula that may be one."""
+    """Return a checked count: an integer of at least 1, or a formula that may be one."""
     may_be_a_formula = isinstance(value, str | sympy.Expr)
     return (
         parameter(value, what)
@@ -378,7 +389,7 @@ def _factors(shapes: object, rates: object) -> tuple[tuple[Shape, ...], tuple[sy
 
 
 def _filled(row: object, what: str, factors: int) -> list[tuple[int, object]]:
-    """A row's entries by position, without the plain zeros that make up most of a large matrix."""
+    """Return a row's entries by position, without the plain zeros that make up most of a large matrix."""
     if isinstance(row, np.ndarray) and row.shape == (factors,) and row.dtype.kind in "fiu":
         return [(j, row[j]) for j in np.flatnonzero(row).tolist()]
     entries, zero = sequence(row, what), sympy.S.Zero

@@ -1,7 +1,7 @@
 """Order statistics of independent groups of servers.
 
-Let e_k be the chance that at least k servers of the groups so far are done, and F_j the chance that at least j of the
-next group are. With that group too, the chance is e_k + Σ_j F_j (e_(k−j) − e_(k−j+1)).
+Let e_k be the probability that at least k servers of the groups so far are done, and F_j the probability that at least
+j of the next group are. With that group too, it is e_k + Σ_j F_j (e_(k−j) − e_(k−j+1)).
 """
 
 import math
@@ -19,14 +19,20 @@ AnyProbability = TypeVar("AnyProbability", sympy.Expr, ExponentialPolynomial)
 
 
 class Group(NamedTuple, Generic[AnyProbability]):
-    """`done[j]` is F_j, for each j at which the group can decide the job."""
+    """A group is `size` servers that are independent of all others.
+
+    `done[j]` is F_j, for each j at which the group can decide the job.
+    """
 
     size: int
     done: Mapping[int, AnyProbability]
 
 
 def enough_done(groups: Sequence[Group[AnyProbability]], rank: int, one: AnyProbability) -> AnyProbability:
-    """The chance that at least `rank` servers are done. Only the counts that can still reach it are followed."""
+    """Return the probability that at least `rank` servers are done.
+
+    Only the counts that can still reach it are followed.
+    """
     left = servers = sum(group.size for group in groups)
     enough: dict[int, AnyProbability] = {}
     zero = one - one
@@ -38,14 +44,17 @@ def enough_done(groups: Sequence[Group[AnyProbability]], rank: int, one: AnyProb
         left -= size
         counts = range(max(rank - left, 1), min(rank, servers - left) + 1)
         enough = {
-            k: sum((chance * (so_far(k - j) - so_far(k - j + 1)) for j, chance in done.items()), so_far(k))
+            k: sum((probability * (so_far(k - j) - so_far(k - j + 1)) for j, probability in done.items()), so_far(k))
             for k in counts
         }
     return enough[rank]
 
 
 def written_cdf(groups: Sequence[Group[sympy.Expr]], rank: int) -> sympy.Expr:
-    """The same as an author writes it: a product for the last server to finish, and for the first."""
+    """Return the probability that at least `rank` servers are done, as an author writes it.
+
+    It is a product for the last server to finish, and for the first.
+    """
     servers = sum(group.size for group in groups)
     if rank == servers:
         return sympy.Mul(*(done[size] for size, done in groups))
@@ -56,7 +65,7 @@ def written_cdf(groups: Sequence[Group[sympy.Expr]], rank: int) -> sympy.Expr:
 
 
 def identical_servers_tail(tail: ExponentialPolynomial, servers: int, rank: int) -> ExponentialPolynomial:
-    """P(at least m of n are unfinished) = Σ_{j ≥ m} (−1)^(j − m) C(j − 1, m − 1) C(n, j) tail^j."""
+    """Return P(at least m of n are unfinished) = Σ_{j ≥ m} (−1)^(j − m) C(j − 1, m − 1) C(n, j) tail^j."""
     least = servers - rank + 1
     power, result = tail**least, tail - tail
     for j in range(least, servers + 1):
@@ -68,7 +77,7 @@ def identical_servers_tail(tail: ExponentialPolynomial, servers: int, rank: int)
 def exactly_finished(
     one: ExponentialPolynomial, tails: Sequence[ExponentialPolynomial], count: int
 ) -> ExponentialPolynomial:
-    """P(exactly `count` of these independent servers have finished)."""
+    """Return P(exactly `count` of these independent servers have finished)."""
     zero, exactly = one - one, {0: one}
     for seen, tail in enumerate(tails, 1):
         done, counts = one - tail, range(max(count - len(tails) + seen, 0), min(count, seen) + 1)
@@ -77,7 +86,7 @@ def exactly_finished(
 
 
 def deciding_probability(numbers: ExactField, law: Erlangs, others: Sequence[Erlangs], rank: int) -> Value:
-    """∫ f(t) P(exactly place − 1 of the other servers are done by t) dt, for a server with this law."""
+    """Return ∫ f(t) P(exactly rank − 1 of the other servers are done by t) dt, for a server with this law."""
     tails = [ExponentialPolynomial.survival(numbers, other, [numbers.one]) for other in others]
     terms = []
     for (rate,), coefficients in exactly_finished(ExponentialPolynomial.one(numbers, 1), tails, rank - 1).modes():

@@ -1,7 +1,7 @@
-"""The k-th to finish among independent groups of servers, with like groups counted.
+"""The k-th to finish among independent groups of servers, with identical groups counted.
 
 P(M ≤ t) is a polynomial in the groups' distribution functions; for the last to finish, their product. Moments are
-integrals of the tail, which at whole shapes close term by term.
+integrals of the tail, which at integer shapes close term by term.
 """
 
 import math
@@ -34,7 +34,7 @@ from symsm.laws.poisson_terms import MomentTerms, Terms, Times
 from symsm.laws.subsystem import Subsystem
 from symsm.numeric.curve import Curve
 
-# A group's signature, and a place in it.
+# A group's signature, and a rank in it.
 Key = tuple[Hashable, int]
 
 # The tail is multiplied out for so many servers, if no product of its sums has more terms than this.
@@ -45,6 +45,8 @@ _SERVERS_IN_A_POLYNOMIAL = 60
 
 
 class IndependentGroups(Part):
+    """This part is an order statistic of independent groups of servers. `choose` makes the part for each group."""
+
     def __init__(
         self, subsystem: Subsystem, context: Context, fallback: Fallback, choose: Callable[[Subsystem, Context], Part]
     ) -> None:
@@ -54,7 +56,7 @@ class IndependentGroups(Part):
 
     @cached_property
     def _parts(self) -> dict[Key, Part]:
-        """For each kind of group, the places in it that can decide the job."""
+        """The part for each kind of group, at each rank in it that can decide the job."""
         subsystem, parts = self.subsystem, {}
         for group in subsystem.groups:
             size = len(group.servers)
@@ -81,8 +83,8 @@ class IndependentGroups(Part):
 
     def _groups(self, done: Mapping[Key, AnyProbability]) -> list[Group[AnyProbability]]:
         by_kind: dict[Hashable, dict[int, AnyProbability]] = {signature: {} for signature in self._copies}
-        for (signature, rank), chance in done.items():
-            by_kind[signature][rank] = chance
+        for (signature, rank), probability in done.items():
+            by_kind[signature][rank] = probability
         return [Group(len(group.servers), by_kind[group.signature]) for group in self.subsystem.groups]
 
     # ---- Values, from the tail as an exponential polynomial.
@@ -131,16 +133,16 @@ class IndependentGroups(Part):
 
         done = {key: named("F", "cdf", key) for key in self._parts}
         if self._has_identical_servers and 1 < rank < servers:
-            ((key, chance),) = done.items()
+            ((key, probability),) = done.items()
             if kind == "pdf":
                 ways = rank * math.comb(servers, rank)
-                return ways * chance ** (rank - 1) * (1 - chance) ** (servers - rank) * named("f", "pdf", key)
+                return ways * probability ** (rank - 1) * (1 - probability) ** (servers - rank) * named("f", "pdf", key)
             is_short = self.subsystem.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
-            cdf = quantities.beta_cdf(chance, rank, servers + 1 - rank, as_polynomial=is_short)
+            cdf = quantities.beta_cdf(probability, rank, servers + 1 - rank, as_polynomial=is_short)
         else:
             cdf = written_cdf(self._groups(done), rank)
         if kind == "pdf":
-            return sympy.Add(*(cdf.diff(chance) * named("f", "pdf", key) for key, chance in done.items()))
+            return sympy.Add(*(cdf.diff(probability) * named("f", "pdf", key) for key, probability in done.items()))
         return cdf if kind == "cdf" else 1 - cdf
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
@@ -157,7 +159,7 @@ class IndependentGroups(Part):
     # ---- The tail, multiplied out.
 
     def _monomials(self) -> list[tuple[Expr, list[Part]]]:
-        """P(M > t) = Σ coefficient × Π the parts' tails."""
+        """Return the pairs (coefficient, parts) with P(M > t) = Σ coefficient × Π the parts' tails."""
         sizes = (group.stages for group in self.subsystem.groups if isinstance(group.stages, int))
         is_plain = all(isinstance(part, GammaTime) for part in self.children)
         if len(self.subsystem.servers) > (_FEW_GAMMAS if is_plain else _FEW_SERVERS) or math.prod(sizes) > _MOST_TERMS:
@@ -174,7 +176,10 @@ class IndependentGroups(Part):
         gammas = [part for part in parts if isinstance(part, GammaTime) and sympy.S(part.shape).is_integer]
         rates = [1 / part.scale for part in gammas]
         is_shared = len(self.subsystem.groups) > 2 and terms.can_be_named and any(part.shape != 1 for part in gammas)
-        if not (is_shared and len(gammas) == len(parts) > 1 and terms.is_regular_at(sympy.Add(*rates))):
+        has_general_form = is_shared and len(gammas) == len(parts) > 1
+        if has_general_form:
+            terms.record_poles(sympy.Add(*rates))
+        if not (has_general_form and terms.is_regular_at(sympy.Add(*rates))):
             return _nested(terms, [partial(part.tail, quantities) for part in parts])
         # Several products of gamma tails differ only in their rates, and perhaps their shapes.
         general_rates, shapes = quantities.rates(len(parts)), [part.shape for part in gammas]
@@ -230,9 +235,9 @@ class IndependentGroups(Part):
             (group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts), None
         ):
             raise OutOfReach(
-                f"the part of {self.context.notation.listed(deep.servers)} has {len(deep.factors)} factors beside other "
-                "independent servers, and at shapes that are not whole the moments then need at most two in each "
-                "group; the distribution may still work, and symsm.simulate does for any numeric shapes"
+                f"the part of {self.context.notation.listed(deep.servers)} has {len(deep.factors)} factors beside "
+                "other independent servers, and at shapes that are not integers the moments then need at most two in "
+                "each group; the distribution may still work, and symsm.simulate does for any numeric shapes"
             )
         t = quantities.letters.variable("t")
         return self._integrated(self.integral(quantities, "sf", t), t, order, s)
@@ -251,8 +256,8 @@ class IndependentGroups(Part):
             return {server: [sympy.Rational(1, len(subsystem.servers))] for server in subsystem.servers}
         if subsystem.counts is None:
             raise OutOfReach(
-                "at shapes that are not whole numbers, the deciding probabilities need two factors, two servers or "
-                "like servers, perhaps with a common factor; whole shapes work for any model"
+                "at shapes that are not integers, the deciding probabilities need two factors, two servers or "
+                "identical servers, perhaps with a common factor; integer shapes work for any model"
             )
         if len(subsystem.groups) < len(subsystem.servers):
             return super().deciding_probabilities(quantities)
@@ -268,7 +273,10 @@ class IndependentGroups(Part):
 
 
 class ManyIndependentGroups(IndependentGroups):
-    """Its exact law has so many terms that integrals are shorter to print, and give numbers sooner."""
+    """This part is for independent groups whose exact law has very many terms.
+
+    Integrals are then shorter to print, and give numbers sooner.
+    """
 
     is_long = True
 
@@ -283,6 +291,6 @@ class ManyIndependentGroups(IndependentGroups):
 
 
 def _nested(terms: Terms, tails: Sequence[Callable[[Terms], Expr]]) -> Expr:
-    """The product of some tails, each inside the sums of the one before."""
+    """Return the product of some tails, each inside the sums of the one before."""
     first, *others = tails
     return first(Times(terms.quantities, terms.argument, terms, partial(_nested, tails=others)) if others else terms)

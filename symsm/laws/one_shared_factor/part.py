@@ -24,11 +24,14 @@ from symsm.numeric.curve import Curve
 
 
 def suits(subsystem: Subsystem) -> bool:
+    """Tell whether there is exactly one shared factor, and no server has more than one private factor."""
     owners = [server for factor in subsystem.factors if len(factor.loadings) == 1 for server in factor.loadings]
     return len(subsystem.factors) == len(owners) + 1 and len(set(owners)) == len(owners)
 
 
 class OneSharedFactor(Part):
+    """This part conditions on the one shared factor, and integrates over it."""
+
     def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback) -> None:
         super().__init__(subsystem, context, fallback)
         (self.shared,) = (factor for factor in subsystem.factors if len(factor.loadings) > 1)
@@ -51,7 +54,10 @@ class OneSharedFactor(Part):
         return SharedFactorCurve(self._in_floats, lambda: self.subsystem.lowest_power)
 
     def _done(self, quantities: NamedQuantities, server: int, t: Expr, z: Expr, is_in_range: bool) -> Expr:
-        """Given Z = z at rate 1. `is_in_range` says that its load alone makes no server late."""
+        """Return the probability that a server is done by t, given Z = z at rate 1.
+
+        `is_in_range` says that the shared load alone makes no server late.
+        """
         left = t - self.shared.scale(server) * z
         if server not in self._private:
             return sympy.S.One if is_in_range else sympy.Piecewise((1, left > 0), (0, True))
@@ -65,8 +71,8 @@ class OneSharedFactor(Part):
         waits_for_all = subsystem.rank == len(subsystem.servers)
         if 1 < subsystem.rank < len(subsystem.servers) > limits.SERVERS_GIVEN_A_FACTOR:
             raise OutOfReach(
-                f"for a middle place among more than {limits.SERVERS_GIVEN_A_FACTOR} such servers, only the twin has "
-                "a result"
+                f"for a middle rank among more than {limits.SERVERS_GIVEN_A_FACTOR} such servers, "
+                "only the NumPy version has a result"
             )
         servers = [Group(1, {1: self._done(quantities, server, t, z, waits_for_all)}) for server in subsystem.servers]
         enough = written_cdf(servers, subsystem.rank)
@@ -75,11 +81,13 @@ class OneSharedFactor(Part):
 
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         if kind == "pdf":
-            raise OutOfReach("with one shared factor at shapes that are not whole, only the twin has the density")
+            raise OutOfReach(
+                "with one shared factor at shapes that are not integers, only the NumPy version has the density"
+            )
         return self._cdf(quantities, x) if kind == "cdf" else 1 - self._cdf(quantities, x)
 
     def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
-        """E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) (1 − G(t)) dt."""
+        """Return E[Mⁿ e^(−sM)] = [n = 0] + ∫ (n − st) t^(n−1) e^(−st) (1 − G(t)) dt."""
         t = quantities.letters.variable("t")
         cdf = quantities.function("F", [t], self._cdf(quantities, t), index=self.context.notation.variable.letter)
         weight = sympy.expand((order - s * t) * t ** (order - 1)) * sympy.exp(-s * t)

@@ -23,7 +23,7 @@ _POINTS_AT_ONCE = 512
 
 
 class Server(NamedTuple):
-    """Its time is loading × Z + scale × Gamma(shape). The shape is 0 if it has no private part."""
+    """A server's time is loading × Z + scale × Gamma(shape). The shape is 0 if it has no private part."""
 
     loading: float
     shape: float
@@ -33,7 +33,7 @@ class Server(NamedTuple):
 def _integral(
     integrand: Callable[..., Array], low: Array, high: Array, *arguments: Array, floor: float = 1e-307
 ) -> Array:
-    """The pieces along the first axis are added."""
+    """Integrate from `low` to `high` by the tanh-sinh rule, and add the pieces along the first axis."""
     from scipy.integrate import tanhsinh
 
     result = tanhsinh(integrand, low, high, args=arguments, rtol=_GOAL, atol=floor, minlevel=4, maxlevel=9)
@@ -48,7 +48,7 @@ def _integral(
 
 
 def _poisson(shape: float, x: Array) -> Array:
-    """x^α e^(−x)/Γ(α), without the large logarithms that would cancel at a large shape."""
+    """Return x^α e^(−x)/Γ(α), without the large logarithms that would cancel at a large shape."""
     from scipy import special
 
     if shape < 30:
@@ -60,7 +60,7 @@ def _poisson(shape: float, x: Array) -> Array:
 
 
 def _tails(shape: float, x: Array) -> tuple[Array, Array]:
-    """P(α, x) and Q(α, x), each from whichever is smaller."""
+    """Return P(α, x) and Q(α, x), each from whichever is smaller."""
     from scipy import special
 
     if not shape:
@@ -72,14 +72,17 @@ def _tails(shape: float, x: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class SharedFactor:
-    """Z is Gamma(`shape`) of rate 1, or 0 if the shape is. The job waits for `rank` of the servers."""
+    """This is the law of M in floats, for servers on one shared factor Z.
+
+    Z is Gamma(`shape`) of rate 1, or 0 if the shape is. The job waits for `rank` of the servers.
+    """
 
     shape: float
     servers: Sequence[Server]
     rank: int
 
     def _given(self, t: Array, z: Array, with_slope: bool) -> tuple[Array, Array, Array]:
-        """The chances that the job is done and is not, and Σ_i x_i f_i(x_i) × P(server i is the one that it waits for).
+        """Return three values given Z = z: P(M ≤ t), P(M > t) and Σ_i x_i f_i(x_i) P(the job waits for server i).
 
         It counts the late servers, or those that are done if that is shorter, up to the most that leave the job open.
         """
@@ -100,7 +103,10 @@ class SharedFactor:
         return (within, beyond, slopes[-1]) if counts_late else (beyond, within, slopes[-1])
 
     def _ends(self, t: Array) -> Array:
-        """The pieces of the range of Z. They part at its peak, and where its load alone makes a server late."""
+        """Return the ends of the pieces of the range of Z.
+
+        They part at its peak, and where its load alone makes a server late.
+        """
         loadings = sorted((server.loading for server in self.servers), reverse=True)[
             : len(self.servers) - self.rank + 1
         ]
@@ -112,13 +118,13 @@ class SharedFactor:
         return np.sort(np.concatenate([np.zeros((1, t.size)), kinks, [peak]]), axis=0)
 
     def _averaged(self, t: Array, given: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
-        """E[given(t, Z); Z < end], and that end, beyond which the job is surely late."""
+        """Return E[given(t, Z); Z < end], and that end, beyond which the job is surely late."""
         if not self.shape:
             return given(t, np.zeros(t.shape)), np.full(t.shape, np.inf)
         ends, power = self._ends(t), min(self.shape, 1)
 
         def integrand(w: Array, t: Array, low: Array, high: Array) -> Array:
-            """Over w = z^power, which takes the pole out of the density at a shape below 1."""
+            """Return the integrand in w = z^power, which takes the pole out of the density at a shape below 1."""
             z = w ** (1 / power)
             density = (
                 np.exp(-z) / math.gamma(self.shape + 1)
@@ -139,7 +145,10 @@ class SharedFactor:
         return inside + (_tails(self.shape, end)[1] if self.shape else 0)
 
     def _pdf(self, t: Array) -> Array:
-        """M grows in proportion with all its factors, so t f(t) = E[Σ (α − U); M ≤ t]. No pole is left in that."""
+        """Return the density of M.
+
+        M grows in proportion with all its factors, so t f(t) = E[Σ (α − U); M ≤ t]. No pole is left in that.
+        """
 
         def early(t: Array, z: Array) -> Array:
             done, _, slope = self._given(t, z, True)
@@ -159,12 +168,13 @@ class SharedFactor:
 
     @property
     def typical(self) -> float:
+        """The `rank`-th least of the servers' means, which is a time of the order of M."""
         means = sorted(server.loading * self.shape + server.shape * server.scale for server in self.servers)
         return means[self.rank - 1]
 
     @np.errstate(all="ignore")
     def function(self, side: Side, t: Array) -> Array:
-        """At finite t > 0."""
+        """Return the CDF, tail or density at finite t > 0."""
         compute = {"cdf": self._cdf, "rise": self._cdf, "sf": self._sf, "pdf": self._pdf}[side]
         parts = np.array_split(t.ravel(), math.ceil(t.size / _POINTS_AT_ONCE)) if t.size else []
         values = np.concatenate([*map(compute, parts), np.zeros(0)]).reshape(t.shape)
@@ -179,6 +189,7 @@ class SharedFactor:
         return SharedFactorCurve(self, lambda: 0).float_quantile(tail, guess)
 
     def moment(self, order: int) -> float:
+        """Return E[Mⁿ]."""
         # The first two are nearly always wanted together, and share their values of the tail.
         return float(_moments(self, (1, 2))[order - 1] if order <= 2 else _moments(self, (order,))[0])
 
@@ -186,7 +197,10 @@ class SharedFactor:
 @lru_cache(maxsize=256)
 @np.errstate(all="ignore")
 def _moments(law: SharedFactor, orders: tuple[int, ...]) -> Array:
-    """∫ n xⁿ⁻¹ P(M > unit × x) dx, to where even the slowest server's bound is negligible."""
+    """Return E[Mⁿ] for each order, from ∫ n xⁿ⁻¹ P(M > unit × x) dx.
+
+    The integral runs to where even the slowest server's bound is negligible.
+    """
     unit, reach = law.typical, 45 + 4 * max(orders)
 
     def far(shape: float) -> float:

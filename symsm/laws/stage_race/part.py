@@ -1,7 +1,8 @@
-"""Whatever has no other structure. The race cuts the space of the factors into cones, on each of which M is a sum of
-Erlang times: E[e^(−sM)] = Σ weight Π (1 + scale·s)^(−count).
+"""Any servers on any factors of integer shape: the method for a model with no other structure.
 
-Many dense factors with numbers go by the vertices instead.
+The race (race.py) cuts the space of the factors into cones, on each of which M is a sum of Erlang times:
+E[e^(−sM)] = Σ weight Π (1 + scale·s)^(−count). A numeric model with many shared factors uses the sum over vertices
+(vertices.py) instead.
 """
 
 from collections import Counter
@@ -24,6 +25,8 @@ from symsm.laws.subsystem import Subsystem
 
 
 class StageRace(Part):
+    """This part is the general method, for any servers on any factors of integer shape."""
+
     def __init__(self, subsystem: Subsystem, context: Context, tries_vertices: bool = False) -> None:
         super().__init__(subsystem, context)
         self._tries_vertices = tries_vertices
@@ -31,18 +34,20 @@ class StageRace(Part):
 
     @property
     def took_vertices(self) -> bool:
+        """Whether the phases came from the sum over vertices, and not from the race."""
         return self._tries_vertices and bool(self.phases.groups) and self._took_vertices
 
     @property
     def counts(self) -> tuple[int, ...]:
+        """The number of stages of each factor. It raises `OutOfReach` unless every shape is an integer."""
         subsystem = self.subsystem
         if subsystem.counts is None:
             raise OutOfReach(
-                f"{self.context.notation.listed(subsystem.servers)} share {len(subsystem.factors)} factors, and for that part this "
-                "result needs whole shapes. At any shapes symsm has every result of servers on two factors, alone, in "
-                "independent groups or with a common factor, the moments and transform of two servers on any "
-                "factors, and the twin of one shared factor with private ones; symsm.simulate and the twin's rvs "
-                "work for any numeric shapes"
+                f"{self.context.notation.listed(subsystem.servers)} share {len(subsystem.factors)} factors, and for "
+                "that part this result needs integer shapes. At any shapes symsm has every result of servers on two "
+                "factors, alone, in independent groups or with a common factor, the moments and transform of two "
+                "servers on any factors, and the NumPy version of one shared factor with private ones; symsm.simulate "
+                "and the NumPy version's rvs work for any numeric shapes"
             )
         return subsystem.counts
 
@@ -77,7 +82,10 @@ class StageRace(Part):
         return phases.function(quantities, self.exact_tail, kind, x)
 
     def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
-        """The race breaks a tie by the servers' order, so servers of one kind pool what they win."""
+        """Return each server's probability of ending the job, from the weights of the cones that it wins.
+
+        The race breaks a tie by the servers' order, so servers of one kind pool what they win.
+        """
         counts, subsystem, kinds = self.counts, self.subsystem, self.subsystem.kinds
         numbers = self.context.forked().exact
         wins: dict[Hashable, list[Value]] = {kind: [] for kind in kinds.values()}

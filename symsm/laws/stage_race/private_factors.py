@@ -1,7 +1,7 @@
 """Servers that are independent given their shared factors: each adds a private time to its shared load.
 
 Given the shared factors, rank the servers by that load. Once time passes the load of the j-th, the CDF gains
-F_j × P(exactly place − 1 of those before it have finished). The race gives the cones on which the j-th is fixed,
+F_j × P(exactly rank − 1 of those before it have finished). The race gives the cones on which the j-th is fixed,
 and on each the gain is an exponential polynomial.
 """
 
@@ -17,6 +17,8 @@ from symsm.laws.stage_race.race import Cone, Race
 
 
 class PrivateFactors(StageRace):
+    """This part races only the shared factors, and integrates the private times on each cone."""
+
     def mixture(self, numbers: Field) -> Mixture:
         servers, rank = self.subsystem.servers, self.subsystem.rank
         factors = list(zip(self.counts, self.subsystem.columns(numbers), strict=True))
@@ -37,7 +39,7 @@ class PrivateFactors(StageRace):
 
 
 def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], rank: int) -> ExponentialPolynomial:
-    """In the variables (time past the leader's shared load, the cone's factors)."""
+    """Return what the CDF gains on a cone, in the variables (time past the leader's shared load, its factors)."""
     leader, zero = cone.contenders[0], 0 * numbers.one
     one = ExponentialPolynomial.one(numbers, 1 + len(cone.columns))
 
@@ -49,7 +51,10 @@ def _gain(numbers: ExactField, cone: Cone, private: dict[int, Erlangs], rank: in
 
 
 def _integrate(mixture: Mixture, gain: ExponentialPolynomial, cone: Cone, states: States, has_private: bool) -> None:
-    """A term uⁿ e^(−σu) turns an Erlang(m) factor into Erlang(m + n) at 1 + σ times its rate."""
+    """Integrate a gain over the cone's factors, and add the result to the mixture.
+
+    A term uⁿ e^(−σu) turns an Erlang(m) factor into Erlang(m + n) at 1 + σ times its rate.
+    """
     numbers = gain.numbers
     loaded = [column.get(cone.contenders[0]) for column in cone.columns]
     for (rate, *tilts), terms in gain.modes():

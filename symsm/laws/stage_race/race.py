@@ -1,4 +1,4 @@
-"""The race: cut the space of factors into cones on which one server holds a given place.
+"""The race: cut the space of factors into cones on which one server holds a given rank.
 
 A column holds the mean time that one stage of a factor adds to each server. Let server i be ahead
 of j by δᵤ on column u and behind by δᵥ on column v. Use up both factors together along the ray
@@ -22,6 +22,11 @@ Column = dict[int, V]
 
 @dataclass(frozen=True)
 class Cone:
+    """A cone is a region of the factors' space, spanned by `columns`.
+
+    On it the job ends with the `rank`-th to finish of the `contenders`.
+    """
+
     columns: tuple[Column, ...]
     contenders: tuple[int, ...]
     rank: int
@@ -32,6 +37,8 @@ class Cone:
 
 
 class Race:
+    """A race splits cones until each has one contender, and merges equal cones on the way."""
+
     def __init__(self, numbers: Field, keep_earlier: bool = False) -> None:
         self._numbers = numbers
         self._keep_earlier = keep_earlier
@@ -43,7 +50,7 @@ class Race:
     def cones(
         self, columns: Sequence[Column], counts: Counts, servers: Sequence[int], rank: int
     ) -> Iterator[tuple[Cone, States]]:
-        """Cones with one contender, the place-th to finish, and the weights of their stage counts."""
+        """Yield the cones with one contender, the `rank`-th to finish, and the weights of their stage counts."""
         self._push(Cone(tuple(columns), tuple(servers), rank), {counts: self._numbers.one})
         while self._order:
             cone, tally = self._pending.pop(heapq.heappop(self._order)[-1])
@@ -68,7 +75,7 @@ class Race:
         self._pending[key][1].add(states, places, len(order))
 
     def _lead(self, column: Column, i: int, j: int) -> Value:
-        """How far i is ahead of j, on a column where it is."""
+        """Return how far i is ahead of j, on a column where it is."""
         return column[i] - column[j] if j in column else column[i]
 
     def _signs(self, cone: Cone, i: int, j: int) -> list[int]:
@@ -78,7 +85,7 @@ class Race:
         ]
 
     def _narrowed(self, cone: Cone) -> Cone:
-        """Drop the servers that cannot hold the place, and pick the next pair to compare."""
+        """Drop the servers that cannot hold the rank, and pick the next pair to compare."""
         if cone.pair and {1, -1} <= set(self._signs(cone, *cone.pair)):
             return cone
         while len(cone.contenders) > 1:
@@ -93,8 +100,12 @@ class Race:
                 if other != pivot:
                     signs = set(self._signs(cone, other, pivot)) - {0} or {1 if other > pivot else -1}
                     (crossing if len(signs) == 2 else after if 1 in signs else before).append(other)
-            early = before + [pivot] * (len(after) > len(servers) - rank) if len(after) >= len(servers) - rank else []
-            late = after + [pivot] * (len(before) >= rank) if len(before) >= rank - 1 else []
+            early = before if len(after) >= len(servers) - rank else []
+            if len(after) > len(servers) - rank:
+                early = [*before, pivot]
+            late = after if len(before) >= rank - 1 else []
+            if len(before) >= rank:
+                late = [*after, pivot]
             if not early and not late:
                 rival = max(crossing, key=lambda i: max(g.get(i, 0) - g.get(pivot, 0) for g in guides))
                 return replace(cone, pair=(min(pivot, rival), max(pivot, rival)))
@@ -115,25 +126,27 @@ class Race:
         p, q = map(numbers.positive, numbers.shares(behind, ahead, "pq"))
         shared: Column = {}
         for server in (i, *(first.keys() | second.keys()) - {i, j}):
-            parts = [chance * column[server] for chance, column in ((p, first), (q, second)) if server in column]
+            parts = [
+                probability * column[server] for probability, column in ((p, first), (q, second)) if server in column
+            ]
             shared[server] = numbers.positive(sum(parts[1:], parts[0]), "m")
         shared[j] = shared[i]
         rest = tuple(column for slot, column in enumerate(cone.columns) if slot not in (u, v))
         numbers.spend((2 + len(rest)) * race_steps(states, u, v), "racing factors")
-        for spent, kept, chance, other in ((u, v, p, q), (v, u, q, p)):
+        for spent, kept, probability, other in ((u, v, p, q), (v, u, q, p)):
             outcome = {}
             for others, pairs in by_rest(states, spent, kept).items():
                 by_total: dict[int, dict[tuple[int, int], Value]] = {}
                 for pair, weight in pairs.items():
                     by_total.setdefault(sum(pair), {})[pair] = weight
                 for total, group in by_total.items():
-                    for left, weight in numbers.run_out(group, chance, other).items():
+                    for left, weight in numbers.run_out(group, probability, other).items():
                         outcome[(total - left, left, *others)] = weight
             self._push(replace(cone, columns=(shared, cone.columns[kept], *rest)), outcome)
 
 
 def race(numbers: Field, columns: Sequence[Column], counts: Counts, servers: Sequence[int], rank: int) -> Mixture:
-    """The time at which the place-th server finishes, as a mixture with positive weights."""
+    """Return the law of the `rank`-th server's finishing time, as a mixture with positive weights."""
     mixture = Mixture(numbers)
     for cone, states in Race(numbers).cones(columns, counts, servers, rank):
         mixture.add([column[cone.contenders[0]] for column in cone.columns], states)

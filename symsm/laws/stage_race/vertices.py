@@ -27,7 +27,7 @@ class _Degenerate(Exception):
 
 
 def _vertices(rows: list[Vector], rank: int) -> Iterator[tuple[fmpq, Vector, list[Vector]]]:
-    """(weight, vertex, edges) at t = 1."""
+    """Yield (weight, vertex, edges) for each vertex of the region {M ≤ 1}."""
     factors, zero = range(len(rows[0])), fmpq(0)
     for size in range(1, min(len(rows), len(factors)) + 1):
         ones = fmpq_mat(size, 1, [1] * size)
@@ -66,7 +66,7 @@ def _vertices(rows: list[Vector], rank: int) -> Iterator[tuple[fmpq, Vector, lis
 
 
 def _heights(vertex: Vector, edges: list[Vector], counts: Counts) -> list[fmpq]:
-    """h with the vertex's term equal to Σ h_n (rt)ⁿ e^(−rt) / n!, where r is the sum of its coordinates."""
+    """Return the h_n with the vertex's term equal to Σ h_n (rt)ⁿ e^(−rt) / n!, where r is its coordinates' sum."""
     ring = fmpq_mpoly_ctx.get(("z", len(counts)), "lex")
 
     def form(vector: Vector) -> fmpq_mpoly:
@@ -95,7 +95,7 @@ def _heights(vertex: Vector, edges: list[Vector], counts: Counts) -> list[fmpq]:
 def by_vertices(
     numbers: ExactField, columns: Sequence[Column[fmpq]], counts: Counts, servers: Sequence[int], rank: int
 ) -> Erlangs[fmpq] | None:
-    """The law of the place-th finish; None if the model is degenerate, or the sum would pass the limit."""
+    """Return the law of the `rank`-th finish, or None if the model is degenerate or the sum would pass the limit."""
     room = numbers.budget.steps - numbers.budget.spent
     cost = 25.0 * math.comb(len(servers) + len(columns), len(columns))
     if cost > room:

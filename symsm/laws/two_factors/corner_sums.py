@@ -19,7 +19,7 @@ from symsm.laws.two_factors.envelope import Envelope
 
 
 def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sympy.Expr]) -> sympy.Expr:
-    """For x = `share` and 1 − x = `rest`."""
+    """Return Σ_{k<α} π_k I_x(m, α − k), for x = `share` and 1 − x = `rest`."""
     if share == 0 or rest == 0:
         return partial_sums[-1] if rest == 0 else sympy.S.Zero
     terms = [
@@ -32,7 +32,7 @@ def _edge_sum(share: sympy.Expr, rest: sympy.Expr, m: int, partial_sums: list[sy
 def corner_terms(
     numbers: ExactField, shapes: Sequence[int], envelope: Envelope, t: sympy.Expr
 ) -> list[tuple[sympy.Expr, sympy.Expr]] | None:
-    """The pairs (polynomial, exponential) whose products add up to the tail. None if some piece of g is level."""
+    """Return the pairs (polynomial, exponential) whose products add up to the tail, or None if g has a level piece."""
     if any(numbers.vanishes(long - short) for long, short in envelope.lines):
         return None
     first, second = shapes

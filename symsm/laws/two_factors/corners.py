@@ -1,4 +1,4 @@
-"""The quantities of an outline, as its formulas name them.
+"""The quantities of an envelope, as its formulas name them.
 
 Where server X = aU + bV takes over from Y = cU + dV, K = λ₁(d − b) + λ₂(a − c). There Z is p = λ₁(d − b)/K = 1 − q,
 and stages end at the rate r = K/(ad − bc).
@@ -24,13 +24,15 @@ FEW_TERMS = 6
 
 
 class NamedCorner(NamedTuple):
+    """This holds the names of K, p and r at one corner."""
+
     K: Expr
     p: Expr
     r: Expr
 
 
 def in_powers(coefficients: Iterable[SupportsInt], z: Expr) -> Expr:
-    """An integer polynomial, with its content and its lowest power outside."""
+    """Return an integer polynomial, with its content and its lowest power outside."""
     numbers = [int(c) for c in coefficients]
     lowest, content = next(k for k, c in enumerate(numbers) if c), math.gcd(*numbers)
     inner = sympy.Add(*(c // content * z**k for k, c in enumerate(numbers[lowest:])))
@@ -38,14 +40,17 @@ def in_powers(coefficients: Iterable[SupportsInt], z: Expr) -> Expr:
 
 
 def beta_polynomial(z: Expr, m: int, n: int) -> Expr:
-    """I_z(m, n), written out."""
+    """Return I_z(m, n), written out."""
     if z in (0, 1):
         return sympy.S(z)
     return in_powers(fmpz_poly([math.comb(m - 1 + j, j) for j in range(n)])(fmpz_poly([1, -1])).coeffs(), z) * z**m
 
 
 class Corners:
-    """Piece i lies between corners i − 1 and i. `rows` holds the loadings of each piece's server."""
+    """This names the quantities at the corners and on the pieces of an envelope, for one formula.
+
+    Piece i lies between corners i − 1 and i. `rows` holds the loadings of each piece's server.
+    """
 
     def __init__(
         self, factors: tuple[Factor, ...], envelope: Envelope, context: Context, quantities: NamedQuantities
@@ -66,10 +71,11 @@ class Corners:
         self._tag = context.tag
 
     def line(self, piece: int) -> tuple[Expr, Expr]:
-        """The server's mean stage lengths (A, B)."""
+        """Return the mean stage lengths (A, B) of a piece's server."""
         return self.rows[piece][0] / self.rates[0], self.rows[piece][1] / self.rates[1]
 
     def index(self, corner: int) -> str:
+        """Return the subscript of a corner's names."""
         return f"{self._tag}{corner + 1}" if len(self.turns) > 1 or self._tag else ""
 
     def _named(self, corner: int) -> NamedCorner:
@@ -82,18 +88,21 @@ class Corners:
         return NamedCorner(K, name("p", self.rates[0] * behind / K, index), name("r", K / determinant, index))
 
     def shares(self, corner: int) -> tuple[Expr, Expr]:
+        """Return the names of p and q = 1 − p at a corner."""
         p = self.named(corner).p
         return p, self.quantities.name("q", 1 - p, self.index(corner))
 
     def ends(self, piece: int) -> tuple[Expr, Expr]:
+        """Return the values of Z at which a piece starts and ends."""
         low = self.named(piece - 1).p if piece else sympy.S.Zero
         return low, self.named(piece).p if piece < len(self.turns) else sympy.S.One
 
     def beta_cdf(self, z: Expr, first: Shape, second: Shape) -> Expr:
+        """Return the regularized incomplete beta function I_z(first, second)."""
         return self.quantities.beta_cdf(z, first, second, as_polynomial=self.has_polynomials)
 
     def deciding_probabilities(self, *, written_out: bool = False) -> list[Expr]:
-        """The probability of each piece."""
+        """Return the probability that Z falls in each piece."""
         below = [sympy.S.Zero]
         for corner in self.corners:
             p = self.named(corner).p

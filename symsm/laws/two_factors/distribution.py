@@ -1,7 +1,7 @@
 """The written forms of the distribution on two factors.
 
-At whole shapes the tail is a single sum of Poisson terms for each end of g and each level piece, and a double sum for
-each corner. Their heights are I_x(m, n), with x = A/(A − B) for a piece's server. At any shapes G(t) is
+At integer shapes the tail is a single sum of Poisson terms for each end of g and each level piece, and a double sum
+for each corner. Their heights are I_x(m, n), with x = A/(A − B) for a piece's server. At any shapes G(t) is
 E[P(α₁ + α₂, t/g(Z))].
 """
 
@@ -27,7 +27,7 @@ BetaCdf = Callable[..., Expr]
 
 
 class _PoissonSum(NamedTuple):
-    """Σ_{k < length} height(k) π_(offset + k)(rate × t)."""
+    """This stands for the sum Σ_{k < length} height(k) π_(offset + k)(rate × t)."""
 
     rate: Expr
     length: Shape
@@ -78,6 +78,7 @@ def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr
 
 
 def tail(g: Corners, terms: Terms) -> Expr:
+    """Return P(M > t) at integer shapes as finite sums, with `terms` in place of the Poisson terms."""
     first, second = g.shapes
     k, n = g.quantities.counters(2)
     below = partial(g.quantities.beta_cdf, as_polynomial=True)
@@ -102,8 +103,10 @@ def tail(g: Corners, terms: Terms) -> Expr:
 
 
 def written_out(g: Corners, kind: Kind, x: Expr) -> Expr:
+    """Return the CDF, tail or density at small integer shapes, with every sum written out."""
+
     def decaying(rate: Expr, heights: dict[tuple[int, Expr], Expr]) -> Expr:
-        """Σ height × share × (rate × t)^n e^(−rate × t), by (n, share)."""
+        """Return Σ height × share × (rate × t)^n e^(−rate × t). The heights are keyed by (n, share)."""
         terms = [sympy.Mul(height, share, (rate * x) ** n) for (n, share), height in heights.items()]
         if kind == "pdf":
             terms = [term * (rate * x - n) / x for term, (n, _) in zip(terms, heights, strict=True)]
@@ -126,6 +129,7 @@ def written_out(g: Corners, kind: Kind, x: Expr) -> Expr:
 
 
 def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
+    """Return the CDF, tail or density at any shapes, as an integral over Z on each piece of g."""
     first, second = map(S, g.shapes)
     shape, z, terms = first + second, g.quantities.letters.variable("z"), []
     for piece in g.pieces:

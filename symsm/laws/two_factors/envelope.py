@@ -21,6 +21,8 @@ ServerLine = tuple[V, V]
 
 
 class Corner(NamedTuple, Generic[V]):
+    """A corner is a point at which g passes from one server's line to another's."""
+
     # Z = p = 1 − q there, and g is `height`.
     p: V
     q: V
@@ -31,7 +33,7 @@ class Corner(NamedTuple, Generic[V]):
 
 @dataclass(frozen=True)
 class Envelope:
-    """From Z = 0 to Z = 1. Servers with the same line share a piece."""
+    """An envelope is the function g, piece by piece from Z = 0 to Z = 1. Servers with the same line share a piece."""
 
     servers: tuple[tuple[int, ...], ...]
     lines: tuple[ServerLine, ...]
@@ -43,7 +45,10 @@ def _at(numbers: Field, line: ServerLine, p: Value, q: Value) -> Value:
 
 
 def envelope_of(numbers: Field, lines: dict[int, ServerLine], rank: int) -> Envelope:
-    """The signs relied on are those of each server against g, at the corners and at the two ends."""
+    """Return the envelope that follows the `rank`-th lowest of the servers' lines.
+
+    The signs relied on are those of each server against g, at the corners and at the two ends.
+    """
 
     known: dict[tuple[int, int], ServerLine] = {}
 
@@ -57,7 +62,7 @@ def envelope_of(numbers: Field, lines: dict[int, ServerLine], rank: int) -> Enve
         return numbers.lean(second) or numbers.lean(first)
 
     def by_slope(i: int, j: int) -> int:
-        """Of two lines that meet inside, the steeper ends higher."""
+        """Compare the slopes of two lines that meet inside: the steeper ends higher."""
         return numbers.lean(difference(i, j)[0])
 
     def side(gap: ServerLine, p: Value | None, q: Value | None) -> int:
@@ -66,7 +71,10 @@ def envelope_of(numbers: Field, lines: dict[int, ServerLine], rank: int) -> Enve
         return numbers.sign(_at(numbers, gap, p, q))
 
     def sides(current: int, p: Value | None, q: Value | None, level: int | None = None) -> dict[int, int]:
-        """None stands for 0. The server `level` is known to cross there."""
+        """Return the side of the current line that each other server is on, at (p, q).
+
+        None stands for 0. The server `level` is known to cross there.
+        """
         return {i: 0 if i == level else side(difference(i, current), p, q) for i in lines if i != current}
 
     current = sorted(lines, key=cmp_to_key(at_start))[rank - 1]
@@ -100,7 +108,7 @@ def envelope_of(numbers: Field, lines: dict[int, ServerLine], rank: int) -> Enve
 def _next_crossing(
     numbers: Field, gaps: dict[int, ServerLine], sides: dict[int, int]
 ) -> tuple[int | None, ServerLine | None]:
-    """The first server to change sides, and its (p, q) up to a positive factor."""
+    """Return the first server to change sides, and its (p, q) up to a positive factor."""
     rival, first = None, None
     for i, (x, y) in gaps.items():
         if numbers.lean(x) == -sides[i]:
@@ -111,12 +119,12 @@ def _next_crossing(
 
 
 def rising(start: Shape, count: int) -> Shape:
-    """start (start + 1) … (start + count − 1)."""
+    """Return the rising factorial start (start + 1) … (start + count − 1)."""
     return math.perm(start + count - 1, count) if isinstance(start, int) else math.prod(start + i for i in range(count))
 
 
 def line_moment(shapes: Sequence[Shape], line: ServerLine, order: int, product: Callable[..., Value]) -> list[Value]:
-    """The terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
+    """Return the terms of E[Xⁿ] = Σ_k C(n, k) (α₁)_k (α₂)_(n−k) A^k B^(n−k)."""
     return [
         product(
             math.comb(order, k) * rising(shapes[0], k) * rising(shapes[1], order - k),
@@ -129,10 +137,10 @@ def line_moment(shapes: Sequence[Shape], line: ServerLine, order: int, product: 
 
 @lru_cache(maxsize=16)
 def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int, ...]:
-    """c_j with E[Yⁿ − Xⁿ; Z < p] = Σ_i height^(n−i) (B_Y^i − B_X^i) p^α₁ Σ_j c_j q^j, for i = `leftover`.
+    """Return the c_j with E[Yⁿ − Xⁿ; Z < p] = Σ_i height^(n−i) (B_Y^i − B_X^i) p^α₁ Σ_j c_j q^j, for i = `leftover`.
 
-    The first factor runs out after j stages of the second with chance C(α₁ − 1 + j, j) p^α₁ q^j. Until then
-    the two servers are level, and the α₂ − j stages that are left set them apart.
+    The first factor runs out after j stages of the second with probability C(α₁ − 1 + j, j) p^α₁ q^j. Until then the
+    two servers are level, and the α₂ − j stages that are left set them apart.
     """
     first, second = shapes
     counts, ways = [], math.comb(order, leftover)
@@ -143,7 +151,7 @@ def race_counts(shapes: tuple[int, ...], order: int, leftover: int) -> tuple[int
 
 
 def leads(numbers: Field, shapes: tuple[int, ...], envelope: Envelope) -> list[Value]:
-    """For each corner, p^α₁ (B_Y − B_X): the factor that all the moments share."""
+    """Return, for each corner, p^α₁ (B_Y − B_X): the factor that all the moments share."""
     return [
         numbers.monomial(1, (corner.p, shapes[0]), (numbers.reduce(numbers.difference(left[1], right[1])), 1))
         for corner, left, right in zip(envelope.corners, envelope.lines, envelope.lines[1:], strict=False)
@@ -153,7 +161,7 @@ def leads(numbers: Field, shapes: tuple[int, ...], envelope: Envelope) -> list[V
 def moment(
     numbers: Field, shapes: tuple[int, ...], envelope: Envelope, corner_leads: list[Value], order: int
 ) -> tuple[Value, list[Value]]:
-    """E[Mⁿ] at whole shapes is the last server's moment, plus terms that each corner adds to it."""
+    """Return E[Mⁿ] at integer shapes, as the last server's moment and the terms that the corners add to it."""
     product, excesses = numbers.monomial, []
     for corner, lead, left, right in zip(
         envelope.corners, corner_leads, envelope.lines, envelope.lines[1:], strict=False
@@ -163,8 +171,6 @@ def moment(
         for i in range(1, order + 1):
             if i > 1:
                 spread = numbers.total([spread if i == 2 else spread * left[1], product(1, (right[1], i - 1))])
-            deciding_probabilities = numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
-            excesses.append(
-                product(1, (lead, 1), (deciding_probabilities, 1), (spread, int(i > 1)), (corner.height, order - i))
-            )
+            race_sum = numbers.polynomial_at(race_counts(shapes, order, i), corner.q)
+            excesses.append(product(1, (lead, 1), (race_sum, 1), (spread, int(i > 1)), (corner.height, order - i)))
     return numbers.total(line_moment(shapes, envelope.lines[-1], order, product)), excesses

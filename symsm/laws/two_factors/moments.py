@@ -1,7 +1,7 @@
 """The written forms of E[Mⁿ e^(−sM)] on two factors.
 
-By the pieces of g, they are incomplete beta functions. By the race, at whole shapes, they are one server's moment plus
-a sum for each corner over the stages that are left when one factor runs out. docs/method.md derives both.
+By the pieces of g, they are incomplete beta functions. By the race, at integer shapes, they are one server's moment
+plus a sum for each corner over the stages that are left when one factor runs out. docs/method.md derives both.
 """
 
 import math
@@ -24,6 +24,7 @@ _SHORT_MOMENT = 4
 
 
 def forms(g: Corners, order: int, s: Expr) -> Iterator[Expr]:
+    """Yield equivalent forms of E[Mⁿ e^(−sM)]."""
     has_race_form = g.has_polynomials and bool(g.turns) and order <= _LOW_ORDER
     if s != 0:
         yield _by_pieces(g, order, s)
@@ -56,8 +57,10 @@ def _named_moment(g: Corners, piece: int, order: int) -> Expr:
 
 
 def _by_servers(g: Corners, order: int) -> Expr:
-    """Each server's own moment times its chance, and a term for each corner."""
-    terms = [chance * _named_moment(g, piece, order) for piece, chance in enumerate(g.deciding_probabilities())]
+    """Return the sum of each server's own moment times its deciding probability, and a term for each corner."""
+    terms = [
+        probability * _named_moment(g, piece, order) for piece, probability in enumerate(g.deciding_probabilities())
+    ]
     first, second = g.shapes
     for corner in g.corners:
         K, _, r = g.named(corner)
@@ -74,7 +77,7 @@ def _by_servers(g: Corners, order: int) -> Expr:
 
 
 def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
-    """The moment of the server at one end, plus the excess at each corner: written out, and as a sum."""
+    """Yield the moment of the server at one end plus the excess at each corner: written out, and as a sum."""
     shapes, kept = (g.shapes[::-1], 0) if is_mirrored else (g.shapes, 1)
     spent, left = shapes
     j, rate = g.quantities.letters.counter("j"), g.rates[kept]
@@ -82,12 +85,12 @@ def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
     for corner in g.corners:
         _, p, r = g.named(corner)
         near, far = (row[kept] for row in g.rows[corner : corner + 2])
-        chance, other = p, 1 - p
+        probability, other = p, 1 - p
         if is_mirrored:
             near, far = far, near
-            chance, other = g.shares(corner)[1], p
+            probability, other = g.shares(corner)[1], p
         gap = near - far if g.turns[corner] > 0 else far - near
-        outside = g.turns[corner], gap, chance**spent, 1 / rate
+        outside = g.turns[corner], gap, probability**spent, 1 / rate
         weights = {
             i: sum(near**k * far ** (i - 1 - k) for k in range(i)) / rate ** (i - 1) / r ** (order - i)
             for i in range(1, order + 1)
@@ -112,10 +115,13 @@ def _product(coefficient: Expr | int, *powers: tuple[Expr, int]) -> Expr:
 
 
 def _raced_transform(g: Corners, order: int, s: Expr, written_out: bool) -> Expr:
-    """Stages come at the corner's rate r until one factor runs out, and then at the server's own."""
+    """Return E[Mⁿ e^(−sM)] by the race.
+
+    Stages come at the corner's rate r until one factor runs out, and then at the server's own.
+    """
 
     def after(corner: int, piece: int, spent: int) -> Expr:
-        """Factor `spent` runs out first, after j stages of the other."""
+        """Return the terms in which factor `spent` runs out first, after j stages of the other."""
         kept, shares = 1 - spent, g.shares(corner)
         used, left = g.shapes[spent], g.shapes[kept]
         scales = 1 / g.named(corner).r, g.line(piece)[kept]
@@ -139,7 +145,7 @@ def _raced_transform(g: Corners, order: int, s: Expr, written_out: bool) -> Expr
 
 
 def _stretch(g: Corners, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
-    """1 + s × scale, as a function, so that its letter means the same at every argument."""
+    """Return 1 + s × scale, as a function, so that its letter means the same at every argument."""
     if not g.turns or scale == 0 or s == 0:
         return 1 + s * scale
     z = g.quantities.letters.signed_variable("z")
@@ -147,7 +153,10 @@ def _stretch(g: Corners, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
 
 
 def _by_pieces(g: Corners, order: int, s: Expr) -> Expr:
-    """The weight e^(−sM) shortens every stage, and moves the ends of each piece."""
+    """Return E[Mⁿ e^(−sM)] as incomplete beta functions on each piece of g.
+
+    The weight e^(−sM) shortens every stage, and moves the ends of each piece.
+    """
     first, second = g.shapes
     k, terms = g.quantities.letters.counter("k"), []
     for piece in g.pieces:

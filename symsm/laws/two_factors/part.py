@@ -1,6 +1,6 @@
 """Any servers on two factors: M = S·g(Z), with S gamma, Z beta and g piecewise linear.
 
-So E[Mⁿ] = (α₁ + α₂)_n E[g(Z)ⁿ], and G_M(t) = E[P(α₁ + α₂, t/g(Z))]. derive/outline.py finds g.
+So E[Mⁿ] = (α₁ + α₂)_n E[g(Z)ⁿ], and G_M(t) = E[P(α₁ + α₂, t/g(Z))]. envelope.py finds g.
 """
 
 import math
@@ -29,7 +29,10 @@ _STAGES_WRITTEN_OUT = 8
 
 
 class TwoFactors(Part):
-    """`numbers` is the field in which the outline was found, and holds the signs that it rests on."""
+    """This part is any number of servers on two factors.
+
+    `numbers` is the field in which the envelope was found, and holds the signs that it rests on.
+    """
 
     def __init__(
         self, subsystem: Subsystem, context: Context, envelope: Envelope, numbers: Field, fallback: Fallback
@@ -73,7 +76,7 @@ class TwoFactors(Part):
         return distribution.integral(self._corners(quantities), kind, x)
 
     def slowest_stages(self) -> list[Expr]:
-        """The values of g at its ends and corners. Powers that are not whole need every stage length on it."""
+        """Return the values of g at its ends and corners. Non-integer powers need every stage length on it."""
         g = self._corners(quantities := NamedQuantities(self.context.notation.letters))
         if g.has_polynomials:
             heights = (quantities.unnamed(1 / g.named(corner).r) for corner in g.corners)
@@ -90,7 +93,7 @@ class TwoFactors(Part):
 
         def share(server: int, way: list[Expr]) -> Expr:
             pieces = zip(self.envelope.servers, way, strict=True)
-            return sympy.Add(*(chance / len(tied) for tied, chance in pieces if server in tied))
+            return sympy.Add(*(probability / len(tied) for tied, probability in pieces if server in tied))
 
         return {server: [share(server, way) for way in ways] for server in self.subsystem.servers}
 

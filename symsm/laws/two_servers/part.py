@@ -3,9 +3,9 @@
 Let A_j and B_j be the mean stage lengths of factor j on X and on Y, and δ_j = B_j − A_j. Then max(X, Y) is X, but for
 the jobs with D = Y − X > 0.
 
-At whole shapes, race each factor k with δ_k > 0 against all the others. With p_j = δ_k/(δ_k − δ_j), it outlasts them
+At integer shapes, race each factor k with δ_k > 0 against all the others. With p_j = δ_k/(δ_k − δ_j), it outlasts them
 by n = α_k − Σ i_j > 0 stages with weight w = Π_j b(i_j; α_j, p_j). Until then the servers are level, for a time that is
-a sum of Gamma(α_j + i_j) with scales m_j = p_j A_j + (1 − p_j) A_k. Only the α_k must be whole.
+a sum of Gamma(α_j + i_j) with scales m_j = p_j A_j + (1 − p_j) A_k. Only the α_k must be integers.
 
 At any shapes, 1{D > 0} = 1/2 + (1/π) ∫ sin(yD) dy/y, and the weight e^(iyD) only stretches each factor by 1 − iyδ_j.
 """
@@ -36,7 +36,10 @@ _MOST_TERMS, _HIGHEST_ORDER = 50_000, 4
 
 
 class _Expansion(NamedTuple):
-    """The sums start from the server `base`, and have a term for each factor that puts the `rival` behind it."""
+    """An expansion is one way to write the sums.
+
+    They start from the server `base`, and have a term for each factor that puts the `rival` behind it.
+    """
 
     base: int
     rival: int
@@ -44,7 +47,7 @@ class _Expansion(NamedTuple):
 
 
 class _RaceTerm(NamedTuple):
-    """One term of one sum: the level time's shapes and scales, and the n stages of factor k that are left."""
+    """This is one term of one sum: the level time's shapes and scales, and the n stages of factor k that are left."""
 
     shapes: list[Shape]
     scales: list[Expr]
@@ -55,9 +58,11 @@ class _RaceTerm(NamedTuple):
 
 
 class TwoServers(Part):
+    """This part is max(X, Y) or min(X, Y), by finite sums where they exist and otherwise by Fourier inversion."""
+
     @property
     def _sign(self) -> int:
-        """Of max(D, 0) in M."""
+        """The sign of max(D, 0) in M."""
         return 1 if self.subsystem.rank == 2 else -1
 
     @cached_property
@@ -72,14 +77,14 @@ class TwoServers(Part):
 
     @property
     def _has_a_leader(self) -> bool:
-        """Tell whether one server is plainly never the earlier, so that no sum or integral is needed."""
+        """Whether one server is plainly never the earlier, so that no sum or integral is needed."""
         first, second = self.subsystem.servers
         gaps = [factor.loading(second) - factor.loading(first) for factor in self.subsystem.factors]
         return all(gap.is_nonnegative for gap in gaps) or all(gap.is_nonpositive for gap in gaps)
 
     @cached_property
     def _sides(self) -> list[_Expansion]:
-        """Those whose sums exist and are of use, the fewest sums first."""
+        """The expansions whose sums exist and are of use, the one with the fewest sums first."""
         subsystem = self.subsystem
         if not (any(sympy.S(shape).is_integer for shape in subsystem.shapes) or self._has_a_leader):
             return []
@@ -106,7 +111,7 @@ class TwoServers(Part):
     def _raced(
         self, quantities: NamedQuantities, side: _Expansion, term: Callable[[_RaceTerm], Expr | None]
     ) -> Expr | None:
-        """Σ_k Σ_i w × term; None if two factors lead by the same δ, or if there is no term."""
+        """Return Σ_k Σ_i w × term, or None if two factors lead by the same δ or there is no term."""
         factors, sums = self.subsystem.factors, []
         gains = [factor.loading(side.rival) - factor.loading(side.base) for factor in factors]
         deltas = [gain / factor.rate for gain, factor in zip(gains, factors, strict=True)]
@@ -118,13 +123,14 @@ class TwoServers(Part):
             on_base, on_rival = factors[k].scale(side.base), factors[k].scale(side.rival)
             weights, shapes, scales, ranges = [], [], [], []
             for j, index in zip(others, indices if left != 1 else [sympy.S.Zero] * len(others), strict=True):
-                label = f"{self.context.tag}{j + 1}" + f"_{k + 1}" * (len(side.leads) > 1)
+                label = f"{self.context.tag}{j + 1}" + (f"_{k + 1}" if len(side.leads) > 1 else "")
                 lead, lag = sympy.Mul(gains[k], factors[j].rate), sympy.Mul(-gains[j], factors[k].rate)
                 p = quantities.name("p", lead / (lead + lag), label)
                 weights.append(quantities.weight(index, factors[j].shape, p))
                 shapes.append(factors[j].shape + index)
                 scales.append(quantities.name("m", p * factors[j].scale(side.base) + (1 - p) * on_base, label))
-                ranges += [(index, 0, left - 1)] * index.is_Symbol
+                if index.is_Symbol:
+                    ranges.append((index, 0, left - 1))
                 left -= index
             if (unweighted := term(_RaceTerm(shapes, scales, left, on_base, on_rival, deltas[k]))) is None:
                 return None
@@ -134,7 +140,7 @@ class TwoServers(Part):
         return sympy.Add(*sums)
 
     def _tilted(self, server: int, order: int, s: Expr, turns: list[Expr] | None = None) -> Expr:
-        """E[Xⁿ e^(−sX)] of one server. `turns` adds to each factor's stretch."""
+        """Return E[Xⁿ e^(−sX)] of one server. `turns` adds to each factor's stretch."""
         scales = [factor.scale(server) for factor in self.subsystem.factors]
         stretches = [1 + s * scale + turn for scale, turn in zip(scales, turns or [0] * len(scales), strict=True)]
         return gamma_tilted(self.subsystem.shapes, scales, order, stretches)
@@ -161,7 +167,7 @@ class TwoServers(Part):
         return super().closed_forms(quantities, order, s) if self.subsystem.counts else iter(())
 
     def _by_inversion(self, quantities: NamedQuantities, s: Expr, weight: Callable[[list[Expr]], Expr]) -> Expr:
-        """E[h × sign(D)] / 2, from what e^(iyD) adds to the stretches.
+        """Return E[h × sign(D)] / 2, from what e^(iyD) adds to the stretches.
 
         `weight` gives E[h e^(iyD)]; at s = 0, without its factor φ(y) = E[e^(iyD)].
         """

@@ -1,11 +1,11 @@
-"""The moments of a duel with few stages, by running it one stage at a time.
+"""The moments of two servers with few stages, by a recurrence that takes one stage at a time.
 
 A cell counts the stages that are left on either side. A step takes an exponential time of mean m, and ends the first
-side's stage with chance p:
+side's stage with probability p:
 
     E[Mⁿ] = n m E[Mⁿ⁻¹] + p E[Mⁿ | that] + q E[Mⁿ | the other].
 
-The duel's own sums have weights of both signs. No term here is negative, so floats keep their digits.
+The sums of `TwoServers` have weights of both signs. No term here is negative, so floats keep their digits.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ CellMoments = list[Value]
 
 
 class _FactorStages(NamedTuple):
-    """One factor's stages, and their mean lengths on the server that they delay more and on the other."""
+    """This holds one factor's stages, and their mean lengths on the server that they delay more and on the other."""
 
     stages: int
     long: Value
@@ -28,6 +28,8 @@ class _FactorStages(NamedTuple):
 
 
 class TwoServersOnGrid(TwoServers):
+    """This part is two servers whose moments come from the recurrence on the grid of stages left."""
+
     def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback) -> None:
         super().__init__(subsystem, context, fallback)
         self._at_start: CellMoments = []
@@ -38,7 +40,7 @@ class TwoServersOnGrid(TwoServers):
         return SplitMoment(self.context.numbers.zero, self._at_start[order])
 
     def _runs(self) -> tuple[list[_FactorStages], list[_FactorStages]]:
-        """Those that are longer on the first server, and those that are longer on the second."""
+        """Return the factors whose stages are longer on the first server, and those that are longer on the second."""
         numbers, of_first, of_second = self.context.numbers, [], []
         for stages, column in zip(self.subsystem.shapes, self.subsystem.columns(numbers), strict=True):
             x, y = (column.get(server, numbers.zero) for server in self.subsystem.servers)
@@ -49,7 +51,10 @@ class TwoServersOnGrid(TwoServers):
         return of_first, of_second
 
     def _with_one_more_stage(self, moments: CellMoments, run: _FactorStages) -> CellMoments:
-        """Once the other side has no stages left, the order of the servers is settled."""
+        """Return the moments with one more stage of this factor added.
+
+        Once the other side has no stages left, the order of the servers is settled.
+        """
         mean, longer = run.long if self.subsystem.rank == 2 else run.short, [self.context.numbers.one]
         for n, moment in enumerate(moments[1:], 1):
             longer.append(moment + longer[-1] * mean * n)
