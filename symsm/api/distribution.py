@@ -39,13 +39,16 @@ class Distribution(WithFormulas):
     exact_members = ("cdf", "sf", "pdf", "laplace", "moment", "mean", "var", "std")
 
     def __init__(
-        self, mg1: ModelQueue, time: RandomTime, whole_job: Law, owner: object, member: str, index: int | None = None
+        self, mg1: ModelQueue, time: RandomTime, completion: Law, owner: object, member: str, index: int | None = None
     ) -> None:
-        """`whole_job` is the law of M in the same model. The rest says where this object is found."""
+        """Wrap the law of one time of a queue.
+
+        `completion` is the law of M in the same model. The last three arguments say where this object is found.
+        """
         self.mg1 = mg1
         self.law = law = mg1.law(time)
         self._time = time
-        self._whole_job = whole_job
+        self._completion = completion
         self._origin = owner, member, index
         self._in_time = cache(lambda kind: law.expression(DISTRIBUTION_FUNCTIONS[kind](t)))
 
@@ -66,18 +69,18 @@ class Distribution(WithFormulas):
 
     @cached_property
     def symbols(self) -> Mapping[str, sympy.Symbol]:
-        """Those of the whole model, by name."""
-        return dict(sorted((self._whole_job.symbols | self.law.symbols).items()))
+        """The symbols of the whole model, by name."""
+        return dict(sorted((self._completion.symbols | self.law.symbols).items()))
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
-        """Where the closed form holds: the model's conditions, and the rates that must differ.
+        """The relations under which the closed form holds: the model's conditions, and the rates that must differ.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge((1, 1)).completion_time.conditions
         (a > c, d > b, Ne(a*lambda2, b*lambda1), Ne(c*lambda2, d*lambda1))
         """
-        return tuple(dict.fromkeys((*self._whole_job.ordering, *self.law.conditions)))
+        return tuple(dict.fromkeys((*self._completion.ordering, *self.law.conditions)))
 
     def _argument(self, value: Scalar, default: sympy.Symbol, what: str) -> sympy.Expr:
         argument = exact(value, what)
@@ -151,7 +154,7 @@ class Distribution(WithFormulas):
         )
 
     def cdf(self, x: Scalar = t) -> sympy.Expr:
-        """P(Z ≤ x); for the completion time, G_M(x).
+        """Return P(Z ≤ x); for the completion time, G_M(x).
 
         >>> from symsm import SplitMerge
         >>> Z = SplitMerge([2], [3], [[1]]).completion_time
@@ -161,7 +164,7 @@ class Distribution(WithFormulas):
         return self._value(self._cdf(x))
 
     def sf(self, x: Scalar = t) -> sympy.Expr:
-        """P(Z > x) = 1 − cdf(x).
+        """Return P(Z > x) = 1 − cdf(x).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.sf()
@@ -170,7 +173,7 @@ class Distribution(WithFormulas):
         return self._value(self._sf(x))
 
     def pdf(self, x: Scalar = t) -> sympy.Expr:
-        """d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
+        """Return the density d/dx cdf(x). It leaves out an atom at 0, which is cdf(0).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], [3], [[1]]).completion_time.pdf()
@@ -179,7 +182,7 @@ class Distribution(WithFormulas):
         return self._value(self._pdf(x))
 
     def laplace(self, z: Scalar = s) -> sympy.Expr:
-        """E[e^(−zZ)].
+        """Return the Laplace–Stieltjes transform E[e^(−zZ)].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], [3], [[1]]).completion_time.laplace(1)
@@ -188,7 +191,7 @@ class Distribution(WithFormulas):
         return self._value(self._laplace(z))
 
     def moment(self, order: int) -> sympy.Expr:
-        """The raw moment E[Z^order].
+        """Return the raw moment E[Z^order].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.moment(3)
@@ -197,7 +200,7 @@ class Distribution(WithFormulas):
         return self._value(self._moment(order))
 
     def mean(self) -> sympy.Expr:
-        """E[Z].
+        """Return E[Z].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge((1, 1), (1, 2), [[1, 0], [0, 1]]).completion_time.mean()
@@ -206,7 +209,7 @@ class Distribution(WithFormulas):
         return self.moment(1)
 
     def var(self) -> sympy.Expr:
-        """E[Z²] − E[Z]².
+        """Return the variance E[Z²] − E[Z]².
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], [3], [[1]]).completion_time.var()
@@ -215,7 +218,7 @@ class Distribution(WithFormulas):
         return self._value(self._var())
 
     def std(self) -> sympy.Expr:
-        """The square root of the variance.
+        """Return the square root of the variance.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], [3], [[1]]).completion_time.std()
@@ -224,7 +227,7 @@ class Distribution(WithFormulas):
         return self._value(self._std())
 
     def ppf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
-        """The least x with P(Z ≤ x) ≥ q, every digit certified.
+        """Return the least x with P(Z ≤ x) ≥ q, every digit certified.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [1], [[1]]).completion_time.ppf(0.5, digits=20)
@@ -233,7 +236,7 @@ class Distribution(WithFormulas):
         return self._quantile(1 - probability(q), digits)
 
     def isf(self, q: Scalar, digits: int = 15) -> mpmath.mpf:
-        """The least x with P(Z > x) ≤ q, every digit certified.
+        """Return the least x with P(Z > x) ≤ q, every digit certified.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [1], [[1]]).completion_time.isf("1e-1000")
@@ -250,7 +253,7 @@ class Distribution(WithFormulas):
         return self.numbers.quantile(upper_tail, digit_count(digits))
 
     def lambdify(self) -> VectorizedDistribution:
-        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+        """Return the NumPy version: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([2], ["r"], [[1]]).completion_time.lambdify().mean(r=[1, 2, 4])
@@ -260,7 +263,7 @@ class Distribution(WithFormulas):
 
 
 class _Attribute:
-    """Unpickles as an attribute of its owner."""
+    """This stands in a pickle for an attribute of its owner, and unpickles as that attribute."""
 
     def __init__(self, owner: object, name: str) -> None:
         self._arguments = owner, name

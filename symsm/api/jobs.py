@@ -74,7 +74,7 @@ class Jobs(WithFormulas):
         return ExactMember(("pgf", z), lambda: formula().expr, formula)
 
     def pgf(self, z: Scalar = _Z) -> sympy.Expr:
-        """E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
+        """Return E[z^N] = (1 − ρ)(1 − z) L / (L − z) with L = E[e^(−ν(1 − z)M)], for z from −1 to 1.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pgf()
@@ -83,7 +83,7 @@ class Jobs(WithFormulas):
         return self._value(self._pgf(z))
 
     def pmf(self, n: Scalar) -> sympy.Expr:
-        """P(N = n).
+        """Return P(N = n).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.pmf(2)
@@ -92,7 +92,7 @@ class Jobs(WithFormulas):
         return self._value(self._pmf(n))
 
     def cdf(self, n: Scalar) -> sympy.Expr:
-        """P(N ≤ n).
+        """Return P(N ≤ n).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.cdf(1)
@@ -101,7 +101,7 @@ class Jobs(WithFormulas):
         return self._value(self._cdf(n))
 
     def sf(self, n: Scalar) -> sympy.Expr:
-        """P(N > n).
+        """Return P(N > n).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.sf(1)
@@ -110,7 +110,7 @@ class Jobs(WithFormulas):
         return self._value(self._sf(n))
 
     def mean(self) -> sympy.Expr:
-        """E[N] = ν E[T].
+        """Return E[N] = ν E[T].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.mean()
@@ -119,7 +119,7 @@ class Jobs(WithFormulas):
         return self._value(self._mean())
 
     def var(self) -> sympy.Expr:
-        """Var[N] = ν E[T] + ν² Var[T].
+        """Return Var[N] = ν E[T] + ν² Var[T].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.var()
@@ -128,7 +128,7 @@ class Jobs(WithFormulas):
         return self._value(self._var())
 
     def ppf(self, q: Scalar) -> int | float:
-        """The least n with P(N ≤ n) ≥ q, decided exactly; infinity for q = 1.
+        """Return the least n with P(N ≤ n) ≥ q, decided exactly; infinity for q = 1.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).jobs.ppf(0.99)
@@ -138,7 +138,7 @@ class Jobs(WithFormulas):
         return self.law.quantile(probability(q))
 
     def lambdify(self) -> VectorizedJobs:
-        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+        """Return the NumPy version: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().jobs.lambdify().pmf([0, 1], nu=3)

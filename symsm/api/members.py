@@ -21,7 +21,7 @@ Reduced = tuple[Callable[..., object], tuple[object, ...]]
 
 
 class ExactMember(NamedTuple):
-    """One result, with its arguments checked. `key` tells it from the object's other results."""
+    """This is one result, with its arguments checked. `key` tells it from the object's other results."""
 
     key: tuple[Hashable, ...]
     expression: Callable[[], sympy.Expr]
@@ -38,22 +38,26 @@ def by_queueing_formula(measures: QueueMeasures, measure: QueueingFormula) -> Ex
 
 
 def check_quantile_is_numeric(symbols: Collection[str]) -> None:
+    """Refuse a quantile while any symbol has no value."""
     if symbols:
         raise InputError(
             f"a quantile is a number, but {', '.join(symbols)} have no values; "
-            "substitute them with model.subs(...), or use the NumPy twin from lambdify()"
+            "substitute them with model.subs(...), or use the NumPy version from lambdify()"
         )
 
 
 class WithFormulas:
-    """For each name in `exact_members`, a method ``_name`` turns that member's arguments into an `ExactMember`."""
+    """This is the base of the objects whose exact results can also be had as Formulas.
+
+    For each name in `exact_members`, a method ``_name`` turns that member's arguments into an `ExactMember`.
+    """
 
     exact_members: tuple[str, ...]
     # The M/G/1 queue that the object belongs to. That of a model has no arrivals.
     mg1: ModelQueue
 
     def formula(self, name: str, /, *arguments: object, **keywords: object) -> Any:
-        """An exact member, by name and with its arguments, as a `Formula`; a tuple of them if the member gives a tuple.
+        """Return an exact member, by name and with its arguments, as a `Formula`, or as a tuple if the member is one.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([2], ["r"], [[1]]).completion_time.formula("moment", 3))

@@ -30,14 +30,14 @@ from symsm.vectorized.base import Origin
 from symsm.vectorized.model import VectorizedModel
 from symsm.vectorized.parameter_sets import ModelQueue
 
-# With more entries than this, the matrix of like servers is neither shown nor stored.
+# With more entries than this, the matrix of identical servers is neither shown nor stored.
 _LARGE_MATRIX = 2500
 
 
 class SplitMerge(WithFormulas):
     """A job that splits into dependent subtasks and ends when `wait_for` of them are done.
 
-    Factor j is Gamma(shapes[j], rates[j]), which is Erlang at a whole shape. It is independent
+    Factor j is Gamma(shapes[j], rates[j]), which is Erlang at an integer shape. It is independent
     of the others, and server i takes `delay` + Σ_j loadings[i][j] × factor j. The defaults give the paper's
     model, X = aU + bV and Y = cU + dV with M = max(X, Y). Nothing is derived until it is asked for.
 
@@ -82,7 +82,9 @@ class SplitMerge(WithFormulas):
         wait_for: int | str | sympy.Expr | None = None,
         delay: Scalar = 0,
     ) -> "SplitMerge":
-        """Like servers: X_i = U_i, each with its own copy of the first factor, or X_i = U_i + V with a shared second.
+        """Return a model of identical servers: X_i = U_i, or X_i = U_i + V.
+
+        Each server has its own copy U_i of the first factor. A second factor V is shared.
 
         `servers` and `wait_for` may be symbols, with 1 ≤ k ≤ n.
 
@@ -97,7 +99,7 @@ class SplitMerge(WithFormulas):
     def from_moments(
         cls, means: Scalars, variances: Scalars, correlation: Scalar, *, wait_for: int | None = None
     ) -> "SplitMerge":
-        """Gamma subtask times with just these moments, and one shared factor (Cheriyan's model).
+        """Return the model with gamma subtask times of just these moments, and one shared factor (Cheriyan's model).
 
         X_i = θ_i (U₀ + U_i) with θ = variance/mean. U₀ has the shape α, and U_i the shape k_i − α with
         k = mean²/variance. Then Corr(X_i, X_j) = α/√(k_i k_j), whose mean over the pairs is `correlation`.
@@ -122,8 +124,8 @@ class SplitMerge(WithFormulas):
     def __reduce__(self) -> Reduced:
         # Only public names go into a pickle, so it outlives any change inside.
         options = self._options
-        if self._is_large and (like := self.subtasks.identical_servers):
-            return partial(SplitMerge.homogeneous, **options), (self.subtasks.size.servers, *like)
+        if self._is_large and (identical := self.subtasks.identical_servers):
+            return partial(SplitMerge.homogeneous, **options), (self.subtasks.size.servers, *identical)
         if self.subtasks.symbolic_size:
             return methodcaller("independent"), (self._dependent,)
         return partial(SplitMerge, **options), (self.shapes, self.rates, self.loadings)
@@ -141,13 +143,14 @@ class SplitMerge(WithFormulas):
 
     @property
     def _dependent(self) -> "SplitMerge":
-        """For the benchmark of like servers that are counted in symbols, the model that it came from."""
+        """The model that this one is the benchmark of, for a symbolic number of identical servers."""
         return SplitMerge.homogeneous(self.subtasks.size.servers, self.shapes[:2], self.rates[:2], **self._options)
 
     def __repr__(self) -> str:
         options = [f"{name}={plain(value)}" for name, value in self._options.items()]
-        if self._is_large and (like := self.subtasks.identical_servers):
-            return f"SplitMerge.homogeneous({', '.join([*map(plain, (self.subtasks.size.servers, *like)), *options])})"
+        if self._is_large and (identical := self.subtasks.identical_servers):
+            arguments = map(plain, (self.subtasks.size.servers, *identical))
+            return f"SplitMerge.homogeneous({', '.join([*arguments, *options])})"
         if self.subtasks.symbolic_size:
             return f"{self._dependent!r}.independent()"
         parts = [f"{name}={plain(getattr(self, name))}" for name in ("shapes", "rates", "loadings")]
@@ -163,7 +166,7 @@ class SplitMerge(WithFormulas):
 
     @property
     def shapes(self) -> tuple[Shape, ...]:
-        """The shape of each factor: an int if it is whole, and otherwise exactly as given."""
+        """The shape of each factor: an int if it is an integer, and otherwise exactly as given."""
         return self.subtasks.shapes
 
     @property
@@ -173,12 +176,12 @@ class SplitMerge(WithFormulas):
 
     @property
     def loadings(self) -> tuple[tuple[sympy.Expr, ...], ...]:
-        """One row for each server, exactly."""
+        """The loadings of the factors, exactly, with one row for each server."""
         return self.subtasks.loadings
 
     @property
     def wait_for(self) -> int | sympy.Expr:
-        """How many subtasks end a job."""
+        """The number of subtasks that must finish to end a job."""
         rank = self.subtasks.size.rank
         return int(rank) if rank.is_Integer else rank
 
@@ -245,7 +248,7 @@ class SplitMerge(WithFormulas):
         return self.law.deciding_formulas if name == "deciding_probabilities" else super()._formula(name, arguments)
 
     def covariance(self, i: int = 0, j: int = 1) -> sympy.Expr:
-        """Cov(X_i, X_j) = Σ_k loadings[i][k] loadings[j][k] shapes[k] / rates[k]².
+        """Return Cov(X_i, X_j) = Σ_k loadings[i][k] loadings[j][k] shapes[k] / rates[k]².
 
         >>> SplitMerge((2, 3)).covariance()
         2*a*c/lambda1**2 + 3*b*d/lambda2**2
@@ -253,7 +256,7 @@ class SplitMerge(WithFormulas):
         return self._value(self._covariance(i, j))
 
     def correlation(self, i: int = 0, j: int = 1) -> sympy.Expr:
-        """Cov(X_i, X_j) / √(Var X_i · Var X_j).
+        """Return the correlation Cov(X_i, X_j) / √(Var X_i · Var X_j).
 
         >>> SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]]).correlation()
         3/5
@@ -261,7 +264,9 @@ class SplitMerge(WithFormulas):
         return self._value(self._correlation(i, j))
 
     def joint_pdf(self, x: Scalar, y: Scalar) -> sympy.Expr:
-        """f(x, y) = f_U(u) f_V(v) / |Δ| with u = (dx − by)/Δ and v = (ay − cx)/Δ; 0 off that wedge.
+        """Return the joint density of X and Y.
+
+        It is f(x, y) = f_U(u) f_V(v) / |Δ| with u = (dx − by)/Δ and v = (ay − cx)/Δ, and 0 where u or v is negative.
 
         >>> model = SplitMerge((1, 1), (1, 1), [[2, 1], [1, 2]])
         >>> model.joint_pdf(3, 3), model.joint_pdf(1, 3)
@@ -270,7 +275,7 @@ class SplitMerge(WithFormulas):
         return self._value(self._joint_pdf(x, y))
 
     def deciding_probabilities(self) -> tuple[sympy.Expr, ...]:
-        """For each server, the probability that its subtask ends the job. Servers that tie share it equally.
+        """Return for each server the probability that its subtask ends the job. Servers that tie share it equally.
 
         For the paper's model, P(Y > X) = I_p(α₁, α₂) with p = λ₁(d − b) / (λ₁(d − b) + λ₂(a − c)).
 
@@ -278,13 +283,13 @@ class SplitMerge(WithFormulas):
         (2/3, 1/3)
         """
 
-        def chance(server: int, formula: Formula) -> sympy.Expr:
+        def probability(server: int, formula: Formula) -> sympy.Expr:
             return self._value(ExactMember(("deciding", server), lambda: formula.expr, lambda: formula))
 
-        return tuple(itertools.starmap(chance, enumerate(self.law.deciding_formulas)))
+        return tuple(itertools.starmap(probability, enumerate(self.law.deciding_formulas)))
 
     def subs(self, /, **values: Scalar) -> "SplitMerge":
-        """The model at these values, derived anew, so ties and other orderings come out right.
+        """Return the model at these values, derived anew, so ties and other orderings come out right.
 
         >>> SplitMerge((1, 1)).subs(a=1, b=0.5, c=0.5, d=1, lambda1=1, lambda2=2).completion_time.mean()
         4/3
@@ -293,7 +298,7 @@ class SplitMerge(WithFormulas):
         return self if subtasks == self.subtasks else model_of(CompletionLaw(subtasks))
 
     def independent(self) -> "SplitMerge":
-        """The benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
+        """Return the benchmark with the same marginals and independent subtasks: G(t) = F_X(t) F_Y(t).
 
         >>> SplitMerge([1], [1], [[1], [1]]).independent().completion_time.mean()
         3/2
@@ -302,11 +307,11 @@ class SplitMerge(WithFormulas):
 
     @cached_property
     def benchmark(self) -> "SplitMerge":
-        """Like `independent`, but its results are always marked as the benchmark's."""
+        """The model with independent subtasks. Unlike those of `independent`, its results are always marked as such."""
         return model_of(self.law.benchmark)
 
     def queue(self, arrival_rate: Scalar | None = None, *, load: Scalar | None = None) -> Queue:
-        """The M/G/1 queue with this service time; an error unless ρ = ν E[M] < 1.
+        """Return the M/G/1 queue with this service time. It is an error unless ρ = ν E[M] < 1.
 
         The arrival rate is the symbol ν by default. With `load` it is load/E[M], wherever the model is taken.
 
@@ -318,7 +323,7 @@ class SplitMerge(WithFormulas):
         return Queue(self, nu if arrival_rate is None and load is None else arrival_rate, load)
 
     def max_arrival_rate(self, sojourn: Scalar, probability: Scalar, digits: int = 15) -> mpmath.mpf:
-        """The largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.
+        """Return the largest ν with P(T ≤ sojourn) ≥ probability, every digit certified.
 
         >>> SplitMerge([1], [5], [[1]]).max_arrival_rate(sojourn=1, probability=0.95)
         mpf('2.00426772644601')
@@ -326,7 +331,7 @@ class SplitMerge(WithFormulas):
         return largest_arrival_rate(self.law, sojourn, probability, digits)
 
     def lambdify(self) -> VectorizedModel:
-        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+        """Return the NumPy version: the same members in float64, with each free symbol as a keyword.
 
         >>> SplitMerge((1, 1), (1, "r"), [[1, 0], [0, 1]]).lambdify().deciding_probabilities(r=[1, 3])
         array([[0.5 , 0.75],
@@ -336,14 +341,14 @@ class SplitMerge(WithFormulas):
 
 
 def model_of(law: CompletionLaw) -> SplitMerge:
-    """For parameters that are checked already."""
+    """Return the model of a law whose parameters are checked already."""
     model = object.__new__(SplitMerge)
     model.__dict__["law"] = law
     return model
 
 
 def model_and_queue(subject: object, caller: str) -> tuple[SplitMerge, Queue | None]:
-    """For a function that takes either."""
+    """Return the model and the queue, if any, for a function that takes either."""
     if isinstance(subject, Queue):
         return subject.model, subject
     if isinstance(subject, SplitMerge):

@@ -48,12 +48,15 @@ def of_formulas(
 ) -> Page:
     """Return the page of some formulas, on which each result is labelled by its name."""
     page, keys = page_of(formulas, digits, with_decimals=with_decimals, exact=exact), list(map(result_name, formulas))
-    page.keys = [key + f"_{keys[: i + 1].count(key)}" * (keys.count(key) > 1) for i, key in enumerate(keys)]
+    page.keys = [f"{key}_{keys[: i + 1].count(key)}" if keys.count(key) > 1 else key for i, key in enumerate(keys)]
     return page
 
 
 def gathered(wanted: NamedResults, digits: int | None, exact: bool = True) -> tuple[dict[str, Formula], Page]:
-    """The results that can be had; a note says why each other one cannot. An error if there is none."""
+    """Return the results that can be had and their page, or raise the first error if there is none.
+
+    A note on the page says why each other result is left out.
+    """
     found, errors = {}, {}
     for name, make in wanted:
         try:
@@ -68,6 +71,7 @@ def gathered(wanted: NamedResults, digits: int | None, exact: bool = True) -> tu
 
 
 def by_name(subject: Subject, names: Sequence[str]) -> NamedResults:
+    """Pair each name with a function that gives the Formula of that result."""
     return [(name, partial(results.formula_of, name, subject)) for name in names]
 
 
@@ -90,6 +94,7 @@ def _of_distribution(distribution: Distribution, with_functions: bool) -> NamedR
 
 
 def of_object(obj: PublicObject, digits: int | None, *, with_functions: bool = True, exact: bool = True) -> Page:
+    """Return the page of the usual results of a model, a queue or a distribution."""
     if isinstance(obj, Jobs):
         wanted: NamedResults = [(name, partial(obj.formula, name)) for name in ("mean", "var")]
     elif isinstance(obj, Queue):
@@ -108,14 +113,15 @@ def _setting(obj: PublicObject) -> Setting | None:
 
 
 def _glances(obj: PublicObject, hint: str) -> list[Callable[[], Page]]:
-    """Pages for a notebook, fullest first. The last is short and cannot fail."""
+    """List the pages to try in a notebook, fullest first. The last is short and cannot fail."""
     subtasks = obj.mg1.service.subtasks
     servers, factors = subtasks.servers, len(subtasks.shapes)
     stages = sum(shape if isinstance(shape, int) else 1 for shape in subtasks.shapes)
     is_small = servers * factors <= (8 if symbols_in(*subtasks.entries) else 16) and (stages <= 16 or factors <= 2)
     is_small = is_small and (all(isinstance(shape, int) for shape in subtasks.shapes) or factors <= 2)
     what = {Queue: "A split-merge queue", SplitMerge: "A split-merge model"}.get(type(obj), "A distribution")
-    size = f"{what}: {subtasks.size.servers} server{'s' * (servers > 1)} on {factors} factor{'s' * (factors > 1)}"
+    size = f"{what}: {subtasks.size.servers} {'servers' if servers > 1 else 'server'}"
+    size += f" on {factors} {'factors' if factors > 1 else 'factor'}"
 
     def briefly() -> Page:
         page = of_object(obj, None, with_functions=False)

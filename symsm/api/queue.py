@@ -23,7 +23,7 @@ from symsm.vectorized.queue import VectorizedQueue
 
 
 class Queue(WithFormulas):
-    """Jobs arrive at rate ν and are served one at a time, in order. Made by ``model.queue(rate)``.
+    """An M/G/1 queue: jobs arrive at rate ν and are served one at a time, in order. ``model.queue(rate)`` makes it.
 
     The mean wait is E[W] = ν E[M²] / (2 (1 − ρ)), and E[T] = E[W] + E[M].
 
@@ -69,7 +69,7 @@ class Queue(WithFormulas):
         return f"{self._model!r}.queue({'' if keyword == 'arrival_rate' else f'{keyword}='}{plain(value)})"
 
     def subs(self, /, **values: Scalar) -> "Queue":
-        """The queue at these values, derived anew. A fixed load stays fixed.
+        """Return the queue at these values, derived anew. A fixed load stays fixed.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], ["mu"], [[1]]).queue(load=0.5).subs(mu=4).arrival_rate
@@ -86,12 +86,12 @@ class Queue(WithFormulas):
 
     @property
     def arrival_rate(self) -> sympy.Expr:
-        """ν, exactly."""
+        """The arrival rate ν, exactly."""
         return self.mg1.measures.arrival_rate
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
-        """Where the queue's formulas hold: the model's conditions, and ρ < 1.
+        """The relations under which the queue's formulas hold: the model's conditions, and ρ < 1.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().conditions
@@ -101,7 +101,7 @@ class Queue(WithFormulas):
 
     @cached_property
     def waiting_time(self) -> Distribution:
-        """W, from arrival to the start of service: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]).
+        """The time W from arrival to the start of service: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)]).
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).waiting_time.cdf(0)
@@ -111,7 +111,7 @@ class Queue(WithFormulas):
 
     @cached_property
     def sojourn_time(self) -> Distribution:
-        """T = W + M, from arrival to departure.
+        """The time T = W + M from arrival to departure.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).sojourn_time.sf()
@@ -141,7 +141,7 @@ class Queue(WithFormulas):
         return by_queueing_formula(self.mg1.measures, formulas.GAP)
 
     def utilization(self) -> sympy.Expr:
-        """ρ = ν E[M].
+        """Return ρ = ν E[M].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().utilization()
@@ -150,7 +150,7 @@ class Queue(WithFormulas):
         return self._value(self._utilization())
 
     def mean_jobs(self) -> sympy.Expr:
-        """The mean number of jobs waiting or in service, E[N] = ν E[T].
+        """Return the mean number of jobs waiting or in service, E[N] = ν E[T].
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue(3).mean_jobs()
@@ -159,7 +159,7 @@ class Queue(WithFormulas):
         return self._value(self._mean_jobs())
 
     def independence_gap(self) -> sympy.Expr:
-        """(E[W_ind] − E[W]) / E[W]: the relative error of assuming independent subtasks.
+        """Return (E[W_ind] − E[W]) / E[W], the relative error of assuming independent subtasks.
 
         With symbols it holds where ``model.independent().queue(rate).conditions`` do too.
 
@@ -170,7 +170,7 @@ class Queue(WithFormulas):
         return self._value(self._independence_gap())
 
     def lambdify(self) -> VectorizedQueue:
-        """The NumPy twin: the same members in float64, with each free symbol as a keyword.
+        """Return the NumPy version: the same members in float64, with each free symbol as a keyword.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=[1, 2])

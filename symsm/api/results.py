@@ -39,7 +39,7 @@ from symsm.vectorized.parameter_sets import ModelQueue
 
 
 class Subject:
-    """A model, with an arrival rate or a load if it has one, and the arguments of its functions."""
+    """This is what a result is about: a model, its arrivals if it has any, and the arguments of its functions."""
 
     def __init__(self, model: SplitMerge, arrivals: Arrivals | None = None, **arguments: sympy.Expr) -> None:
         self.model = model
@@ -48,6 +48,7 @@ class Subject:
 
     @classmethod
     def of(cls, model: SplitMerge, queue: Queue | None) -> "Subject":
+        """Return the subject for a model and its queue, if any. It shares what the queue has derived."""
         subject = cls(model, queue.mg1.arrivals if queue else None)
         if queue:
             subject.queue, subject.mg1 = queue, queue.mg1
@@ -79,6 +80,7 @@ class Subject:
 
     @cached_property
     def benchmark(self) -> "Subject":
+        """The subject with independent subtasks, at the same arrival rate."""
         subject = Subject(self.model.benchmark, self.arrivals and self.mg1.benchmark.arrivals, **self._arguments)
         subject.mg1 = self.mg1.benchmark
         return subject
@@ -86,7 +88,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Percentile:
-    """A quantile of a time, which has no closed form."""
+    """This stands for a quantile of a time, which has no closed form."""
 
     distribution: Distribution
     level: sympy.Rational
@@ -94,6 +96,8 @@ class Percentile:
 
 @dataclass(frozen=True)
 class Result:
+    """This is one named result: its left side, and how to get its value and its Formula from a subject."""
+
     name: str
     # Its left side, in the notation of a model.
     label: Callable[[Notation], Quantity]
@@ -114,12 +118,15 @@ class Result:
         return str(self.heading()).replace("rho", "ρ")
 
     def require_arrivals(self, arrivals: Arrivals | None, another_way: str = "") -> None:
+        """Refuse a result of the queue if there are no arrivals. `another_way` is a further remedy for the message."""
         if self.needs_arrivals and arrivals is None:
             raise InputError(
                 f"{self.name} needs an arrival rate: {another_way}pass model.queue(rate), or --arrival-rate or --load"
             )
 
     def for_benchmark(self) -> "Result":
+        """Return the same result with independent subtasks."""
+
         def label(notation: Notation) -> Quantity:
             return self.label(replace(notation, variable=notation.variable.for_benchmark()))
 
@@ -189,7 +196,7 @@ _PERCENTILE = re.compile(rf"({'|'.join(_DISTRIBUTIONS)})_p([0-9]{{1,2}}(?:\.[0-9
 
 @lru_cache(maxsize=256)
 def percentile(name: str) -> Result | None:
-    """The result of a name such as wait_p99.9 or sojourn_p95_independent."""
+    """Return the result for a name such as wait_p99.9 or sojourn_p95_independent, or None for any other."""
     match = _PERCENTILE.fullmatch(name)
     if match is None or not (level := sympy.Rational(match[2]) / 100):
         return None
@@ -245,7 +252,7 @@ _OTHER_NAMES = {"correlation": "corr", "var": "variance", "gap": "independence_g
 
 
 def find(name: object, servers: int = 2) -> Result | None:
-    """deciding_1, deciding_2, … are the servers' deciding probabilities."""
+    """Return the result with this name, or None. deciding_1, deciding_2, … are the servers' deciding probabilities."""
     if not isinstance(name, str):
         return None
     if result := RESULTS.get(_OTHER_NAMES.get(name, name)):
@@ -256,11 +263,17 @@ def find(name: object, servers: int = 2) -> Result | None:
 
 
 def names(servers: int = 2, *, with_formula: bool = False) -> list[str]:
-    deciding = ["deciding_1", *["…"] * (servers > 2), *[f"deciding_{servers}"] * (servers > 1)]
+    """List the names of the results, for a message. With `with_formula`, percentiles are left out."""
+    deciding = ["deciding_1"]
+    if servers > 2:
+        deciding.append("…")
+    if servers > 1:
+        deciding.append(f"deciding_{servers}")
     return [*RESULTS, *deciding, *(() if with_formula else PERCENTILES)]
 
 
 def formula_of(name: object, subject: Subject) -> Formula:
+    """Return the Formula of a named result, or refuse a name that has none."""
     servers = subject.model.subtasks.servers
     result = find(name, servers)
     if result is None or result.formula is None:

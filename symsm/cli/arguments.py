@@ -23,7 +23,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parsed(arguments: Sequence[str]) -> argparse.Namespace:
-    """A space in front lets "-1/2" and "-0.1,1" through as values, so that the error names them."""
+    """Return the options of a command line.
+
+    A space in front lets "-1/2" and "-0.1,1" through as values, so that the error names them.
+    """
     spaced = {f" {argument}": argument for argument in arguments if re.match(r"-[0-9.]", argument)}
     options = parser().parse_args([f" {argument}" if f" {argument}" in spaced else argument for argument in arguments])
 
@@ -35,7 +38,7 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("the model (values may be decimals, fractions or formulas such as 1-a)")
-    model.add_argument("--shapes", nargs="+", metavar="N", help="the shape of each factor: whole, real or a name")
+    model.add_argument("--shapes", nargs="+", metavar="N", help="the shape of each factor: integer, real or a name")
     model.add_argument(
         "--rates", nargs="+", metavar="RATE", help="the rate of each factor (default: lambda1 lambda2 ...)"
     )
@@ -45,7 +48,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     model.add_argument(
         "--servers",
         metavar="N",
-        help="N like servers, each with its own first factor; a second is shared. N may be a name",
+        help="N identical servers, each with its own first factor; a second is shared. N may be a name",
     )
     model.add_argument("--means", nargs="+", metavar="M", help="in place of --shapes: each server's mean time")
     model.add_argument("--variances", nargs="+", metavar="V", help="with --means: each server's variance")
@@ -86,6 +89,7 @@ def _add_file(parser: argparse.ArgumentParser, name: str, nargs: str | None = No
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line, with all its commands."""
     top = _Parser(
         prog="symsm",
         description="Exact formulas for split-merge queues with dependent subtasks.",
@@ -115,7 +119,7 @@ def parser() -> argparse.ArgumentParser:
     derive.add_argument("--no-exact", action="store_true", help="decimals alone, wherever a result has them")
     derive.add_argument("--output", metavar="FILE", help="write here instead of to standard output")
 
-    verify = command("verify", "check the formulas by independent routes", f"{_EXAMPLE} --digits 50")
+    verify = command("verify", "check the formulas by independent methods", f"{_EXAMPLE} --digits 50")
     _add_model(verify)
     verify.add_argument("--digits", default="30", metavar="N", help="significant digits that must agree (default: 30)")
     verify.add_argument(

@@ -45,6 +45,7 @@ def _value(node: sympy.Expr, subject: Subject) -> Formula | sympy.Expr:
 
 
 def inequality(text: str, subject: Subject) -> Inequality:
+    """Parse a claim such as "diff(wait, nu) > 0" into an inequality between the subject's Formulas."""
     pieces = COMPARISON.split(text)
     if len(pieces) != 3 or (sign := SPELLINGS.get(pieces[1], pieces[1])) not in ("<", "<=", ">", ">="):
         raise InputError(f'the claim must be one inequality, as in "diff(wait, nu) > 0", not {brief(text)}')

@@ -85,7 +85,7 @@ def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
         loadings = options.loadings and [row.split(",") for row in options.loadings]
         model = SplitMerge(options.shapes, options.rates, loadings, near=near, **shared)
     elif options.loadings or near:
-        raise InputError("--servers makes like servers, whose loadings are all 1; leave out --loadings and --near")
+        raise InputError("--servers makes identical servers, whose loadings are all 1; leave out --loadings and --near")
     else:
         model = SplitMerge.homogeneous(options.servers, options.shapes, options.rates, **shared)
     has_arrivals = options.arrival_rate is not None or options.load is not None
@@ -93,7 +93,7 @@ def _subject(options: Namespace) -> tuple[SplitMerge, Queue | None]:
 
 
 def _format(options: Namespace, formats: Collection[str], latex_flags: Sequence[str]) -> str:
-    """Text unless another is asked for, with a hint where the other flags suggest one."""
+    """Return the output format, which is text by default. Print a hint where the other flags suggest another."""
     chosen, suggested = options.format or "text", _SUFFIXES.get(Path(options.output or "").suffix.lower())
     if options.format is None and suggested in formats:
         remark([f"{options.output} gets plain text; add --format {suggested} if that is what it should hold"])
@@ -103,12 +103,14 @@ def _format(options: Namespace, formats: Collection[str], latex_flags: Sequence[
 
 
 def run(options: Namespace) -> int:
+    """Run the command that the options name, under the limits that they set."""
     factor = getattr(options, "raise_limits", None)
     with symsm.raised_limits(1 if factor is None else float(rational(factor, "--raise-limits"))):
         return int(globals()[options.command](options))
 
 
 def derive(options: Namespace) -> int:
+    """Print the exact results of a model or a queue."""
     check_destination(options.output)
     layout, names = layout_named(options.layout or "article"), _names(options)
     chosen, report = _format(options, ("latex", "json"), ("layout", "label", "names")), None
@@ -130,6 +132,7 @@ def derive(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
+    """Check a model's formulas, or those of a manuscript, by independent methods."""
     names = _names(options)
     with showing_progress():
         model, queue = _subject(options)
@@ -139,7 +142,7 @@ def verify(options: Namespace) -> int:
 
 
 def _claim_text(options: Namespace) -> str:
-    """A flag that takes several values takes a claim that follows it too."""
+    """Return the claim to prove. A flag with several values swallows a claim after it, so look there too."""
     for values in (
         (options.loadings, options.rates, options.shapes, options.near, options.variances)
         if options.claim is None
@@ -153,6 +156,7 @@ def _claim_text(options: Namespace) -> str:
 
 
 def prove(options: Namespace) -> int:
+    """Decide an inequality between results."""
     text, seconds = _claim_text(options), float(rational(options.seconds, "--seconds"))
     with showing_progress():
         model, queue = _subject(options)
@@ -163,6 +167,7 @@ def prove(options: Namespace) -> int:
 
 
 def plot(options: Namespace) -> int:
+    """Write a figure to a file."""
     file_type = Path(options.output).suffix.lower().lstrip(".")
     if file_type not in FILE_TYPES:
         raise InputError(f"cannot tell the file type of {options.output}: end its name with .pdf, .svg or .png")
@@ -181,6 +186,7 @@ def plot(options: Namespace) -> int:
 
 
 def table(options: Namespace) -> int:
+    """Print results for each case of a file, or for a model whose symbols vary."""
     check_destination(options.output)
     flags = [flag.replace("_", "-") for flag in _MODEL_FLAGS if getattr(options, flag)]
     if options.file is not None and flags:
@@ -213,6 +219,7 @@ def table(options: Namespace) -> int:
 
 
 def fit(options: Namespace) -> int:
+    """Fit a model to measured times, and print how well it fits."""
     file_type = Path(options.output or ".tex").name.rpartition(".")[2].lower()
     if file_type not in (*FILE_TYPES, "tex"):
         raise InputError(f"cannot tell the file type of {options.output}: end its name with .pdf, .svg, .png or .tex")
@@ -234,6 +241,7 @@ def fit(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
+    """Find the wrong cells in a table of claimed results."""
     with showing_progress():
         audit = symsm.check(options.file, encoding=options.encoding, sheet=options.sheet)
     remark(audit.notes)
@@ -242,6 +250,7 @@ def check(options: Namespace) -> int:
 
 
 def paper(options: Namespace) -> int:
+    """Recompute the paper's tables, and mark the cells that differ."""
     with showing_progress():
         tables = reproduce()
     if options.output is not None:

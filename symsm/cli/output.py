@@ -34,29 +34,30 @@ def _require_writable(path: str | Path) -> None:
 
 
 def replace_file(path: str | Path, data: bytes) -> None:
-    """Whatever happens, the file holds either what it held before or all of `data`."""
+    """Write a file atomically: whatever happens, it holds either what it held before or all of `data`."""
     _require_writable(path)
     try:
         if Path(path).exists() and not Path(path).is_file():
             Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
             return
         target = Path(path).resolve()
-        draft = target.with_name(f".symsm-{secrets.token_hex(6)}")
+        temporary = target.with_name(f".symsm-{secrets.token_hex(6)}")
         try:
-            with draft.open("xb") as file:
+            with temporary.open("xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def deliver(text: str, path: str | None = None) -> None:
+    """Write text to a file, or to standard output if the path is None or "-"."""
     if path is None or path == "-":
         print(text, flush=True)
     else:
@@ -64,13 +65,14 @@ def deliver(text: str, path: str | None = None) -> None:
 
 
 def remark(notes: Iterable[str]) -> None:
+    """Print notes on standard error."""
     for note in notes:
         print(f"symsm: {note}", file=sys.stderr)
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """On a terminal, a status line for work that lasts; it is gone before anything is printed."""
+    """Show a status line on a terminal while long work lasts. It is gone before anything is printed."""
     if not sys.stderr.isatty():
         yield
         return

@@ -1,1 +1,1 @@
-"""From measured times to a model, with an account of how well it fits."""
+"""Fitting a model to measured subtask times by the method of moments, with an account of how well it fits."""

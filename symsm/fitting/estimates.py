@@ -20,6 +20,8 @@ _PAIR_MISS, _GAMMA_DISTANCE, _SERIAL_CORRELATION = 0.15, 0.05, 0.1
 
 
 class Moments(NamedTuple):
+    """This holds the mean and the variance of each server's time, and the mean correlation over the pairs."""
+
     means: list[sympy.Rational]
     variances: list[sympy.Rational]
     correlation: sympy.Rational
@@ -37,6 +39,7 @@ class Moments(NamedTuple):
         )
 
     def law(self, rank: int) -> SharedFactor:
+        """Return the law, in floats, of the subtask time of this rank under Cheriyan's model."""
         shared, scales = self.shared_shape, (float(v / m) for m, v in zip(self.means, self.variances, strict=True))
         servers = (
             Server(scale, float(shape - shared), scale) for shape, scale in zip(self.shapes, scales, strict=True)
@@ -53,7 +56,10 @@ def _pairs(times: Array) -> Array:
 
 
 def estimated(log: Log) -> tuple[Moments, list[str]]:
-    """A variance is the square of a rounded deviation, so that every shape is a fraction."""
+    """Return the moments of a log, and a note if the correlation had to be changed.
+
+    A variance is the square of a rounded deviation, so that every shape is a fraction.
+    """
     sizes, count = log.times.max(axis=0), len(log.names)
     means = [_rounded(x, 6) for x in (log.times / sizes).mean(axis=0) * sizes]
     variances = [_rounded(x, 5) ** 2 for x in (log.times / sizes).std(axis=0, ddof=1) * sizes]
@@ -69,15 +75,15 @@ def estimated(log: Log) -> tuple[Moments, list[str]]:
     if correlation / unit <= min(shapes) - least:
         return moments._replace(correlation=correlation), []
     # No private shape may lie between 0 and the least that a model takes.
-    is_crowded = any(0 < shape - min(shapes) < least for shape in shapes)
-    highest = unit * (min(shapes) - least * int(is_crowded))
+    has_near_tie = any(0 < shape - min(shapes) < least for shape in shapes)
+    highest = unit * (min(shapes) - (least if has_near_tie else 0))
     bound = f"these marginals allow at most {float(highest):.3f}"
     note = f"The mean correlation is {found:.3f}, and was cut to its bound: {bound}."
     return moments._replace(correlation=highest), [note]
 
 
 def _distance_from_gamma(times: Array, shape: float, scale: float) -> float:
-    """Kolmogorov's."""
+    """Return the Kolmogorov distance between the times and a gamma distribution."""
     from scipy import special
 
     fitted, ranks = special.gammainc(shape, np.sort(times) / scale), np.arange(len(times) + 1) / len(times)
@@ -85,6 +91,7 @@ def _distance_from_gamma(times: Array, shape: float, scale: float) -> float:
 
 
 def misfits(log: Log, moments: Moments, completions: Array) -> Iterator[str]:
+    """Yield a note for each way in which the log departs from the model's assumptions."""
     rows, shapes = len(log.times), np.array(moments.shapes, dtype=float)
     noise = 1 / math.sqrt(rows)
     if rows < _FEW_ROWS:
@@ -94,7 +101,7 @@ def misfits(log: Log, moments: Moments, completions: Array) -> Iterator[str]:
     if len(shapes) > 2 and (count := int((misses > max(_PAIR_MISS, 3 * noise)).sum())):
         i, j = np.unravel_index(misses.argmax(), misses.shape)
         yield (
-            f"One correlation does not describe all pairs: {count} differ{'s' * (count == 1)} much. For "
+            f"One correlation does not describe all pairs: {count} {'differs' if count == 1 else 'differ'} much. For "
             f"{brief(log.names[i])} and {brief(log.names[j])} it is {seen[i, j]:.2f}, "
             f"where the model has {fitted[i, j]:.2f}."
         )

@@ -14,6 +14,7 @@ _MOST_STEPS = 2000
 
 
 def draw_tails(found: Fit, ax: "Axes") -> None:
+    """Draw P(M > t) in the data, in the fitted model and under independence, on a logarithmic axis."""
     times = np.sort(found.completion_times)
     beyond = np.unique(np.geomspace(1, len(times), _MOST_STEPS).round().astype(int))[::-1]
     ax.step(times[-beyond], beyond / len(times), where="pre", color="0.55", linewidth=1.2, label="data")

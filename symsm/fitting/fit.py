@@ -27,7 +27,7 @@ _PERCENTS = (50, 95, 99)
 
 
 class Measure(NamedTuple):
-    """One quantity three ways. A wait is infinite where its queue is unstable."""
+    """One quantity in the data, the fitted model and independence. A wait is infinite where its queue is unstable."""
 
     data: float
     standard_error: float
@@ -36,7 +36,10 @@ class Measure(NamedTuple):
 
 
 def _quantile(ordered: Array, level: float) -> tuple[float, float]:
-    """With half the distance between the points one binomial deviation to either side."""
+    """Return a sample quantile and its standard error.
+
+    That is half the distance between the quantiles one binomial standard deviation to either side.
+    """
     reach = math.sqrt(level * (1 - level) / len(ordered))
     low, middle, high = np.quantile(ordered, np.clip([level - reach, level, level + reach], 0, 1))
     return middle, (high - low) / 2
@@ -51,7 +54,9 @@ def _wait(rate: float, mean: float, square: float) -> float:
 
 
 def _measures(times: Array, laws: Sequence[SharedFactor], rate: float | None) -> dict[str, Measure]:
-    found = {f"E[M{'^2' * (n - 1)}]": Measure(*_mean(times**n), *(law.moment(n) for law in laws)) for n in (1, 2)}
+    found = {
+        name: Measure(*_mean(times**n), *(law.moment(n) for law in laws)) for n, name in ((1, "E[M]"), (2, "E[M^2]"))
+    }
     for percent in _PERCENTS:
         points = (law.quantile(1 - percent / 100) for law in laws)
         found[f"{percent}% point of M"] = Measure(*_quantile(times, percent / 100), *points)
@@ -86,7 +91,7 @@ class Fit:
 
     @property
     def laws(self) -> list[SharedFactor]:
-        """The fitted one and the independent one, in floats."""
+        """The laws of the completion time in floats: the fitted one, and the independent one."""
         return _laws(self._moments, self.model.subtasks.wait_for)
 
     @property
@@ -110,28 +115,22 @@ class Fit:
         return list(map(Cell, ("", "data", "std. error", "fitted", "error", "independent", "error"))), rows
 
     def latex(self, layout: str = "article", *, caption: str | None = None, label: str | None = None) -> str:
-        """The comparison as a booktabs table; with a `caption` or a `label`, as a whole float."""
+        """Return the comparison as a booktabs table; with a `caption` or a `label`, as a whole float."""
         return tables.as_latex(*self._comparison(), layout_named(layout), caption=caption, label=label)
 
     def __str__(self) -> str:
         means, variances = (list(map(_text, values)) for values in self._moments[:2])
         correlation, rank = _text(self._moments.correlation), self.model.wait_for
-        is_partial = not self.model.subtasks.waits_for_all
 
         def python(text: str) -> str:
             return text if "/" not in text and len(text) < 16 else f'"{text}"'
 
         arguments = [f"[{', '.join(map(python, values))}]" for values in (means, variances)]
-        arguments += [python(correlation), *[f"wait_for={rank}"] * is_partial]
-        flags = [
-            "--means",
-            *means,
-            "--variances",
-            *variances,
-            "--correlation",
-            correlation,
-            *["--wait-for", str(rank)] * is_partial,
-        ]
+        arguments.append(python(correlation))
+        flags = ["--means", *means, "--variances", *variances, "--correlation", correlation]
+        if not self.model.subtasks.waits_for_all:
+            arguments.append(f"wait_for={rank}")
+            flags += ["--wait-for", str(rank)]
         rate = (
             []
             if self.arrival_rate is None
@@ -154,7 +153,7 @@ def _laws(moments: Moments, rank: int) -> list[SharedFactor]:
 
 
 def _rate(arrival_rate: Scalar | None, load: Scalar | None, mean: float) -> float | None:
-    """A load is that of the data, so that the three queues see the same arrivals."""
+    """Return the arrival rate, if any. A load is that of the data, so that the three queues see the same arrivals."""
     if arrival_rate is None and load is None:
         return None
     arrivals = Arrivals.checked(arrival_rate, load)

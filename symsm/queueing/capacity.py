@@ -21,6 +21,7 @@ from symsm.queueing.mg1 import MG1Queue
 
 
 def largest_arrival_rate(service: Law, sojourn: Scalar, probability: Scalar, digits: int) -> Certified:
+    """Return the largest ν with P(T ≤ sojourn) ≥ probability, to so many certified digits."""
     count = digit_count(digits)
     deadline, share = to_fmpq(rational(sojourn, "sojourn")), to_fmpq(rational(probability, "probability"))
     if deadline <= 0:
@@ -42,12 +43,12 @@ def largest_arrival_rate(service: Law, sojourn: Scalar, probability: Scalar, dig
     side: Side = "sf" if 2 * share > 1 else "cdf"
 
     # The unknown is the odds ρ/(1 − ρ), so every trial is a stable queue.
-    def chance(odds: fmpq, accuracy: int) -> arb:
+    def probability_at(odds: fmpq, accuracy: int) -> arb:
         queue = MG1Queue(service, AtRate(to_rational(odds / (1 + odds) / mean)))
         return queue.sojourn_time.numbers.curve.ball(side, deadline, accuracy)
 
     def rate(bits: int) -> arb:
-        odds = crossing(chance, 1 - share if side == "sf" else share, side == "sf", fmpq(1), bits - 12)
+        odds = crossing(probability_at, 1 - share if side == "sf" else share, side == "sf", fmpq(1), bits - 12)
         ball = 1 / (1 + 1 / odds) / mean
         # Widened downwards, so that the number returned is itself on the safe side.
         return ball.union(ball.lower() - 4 * ball.rad())

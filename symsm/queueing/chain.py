@@ -1,11 +1,11 @@
-"""M, W and T as the time that one chain of stages takes to end.
+"""M, W and T as phase-type distributions: the time that one Markov chain of stages takes to end.
 
 Uniformization: let steps come at the fastest rate Λ, each ending the current stage with probability
-rate/Λ. Then f(x) = Σ_n Poisson(n; Λx) f_n, where f_n is the chance of having finished, or not, after
+rate/Λ. Then f(x) = Σ_n Poisson(n; Λx) f_n, where f_n is the probability of having finished, or not, after
 n steps. Nothing cancels, however close two rates are.
 
 A wait is a geometric number of residual services: each time one ends, the chain starts again in a stage
-with chance ν × the mean time that a job spends there. These chances add up to ρ. T is a job's own
+with probability ν × the mean time that a job spends there. These probabilities add up to ρ. T is a job's own
 service, and then a wait.
 """
 
@@ -23,7 +23,7 @@ SMALLEST = 1e-180
 
 @dataclass(frozen=True)
 class Chain(Generic[V]):
-    """The stages as a tree. Node 0 is the end, and each other node leads to an earlier one."""
+    """This is the Markov chain of the stages, as a tree. Node 0 is the end, and every other leads to an earlier one."""
 
     scales: list[V]
     # By node: which scale its stage has, and the next node.
@@ -33,6 +33,7 @@ class Chain(Generic[V]):
 
     @classmethod
     def of(cls, mixture: Mixture) -> "Chain":
+        """Return the chain of a mixture, in which paths that end alike share their nodes."""
         chain = cls([], [0], [0], {})
         for scales, states in mixture.groups:
             children: dict[tuple[int, int], int] = {}
@@ -50,19 +51,22 @@ class Chain(Generic[V]):
         return chain
 
     def restarts(self, arrival_rate: V) -> list[V]:
-        """By node, the chance that a wait starts there."""
+        """Return, for each node, the probability that a residual service starts there."""
         visits = [self.starts.get(node, 0) for node in range(len(self.successor))]
         for node in range(len(visits) - 1, 0, -1):
             visits[self.successor[node]] = visits[self.successor[node]] + visits[node]
         visits[0] = 0
-        return [arrival_rate * self.scales[slot] * chance for slot, chance in zip(self.scale_of, visits, strict=True)]
+        return [
+            arrival_rate * self.scales[slot] * probability
+            for slot, probability in zip(self.scale_of, visits, strict=True)
+        ]
 
 
 def terms_needed(mean: Array, stages: int) -> Array:
-    """Beyond this many steps, the Poisson weights are negligible beside most values."""
+    """Return the number of steps beyond which the Poisson weights are negligible beside most values."""
     return mean + 9 * mean**0.5 + 14 + stages
 
 
 def rounding_units(mean: Array, stages: int, noise: Array) -> Array:
-    """The error of the series, in roundoffs, where each step's chances carry `noise` of them."""
+    """Return the error of the series in roundoffs, where each step's probabilities carry `noise` of them."""
     return (mean + stages) * noise + 4 * terms_needed(mean, stages) + 5 * stages

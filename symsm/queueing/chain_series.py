@@ -1,6 +1,6 @@
 """cdf, sf and pdf of a chain for many parameter sets at once, as series of positive terms in float arrays.
 
-Each is Σ_n e^(−Λx) (Λx)ⁿ/n! × f_n, with the chances f_n of chain.py.
+Each is Σ_n e^(−Λx) (Λx)ⁿ/n! × f_n, with the probabilities f_n of chain.py.
 """
 
 from collections.abc import Iterable
@@ -17,7 +17,10 @@ _ALIVE, _ENDING = range(2)
 
 
 class Steps:
-    """`noise` is the error of the scales, in roundoffs. With an arrival rate, the time is W, or T if `sojourn`."""
+    """This is a uniformized chain at many parameter sets, whose steps are taken as they are needed.
+
+    `noise` is the error of the scales, in roundoffs. With an arrival rate, the time is W, or T if `sojourn`.
+    """
 
     def __init__(
         self, chain: Chain[Array], sets: int, stages: int, noise: Reals, rate: Bounded | None, sojourn: bool
@@ -43,12 +46,12 @@ class Steps:
             self.idle = 1 - Bounded(self._restarts.sum(axis=0), 5 * stages + noise + rate.units)
             self._noise = self._noise + rate.units + 4
         self.typical = np.where(self.idle.value > 1e-3, lengths.mean(axis=0) * stages / self.idle.value, np.nan)
-        # From each node: the chance of being alive after n steps, and of ending at the next.
+        # From each node: the probability of being alive after n steps, and of ending at the next.
         self._ahead = np.zeros((2, *self._move.shape))
         self._ahead[_ALIVE, 1:] = 1
         self._ahead[_ENDING] = np.where((self._successor == 0)[:, None], self._move * self.idle.value, 0)
         self._rows: list[Array] = []
-        self._chances: dict[Side, Array] = {}
+        self._probabilities: dict[Side, Array] = {}
 
     def _extend(self, terms: int) -> None:
         ahead = self._ahead
@@ -63,10 +66,10 @@ class Steps:
         rows = np.array(self._rows)
         rise = np.cumsum([np.zeros(rows.shape[-1]), *rows[:-1, _ENDING]], axis=0)
         cdf = rise + self.idle.value if self._is_wait else rise
-        self._chances = {"sf": rows[:, _ALIVE], "pdf": rows[:, _ENDING], "rise": rise, "cdf": cdf}
+        self._probabilities = {"sf": rows[:, _ALIVE], "pdf": rows[:, _ENDING], "rise": rise, "cdf": cdf}
 
     def __call__(self, side: Side, x: Array, sets: Indices) -> Bounded:
-        """At each x under its own parameter set. The bound is infinite where the series gives up."""
+        """Return the function at each x under its own parameter set. The bound is infinite where it gives up."""
         expected = x / self._step[sets]
         is_short = (expected <= LONGEST) & (self.idle.value[sets] > 0)
         mean = np.where(is_short, expected, 0)
@@ -74,12 +77,12 @@ class Steps:
         while True:
             if terms > len(self._rows):
                 self._extend(terms + terms // 8)
-            deciding_probabilities = self._chances[side][:terms, sets]
+            probabilities = self._probabilities[side][:terms, sets]
             factors = np.concatenate([[np.exp(-mean)], mean / np.arange(1, terms + 1)[:, None]])
             poisson = np.cumprod(factors, axis=0)
-            total = np.einsum("ij,ij->j", poisson[:-1], deciding_probabilities)
+            total = np.einsum("ij,ij->j", poisson[:-1], probabilities)
             # Past the mean, the remaining terms are below a geometric series.
-            rest = poisson[-1] / (1 - mean / (terms + 1)) * (deciding_probabilities[-1] if side == "sf" else 1)
+            rest = poisson[-1] / (1 - mean / (terms + 1)) * (probabilities[-1] if side == "sf" else 1)
             if not (is_short & (rest > 1e-17 * np.maximum(total, SMALLEST))).any():
                 break
             terms += terms // 2

@@ -27,26 +27,29 @@ _KEPT = 4096
 
 @dataclass(frozen=True)
 class ArrivalRate:
-    """The arrival rate ν, which the arrivals give."""
+    """This stands for the arrival rate ν, which the arrivals give."""
 
 
 @dataclass(frozen=True)
 class Given:
-    """An exact value, such as the argument of a transform."""
+    """This stands for an exact value, such as the argument of a transform."""
 
     value: sympy.Expr
 
 
 @dataclass(frozen=True)
 class OfBenchmark:
-    """The same result with independent subtasks."""
+    """This stands for the same measure with independent subtasks."""
 
     measure: "QueueingFormula"
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`combine` takes the values of `needs`. A step with no label has no name in a Formula."""
+    """This is a queueing formula that is computed from others.
+
+    `combine` takes the values of `needs`. A step with no label has no name in a Formula.
+    """
 
     needs: tuple["QueueingFormula", ...]
     combine: Callable[..., Arithmetic]
@@ -57,7 +60,7 @@ QueueingFormula = Moment | ArrivalRate | Given | OfBenchmark | Step
 
 
 class Evaluation(Generic[N]):
-    """The values of the queueing formulas of one queue, in one arithmetic.
+    """This computes and keeps the values of the queueing formulas of one queue, in one arithmetic.
 
     `moment` gives a moment of a law in that arithmetic, and `given` an exact value.
     """
@@ -73,7 +76,7 @@ class Evaluation(Generic[N]):
 
     @cached_property
     def benchmark(self) -> Self:
-        """The same for the queue with independent subtasks, at the same arrival rate."""
+        """The evaluation of the queue with independent subtasks, at the same arrival rate."""
         if self.service.is_own_benchmark:
             return self
         other = copy.copy(self)
@@ -100,12 +103,13 @@ class Evaluation(Generic[N]):
         return self.benchmark(measure.measure) if isinstance(measure, OfBenchmark) else self._given(measure.value)
 
     def step(self, step: Step) -> N:
+        """Return the value of a step from the values that it needs."""
         return step.combine(*map(self, step.needs))  # type: ignore[return-value]
 
 
 @lru_cache(_KEPT)
 def _steps_in(measure: QueueingFormula) -> dict[QueueingFormula, None]:
-    """Everything that a recipe needs, earliest first, and then itself."""
+    """Return everything that a queueing formula needs, earliest first, and then the formula itself."""
     if isinstance(measure, OfBenchmark):
         return dict.fromkeys(map(OfBenchmark, _steps_in(measure.measure)))
     found: dict[QueueingFormula, None] = {}
@@ -116,19 +120,22 @@ def _steps_in(measure: QueueingFormula) -> dict[QueueingFormula, None]:
 
 
 class Leaf(NamedTuple):
+    """This is a moment of the service time that a measure needs, of the queue itself or of its benchmark."""
+
     moment: Moment
     is_of_benchmark: bool
 
 
 @lru_cache(_KEPT)
 def leaves(measure: QueueingFormula) -> Sequence[Leaf]:
+    """List the moments of the service time that a measure needs."""
     marked = ((x.measure, True) if isinstance(x, OfBenchmark) else (x, False) for x in _steps_in(measure))
     return [Leaf(x, is_of_benchmark) for x, is_of_benchmark in marked if isinstance(x, Moment)]
 
 
 @lru_cache(_KEPT)
 def utilizations(measure: QueueingFormula) -> Sequence[QueueingFormula]:
-    """The loads that must be below 1 for the result to exist: the queue's own, its benchmark's, or both."""
+    """List the loads that must be below 1 for a measure to exist: the queue's own, its benchmark's, or both."""
     steps = _steps_in(measure)
     return [
         load for load, idle in ((UTILIZATION, IDLE), (OfBenchmark(UTILIZATION), OfBenchmark(IDLE))) if idle in steps
@@ -136,7 +143,7 @@ def utilizations(measure: QueueingFormula) -> Sequence[QueueingFormula]:
 
 
 def _total(terms: Sequence[N]) -> N:
-    """In halves, since a SymPy sum is rebuilt with each term that is added."""
+    """Return the sum of the terms. It adds in halves, since a SymPy sum is rebuilt with each term that is added."""
     half = len(terms) // 2
     return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]
 
@@ -169,7 +176,7 @@ GAIN = Step((RATE, IDLE), lambda rate, idle: rate / idle)
 
 @cache
 def wait(order: int) -> Step:
-    """Takács: E[Wⁿ] = ν/(1 − ρ) Σ_{i=1…n} C(n, i) E[M^(i+1)] E[W^(n−i)] / (i + 1)."""
+    """Return Takács' recurrence: E[Wⁿ] = ν/(1 − ρ) Σ_{i=1…n} C(n, i) E[M^(i+1)] E[W^(n−i)] / (i + 1)."""
 
     def combine(gain: N, *moments: N) -> N:
         service, waits = moments[:order], moments[order:]
@@ -182,7 +189,7 @@ def wait(order: int) -> Step:
 
 @cache
 def sojourn(order: int) -> Step:
-    """E[Tⁿ] = E[(W + M)ⁿ], for independent W and M."""
+    """Return E[Tⁿ] = E[(W + M)ⁿ], for independent W and M."""
 
     def combine(*moments: N) -> N:
         waits, service = moments[:order], moments[order:]
@@ -197,7 +204,7 @@ def sojourn(order: int) -> Step:
 
 @dataclass(frozen=True)
 class RandomTime:
-    """The recipes of one time. `letter` is W or T, or empty for the law's own."""
+    """This gives the queueing formulas of one time. `letter` is W or T, or empty for the service time."""
 
     letter: str = ""
 
@@ -215,7 +222,7 @@ class RandomTime:
         )
 
     def transform(self, s: sympy.Expr) -> Step:
-        """Pollaczek and Khinchine: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)])."""
+        """Return the Pollaczek–Khinchine transform of W or T: E[e^(−sW)] = (1 − ρ) s / (s − ν + ν E[e^(−sM)])."""
 
         def combine(idle: N, s: N, rate: N, service: N) -> N:
             return (idle * service if self.letter == "T" else idle) * s / (s - rate * (1 - service))
@@ -225,6 +232,7 @@ class RandomTime:
 
 
 def service_transform(s: sympy.Expr) -> Step:
+    """Return E[e^(−sM)] as a step, which a Formula names L."""
     return Step(
         (Moment(0, s),), lambda value: value, lambda notation: Lettered(notation.letters.name("L", notation.variable))
     )
@@ -253,14 +261,15 @@ GAP_PERCENT = Step((Step(GAP.needs, _gap),), lambda gap: gap * 100, lambda _: Wo
 
 
 class JobProbabilities:
-    """P(N = n), from the balance of the chain at departures. A_j is the chance of j arrivals during one service."""
+    """This gives P(N = n), from the balance equations of the Markov chain embedded at departures."""
 
     def __init__(self, rate: sympy.Expr) -> None:
         self._rate = rate
         self._arrivals: list[Step] = []
-        self._chances: list[QueueingFormula] = [IDLE]
+        self._probabilities: list[QueueingFormula] = [IDLE]
 
     def arrivals(self, count: int) -> Step:
+        """Return A_j for j = `count`: the probability of j arrivals during one service."""
         for j in range(len(self._arrivals), count + 1):
 
             def combine(rate: N, tilted: N, j: int = j) -> N:
@@ -270,32 +279,31 @@ class JobProbabilities:
         return self._arrivals[count]
 
     def _following(self, n: int, label: Callable[[Notation], Quantity] | None) -> Step:
-        """P(N = n) for n ≥ 1."""
+        """Return P(N = n) for n ≥ 1."""
 
         def combine(*values: N) -> N:
             arrivals = values[:n]
             *earlier, last = values[n:]
             # A job that leaves none behind is followed by one service, just as a job that leaves one.
-            overtaken = [chance * arrivals[n - max(i, 1)] * -1 for i, chance in enumerate(earlier)]
+            overtaken = [probability * arrivals[n - max(i, 1)] * -1 for i, probability in enumerate(earlier)]
             return _total([last * (1 - arrivals[min(n - 1, 1)]), *overtaken]) / arrivals[0]
 
-        while len(self._chances) < n:
-            self._chances.append(self._following(len(self._chances), _indexed("psi", len(self._chances))))
-        return Step((*map(self.arrivals, range(n)), *self._chances[:n]), combine, label)
+        while len(self._probabilities) < n:
+            self._probabilities.append(
+                self._following(len(self._probabilities), _indexed("psi", len(self._probabilities)))
+            )
+        return Step((*map(self.arrivals, range(n)), *self._probabilities[:n]), combine, label)
 
     def probability(self, side: JobsFunction, n: int) -> Step:
+        """Return the queueing formula of P(N = n), P(N ≤ n) or P(N > n)."""
         last = self._following(n, None) if n else IDLE
 
-        def combine(*deciding_probabilities: N) -> N:
-            return (
-                deciding_probabilities[-1]
-                if side == "pmf"
-                else _total(deciding_probabilities)
-                if side == "cdf"
-                else 1 - _total(deciding_probabilities)
-            )
+        def combine(*probabilities: N) -> N:
+            if side == "pmf":
+                return probabilities[-1]
+            return _total(probabilities) if side == "cdf" else 1 - _total(probabilities)
 
-        return Step((*self._chances[:n], last), combine, lambda _: jobs_label(side, sympy.Integer(n)))
+        return Step((*self._probabilities[:n], last), combine, lambda _: jobs_label(side, sympy.Integer(n)))
 
 
 def jobs_label(side: JobsFunction, n: sympy.Expr) -> Quantity:

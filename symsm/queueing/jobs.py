@@ -34,7 +34,7 @@ from symsm.queueing.waiting import QueueLaw
 
 
 def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
-    """[zⁿ] top/bottom, halving n at each step (Bostan and Mori): bottom(z) bottom(−z) is even."""
+    """Return [zⁿ] top/bottom. Each step halves n, since bottom(z) bottom(−z) is even (Bostan and Mori)."""
     numerator = top.numer()
     denominator = bottom.numer()
     unit = fmpq(bottom.denom(), top.denom())
@@ -47,7 +47,7 @@ def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
 
 
 class JobsLaw:
-    """The law of N in the steady state, which follows from that of the sojourn time."""
+    """This is the law of N in the steady state, which follows from that of the sojourn time."""
 
     def __init__(self, sojourn: QueueLaw) -> None:
         self._sojourn = sojourn

@@ -31,7 +31,7 @@ TOLERANCE = 8e-13
 
 @dataclass(frozen=True)
 class _Unasked:
-    """Arithmetic on expressions that spares SymPy its questions about the sign of a long sum."""
+    """This is an expression whose arithmetic spares SymPy its questions about the sign of a long sum."""
 
     value: Expr
 

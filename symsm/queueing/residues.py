@@ -22,7 +22,7 @@ _MOST_TERMS = 2000
 
 
 class _Poles(NamedTuple):
-    """The roots z of a polynomial of degree one or two, whose residues are constant + slope × z."""
+    """This holds the roots z of a polynomial of degree one or two, whose residues are constant + slope × z."""
 
     coefficients: list[Expr]
     constant: Expr
@@ -34,7 +34,7 @@ def _lowest_terms(value: Expr) -> Expr:
 
 
 def _poles(transform: Expr, s: sympy.Symbol) -> list[_Poles] | None:
-    """None unless each factor of the denominator is simple, and of degree one or two."""
+    """Return the poles of a transform, or None unless each factor below is simple and of degree one or two."""
     ring = FunctionRing([transform], most_terms=_MOST_TERMS)
     constant, powers = ring.canonical(transform)
     factors = {ring.factor_expression(index): power for index, power in powers}
@@ -51,7 +51,7 @@ def _poles(transform: Expr, s: sympy.Symbol) -> list[_Poles] | None:
 
 
 def _is_real_pair(discriminant: Expr, conditions: list[sympy.Basic], quantities: NamedQuantities) -> bool:
-    """Where the conditions leave that open, one side is chosen and stated."""
+    """Tell whether a quadratic has real roots. If the conditions leave that open, one case is chosen and stated."""
     if is_never_positive(-discriminant, conditions) or is_never_positive(discriminant, conditions):
         return is_never_positive(-discriminant, conditions)
     symbols = sorted(discriminant.free_symbols.union(*(each.free_symbols for each in conditions)), key=str)
@@ -87,7 +87,10 @@ def written_out(
     x: Expr,
     conditions: list[sympy.Basic],
 ) -> Expr | None:
-    """From ∫ e^(−st) P(Z > t) dt and `start`, which is P(Z > 0). None if the denominator does not split."""
+    """Return the cdf, sf or pdf at x in real terms, or None if the denominator does not split.
+
+    `tail_transform` is ∫ e^(−st) P(Z > t) dt, and `start` is P(Z > 0).
+    """
     poles = _poles(start - s * tail_transform if kind == "pdf" else tail_transform, s)
     if poles is None:
         return None

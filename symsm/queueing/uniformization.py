@@ -23,12 +23,13 @@ from symsm.numeric.precision import working
 
 
 def padded(polynomial: arb_poly, length: int) -> list[arb]:
+    """Return the first `length` coefficients of a polynomial, filled up with zeros."""
     coefficients = polynomial.truncate(length).coeffs()
     return coefficients + [arb(0)] * (length - len(coefficients))
 
 
 def series_inverse(series: arb_poly, length: int) -> arb_poly:
-    """1 / series up to z^(length − 1), by Newton's doubling."""
+    """Return 1 / series up to z^(length − 1), by Newton's doubling."""
     inverse, known = arb_poly([1 / series.coeffs()[0]]), 1
     while known < length:
         more = min(known, length - known)
@@ -43,19 +44,20 @@ def _factorials() -> Iterator[arb]:
 
 
 def _over_factorials(values: Iterable[arb]) -> arb_poly:
-    """Σ value_n zⁿ/n!."""
+    """Return Σ value_n zⁿ/n!."""
     return arb_poly(list(map(operator.truediv, values, _factorials())))
 
 
 def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: int) -> tuple[arb_poly, arb]:
-    """Σ_n zⁿ/n! Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k), up to where the inner sum is below 2^−bits or `exponential`,
-    the series of e^z, ends; and a bound on the inner sum from there on.
+    """Return Σ_n zⁿ/n! Σ_k h_k C(n, k) θ^k (1 − θ)^(n − k), cut off, and a bound on the inner sum from there on.
+
+    The cut is where the inner sum is below 2^−bits, or where `exponential`, the series of e^z, ends.
     """
     largest = max(abs(height).upper() for height in heights)
     nats = 0.7 * bits + max(float(largest.log().mid()), 0)
     mean = len(heights) + nats + math.sqrt(nats**2 + 2 * nats * len(heights))
     count = min(len(exponential), math.ceil(mean / max(float(share.lower()), 1e-300)) + 1)
-    # Chernoff's bound on the chance that so many steps end fewer stages than there are heights.
+    # Chernoff's bound on the probability that so many steps end fewer stages than there are heights.
     cut_off = largest * (-((count * share - len(heights)) ** 2) / (2 * count * share)).exp()
     ending = _over_factorials(heights)(arb_poly([0, share]))
     idling = exponential.truncate(count)(arb_poly([0, 1 - share]))
@@ -63,7 +65,10 @@ def _steps_beyond(share: arb, heights: list[arb], exponential: arb_poly, bits: i
 
 
 class UniformizedCurve(CertifiedCurve):
-    """Where the series would be too long, `with_roots` gives the curve to use."""
+    """This is the distribution of W or T by uniformization.
+
+    Where the series would be too long, `with_roots` gives the curve to use.
+    """
 
     def __init__(
         self, erlangs: Erlangs[fmpq], arrival_rate: fmpq, load: fmpq, sojourn: bool, with_roots: Callable[[], Curve]
@@ -83,7 +88,7 @@ class UniformizedCurve(CertifiedCurve):
         return [(self._step / scale, levels(weights)) for scale, weights in self._erlangs]
 
     def _service_tails(self, length: int) -> arb_poly:
-        """Σ P(N > n) zⁿ. Only this sum cancels, so only it is taken with the bits that its largest term needs."""
+        """Return Σ P(N > n) zⁿ. Only this sum cancels, so only it gets the bits that its largest term needs."""
         lost = max(height.p.bit_length() - height.q.bit_length() for _, heights in self._modes for height in heights)
         with working(ctx.prec + max(lost, 0) + 32):
             total = arb_poly()
@@ -94,22 +99,20 @@ class UniformizedCurve(CertifiedCurve):
                     arb(share), list(map(arb, heights)), exponential, ctx.prec - max(lost, 0)
                 )
                 total, error = total + series, error + cut_off
-            deciding_probabilities = list(map(operator.mul, padded(total, length), _factorials()))
+            probabilities = list(map(operator.mul, padded(total, length), _factorials()))
         blur = arb(0, error.upper())
-        return arb_poly([chance + blur for chance in deciding_probabilities])
+        return arb_poly([probability + blur for probability in probabilities])
 
     def _polynomials(self, length: int) -> tuple[arb_poly, arb_poly]:
-        """Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""
+        """Return Σ P(0 < steps ≤ n) τⁿ/n! and Σ P(steps = n + 1) τⁿ/n!."""
         if self._series.get(ctx.prec, (0,))[0] < length:
             length = min(length * 5 // 4, limits.allowed(limits.SERIES_TERMS))
             progress.announce(f"summing {length:,} terms of the queue's series")
             tails = self._service_tails(length + 1)
-            deciding_probabilities = series_inverse(
-                1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1
-            )
+            probabilities = series_inverse(1 - tails.left_shift(1) * arb(self._arrival_rate * self._step), length + 1)
             if self._sojourn:
-                deciding_probabilities *= 1 - tails + tails.left_shift(1)
-            later = padded(deciding_probabilities * arb(1 - self._load), length + 1)[1:]
+                probabilities *= 1 - tails + tails.left_shift(1)
+            later = padded(probabilities * arb(1 - self._load), length + 1)[1:]
             sums = itertools.accumulate(later[:-1], initial=arb(0))
             self._series[ctx.prec] = length, _over_factorials(sums), _over_factorials(later)
         return self._series[ctx.prec][1:]

@@ -52,7 +52,7 @@ FEW_ROOTS = 80
 
 
 class QueueLaw(Law):
-    """The law of W, or of T, as `time` says, in the steady state of a queue."""
+    """This is the law of W or of T, as `time` says, in the steady state of a queue."""
 
     def __init__(self, measures: QueueMeasures, time: RandomTime) -> None:
         self.measures = measures
@@ -247,7 +247,7 @@ _ZERO: Tail = Tail(Rationals(), [], fmpq(0), fmpq(0))
 
 
 class _Endless(Curve):
-    """The distribution of a time in an unstable queue, which lies beyond every finite value."""
+    """This is the distribution of a time in an unstable queue, which lies beyond every finite value."""
 
     is_finite = False
 
@@ -259,7 +259,7 @@ class _Endless(Curve):
 
 
 class _QueueNumbers(Numbers):
-    """The numbers of W or T. Its curve comes from the first method that applies."""
+    """This gives the numerical values of W or T. Its curve comes from the first method that applies."""
 
     def __init__(self, law: QueueLaw) -> None:
         super().__init__(law)

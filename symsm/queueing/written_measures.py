@@ -43,7 +43,7 @@ def rate_conditions(arrivals: Arrivals) -> list[sympy.Basic]:
 
 
 class _InNames(Evaluation[Expr]):
-    """The evaluation of one measure in names. A step is one fraction instead where that is shorter."""
+    """This evaluates one measure in named quantities. A step is one fraction instead where that is shorter."""
 
     def __init__(self, service: Law, arrivals: Arrivals, notation: Notation, measure: Step) -> None:
         super().__init__(service, arrivals, self._named_moment, lambda value: value)

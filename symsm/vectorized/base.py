@@ -1,4 +1,4 @@
-"""What every kind of twin shares."""
+"""What the NumPy versions share: their arguments, their origin and their base class."""
 
 from collections.abc import Callable, Container, Mapping
 from functools import lru_cache
@@ -21,7 +21,10 @@ quietly = np.errstate(all="ignore")
 
 
 def argument(given: Any, name: str, values: Keywords, default: Any = ABSENT, symbols: Container[str] = ()) -> Any:
-    """Arguments are positional-only so that a symbol may share a name with one, yet work as keywords."""
+    """Return an argument, whether it came by position or by keyword.
+
+    Arguments are positional-only so that a symbol may share a name with one, yet they work as keywords.
+    """
     if given is not ABSENT:
         return given
     if name in values and name not in symbols:
@@ -32,7 +35,7 @@ def argument(given: Any, name: str, values: Keywords, default: Any = ABSENT, sym
 
 
 class Origin(NamedTuple):
-    """Where a NumPy version comes from: it is what `access` gives of `owner`. Only public names go into its pickle."""
+    """This says where a NumPy version comes from: `access` gives it from `owner`. Its pickle has only public names."""
 
     owner: Any
     access: Callable[[Any], object]
@@ -48,7 +51,10 @@ class Origin(NamedTuple):
 
 
 class Vectorized:
-    """The base of the NumPy versions. A model's queue has no arrivals. `symbols` are the keywords that a call takes."""
+    """This is the base of the NumPy versions.
+
+    A model's queue has no arrivals. `symbols` are the keywords that a call takes.
+    """
 
     def __init__(self, origin: Origin, queue: ModelQueue, symbols: Mapping[str, sympy.Symbol]) -> None:
         self._origin = origin

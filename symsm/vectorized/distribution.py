@@ -1,4 +1,4 @@
-"""The NumPy twin of a distribution."""
+"""The NumPy version of a distribution."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -58,7 +58,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def cdf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """P(Z ≤ x).
+        """Return P(Z ≤ x).
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -69,7 +69,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def sf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """P(Z > x), without the cancellation of 1 − cdf.
+        """Return P(Z > x), without the cancellation of 1 − cdf.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -80,7 +80,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def pdf(self, x: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """d/dx P(Z ≤ x). It leaves out an atom at 0.
+        """Return the density d/dx P(Z ≤ x). It leaves out an atom at 0.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -91,7 +91,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def ppf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """The least x with P(Z ≤ x) ≥ q.
+        """Return the least x with P(Z ≤ x) ≥ q.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -102,7 +102,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def isf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """The least x with P(Z > x) ≤ q.
+        """Return the least x with P(Z > x) ≤ q.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -113,7 +113,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def moment(self, order: int = ABSENT, /, **values: Numeric) -> Array:
-        """E[Z^order].
+        """Return the raw moment E[Z^order].
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -126,7 +126,7 @@ class VectorizedDistribution(Vectorized):
         return self._measure(self._time.moment(order), values)
 
     def mean(self, /, **values: Numeric) -> Array:
-        """E[Z].
+        """Return E[Z].
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -137,7 +137,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def var(self, /, **values: Numeric) -> Array:
-        """E[Z²] − E[Z]².
+        """Return the variance E[Z²] − E[Z]².
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -148,7 +148,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def std(self, /, **values: Numeric) -> Array:
-        """The square root of the variance.
+        """Return the square root of the variance.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -160,7 +160,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def rvs(self, size: int | Sequence[int] | None = ABSENT, rng: Seed = ABSENT, /, **values: Numeric) -> Array:
-        """Independent draws: of M from the latent factors, of W and T by inverting the tail.
+        """Return independent draws: of M from the latent factors, of W and T by inverting the tail.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -196,7 +196,7 @@ class VectorizedDistribution(Vectorized):
         return self._quantiles(1 - source.random(shape), True, values)
 
     def to_scipy(self, /, **values: Numeric) -> Any:
-        """A frozen ``scipy.stats`` distribution at one parameter set.
+        """Return a frozen ``scipy.stats`` distribution at one parameter set.
 
         >>> from symsm import SplitMerge
         >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
@@ -210,12 +210,12 @@ class VectorizedDistribution(Vectorized):
         parameters = self._parameters(values)
         if parameters.shape:
             raise InputError(f"to_scipy takes one number for each symbol, not arrays of shape {parameters.shape}")
-        parameters.queue_at(0)  # It refuses values that are out of range.
+        parameters.require_in_range(0)
         return frozen(self, values)
 
     @quietly
     def logarithm(self, side: Side, x: Numeric, values: Keywords) -> Array:
-        """The log of a function at one parameter set, also where the function is next to 1 or too small for a float."""
+        """Return the log of a function at one parameter set, even where it is next to 1 or too small for a float."""
         numbers, offset = self.beyond_start(values)
         curve, x = numbers.curve, offset.elapsed(real_array(x, "x"))[0]
         result = np.array(np.log(curve.floats(side, x)))
@@ -243,7 +243,7 @@ class VectorizedDistribution(Vectorized):
 
     @quietly
     def standardized(self, order: int, values: Keywords) -> Array:
-        """The skewness, or the excess kurtosis, from exact moments: in floats the raw ones cancel."""
+        """Return the skewness or the excess kurtosis, from exact moments: in floats the raw ones cancel."""
 
         def ratio(variance: Any, *moments: Any) -> Any:
             terms = [math.comb(order, k) * x * (-moments[0]) ** (order - k) for k, x in enumerate((1, *moments))]

@@ -22,7 +22,7 @@ _LEAST_PROBABILITY = 1e-300
 
 
 class Expectation:
-    """One integral against a law that starts at 0. The options are those of SciPy's ``quad``, for each piece."""
+    """This takes one integral against a law that starts at 0. The options go to SciPy's ``quad``, for each piece."""
 
     def __init__(
         self, numbers: Numbers, points: Sequence[float] = (), epsabs: float = 0, epsrel: float = 1e-11, limit: int = 200
@@ -36,7 +36,7 @@ class Expectation:
         self._total = self._size = self._error = 0.0
 
     def expectation(self, function: Callable[[float], float], least: float, low: float, high: float) -> float:
-        """E[function(least + Y); low ≤ Y ≤ high], with the atom of Y at 0 counted."""
+        """Return E[function(least + Y); low ≤ Y ≤ high], with the atom of Y at 0 counted."""
         if low <= 0 <= high and (atom := float(1 - self._curve.positive)):
             self._add(atom * function(least), 0)
         low = max(low, 0)
@@ -57,7 +57,7 @@ class Expectation:
         return self._result()
 
     def entropy(self) -> float:
-        """−E[log f(Y)], for a law with no atom."""
+        """Return the differential entropy −E[log f(Y)], for a law with no atom."""
 
         def integrand(u: float) -> float:
             logarithm = self._curve.log_density(u)
@@ -98,7 +98,7 @@ class Expectation:
         return abs(part)
 
     def _quantiles(self, beyond: float) -> Iterator[float]:
-        """The times that leave half of this probability above them, and then less and less."""
+        """Yield the times that leave half of this probability above them, and then less and less."""
         for share in (0.5, *_TAILS):
             level = max(beyond * share, _LEAST_PROBABILITY)
             yield self._numbers.float_quantile(fmpq(*level.as_integer_ratio()))

@@ -45,6 +45,7 @@ def _exact_values(parameters: ParameterSets, time: RandomTime, side: Side, x: Ar
 
 
 def values(parameters: ParameterSets, time: RandomTime, side: Side, x: Array, sets: Indices) -> Array:
+    """Return the cdf, sf or pdf at each x, under the parameter set that `sets` gives it."""
     x = x.astype(float, copy=False)
     result, pending = limit_values(side, x), np.flatnonzero((x >= 0) & (x < math.inf))
     if x.size < _POINTS_WORTH_A_TABLE * parameters.size:
@@ -57,7 +58,7 @@ def values(parameters: ParameterSets, time: RandomTime, side: Side, x: Array, se
 
 
 def quantiles(parameters: ParameterSets, time: RandomTime, q: Array, is_upper: bool, sets: Indices) -> Array:
-    """`q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
+    """Return the quantile at each level. `q` is P(Z > x) if `is_upper`, and P(Z ≤ x) if not."""
     result, pending = np.full(q.shape, np.nan), np.flatnonzero(~np.isnan(q))
     has_atom = time is WAIT
 
@@ -70,7 +71,7 @@ def quantiles(parameters: ParameterSets, time: RandomTime, q: Array, is_upper: b
         upper[q == level] = to_float(1 - probability(level))
 
     if parameters.size == 1:
-        parameters.queue_at(0)  # It refuses values that are out of range.
+        parameters.require_in_range(0)
     suits_the_series = parameters.size > 1 and q.size < _POINTS_WORTH_A_TABLE * parameters.size
     for block in _blocks(pending, sets, _SERIES_BLOCK) if suits_the_series else ():
         curves = SeriesSweep(parameters, time, np.unique(sets[block]))
@@ -114,7 +115,7 @@ def quantiles(parameters: ParameterSets, time: RandomTime, q: Array, is_upper: b
 
 
 def _inverted(function: newton.Evaluate, upper: Array, rise: Array, guess: Array, sets: Indices) -> Array:
-    """On whichever of P(Z > x) and P(0 < Z ≤ x) is smaller."""
+    """Return quantiles by Newton's method, on whichever of P(Z > x) and P(0 < Z ≤ x) is smaller."""
     result = np.full(upper.shape, np.nan)
     sides: list[tuple[Side, Array, NDArray[np.bool_]]] = [("sf", upper, upper < rise), ("rise", rise, upper >= rise)]
     for side, target, chosen in sides:

@@ -1,4 +1,4 @@
-"""The NumPy twin of the number of jobs."""
+"""The NumPy version of the number of jobs."""
 
 import itertools
 import math
@@ -60,22 +60,22 @@ class VectorizedJobs(Vectorized):
 
     @quietly
     def pmf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """P(N = n)."""
+        """Return P(N = n)."""
         return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "pmf", counts))
 
     @quietly
     def cdf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """P(N ≤ n)."""
+        """Return P(N ≤ n)."""
         return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "cdf", counts))
 
     @quietly
     def sf(self, n: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """P(N > n)."""
+        """Return P(N > n)."""
         return self._each_set(n, "n", values, lambda queue, counts: _probabilities(queue, "sf", counts))
 
     @quietly
     def ppf(self, q: Numeric = ABSENT, /, **values: Numeric) -> Array:
-        """The least n with P(N ≤ n) ≥ q."""
+        """Return the least n with P(N ≤ n) ≥ q."""
 
         def least(queue: ModelQueue, level: float) -> float:
             if math.isnan(level):
@@ -90,10 +90,10 @@ class VectorizedJobs(Vectorized):
 
     @quietly
     def mean(self, /, **values: Numeric) -> Array:
-        """E[N] = ν E[T]; infinite where the queue is unstable."""
+        """Return E[N] = ν E[T]; infinite where the queue is unstable."""
         return self._measure(MEAN_JOBS, values)
 
     @quietly
     def var(self, /, **values: Numeric) -> Array:
-        """Var[N] = ν E[T] + ν² Var[T]."""
+        """Return Var[N] = ν E[T] + ν² Var[T]."""
         return self._measure(JOBS_VARIANCE, values)

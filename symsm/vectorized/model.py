@@ -1,4 +1,4 @@
-"""The NumPy twin of a model."""
+"""The NumPy version of a model."""
 
 import math
 from collections.abc import Callable
@@ -71,17 +71,17 @@ class VectorizedModel(Vectorized):
 
     @quietly
     def covariance(self, i: int = ABSENT, j: int = ABSENT, /, **values: Numeric) -> Array:
-        """Cov(X_i, X_j), by default of the first two servers."""
+        """Return Cov(X_i, X_j), by default of the first two servers."""
         return self._of_two_servers(dependence.covariance, i, j, values)
 
     @quietly
     def correlation(self, i: int = ABSENT, j: int = ABSENT, /, **values: Numeric) -> Array:
-        """Corr(X_i, X_j), by default of the first two servers; NaN where one of them has nothing to do."""
+        """Return Corr(X_i, X_j), by default of the first two servers; NaN where one of them has nothing to do."""
         return self._of_two_servers(dependence.correlation, i, j, values)
 
     @quietly
     def deciding_probabilities(self, /, **values: Numeric) -> Array:
-        """For each server, along the first axis, the chance that its subtask ends the job."""
+        """Return for each server, along the first axis, the probability that its subtask ends the job."""
         parameters = self._model_parameters(values)
         self._queue.service.require_listed_servers()
         result = np.empty((self._queue.service.subtasks.servers, parameters.size))

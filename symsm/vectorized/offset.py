@@ -17,7 +17,7 @@ _STEP = 2.0**-30
 
 
 def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
-    """The rounded sum and its rounding error, which add up to a + b exactly (Knuth's TwoSum)."""
+    """Return the rounded sum and its rounding error, which add up to a + b exactly (Knuth's TwoSum)."""
     total = a + b
     part = total - a
     return total, np.where(np.isfinite(total), (a - (total - part)) + (b - part), 0)
@@ -25,13 +25,14 @@ def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Offset:
-    """The least value at each parameter set is `nearest` + `rest`, to 106 bits."""
+    """This holds the least value of a time at each parameter set, as `nearest` + `rest`, to 106 bits."""
 
     nearest: Array
     rest: Array
 
     @classmethod
     def of(cls, parameters: ParameterSets, start: sympy.Expr) -> "Offset":
+        """Return the offset whose exact value is `start`, at each parameter set."""
         starts, which = parameters.exactly(start)
         parts = np.zeros((2, len(starts)))
         for i, least in enumerate(starts):
@@ -41,6 +42,7 @@ class Offset:
         return cls(parts[0, which], parts[1, which])
 
     def added_to(self, elapsed: Array) -> Array:
+        """Return the least value plus `elapsed`."""
         return np.where(elapsed == 0, self.nearest, elapsed + self.rest + self.nearest)[()]
 
     def elapsed(self, x: Array) -> tuple[Array, Array]:
@@ -51,7 +53,7 @@ class Offset:
         return _two_sum(difference, np.where(difference == 0, 0, error - self.rest))
 
     def shifted(self, function: Callable[[Array], Array], x: Array) -> Array:
-        """A nonnegative function at x less the least value.
+        """Return a nonnegative function at x less the least value.
 
         A steep function magnifies even the one rounding of that difference, so its slope makes up for it.
         """

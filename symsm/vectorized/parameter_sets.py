@@ -1,4 +1,4 @@
-"""The parameter values of one call to a twin: checked, and broadcast against each other."""
+"""The parameter values of one call to a NumPy version: checked, and broadcast against each other."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -30,7 +30,7 @@ AtPoint: TypeAlias = Callable[[Any, tuple[tuple[sympy.Symbol, sympy.Expr], ...]]
 
 
 def _widened(values: object) -> object:
-    """A narrow float means the decimal that it prints as, in an array as much as alone."""
+    """Widen narrow floats to float64. Each means the decimal that it prints as, in an array as much as alone."""
     if isinstance(values, list | tuple):
         is_plain = set(map(type, values)) <= {int, float, str}
         return values if is_plain else [_widened(value) for value in values]
@@ -45,7 +45,7 @@ def _as_decimals(array: Array, dtype: FloatType) -> Array:
 
 
 def real_array(values: object, what: str) -> Array:
-    """An array of real numbers, not copied if it already is one."""
+    """Return the values as an array of real numbers, not copied if they already are one."""
     try:
         array = np.asarray(_widened(values))
         if array.dtype.kind in "OU":
@@ -59,6 +59,7 @@ def real_array(values: object, what: str) -> Array:
 
 
 def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Return the shape that these named shapes broadcast to, or refuse them."""
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -67,7 +68,7 @@ def joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 class ParameterSets:
-    """The parameter sets of one call, numbered in the flat order of their broadcast shape."""
+    """This holds the parameter sets of one call, numbered in the flat order of their broadcast shape."""
 
     def __init__(
         self, queue: ModelQueue, allowed: Mapping[str, sympy.Symbol], values: Keywords, at_point: AtPoint
@@ -98,7 +99,7 @@ class ParameterSets:
             self._check_entries()
 
     def _check_entries(self) -> None:
-        """Where floats find a rate or loading out of range, exact arithmetic has the last word."""
+        """Refuse a rate or a loading that is out of range. Floats find the suspects, and exact arithmetic decides."""
         subtasks, arrays = self.queue.service.subtasks, self.floats(slice(None), np.float64)
         strict = [*subtasks.rates, *(shape for shape in subtasks.shapes if not isinstance(shape, int))]
         for entry in {*subtasks.entries, *strict, self.queue.arrivals.value}:
@@ -110,7 +111,7 @@ class ParameterSets:
                 value = np.broadcast_to(bounded_value(entry, arrays, np.float64).value, self.size)
             valid = (value > 0 if entry in strict else value >= 0) & (value < np.inf)
             for index in np.flatnonzero(~valid).tolist():
-                self.queue_at(index)
+                self.require_in_range(index)
 
     @property
     def is_of_ordinary_size(self) -> bool:
@@ -129,19 +130,23 @@ class ParameterSets:
         """Return the queue at one parameter set. It refuses a value that is out of range, and names the entry."""
         return cast(ModelQueue, self._at_point(self._given, self._point(self._given.symbols, index)))
 
+    def require_in_range(self, index: int) -> None:
+        """Refuse a parameter set that has a value out of range, and name the entry."""
+        self.queue_at(index)
+
     def law_at(self, law: Law, index: int) -> Law:
         """Return a law at one parameter set."""
         return cast(Law, self._at_point(law, self._point(law.symbols, index)))
 
     def floats(self, which: Indices | slice, dtype: FloatType) -> dict[str, Reals]:
-        """Some parameter sets, each value rounded once from the decimal that it means."""
+        """Return some parameter sets, each value rounded once from the decimal that it means."""
         scalars = {name: bounded_value(value, {}, dtype).value for name, value in self.scalars.items()}
         if dtype is np.float64:
             return scalars | {name: array[which] for name, array in self._arrays.items()}
         return scalars | {name: _as_decimals(array[which], dtype) for name, array in self._arrays.items()}
 
     def exactly(self, entry: sympy.Expr) -> tuple[list[fmpq], Indices]:
-        """The distinct values of an entry as fractions, and which of them each parameter set has."""
+        """Return the distinct values of an entry as fractions, and which of them each parameter set has."""
         symbols = symbols_in(entry)
         entry = substitute(entry, {x: self.scalars[name] for name, x in symbols.items() if name in self.scalars})
         swept = {name: self._arrays[name] for name in symbols if name in self._arrays}
@@ -153,17 +158,17 @@ class ParameterSets:
         for index in first.tolist():
             value = entry.xreplace({symbols[name]: exact(array[index], name) for name, array in swept.items()})
             if not (value.p >= 0 if value.is_Rational else value.is_nonnegative):
-                self.queue_at(index)  # It refuses the value, and names the entry.
+                self.require_in_range(index)
             values.append(to_fmpq(rounded(value)))
         return values, which.reshape(self.shape)
 
     def spread(self, shape: tuple[int, ...]) -> Indices:
-        """The number of the parameter set at each element of a result of this shape, flattened."""
+        """Return the number of the parameter set at each element of a result of this shape, flattened."""
         return np.broadcast_to(np.arange(self.size).reshape(self.shape), shape).reshape(-1)
 
 
 def by_set(sets: Indices) -> Iterator[tuple[int, Indices]]:
-    """(number of a parameter set, the positions that have it)."""
+    """Yield the number of each parameter set, with the positions that have it."""
     order = np.argsort(sets, kind="stable")
     for positions in np.split(order, np.flatnonzero(np.diff(sets[order])) + 1):
         if positions.size:

@@ -1,4 +1,4 @@
-"""The NumPy twin of a queue."""
+"""The NumPy version of a queue."""
 
 from functools import cached_property
 
@@ -43,7 +43,7 @@ class VectorizedQueue(VectorizedModel):
 
     @quietly
     def utilization(self, /, **values: Numeric) -> Array:
-        """ρ = ν E[M], also where it passes 1.
+        """Return ρ = ν E[M], also where it passes 1.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().utilization(nu=3))
@@ -53,7 +53,7 @@ class VectorizedQueue(VectorizedModel):
 
     @quietly
     def mean_jobs(self, /, **values: Numeric) -> Array:
-        """E[N] = ν E[T]; infinite where the queue is unstable.
+        """Return E[N] = ν E[T]; infinite where the queue is unstable.
 
         >>> from symsm import SplitMerge
         >>> print(SplitMerge([1], [5], [[1]]).queue().lambdify().mean_jobs(nu=3))
@@ -63,7 +63,7 @@ class VectorizedQueue(VectorizedModel):
 
     @quietly
     def independence_gap(self, /, **values: Numeric) -> Array:
-        """(E[W_ind] − E[W]) / E[W]; infinite where only the benchmark is unstable, NaN where the queue is.
+        """Return (E[W_ind] − E[W]) / E[W]; infinite where only the benchmark is unstable, NaN where the queue is.
 
         >>> from symsm import SplitMerge
         >>> SplitMerge([1], [1], [[1], [1]]).queue().lambdify().independence_gap(nu=[0.5, 0.9, 2])

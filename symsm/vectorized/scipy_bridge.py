@@ -1,4 +1,4 @@
-"""A twin dressed as a ``scipy.stats`` distribution.
+"""The NumPy version of a distribution as a ``scipy.stats`` distribution.
 
 SciPy's generic methods assume a bounded density that starts at 0, and a time unit near 1. Here a time may have a
 least value above 0, an atom or a pole, so the methods that would miss them are replaced.
@@ -23,16 +23,19 @@ from symsm.vectorized.parameter_sets import Keywords, real_array
 
 
 class _Bridge(stats.rv_continuous):
+    """This is a SciPy distribution that passes each question to a NumPy version, at one parameter set."""
+
+    # The NumPy version. Stored pickles hold these two attributes by name.
     _twin: Any = None
     _values: Keywords
 
-    def serving(self, twin: Any, values: Keywords) -> "_Bridge":
-        self._twin = twin
+    def serving(self, vectorized: Any, values: Keywords) -> "_Bridge":
+        self._twin = vectorized
         self._values = values
         return self
 
     def freeze(self, *arguments: object, **keywords: object) -> Any:
-        """SciPy builds a new instance to freeze, which knows no twin yet."""
+        """Return the frozen distribution. SciPy builds a new instance for it, which has no NumPy version yet."""
         frozen = super().freeze(*arguments, **keywords)
         frozen.dist.serving(self._twin, self._values)
         return frozen
@@ -67,7 +70,7 @@ class _Bridge(stats.rv_continuous):
         return self._twin.isf(q, **self._values)
 
     def interval(self, confidence: Reals) -> tuple[Array, Array]:
-        """The quantiles with equal tails round this probability. Each tail is taken exactly, since 1 − q cancels."""
+        """Return the quantiles with equal tails round this probability. Each tail is exact, since 1 − q cancels."""
         levels = real_array(confidence, "confidence")
         tails = [math.nan if math.isnan(q) else to_float((1 - probability(q)) / 2) for q in levels.ravel().tolist()]
         return self.ppf(np.reshape(tails, levels.shape)), self.isf(np.reshape(tails, levels.shape))
@@ -76,11 +79,11 @@ class _Bridge(stats.rv_continuous):
         return self._twin.moment(order, **self._values)
 
     def _stats(self, moments: str = "mv") -> tuple[Array | None, ...]:
-        twin, values = self._twin, self._values
+        vectorized, values = self._twin, self._values
         skewness, kurtosis = (
-            twin.standardized(n, values) if letter in moments else None for n, letter in ((3, "s"), (4, "k"))
+            vectorized.standardized(n, values) if letter in moments else None for n, letter in ((3, "s"), (4, "k"))
         )
-        return twin.mean(**values), twin.var(**values), skewness, kurtosis
+        return vectorized.mean(**values), vectorized.var(**values), skewness, kurtosis
 
     def std(self) -> Array:
         return self._twin.std(**self._values)
@@ -108,7 +111,7 @@ class _Bridge(stats.rv_continuous):
         points: Sequence[float] | None = None,
         **options: Any,
     ) -> float:
-        """E[func(Z); lb ≤ Z ≤ ub], with an atom counted."""
+        """Return E[func(Z); lb ≤ Z ≤ ub], with an atom counted."""
         if unknown := sorted(options.keys() - {"epsabs", "epsrel", "limit"}):
             raise InputError(f"expect takes the options points, epsabs, epsrel and limit, not {', '.join(unknown)}")
         numbers, start = self._stable_numbers()
@@ -120,20 +123,21 @@ class _Bridge(stats.rv_continuous):
         def total(function: Callable[[float], float]) -> float:
             return Expectation(numbers, cuts, **options).expectation(function, float(start.nearest), low, high)
 
-        chance = total(lambda _: 1.0) if conditional else 1
-        if not chance:
+        mass = total(lambda _: 1.0) if conditional else 1
+        if not mass:
             raise InputError("the range from lb to ub has probability 0 in floats, so nothing can be conditioned on it")
-        return np.float64(total(func or (lambda x: x)) / chance)
+        return np.float64(total(func or (lambda x: x)) / mass)
 
     @quietly
     def entropy(self) -> float:
-        """The differential entropy, which a shift does not change."""
+        """Return the differential entropy, which a shift does not change."""
         numbers, start = self._stable_numbers()
         if numbers.curve.positive < 1:
             raise InputError(f"this time has an atom at {start.nearest:g}, so it has no differential entropy")
         return np.float64(Expectation(numbers).entropy())
 
 
-def frozen(twin: Any, values: Keywords) -> Any:
-    least, greatest = twin.support(values)
-    return _Bridge(a=least, b=greatest, name="split_merge").serving(twin, values).freeze()
+def frozen(vectorized: Any, values: Keywords) -> Any:
+    """Return the frozen SciPy distribution of a NumPy version at one parameter set."""
+    least, greatest = vectorized.support(values)
+    return _Bridge(a=least, b=greatest, name="split_merge").serving(vectorized, values).freeze()

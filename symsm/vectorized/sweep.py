@@ -41,7 +41,10 @@ _Result = TypeVar("_Result")
 
 
 def _in_batches(compute: Callable[[_Sets], _Result], which: _Sets, halve: bool) -> Iterator[tuple[_Sets, _Result]]:
-    """(some of the sets, their result), split until they agree on every comparison. Trouble leaves sets out."""
+    """Yield batches of the sets with their results, split until each agrees on every comparison.
+
+    Sets that cause a floating-point error are left out.
+    """
     try:
         result = compute(which)
     except (MixedSigns, FloatingPointError) as trouble:
@@ -58,7 +61,7 @@ def _in_batches(compute: Callable[[_Sets], _Result], which: _Sets, halve: bool) 
 
 
 def _vouched(result: Bounded, dtype: FloatType) -> Array:
-    """The values that hold 1e-12, and NaN for the others."""
+    """Return the values whose relative error is within 1e-12, and NaN for the others."""
     with np.errstate(all="ignore"):
         is_safe = result.units <= TOLERANCE / unit_roundoff(dtype)
         return result.value if np.all(is_safe) else np.where(is_safe, result.value, np.nan)
@@ -157,7 +160,7 @@ def _exact_value(measures: QueueMeasures, measure: QueueingFormula) -> float:
 
 
 class SeriesSweep:
-    """The distribution of a time beyond its least value at some parameter sets, as series in floats.
+    """This is the distribution of a time beyond its least value at some parameter sets, as series in floats.
 
     `sets` is sorted and has no repeats.
     """
@@ -168,14 +171,14 @@ class SeriesSweep:
         self._sets = sets
         self._batches: list[Steps] = []
         self._batch_of = np.full(sets.size, -1)
-        self._place = np.zeros(sets.size, dtype=np.intp)
+        self._index_in_batch = np.zeros(sets.size, dtype=np.intp)
         try:
             for positions, steps in _in_batches(self._steps, np.arange(sets.size), halve=True):
                 self._batch_of[positions] = len(self._batches)
-                self._place[positions] = np.arange(sets[positions].size)
+                self._index_in_batch[positions] = np.arange(sets[positions].size)
                 self._batches.append(steps)
         except (LimitError, OutOfReach):
-            pass  # The race is too long for this model; the caller's exact route uses its structure.
+            pass  # The race is too long for this model; the caller's exact method uses its structure.
 
     def _steps(self, positions: _Sets) -> Steps:
         queue, sets = self._parameters.queue, self._sets[positions]
@@ -196,19 +199,19 @@ class SeriesSweep:
         positions, out = np.searchsorted(self._sets, sets), np.full(sets.shape, np.nan)
         for number, steps in enumerate(self._batches):
             if (points := np.flatnonzero(self._batch_of[positions] == number)).size:
-                out[points] = compute(steps, points, self._place[positions[points]])
+                out[points] = compute(steps, points, self._index_in_batch[positions[points]])
         return out
 
     def __call__(self, side: Side, x: Array, sets: Indices) -> Array:
-        """The function at finite x ≥ 0, each with its own parameter set; NaN where floats cannot vouch for it."""
+        """Return the function at finite x ≥ 0, each under its own parameter set; NaN where floats fall short."""
         return self._each_batch(
-            sets, lambda steps, points, places: _vouched(steps(side, x[points], places), np.float64)
+            sets, lambda steps, points, indices: _vouched(steps(side, x[points], indices), np.float64)
         )
 
     def typical(self, sets: Indices) -> Array:
-        """A time of the order of the mean; NaN where the sets are unstable, or nearly so."""
-        return self._each_batch(sets, lambda steps, _, places: steps.typical[places])
+        """Return a time of the order of the mean; NaN where the sets are unstable, or nearly so."""
+        return self._each_batch(sets, lambda steps, _, indices: steps.typical[indices])
 
     def idle(self, sets: Indices) -> Array:
-        """1 − ρ."""
-        return self._each_batch(sets, lambda steps, _, places: steps.idle.value[places])
+        """Return 1 − ρ, the probability that the system is empty."""
+        return self._each_batch(sets, lambda steps, _, indices: steps.idle.value[indices])
