@@ -31,6 +31,8 @@ _CODE_PAGES = ("cp1252", "cp1253", "cp932", "gbk", "cp949", "cp950", "latin-1")
 
 @dataclass
 class Grid:
+    """A table as text: its header, the rows below it, and notes for the user on how it was read."""
+
     header: Row
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
@@ -48,7 +50,7 @@ class FileKind(NamedTuple):
 
 
 def contents(source: object, most: int = limits.FILE_BYTES) -> bytes | str:
-    """What a path, "-" or an open file holds, refused quickly if that is too much."""
+    """Return the contents of a path, "-" (standard input) or an open file. More than `most` bytes are refused."""
     try:
         if isinstance(source, str) and source == "-":
             source = getattr(sys.stdin, "buffer", sys.stdin)
@@ -71,7 +73,7 @@ def contents(source: object, most: int = limits.FILE_BYTES) -> bytes | str:
 
 
 def best_header(rows: Iterable[Row]) -> tuple[int, Row]:
-    """(how many columns it names, the row) for the first of the likeliest header rows."""
+    """Find the first row that names the most known columns, and return (their number, the row)."""
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
     scored = [(recognised(row[1]), row) for row in itertools.islice(filled, limits.ROWS_ABOVE_HEADER)]
     return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
@@ -81,7 +83,7 @@ CASES = FileKind("cases", best_header, f"found no header row; it must name the c
 
 
 def _readings(data: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
-    """Each text that the bytes may be, with a remark if that is a guess."""
+    """Yield each text that the bytes may decode to, with a remark if the encoding is a guess."""
     known = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known is None and data[:200].count(0) > len(data[:200]) / 5:
         known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
@@ -118,6 +120,7 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
 
 
 def delimited(data: bytes | str, encoding: str | None, kind: FileKind) -> Grid:
+    """Read delimited text such as CSV, with the encoding and the delimiter that give the best header."""
     options = []
     for text, remark in [(data, None)] if isinstance(data, str) else _readings(data, encoding):
         text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
@@ -140,7 +143,10 @@ def delimited(data: bytes | str, encoding: str | None, kind: FileKind) -> Grid:
 
 
 def _has_row_names(headings: list[str], rows: list[Row], lines: list[str], delimiter: str) -> bool:
-    """R's write.table gives no heading to its first column. A stray last cell in each row must not pass for that."""
+    """Tell whether each row starts with a name that has no heading, as R's write.table writes it.
+
+    A stray last cell in each row must not pass for that.
+    """
     filled = [(number, cells) for number, cells in rows if any(cell.strip() for cell in cells)]
     names = [cells[0] for _, cells in filled]
     if not filled or len(set(names)) < len(names) or any(len(cells) != len(headings) + 1 for _, cells in filled):

@@ -27,19 +27,21 @@ _SPELLINGS = {
 
 
 def column_name(heading: str) -> str | None:
-    """The column that a heading stands for, whatever its case, spacing or alphabet."""
+    """Return the column that a heading stands for, whatever its case, spacing or alphabet, or None."""
     letters = unicodedata.normalize("NFKC", heading[:200]).lower()
     spelled = "".join(GREEK.get(letter, letter) for letter in letters if unicodedata.category(letter) != "Cf")
     if match := re.fullmatch(r"\s*([a-z]+)[\s_\-]*p[\s_]*([0-9.]+)[\s_\-]*(independent)?\s*", spelled):
-        name = f"{match[1]}_p{match[2]}" + "_independent" * bool(match[3])
+        name = f"{match[1]}_p{match[2]}" + ("_independent" if match[3] else "")
         if percentile(name):
             return name
     return _SPELLINGS.get(re.sub(r"""[\s_\-.$\\{}^#"']""", "", spelled))
 
 
 def is_result(name: str | None) -> bool:
+    """Tell whether a column holds a result, as opposed to a parameter or a label."""
     return name in RESULT_COLUMNS or bool(name and percentile(name))
 
 
 def recognised(row: list[str]) -> int:
+    """Count the distinct known columns that a row names."""
     return len({column_name(heading) for heading in row[:1000]} - {None})

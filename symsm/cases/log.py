@@ -34,6 +34,8 @@ _SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Log:
+    """Measured times, with a row for each job and a column for each named server, and notes on how they were read."""
+
     names: tuple[str, ...]
     times: Array
     notes: tuple[str, ...]
@@ -53,23 +55,23 @@ def _is_missing(cell: str) -> bool:
 
 
 def _width(cells: list[str]) -> int:
-    return max((place for place, cell in enumerate(cells, 1) if cell.strip()), default=0)
+    return max((index for index, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 
 def _is_damaged_job(cells: list[str], width: int) -> bool:
-    """It has a job's width and a measured time, so it is no header, whatever its other cells hold."""
+    """Tell whether a row has a job's width and a measured time. If so it is no header, whatever else it holds."""
     return _width(cells) == width and any(_is_number(cell) and not cell.strip().isdecimal() for cell in cells)
 
 
 def _numbers_its_columns(cells: list[str]) -> bool:
-    """As pandas heads a table: from 0, or from 1 after an empty corner."""
+    """Tell whether a row numbers the columns as pandas does: from 0, or from 1 after an empty corner."""
     texts = [cell.strip() for cell in cells if cell.strip()]
     starts = (0,) if cells[0].strip() else (0, 1)
     return len(texts) > 1 and any(texts == [str(start + k) for k in range(len(texts))] for start in starts)
 
 
 def _header_of_times(rows: Iterable[Row]) -> tuple[int, Row]:
-    """How much the rows look like a table of numbers, and its header, which has no cells if there is none."""
+    """Score how much the rows look like a table of numbers, and find its header, which is empty if there is none."""
     head = list(itertools.islice((row for row in rows if _width(row[1])), 2 * limits.ROWS_ABOVE_HEADER))
     counts = [sum(map(_is_number, cells)) for _, cells in head]
     run_together = sum(
@@ -81,7 +83,7 @@ def _header_of_times(rows: Iterable[Row]) -> tuple[int, Row]:
         count > 0 and count + sum(map(_is_missing, cells)) >= usual and not cells[0].lstrip().startswith("#")
         for count, (_, cells) in zip(counts, head, strict=True)
     )
-    first = next((place for place, verdict in enumerate(is_data) if verdict), None)
+    first = next((index for index, verdict in enumerate(is_data) if verdict), None)
     if first is None:
         return 0, (0, [])
     while first and _is_damaged_job(head[first - 1][1], _width(head[first][1])):
@@ -104,7 +106,7 @@ def _is_remark(first_cell: str) -> bool:
 
 
 def _job_rows(grid: Grid, notes: list[str]) -> list[Row]:
-    """Without comments, totals, units and repeated headers."""
+    """Return the rows that are jobs, leaving out comments, totals, units and repeated headers."""
     rows, skipped = list[Row](), list[int]()
     for row in grid.rows:
         number, cells = row
@@ -118,7 +120,7 @@ def _job_rows(grid: Grid, notes: list[str]) -> list[Row]:
             else:
                 skipped.append(number)
     if skipped:
-        more = f" and {len(skipped) - 3:,} more" * (len(skipped) > 3)
+        more = f" and {len(skipped) - 3:,} more" if len(skipped) > 3 else ""
         notes.append(f"These rows are not jobs, and were skipped: {', '.join(map(str, skipped[:3]))}{more}.")
     return rows
 
@@ -136,7 +138,7 @@ def _columns_of_file(
             "comma or a label may need quotation marks"
         )
     headings += [""] * (width - len(headings))
-    cells = ([row[place] if place < len(row) else "" for _, row in rows] for place in range(width))
+    cells = ([row[index] if index < len(row) else "" for _, row in rows] for index in range(width))
     return list(map(_LogColumn, headings, cells)), [number for number, _ in rows]
 
 
@@ -183,7 +185,10 @@ def _is_text(cells: Sequence[str] | Array) -> bool:
 
 
 def _numbers(column: _LogColumn, rows: list[int], convention: Convention) -> Array:
-    """NaN for a missing time. The usual spellings go to Python's own reader, which is far quicker."""
+    """Read a column as floats, with NaN for a missing time.
+
+    The usual spellings go to ``float``, which is far quicker.
+    """
     if isinstance(column.cells, np.ndarray):
         return column.cells
     has_commas = convention.marks == {","}
@@ -191,7 +196,7 @@ def _numbers(column: _LogColumn, rows: list[int], convention: Convention) -> Arr
     def number(cell: str, row: int) -> float:
         if isinstance(cell, FormattedNumber):
             return float(
-                cell.held or (cell if "/" not in cell and "%" not in cell else convention.read(cell, "").value)
+                cell.stored or (cell if "/" not in cell and "%" not in cell else convention.read(cell, "").value)
             )
         if has_commas and _WITH_COMMA.fullmatch(cell):
             return float(cell.replace(",", "."))
@@ -212,6 +217,7 @@ def _numbers(column: _LogColumn, rows: list[int], convention: Convention) -> Arr
 
 
 def _is_running(values: Array) -> bool:
+    """Tell whether a column counts or is sorted, as a running number or a timestamp is."""
     steps = np.diff(values[~np.isnan(values)])
     is_counting = steps.size > 1 and bool(np.all(steps == 1))
     return is_counting or (
@@ -220,33 +226,33 @@ def _is_running(values: Array) -> bool:
 
 
 def _chosen(columns: list[_LogColumn], wanted: Sequence[object]) -> list[_LogColumn]:
-    """By name, or else by number from 1."""
+    """Return the `wanted` columns, each given by its name or else by its number from 1."""
     names, found = [column.name for column in columns], list[int]()
     for name in map(str, wanted):
-        place = names.index(name) if name in names else int(name) - 1 if name.isdecimal() else -1
-        if not 0 <= place < len(columns) or names.count(name) > 1 or place in found:
+        index = names.index(name) if name in names else int(name) - 1 if name.isdecimal() else -1
+        if not 0 <= index < len(columns) or names.count(name) > 1 or index in found:
             raise InputError(f"{brief(name)} is not just one more column of the log, which has {brief(names, 300)}")
-        found.append(place)
-    return [columns[place] for place in found]
+        found.append(index)
+    return [columns[index] for index in found]
 
 
 def _servers(columns: list[_LogColumn], rows: list[int], are_chosen: bool, notes: list[str]) -> dict[int, Array]:
-    """The times of the columns that hold any, by their places."""
+    """Return the times of the columns that hold any, by position."""
     numeric = [
-        place
-        for place, column in enumerate(columns)
+        index
+        for index, column in enumerate(columns)
         if are_chosen or not (_is_text(column.cells) or _NO_TIME.fullmatch(column.name))
     ]
-    texts = [cells for place in numeric if not isinstance(cells := columns[place].cells, np.ndarray)]
+    texts = [cells for index in numeric if not isinstance(cells := columns[index].cells, np.ndarray)]
     marked = (itertools.islice((cell for cell in cells if mark in cell), _SAMPLE) for cells in texts for mark in ",.")
     convention = Convention(itertools.chain.from_iterable(marked))
-    found = {place: _numbers(columns[place], rows, convention) for place in numeric}
-    empty = [place for place, values in found.items() if np.isnan(values).all() and not are_chosen]
-    kept = {place: x for place, x in found.items() if are_chosen or not (place in empty or _is_running(x))}
+    found = {index: _numbers(columns[index], rows, convention) for index in numeric}
+    empty = [index for index, values in found.items() if np.isnan(values).all() and not are_chosen]
+    kept = {index: x for index, x in found.items() if are_chosen or not (index in empty or _is_running(x))}
     skipped = [
         column.name
-        for place, column in enumerate(columns)
-        if place not in kept and (place not in empty or not column.name.startswith("column "))
+        for index, column in enumerate(columns)
+        if index not in kept and (index not in empty or not column.name.startswith("column "))
     ]
     if skipped:
         notes.append(
@@ -258,30 +264,34 @@ def _servers(columns: list[_LogColumn], rows: list[int], are_chosen: bool, notes
 
 
 def read_log(source: object, wanted: Sequence[object] | None, encoding: str | None, sheet: str | None) -> Log:
+    """Read the times in the `wanted` columns, or by default in all that look like times.
+
+    Rows with a missing time are dropped, with a note.
+    """
     notes: list[str] = []
-    is_held = isinstance(source, np.ndarray | list | tuple | dict) or is_frame(source)
-    columns, rows = _columns_in_memory(source) if is_held else _columns_of_file(source, encoding, sheet, notes)
+    is_in_memory = isinstance(source, np.ndarray | list | tuple | dict) or is_frame(source)
+    columns, rows = _columns_in_memory(source) if is_in_memory else _columns_of_file(source, encoding, sheet, notes)
     _require_modest(len(columns) * len(rows))
-    columns = [column._replace(name=column.name or f"column {place}") for place, column in enumerate(columns, 1)]
+    columns = [column._replace(name=column.name or f"column {index}") for index, column in enumerate(columns, 1)]
     columns = columns if wanted is None else _chosen(columns, wanted)
     if len(rows) < FEWEST_ROWS:
         raise InputError(f"the log has {len(rows)} rows of jobs, and a fit needs at least {FEWEST_ROWS}")
     if not (servers := _servers(columns, rows, wanted is not None, notes)):
         raise InputError(f"the log has no column of times. {' '.join(notes)}".strip())
-    names, times = tuple(columns[place].name for place in servers), np.column_stack(list(servers.values()))
-    for row, place in np.argwhere((times < 0) | np.isinf(times))[:1]:
-        raise InputError(f"row {rows[row]}, column {brief(names[place])}: a time cannot be {times[row, place]:g}")
-    is_whole = ~np.isnan(times).any(axis=1)
-    if dropped := len(rows) - int(is_whole.sum()):
-        first = rows[int(np.argmin(is_whole))]
+    names, times = tuple(columns[index].name for index in servers), np.column_stack(list(servers.values()))
+    for row, index in np.argwhere((times < 0) | np.isinf(times))[:1]:
+        raise InputError(f"row {rows[row]}, column {brief(names[index])}: a time cannot be {times[row, index]:g}")
+    is_complete = ~np.isnan(times).any(axis=1)
+    if dropped := len(rows) - int(is_complete.sum()):
+        first = rows[int(np.argmin(is_complete))]
         notes.append(
             f"Rows with a missing time were dropped: {dropped:,} of {len(rows):,}, the first of them row {first}."
         )
-        times = times[is_whole]
+        times = times[is_complete]
     if len(times) < FEWEST_ROWS:
         raise InputError(f"only {len(times)} rows have a time in every column, and a fit needs at least {FEWEST_ROWS}")
-    for place in np.flatnonzero(np.ptp(times, axis=0) == 0)[:1]:
+    for index in np.flatnonzero(np.ptp(times, axis=0) == 0)[:1]:
         raise InputError(
-            f"column {brief(names[place])} is {times[0, place]:g} in every row, which no gamma law fits; leave it out"
+            f"column {brief(names[index])} is {times[0, index]:g} in every row, which no gamma law fits; leave it out"
         )
     return Log(names, times, tuple(notes))

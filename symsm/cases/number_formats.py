@@ -8,13 +8,13 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
 
 # Spreadsheets hold 15 digits, and the General format shows about 10 of them.
-_HELD, _GENERAL, WIDE = (Context(digits, ROUND_HALF_UP, -9999, 9999, 1, 0, [], []) for digits in (15, 10, 1000))
+_STORED, _GENERAL, WIDE = (Context(digits, ROUND_HALF_UP, -9999, 9999, 1, 0, [], []) for digits in (15, 10, 1000))
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|[eE][+-]|.', re.S)
 _COLOUR = re.compile(r"\[(black|blue|cyan|green|magenta|red|white|yellow|color ?\d+)\]", re.I)
 _CURRENCY = re.compile(r"\[\$([^-\]]*)(-[0-9a-f]{1,4})?\]", re.I)
-# In a section's outline, ' stands for text beside the number, and ‰ for a percent sign that is only text.
-_OUTLINE = re.compile(
+# In a section's pattern, ' stands for text beside the number, and ‰ for a percent sign that is only text.
+_PATTERN = re.compile(
     r"""[ '‰%]* (?:
         (?P<general> general | @ )
       | (?:[0#?]+ [ ]+)? [0#?]+ / (?P<denominator> \?+ | \#+ | [1-9][0-9]* )
@@ -26,17 +26,20 @@ _OUTLINE = re.compile(
 
 
 class FormattedNumber(str):
-    """The text that a numeric cell shows. `held` is all of its value, if the format hides some."""
+    """The text that a numeric cell shows. `stored` is all of its value, if the format hides some."""
 
-    held: str | None = None
+    stored: str | None = None
     is_general = False
     lacks_style = False
     # Its number format, if that was not understood.
     unknown_format: str | None = None
 
 
-def _outline(token: str, is_negative: bool) -> str:
-    """One token, with any text reduced to its kind. Text that could be read as part of the number becomes "!"."""
+def _token_kind(token: str, is_negative: bool) -> str:
+    """Return one token, with any text reduced to its kind.
+
+    Text that could be read as part of the number becomes "!".
+    """
     if _COLOUR.fullmatch(token) or (token[0] in "_*" and not token[1:].isdigit() and len(token) == 2):
         return ""
     if currency := _CURRENCY.fullmatch(token):
@@ -53,7 +56,7 @@ def _outline(token: str, is_negative: bool) -> str:
 
 
 def _section(number_format: str, value: Decimal) -> re.Match[str] | None:
-    """The parts of the section that serves this value, or None if it is not understood."""
+    """Return the parts of the format's section that applies to this value, or None if it is not understood."""
     sections = [""]
     for token in _TOKEN.findall(number_format):
         if token == ";":
@@ -61,14 +64,14 @@ def _section(number_format: str, value: Decimal) -> re.Match[str] | None:
         elif token[0] == "[" and not (_COLOUR.fullmatch(token) or _CURRENCY.fullmatch(token)):
             return None  # A condition in any section changes which of them serves.
         else:
-            sections[-1] += _outline(token, value < 0)
+            sections[-1] += _token_kind(token, value < 0)
     if value < 0 and len(sections) > 1:
         section = sections[1]
     elif value == 0 and len(sections) > 2 and "0" in sections[2]:
         section = sections[2]
     else:
         section = sections[0]
-    parts = _OUTLINE.fullmatch(section)
+    parts = _PATTERN.fullmatch(section)
     if parts is None or section.count("%") + section.count("‰") > 1:
         return None
     return None if "%" in section and (parts["general"] or parts["denominator"]) else parts
@@ -93,16 +96,16 @@ def _rounded(value: Decimal, parts: re.Match[str] | None) -> Decimal | Fraction:
 
 
 def shown(value: float, number_format: str) -> FormattedNumber:
-    """The number that a cell with this value and format shows. It needs `WIDE` as the decimal context."""
-    held = _HELD.create_decimal(repr(value))
-    parts = _section(number_format, held)
+    """Return the number that a cell with this value and format shows. It needs `WIDE` as the decimal context."""
+    stored = _STORED.create_decimal(repr(value))
+    parts = _section(number_format, stored)
     section = parts[0] if parts else ""
-    scaled = held * 100 if "%" in section else held
+    scaled = stored * 100 if "%" in section else stored
     rounded = _rounded(scaled, parts)
     text = FormattedNumber(f"{rounded}%" if "%" in section or "‰" in section else rounded)
     text.is_general = parts is None or bool(parts["general"])
     if parts is None:
         text.unknown_format = number_format
     if Fraction(rounded) != Fraction(scaled):
-        text.held = str(held)
+        text.stored = str(stored)
     return text

@@ -32,6 +32,8 @@ _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 @dataclass(frozen=True)
 class Numeral:
+    """The exact value of a printed number, and the precision to which it was printed."""
+
     value: sympy.Expr
     # The power of ten of the last printed digit; None for a fraction or a radical.
     last_digit: int | None
@@ -39,13 +41,13 @@ class Numeral:
 
 
 def tidy(text: str) -> str:
-    """Without the padding and quoting that spreadsheets add."""
+    """Return a cell's text without the padding and quoting that spreadsheets add."""
     text = text.translate(_PLAIN).strip()
     return re.sub(r"""^=?"(.*)"$|^'(.*?)'?$|^[≈=]\s*(.*)""", lambda match: match[match.lastindex or 0], text).strip()
 
 
 def _decimal_mark(digits: str) -> str | None:
-    """The decimal mark that these digits prove, if any."""
+    """Return the decimal mark that these digits prove, if any."""
     marks = re.findall("[.,]", digits)
     if not marks or _EITHER.fullmatch(digits):
         return None
@@ -53,7 +55,10 @@ def _decimal_mark(digits: str) -> str | None:
 
 
 class Convention:
-    """Whether a file's decimal mark is a point or a comma, from the cells that leave no doubt."""
+    """A reader for the numbers of one file.
+
+    It infers the decimal mark, point or comma, from cells that leave no doubt.
+    """
 
     def __init__(self, cells: Iterable[str]) -> None:
         texts = {cell[:100] for cell in cells if not isinstance(cell, FormattedNumber)}
@@ -62,6 +67,10 @@ class Convention:
         self.notes: list[str] = []
 
     def read(self, cell: str, where: str) -> Numeral:
+        """Read a cell as a decimal, a percentage, a fraction or a radical.
+
+        `where` names the cell in errors and notes.
+        """
         if len(cell) > limits.NUMBER_DIGITS * 10:
             raise LimitError(f"{where}: the cell has {len(cell):,} characters, too many for a number")
         text = tidy(cell)
@@ -80,13 +89,13 @@ class Convention:
     def _decimal(self, match: re.Match[str], is_from_workbook: bool, where: str) -> Numeral:
         sign, digits, exponent, percent = match.groups()
         mark = "." if is_from_workbook else _decimal_mark(digits) or self._settled(digits, where)
-        whole, _, fraction = digits.partition(mark)
-        if not re.fullmatch(r"[0-9]*|[1-9][0-9]{0,2}([.,' ])[0-9]{3}(\1[0-9]{3})*", whole) or re.search(
+        integer_part, _, fraction = digits.partition(mark)
+        if not re.fullmatch(r"[0-9]*|[1-9][0-9]{0,2}([.,' ])[0-9]{3}(\1[0-9]{3})*", integer_part) or re.search(
             r"\D", fraction
         ):
             raise InputError(f"{where}: {brief(match.group())} is not a number")
         try:
-            number = decimal_of(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction}e{exponent or 0}")
+            number = decimal_of(f"{sign}{re.sub(r'[^0-9]', '', integer_part) or 0}.{fraction}e{exponent or 0}")
         except InvalidOperation:
             raise LimitError(
                 f"{where}: {brief(match.group())} is past the limit of {limits.NUMBER_DIGITS} digits"
@@ -94,14 +103,14 @@ class Convention:
         return Numeral(from_decimal(number, where), int(number.as_tuple().exponent), bool(percent))
 
     def _settled(self, digits: str, where: str) -> str:
-        """The decimal mark of digits such as 1,234, which could be a thousand times larger."""
+        """Decide the decimal mark of digits such as 1,234, which could be a thousand times larger."""
         if not _EITHER.fullmatch(digits) or (digits[-4] == "." and "," not in self.marks):
             return "."
         if len(self.marks) != 1:
-            as_decimal, as_whole = digits.replace(",", "."), re.sub("[.,]", "", digits)
+            as_decimal, as_integer = digits.replace(",", "."), re.sub("[.,]", "", digits)
             raise InputError(
-                f"{where}: {digits!r} could mean {as_decimal} or {as_whole}, and the file's other numbers "
-                f"do not settle it; write {as_whole}, or use one decimal mark throughout, as in {as_decimal}0"
+                f"{where}: {digits!r} could mean {as_decimal} or {as_integer}, and the file's other numbers "
+                f"do not settle it; write {as_integer}, or use one decimal mark throughout, as in {as_decimal}0"
             )
         (mark,) = self.marks
         if digits[-4] != mark:

@@ -22,6 +22,8 @@ _STRICT = {
 
 
 class Package:
+    """The unpacked parts of an .xlsx file."""
+
     def __init__(self, data: bytes) -> None:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
@@ -34,7 +36,7 @@ class Package:
         self._book = next((path for kind, path in roots.values() if kind == "officeDocument"), "xl/workbook.xml")
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
-        """The kind and the path of each part that this one refers to, by its id."""
+        """Return the kind and the path of each part that this one refers to, by its id."""
         folder, name = posixpath.split(part)
         listing = ElementTree.fromstring(self._parts[posixpath.join(folder, "_rels", f"{name}.rels")])
         return {
@@ -46,7 +48,7 @@ class Package:
         }
 
     def in_usual_form(self) -> bytes:
-        """In the transitional namespaces, with its styles at the usual path."""
+        """Return the archive as openpyxl expects it: transitional namespaces, and styles at the usual path."""
         styles = [
             self._parts[path]
             for kind, path in self._links(self._book).values()
@@ -58,6 +60,7 @@ class Package:
         return output.getvalue()
 
     def merged_ranges(self) -> dict[str, list[Merged]]:
+        """Return the ranges of merged cells in each sheet, by the sheet's name."""
         from openpyxl.utils import range_boundaries
 
         links, found = self._links(self._book), {}

@@ -20,6 +20,8 @@ SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average")
 
 @dataclass(frozen=True)
 class Case:
+    """One set of parameter values. `row` is its row in the file, or 0 for a point of a grid."""
+
     row: int
     label: str
     parameters: dict[str, sympy.Expr]
@@ -29,6 +31,8 @@ class Case:
 
 @dataclass(frozen=True)
 class CaseFile:
+    """The cases of a file, with its known columns, its decimal convention and notes on how it was read."""
+
     cases: list[Case]
     columns: list[str]
     convention: Convention
@@ -36,6 +40,7 @@ class CaseFile:
 
 
 def grid_of(source: object, encoding: str | None, sheet: str | None, kind: FileKind, with_claims: bool = False) -> Grid:
+    """Read a file as rows of text. Its first bytes tell an .xlsx workbook from delimited text."""
     data = contents(source, kind.most_bytes)
     if isinstance(data, bytes) and data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
@@ -45,6 +50,7 @@ def grid_of(source: object, encoding: str | None, sheet: str | None, kind: FileK
 
 
 def read_cases(source: object, *, with_claims: bool, encoding: str | None = None, sheet: str | None = None) -> CaseFile:
+    """Read and validate the cases of a file, a list of dicts or a DataFrame. `with_claims` keeps its result columns."""
     grid = records(source) if are_records(source) else grid_of(source, encoding, sheet, CASES, with_claims)
     positions = _positions(grid, with_claims)
     rows = grid.rows if grid.is_tidy else _data_rows(grid)
@@ -54,7 +60,7 @@ def read_cases(source: object, *, with_claims: bool, encoding: str | None = None
     claimed = [name for name in (*RESULT_COLUMNS, *positions) if name in positions and is_result(name)]
 
     def value(name: str, text: str, row: int) -> sympy.Expr:
-        """Most cells repeat one above them. One that earns a note is read each time."""
+        """Read a parameter, with a cache as most cells repeat one above. One that earns a note is read each time."""
         if (key := (name, type(text), text)) in known:
             return known[key]
         notes, found = len(convention.notes), _parameter(name, text, f"row {row}, column {name}", convention)
@@ -69,6 +75,7 @@ def read_cases(source: object, *, with_claims: bool, encoding: str | None = None
 
 
 def _positions(grid: Grid, with_claims: bool) -> dict[str, int]:
+    """Return the position of each known column, and add a note on the others to the grid."""
     number, headings = grid.header
     positions: dict[str, int] = {}
     ignored, unused = [], []
@@ -96,6 +103,7 @@ def _positions(grid: Grid, with_claims: bool) -> dict[str, int]:
 
 
 def _data_rows(grid: Grid) -> list[Row]:
+    """Return the rows that are cases, leaving out comments, totals, units and repeated headers."""
     headings = grid.header[1]
     filled = [(number, cells, [cell for cell in cells if cell.strip()]) for number, cells in grid.rows]
     last = max((number for number, _, texts in filled if len(texts) > 1), default=0)

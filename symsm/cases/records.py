@@ -16,10 +16,12 @@ from symsm.inputs.values import shortest_text
 
 
 def is_frame(source: object) -> bool:
+    """Tell whether `source` behaves like a pandas DataFrame, without importing pandas."""
     return hasattr(source, "columns") and hasattr(source, "index") and hasattr(source, "items")
 
 
 def are_records(source: object) -> bool:
+    """Tell whether `source` holds cases in memory, as opposed to being a file or a path."""
     return isinstance(source, list | tuple | Mapping) or is_frame(source)
 
 
@@ -38,7 +40,7 @@ def _text(value: object) -> str:
 
 
 def records(source: Any) -> Grid:
-    """The first record is row 1."""
+    """Convert a dict, a list of dicts or a DataFrame to rows of text. The first record is row 1."""
     if len(source) > limits.CASES:
         raise LimitError(f"there are {len(source):,} cases, past the limit of {limits.CASES:,}")
     if is_frame(source):

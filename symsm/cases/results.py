@@ -30,6 +30,8 @@ _Work = TypeVar("_Work")
 
 @dataclass(frozen=True)
 class ExactValue:
+    """A result that is known as an exact expression, and can be rounded correctly to any precision."""
+
     value: sympy.Expr
 
     @property
@@ -38,19 +40,23 @@ class ExactValue:
         return self.value.is_Rational or self.value.atoms(sympy.Function, sympy.Integral) == self.value.atoms(sympy.exp)
 
     def significant(self, digits: int) -> Certified:
+        """Return the value, correctly rounded to `digits` significant digits."""
         return certified(self.value, {}, digits)
 
     def side_of(self, number: sympy.Expr) -> int:
-        """The sign of this value less the number."""
+        """Return the sign of this value minus `number`."""
         return sign(self.value - number)
 
     def fixed(self, places: int) -> str:
+        """Return the value as text, correctly rounded to `places` decimal places."""
         evaluator = Evaluator({})
         return decimal_text(refined(lambda _: nearest_integer(evaluator(self.value), places)), -places, fixed=True)
 
 
 @dataclass(frozen=True)
 class QuantileValue(results.Percentile):
+    """A quantile, which is found numerically. It is rounded and compared by the same methods as an ExactValue."""
+
     def significant(self, digits: int) -> Certified:
         return self.distribution.ppf(self.level, digits)
 
@@ -78,7 +84,7 @@ Outcome = ExactValue | QuantileValue | str
 
 
 def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -> Cell:
-    """How a table heads a result, a parameter, or the cases' labels."""
+    """Return the table heading of a result, a parameter, or the cases' labels."""
     result = results.find(name, servers)
     if result is None:
         return Cell(name, r"\text{Case}" if name == "case" else (notation or PageNotation([name])).latex(name))
@@ -86,7 +92,10 @@ def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -
 
 
 def subject_of(case: Case) -> Subject:
-    """Its values were checked as they were read."""
+    """Build the two-server model of a case, with its arrivals if it has any.
+
+    Its values were checked as they were read.
+    """
     p = case.parameters
     shapes = tuple(int(p[name]) if p[name].is_Integer else p[name] for name in ("alpha1", "alpha2"))
     columns = tuple(
@@ -97,6 +106,7 @@ def subject_of(case: Case) -> Subject:
 
 
 def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
+    """Compute the results named in `columns`. One that does not exist is the text UNSTABLE or UNDEFINED."""
     found: dict[str, Outcome] = {}
     for name in columns:
         result = results.find(name, subject.model.subtasks.servers)
@@ -117,6 +127,7 @@ def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
 
 
 def require_arrivals(present: Sequence[str], wanted: Sequence[str]) -> None:
+    """Raise InputError if a `wanted` column needs the arrival rate, and nu is not among those `present`."""
     needy = [name for name in wanted if name == "nu" or getattr(results.find(name), "needs_arrivals", False)]
     if "nu" not in present and needy:
         raise InputError(f"the header has no column nu, the arrival rate, which {', '.join(needy)} needs")

@@ -24,7 +24,7 @@ _RANGES = "give numbers such as 0.25,0.45, or a range start:stop:step such as 0.
 
 
 def _range(name: str, text: str) -> tuple[sympy.Expr, sympy.Expr, int]:
-    """(start, step, how many values), with the stop included."""
+    """Read start:stop:step as (start, step, number of values), with the stop included."""
     try:
         start, stop, step = (exact(part, name) for part in text.split(":"))
         is_valid = start.is_Rational and stop.is_Rational and step.is_Rational
@@ -81,7 +81,7 @@ class Varied:
         )
         self._arguments = [letter for letter in "ts" if letter not in self._symbols]
         if unknown := [name for name in given if name not in (*self._symbols, *self._arguments)]:
-            extra = ["nu"] * (self.arrivals is None) + self._arguments
+            extra = ["nu", *self._arguments] if self.arrivals is None else self._arguments
             raise InputError(f"cannot vary {', '.join(unknown)}: choose from {', '.join([*self._symbols, *extra])}")
         check_names([name for name in given if name in self._symbols], self._symbols, complete=True)
         if (size := math.prod(_count(name, values) for name, values in given.items())) > limits.CASES:
@@ -92,6 +92,7 @@ class Varied:
         return PageNotation(self.values, names=names)
 
     def result(self, name: object, what: str) -> Result:
+        """Return the result called `name`, if this grid can give it. Errors call it a `what`, such as "column"."""
         servers = self.model.subtasks.servers
         if (result := results.find(name, servers)) is None:
             raise InputError(
@@ -103,12 +104,13 @@ class Varied:
         return result
 
     def depends(self, result: Result, name: str) -> bool:
+        """Tell whether a result can change with the varied symbol `name`."""
         if name in self._arguments:
             return result.argument == name
         return name in self.model.law.symbols or result.needs_arrivals
 
     def cases(self, names: Sequence[str]) -> list[Case]:
-        """Each combination of these symbols' values, the last changing fastest."""
+        """Return a case for each combination of these symbols' values, the last changing fastest."""
         points = (dict(zip(names, point, strict=True)) for point in itertools.product(*(self.values[x] for x in names)))
         return [
             Case(0, ", ".join(f"{x} = {value}" for x, value in point.items()) or "these values", point, {})
@@ -116,6 +118,7 @@ class Varied:
         ]
 
     def subject(self, point: Mapping[str, sympy.Expr]) -> Subject:
+        """Return the model, the arrivals and the arguments t and s at one point of the grid."""
         model = self.model.subs(**{name: point[name] for name in self.model.law.symbols})
         values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
         return Subject(

@@ -50,7 +50,7 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
 
 
 def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
-    """Each cell of a merged range has the value that it shows. A remark that spans a row stays one cell."""
+    """Give each cell of a merged range the value that the range shows. A remark that spans a row stays one cell."""
     by_number = dict(rows)
     for left, top, right, bottom in ranges:
         first = by_number.get(top, [])[left - 1 : left]
@@ -64,6 +64,10 @@ def _fill_merged(rows: list[Row], ranges: list[Merged]) -> None:
 
 
 def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -> list[str]:
+    """Return notes on the values that number formats change.
+
+    A parameter in the General format gets back all its digits.
+    """
     notes, claims, unknown, unstyled = [], [], [], 0
     for number, cells in rows:
         for position, (name, cell) in enumerate(zip(names, cells, strict=False)):
@@ -75,23 +79,25 @@ def _format_notes(rows: list[Row], names: list[str | None], with_claims: bool) -
                 unknown.append(f"{where}: the format {brief(cell.unknown_format)} is not understood")
             if is_result(name):
                 if with_claims and "/" in cell:
-                    held = cell.held or "the value"
-                    notes.append(f"{where}: its format makes {held} the fraction {cell}, which is claimed exactly.")
-                elif with_claims and cell.held is not None and not cell.is_general:
-                    claims.append(f"{where}: its format makes {cell.held} claim {cell}")
-            elif cell.held is not None and cell.is_general:
-                cells[position] = FormattedNumber(cell.held)
-            elif cell.held is not None and name in PARAMETER_COLUMNS:
-                notes.append(f"{where}: read as shown, {cell}, though the cell holds {cell.held}.")
-    notes += (
-        [claims[0] + (f", and formats round {len(claims) - 1:,} more claims." if claims[1:] else ".")] if claims else []
-    )
+                    stored = cell.stored or "the value"
+                    notes.append(f"{where}: its format makes {stored} the fraction {cell}, which is claimed exactly.")
+                elif with_claims and cell.stored is not None and not cell.is_general:
+                    claims.append(f"{where}: its format makes {cell.stored} claim {cell}")
+            elif cell.stored is not None and cell.is_general:
+                cells[position] = FormattedNumber(cell.stored)
+            elif cell.stored is not None and name in PARAMETER_COLUMNS:
+                notes.append(f"{where}: read as shown, {cell}, though the cell holds {cell.stored}.")
+    if claims:
+        notes.append(claims[0] + (f", and formats round {len(claims) - 1:,} more claims." if claims[1:] else "."))
     if unknown:
         notes.append(f"{unknown[0]}. Cells with such a format were read as their stored values: {len(unknown):,}.")
-    return notes + [f"Cells whose style is missing were read in the General format: {unstyled:,}."] * bool(unstyled)
+    if unstyled:
+        notes.append(f"Cells whose style is missing were read in the General format: {unstyled:,}.")
+    return notes
 
 
 def workbook(data: bytes, sheet: str | None, kind: FileKind, with_claims: bool) -> Grid:
+    """Read the named `sheet` of an .xlsx file, or else the only sheet that holds data of this `kind`."""
     try:
         with warnings.catch_warnings(), localcontext(WIDE):
             warnings.simplefilter("ignore")
@@ -113,6 +119,6 @@ def workbook(data: bytes, sheet: str | None, kind: FileKind, with_claims: bool) 
     notes = [f"Only the sheet {found[0]!r} holds {kind.noun}."] if len(scored) > 1 else []
     rows = [row for row in sheets[found[0]] if row[0] > header[0]]
     _fill_merged(rows, [cells for cells in merged.get(found[0], ()) if cells[1] > header[0]])
-    # A case is read as it is shown, and a measured time as it is held.
+    # A case is read as it is shown, and a measured time as it is stored.
     notes += _format_notes(rows, list(map(column_name, header[1])), with_claims) if kind is CASES else []
     return Grid(header, rows, notes)

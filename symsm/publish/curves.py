@@ -1,4 +1,4 @@
-"""Results against another, as a model's symbols vary."""
+"""Curves of results against a symbol or another result, as a model's symbols vary."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,13 +31,16 @@ _WORDS = {
     "utilization": "utilization {}",
     "sojourn_p99": "99% point of the sojourn time",
 }
-_FEW_POINTS, _WHOLE_POINTS = 12, 60
+_FEW_POINTS, _INTEGER_POINTS = 12, 60
 # A curve that rises to so many times its median is taken to run to a pole.
 _STEEP = 10
 
 
 class _PlottedCurve(NamedTuple):
-    """`y` is infinite where the queue is unstable. `level` numbers the `setting` of the other symbols."""
+    """The points of one curve. `y` is infinite where the queue is unstable.
+
+    `setting` gives the values of the other symbols as text, and `level` numbers it.
+    """
 
     x: Array
     y: Array
@@ -54,7 +57,7 @@ class _PlottedCurve(NamedTuple):
         return bool(np.isinf(self.y).any() or self.finite.max() > _STEEP * np.median(self.finite) > 0)
 
     def unstable_ranges(self) -> Iterator[tuple[float, float]]:
-        """Each reaches halfway to the stable points beside it."""
+        """Return the ranges of x where the queue is unstable. Each reaches halfway to the stable points beside it."""
         is_known = np.isfinite(self.x)
         order = np.argsort(self.x[is_known])
         x, is_unstable = self.x[is_known][order], np.isinf(self.y[is_known][order])
@@ -64,7 +67,10 @@ class _PlottedCurve(NamedTuple):
 
 
 def mathematics(latex: str, name: str) -> str:
-    """Matplotlib knows no text inside mathematics, and would read a dollar sign in a name."""
+    """Return a label that sets `latex` in Matplotlib.
+
+    LaTeX with text inside is beyond it, and gives the plain `name`.
+    """
     from matplotlib.mathtext import MathTextParser
 
     if r"\text" in latex:
@@ -78,7 +84,7 @@ def mathematics(latex: str, name: str) -> str:
 
 
 class ResultCurves:
-    """The first varied symbol runs along each curve, and the others give a curve each."""
+    """The curves of a plot with `vary`. The first varied symbol runs along each, and the others give a curve each."""
 
     def __init__(
         self, grid: Varied, x: str | None, y: str | Sequence[str] | None, names: Mapping[str, str] | None
@@ -130,7 +136,7 @@ class ResultCurves:
                 yield _PlottedCurve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result)
 
     def ceiling(self) -> float | None:
-        """A top for the axis at which a pole does not flatten the rest; None if all fits."""
+        """Return a top for the y axis at which a pole does not flatten the rest, or None if everything fits."""
         curves = [curve for curve in self._curves if curve.finite.size]
         steep, calm = ([curve.finite for curve in curves if curve.has_pole == kind] for kind in (True, False))
         if not steep or min(curve.finite.min() for curve in curves) < 0:
@@ -140,7 +146,7 @@ class ResultCurves:
         return top if max(y.max() for y in steep) > 2 * top > 0 else None
 
     def _style(self, level: int, result: int) -> Style:
-        """Colour tells the levels apart and dashes the results. Where only one of them varies, it takes both."""
+        """Choose a colour by the level and dashes by the result. Where only one of them varies, it decides both."""
         colour = level if self._has_levels else result
         dashes = result if len(self._ys) > 1 else level
         return {"color": _COLOURS[colour % len(_COLOURS)], "linestyle": _DASHES[dashes % len(_DASHES)]}
@@ -150,9 +156,10 @@ class ResultCurves:
         return len(self._curves) > len(self._ys)
 
     def draw(self, ax: "Axes") -> None:
+        """Draw the curves, shade the unstable ranges and label the axes."""
         has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _PlottedCurve]()
         for curve in self._curves:
-            marker = "o" if len(curve.x) <= (_WHOLE_POINTS if self._is_counted else _FEW_POINTS) else None
+            marker = "o" if len(curve.x) <= (_INTEGER_POINTS if self._is_counted else _FEW_POINTS) else None
             x, y = (np.where(np.isinf(values), np.nan, values) for values in (curve.x, curve.y))
             label = curve.setting if curve.result == 0 else None
             if has_results and not self._has_levels:
@@ -164,8 +171,9 @@ class ResultCurves:
             ax.plot([], [], color="0.3", linestyle=self._style(0, result)["linestyle"], label=self._labels[name])
         named = set[str]()
         for span, curve in spans.items():
-            which = curve.setting if self._has_levels else self._labels[self._ys[curve.result]] * has_results
-            label, colour = "unstable" + f": {which}" * bool(which), self._style(curve.level, curve.result)["color"]
+            which = curve.setting if self._has_levels else self._labels[self._ys[curve.result]] if has_results else ""
+            label = f"unstable: {which}" if which else "unstable"
+            colour = self._style(curve.level, curve.result)["color"]
             ax.axvspan(*span, color=colour, alpha=0.13, linewidth=0, label=None if label in named else label)
             named.add(label)
         ax.set(xlabel=self._axis_label(self._x), ylabel=", ".join(map(self._axis_label, self._ys)))

@@ -27,6 +27,7 @@ _ITS_RESULTS = ("Theorem~1", "Corollary~1", "Lemma~1", "Proposition~1")
 
 
 def _credit(text: str) -> str:
+    """Return a sentence that credits the paper for those of its results that `text` names, if any."""
     used = [name for name in _ITS_RESULTS if name in text or name.replace("~", " ") in text]
     return f"{listed(used)}, named below, {'are' if used[1:] else 'is'} from {_PAPER}." if used else ""
 
@@ -52,11 +53,16 @@ def _introduction(summary: Summary, page: LatexPage) -> str:
         )
     if "cdf" in summary.formulas:
         words.append(f"The distribution function of ${subject('M')}$ is ${subject('G')}_{{{subject('M')}}}$.")
-    return "\n".join([*words, *[pages.LEGEND] * summary.has_benchmark])
+    if summary.has_benchmark:
+        words.append(pages.LEGEND)
+    return "\n".join(words)
 
 
 def document(summary: Summary, report: Report, label: str | None = None) -> str:
-    """`report` is the result of verifying the summary's model or queue."""
+    """Return the appendix as a complete LaTeX document.
+
+    `report` is the result of verifying the summary's model or queue.
+    """
     summary.page.setting = summary.setting
     page = LatexPage(summary.page, _LAYOUT, label or "eq")
     introduction, theorem = _introduction(summary, page), page.blocks(page.outline.results).removeprefix("Then\n")
@@ -74,7 +80,7 @@ def document(summary: Summary, report: Report, label: str | None = None) -> str:
         page.blocks(page.outline.notes),
         "\\begin{proof}\n" + proof + "\n\\end{proof}",
         r"\subsection*{Checks}",
-        f"Each result was computed again by a route that shares no derivation with it. {reports.conclusion(report)}",
+        f"Each result was computed again by a method that shares no derivation with it. {reports.conclusion(report)}",
         "\\medskip\n" + checks,
     ]
     return _PREAMBLE + "\n\n".join(filter(None, body)) + "\n\\end{document}"

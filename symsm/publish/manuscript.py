@@ -43,7 +43,7 @@ def latex(
     digits: int | None = None,
     exact: bool = True,
 ) -> str:
-    r"""LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
+    r"""Return LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
 
     It needs amsmath and amssymb. Lines are broken to fit `layout`: "article", "twocolumn", "slide", or a
     width such as "252pt". `label` numbers the results, `names` gives LaTeX for any symbol, and `digits`
@@ -59,8 +59,8 @@ def latex(
     size = layout_named(layout)
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
-    is_whole = isinstance(obj, pages.PublicObject | Report | list | tuple)
-    if is_whole and (lhs is not None or conditions):
+    is_composite = isinstance(obj, pages.PublicObject | Report | list | tuple)
+    if is_composite and (lhs is not None or conditions):
         raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
     if isinstance(obj, Report):
         return reports.as_latex(obj, size)

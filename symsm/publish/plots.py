@@ -45,6 +45,7 @@ def _matplotlib() -> ModuleType:
 
 
 def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], None]) -> None:
+    """Draw the model and its independence benchmark. If the benchmark cannot be drawn, the legend says why."""
     draw(model, {"label": "dependent", **STYLES["dependent"]})
     try:
         draw(model.independent(), {"label": "independent", **STYLES["independent"]})
@@ -53,21 +54,21 @@ def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], Non
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
 
 
-def _set(notation: PageNotation, *labels: Quantity) -> list[str]:
+def _labels(notation: PageNotation, *labels: Quantity) -> list[str]:
     return [mathematics(heading_latex(label, notation), str(label)) for label in labels]
 
 
 def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation) -> None:
     def draw(one: SplitMerge, style: Style) -> None:
-        twin = one.completion_time.lambdify()
-        ends.append(float(twin.ppf(0.999)))
+        numeric = one.completion_time.lambdify()
+        ends.append(float(numeric.ppf(0.999)))
         x = np.linspace(0, 1.5 * ends[0] if len(ends) == 1 else max(ends), 400)
-        ax.plot(x, twin.cdf(x), **style)
+        ax.plot(x, numeric.cdf(x), **style)
 
     ends: list[float] = []
     _both(ax, model, draw)
-    time, chance = _set(notation, Lettered("t"), Probability(t, "<="))
-    ax.set(xlabel=f"time {time}", ylabel=chance, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
+    time, probability = _labels(notation, Lettered("t"), Probability(t, "<="))
+    ax.set(xlabel=f"time {time}", ylabel=probability, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
 def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
@@ -80,8 +81,8 @@ def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageN
         ax.plot(x, Queue.of(one, mg1).sojourn_time.lambdify().sf(x), **style)
 
     _both(ax, model, draw)
-    time, chance = _set(notation, Lettered("t"), Sf(t, of=RandomVariable("T")))
-    ax.set(xlabel=f"time {time}", ylabel=chance, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
+    time, probability = _labels(notation, Lettered("t"), Sf(t, of=RandomVariable("T")))
+    ax.set(xlabel=f"time {time}", ylabel=probability, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
 def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
@@ -89,18 +90,18 @@ def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNota
     marked = float(queue.lambdify().utilization()) if queue else 0.0
 
     def draw(one: SplitMerge, style: Style) -> None:
-        twin = one.completion_time.lambdify()
-        ratio = twin.mean() / mean
+        numeric = one.completion_time.lambdify()
+        ratio = numeric.mean() / mean
         # Loads are the dependent model's, so both curves see the same arrival rate.
         loads = np.concatenate([np.linspace(0, 0.99, 300), 1 - np.geomspace(0.01, 1e-7, 60)])
-        residual = float(twin.moment(2) / twin.mean() / 2)
+        residual = float(numeric.moment(2) / numeric.mean() / 2)
         ax.plot(loads / float(ratio), residual * loads / (1 - loads), **style)
         if one is model:
             highest = max(0.9, (1 + marked) / 2)
             ax.set_ylim(0, residual * highest / (1 - highest))
 
     _both(ax, model, draw)
-    rate, load, service, wait = _set(
+    rate, load, service, wait = _labels(
         notation, Lettered("nu"), Lettered("rho"), Moment(1), Moment(1, of=RandomVariable("W"))
     )
     if queue:
@@ -197,7 +198,7 @@ def plot(
 def _ends(ylim: Sequence[float | str], is_logarithmic: bool) -> tuple[float, float]:
     ends = [float(rational(end, "ylim")) for end in sequence(ylim, "ylim")]
     if len(ends) != 2 or ends[0] >= ends[1] or (is_logarithmic and ends[0] <= 0):
-        positive = ", and both positive on a log scale" * is_logarithmic
+        positive = ", and both positive on a log scale" if is_logarithmic else ""
         raise InputError(f"ylim must be two numbers in rising order{positive}, not {brief(ylim)}")
     return ends[0], ends[1]
 
@@ -211,7 +212,7 @@ def _set_logarithmic(ax: "Axes", axis: str) -> None:
 
 
 def finish(ax: "Axes", corner: LegendCorner | None) -> None:
-    """Without a corner that is known to be free, the legend goes above the axes."""
+    """Add the legend and the grid. Without a `corner` that is known to be free, the legend goes above the axes."""
     labels = ax.get_legend_handles_labels()[1]
     if labels and corner:
         ax.legend(frameon=False, loc=corner)
@@ -225,7 +226,10 @@ def finish(ax: "Axes", corner: LegendCorner | None) -> None:
 
 
 def figure_bytes(panels: Sequence[Callable[["Axes"], object]], file_type: str) -> bytes:
-    """The panels one above the other, as the contents of a file. Each draws on the axis that it is given."""
+    """Return the contents of an image file with the panels one above the other.
+
+    Each draws on the axis that it is given.
+    """
     matplotlib = _matplotlib()
     from matplotlib.figure import Figure
 

@@ -45,12 +45,12 @@ _VERTICES = (
 )
 _POLYGON = (
     r"The factors with $<time> \le <t>$ form a polygon. Condition on the first factor, as in Theorem~1, "
-    "and integrate by parts along each edge. At whole shapes the integrand is a polynomial times an exponential, so "
+    "and integrate by parts along each edge. At integer shapes the integrand is a polynomial times an exponential, so "
     "only the ends of the edges contribute: one exponential term for each corner."
 )
 _AVERAGE = "Given $<Z>$, the time $<time>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
-_CLOSES = "At whole shapes the integrand is a sum of powers times exponentials, and closes term by term."
-# Longer lists of names, or of like steps, are given in words.
+_CLOSES = "At integer shapes the integrand is a sum of powers times exponentials, and closes term by term."
+# Longer lists of names, or of similar steps, are given in words.
 _FEW = 4
 
 
@@ -64,11 +64,15 @@ def _binomial_theorem(added: str, rest: str) -> str:
 
 
 def listed(words: Sequence[str]) -> str:
+    """Join words as a list in a sentence, with commas and "and"."""
     return "".join(map(str, in_a_list([[word] for word in words])))
 
 
 class Proof:
-    """Its steps use letters of their own, which the theorem has not taken."""
+    """The proof of the appendix's theorem, in LaTeX.
+
+    Its steps use letters of their own, which the theorem has not taken.
+    """
 
     def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
         self._summary = summary
@@ -110,7 +114,7 @@ class Proof:
         declared = zip(names, subtasks.shapes, subtasks.rates, subtasks.columns, strict=True)
         law, loadings = (factor.shape, factor.rate), set(factor.loadings.items())
         matches = [name for name, shape, rate, column in declared if (shape, rate) == law and loadings <= set(column)]
-        # Factors that are alike in everything differ only in their place.
+        # Factors that are alike in everything differ only in their position.
         equals = [x for x in self._law.subsystem.factors if x == factor]
         return sympy.Symbol(matches[next((i for i, x in enumerate(equals) if x is factor), 0)])
 
@@ -118,7 +122,7 @@ class Proof:
         return sympy.Add(*(x.loading(server) * self._factor(x) for x in subsystem.factors if server in x.loadings))
 
     def _defined(self, time: str, subsystem: Subsystem, without: str) -> str:
-        """As a formula where that is short."""
+        """Return a clause that defines `time` as the subsystem's completion time, by a formula where that is short."""
         count = len(subsystem.servers)
         is_spelled_out = len(self._summary.setting.servers) == self._summary.setting.count == count <= 3
         if not is_spelled_out or subsystem.rank not in (1, count) or len(subsystem.factors) > _FEW:
@@ -158,7 +162,7 @@ class Proof:
         yield from self._of(part.rest, rest)
 
     @_step.register
-    def _sum(self, part: CommonFactors, time: str) -> Iterator[str]:
+    def _common_factors(self, part: CommonFactors, time: str) -> Iterator[str]:
         addends, others, rest = part.addends, part.rest, next(self._times)
         added = sympy.Add(*(self._time_of(x.subsystem, min(x.subsystem.factors[0].loadings)) for x in addends))
         convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<u>) \, <G>_{{{rest}}}(<t> - <u>) \, d<u>"
@@ -167,14 +171,14 @@ class Proof:
             f"{self._defined(rest, others.subsystem, 'it')}. The two terms share no factor, so they are independent. "
             "With $<f>$ the density of $<C>$, and for each order $<h>$,"
             + _displayed(_binomial_theorem(r"\mathbb{E}[<C>^{<h>-<j>}]", rest), convolution)
-            + _CLOSES * (part.subsystem.counts is not None)
+            + (_CLOSES if part.subsystem.counts is not None else "")
         )
         if len(addends) == 1:
             yield from self._of(addends[0], self._letters["C"])
         yield from self._of(others, rest)
 
     @_step.register
-    def _crowd(self, part: KOfN, time: str) -> Iterator[str]:
+    def _k_of_n(self, part: KOfN, time: str) -> Iterator[str]:
         assert part.subsystem.symbolic_size is not None
         count, rank = part.subsystem.symbolic_size
         n, k, late = (self._print.slashed(sympy.S(x)) for x in (count, rank, count - rank + 1))
@@ -188,34 +192,35 @@ class Proof:
                 + _displayed(cumulant)
                 + "The first is the mean, and the second the variance."
             )
-        chance = (
+        probability = (
             rf"<G>_{{<time>}}(<t>) = \sum_{{<j>={k}}}^{{{n}}} \binom{{{n}}}{{<j>}} <A>^{{<j>}} (1 - <A>)^{{{n}-<j>}}"
         )
         yield (
-            "Let $<A>$ be the chance that one server is done by time $<t>$. The number that are done is binomial, so"
-            + _displayed(chance, *[_FROM_THE_TAIL] * (not part.is_exponential))
+            "Let $<A>$ be the probability that one server is done by time $<t>$. "
+            "The number that are done is binomial, so"
+            + (_displayed(probability) if part.is_exponential else _displayed(probability, _FROM_THE_TAIL))
             + "The sum is an incomplete beta function of $<A>$."
         )
 
     @_step.register
-    def _envelope(self, part: TwoFactors, time: str) -> Iterator[str]:
-        subsystem, outline = part.subsystem, part.envelope
-        is_whole = time == self._letters["M"]
+    def _two_factors(self, part: TwoFactors, time: str) -> Iterator[str]:
+        subsystem, envelope = part.subsystem, part.envelope
+        is_outermost = time == self._letters["M"]
         order = [
-            f"${self._server(tied[0]) if is_whole else self._print.slashed(self._time_of(subsystem, tied[0]))}$"
-            for tied in outline.servers
+            f"${self._server(tied[0]) if is_outermost else self._print.slashed(self._time_of(subsystem, tied[0]))}$"
+            for tied in envelope.servers
         ]
-        if not outline.corners:
+        if not envelope.corners:
             yield f"The order is the same for every job, so $<time>$ is {order[0]}, a sum of independent gamma times."
             return
         first, second = (factor.rate * self._factor(factor) for factor in subsystem.factors)
         shapes = [self._print(sympy.S(shape)) for shape in (*subsystem.shapes, subsystem.stages)]
         in_turn = listed(order) if len(order) <= 6 else f"the times of {len(order)} servers"
-        zeta, numbers = self._letters["zeta"], self._law.field
-        names = [subscripted(zeta, str(i) * (len(outline.corners) > 1)) for i in range(1, len(outline.corners) + 1)]
+        zeta, numbers, count = self._letters["zeta"], self._law.field, len(envelope.corners)
+        names = [subscripted(zeta, str(i) if count > 1 else "") for i in range(1, count + 1)]
         corners = [
             Entry(lambda _, name=name: name, numbers.expression(corner.p))  # type: ignore[misc]
-            for name, corner in zip(names, outline.corners, strict=True)
+            for name, corner in zip(names, envelope.corners, strict=True)
         ]
         yield (
             f"Put $<S> = {self._print(first + second)}$ and $<Z> = {self._print.slashed(first)}/<S>$. Then $<S>$ is "
@@ -227,8 +232,8 @@ class Proof:
         yield (
             rf"By independence, ${_MOMENT} = \mathbb{{E}}[<S>^{{<h>}}] \, \mathbb{{E}}[<g>(<Z>)^{{<h>}}]$ for each "
             "order $<h>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
-            "polynomials at whole shapes. Adding the pieces gives the moments"
-            + ", which are those of Lemma~1" * (is_whole and self._is_the_papers)
+            "polynomials at integer shapes. Adding the pieces gives the moments"
+            + (", which are those of Lemma~1" if is_outermost and self._is_the_papers else "")
             + "."
         )
         if "cdf" in self._summary.formulas:
@@ -236,11 +241,12 @@ class Proof:
 
     @property
     def _is_the_papers(self) -> bool:
+        """Whether this is the paper's model: two servers, two Erlang factors, and a job that waits for both."""
         subtasks = self._law.subtasks
         return subtasks.is_two_by_two and subtasks.waits_for_all and self._law.subsystem.counts is not None
 
     def _enough_done(self, subsystem: Subsystem, done: str) -> str:
-        """The chance that enough of the independent servers are done, from the chance for server <j>."""
+        """Write the probability that enough independent servers are done, given `done`, that for server <j>."""
         if subsystem.rank == len(subsystem.servers):
             return rf"\prod_{{<j>}} {done}"
         if subsystem.rank == 1:
@@ -249,51 +255,53 @@ class Proof:
         return rf"\sum_{{|<A>| \ge {subsystem.rank}}} \, {products}"
 
     @_step.register
-    def _order(self, part: IndependentGroups, time: str) -> Iterator[str]:
+    def _independent_groups(self, part: IndependentGroups, time: str) -> Iterator[str]:
         subsystem, are_single = part.subsystem, len(part.subsystem.groups) == len(part.subsystem.servers)
         if are_single or subsystem.rank in (1, len(subsystem.servers)):
             units = "servers" if are_single else "groups of servers"
-            chance = self._enough_done(subsystem, "<G>_{<j>}(<t>)")
+            probability = self._enough_done(subsystem, "<G>_{<j>}(<t>)")
             yield (
-                f"In $<time>$ there are ${len(subsystem.groups)}$ {units} that share no factor, and so are independent. "
-                "Let $<G>_{<j>}$ be the distribution function of the time that number $<j>$ of them takes. Then"
-                + _displayed(f"<G>_{{<time>}}(<t>) = {chance}")
+                f"In $<time>$ there are ${len(subsystem.groups)}$ {units} that share no factor, and so are "
+                "independent. Let $<G>_{<j>}$ be the distribution function of the time that number $<j>$ of them "
+                "takes. Then" + _displayed(f"<G>_{{<time>}}(<t>) = {probability}")
             )
         else:
             yield (
                 "The servers fall into groups that share no factor, so the numbers that are done in each by time $<t>$ "
-                f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the chance of "
+                f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the probability of "
                 f"${subsystem.rank}$ or more."
             )
-        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + _CLOSES * (subsystem.counts is not None)
+        closes = _CLOSES if subsystem.counts is not None else ""
+        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + closes
         groups = [child for child in part.children if len(child.subsystem.servers) > 1]
         for child in groups[:_FEW]:
             inner, servers = next(self._times), [f"${self._server(i)}$" for i in child.subsystem.servers]
-            yield f"Let ${inner}$ be the time in $<time>$ at which ${child.subsystem.rank}$ of {listed(servers)} are done."
+            rank = child.subsystem.rank
+            yield f"Let ${inner}$ be the time in $<time>$ at which ${rank}$ of {listed(servers)} are done."
             yield from self._of(child, inner)
         if groups[_FEW:]:
             yield "The other groups go the same way."
 
     def _given_the_shared(self, subsystem: Subsystem) -> str:
         shared = [f"${self._print(self._factor(x))}$" for x in subsystem.factors if len(x.loadings) > 1]
-        chance = self._enough_done(subsystem, "<G>_{<j>}(<t> - <C>_{<j>})")
+        probability = self._enough_done(subsystem, "<G>_{<j>}(<t> - <C>_{<j>})")
         return (
             f"Let $<C>_{{<j>}}$ be the part of subtask $<j>$ that comes from {listed(shared)}, and $<G>_{{<j>}}$ the "
             "distribution function of its private part. Given the $<C>_{<j>}$ the servers are independent, so"
-            + _displayed(rf"<G>_{{<time>}}(<t>) = \mathbb{{E}}\Bigl\{{{chance}\Bigr\}}")
+            + _displayed(rf"<G>_{{<time>}}(<t>) = \mathbb{{E}}\Bigl\{{{probability}\Bigr\}}")
         )
 
     @_step.register
-    def _conditioned(self, part: OneSharedFactor, time: str) -> Iterator[str]:
+    def _one_shared_factor(self, part: OneSharedFactor, time: str) -> Iterator[str]:
         yield self._given_the_shared(part.subsystem) + "For each order $<h>$," + _displayed(_FROM_THE_TAIL)
 
     @_step.register
-    def _shared(self, part: PrivateFactors, time: str) -> Iterator[str]:
+    def _private_factors(self, part: PrivateFactors, time: str) -> Iterator[str]:
         yield self._given_the_shared(part.subsystem) + "Once the $<C>_{<j>}$ are in order, this closes term by term."
         yield _RACE
 
     @_step.register
-    def _duel(self, part: TwoServers, time: str) -> Iterator[str]:
+    def _two_servers(self, part: TwoServers, time: str) -> Iterator[str]:
         first, second = (self._time_of(part.subsystem, server) for server in part.subsystem.servers)
         lead = self._print.slashed(
             sympy.collect(sympy.expand(second - first), list(map(self._factor, part.subsystem.factors)))
@@ -307,32 +315,33 @@ class Proof:
             "The factors are independent, so the joint transform of $<A>$ and the first term is a product of gamma "
             "transforms. Its derivatives give the terms of each moment, and inverting it in the argument for $<A>$ "
             "restricts them to $<A> > 0$. The inversion is one integral along a line, or a finite sum of residues "
-            "where the poles on one side have whole orders."
+            "where the poles on one side have integer orders."
         )
         if "cdf" in self._summary.formulas:
             yield from self._step(part.fallback, time)
 
     @_step.register
-    def _cones(self, part: StageRace, time: str) -> Iterator[str]:
+    def _stage_race(self, part: StageRace, time: str) -> Iterator[str]:
         yield _VERTICES if part.took_vertices else _RACE
 
     def steps(self) -> list[str]:
+        """Return the paragraphs of the proof: the completion time first, then the queue and its benchmark."""
         law, summary = self._law, self._summary
         idle = "Servers whose loadings are all zero are done first, and are left out below."
-        steps = [*[idle] * bool(law.subsystem.idle and not law.is_zero), *self._of(law.tree, self._letters["M"])]
+        steps = [idle] if law.subsystem.idle and not law.is_zero else []
+        steps += self._of(law.tree, self._letters["M"])
         if "corr" in summary.formulas:
             steps.append("The factors are independent, so their variances add, and this gives the correlation.")
         if summary.queue is not None:
             steps.append(
                 "Jobs are served one at a time, so the system is an M/G/1 queue with service time $<M>$. The "
                 "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the "
-                f"service{' (Corollary~1)' * self._is_the_papers}."
+                f"service{' (Corollary~1)' if self._is_the_papers else ''}."
             )
         if summary.has_benchmark:
             steps.append(
                 "In the benchmark each server has its own copy of each factor, so the servers are independent, "
                 "and the moments are integrals of the tail."
-                + " By Proposition~1 its wait is never the shorter."
-                * self._is_the_papers
+                + (" By Proposition~1 its wait is never the shorter." if self._is_the_papers else "")
             )
         return [self._filled(step).strip() for step in steps]

@@ -1,4 +1,4 @@
-"""A report as one LaTeX table."""
+"""A verification report as a LaTeX table."""
 
 import re
 
@@ -10,13 +10,13 @@ from symsm.typeset.width import Layout
 _COLUMNS = r"@{\hspace{8pt}}".join(
     rf"p{{\dimexpr {size}\relax}}" for size in (r"0.42\linewidth-22pt", r"0.48\linewidth-22pt", r"0.1\linewidth+27pt")
 )
-_SHARED_WORDS = ("the NumPy twin of ", "Proposition 1: ")
+_SHARED_WORDS = ("the NumPy version of ", "Proposition 1: ")
 # A tabular cannot break across pages, so a long one is set in parts of this many characters for each point of width.
 _CHARACTERS_A_POINT = 6.5
 
 
 def _mathematical(name: str) -> str:
-    """A check's name, with its symbols set as mathematics."""
+    """Return a check's name in LaTeX, with its symbols set as mathematics."""
     parts = re.split(
         r"((?:\b(?:E|Var|SD)\[[^\]]*\]|\b(?:P|Cov|Corr|[GFf]_\w+)\([^)]*\))|\b[MWTNXY](?:_(?:ind|[0-9]+))?\b)", name
     )
@@ -37,13 +37,16 @@ def _mathematical(name: str) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    """Words that all the names start with are said once."""
+    """Join names with commas. Words that all of them start with are said once."""
     start = next((words for words in _SHARED_WORDS if all(name.startswith(words) for name in names)), "")
     return start + ", ".join(name.removeprefix(start) for name in names)
 
 
 def _rows(report: Report) -> list[tuple[str, str, str]]:
-    """Checks that share a method and a verdict share a row, whatever their point."""
+    """Return (names, method, verdict) for each row.
+
+    Checks that share a method and a verdict share a row, at any point.
+    """
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for check in report.checks:
         outcome = check.verdict + (f", {check.digits} digits" if check.digits else "")
@@ -59,7 +62,7 @@ def _rows(report: Report) -> list[tuple[str, str, str]]:
 
 
 def table(report: Report, layout: Layout) -> str:
-    """It needs no package, and takes the width of the line that it is set on."""
+    """Return the checks as a LaTeX table. It needs no package, and takes the width of the line that it is set on."""
     parts: list[list[str]] = [[]]
     used = 0
     for names, method, outcome in _rows(report):
@@ -80,8 +83,10 @@ def table(report: Report, layout: Layout) -> str:
 
 
 def conclusion(report: Report) -> str:
+    """Return the report's conclusion in LaTeX."""
     return _mathematical(report.conclusion)
 
 
 def as_latex(report: Report, layout: Layout) -> str:
+    """Return the report's conclusion and the table of its checks in LaTeX."""
     return "\n".join([rf"{{\raggedright\noindent {conclusion(report)}\par}}\smallskip", table(report, layout)])

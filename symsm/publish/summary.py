@@ -37,7 +37,10 @@ def _mentions_benchmark(formula: Formula) -> bool:
 
 
 class Summary:
-    """`show` names the results; by default they are all the usual ones that can be had."""
+    """The results for a model or a queue, ready to print.
+
+    `show` names them; by default, all the usual ones available.
+    """
 
     def __init__(
         self,
@@ -89,10 +92,11 @@ class Summary:
         return result.heading(), f"≈ {point}" if point else "= 0"
 
     def _usual(self) -> list[str]:
+        """Return the names of the default results, and note why if the benchmark is left out."""
         # Without these there is nothing to report, so their errors go through.
         results.formula_of("mean", self.subject)
         has_correlation = self.model.subtasks.size.servers == 2 and all(map(any, self.model.loadings))
-        names = ["corr"] * has_correlation + list(pages.MODEL_RESULTS)
+        names = ["corr", *pages.MODEL_RESULTS] if has_correlation else list(pages.MODEL_RESULTS)
         if self.queue is None:
             return names
         self.queue.mg1.measures.stability.require()
@@ -114,7 +118,7 @@ class Summary:
         return str(subject.queue.sojourn_time.ppf(f"{percent}/100", self._digits))
 
     def _compared(self) -> tuple[list[Cell], list[list[Cell]]]:
-        """The queue beside its benchmark, in certified digits."""
+        """Return the header and rows of a table of the queue beside its benchmark, in certified digits."""
         subjects = {"dependent": self.subject} | (
             {"independent": self.subject.benchmark} if "wait_independent" in self.formulas else {}
         )
@@ -144,12 +148,17 @@ class Summary:
             header, rows = [Cell(""), Cell("value")], [row[:2] for row in rows]
         return header, [row for row in rows if any(cell.math for cell in row)]
 
+    @property
+    def _legend(self) -> list[str]:
+        return [pages.LEGEND] if self.has_benchmark else []
+
     def text(self) -> str:
         comparison = self._shown_comparison()
         extra = [textwrap.indent(tables.as_text(*comparison), "  ")] if comparison else []
-        return as_text(self.page, [*extra, *[pages.LEGEND] * self.has_benchmark])
+        return as_text(self.page, [*extra, *self._legend])
 
     def comparison_latex(self, layout: Layout) -> list[str]:
+        """Return the table of the queue beside its benchmark as a list of one paragraph, or of none."""
         comparison = self._shown_comparison()
         return (
             ["\\begin{center}\n" + tables.as_latex(*comparison, layout, booktabs=False) + "\n\\end{center}"]
@@ -158,9 +167,7 @@ class Summary:
         )
 
     def latex(self, layout: Layout = LAYOUTS["article"], label: str | None = None) -> str:
-        return LatexPage(self.page, layout, label).fragment(
-            [*[pages.LEGEND] * self.has_benchmark, *self.comparison_latex(layout)]
-        )
+        return LatexPage(self.page, layout, label).fragment([*self._legend, *self.comparison_latex(layout)])
 
     def _model_data(self) -> dict[str, object]:
         def written(value: object) -> object:
@@ -179,8 +186,11 @@ class Summary:
         return {"format": 1} | {name: written(value) for name, value in keywords.items()}
 
     def json(self) -> str:
+        """Return the model and its results as JSON. A formula past the size limit is null, with a note."""
         notes = list(self.page.notes)
-        data: dict[str, Any] = self._model_data() | dict.fromkeys(["cdf", "mean", "second_moment"] * self._is_full)
+        data: dict[str, Any] = self._model_data()
+        if self._is_full:
+            data |= dict.fromkeys(["cdf", "mean", "second_moment"])
 
         def written(name: str, compute: Callable[[], sympy.Basic]) -> str | None:
             try:

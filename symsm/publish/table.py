@@ -54,7 +54,7 @@ class Table:
     ) -> str:
         """The table as "text", "latex" (booktabs), "markdown" or "csv".
 
-        LaTeX fits `layout`, as in ``latex``. With a `caption`, which is plain text, or a `label`, it is a whole float.
+        LaTeX fits `layout`, as in ``latex``. With a `caption`, which is plain text, or a `label`, it is a table float.
         """
         if format != "latex" and (caption is not None or label is not None):
             raise InputError(f"caption and label go with the format latex, not {brief(format)}")
@@ -115,11 +115,15 @@ def _exact_cell(value: sympy.Expr) -> Cell:
 
 
 def _places(value: sympy.Expr) -> int | None:
+    """Return the number of decimal places that write a value exactly, or None if 24 are not enough."""
     return next((n for n in range(25) if value.is_Rational and 10**n % value.q == 0), None)
 
 
 def parameter_cells(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, Cell]:
-    """Decimals where they are exact, with as many places as a short one of the others has."""
+    """Return a cell for each value: a decimal where that is exact, and otherwise a fraction or a radical.
+
+    Decimals are padded to the same number of places, which a value with more than six does not affect.
+    """
     places = {value: _places(value) for value in values}
     usual = max((n for n in places.values() if n is not None and n <= 6), default=0)
     return {
@@ -167,7 +171,8 @@ def table(
         if (exact or name.startswith("jobs_p")) and isinstance(outcome, ExactValue) and outcome.is_printable:
             return _exact_cell(outcome.value)
         rounded[name] = exact
-        return number_cell("≈" * exact + (str(outcome.significant(count)) if places is None else outcome.fixed(places)))
+        text = str(outcome.significant(count)) if places is None else outcome.fixed(places)
+        return number_cell(f"≈{text}" if exact else text)
 
     if isinstance(cases, SplitMerge | Queue):
         source = _varied_model(Varied(cases, vary, "table"), chosen, across, names)
