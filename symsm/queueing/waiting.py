@@ -48,7 +48,8 @@ _S = fmpq_poly([0, 1])
 # With more phases than this, the transform is longer as one fraction.
 _FEW_PHASES = 40
 # Up to this degree, finding the roots of the transform's denominator is quicker than uniformization.
-FEW_ROOTS = 80
+# It is a compromise: they cross near degree 20 at load 0.5, and at 80 or more at load 0.95.
+FEW_ROOTS = 45
 
 
 class QueueLaw(Law):
