@@ -1,4 +1,6 @@
-"""Proofreading a manuscript. The text is parsed, never executed. Its stages read in this order:
+"""Proofreading: the formulas that a manuscript displays are compared with a model's results.
+
+The text is parsed, never executed. It passes through these modules in order:
 
     files, tokens   the text that TeX would show, as tokens
     macros          the author's macros, expanded
@@ -6,9 +8,10 @@
     spelling        one spelling for each thing
     statements      where each formula begins and ends
     claims          which statements are about a result; `names` knows the notation
-    meaning         what a right side is worth, by `grammar` and the author's `definitions`
+    meaning         the value of a right side, by `grammar` and the author's `definitions`
     verdict         whether that is the true value; `quadrature` takes the integrals
+    special_cases   whether a wrong formula is meant only for values that the text sets
     report          every displayed relation, accounted for
 
-No stage drops what it does not know. It passes it on, and the claim that holds it is not judged.
+No stage drops what it does not know. It passes it on, and the claim that contains it is not judged.
 """

@@ -1,4 +1,4 @@
-"""Which displayed statements are about a result, and what each of them claims."""
+"""Find the displayed statements that are about a result, and read what each of them claims."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,7 +28,10 @@ _COMPLEMENTS = {"G_M": "bar.G_M", "bar.G_M": "G_M", "F_U": "bar.F_U", "F_V": "ba
 
 @dataclass(frozen=True)
 class Claim:
-    """One side of a relation, against a result. If it has no certain reading, `value` is None and `doubt` says why."""
+    """A claim that one side of a relation equals a result.
+
+    If it has no certain reading, `value` is None and `doubt` says why.
+    """
 
     heading: str
     # None for a claim in a dict.
@@ -46,7 +49,7 @@ class Claim:
 
 
 class Aside(NamedTuple):
-    """A displayed relation that is about something else."""
+    """A displayed relation that is about none of the model's results."""
 
     line: SourceLine
     left: Words
@@ -57,15 +60,18 @@ class Aside(NamedTuple):
 
 
 class _Left(NamedTuple):
+    """The side of a relation that names a result."""
+
     label: str
     target: Target
     arguments: Words
 
 
 def written(words: Words) -> str:
+    """Return the words as short LaTeX, for a message."""
     text = "".join(
         re.sub(r"^@(\w+)\.(.*)", r"\\\1{\2}", word).lstrip("@" + UNEXPANDED)
-        + " " * (word[0] == "\\" and word[1:].isalpha())
+        + (" " if word[0] == "\\" and word[1:].isalpha() else "")
         for word in words
     )
     text = re.sub(r"([_^])\{(\w)\}", r"\1\2", re.sub(r" (?![A-Za-z])", "", text))
@@ -73,6 +79,8 @@ def written(words: Words) -> str:
 
 
 class Manuscript:
+    """A manuscript's files, and the statements found in them."""
+
     def __init__(self, source: Source) -> None:
         self.files = Files(source)
         found = stretches(expanded(self.files.tokens))
@@ -81,13 +89,18 @@ class Manuscript:
     def claims(
         self, subject: Subject, symbols: Mapping[str, sympy.Expr], names: Mapping[str, str] | None = None
     ) -> Iterator[Claim]:
-        """`symbols` gives the value of each of the model's symbols, by name."""
+        """Return the manuscript's claims about the subject.
+
+        `symbols` gives the value of each of the model's symbols, by name.
+        """
         reader = Reader(self.statements, subject, symbols, names)
         entries = (entry for statement in self.statements for entry in reader.entries(statement))
         return (entry for entry in entries if isinstance(entry, Claim))
 
 
 class Reader:
+    """A reader that turns a manuscript's statements into claims about one model."""
+
     def __init__(
         self,
         found: Sequence[Statement],
@@ -102,7 +115,7 @@ class Reader:
     # ---- What a statement is about.
 
     def _result(self, words: Words) -> _Left | None:
-        """The result that these words are, with nothing else."""
+        """Return the result that these words name, if they contain nothing else."""
         is_complement = words[:2] == ("1", "-")
         items = short_items(words[2:] if is_complement else words)
         label, length = (self._vocabulary.label(items) if items else None) or ("", 0)
@@ -126,6 +139,7 @@ class Reader:
         return bool(name and name[0] not in self._vocabulary.parameters and not self._result(words))
 
     def could_name_a_result(self, words: Words) -> bool:
+        """Return whether the words are a single name that is neither a parameter nor a known result."""
         items = short_items(words)
         label = self._vocabulary.label(items) if items else None
         return bool(
@@ -133,7 +147,7 @@ class Reader:
         )
 
     def entries(self, statement: Statement) -> Iterator[Claim | Aside]:
-        """One for each relation of a displayed statement."""
+        """Yield a claim or an aside for each relation of a displayed statement."""
         for index, line in enumerate(statement.lines if statement.is_displayed else ()):
             entry = self._entry(statement, index)
             yield (
@@ -143,11 +157,14 @@ class Reader:
             )
 
     def _entry(self, statement: Statement, index: int) -> Claim | None:
-        """A result may stand anywhere in a chain of equations. Each link then claims its side away from that."""
+        """Return the claim of one relation, or None if it makes none.
+
+        A result may stand anywhere in a chain of equations. Each link then claims its side away from that.
+        """
         parts, relations = statement.parts, statement.relations
         last_equal = next((i for i, relation in enumerate(relations) if relation not in EQUALS), len(relations))
         results = enumerate(map(self._result, parts[: last_equal + 1]))
-        place, left = next(((i, result) for i, result in results if result), (0, None))
+        position, left = next(((i, result) for i, result in results if result), (0, None))
         if left is None:
             is_about_a_result = any(map(self._vocabulary.mentions_a_result, parts[: index + 1]))
             reason = self._why_not_judged(statement, relations[index], left)
@@ -160,12 +177,12 @@ class Reader:
             return Claim(
                 left.target.heading, statement.line, doubt=self._why_not_judged(statement, relations[last_equal], left)
             )
-        other = index if index < place else index + 1
+        other = index if index < position else index + 1
         same = self._result(parts[other])
         is_a_synonym = same is not None and (same.label, same.arguments) == (left.label, left.arguments)
-        if is_a_synonym or (other < place and self._is_a_new_name(parts[other])):
+        if is_a_synonym or (other < position and self._is_a_new_name(parts[other])):
             return None
-        is_approximate = r"\approx" in relations[min(place, other) : max(place, other)]
+        is_approximate = r"\approx" in relations[min(position, other) : max(position, other)]
         return self._claim(statement, left, parts[other], is_approximate)
 
     def _why_not_judged(self, statement: Statement, relation: str, left: _Left | None) -> str:
@@ -182,7 +199,7 @@ class Reader:
     # ---- What it claims.
 
     def _bound(self, texts: Words) -> tuple[tuple[sympy.Expr, ...], BoundNames]:
-        """The arguments of a function, and the letters that stand for them."""
+        """Return the arguments of a function, and the letters that stand for them."""
         values, bound = [], {}
         for text, letter in zip(texts, "ty", strict=False):
             if re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9})?", text):
@@ -209,7 +226,8 @@ class Reader:
         decimal = _DECIMAL.fullmatch("".join(words))
         doubts += [doubt for doubt in meaning.doubts if not (decimal and "decimals" in doubt)]
         doubts += filter(None, [statement.doubt])
-        doubts += ["it is only an approximation"] * (is_approximate and not decimal)
+        if is_approximate and not decimal:
+            doubts.append("it is only an approximation")
         text = decimal and decimal[1] + (f"e{decimal[2]}" if decimal[2] else "")
         doubt = doubts[0] if doubts else None
         return Claim(
@@ -217,6 +235,7 @@ class Reader:
         )
 
     def relations(self, condition: Statement, bound: BoundNames) -> list[sympy.Basic]:
+        """Return the equations and inequalities of a condition, leaving out comparisons with infinity."""
         if condition.trouble or not set(condition.relations) <= _RELATIONS.keys():
             raise Unreadable("it is no plain equation or inequality")
         sides = list(map(Meaning(self.reading, condition, arguments=bound).of, condition.parts))
@@ -224,7 +243,7 @@ class Reader:
         return [_RELATIONS[sign](x, y, evaluate=False) for sign, x, y in links if sympy.oo not in (x, y, -x, -y)]
 
     def _conditions(self, statement: Statement, bound: BoundNames) -> tuple[tuple[sympy.Basic, ...], list[str]]:
-        """Those that can be read, and a doubt for the others."""
+        """Return the statement's conditions that can be read, and a doubt for each of the others."""
         found, doubts = [], []
         # A function is judged on its support, which is what "(x, y) ∈ W" says.
         stated = [each for each in statement.conditions if each.relations != (r"\in",) or len(bound) < 2]
@@ -238,7 +257,7 @@ class Reader:
         return tuple(found), doubts
 
     def nearby(self, claim: Statement) -> Iterator[tuple[Statement, sympy.Basic]]:
-        """What the text has just said of the parameters: earlier in the section, or in the claim's own paragraph."""
+        """Yield what the text says of the parameters, earlier in the section or in the claim's own paragraph."""
         for statement in reversed(self._statements):
             place, items = statement.place, short_items(statement.parts[0])
             is_earlier = place.section == claim.place.section and place.number <= claim.place.number

@@ -1,4 +1,4 @@
-"""The author's own definitions, and which of them a formula means."""
+"""Collect the author's own definitions, and find which of them a formula means."""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ _VARIABLE = re.compile(r"[A-Za-z]+(_[0-9]+)?")
 
 
 class Definition(NamedTuple):
+    """An equation of the manuscript whose left side is a name."""
+
     statement: Statement
     # The letters in its subscript that its right side uses, and those in its parentheses.
     indices: Words = ()
@@ -20,7 +22,7 @@ class Definition(NamedTuple):
 
     @property
     def right_sides(self) -> list[Words]:
-        """Those that a chain of exact equalities reaches."""
+        """Return the sides that a chain of exact equalities reaches from the name."""
         relations = self.statement.relations
         count = next((place for place, sign in enumerate(relations) if sign not in ("=", ":=")), len(relations))
         return list(self.statement.parts[1 : count + 1])
@@ -31,7 +33,7 @@ class Definition(NamedTuple):
 
 
 def short_items(words: Words) -> list[Item]:
-    """The items of something that could be a name, and otherwise none."""
+    """Return the items of words that could be a name, and otherwise an empty list."""
     try:
         return (only_items(parsed(words)) or []) if 0 < len(words) < _LONGEST_NAME else []
     except Unreadable:
@@ -39,12 +41,12 @@ def short_items(words: Words) -> list[Item]:
 
 
 def with_power(name: str, item: Item) -> str:
-    """A square may be defined as a whole, as C² is."""
+    """Return the name with the item's superscript. A power may have a definition of its own, as C² does."""
     return f"{name}^{flat(item.above)}"
 
 
 class TextDefinitions:
-    """By name. One with indices is also listed under its letter and an underscore."""
+    """A manuscript's definitions, by name. One with indices is also listed under its letter and an underscore."""
 
     def __init__(self, statements: Sequence[Statement], vocabulary: Vocabulary) -> None:
         self._found: dict[str, list[Definition]] = {}
@@ -74,7 +76,10 @@ class TextDefinitions:
         return name in self._found
 
     def nearest(self, name: str, user: Statement, with_numbers: bool = True) -> list[Definition]:
-        """Those in the same theorem or paragraph, or else in the same section, or else anywhere."""
+        """Return the definitions of a name that are nearest to the statement that uses it.
+
+        They are those in the same theorem or paragraph, or else in the same section, or else anywhere.
+        """
 
         def distance(definition: Definition) -> int:
             place = definition.statement.place

@@ -1,4 +1,4 @@
-"""The stretches of mathematics in a run of tokens, with where they stand and the prose before them."""
+"""Find the stretches of mathematics in a list of tokens, with where they stand and the prose before them."""
 
 import re
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _CARRIES_ON = re.compile(
 
 
 class Place(NamedTuple):
-    """Definitions that are nearer to a formula come before those farther off. `number` counts the stretches."""
+    """Where a stretch stands in the manuscript. `number` counts the stretches."""
 
     section: int
     theorem: int | None
@@ -34,12 +34,16 @@ class Place(NamedTuple):
     number: int
 
     def is_beside(self, other: "Place") -> bool:
+        """Return whether both are in the same paragraph or theorem."""
         return self.paragraph == other.paragraph or (self.theorem is not None and self.theorem == other.theorem)
 
 
 @dataclass
 class Stretch:
-    """`trouble` says why it cannot be read, and `doubt` why it may not be shown."""
+    """One display, or one piece of inline mathematics.
+
+    `trouble` says why it cannot be read, and `doubt` why TeX may not show it.
+    """
 
     tokens: list[Token]
     is_displayed: bool
@@ -54,7 +58,10 @@ def _opens_display(word: str) -> bool:
 
 
 def _inline(stack: list[Token], closer: str) -> list[Token]:
-    """It ends with its paragraph, or where a display begins: a lone $ may be money."""
+    """Pop the tokens of inline mathematics.
+
+    It ends at the latest with its paragraph, or where a display begins: a lone $ may be money.
+    """
     found, depth = list[Token](), 0
     while stack and stack[-1].text != r"\par":
         word = stack[-1].text
@@ -72,7 +79,7 @@ def _inline(stack: list[Token], closer: str) -> list[Token]:
 
 
 def _displayed(stack: list[Token], opener: str) -> tuple[list[Token], bool]:
-    """Its tokens, and whether it is closed. In Markdown, $$ may wrap an environment."""
+    """Pop the tokens of a display, and say whether it is closed. In Markdown, $$ may wrap an environment."""
     closer, found = _CLOSERS.get(opener) or opener.replace("begin", "end", 1), list[Token]()
     while stack:
         word = stack[-1].text
@@ -123,7 +130,10 @@ def _stretches(tokens: list[Token]) -> Iterator[Stretch]:
 
 
 def stretches(tokens: list[Token]) -> list[Stretch]:
-    """A display that starts with a sign is a further row of the one before it, if no prose lies between."""
+    """Return the stretches of mathematics, in order.
+
+    A display that starts with a sign is a further row of the one before it, if no prose lies between.
+    """
     result: list[Stretch] = []
     for stretch in _stretches(tokens):
         is_adjacent = stretch.is_displayed and result and result[-1].is_displayed

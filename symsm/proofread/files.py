@@ -1,4 +1,4 @@
-"""A manuscript as one run of tokens, with the files that it includes in their places.
+"""Read a manuscript into one list of tokens, with the files that it includes spliced in.
 
 Only .tex and .sty files in the manuscript's own folder, or below it, are opened.
 """
@@ -42,7 +42,10 @@ def _text(source: Source) -> str:
 
 
 def _is_markdown(name: str, text: str) -> bool:
-    """Without a telling name: it displays with $$, and has a heading or a percentage but nothing of a LaTeX file."""
+    """Return whether a text is Markdown, by its file name if that tells.
+
+    Otherwise it must display with $$, and have a heading or a percentage but nothing of a LaTeX file.
+    """
     if name.lower().endswith((".tex", *_MARKDOWN_SUFFIXES)):
         return not name.lower().endswith(".tex")
     is_latex = re.search(r"\\(documentclass|section|begin\{document\})|^\s*%", text, re.M)
@@ -50,7 +53,7 @@ def _is_markdown(name: str, text: str) -> bool:
 
 
 def _file_name(stack: list[Token]) -> str:
-    """In braces, or up to the next space as in plain TeX."""
+    """Pop a file name: in braces, or up to the next space as in plain TeX."""
     if next_word(stack) == "{":
         return joined(argument(stack)).strip().strip('"')
     name = list(takewhile(lambda token: len(token.text) == 1 and token.text not in " {}$", reversed(stack)))
@@ -59,7 +62,10 @@ def _file_name(stack: list[Token]) -> str:
 
 
 class Files:
-    """`unread` names the included files that were not opened."""
+    """The tokens of a manuscript and of the files that it includes.
+
+    `unread` names the included files that were not opened.
+    """
 
     def __init__(self, source: Source) -> None:
         if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
@@ -100,7 +106,7 @@ class Files:
                     yield from included
                     continue
                 self.unread[wanted] = None
-            # A command that was not followed stays, so a formula that holds it is not judged as if it were whole.
+            # A command that was not followed stays, so a formula that contains it is not judged as complete.
             yield token
 
     def _find(self, name: str) -> Path | None:

@@ -1,4 +1,4 @@
-"""The grammar of typed mathematics. What a name means, and what is a call, is left to whoever knows the names."""
+"""Parse typed mathematics. What a name means, and what is a function call, is left to `names` and `meaning`."""
 
 import re
 from functools import cache, lru_cache
@@ -38,11 +38,11 @@ _GRAMMAR = r"""
 
 
 class Unreadable(Exception):
-    """The message says why."""
+    """A formula has no certain reading. The message says why."""
 
 
 class Item(NamedTuple):
-    """An atom with what follows it. `marks` holds its primes and factorials."""
+    """An atom with its subscript and superscript. `marks` holds its primes and factorials."""
 
     atom: Node
     below: Node
@@ -61,6 +61,7 @@ def _parser() -> Any:
 
 @lru_cache(maxsize=4096)
 def parsed(tokens: tuple[str, ...]) -> Node:
+    """Return the parse tree of a formula's tokens, or raise Unreadable."""
     import lark
 
     if r"\unseenbraces" in tokens:
@@ -85,7 +86,7 @@ def parsed(tokens: tuple[str, ...]) -> Node:
 
 
 def flat(node: Node) -> str:
-    """A subtree as one word, for comparing names: no braces, fonts or backslashes, and one kind of bracket."""
+    """Return a subtree as one word, for comparing names: no braces, fonts or backslashes, one kind of bracket."""
     if node is None or isinstance(node, str):
         return str(node or "").lstrip("@`")
     inside = ("," if node.data == "list" else "").join(map(flat, node.children))
@@ -93,6 +94,7 @@ def flat(node: Node) -> str:
 
 
 def items(product: Node) -> list[Item]:
+    """Return the items of a product, in order."""
     result, operator = [], ""
     for child in product.children:
         if isinstance(child, str):
@@ -118,23 +120,25 @@ def items(product: Node) -> list[Item]:
 
 
 def only_items(node: Node) -> list[Item] | None:
-    """The items of a subtree that is a single product."""
+    """Return the items of a subtree that is a single product, and otherwise None."""
     while not isinstance(node, str) and node.data in ("list", "sum", "brace") and len(node.children) == 1:
         node = node.children[0]
     return items(node) if not isinstance(node, str) and node.data == "product" else None
 
 
 def is_a(node: Node, *kinds: str) -> bool:
+    """Return whether the node is a token or a tree of one of these kinds."""
     return (getattr(node, "type", None) if isinstance(node, str) else getattr(node, "data", None)) in kinds
 
 
 def group_of(item: Item) -> list[Node] | None:
-    """The entries of a bracket that directly follows the item before it."""
+    """Return the entries of a bracket that directly follows the item before it, and otherwise None."""
     is_group = not item.operator and is_a(item.atom, "round", "square", "curly")
     return item.atom.children[0].children if is_group else None
 
 
 def name_of(item: Item) -> str | None:
+    """Return the item's name with its subscript and primes, or None if it is not a name."""
     inner = only_items(item.atom) if is_a(item.atom, "brace") else None
     if inner and len(inner) == 1 and inner[0].above is None:
         head = name_of(inner[0])

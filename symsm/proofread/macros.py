@@ -1,4 +1,7 @@
-"""Expanding the author's macros. One that cannot be expanded stays as a marked token, and costs only its claims."""
+"""Expand the author's macros.
+
+One that cannot be expanded stays as a marked token, and only the claims that use it are not judged.
+"""
 
 import re
 from collections import Counter
@@ -15,7 +18,7 @@ _PARAMETER = re.compile("#[1-9]")
 
 
 class _Macro(NamedTuple):
-    """`default` is that of an optional first argument."""
+    """A macro's definition. `default` is the value of an optional first argument."""
 
     body: list[Token]
     arguments: int = 0
@@ -113,7 +116,7 @@ class _Expander:
         return []
 
     def _next_of_the_source(self) -> list[Token]:
-        """One token, with all that it expands to. If that runs away, the busiest macro is given up."""
+        """Return all that the next token expands to. If that runs away, the most used macro is given up."""
         height, result, calls = len(self._stack), [], Counter[str]()
         self._untouched = height - 1
         while True:
@@ -147,4 +150,5 @@ _DEFINERS: dict[str, Callable[[_Expander], None]] = {
 
 
 def expanded(tokens: list[Token]) -> list[Token]:
+    """Return the tokens with the author's macros expanded and their definitions removed."""
     return _Expander(tokens).run()

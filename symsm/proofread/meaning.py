@@ -1,4 +1,4 @@
-"""What a parsed formula is worth, given the model's symbols, its results and the author's definitions."""
+"""Turn a parsed formula into an expression, from the model's symbols and results and the author's definitions."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -49,7 +49,7 @@ _FUNCTIONS |= {"lowergamma": _FUNCTIONS["gamma"], "uppergamma": _FUNCTIONS["Gamm
 
 
 class Reading(NamedTuple):
-    """What every formula of one manuscript is read with."""
+    """The model, the notation and the definitions with which every formula of one manuscript is read."""
 
     subject: Subject
     vocabulary: Vocabulary
@@ -85,7 +85,10 @@ class _LeadingName(NamedTuple):
 
 
 class Meaning:
-    """Values as one statement sees them. It must not lean on the result `about`, which it is to be compared with."""
+    """An evaluator of formulas, with the definitions that apply at one statement.
+
+    A formula must not use the result `about`, with which it is to be compared.
+    """
 
     def __init__(
         self, reading: Reading, statement: Statement, about: str = "", arguments: BoundNames | None = None
@@ -103,6 +106,7 @@ class Meaning:
         self.doubts: list[str] = []
 
     def of(self, words: Words, bound: BoundNames | None = None) -> sympy.Expr:
+        """Return the value of the words, or raise Unreadable. `bound` gives the values of further letters."""
         try:
             value = self._value(parsed(words), {**self._arguments, **(bound or {})})
         except (LimitError, InputError) as error:
@@ -125,7 +129,8 @@ class Meaning:
         if isinstance(node, str):
             if not is_a(node, "NUMBER"):
                 raise Unreadable(f"it cannot be read at {node}")
-            self.doubts += ["its decimals may be rounded"] * ("." in node)
+            if "." in node:
+                self.doubts.append("its decimals may be rounded")
             return parse_formula(str(node), "a number")
         if node.data == "product":
             return self._product(items(node), bound)
@@ -159,7 +164,7 @@ class Meaning:
             before = row[position - 1] if position and not item.operator else None
             is_after_number = before and is_a(before.atom, "NUMBER") and before.above is None
             if is_after_number and is_a(item.atom, "fraction") and flat(item.atom).isdigit():
-                raise Unreadable("a whole number before a fraction is ambiguous: it may be a mixed number")
+                raise Unreadable("an integer before a fraction is ambiguous: it may be a mixed number")
             if (event := self._indicated(row[position : position + 2], bound)) is not None:
                 others = [*row[:position], *row[position + 2 :]]
                 return sympy.Piecewise((self._product(others, bound) if others else 1, event), (0, True))
@@ -172,7 +177,7 @@ class Meaning:
         return factors[0] if len(factors) == 1 else self._apply(sympy.Mul, *factors)
 
     def _indicated(self, pair: Sequence[Item], bound: BoundNames) -> sympy.Basic | None:
-        """The inequality of an indicator such as 1{t ≥ τ}."""
+        """Return the inequality of an indicator such as 1{t ≥ τ}, or None if the pair is no indicator."""
         is_plain = len(pair) == 2 and not any(x.operator == "/" or x.above or x.below or x.marks for x in pair)
         entries = group_of(pair[1]) if is_plain and pair[0].atom == "1" else None
         if not entries or len(entries) != 1 or not is_a(entries[0], "relation") or len(entries[0].children) != 3:
@@ -181,7 +186,7 @@ class Meaning:
         return _INEQUALITIES[sign](self._value(left, bound), self._value(right, bound)) if sign != "=" else None
 
     def _factor(self, row: Sequence[Item], bound: BoundNames) -> _Operand:
-        """The first of these items, with its factorial and its power."""
+        """Return the value of the first of these items, with its factorial and its power."""
         first, name = row[0], name_of(row[0])
         if first.atom in ("`sum", "`prod"):
             return _Operand(self._series(first, row[1:], bound), len(row))
@@ -221,7 +226,7 @@ class Meaning:
             counter = sympy.Symbol(f"{index}#{next(self._binders)}", integer=True, nonnegative=True)
             return unevaluated.Sum(self._product(row, {**bound, index: counter}), (counter, low, high))
         if not (low.is_Integer and high.is_Integer):
-            raise Unreadable(f"the sum over {index} does not run between two whole numbers")
+            raise Unreadable(f"the sum over {index} does not run between two integers")
         # A sum inside others is worked out once for each of their terms.
         repeats, count = self._repeats, max(int(high - low) + 1, 1)
         self._operations += count
@@ -235,15 +240,18 @@ class Meaning:
             self._repeats = repeats
 
     def _differential(self, row: Sequence[Item], bound: BoundNames) -> int:
-        """Where the dx that closes the first integral stands. Before a parameter, a plain d is itself one."""
+        """Return the index of the dx that closes the first integral.
+
+        Before a parameter, a plain d is a parameter too.
+        """
         still_open = 0
-        for place, (item, following) in enumerate(itertools.pairwise(row)):
+        for index, (item, following) in enumerate(itertools.pairwise(row)):
             variable = name_of(following) if following.above is None and not following.operator else None
             is_free = variable not in (None, "d", "int", *self._vocabulary.parameters)
             is_d = item.atom == "@d" or (item.atom == "d" and is_free)
             still_open += (item.atom == "`int") - bool(is_d and variable and not (item.below or item.above))
             if still_open == 0:
-                return place
+                return index
         raise Unreadable("an integral has no differential, such as dx, at the end of its term")
 
     def _integral(self, row: Sequence[Item], bound: BoundNames) -> _Operand:
@@ -279,7 +287,7 @@ class Meaning:
         return _Operand(constants[name.text]) if name.is_upright and name.text in constants else None
 
     def result(self, name: _LeadingName) -> _Operand | None:
-        """It stands for its true value, so that one slip is reported once. Only ρ may be the author's own."""
+        """Read a result's name as its true value, so that one slip is reported once. Only ρ may be the author's own."""
         label, length = self._vocabulary.label(name.items) or ("", 0)
         if (target := target_of(label, self._vocabulary.model)) is None:
             return None
@@ -303,7 +311,7 @@ class Meaning:
         return _Operand(value, length + bool(arguments), has_power=length == 2 and name.group is None)
 
     def statistic(self, name: _LeadingName) -> _Operand | None:
-        """Such as E[X] or Var(U). The author's own definition comes first."""
+        """Read a moment such as E[X] or Var(U). The author's own definition comes first."""
         label, length = self._vocabulary.label(name.items) or ("", 0)
         is_a_function = name.text in self._definitions and not name.is_upright
         if length != 2 or is_a_function:
@@ -317,12 +325,14 @@ class Meaning:
         return _Operand(value, 2, has_power=name.group is None)
 
     def defined_power(self, name: _LeadingName) -> _Operand | None:
+        """Read a power that the author defines without its base, such as C²."""
         key = with_power(name.text, name.items[0])
         if name.text in self._definitions or not (chosen := self._definitions.nearest(key, self._statement)):
             return None
         return _Operand(self._defined(key, chosen, []), has_power=True)
 
     def defined(self, name: _LeadingName) -> _Operand | None:
+        """Read a name that the author defines, with its indices and arguments."""
         below, general = name.items[0].below, name.letter + "_"
         has_variable_index = any(x in name.bound or x in self._vocabulary.parameters for x in flat(below).split(","))
         is_indexed = below is not None and general in self._definitions
@@ -338,12 +348,13 @@ class Meaning:
         return _Operand(value, 1 + bool(chosen[0].variables))
 
     def incomplete_beta(self, name: _LeadingName) -> _Operand | None:
+        """Read I_z(a, b) as the regularized incomplete beta function."""
         if name.letter != "I" or name.items[0].below is None or len(name.group or ()) != 2:
             return None
         return _Operand(_beta_cdf(self._value(name.items[0].below, name.bound), *self._arguments_of(name)), 2)
 
     def harmonic_number(self, name: _LeadingName) -> _Operand | None:
-        """An order stands in parentheses, and so is no power."""
+        """Read H_n as a harmonic number. A superscript in parentheses is its order, and not a power."""
         item = name.items[0]
         if name.letter != "H" or item.below is None:
             return None
@@ -354,7 +365,7 @@ class Meaning:
         )
 
     def harmonic_of_an_order(self, name: _LeadingName) -> _Operand | None:
-        """The author's definition of H_n does not cover it."""
+        """Read H_n^(r) as a harmonic number of order r, even if the author defines H_n."""
         return self.harmonic_number(name) if flat(name.items[0].above).startswith("(") else None
 
     def function(self, name: _LeadingName) -> _Operand | None:
@@ -368,7 +379,7 @@ class Meaning:
         return _Operand(_CONSTANTS[name.text]) if name.text in _CONSTANTS else None
 
     def with_index_put_in(self, name: _LeadingName) -> _Operand | None:
-        """λ_j inside a sum over j."""
+        """Read a name such as λ_j inside a sum over j."""
         first, index = name.items[0], flat(name.items[0].below)
         if not (index in name.bound and name.bound[index].is_Integer):
             return None
@@ -390,7 +401,7 @@ class Meaning:
         return self._values[key]
 
     def _by_one(self, name: str, definition: Definition, arguments: list[sympy.Expr]) -> sympy.Expr:
-        """By the first of its right sides that can be read."""
+        """Return a name's value by the first right side of this definition that can be read."""
         statement, variables = definition.statement, (*definition.indices, *definition.variables)
         reason = statement.trouble or f"it takes {len(variables)} arguments"
         for side in definition.right_sides if len(variables) == len(arguments) and not statement.trouble else ():
@@ -407,6 +418,7 @@ class Meaning:
         raise Unreadable(reason if is_placed else f"{reason}, in the definition of {name}, on line {statement.line}")
 
     def _agreed(self, name: str, definitions: list[Definition], arguments: list[sympy.Expr]) -> sympy.Expr:
+        """Return the value on which the definitions of a name agree, or raise Unreadable."""
         values, failures = [], []
         for definition in definitions:
             try:
@@ -421,7 +433,8 @@ class Meaning:
         if not all(other == first or equal(other, first) for other, _ in others):
             lines = " and ".join(str(line) for _, line in closed)
             raise Unreadable(f"{name} is ambiguous: lines {lines} define it differently")
-        self.doubts += [f"{name} has another definition that cannot be read"] * bool(failures)
+        if failures:
+            self.doubts.append(f"{name} has another definition that cannot be read")
         return first
 
 
@@ -442,7 +455,10 @@ _NAME_RULES: list[Callable[[Meaning, _LeadingName], _Operand | None]] = [
 
 
 def _beta_cdf(z: sympy.Expr, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
-    """At whole shapes, the chance of at least `first` successes in first + second − 1 trials."""
+    """Return I_z(first, second).
+
+    At integer shapes it is the probability of at least `first` successes in first + second − 1 trials.
+    """
     if not (first.is_Integer and second.is_Integer and first > 0 and second > 0 and first + second <= 2000):
         return unevaluated.beta_cdf(z, first, second)
     trials = int(first + second - 1)

@@ -49,7 +49,7 @@ class Target(NamedTuple):
 
 
 def _joint_density(subject: Subject, x: sympy.Expr, y: sympy.Expr) -> Formula:
-    """Inside its wedge."""
+    """Return the joint density of (X, Y), inside the wedge that is its support."""
     (a, b), (c, d) = subject.model.loadings
     determinant = a * d - b * c
     factors = (d * x - b * y) / determinant, (a * y - c * x) / determinant
@@ -65,6 +65,7 @@ def _factor(model: SplitMerge, index: int) -> Distribution:
 
 
 def target_of(label: str, model: SplitMerge) -> Target | None:
+    """Return the result that a label stands for, or None if the model has no such result."""
     if (result := results.find(_RESULT_NAMES.get(label))) and result.argument:
         before_zero = None if result.name == "laplace" else int(result.name == "sf")
         return Target(result.title, lambda x, t: x.model.completion_time.formula(result.name, t), 1, before_zero)
@@ -75,8 +76,8 @@ def target_of(label: str, model: SplitMerge) -> Target | None:
         return Target(result.title, lambda x: results.formula_of(result.name, x))
     if match := re.fullmatch(r"E\(([MWT])\^([1-9])\)|Var\(([WT])\)", label):
         time = {"M": formulas.SERVICE, "W": formulas.WAIT, "T": formulas.SOJOURN}[match[1] or match[3]]
-        recipe = time.variance if match[3] else time.moment(int(match[2]))
-        return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.measures.formula(recipe))
+        queueing_formula = time.variance if match[3] else time.moment(int(match[2]))
+        return Target(label.replace("(", "[").replace(")", "]"), lambda x: x.measures.formula(queueing_formula))
     if label == "Cov(X,Y)" and model.subtasks.servers > 1:
         return Target(label, lambda x: x.model.formula("covariance"))
     if label == "f_X,Y" and model.subtasks.is_two_by_two and model.law.start == 0:
@@ -89,7 +90,7 @@ def target_of(label: str, model: SplitMerge) -> Target | None:
 
 
 def ingredient(label: str, model: SplitMerge) -> sympy.Expr | None:
-    """A moment of a subtask or of a factor, which a formula may use but which is not judged."""
+    """Return a moment of a subtask or of a factor, which a formula may use but which is not judged."""
     match = re.fullmatch(r"(E|Var)\(([XYUV])(?:\^([2-9]))?\)", label)
     index = "XYUV".index(match[2]) if match else 0
     if not match or (index < 2 and index >= model.subtasks.servers) or (index >= 2 and len(model.shapes) != 2):
@@ -112,7 +113,10 @@ def _key(latex: str) -> str | None:
 
 
 class Vocabulary:
-    """`symbols` gives the value of each of the model's symbols, and `names` the manuscript's own notation."""
+    """The names of the parameters and the results in one manuscript.
+
+    `symbols` gives the value of each of the model's symbols, and `names` the manuscript's own notation.
+    """
 
     def __init__(self, subject: Subject, symbols: Mapping[str, sympy.Expr], names: Mapping[str, str] | None) -> None:
         if names is not None and not isinstance(names, Mapping):
@@ -145,7 +149,7 @@ class Vocabulary:
             del self._subjects[key]
 
     def _usual_parameters(self, subject: Subject) -> dict[str, sympy.Expr]:
-        """The paper's letters mean the entries in their places, unless the model uses them for something else."""
+        """Return the entries that the paper's letters stand for. The model's own symbols take precedence."""
         model = self.model
         values = {f"alpha{j}": sympy.S(shape) for j, shape in enumerate(model.shapes[:9], 1)}
         values |= {f"lambda{j}": rate for j, rate in enumerate(model.rates[:9], 1)}
@@ -165,7 +169,7 @@ class Vocabulary:
     # ---- Reading a name.
 
     def _as_written(self, items: Sequence[Item]) -> tuple[str, int] | None:
-        """The name that some items start with, and how many of them it takes."""
+        """Return the name that some items start with, and how many of them it takes."""
         first, second = items[0], items[1] if len(items) > 1 else None
         operator = _OPERATORS.get(flat(first.atom)) if isinstance(first.atom, str) else None
         is_plain_v = first.atom == "V" and "V" in self._subjects and len(self.model.shapes) == 2
@@ -185,7 +189,7 @@ class Vocabulary:
         return re.sub(pattern, lambda match: self._subjects[match[1]] if match[1] else match[0] + "?", text)
 
     def label(self, items: Sequence[Item]) -> tuple[str, int] | None:
-        """The label that some items start with, and how many of them it takes. Any other name stays as it is."""
+        """Return the label that some items start with, and how many of them it takes. Any other name stays as it is."""
         if (written := self._as_written(items)) is None:
             return None
         name, used = written
@@ -193,7 +197,7 @@ class Vocabulary:
             return self._labels[name], used
         if statistic := re.fullmatch(r"(\w+)\((.*)\)", name):
             inside = re.sub(r"^\((.*)\)(\^[0-9]+)$", r"\1\2", self._in_usual_letters(statistic[2]))
-            name = f"{statistic[1]}({re.sub(r'[_^](ind|dep)', '', inside)})" + "_ind" * ("ind" in inside)
+            name = f"{statistic[1]}({re.sub(r'[_^](ind|dep)', '', inside)})" + ("_ind" if "ind" in inside else "")
         elif function := re.fullmatch(r"(bar\.)?(\w+?)_(.*)", name):
             letter = self._function_letters.get(function[2], function[2])
             usual = f"{function[1] or ''}{letter}_{self._in_usual_letters(function[3])}"
@@ -204,7 +208,7 @@ class Vocabulary:
         return _SAME_LABEL.get(name, name), used
 
     def mentions_a_result(self, left: Sequence[str]) -> bool:
-        """In any wrapping. A command that is not understood might stand for one."""
+        """Return whether a result occurs anywhere in a left side. An unknown command counts, as it may be one."""
         if any(word[0] in "\\\0" and word.lstrip("\\") not in _KNOWN_COMMANDS for word in left):
             return True
         bare = [re.sub(r"^@(?!cal)(\w+\.)?|^\\", "", word) for word in left]

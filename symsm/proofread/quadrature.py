@@ -29,7 +29,7 @@ FloatValues: TypeAlias = NDArray[np.float64] | float
 
 
 class Integrated(sympy.Function):
-    """Integrated(f, x, low, high). SymPy asks nothing about it, so it can never start to integrate."""
+    """Integrated(f, x, low, high) is an integral that SymPy never tries to evaluate."""
 
 
 class Started(sympy.Function):
@@ -58,6 +58,7 @@ _CHAINED = {
 
 
 def needs_quadrature(expression: sympy.Expr) -> bool:
+    """Return whether the expression contains an `Integrated` or a `Started`."""
     return any(isinstance(node, Integrated | Started) for node in nodes(expression))
 
 
@@ -66,6 +67,8 @@ def variables_of_integration(expression: sympy.Expr) -> set[sympy.Symbol]:
 
 
 class _Estimate:
+    """An evaluator of expressions in floats by one rule, within the limit on work."""
+
     def __init__(self, rule: _Rule, unit: float, constants: dict[sympy.Expr, float]) -> None:
         self._rule = rule
         self._unit = unit
@@ -117,6 +120,7 @@ class _Estimate:
         return np.where(not_finite == 0, result.integral, not_finite)
 
     def value(self, expression: sympy.Expr, bound: dict[sympy.Expr, FloatValues]) -> FloatValues:
+        """Return the expression's values at the arrays that `bound` gives for the variables of integration."""
         known = dict(bound)
 
         def of(node: sympy.Expr) -> FloatValues:

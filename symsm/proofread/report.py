@@ -1,4 +1,4 @@
-"""The report on a manuscript or a dict of claims, in which every displayed relation is accounted for."""
+"""Build the report on a manuscript or a dict of claims. It accounts for every displayed relation."""
 
 import itertools
 import re
@@ -73,13 +73,13 @@ def _claim_in_dict(name: object, given: object, case: _ModelToJudge) -> Claim:
     text = str(given).strip() if isinstance(given, str | float) else ""
     decimal = text if re.fullmatch(r"[-+]?[0-9]*\.[0-9]*(e[-+]?[0-9]+)?", text) else None
     value = unfolded(substitute(value, {symbol: known[x] for x, symbol in used.items()}), {})
-    whole_betas = [x for x in value.atoms(sympy.beta) if all(n.is_Integer for n in x.args)]
-    value = value.xreplace({x: sympy.beta(*x.args).rewrite(sympy.gamma) for x in whole_betas})
+    integer_betas = [x for x in value.atoms(sympy.beta) if all(n.is_Integer for n in x.args)]
+    value = value.xreplace({x: sympy.beta(*x.args).rewrite(sympy.gamma) for x in integer_betas})
     return Claim(_target(result).heading, None, value, _target(result), decimal=decimal)
 
 
 def _chosen(statements: Sequence[Statement], lines: object, files: Files) -> list[Statement]:
-    """Those in ranges such as "120:180" or "model.tex:1:90"."""
+    """Return the statements in ranges of lines such as "120:180" or "model.tex:1:90"."""
     ranges = []
     for given in lines if isinstance(lines, list | tuple) else [lines]:
         match = re.fullmatch(r"(?:(.+):)?([0-9]{1,9}):([0-9]{1,9})", given.strip()) if isinstance(given, str) else None
@@ -93,7 +93,7 @@ def _chosen(statements: Sequence[Statement], lines: object, files: Files) -> lis
 
 
 def _verdict(claim: Claim, case: _ModelToJudge, reader: Reader | None = None) -> Check:
-    progress.announce(f"judging {claim.heading}" + f" on line {claim.line}" * bool(claim.line))
+    progress.announce(f"judging {claim.heading}" + (f" on line {claim.line}" if claim.line else ""))
     check = judged(claim, case.subject)
     if check.verdict == "failed" and reader and (reason := excuse(claim, reader)):
         check = unjudged(claim, f"it differs from symsm's result, but {reason}")
@@ -102,12 +102,15 @@ def _verdict(claim: Claim, case: _ModelToJudge, reader: Reader | None = None) ->
 
 
 def _worst(runs: Sequence[Sequence[Check]]) -> tuple[Check, ...]:
-    """Over a grid of shapes, a claim gets its worst verdict."""
+    """Return each claim's worst verdict over a grid of shapes."""
     return tuple(max(checks, key=lambda x: _WORSE.index(x.verdict)) for checks in zip(*runs, strict=True))
 
 
 def _suggested_names(statements: Sequence[Statement], reader: Reader) -> str:
-    """A name whose formula is that of a result, or else what textbooks mean by it."""
+    """Return a hint at the --names that the text needs, or an empty string.
+
+    A name is taken for the result that its formula equals, or else for what textbooks mean by it.
+    """
     found: dict[str, str] = {}
     named = (x for x in statements if x.is_displayed and x.is_equation and reader.could_name_a_result(x.parts[0]))
     for statement in itertools.islice(named, 20):
@@ -138,8 +141,9 @@ def proofread(
     names: Mapping[str, str] | None,
     lines: str | Sequence[str] | None,
 ) -> Report:
+    """Judge the claims of a manuscript or a dict against the model. Raise InputError if none can be judged."""
     cases = list(_cases(model, queue))
-    remarks = [f"It was checked over a grid: {'; '.join(case.shapes for case in cases)}."] * bool(cases[0].shapes)
+    remarks = [f"It was checked over a grid: {'; '.join(case.shapes for case in cases)}."] if cases[0].shapes else []
     if isinstance(claims, Mapping):
         if lines is not None:
             raise InputError("lines chooses part of a manuscript, and claims in a dict have none")
@@ -153,7 +157,7 @@ def proofread(
         entries = [entry for statement in chosen for entry in reader.entries(statement)]
         runs.append([_verdict(entry, case, reader) for entry in entries if isinstance(entry, Claim)])
     unread = ", ".join(map(brief, list(manuscript.files.unread)[:20]))
-    checks, missing = _worst(runs), [f"These included files were not read: {unread}."] * bool(unread)
+    checks, missing = _worst(runs), [f"These included files were not read: {unread}."] if unread else []
     if all(check.verdict == "not applicable" for check in checks):
         where = "it displays" if lines is None else "those lines display"
         nothing = f"{where} no formula for E[M], E[M^2], G_M(t), Var[M], E[W], E[T], E[N], ρ or the correlation"

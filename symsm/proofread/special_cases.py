@@ -1,4 +1,4 @@
-"""Whether a formula that is wrong in general may be meant for values that the text has just set."""
+"""Decide whether a formula that is wrong in general may be meant for values that the text has just set."""
 
 import itertools
 from dataclasses import replace
@@ -19,7 +19,10 @@ _SHORT = 400
 
 
 def _solved(equation: sympy.Basic, values: SetValues, subject: Subject) -> SetValues:
-    """The values, with one more symbol fixed if the equation is linear in it. The arrival rate is tried first."""
+    """Return the values, with one more symbol fixed if the equation is linear in it.
+
+    The arrival rate is tried first.
+    """
     difference = substitute(equation.lhs - equation.rhs, values)
     of_rate = subject.arrivals.value.free_symbols if subject.arrivals else set()
     candidates = sorted(difference.free_symbols, key=lambda x: (x != equation.lhs, x not in of_rate, x.name))
@@ -42,6 +45,7 @@ def _is_right_at(claim: Claim, subject: Subject, values: SetValues) -> bool:
 
 
 def excuse(claim: Claim, reader: Reader) -> str | None:
+    """Return a reason from the nearby text not to call a failed claim wrong, or None if there is none."""
     assert claim.statement is not None
     subject, place = reader.reading.subject, claim.statement.place
     nearby = list(itertools.islice(reader.nearby(claim.statement), 4 * _NEAREST))

@@ -1,4 +1,4 @@
-"""One spelling for each thing in mathematics, with braces round every argument.
+"""Rewrite mathematics in one spelling for each thing, with braces round every argument.
 
 A word in its own font becomes "@word". What only shapes the page goes, except where it may part two formulas.
 """
@@ -89,18 +89,18 @@ class TooDeep(Exception):
 
 
 def depth_change(word: str) -> int:
-    """1 for an opening bracket, −1 for a closing one, and otherwise 0."""
+    """Return 1 for an opening bracket, −1 for a closing one, and otherwise 0."""
     return (word in ("{", "(", "[", r"\{", CASES)) - (word in ("}", ")", "]", r"\}", END_CASES))
 
 
 def at_top(tokens: list[Token], words: Collection[str]) -> list[int]:
-    """Where these words stand outside every bracket."""
-    depth, places = 0, []
-    for place, token in enumerate(tokens):
+    """Return the indices at which these words stand outside every bracket."""
+    depth, positions = 0, []
+    for position, token in enumerate(tokens):
         depth += depth_change(token.text)
         if depth <= 0 and token.text in words:
-            places.append(place)
-    return places
+            positions.append(position)
+    return positions
 
 
 def _letters(tokens: list[Token]) -> str:
@@ -136,7 +136,7 @@ class _Speller:
         self._result += [Token("{", self._line), *inside, Token("}", self._line)]
 
     def _argument(self) -> list[Token]:
-        """A font takes its own argument with it, as in x_\\mathrm{ind}."""
+        """Pop an argument. A font takes its own argument with it, as in x_\\mathrm{ind}."""
         inside = argument(self._stack)
         if len(inside) == 1 and inside[0].text in (*_FONTS, *_TEXT, *_ACCENTS):
             inside += [Token("{", self._line), *argument(self._stack), Token("}", self._line)]
@@ -151,7 +151,7 @@ class _Speller:
         self._add(ROW)
 
     def space(self, word: str) -> None:
-        """Two spaces make a gap."""
+        """Add a space. Two spaces make a gap."""
         if word == THIN and self._result and self._result[-1].text in (HAIR, THIN):
             self._result.pop()
             word = GAP
@@ -160,7 +160,8 @@ class _Speller:
     def measured_space(self, word: str) -> None:
         optional(self._stack, "*")
         is_backwards = joined(argument(self._stack)).strip().startswith("-")
-        self._add(*[GAP] * (not is_backwards))
+        if not is_backwards:
+            self._add(GAP)
 
     def unseen_argument(self, word: str) -> None:
         optional(self._stack, "*")
@@ -171,7 +172,7 @@ class _Speller:
         self._stack.clear()
 
     def delimiter(self, word: str) -> None:
-        """\\left\\{ with a table and \\right. is a hand-made cases."""
+        """Drop \\left or \\right. A table between \\left\\{ and \\right. becomes a cases environment."""
         following = [token.text for token in self._stack[:-8:-1] if token.text != " "]
         if (
             word == r"\left"
@@ -182,7 +183,8 @@ class _Speller:
             self._add(CASES)
         elif optional(self._stack, ".") and word == r"\right":
             words = [token.text for token in self._result]
-            self._add(*[END_CASES] * (words.count(CASES) > words.count(END_CASES)))
+            if words.count(CASES) > words.count(END_CASES):
+                self._add(END_CASES)
 
     def with_arguments(self, word: str) -> None:
         self._add(word)
@@ -196,24 +198,26 @@ class _Speller:
         inside = self._argument()
         if any(
             token.text in ("=", "+", "-", "/", "(", "[", "^", r"\frac") or token.text.isdigit()
-            for token in inside[:1] + inside[1:] * (not self._is_in_script)
+            for token in (inside[:1] if self._is_in_script else inside)
         ):
             self._result += self._inner(inside)
         elif letters := _letters(inside):
             self._add(f"@{letters}")
 
     def accent(self, word: str) -> None:
-        """A subscript may stand under the accent or after it."""
+        """Add an accented name as one word. A subscript may stand under the accent or after it."""
         inside = self._argument()
-        end = next((place for place, token in enumerate(inside) if token.text == "_"), len(inside))
+        end = next((position for position, token in enumerate(inside) if token.text == "_"), len(inside))
         self._add(f"@{_ACCENTS[word]}.{_letters(inside[:end])}")
         self._stack += inside[end:][::-1]
 
     def _words(self, text: str) -> None:
         words = text.strip(" ~,.;:").lower()
-        self._add(*["."] * bool(re.match(r"\s*[,.;]", text)))
+        if re.match(r"\s*[,.;]", text):
+            self._add(".")
         if not words:
-            self._add(*[THIN] * bool(text))
+            if text:
+                self._add(THIN)
         elif words in ("otherwise", "else", "elsewhere"):
             self._add(BREAK, OTHERWISE)
         elif re.fullmatch(rf"({_CONNECTIVE}\b[ ,]*)+|i\.e", words) or _REMARK.fullmatch(words):
@@ -227,7 +231,8 @@ class _Speller:
         inside = argument(self._stack)
         letters = _letters(inside)
         if self._is_in_script or letters in _OPERATOR_WORDS or re.fullmatch(r"\w*\\?_\w*", letters):
-            self._add(*[f"@{letters}"] * bool(letters))
+            if letters:
+                self._add(f"@{letters}")
             return
         runs: list[list[Token]] = [[]]
         for token in inside:
@@ -277,8 +282,10 @@ class _Speller:
             self._argument()
 
     def _unseen_group(self, inside: list[Token]) -> None:
-        """The page shows no braces, so {a + b}c has two readings."""
-        is_sum = any(place > 0 for place in at_top(inside, ("+", "-"))) and not at_top(inside, (r"\over", r"\choose"))
+        """Add a group whose braces the page does not show. It is marked if it has two readings, as {a + b}c has."""
+        is_sum = any(position > 0 for position in at_top(inside, ("+", "-"))) and not at_top(
+            inside, (r"\over", r"\choose")
+        )
         before = self._result[-1].text if self._result else "="
         after = _SAME.get(word := next_word(self._stack) or "=", word)
         is_alone = {before, after} <= RELATIONS | {"+", "(", ")", "[", "]", ",", ".", GAP, ROW, COLUMN}
@@ -323,4 +330,5 @@ _RULES: dict[str, Callable[[_Speller, str], None]] = {
 
 
 def spelled(tokens: list[Token]) -> list[Token]:
+    """Return the tokens in the standard spelling, or raise TooDeep."""
     return _Speller(tokens, 0, is_in_script=False).run()

@@ -1,4 +1,4 @@
-"""Where each formula of a stretch begins and ends, and which conditions go with it."""
+"""Split a stretch of mathematics into statements, and attach to each its conditions."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -36,8 +36,10 @@ _INTRODUCES = re.compile(r"\b(where|with|here|and|which|let|define[ds]?|denotes?
 
 @dataclass(frozen=True)
 class Statement:
-    """Parts with a relation between each two. With `trouble` it has no certain reading; with `doubt`, it may be
-    meant for something narrower. It is claimed where its `conditions` hold and those in each of `unless` do not.
+    """A chain of parts with a relation between each two.
+
+    With `trouble` it has no certain reading; with `doubt`, it may be meant for something narrower. It is claimed where
+    its `conditions` hold and those in each of `unless` do not.
     """
 
     parts: tuple[Words, ...]
@@ -63,6 +65,8 @@ class Statement:
 
 
 class _Chunk(NamedTuple):
+    """The tokens between two separators, such as commas, wide spaces or line breaks."""
+
     tokens: list[Token]
     # What parts it from the chunk before.
     after: set[str]
@@ -95,7 +99,7 @@ class _Run:
 
     @property
     def is_unfinished(self) -> bool:
-        """It ends in a sign, or in a sum or an integral that has no term yet."""
+        """Return whether it ends in a sign, or in a sum or an integral that has no term yet."""
         end = len(self.tokens)
         while self.tokens[end - 1].text == "}" and (start := _opening(self.tokens, end - 1)) > 1:
             if self.tokens[start - 1].text not in ("_", "^"):
@@ -117,7 +121,10 @@ class _Run:
 
 
 def _is_within_a_number(tokens: list[Token], place: int) -> bool:
-    """A comma between digits may be a decimal comma, which must not leave half a number to be judged."""
+    """Return whether a point or a comma is part of a number.
+
+    A comma between digits may be a decimal comma, which must not leave half a number to be judged.
+    """
     is_before_digit = place + 1 < len(tokens) and tokens[place + 1].text.isdigit()
     is_after_digit = place > 0 and tokens[place - 1].text.isdigit()
     return is_before_digit and (tokens[place].text == "." or (tokens[place].text == "," and is_after_digit))
@@ -140,14 +147,15 @@ def _chunks(tokens: list[Token]) -> Iterator[_Chunk]:
 
 
 def _without_trailing_condition(tokens: list[Token], after: set[str]) -> Iterator[_Chunk]:
-    """A relation in parentheses, after a space, is a condition."""
+    """Yield the tokens as chunks, with a final relation in parentheses after a space split off as a condition."""
     start = next((x + 1 for x in reversed(at_top(tokens, (HAIR, THIN))) if tokens[x + 1].text == "("), 0)
     inside = tokens[start + 1 : -1]
     is_enclosed = tokens[start].text == "(" and tokens[-1].text == ")" and not at_top(tokens[start:-1], (")",))
     if not (is_enclosed and at_top(inside, RELATIONS)):
         yield _Chunk(tokens, after)
         return
-    yield from [_Chunk(_trimmed(tokens[:start]), after)] * bool(start)
+    if start:
+        yield _Chunk(_trimmed(tokens[:start]), after)
     for number, chunk in enumerate(_chunks(inside)):
         yield chunk if number else chunk._replace(after={BREAK} if start else after | {BREAK})
 
@@ -170,7 +178,7 @@ def _qualifies_in_words(runs: list[_Run], chunk: _Chunk, following: _Chunk | Non
 
 
 def _continues(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
-    """It starts with a sign, or the last one ended with one."""
+    """Join the chunk to the last run if it starts with a sign, or if that run ends with one."""
     if not runs:
         return False
     first, is_awaited = chunk.tokens[0].text, runs[-1].is_unfinished
@@ -187,7 +195,7 @@ def _continues(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> boo
 
 
 def _starts_a_list(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
-    """The x of "x, y > 0"."""
+    """Give the x of "x, y > 0" the relation of the next chunk."""
     is_one_name = len(chunk.tokens) == 1 and chunk.tokens[0].text.lstrip("\\").isalpha()
     if not (is_one_name and following and following.after == {","} and len(chunk.after - {","}) > 0):
         return False
@@ -198,7 +206,7 @@ def _starts_a_list(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) ->
 
 
 def _is_left_over(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
-    """It has no relation, and is no left side of the next chunk."""
+    """Set aside a chunk that has no relation and is not the left side of the next chunk."""
     is_left_side = following is not None and following.tokens[0].text in RELATIONS
     is_left_side = is_left_side or (following is not None and chunk.tokens[-1].text in OPERATORS and ROW in chunk.after)
     if chunk.has_relation or is_left_side or not runs or chunk.tokens[0].text == OTHERWISE:
@@ -231,12 +239,14 @@ _RULES: list[Callable[[list[_Run], _Chunk, _Chunk | None], bool]] = [
 def _runs(tokens: list[Token]) -> list[_Run]:
     runs, chunks = list[_Run](), list(_chunks(tokens))
     for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
-        any(rule(runs, chunk, following) for rule in _RULES)
+        for rule in _RULES:
+            if rule(runs, chunk, following):
+                break
     return runs
 
 
 def _may_end_in_a_condition(part: list[Token]) -> bool:
-    """Whether "x \\; t" before an inequality is a product, or x and the start of a condition."""
+    """Return whether "x \\; t" before an inequality may be x and the start of a condition, and not a product."""
     return len(part) > 2 and (part[-2].text == THIN or (part[-2].text == HAIR and part[-1].text in tuple("txy0")))
 
 
@@ -264,7 +274,7 @@ class _Splitter:
         return Statement(words, relations, lines, stretch.place, stretch.is_displayed, is_introduced, trouble, doubt)
 
     def _by_cases(self, run: _Run, start: int) -> Iterator[Statement]:
-        """A statement for each row, which holds a value and then its conditions."""
+        """Yield a statement for each row of a cases environment. A row has a value and then its conditions."""
         inside, earlier = run.tokens[start + 1 : -1], list[tuple[Statement, ...]]()
         ends = [*at_top(inside, (ROW,)), len(inside)]
         for row in filter(None, (_trimmed(inside[a + 1 : b]) for a, b in zip([-1, *ends], ends, strict=False))):
@@ -293,7 +303,8 @@ class _Splitter:
             if ROW in run.after and BREAK not in run.after:
                 subjects, leading = [], ()
             if len(found) == 1 and not found[0].is_equation:
-                leading += (found[0],) * (not subjects)
+                if not subjects:
+                    leading += (found[0],)
                 for place in subjects:
                     result[place] = replace(result[place], conditions=(*result[place].conditions, found[0]))
                 result.append(found[0])
@@ -306,6 +317,7 @@ class _Splitter:
 
 
 def statements(stretch: Stretch) -> list[Statement]:
+    """Return the statements of a stretch, in order."""
     try:
         return _Splitter(stretch).statements(spelling.spelled(stretch.tokens))
     except spelling.TooDeep:

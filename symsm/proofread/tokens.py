@@ -1,4 +1,4 @@
-"""From text to the tokens that TeX would show."""
+"""Turn text into the tokens that TeX would show."""
 
 import bisect
 import re
@@ -25,6 +25,8 @@ _NOT_CONDITIONALS = (r"\iff", r"\ifthenelse", r"\iftoggle", r"\ifbool", r"\ifdef
 
 
 class SourceLine(NamedTuple):
+    """A line of the manuscript, or of a file that it includes."""
+
     number: int
     # The included file that it is in; empty for the manuscript itself.
     file: str = ""
@@ -39,7 +41,7 @@ class Token(NamedTuple):
 
 
 def _blanked(match: re.Match[str]) -> str:
-    """Hidden text leaves a mark on each of its lines, so that none becomes a blank line."""
+    """Replace hidden text by a mark on each of its lines, so that none becomes a blank line."""
     return match["escape"] or "\0" + "\n\0" * match.group().count("\n")
 
 
@@ -50,7 +52,7 @@ def _spelling(word: str, following: str) -> str:
 
 
 def tokens_of(text: str, file: str = "", is_markdown: bool = False) -> list[Token]:
-    """Without comments and verbatim text. A blank line is the token \\par."""
+    """Return the tokens of a text, without comments and verbatim text. A blank line is the token \\par."""
     text = re.sub(r"\r\n?", "\n", text)
     if is_markdown:
         text = _HIDDEN_IN_MARKDOWN.sub(_blanked, _MATH_FENCE.sub("$$\n\\1$$", text))
@@ -72,14 +74,14 @@ def tokens_of(text: str, file: str = "", is_markdown: bool = False) -> list[Toke
 
 
 def next_word(stack: list[Token]) -> str | None:
-    """The text of the next token, once the spaces before it are dropped."""
+    """Drop leading spaces from the stack, and return the text of the next token."""
     while stack and stack[-1].text == " ":
         stack.pop()
     return stack[-1].text if stack else None
 
 
 def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list[Token]:
-    """A group without its braces, or a single token."""
+    """Pop a group and return it without its braces, or pop a single token."""
     if next_word(stack) != opening:
         return [stack.pop()] if stack else []
     stack.pop()
@@ -92,6 +94,7 @@ def argument(stack: list[Token], opening: str = "{", closing: str = "}") -> list
 
 
 def optional(stack: list[Token], opening: str = "[") -> list[Token] | None:
+    """Pop an optional argument in brackets, or the single token `opening`. Return None if it is absent."""
     if next_word(stack) != opening:
         return None
     return argument(stack, "[", "]") if opening == "[" else [stack.pop()]
@@ -106,7 +109,10 @@ def is_conditional(word: str) -> bool:
 
 
 class Conditionals:
-    """Drops the branches that TeX would skip. A conditional that cannot be decided stays, with both its branches."""
+    """A filter that drops the branches that TeX would skip.
+
+    A conditional that cannot be decided stays, with both its branches.
+    """
 
     def __init__(self) -> None:
         self._flags = {r"\iftrue": True, r"\iffalse": False}
@@ -129,7 +135,7 @@ class Conditionals:
                     self._flags[flag] = value
 
     def shown(self, stack: list[Token]) -> Iterator[Token]:
-        """The caller may take further tokens from the stack between two of these."""
+        """Pop and yield the tokens that TeX may show. The caller may pop further tokens between two of these."""
         while stack:
             token = stack.pop()
             word, is_shown = token.text, False not in self._open
@@ -141,11 +147,14 @@ class Conditionals:
                 yield from (token, *name, *argument(stack))
             elif is_conditional(word):
                 self._open.append(self._outcome(word, stack))
-                yield from [token] * (is_shown and self._open[-1] is None)
+                if is_shown and self._open[-1] is None:
+                    yield token
             elif word in (r"\else", r"\fi") and self._open:
                 outcome = self._open.pop()
-                self._open += [None if outcome is None else not outcome] * (word == r"\else")
-                yield from [token] * (is_shown and outcome is None)
+                if word == r"\else":
+                    self._open.append(None if outcome is None else not outcome)
+                if is_shown and outcome is None:
+                    yield token
             elif is_shown:
                 self._set_flag(word)
                 yield token
@@ -156,5 +165,5 @@ class Conditionals:
 
     @property
     def is_left_open(self) -> bool:
-        """Whether the text ended in a branch that is skipped."""
+        """Return whether the text ended in a branch that is skipped."""
         return False in self._open

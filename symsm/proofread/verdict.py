@@ -33,6 +33,7 @@ _NUMERIC_DIGITS, _MARGIN = 9, 30
 
 
 def is_proved(claimed: sympy.Expr, true: sympy.Expr) -> bool:
+    """Return whether the two expressions are proved identical within the limits on work."""
     try:
         return tree_size(claimed) + tree_size(true) < _LONGEST_PROOF and equal(*map(in_standard_terms, (claimed, true)))
     except (InputError, LimitError):
@@ -40,7 +41,10 @@ def is_proved(claimed: sympy.Expr, true: sympy.Expr) -> bool:
 
 
 def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
-    """With integrals of the kind that ``evaluate`` certifies, if they are in a form that symsm derives."""
+    """Return the expression with integrals of the kind that ``evaluate`` certifies.
+
+    It certifies only those in a form that symsm derives.
+    """
 
     def rebuilt(node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
         if not isinstance(node, Integrated):
@@ -53,6 +57,7 @@ def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
 
 
 def holds(condition: sympy.Basic, point: Point) -> bool:
+    """Return whether a condition is true at the point."""
     if isinstance(condition, sympy.Not):
         return not holds(condition.args[0], point)
     if not condition.is_Relational:
@@ -62,7 +67,7 @@ def holds(condition: sympy.Basic, point: Point) -> bool:
 
 
 def _shown(value: sympy.Expr, point: Point) -> object:
-    """Exactly, if that is a short fraction."""
+    """Return the value at the point for a report: exactly if it is a short fraction, and otherwise to 20 digits."""
     number = substitute(value, point) if tree_size(value) < 20_000 else value
     return number if number.is_Rational and tree_size(number) < 40 else certified(value, point, 20)
 
@@ -79,7 +84,7 @@ def _where(point: Point) -> str:
 
 
 class _Trial:
-    """A claim that has a value, against the truth."""
+    """A comparison of a claim's value with the true formula."""
 
     def __init__(self, claim: Claim, claimed: sympy.Expr, truth: Formula, subject: Subject) -> None:
         self._claim = claim
@@ -109,21 +114,24 @@ class _Trial:
             return False
 
     def _points(self) -> Iterator[Point]:
-        """Points strictly inside the conditions, with small numbers if any such are found."""
+        """Yield points strictly inside the conditions, those with small numbers first."""
         rng = random.Random(0)
         symbols = self._symbols
         near = dict(self._subject.model.subtasks.near)
         draws = ({x: rng.choice(_SMALL[: 4 + n // 12]) for x in symbols} for n in range(300 if symbols else 1))
         yield from filter(self._is_inside, draws)
-        searched = (find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS * bool(symbols)))
+        searched = (
+            find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS if symbols else 0)
+        )
         yield from filter(self._is_inside, filter(None, searched))
 
     def _general_points(self) -> Iterator[Point]:
-        """Without a proof, small numbers could agree by accident."""
+        """Yield the points moved at random, since small numbers could agree by accident."""
         rng = random.Random(1)
         for point in self._points():
             moved = {x: value * sympy.Rational(rng.randrange(101, 120), 100) for x, value in point.items()}
-            yield from [moved] * self._is_inside(moved)
+            if self._is_inside(moved):
+                yield moved
 
     def _true(self, point: Point, digits: int) -> sympy.Rational:
         return as_rational(certified(self._truth.rhs, point, digits, self._truth.where))
@@ -131,6 +139,7 @@ class _Trial:
     # ---- The three ways to judge.
 
     def decimal(self, text: str) -> Check:
+        """Judge a decimal, which must be right to its last digit."""
         half = sympy.Integer(10) ** int(decimal_of(text).as_tuple().exponent) / 2
         true = sympy.Rational(str(certified(self._truth.rhs, {}, len(text) + 20, self._truth.where)))
         if abs(true - self._claimed) <= half:
@@ -138,6 +147,7 @@ class _Trial:
         return self._check("its digits are wrong", "failed", derived=text, reference=certified(true, {}, len(text) + 3))
 
     def exactly(self) -> Check:
+        """Judge the claim by a proof, or else by certified values at several points."""
         claimed, true, agreed = self._claimed, self._truth.expr, 0
         has_integral = claimed.has(sympy.Integral)
         is_special = has_integral or any(
@@ -162,12 +172,12 @@ class _Trial:
                 return self._wrong(point, _shown(claimed, point), _shown(true, point), 20)
             agreed += 1
             if agreed >= (2 * _POINTS if self._symbols else 1):
-                method = f"no proof was found, but it agrees at {agreed} point{'s' * (agreed > 1)}"
+                method = f"no proof was found, but it agrees at {agreed} point{'s' if agreed > 1 else ''}"
                 return self._check(method, digits=_DIGITS)
         raise InputError("no point was found that meets its conditions and the model's, and gives it a value")
 
     def numerically(self) -> Check | None:
-        """None if the quadrature does not settle."""
+        """Judge the claim by quadrature in floats. Return None if the quadrature does not settle."""
         agreed, subtasks = 0, self._subject.model.subtasks
         unit = sympy.Max(*map(subtasks.mean_of, subtasks.loadings[:8]), evaluate=False)
         for point in itertools.islice(self._general_points(), 2 * _POINTS):
@@ -185,7 +195,7 @@ class _Trial:
             elif 10 * abs(true) < errors[0] < errors[1] / 3 < errors[2] / 9:
                 return self._wrong(point, "an integral that diverges", true, 0, ", by numeric quadrature")
             if agreed >= (_POINTS if self._symbols else 1):
-                method = f"numeric: by quadrature it agrees at {agreed} point{'s' * (agreed > 1)}"
+                method = f"numeric: by quadrature it agrees at {agreed} point{'s' if agreed > 1 else ''}"
                 return self._check(method, derived=values[-1], reference=true, digits=_NUMERIC_DIGITS)
         return None
 
@@ -199,11 +209,15 @@ def line_of(claim: Claim) -> int:
 
 
 def unjudged(claim: Claim, reason: object) -> Check:
+    """Return the check of a claim that gets no verdict, with the reason."""
     return Check(name_of(claim), str(reason), "not applicable", line=line_of(claim))
 
 
 def _truth(claim: Claim, subject: Subject) -> tuple[Claim, Formula]:
-    """A function that is claimed only for negative times is a constant there."""
+    """Return the claim as it is to be judged, and the true formula.
+
+    A function that is claimed only for negative times is a constant there.
+    """
     target = claim.target
     assert target is not None
     time = claim.arguments[0] if target.before_zero is not None else None
@@ -233,6 +247,7 @@ def _by_quadrature(claim: Claim, claimed: sympy.Expr, truth: Formula, subject: S
 
 
 def judged(claim: Claim, subject: Subject) -> Check:
+    """Return the verdict on a claim. One that differs but may have been misread is not called wrong."""
     if claim.value is None:
         return unjudged(claim, claim.doubt)
     try:
@@ -254,6 +269,7 @@ def judged(claim: Claim, subject: Subject) -> Check:
 
 
 def _other_meaning(claim: Claim, value: sympy.Expr, truth: Formula, subject: Subject) -> str | None:
+    """Return why a failed claim may be about another quantity, or None."""
     model = subject.model
     if claim.line and not value.free_symbols and truth.symbols:
         return "it is a number, but the result depends on the model's symbols"
