@@ -56,3 +56,13 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def switch_off(monkeypatch):
+    """Make a slow method fail, to show that a faster one gives the answer."""
+
+    def refuse(*_, **__):
+        raise AssertionError("the slow route ran")
+
+    return lambda owner, name, wrap=lambda f: f: monkeypatch.setattr(owner, name, wrap(refuse))

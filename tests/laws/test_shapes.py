@@ -10,7 +10,9 @@ import sympy
 from examples import LOADINGS, RATES, R, agree, skewed
 
 import symsm
-from symsm import InputError, PrecisionError, SplitMerge, evaluate, identical, limits
+from symsm import InputError, LimitError, PrecisionError, SplitMerge, evaluate, identical, limits
+
+H = SplitMerge.homogeneous
 
 GENERAL = SplitMerge(("alpha1", "alpha2"))
 POINT = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
@@ -128,3 +130,24 @@ def test_a_zero_that_cannot_be_proved_is_refused(monkeypatch):
     mean = SplitMerge.homogeneous("n", [1.5], [1]).completion_time.formula("mean")
     with pytest.raises(PrecisionError, match="cannot tell this value from 0"):
         evaluate(mean - 1.5, n=1)
+
+
+def test_known_values_at_real_shapes():
+    """E[M] of the like servers is 2 + Γ(0.9)/(√π Γ(0.4))."""
+    like = SplitMerge.homogeneous(2, [0.4, 1.6], [1, 1])
+    assert str(evaluate(like.completion_time.mean(), 17)) == "2.2718060493495953"
+    M = SplitMerge((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0], [1, 0, 0.5]]).completion_time
+    assert [str(evaluate(M.moment(n), 17)) for n in (1, 2)] == ["2.8333074249574668", "10.427831356451419"]
+
+
+def test_a_large_shape_where_the_work_does_not_grow():
+    tiny_tasks = H(50, [1, 2450], [50, 2500])
+    assert tiny_tasks.completion_time.mean() == sympy.harmonic(50) / 50 + R(49, 50)
+    assert H("n", [1, 10**6], ["mu", "r"]).completion_time.formula("mean").rhs.has(10**6)
+    assert str(evaluate(SplitMerge([10**6], [10**6], [[1]]).completion_time.cdf(1), 5)) == "0.50013"
+    for refused in (
+        lambda: tiny_tasks.completion_time.cdf(1),
+        SplitMerge((5000, 2), (1, 1), [[2, 1], [1, 2]]).completion_time.mean,
+    ):
+        with pytest.raises(LimitError, match="past the limit"):
+            refused()

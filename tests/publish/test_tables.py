@@ -1,9 +1,11 @@
 import csv
 import datetime
 import io
+import json
 import re
 import sys
 
+import numpy as np
 import pytest
 from examples import DATA
 from hypothesis import given
@@ -12,7 +14,11 @@ from tex import compiled, needs_tex
 from workbooks import HEADER, file, workbook
 
 import symsm
-from symsm import InputError, check, table
+from symsm import InputError, SplitMerge, check, table
+from symsm.algebra.strings import plain
+
+FAMILY = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
+ONE = SplitMerge([1], ["mu"], [[1]])
 
 BASE = "2,2,2,2,0.75,0.25,0.25,0.75"
 CLEAN = f"{HEADER},wait,gap_percent\nBäse,{BASE},0.45,0.861,27.1\nG,3,2.2,2,1.8,0.95,0.2,0.4,0.9,0.2,0.530,18.0\n"
@@ -277,3 +283,69 @@ def test_standard_input_and_the_case_file_is_never_the_output(cli, monkeypatch, 
 def test_a_file_past_the_limit_is_refused():
     with pytest.raises(symsm.LimitError, match="10 MB"):
         table(file(CLEAN * 100_000))
+
+
+@needs_tex
+@pytest.mark.parametrize(
+    ("kind", "layout", "rows", "loads", "environment"),
+    [
+        ("elsarticle 5p", "twocolumn", 2, 2, "table"),
+        ("IEEEtran", "twocolumn", 2, 8, "table*"),
+        ("article", "article", 45, 1, "longtable"),
+    ],
+)
+def test_a_captioned_table_is_a_float_that_ref_finds(tmp_path, kind, layout, rows, loads, environment):
+    grid = {"mu": range(10, 10 + rows), "nu": range(1, 1 + loads)}
+    table = symsm.table(ONE, ["wait"], vary=grid, across="nu", names={"mu": r"\theta_1"})
+    text = table.render("latex", layout, caption=r"50% of $x_1 & \input{none} {", label="tab:w")
+    assert rf"\begin{{{environment}}}" in text and r"\theta_1" in text and text.count(r"\caption") == 1
+    compiled(tmp_path, r"Table~\ref{tab:w}." + "\n" + text, ",booktabs,longtable", kind)
+    assert r"\newlabel{tab:w}{{" in (tmp_path / "page.aux").read_text()
+
+
+@given(st.integers(1, 999))
+def test_any_percentile_of_the_mm1_queue(thousandths):
+    level, beyond = f"p{thousandths / 10}", 1 - thousandths / 1000
+    names = [
+        f"completion_{level}",
+        f"sojourn_{level}",
+        f"sojourn_{level}_independent",
+        f"wait_{level}",
+        f"jobs_{level}",
+    ]
+    (row,) = symsm.table(ONE.subs(mu=3).queue(1), names, digits=12).rows
+    sojourn, jobs = -np.log(beyond) / 2, next(n for n in range(9) if 3.0 ** -(n + 1) <= beyond)
+    expected = [-np.log(beyond) / 3, sojourn, sojourn, max(-np.log(3 * beyond) / 2, 0), jobs]
+    assert [float(row[name]) for name in names] == pytest.approx(expected, rel=1e-10)
+
+
+def test_percentiles_in_claims_and_in_derive(cli):
+    case = {"alpha1": 1, "lambda1": 1, "alpha2": 1, "lambda2": 1, "a": 1, "b": 0, "c": 1, "d": 0, "nu": 0.5}
+    audit = symsm.check([{**case, "Sojourn P95": "5.99", "completion_p50": "0.71"}])
+    assert (audit.checked, len(audit.wrong)) == (2, 1)
+    flags = "derive --shapes 1 --rates 1 --loadings 1 --arrival-rate 0.5 --digits 4 --show sojourn_p95 jobs_p90"
+    assert cli(flags)[1].split() == ["T_0.95", "≈", "5.991", "N_0.9", "=", "3"]
+    assert json.loads(cli(f"{flags} --format json")[1])["decimal"] == {"sojourn_p95": "5.991", "jobs_p90": "3"}
+    for name in ("wait_p0", "wait_p100"):
+        with pytest.raises(symsm.InputError, match="unknown column"):
+            symsm.table(FAMILY.subs(a=0.7).queue(0.2), [name])
+
+
+def test_a_table_stays_exact_for_many_like_servers_on_a_common_factor():
+    model = SplitMerge.homogeneous(120, [2, 1], [1, 2])
+    assert symsm.table(model, ["mean"], exact=True).rows[0]["mean"] == plain(model.completion_time.mean())
+
+
+def test_a_delayed_percentile_is_rounded_on_the_right_side():
+    """The median is 1/2 + log 2 = 1.193147…"""
+    model = SplitMerge([1], [1], [[1]], delay=0.5)
+    assert [symsm.table(model, ["completion_p50"], decimals=n).rows[0]["completion_p50"] for n in (1, 5)] == [
+        "1.2",
+        "1.19315",
+    ]
+
+
+def test_a_table_of_claims_judges_a_percentile_of_the_benchmark():
+    """The later of two independent exponential times of rate 1 has the median −log(1 − √½) = 1.2279…"""
+    claims = "alpha1,lambda1,alpha2,lambda2,a,b,c,d,completion_p50_independent\n1,1,1,1,1,0,1,0,{}"
+    assert [symsm.check(io.StringIO(claims.format(x))).ok for x in ("1.228", "1.227")] == [True, False]

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import ciw
@@ -6,13 +7,15 @@ import numpy as np
 import phase_type
 import pytest
 import sympy
-from examples import R, agree, baseline, independent, skewed
+from examples import R, agree, baseline, family, independent, skewed
 from flint import fmpq_poly
 from numpy.testing import assert_allclose
 
 import symsm
-from symsm import SplitMerge, evaluate, identical, simulate
+from symsm import InputError, SplitMerge, UnstableQueueError, evaluate, identical, simulate
 from symsm.algebra.tail import invert
+from symsm.api.results import Subject, formula_of
+from symsm.queueing import waiting
 from symsm.symbols import lambda1, nu, s, t
 
 
@@ -220,3 +223,38 @@ def test_a_load_of_exactly_one_is_outside_every_formula():
     for formula in (queue.jobs.formula("pmf", 0), queue.waiting_time.formula("laplace", 1)):
         with pytest.raises(symsm.InputError, match="do not meet"):
             evaluate(formula, nu=2)
+
+
+def test_the_benchmark_of_a_fixed_load_has_the_models_arrival_rate():
+    queue = SplitMerge((2, 1), ("r", 3), [[1, 0.2], [0.3, 1]]).queue(load=0.5)
+    formula = formula_of("wait_independent", Subject.of(queue.model, queue))
+    fixed = queue.subs(r=2)
+    assert formula.subs(r=2).expr == fixed.model.independent().queue(fixed.arrival_rate).waiting_time.mean()
+
+
+@pytest.mark.slow
+def test_a_long_queue_needs_no_roots(switch_off):
+    with_roots = evaluate(independent(14, 2, 2).queue(0.2).waiting_time.sf(5), 17)
+    switch_off(waiting.QueueLaw, "tail", property)
+    assert independent(14, 2, 2).queue(0.2).waiting_time.lambdify().sf(5) == pytest.approx(float(with_roots), rel=1e-12)
+    assert SplitMerge.homogeneous(64, [2], [2]).queue(0.2).sojourn_time.lambdify().ppf(0.99) == pytest.approx(24.754244)
+
+
+def test_a_fixed_load(cli):
+    queue, a = family().queue(load="rho"), np.array([0.2, 0.75])
+    wait = queue.waiting_time.formula("mean")
+    assert set(wait.symbols) == {"a", "rho"} and "rho < 1" in str(wait)
+    assert queue.subs(a=0.75, rho=0.5).arrival_rate == R(8, 19)
+    assert list(queue.lambdify().utilization(a=a, rho=0.7)) == [0.7, 0.7]
+    expected = [float(family().subs(a=x).queue(load=0.5).independence_gap()) for x in a]
+    assert queue.lambdify().independence_gap(a=a, rho=0.5) == pytest.approx(expected, rel=1e-12)
+    assert baseline().queue(load=0.5).independence_gap() == baseline().queue(R(8, 19)).independence_gap()
+    with pytest.raises(InputError, match="not both"):
+        family().queue(0.1, load=0.5)
+    with pytest.raises(UnstableQueueError, match="load 1"):
+        family().queue(load=1)
+    status, out, _ = cli("derive --servers n --wait-for k --shapes 1 --rates mu --delay tau --load 0.7 --format json")
+    assert (
+        status == 0
+        and {"servers": "n", "wait_for": "k", "delay": "tau", "load": "7/10"}.items() <= json.loads(out).items()
+    )

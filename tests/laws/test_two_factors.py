@@ -11,6 +11,7 @@ from examples import R, agree, baseline, skewed
 
 import symsm
 from symsm import SplitMerge, evaluate, identical, lemma1, simplify
+from symsm.laws import part
 from symsm.symbols import a, b, c, d, lambda1, lambda2, nu, s, t
 
 
@@ -202,3 +203,9 @@ def test_objects_are_immutable_hashable_and_picklable():
         assert {pickle.loads(pickle.dumps(thing)), copy.copy(thing), copy.deepcopy(thing)} == {thing}
     with pytest.raises(AttributeError, match="immutable"):
         model.shapes = (1, 1)
+
+
+def test_two_factors_need_no_race(switch_off):
+    switch_off(part.Part, "staged")
+    M = SplitMerge((8, 8)).completion_time
+    assert all(result.has(symsm.symbols.a) for result in (M.mean(), M.moment(2), M.cdf(), M.formula("cdf").rhs))

@@ -1,5 +1,6 @@
 import pickle
 from decimal import ROUND_HALF_UP, Context, Decimal
+from fractions import Fraction
 
 import flint
 import mpmath
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symsm
-from symsm import SplitMerge, evaluate
+from symsm import PrecisionError, SplitMerge, evaluate
 from symsm.numeric import gamma_integrals, roots
 from symsm.symbols import t
 
@@ -131,3 +132,15 @@ def test_a_zero_loading_needs_no_quadrature(monkeypatch, wait_for):
         by_quadrature = [str(evaluate(x, 10)) for x in (M.cdf(1), M.pdf(1))]
     monkeypatch.delattr(gamma_integrals.Wedge, "_by_quadrature")
     assert [str(evaluate(x, 10)) for x in (M.cdf(1), M.pdf(1))] == by_quadrature
+
+
+def test_a_format_rounds_once():
+    assert f"{evaluate('2/3'):.20f}" == "0.66666666666666666667" and f"{evaluate('0.13499', 3):.2f}" == "0.13"
+    assert f"{evaluate('sqrt(2)'):>8.3f}|{evaluate('1/8'):.1%}|{evaluate('sqrt(2)'):.2e}" == "   1.414|12.5%|1.41e+0"
+    with pytest.raises(PrecisionError, match="digits="):
+        f"{evaluate('sqrt(2)'):.200f}"
+
+
+@given(st.fractions(0, 1000, max_denominator=10**6), st.integers(1, 20), st.integers(0, 40))
+def test_any_format_of_a_fraction_is_right(number, digits, places):
+    assert abs(Fraction(f"{evaluate(number, digits):.{places}f}") - number) <= Fraction(1, 2 * 10**places)

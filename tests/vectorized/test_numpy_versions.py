@@ -13,6 +13,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import symsm
 from symsm import InputError, PrecisionError, SplitMerge, evaluate
 
 KINDS = ("cdf", "sf", "pdf")
@@ -366,3 +367,29 @@ def test_a_sweep_through_zero_loadings_is_each_point_alone(model):
     for member, *arguments in calls:
         alone = [member(*arguments, **{name: x[i] for name, x in values.items()}) for i in (0, 2, 4)]
         assert_allclose(member(*arguments, **values), np.repeat(alone, 2), rtol=2e-12, err_msg=member.__name__)
+
+
+def test_a_narrow_float_means_its_decimal_in_an_array_too():
+    twin = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify()
+    for rates in (np.float32(0.1), np.float32([0.1, 0.1]), [np.float32(0.1)], np.float16([0.1])):
+        assert twin.sf(100, r=rates) == pytest.approx(np.exp(-10), rel=1e-12)
+
+
+def test_every_method_of_the_scipy_object_counts_the_atom():
+    W = baseline().queue(0.45).waiting_time
+    frozen = W.lambdify().to_scipy()
+    assert frozen.expect(lambda x: 1) == pytest.approx(1, rel=1e-10)
+    assert frozen.expect(lambda x: np.exp(-x)) == pytest.approx(0.655858718377344, rel=1e-10)
+    assert frozen.expect(lb=1, conditional=True) == pytest.approx(frozen.expect(lb=1) / frozen.sf(1))
+    exact = [W.mean(), W.var(), W.std(), W.moment(5), W.ppf(0.5), W.isf(0.1), W.cdf(0), W.sf(2), W.pdf(2)]
+    own = [frozen.mean(), frozen.var(), frozen.std(), frozen.moment(5), frozen.median(), frozen.isf(0.1)]
+    assert [*own, frozen.cdf(0), frozen.sf(2), frozen.pdf(2)] == pytest.approx(list(map(float, exact)), rel=1e-11)
+    skewness = float((W.moment(3) - 3 * W.mean() * W.var() - W.mean() ** 3) / W.std() ** 3)
+    assert frozen.stats("s") == pytest.approx(skewness) and frozen.support() == (0, np.inf)
+    assert frozen.interval(0.9) == pytest.approx((0, float(W.ppf(0.95))))
+    assert frozen.logcdf(0) == pytest.approx(np.log(0.465625)) and -1400 < frozen.logsf(2000) < -1000
+    assert frozen.logpdf(2) == pytest.approx(np.log(frozen.pdf(2)))
+    assert (frozen.rvs(4000, random_state=0) == 0).mean() == pytest.approx(0.4656, abs=0.04)
+    with pytest.raises(symsm.InputError, match="atom"):
+        frozen.entropy()
+    assert SplitMerge([1], [1], [[1]]).completion_time.lambdify().to_scipy().entropy() == pytest.approx(1)

@@ -16,8 +16,10 @@ from symsm.checks.description import Description
 from symsm.checks.theorem import LatentFactors
 from symsm.checks.vertex_sum import VertexSum
 from symsm.laws import choose, subsystem
+from symsm.laws import common_factors as sums
 from symsm.laws.independent_groups import part as independent_groups
 from symsm.laws.stage_race import race
+from symsm.laws.two_servers import part as two_servers
 from symsm.laws.two_servers import stage_grid
 from symsm.models import subtasks
 from symsm.queueing import chain_series
@@ -305,3 +307,23 @@ def test_the_references_do_not_rest_on_mpmaths_order_of_coefficients(monkeypatch
         assert float(reference.cdf(reference.mp.mpf(2))) == pytest.approx(
             independent(2, 3, 1).completion_time.lambdify().cdf(2), rel=1e-12
         )
+
+
+REAL = [
+    SplitMerge((0.7, 1.3, 2.5), (1, 2, 3), [[1.5, 1, 0.2], [1, 0.3, 0.5]]),
+    SplitMerge.homogeneous(3, [1.4, 1.6], [1, 2]),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "owner", "name"),
+    [(REAL[0], two_servers.TwoServers, "_by_inversion"), (REAL[1], sums.CommonFactors, "integral")],
+)
+def test_verify_has_its_own_route_at_real_shapes(model, owner, name, monkeypatch):
+    report = verify(model, 12)
+    assert report.ok and {"E[M]", "E[M²]"} <= {check.name for check in report.checks if check.verdict == "passed"}
+    exact = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *x: exact(*x) * (1 + R(1, 10**8)))
+    again = SplitMerge(model.shapes, model.rates, model.loadings)
+    assert any(check.verdict == "failed" for check in verify(again, 12).checks)
