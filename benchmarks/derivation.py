@@ -106,7 +106,9 @@ def run() -> None:
         "the gap at those shapes, 15 digits": lambda: symsm.evaluate(real.queue(0.3).independence_gap()),
         "the gap at those shapes, 100 digits": lambda: symsm.evaluate(real.queue(0.3).independence_gap(), 100),
         "exact P(N = 1000) at (2, 2)": lambda: example(2).queue(0.3).jobs.pmf(1000),
-        "the twin's P(N = n) for all n up to 1,000": lambda: example(2).queue(0.3).jobs.lambdify().pmf(range(1001)),
+        "the NumPy version's P(N = n) for all n up to 1,000": lambda: (
+            example(2).queue(0.3).jobs.lambdify().pmf(range(1001))
+        ),
     }.items():
         own, memory = cold(work)
         row(name, seconds(own), f"{memory:.0f} MB")

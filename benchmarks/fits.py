@@ -1,4 +1,4 @@
-"""A fit to a large log, and the twin of the model that it gives."""
+"""A fit to a large log, and the NumPy version of the model that it gives."""
 
 import tempfile
 from pathlib import Path
@@ -28,7 +28,7 @@ def _logs(folder: Path) -> None:
 
 
 def _means() -> None:
-    heading("The twin's mean with one shared factor", "model", "symsm", "10⁶ draws", "symsm takes")
+    heading("The NumPy version's mean with one shared factor", "model", "symsm", "10⁶ draws", "symsm takes")
     for servers in (3, 25):
         time, _ = cold(lambda n=servers: _model(n).completion_time.lambdify().mean(), repeats=1)
         peer, _ = cold(lambda n=servers: _model(n).completion_time.lambdify().rvs(10**6, 0).mean(), repeats=1)

@@ -99,14 +99,14 @@ def run() -> None:
         error,
     )
 
-    x, twin = np.linspace(0.01, 30, 10**4), T.lambdify()
-    first, _ = timed(lambda: twin.sf(x))
-    own, other = best(lambda: twin.sf(x), lambda: _matrix_tail(x), repeats=3)
+    x, vectorized = np.linspace(0.01, 30, 10**4), T.lambdify()
+    first, _ = timed(lambda: vectorized.sf(x))
+    own, other = best(lambda: vectorized.sf(x), lambda: _matrix_tail(x), repeats=3)
     truth = [symsm.evaluate(T.sf(), 17, t=sympy.Rational(value)) for value in x[::100]]
-    errors = f"{worst_error(twin.sf(x)[::100], truth)} / {worst_error(_matrix_tail(x[::100]), truth)}"
-    require(np.allclose(twin.sf(x[::100]), _matrix_tail(x[::100]), rtol=1e-8), "the tail of T")
+    errors = f"{worst_error(vectorized.sf(x)[::100], truth)} / {worst_error(_matrix_tail(x[::100]), truth)}"
+    require(np.allclose(vectorized.sf(x[::100]), _matrix_tail(x[::100]), rtol=1e-8), "the tail of T")
     row("sf at 1e4 points; scipy.linalg.expm", seconds(own), seconds(other), ratio(other, own), errors)
-    row("the same, on a twin's first call", seconds(first), seconds(other), ratio(other, first), "")
+    row("the same, on a NumPy version's first call", seconds(first), seconds(other), ratio(other, first), "")
 
     queue = example(2).queue(_RATE)
     own, other = best(lambda: symsm.simulate(queue, 2_000_000, 1), lambda: _ciw(20_000), repeats=3)

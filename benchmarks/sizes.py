@@ -14,14 +14,14 @@ import symsm
 _homogeneous = symsm.SplitMerge.homogeneous
 
 
-def _order_statistic(servers: int, place: int, as_matrix: bool = False) -> sympy.Expr:
+def _order_statistic(servers: int, rank: int, as_matrix: bool = False) -> sympy.Expr:
     ones = [1] * servers
-    model = symsm.SplitMerge(ones, ones, np.eye(servers), wait_for=place) if as_matrix else None
-    return (model or _homogeneous(servers, [1], [1], wait_for=place)).completion_time.mean()
+    model = symsm.SplitMerge(ones, ones, np.eye(servers), wait_for=rank) if as_matrix else None
+    return (model or _homogeneous(servers, [1], [1], wait_for=rank)).completion_time.mean()
 
 
-def _harmonic(servers: int, place: int) -> sympy.Expr:
-    return sum(sympy.Rational(1, n) for n in range(servers - place + 1, servers + 1))
+def _harmonic(servers: int, rank: int) -> sympy.Expr:
+    return sum(sympy.Rational(1, n) for n in range(servers - rank + 1, servers + 1))
 
 
 def _mean_by_quadrature(servers: int) -> Any:
@@ -29,8 +29,8 @@ def _mean_by_quadrature(servers: int) -> Any:
 
 
 def _percentiles(model: symsm.SplitMerge) -> list[float]:
-    twin = model.queue(0.2).lambdify()
-    return [twin.waiting_time.ppf(0.99), twin.sojourn_time.ppf(0.99)]
+    vectorized = model.queue(0.2).lambdify()
+    return [vectorized.waiting_time.ppf(0.99), vectorized.sojourn_time.ppf(0.99)]
 
 
 def _unequal() -> symsm.SplitMerge:
@@ -69,7 +69,7 @@ def _dense_sample() -> list[float]:
 
 
 def _slow_tail() -> None:
-    """Models at the edges of their routes."""
+    """Models at the edges of their methods."""
 
     def queue() -> symsm.Queue:
         return _homogeneous(50, [1, 150], [4, 200]).queue(0.5)
@@ -96,14 +96,17 @@ def _slow_tail() -> None:
 
     heading("The slow tail", "task", "symsm", "peak memory", "peer", "peer's time", "symsm is faster by")
     _row(
-        "exact mean, 50 like servers of shape 50",
+        "exact mean, 50 identical servers of shape 50",
         lambda: _homogeneous(50, [50], [50]).completion_time.mean(),
         "mpmath.quad",
         mean_by_quadrature,
         1e-12,
     )
-    for how, time in (("twin's", lambda: queue().sojourn_time.lambdify()), ("certified", lambda: queue().sojourn_time)):
-        task = f"{how} 99% sojourn, 50 like servers of shapes (1, 150)"
+    for how, time in (
+        ("NumPy version's", lambda: queue().sojourn_time.lambdify()),
+        ("certified", lambda: queue().sojourn_time),
+    ):
+        task = f"{how} 99% sojourn, 50 identical servers of shapes (1, 150)"
         _row(task, lambda x=time: x().ppf(0.99), "mpmath's inversion", sojourn_by_inversion, 1e-12)
     _row(
         "certified median, three servers at shapes (0.05, 3.25)",
@@ -130,14 +133,14 @@ def run() -> None:
         name = f"exact mean, {case[1]} of {case[0]} Exp(1) servers" + ", as a matrix" * (len(case) > 2)
         _row(name, lambda x=case: _order_statistic(*x), "Hₙ − Hₙ₋ₖ", lambda x=case: _harmonic(*x[:2]), 0)
     _row(
-        "twin's mean, 500 Erlang-2 servers",
+        "NumPy version's mean, 500 Erlang-2 servers",
         lambda: _homogeneous(500, [2], [1]).completion_time.lambdify().mean(),
         "mpmath.quad",
         lambda: _mean_by_quadrature(500),
         1e-12,
     )
-    for name, model in (("64 like", lambda: _homogeneous(64, [2], [2])), ("8 unequal", _unequal)):
-        task = f"twin's 99% wait and sojourn, {name} Erlang-2 servers"
+    for name, model in (("64 identical", lambda: _homogeneous(64, [2], [2])), ("8 unequal", _unequal)):
+        task = f"NumPy version's 99% wait and sojourn, {name} Erlang-2 servers"
         _row(task, lambda x=model: _percentiles(x()), "1e6 simulated jobs", lambda x=model: _simulated(x()), 0.05)
     _row("CDF of a sum of 300 unequal exponentials", _long_sum, "mpmath", _long_sum_in_mpmath, 1e-14)
     _row("exact moments and CDF, 8 servers on 6 dense factors", _dense_results, "1e6 draws", _dense_sample, 0.01)

@@ -1,4 +1,4 @@
-"""The formulas for every shape: the moments for all positive shapes, and the distribution for all whole ones."""
+"""The formulas for every shape: the moments for all positive shapes, and the distribution for all integer shapes."""
 
 import sympy as sp
 from steps import Delta, Proof, is_zero, theorem_1
@@ -95,8 +95,8 @@ I_x, I_y = of_beta(x, omega, zeta), of_beta(y, zeta, omega)
 from_formula = of_poisson(lambda1 * t / a, zeta) * I_x + of_poisson(lambda2 * t / d, omega) * I_y
 from_formula += of_poisson(p * r * t, zeta) * of_poisson((1 - p) * r * t, omega) * (1 / both - I_x - I_y)
 proof.holds(
-    r"Multiply $\mathbb{P}(M > t)$ by $\zeta^{\alpha_1 - 1} \omega^{\alpha_2 - 1}$ and sum over all whole shapes. The "
-    r"Erlang densities add up to exponentials of rates $\lambda_1 (1 - \zeta)$ and $\lambda_2 (1 - \omega)$, so "
+    r"Multiply $\mathbb{P}(M > t)$ by $\zeta^{\alpha_1 - 1} \omega^{\alpha_2 - 1}$ and sum over all integer shapes. "
+    r"The Erlang densities add up to exponentials of rates $\lambda_1 (1 - \zeta)$ and $\lambda_2 (1 - \omega)$, so "
     r"Theorem~1 is elementary. In the formula below each sum is a convolution, so it becomes a product. The two "
     r"generating functions are identical, and so are their coefficients.",
     symsm.identical(from_theorem, from_formula),

@@ -1,18 +1,18 @@
-"""The k-th to finish of n like servers, for all n and k."""
+"""The k-th to finish of n identical servers, for all n and k."""
 
 import sympy as sp
 from steps import Proof, is_zero
 
 import symsm
 
-proof = Proof("k_of_n", "The $k$-th of $n$ like servers")
+proof = Proof("k_of_n", "The $k$-th of $n$ identical servers")
 n, j, k = sp.symbols("n j k", positive=True, integer=True)
 F, s, mu, tau = sp.symbols("F s mu tau", positive=True)
 
 
-def density(place):
-    """Of the place-th lowest of n uniform variables."""
-    return place * sp.binomial(n, place) * F ** (place - 1) * (1 - F) ** (n - place)
+def density(rank):
+    """Return the density of the order statistic of this rank among n uniform variables."""
+    return rank * sp.binomial(n, rank) * F ** (rank - 1) * (1 - F) ** (n - rank)
 
 
 def is_one(ratio):
@@ -20,14 +20,14 @@ def is_one(ratio):
 
 
 def relative(term):
-    """Over the chance that just j are done, which leaves a rational function."""
+    """Divide by the probability that just j are done, which leaves a rational function."""
     return sp.combsimp(sp.powsimp(term / exactly))
 
 
 exactly = sp.binomial(n, j) * F**j * (1 - F) ** (n - j)
 proof.holds(
     r"Let $F$ be one server's distribution function at $t$, and $b_j = j \binom{n}{j} F^{j-1} (1 - F)^{n-j}$. "
-    r"The chance that just $j$ servers are done has the derivative $b_j - b_{j+1}$ in $F$. "
+    r"The probability that just $j$ servers are done has the derivative $b_j - b_{j+1}$ in $F$. "
     r"The sum over $j \ge k$ telescopes, so",
     is_zero(sum(map(relative, exactly.diff(F).args)) - relative(density(j)) + relative(density(j + 1))),
     r"\[ G_M(t) = \int_0^{F(t)} b_k = I_{F(t)}(k, n - k + 1). \]",

@@ -1,4 +1,4 @@
-"""Lemma 1 by the Appendix's route, J₁–J₃ and K₁–K₃, with both shapes as symbols."""
+"""Lemma 1 by the Appendix's method, J₁–J₃ and K₁–K₃, with both shapes as symbols."""
 
 import sympy as sp
 from steps import Delta, Proof, alpha1, alpha2, erlang_density, is_zero, u

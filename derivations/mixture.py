@@ -37,11 +37,11 @@ proof.holds(
 )
 
 
-def half(own: int, other: int, chance: sp.Expr, last_rate: sp.Expr) -> sp.Expr:
+def half(own: int, other: int, probability: sp.Expr, last_rate: sp.Expr) -> sp.Expr:
     """The transform of the components in which the factor with `own` stages runs out first."""
     rate = K / Delta
     return sum(
-        weight.subs({alpha1: own, j: n}) / (p**own * q**n) * chance**own * (1 - chance) ** n
+        weight.subs({alpha1: own, j: n}) / (p**own * q**n) * probability**own * (1 - probability) ** n
         * (rate / (rate + s)) ** (own + n) * (last_rate / (last_rate + s)) ** (other - n)
         for n in range(other)
     )  # fmt: skip

@@ -63,6 +63,6 @@ def switch_off(monkeypatch):
     """Make a slow method fail, to show that a faster one gives the answer."""
 
     def refuse(*_, **__):
-        raise AssertionError("the slow route ran")
+        raise AssertionError("the slow method ran")
 
     return lambda owner, name, wrap=lambda f: f: monkeypatch.setattr(owner, name, wrap(refuse))

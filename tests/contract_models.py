@@ -14,25 +14,25 @@ APART = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 PAIR_AND_ONE = [[1, 0.2, 0], [0.3, 1, 0], [0, 0, 1]]
 PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8}
 
-# Expected refusals: a pattern for "result/exit", and words that the SymsmError must hold.
-SYMBOLIC_EXITS = "(member|formula|diff|arithmetic|pickle|text|latex|code|json)"
+# Expected refusals: a pattern for "result/form", and words that the SymsmError must hold.
+SYMBOLIC_FORMS = "(member|formula|diff|arithmetic|pickle|text|latex|code|json)"
 NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "needs rational"}
-WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_EXITS}": "needs rational"}
+WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_FORMS}": "needs rational"}
 ROOTS_IN_CODE = {r"[WT]\.(cdf|pdf)/code": "sum over roots cancels"}
 NESTED_IN_CODE = {r".*/code": "integral inside another|convolution or an inversion"}
-NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_EXITS}": "whole number"}
-NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs whole shapes"}
+NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_FORMS}": "is an integer"}
+NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs integer shapes"}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
 COUNTED = {r"deciding/.*": "probability 1/n"}
 DELAYED = {r"[WT]\.(cdf|pdf)/.*": "has a delay"}
 IN_FLOATS = NO_QUEUE_LAW | {
-    r"(?!M\.(mean|second|var|cdf|sf|pdf|ppf)/(twin|sweep)|([WT]\.mean|gap)/(twin|sweep)).*": (
-        "no error bound|only the twin"
+    r"(?!M\.(mean|second|var|cdf|sf|pdf|ppf)/(vectorized|sweep)|([WT]\.mean|gap)/(vectorized|sweep)).*": (
+        "no error bound|only the NumPy version"
     ),
-    r"deciding/.*": "needs whole shapes",
+    r"deciding/.*": "needs integer shapes",
 }
-A_TIE = {rf"deciding/{SYMBOLIC_EXITS}": "do not meet"}
-A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_EXITS}": "pole"}
+A_TIE = {rf"deciding/{SYMBOLIC_FORMS}": "do not meet"}
+A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_FORMS}": "pole"}
 
 
 @dataclass
@@ -53,7 +53,9 @@ ROWS = {
     "one stage": Row(S([1], ["r"], [[1]]), {"r": 2}, along="r", is_a_fraction=True),
     "one server, three factors": Row(S((2, 1, 1), (1, 2, 3), [[1, 1, 1]]), refusals=ROOTS_IN_CODE),
     "one server, equal rates": Row(S((2, 3), (2, 4), [[1, 2]]), refusals=ROOTS_IN_CODE),
-    "one server, half-whole, rate pi": Row(S([0.5], ["pi"], [[1]]), {"pi": 3}, NO_QUEUE_LAW, "pi", is_a_fraction=True),
+    "one server, half-integer, rate pi": Row(
+        S([0.5], ["pi"], [[1]]), {"pi": 3}, NO_QUEUE_LAW, "pi", is_a_fraction=True
+    ),
     "one server, real, rate gamma": Row(
         S((0.5, 1.5), ("gamma", 1), [[1, 1]]), {"gamma": 3}, NO_QUEUE_LAW, "gamma", is_a_fraction=True
     ),
@@ -65,7 +67,7 @@ ROWS = {
     "two factors, irrational rate": Row(S((1, 2), ("sqrt(2)", 2), SKEWED), refusals=NO_QUEUE_LAW),
     "two factors, real": Row(S((2.5, 1.3), (2, 3), WITH_A), {"a": 1}, NO_QUEUE_LAW | NESTED_IN_CODE, "a"),
     "two factors, one apart": Row(S((1.5, 2.5), (2, 3), SKEWED), refusals=NO_QUEUE_LAW | NESTED_IN_CODE),
-    "two factors, half-whole": Row(S((0.5, 2), (1, "r"), SKEWED), {"r": 3}, NO_QUEUE_LAW | NESTED_IN_CODE, "r"),
+    "two factors, half-integer": Row(S((0.5, 2), (1, "r"), SKEWED), {"r": 3}, NO_QUEUE_LAW | NESTED_IN_CODE, "r"),
     "two factors, symbolic shapes": Row(S(("k", "m"), (2, 3), SKEWED), {"k": 2, "m": 3}, WITH_SYMBOLS | NESTED_IN_CODE),
     "two factors, symbolic at real": Row(
         S(("k", 2), (2, 3), SKEWED), {"k": 1.5}, NO_QUEUE_LAW | NO_GENERAL_CDF | NESTED_IN_CODE
@@ -82,7 +84,7 @@ ROWS = {
     "a level piece": Row(S((2, 2), (1, 2), [[1, 2], [2, 0.5]]), refusals=ROOTS_IN_CODE),
     "one server always later": Row(S((2, 1.5), (1, 2), [[2, 1], [1, 0.5]]), refusals=NO_QUEUE_LAW | NESTED_IN_CODE),
     "a boundary, real": Row(S((1.5, 2.25), (1, 1), [["a", 0], [1, 1]]), {"a": 1}, NO_QUEUE_LAW | A_TIE),
-    "a boundary, whole": Row(S((2, 2), (2, 2), FAMILY), {"a": 1}, A_TIE | A_POLE | WITH_SYMBOLS),
+    "a boundary, integer": Row(S((2, 2), (2, 2), FAMILY), {"a": 1}, A_TIE | A_POLE | WITH_SYMBOLS),
     "a boundary at a tie": Row(S([2], [1], [["x"], [1]], near={"x": 2}), {"x": 1}, A_TIE),
     # A common factor.
     "common factor": Row(S((2, 2, 2), (1, 2, 3), COMMON), refusals=ROOTS_IN_CODE),
@@ -94,7 +96,7 @@ ROWS = {
         S((2, 1, 2), (1, 2, 3), UNEQUAL, near={"a": 2}), {"a": 1.7}, WITH_SYMBOLS, "a", is_a_fraction=True
     ),
     "common factor, real": Row(S((0.7, 1.3, 2.5), (1, "r", 3), COMMON), {"r": 2}, NO_QUEUE_LAW | NESTED_IN_CODE, "r"),
-    "common factor, real on whole, first": Row(
+    "common factor, real on integer, first": Row(
         S((1.5, 1, 2), (1, 2, 3), COMMON, wait_for=1), refusals=NO_QUEUE_LAW | NESTED_IN_CODE
     ),
     "two common factors, real": Row(
@@ -110,13 +112,13 @@ ROWS = {
         S((0.5, 1.5, 2), (1, "r", 3), APART, wait_for=2), {"r": 2}, NO_QUEUE_LAW | NO_DECIDING, "r"
     ),
     "a pair and one": Row(S((1, 2, 1), (1, 2, 1), PAIR_AND_ONE, wait_for=2), refusals=ROOTS_IN_CODE),
-    # Like servers.
-    "like servers": Row(H(4, [2], ["r"]), {"r": 3}, WITH_SYMBOLS, "r", is_a_fraction=True),
-    "like servers, 2 of 4": Row(H(4, [1], [2], wait_for=2)),
-    "like servers, real": Row(H(3, [0.7], [2], wait_for=2), refusals=NO_QUEUE_LAW),
-    "like servers, symbolic shape": Row(H(3, ["k"], [2]), {"k": 2}, WITH_SYMBOLS),
-    "like servers, shared factor": Row(H(3, [1, 2], [1, 5], wait_for=2), refusals=ROOTS_IN_CODE),
-    "like servers, shared factor, real": Row(
+    # Identical servers.
+    "identical servers": Row(H(4, [2], ["r"]), {"r": 3}, WITH_SYMBOLS, "r", is_a_fraction=True),
+    "identical servers, 2 of 4": Row(H(4, [1], [2], wait_for=2)),
+    "identical servers, real": Row(H(3, [0.7], [2], wait_for=2), refusals=NO_QUEUE_LAW),
+    "identical servers, symbolic shape": Row(H(3, ["k"], [2]), {"k": 2}, WITH_SYMBOLS),
+    "identical servers, shared factor": Row(H(3, [1, 2], [1, 5], wait_for=2), refusals=ROOTS_IN_CODE),
+    "identical servers, shared factor, real": Row(
         H(3, [1.4, 1.6], [1, 2], wait_for=2), refusals=NO_QUEUE_LAW | NESTED_IN_CODE
     ),
     "k of n, delayed": Row(
@@ -134,7 +136,7 @@ ROWS = {
     "two servers, dense, real": Row(
         S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION | NESTED_IN_CODE, "r"
     ),
-    "two servers, one whole shape": Row(
+    "two servers, one integer shape": Row(
         S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0.1], [1, 0.2, 0.5]]), refusals=NO_DISTRIBUTION | NESTED_IN_CODE
     ),
     "two servers, dense": Row(S((1, 2, 1), (1, 2, "r"), DENSE[:2]), {"r": 3}, WITH_SYMBOLS, "r", is_a_fraction=True),

@@ -1,4 +1,4 @@
-"""The results of the contract test, each with its true value from the routes in symsm/checks."""
+"""The results of the contract test, each with its true value from the methods in symsm/checks."""
 
 import math
 from collections.abc import Callable
@@ -20,14 +20,14 @@ DIGITS = 13
 
 
 class Truth:
-    """One model at one point. `like` shares its time, its argument s and its arrival rate with a neighbour."""
+    """One model at one point. `neighbour` shares its time, its argument s and its arrival rate with a neighbour."""
 
-    def __init__(self, model, point, like=None, digits=DIGITS):
+    def __init__(self, model, point, neighbour=None, digits=DIGITS):
         self.case = case = ModelAtPoint(
             model, {model.law.symbols[name]: value for name, value in point.items()}, digits, 1
         )
-        self.at = like.at if like else {"t": case.times[1], "s": short(1 / case.times[2])}
-        self.rate = like.rate if like else short(0.4 / max(case.moment(1), case.benchmark_moment(1)))
+        self.at = neighbour.at if neighbour else {"t": case.times[1], "s": short(1 / case.times[2])}
+        self.rate = neighbour.rate if neighbour else short(0.4 / max(case.moment(1), case.benchmark_moment(1)))
         self.t, self.s, self.nu = map(case.real, (self.at["t"], self.at["s"], self.rate))
         self.tilted = cache(lambda order, z: case.mp.mpf(case.reference.tilted(order, z)))
 
@@ -75,7 +75,7 @@ class Truth:
     def wait_transform(self):
         return (1 - self.nu * self.case.moment(1)) * self.s / (self.s - self.nu + self.nu * self.tilted(0, self.s))
 
-    def job_chances(self):
+    def job_probabilities(self):
         arrivals = [self.nu**j / math.factorial(j) * self.tilted(j, self.nu) for j in range(2)]
         return inversion.job_probabilities(arrivals, 1 - self.nu * self.case.moment(1))
 
@@ -90,9 +90,9 @@ class Truth:
 
     @cached_property
     def inverted(self):
-        route = VertexSum(self.case.description, self.case.digits + 5)
-        lost = max(route.mp.dps - self.case.digits - 30, 0)
-        return inversion.inverted(route.tail_transform, fraction(self.rate, 1), self.t, self.case.digits, lost)
+        method = VertexSum(self.case.description, self.case.digits + 5)
+        lost = max(method.mp.dps - self.case.digits - 30, 0)
+        return inversion.inverted(method.tail_transform, fraction(self.rate, 1), self.t, self.case.digits, lost)
 
 
 @dataclass
@@ -104,7 +104,7 @@ class Result:
     truth: Callable
     column: str | None = None
     is_proofread: bool = False
-    has_twin: bool = True
+    has_numpy_version: bool = True
     # For a quantile, which has no formula: the probability at which it is asked for.
     level: Callable | None = None
     percentile: str | None = None
@@ -168,7 +168,7 @@ RESULTS = {
     "M.cdf": Result(M, ("cdf", t), lambda x: x.case.reference.cdf(x.t), "cdf", True, simulated=are_served_by),
     "M.sf": Result(M, ("sf", t), lambda x: 1 - x.case.reference.cdf(x.t), "sf", True),
     "M.pdf": Result(M, ("pdf", t), lambda x: x.case.reference.pdf(x.t), "pdf", True),
-    "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_twin=False),
+    "M.laplace": Result(M, ("laplace", s), lambda x: x.tilted(0, x.s), "laplace", has_numpy_version=False),
     "M.ppf": Result(
         M,
         ("ppf",),
@@ -179,13 +179,15 @@ RESULTS = {
     ),
     "X.mean": Result(X, ("mean",), lambda x: x.subtask.tilted(1, 0)),
     "X.cdf": Result(X, ("cdf", t), lambda x: x.subtask.cdf(x.t)),
-    "X.laplace": Result(X, ("laplace", s), lambda x: x.subtask.tilted(0, x.s), has_twin=False),
+    "X.laplace": Result(X, ("laplace", s), lambda x: x.subtask.tilted(0, x.s), has_numpy_version=False),
     "covariance": Result(model, ("covariance", 0, sympy.S(-1)), lambda x: factor_covariance(x.case, 0, -1)),
     "correlation": Result(model, ("correlation", 0, sympy.S(-1)), Truth.correlation),
     "deciding": Result(
         model, ("deciding_probabilities",), lambda x: deciding_references(x.case, [0])[1][0], "deciding_1", scale=1
     ),
-    "joint": Result(model, ("joint_pdf", t, t), Truth.joint_density, has_twin=False, applies=Truth.has_joint_density),
+    "joint": Result(
+        model, ("joint_pdf", t, t), Truth.joint_density, has_numpy_version=False, applies=Truth.has_joint_density
+    ),
     "ind.mean": Result(ind, ("mean",), lambda x: x.case.benchmark_moment(1), "mean_independent", True),
     "ind.cdf": Result(ind, ("cdf", t), lambda x: x.case.benchmark.cdf(x.t)),
     "load": Result(itself, ("utilization",), lambda x: x.nu * x.case.moment(1), "utilization", True),
@@ -193,7 +195,7 @@ RESULTS = {
     "W.mean": Result(
         W, ("mean",), lambda x: x.queue_moment(1), "wait", True, simulated=lambda run, _: run.waiting_times
     ),
-    "W.laplace": Result(W, ("laplace", s), Truth.wait_transform, has_twin=False),
+    "W.laplace": Result(W, ("laplace", s), Truth.wait_transform, has_numpy_version=False),
     "W.cdf": Result(W, ("cdf", t), lambda x: 1 - x.inverted["W"][0]),
     "T.mean": Result(
         T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True, simulated=lambda run, _: run.sojourn_times
@@ -208,10 +210,10 @@ RESULTS = {
         percentile="sojourn",
         applies=Truth.has_queue_law,
     ),
-    "N.pgf": Result(N, ("pgf", "1/2"), lambda x: x.generating_function(), has_twin=False),
-    "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_chances()) - 1e-9, percentile="jobs"),
+    "N.pgf": Result(N, ("pgf", "1/2"), lambda x: x.generating_function(), has_numpy_version=False),
+    "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_probabilities()) - 1e-9, percentile="jobs"),
     "N.mean": Result(N, ("mean",), lambda x: x.nu * x.queue_moment(1, True), "mean_jobs", True),
     "N.var": Result(N, ("var",), Truth.jobs_variance, "jobs_variance"),
-    "N.pmf": Result(N, ("pmf", 1), lambda x: x.job_chances()[1]),
-    "N.sf": Result(N, ("sf", 1), lambda x: 1 - sum(x.job_chances())),
+    "N.pmf": Result(N, ("pmf", 1), lambda x: x.job_probabilities()[1]),
+    "N.sf": Result(N, ("sf", 1), lambda x: 1 - sum(x.job_probabilities())),
 }

@@ -1,4 +1,4 @@
-"""Independent subtasks by matrices: a route that shares nothing with symsm's."""
+"""Independent subtasks by matrices: a method that shares nothing with symsm's."""
 
 import math
 

@@ -44,8 +44,8 @@ class Trial:
         self.truth = Truth(row.model, self.point)
         self.queue = self.queue_of(row.model, 1)
         self.values = self.point | self.truth.at
-        self.twin = cache(lambda owner: owner.lambdify())
-        self.frozen = cache(lambda owner: self.twin(owner).to_scipy(**self.point))
+        self.vectorized = cache(lambda owner: owner.lambdify())
+        self.frozen = cache(lambda owner: self.vectorized(owner).to_scipy(**self.point))
         # Several output forms give back an equal Formula, whose integrals need not be certified again.
         self.at_point = cache(self._at_point)
         self.unmet_refusals = set(row.refusals)
@@ -83,7 +83,7 @@ class Trial:
         return bool(listed)
 
 
-class Exits:
+class OutputForms:
     """Each output form yields the numbers that it gives for one result."""
 
     def __init__(self, trial, result):
@@ -92,18 +92,18 @@ class Exits:
         self.name, *arguments = result.member
         last = len(trial.row.model.loadings) - 1
         self.arguments = [last if argument == -1 else argument for argument in arguments]
-        self.names = EXITS
+        self.names = OUTPUT_FORMS
         if result.level:
             self.arguments = [float(result.level(trial.truth))]
-            self.names = ("quantile", "percentile", "twin", "sweep", "to_scipy")
+            self.names = ("quantile", "percentile", "vectorized", "sweep", "to_scipy")
 
     @property
     def silent(self):
         """The forms that the tables of results and models list as giving no number for this result."""
         result, row = self.result, self.trial.row
         carried = {
-            ("twin", "sweep"): result.has_twin,
-            ("to_scipy",): result.has_twin and isinstance(self.owner, symsm.Distribution),
+            ("vectorized", "sweep"): result.has_numpy_version,
+            ("to_scipy",): result.has_numpy_version and isinstance(self.owner, symsm.Distribution),
             ("table", "json"): result.column,
             ("latex",): result.is_proofread,
             ("simulate",): result.simulated and (self.name != "cdf" or has_distribution(self.trial.truth)),
@@ -149,20 +149,22 @@ class Exits:
     def formula(self):
         yield self.trial.at_point(self.written)
 
-    def floats(self, twin, values):
+    def floats(self, vectorized, values):
         arguments = [float(self.trial.values[x.name]) if isinstance(x, sympy.Symbol) else x for x in self.arguments]
-        return np.ravel(self.first_server(getattr(twin, self.name)(*arguments, **values)))
+        return np.ravel(self.first_server(getattr(vectorized, self.name)(*arguments, **values)))
 
-    def twin(self):
-        if self.result.has_twin:
-            yield from self.floats(self.trial.twin(self.owner), self.trial.point)
+    def vectorized(self):
+        if self.result.has_numpy_version:
+            yield from self.floats(self.trial.vectorized(self.owner), self.trial.point)
 
     def sweep(self):
-        if self.result.has_twin:
-            yield from self.floats(self.trial.twin(self.result.owner(self.trial.in_any_unit)), {"unit": np.ones(2)})
+        if self.result.has_numpy_version:
+            yield from self.floats(
+                self.trial.vectorized(self.result.owner(self.trial.in_any_unit)), {"unit": np.ones(2)}
+            )
 
     def to_scipy(self):
-        if self.result.has_twin and hasattr(self.trial.twin(self.owner), "to_scipy"):
+        if self.result.has_numpy_version and hasattr(self.trial.vectorized(self.owner), "to_scipy"):
             yield from self.floats(self.trial.frozen(self.owner), {})
 
     def simulate(self):
@@ -213,7 +215,7 @@ class Exits:
         values = [int(x) if x.is_Integer else float(x) for x in map(self.trial.values.get, symbols)]
         self.heed_conditions()
         self.trial.at_point(self.expression)  # At a pole there is no value to compare.
-        # mpmath's quadrature is slow, and tests/test_code.py covers it.
+        # mpmath's quadrature is slow, and tests/algebra/test_code.py covers it.
         for module in ("scipy",) if self.expression.has(sympy.Integral) else ("mpmath", "scipy"):
             yield sympy.lambdify(list(symbols.values()), self.expression, module)(*values)
 
@@ -265,29 +267,29 @@ def is_the_same(first, second, values):
     return abs(number(first) - number(second)) <= 1e-12 * abs(number(second))
 
 
-EXITS = ("member", "formula", "twin", "sweep", "table", "text", "latex", "json", "pickle", "code", "diff")
-EXITS += ("arithmetic", "solve", "prove", "to_scipy", "simulate")
+OUTPUT_FORMS = ("member", "formula", "vectorized", "sweep", "table", "text", "latex", "json", "pickle", "code", "diff")
+OUTPUT_FORMS += ("arithmetic", "solve", "prove", "to_scipy", "simulate")
 
 
-def fault_in(exits, key, exit_name):
-    """What is wrong with one result at one exit, if anything."""
-    trial, result = exits.trial, exits.result
+def fault_in(forms, key, form_name):
+    """What is wrong with one result in one output form, if anything."""
+    trial, result = forms.trial, forms.result
     try:
-        found = list(getattr(exits, exit_name)())
+        found = list(getattr(forms, form_name)())
     except SymsmError as error:
         return None if trial.is_listed(key, error) else f"an unlisted refusal: {error}"
     except Exception as error:
         return f"a crash: {error!r}"
-    if exit_name in exits.silent:
+    if form_name in forms.silent:
         return "a value, though it is listed as giving none" if found else None
     if not found:
         return "no value, though it is not listed as giving none"
     true = result.truth(trial.truth)
     size = max(abs(true), result.scale)
-    if exit_name == "diff":
+    if form_name == "diff":
         above, below = map(result.truth, trial.neighbours)
         true = (above - below) * int(1 / STEP) / 2
-    wrong = [x for x in found if not abs(float(x) - float(true)) <= TOLERANCES.get(exit_name, 2e-12) * float(size)]
+    wrong = [x for x in found if not abs(float(x) - float(true)) <= TOLERANCES.get(form_name, 2e-12) * float(size)]
     return f"{wrong[0]}, where the truth is {float(true)}" if wrong else None
 
 
@@ -296,19 +298,19 @@ def faults(row, results=RESULTS):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "this expression is the value of several|symsm keeps the conditions")
         for name in (name for name in results if RESULTS[name].applies(trial.truth)):
-            exits = Exits(trial, RESULTS[name])
-            found |= {(key := f"{name}/{exit_name}"): fault_in(exits, key, exit_name) for exit_name in exits.names}
+            forms = OutputForms(trial, RESULTS[name])
+            found |= {(key := f"{name}/{form_name}"): fault_in(forms, key, form_name) for form_name in forms.names}
     found |= dict.fromkeys(trial.unmet_refusals, "a listed refusal that did not occur")
     return {key: fault for key, fault in found.items() if fault}
 
 
 @pytest.mark.parametrize("name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in ROWS])
-def test_every_result_through_every_exit(name):
+def test_every_result_through_every_output_form(name):
     found = faults(ROWS[name])
     assert not found, "\n".join(f"{key}: {fault[:200]}" for key, fault in found.items())
 
 
-def test_every_exit_shows_a_wrong_result(monkeypatch):
+def test_every_output_form_shows_a_wrong_result(monkeypatch):
     """The reference is that of a model whose one rate is a fifth higher."""
     build = Description.of
 
@@ -316,7 +318,7 @@ def test_every_exit_shows_a_wrong_result(monkeypatch):
         return build(SplitMerge(model.shapes, [model.rates[0] * 6 / 5], model.loadings), digits)
 
     monkeypatch.setattr(Description, "of", faster)
-    assert set(faults(ROWS["one stage"], ["M.mean"])) == {f"M.mean/{name}" for name in EXITS}
+    assert set(faults(ROWS["one stage"], ["M.mean"])) == {f"M.mean/{name}" for name in OUTPUT_FORMS}
 
 
 def test_the_lists_of_refusals_and_of_silent_forms_are_held_to():

@@ -105,7 +105,7 @@ def test_mathematicas_sums_and_integrals():
 def test_what_has_no_trustworthy_code_is_refused():
     nested = SplitMerge((2.5, 1.3), (2, 3), [[a, 0.2], [0.3, 1]]).independent().completion_time.mean()
     for expression, module in ((nested, "mpmath"), (nested, "scipy"), (results()["roots"], "scipy")):
-        with pytest.raises(InputError, match="there is no .* code .* twin"):
+        with pytest.raises(InputError, match="there is no .* code .* NumPy version"):
             sympy.lambdify(a, expression, module)
     with pytest.raises(InputError, match="no Octave code"):
         sympy.octave_code(results()["roots"])

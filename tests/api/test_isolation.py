@@ -16,17 +16,17 @@ from symsm import SplitMerge, evaluate
 
 def results():
     queue, rows = skewed(3, 2).queue(0.2), [HEADER.split(","), ["x", 2, 2.123456, 2, 2, 0.75, 0.25, 0.25, 0.75, 0.1]]
-    twin = family().queue().lambdify()
+    vectorized = family().queue().lambdify()
     return [
         symsm.table(file(workbook(rows, {"C2": "0.000000"})), ["lambda1", "wait", "sojourn_p99"], digits=12).rows,
         f"{evaluate(queue.waiting_time.sf(1), 30):.25f}",
         str(queue.sojourn_time.ppf(np.float32(0.9), 25)),
         str(evaluate(skewed(2.5, 1.3).completion_time.cdf(2), 25)),
         str(evaluate(queue.jobs.pmf(40))),
-        twin.sojourn_time.sf([1e-9, 1, 900], a=[[0.6], [0.7]], nu=0.3).tolist(),
-        twin.waiting_time.mean(a=np.float32([0.6, 0.7]), nu=0.3).tolist(),
+        vectorized.sojourn_time.sf([1e-9, 1, 900], a=[[0.6], [0.7]], nu=0.3).tolist(),
+        vectorized.waiting_time.mean(a=np.float32([0.6, 0.7]), nu=0.3).tolist(),
         queue.sojourn_time.lambdify().cdf(np.linspace(0, 2000, 300)).tolist(),
-        twin.jobs.pmf([1, 900], a=0.6, nu=0.3).tolist(),
+        vectorized.jobs.pmf([1, 900], a=0.6, nu=0.3).tolist(),
         symsm.latex(queue),
         symsm.verify(queue, 12).conclusion,
     ]
@@ -55,10 +55,10 @@ def test_verify_in_four_threads():
 )
 def test_a_symbol_may_have_any_name(name):
     model, values = SplitMerge([1], [name], [[1], [1]]), {name: 4}
-    twin = model.queue(1).lambdify()
-    M = twin.completion_time
+    vectorized = model.queue(1).lambdify()
+    M = vectorized.completion_time
     assert evaluate(model.completion_time.mean(), **values) == 0.25 == model.subs(**values).completion_time.mean() * 1.0
-    assert M.mean(**values) == twin.utilization(**values) == 0.25 and M.moment(2, **values) == 0.125
+    assert M.mean(**values) == vectorized.utilization(**values) == 0.25 and M.moment(2, **values) == 0.125
     assert M.cdf(M.ppf(0.5, **values), **values) == pytest.approx(0.5) == M.to_scipy(**values).cdf(np.log(2) / 4)
-    assert M.rvs(3, 0, **values).shape == (3,) and twin.jobs.pmf(0, **values) == 0.75
-    assert twin.correlation(**values) == pytest.approx(1)
+    assert M.rvs(3, 0, **values).shape == (3,) and vectorized.jobs.pmf(0, **values) == 0.75
+    assert vectorized.correlation(**values) == pytest.approx(1)

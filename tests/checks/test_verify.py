@@ -206,7 +206,7 @@ def test_wrong_sweeps_draws_and_print_fail(monkeypatch):
     queue, steps = skewed(2, 1).queue(0.2), chain_series.Steps.__call__
     with monkeypatch.context() as patch:
         patch.setattr(chain_series.Steps, "__call__", lambda *x: steps(*x) * (1 + 1e-9))
-        assert all("twin" in failure for failure in failures(verify(queue, 11))) and is_caught(patch, queue)
+        assert all("NumPy version" in failure for failure in failures(verify(queue, 11))) and is_caught(patch, queue)
     with monkeypatch.context() as patch:
         plant(patch, VectorizedDistribution, "rvs", factor=1.02)
         assert any("draws" in failure for failure in failures(verify(queue, 11)))
@@ -251,7 +251,7 @@ def test_hard_models_pass(model):
 
 
 @pytest.mark.slow
-def test_the_vertex_route_says_that_it_cannot_check_itself(monkeypatch):
+def test_the_vertex_method_says_that_it_cannot_check_itself(monkeypatch):
     monkeypatch.setattr(choose, "FACTORS_FOR_VERTICES", 3)
     last = str(verify(MODELS["dense"](), 10)).splitlines()[-1]
     assert "cannot check itself" in last and "about 2 digits" in last
@@ -320,7 +320,7 @@ REAL = [
     ("model", "owner", "name"),
     [(REAL[0], two_servers.TwoServers, "_by_inversion"), (REAL[1], sums.CommonFactors, "integral")],
 )
-def test_verify_has_its_own_route_at_real_shapes(model, owner, name, monkeypatch):
+def test_verify_has_its_own_method_at_real_shapes(model, owner, name, monkeypatch):
     report = verify(model, 12)
     assert report.ok and {"E[M]", "E[M²]"} <= {check.name for check in report.checks if check.verdict == "passed"}
     exact = getattr(owner, name)

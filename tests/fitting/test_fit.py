@@ -48,11 +48,13 @@ def test_a_model_has_just_the_moments_that_it_was_given():
             SplitMerge.from_moments([2, 3], [1, 4], correlation)
 
 
-def test_one_shared_factor_has_a_twin_and_refuses_to_certify(cli):
+def test_one_shared_factor_has_a_numpy_version_and_refuses_to_certify(cli):
     M = FOUR_FACTORS.completion_time
-    twin = M.lambdify()
-    assert [twin.mean(), twin.moment(2)] == pytest.approx([2.8599435882509, 9.6046078945842], rel=1e-13)
-    assert twin.cdf(3) == pytest.approx(0.62256964834159235, rel=1e-13) and M.formula("mean").rhs.has(sympy.Integral)
+    vectorized = M.lambdify()
+    assert [vectorized.mean(), vectorized.moment(2)] == pytest.approx([2.8599435882509, 9.6046078945842], rel=1e-13)
+    assert vectorized.cdf(3) == pytest.approx(0.62256964834159235, rel=1e-13) and M.formula("mean").rhs.has(
+        sympy.Integral
+    )
     for refused in (lambda: evaluate(M.mean()), lambda: evaluate(M.cdf(3)), lambda: M.ppf(0.5)):
         with pytest.raises(InputError, match="no error bound.*NumPy"):
             refused()
@@ -60,14 +62,14 @@ def test_one_shared_factor_has_a_twin_and_refuses_to_certify(cli):
     assert status == 0 and "No decimal is shown" in out
 
 
-@pytest.mark.parametrize("place", [1, 2, 3])
-def test_the_floats_meet_the_exact_law_at_whole_shapes(place):
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_the_floats_meet_the_exact_law_at_integer_shapes(rank):
     """The last server has no private part."""
     exact = SplitMerge(
-        (2, 3, 1), [1] * 3, [[1, 0.5, 0], [0.25, 0, 2], [1.5, 0, 0]], wait_for=place
+        (2, 3, 1), [1] * 3, [[1, 0.5, 0], [0.25, 0, 2], [1.5, 0, 0]], wait_for=rank
     ).completion_time.lambdify()
     law, x = (
-        SharedFactor(2, (Server(1, 3, 0.5), Server(0.25, 1, 2), Server(1.5, 0, 1)), place),
+        SharedFactor(2, (Server(1, 3, 0.5), Server(0.25, 1, 2), Server(1.5, 0, 1)), rank),
         np.array([1e-6, 0.3, 3, 200]),
     )
     for side in ("cdf", "sf", "pdf"):
@@ -76,12 +78,12 @@ def test_the_floats_meet_the_exact_law_at_whole_shapes(place):
 
 
 @pytest.mark.slow
-def test_verify_checks_the_floats_by_its_own_route(monkeypatch):
+def test_verify_checks_the_floats_by_its_own_method(monkeypatch):
     report = verify(FOUR_FACTORS.queue(0.2), 12)
     assert report.ok and "passed: the integrals, by numeric quadrature" in report.text(), report.text()
     exact = SharedFactor.moment
     monkeypatch.setattr(SharedFactor, "moment", lambda *x: exact(*x) * (1 + 1e-9))
-    assert "FAILED: the NumPy twin's means" in verify(FOUR_FACTORS.subs().queue(0.2), 12).text()
+    assert "FAILED: the NumPy version's means" in verify(FOUR_FACTORS.subs().queue(0.2), 12).text()
 
 
 @settings(max_examples=6)

@@ -71,12 +71,12 @@ def test_the_transform_at_exponential_factors_is_two_products():
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=2, max_size=4), st.data())
 def test_every_form_of_the_transform_is_the_races(rows, data):
-    shapes, place, order = (data.draw(x) for x in (SHAPE_PAIRS, st.integers(1, len(rows)), st.integers(0, 2)))
-    law = SplitMerge(shapes, (2, 3), rows, wait_for=place).law
+    shapes, rank, order = (data.draw(x) for x in (SHAPE_PAIRS, st.integers(1, len(rows)), st.integers(0, 2)))
+    law = SplitMerge(shapes, (2, 3), rows, wait_for=rank).law
     assume(not law.is_zero)
-    draft = NamedQuantities(law.notation.letters)
-    for form in law.tree.closed_forms(draft, order, s):
-        assert unfolded(form, draft.where).subs(s, R(3, 7)) == law.expression(Moment(order, R(3, 7)))
+    quantities = NamedQuantities(law.notation.letters)
+    for form in law.tree.closed_forms(quantities, order, s):
+        assert unfolded(form, quantities.where).subs(s, R(3, 7)) == law.expression(Moment(order, R(3, 7)))
 
 
 def test_the_queue_and_the_correlation_are_written_as_a_person_would():
@@ -181,9 +181,9 @@ LEVELS = st.sampled_from([R(1, 3), R(5, 7), R(6, 5), R(19, 11), R(13, 5), R(10, 
 
 
 @given(st.tuples(LEVELS, LEVELS, LEVELS), st.tuples(LEVELS, LEVELS, LEVELS), st.integers(1, 4))
-def test_a_formula_is_right_wherever_it_is_accepted(near, elsewhere, place):
+def test_a_formula_is_right_wherever_it_is_accepted(near, elsewhere, rank):
     loadings = [[2, R(1, 2)], [R(1, 4), R(3, 2)], ["x", "y"], ["z", 1]]
-    model = SplitMerge((2, 1), (1, 2), loadings, wait_for=place, near=dict(zip("xyz", near, strict=True)))
+    model = SplitMerge((2, 1), (1, 2), loadings, wait_for=rank, near=dict(zip("xyz", near, strict=True)))
     try:
         mean = model.completion_time.formula("mean")
     except InputError:

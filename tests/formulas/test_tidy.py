@@ -17,14 +17,24 @@ COMMON = [[1, 1, 0], [1, 0, 1]]
 UNEQUAL = [["a", 1, 0], ["c", 0, 1]]
 DENSE = [["a", "b", "e"], ["c", "d", "f"]]
 NEAR = {"a": 3, "b": 2, "e": 1, "c": 1, "d": 1, "f": 2}
-WHOLE_SHAPES = [(1, 1, 1), (2, 2, 2), (3, 3, 3), (5, 5, 5), (1, 2, 7), (6, 1, 3), (4, 7, 1), (12, 12, 12), (40, 40, 40)]
+INTEGER_SHAPES = [
+    (1, 1, 1),
+    (2, 2, 2),
+    (3, 3, 3),
+    (5, 5, 5),
+    (1, 2, 7),
+    (6, 1, 3),
+    (4, 7, 1),
+    (12, 12, 12),
+    (40, 40, 40),
+]
 
 
 def lengths(model, *members):
     return [operations(model.completion_time.formula(*member)) for member in members]
 
 
-@pytest.mark.parametrize("shapes", WHOLE_SHAPES)
+@pytest.mark.parametrize("shapes", INTEGER_SHAPES)
 def test_the_next_model_is_short_at_every_shape(shapes):
     mean, square, cdf = ["mean"], ["moment", 2], ["cdf"]
     table = [

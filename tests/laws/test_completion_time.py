@@ -33,7 +33,7 @@ def test_a_transform_holds_left_of_0_up_to_its_abscissa(shapes, loadings, abscis
 
 
 @pytest.mark.parametrize(
-    ("shapes", "loadings", "place", "power"),
+    ("shapes", "loadings", "rank", "power"),
     [
         ((0.3, 0.5, 0.9), COMMON, 2, 1.7),
         ((0.3, 0.5, 0.9), COMMON, 1, 0.8),
@@ -42,8 +42,8 @@ def test_a_transform_holds_left_of_0_up_to_its_abscissa(shapes, loadings, abscis
         ((0.7, 0.6), [[1, 0.5], [0, 1]], 1, 0.6),
     ],
 )
-def test_the_density_at_0_follows_the_least_shape_that_ends_a_job(shapes, loadings, place, power):
-    M = SplitMerge(shapes, [1] * len(shapes), loadings, wait_for=place).completion_time
+def test_the_density_at_0_follows_the_least_shape_that_ends_a_job(shapes, loadings, rank, power):
+    M = SplitMerge(shapes, [1] * len(shapes), loadings, wait_for=rank).completion_time
     near, nearer = (evaluate(M.cdf(R(1, 10**n)), 6) for n in (19, 20))
     assert math.log10(near / nearer) == pytest.approx(power, abs=1e-3)
     assert M.lambdify().pdf(0) == (0 if power > 1 else math.inf)

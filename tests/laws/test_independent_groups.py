@@ -31,9 +31,9 @@ def test_many_unequal_servers_get_their_numbers_from_integrals(delay, common):
         assert all_done(float(M.ppf(0.9) - delay)) == pytest.approx(0.9, rel=1e-12)
 
 
-@pytest.mark.parametrize(("servers", "place"), [(128, 96), (1000, 1), (1000, 500), (1000, 1000)])
-def test_order_statistics_of_like_servers(servers, place):
-    expected = sympy.harmonic(servers) - sympy.harmonic(servers - place)
-    like = SplitMerge.homogeneous(servers, [1], [1], wait_for=place)
-    assert like.completion_time.mean() == expected
-    assert SplitMerge([1] * servers, [1] * servers, np.eye(servers), wait_for=place) == like
+@pytest.mark.parametrize(("servers", "rank"), [(128, 96), (1000, 1), (1000, 500), (1000, 1000)])
+def test_order_statistics_of_identical_servers(servers, rank):
+    expected = sympy.harmonic(servers) - sympy.harmonic(servers - rank)
+    homogeneous = SplitMerge.homogeneous(servers, [1], [1], wait_for=rank)
+    assert homogeneous.completion_time.mean() == expected
+    assert SplitMerge([1] * servers, [1] * servers, np.eye(servers), wait_for=rank) == homogeneous

@@ -36,7 +36,7 @@ def test_symbols_give_what_the_numbers_do(shapes, rates, n, k):
 
 
 @pytest.mark.parametrize("point", [{"n": 2.5, "k": 1}, {"n": 3, "k": 1.5}, {"n": 3, "k": 4}, {"n": 3, "k": 0}])
-def test_only_whole_counts_in_order_are_accepted(point):
+def test_only_integer_counts_in_order_are_accepted(point):
     M = H("n", [1], [1], wait_for="k").completion_time
     for use in (
         lambda: evaluate(M.formula("mean"), **point),
@@ -47,13 +47,13 @@ def test_only_whole_counts_in_order_are_accepted(point):
             use()
 
 
-def test_twins_tables_and_pickles_take_the_counts():
+def test_numpy_versions_tables_and_pickles_take_the_counts():
     model = H(10, [1], [1], wait_for="k", delay=1)
     means = [float(1 + sympy.harmonic(10) - sympy.harmonic(10 - k)) for k in (1, 5, 10)]
-    twin = model.completion_time.lambdify()
-    assert twin.mean(k=[1, 5, 10]) == pytest.approx(means, rel=1e-12)
-    assert twin.rvs((40_000, 3), 1, k=[1, 5, 10]).mean(axis=0) == pytest.approx(means, rel=0.01)
-    assert twin.cdf(twin.ppf(0.3, k=[1, 5]), k=[1, 5]) == pytest.approx([0.3, 0.3])
+    vectorized = model.completion_time.lambdify()
+    assert vectorized.mean(k=[1, 5, 10]) == pytest.approx(means, rel=1e-12)
+    assert vectorized.rvs((40_000, 3), 1, k=[1, 5, 10]).mean(axis=0) == pytest.approx(means, rel=0.01)
+    assert vectorized.cdf(vectorized.ppf(0.3, k=[1, 5]), k=[1, 5]) == pytest.approx([0.3, 0.3])
     rows = symsm.table(model.queue(load=0.5), ["mean", "utilization"], vary={"k": "1:10:9"}, exact=True).rows
     assert [(row["mean"], row["utilization"]) for row in rows] == [("11/10", "1/2"), ("9901/2520", "1/2")]
     for stored in (

@@ -112,7 +112,7 @@ def test_symbolic_rates_give_the_numeric_result(model):
         (independent(64, 2, 2), 30),
     ],
 )
-def test_against_the_second_routes(model, digits):
+def test_against_the_second_methods(model, digits):
     report = symsm.verify(model, digits)
     assert report.ok
     assert [check.name for check in report.checks if check.verdict != "passed"] == ["E[M] and E[M²] against Lemma 1"]
@@ -139,7 +139,7 @@ def test_symbolic_loadings_need_near():
 
 
 @pytest.mark.parametrize("wait_for", [1, 2, 3])
-def test_the_formula_holds_throughout_its_conditions_and_the_twin_beyond(wait_for):
+def test_the_formula_holds_throughout_its_conditions_and_the_numpy_version_beyond(wait_for):
     model = SplitMerge((2, 1), (1, 2), [["a", "b"], ["c", "d"], ["e", "f"]], wait_for=wait_for, near=NEAR)
     rng, inside = np.random.default_rng(0), []
     values = {name: (centre * np.exp(rng.normal(0, 0.4, 40))).round(3) for name, centre in NEAR.items()}

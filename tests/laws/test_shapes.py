@@ -36,29 +36,29 @@ def test_known_values():
 
 
 @pytest.mark.parametrize("two", [2.0, "4/2", "sqrt(4)", R(2), np.float32(2), "2.000"])
-def test_a_whole_shape_however_spelt(two):
+def test_an_integer_shape_however_spelt(two):
     assert skewed(two, 3) == skewed(2, 3) and skewed(two, 3).completion_time.mean().is_Rational
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_next_to_a_whole_shape(sign):
-    near, whole = (skewed(shape, 2).queue(0.2) for shape in (2 + sign * R(1, 10**20), 2))
+def test_next_to_an_integer_shape(sign):
+    near, integer = (skewed(shape, 2).queue(0.2) for shape in (2 + sign * R(1, 10**20), 2))
     for result in (
         lambda q: q.waiting_time.moment(2),
         lambda q: q.model.completion_time.pdf(1),
         symsm.Queue.independence_gap,
     ):
-        assert agree(evaluate(result(near), 20), evaluate(result(whole), 20), 18)
+        assert agree(evaluate(result(near), 20), evaluate(result(integer), 20), 18)
 
 
 def test_symbolic_shapes_are_symbols_like_any_other(cli):
     assert GENERAL.subs(alpha1=2, alpha2=3) == SplitMerge((2, 3)) and GENERAL.shapes[0] is symsm.symbols.alpha1
     assert str(evaluate(GENERAL.completion_time.mean(), alpha1=2.5, alpha2=1.3, **POINT)) == "1.39302183014552"
-    twin = SplitMerge(("k", 1.3), RATES, LOADINGS).completion_time.lambdify()
-    assert twin.mean(k=[2.5, 1])[0] == pytest.approx(1.393021830145517, rel=1e-12)
+    vectorized = SplitMerge(("k", 1.3), RATES, LOADINGS).completion_time.lambdify()
+    assert vectorized.mean(k=[2.5, 1])[0] == pytest.approx(1.393021830145517, rel=1e-12)
     assert r"I_{p}(\alpha_{1}, \alpha_{2})" in cli("derive --shapes alpha1 alpha2 --format latex")[1]
     assert identical(GENERAL.completion_time.mean(), GENERAL.completion_time.formula("mean"))
-    with pytest.raises(InputError, match="whole number"):
+    with pytest.raises(InputError, match="is an integer"):
         evaluate(GENERAL.completion_time.formula("cdf"), alpha1=2.5, alpha2=1, t=1, **POINT)
 
 
@@ -69,16 +69,16 @@ def test_verify_covers_a_grid_of_shapes():
 
 
 @pytest.mark.parametrize("shapes", [(0.01, 0.5), (0.3, 2.5), (1000, 999.5)])
-def test_twins_in_both_tails(shapes):
+def test_numpy_versions_in_both_tails(shapes):
     """With equal stage lengths on one server, M is a gamma time."""
-    twin = SplitMerge(shapes, (2, 2), [[1, 1], [0.5, 0.25]]).completion_time.lambdify()
+    vectorized = SplitMerge(shapes, (2, 2), [[1, 1], [0.5, 0.25]]).completion_time.lambdify()
     for level in (1e-100, 1e-9, 0.5):
-        low, high = twin.ppf(level), twin.isf(level)
+        low, high = vectorized.ppf(level), vectorized.isf(level)
         with mpmath.workdps(40):
             shape = mpmath.mpf(str(shapes[0])) + mpmath.mpf(str(shapes[1]))
-            assert agree(twin.cdf(low), mpmath.gammainc(shape, 0, 2 * mpmath.mpf(low), regularized=True), 12)
-            assert agree(twin.sf(high), mpmath.gammainc(shape, 2 * mpmath.mpf(high), regularized=True), 12)
-        assert (twin.cdf(low), twin.sf(high)) == pytest.approx((level, level), rel=1e-9)
+            assert agree(vectorized.cdf(low), mpmath.gammainc(shape, 0, 2 * mpmath.mpf(low), regularized=True), 12)
+            assert agree(vectorized.sf(high), mpmath.gammainc(shape, 2 * mpmath.mpf(high), regularized=True), 12)
+        assert (vectorized.cdf(low), vectorized.sf(high)) == pytest.approx((level, level), rel=1e-9)
 
 
 @pytest.mark.slow_after_the_first
@@ -91,7 +91,7 @@ def test_a_long_array_agrees_with_certified_values(shapes):
         assert all(agree(values[i], evaluate(getattr(M, side)(R(x[i])), 17), 12) for i in (0, 100, 199))
 
 
-def test_what_has_no_certified_route_says_what_works():
+def test_what_has_no_certified_method_says_what_works():
     with pytest.raises(InputError, match="moments .* symsm.simulate"):
         skewed(2.5, 1.3).queue(0.2).waiting_time.cdf(1)
     three = SplitMerge((1.5, 1, 1), (1, 1, 1), [[1, 2, 3], [3, 1, 1]])
@@ -133,9 +133,9 @@ def test_a_zero_that_cannot_be_proved_is_refused(monkeypatch):
 
 
 def test_known_values_at_real_shapes():
-    """E[M] of the like servers is 2 + Γ(0.9)/(√π Γ(0.4))."""
-    like = SplitMerge.homogeneous(2, [0.4, 1.6], [1, 1])
-    assert str(evaluate(like.completion_time.mean(), 17)) == "2.2718060493495953"
+    """E[M] of the identical servers is 2 + Γ(0.9)/(√π Γ(0.4))."""
+    homogeneous = SplitMerge.homogeneous(2, [0.4, 1.6], [1, 1])
+    assert str(evaluate(homogeneous.completion_time.mean(), 17)) == "2.2718060493495953"
     M = SplitMerge((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0], [1, 0, 0.5]]).completion_time
     assert [str(evaluate(M.moment(n), 17)) for n in (1, 2)] == ["2.8333074249574668", "10.427831356451419"]
 

@@ -19,8 +19,8 @@ COMMON = [[1, 1, 0], [1, 0, 1]]
     st.lists(st.integers(0, 4), min_size=6, max_size=6),
     st.integers(1, 2),
 )
-def test_every_form_of_a_sum_or_a_duel_is_the_races(shapes, loadings, place):
-    model = SplitMerge(shapes, (1, "r", 3, 2), [[1, *loadings[:3]], [1, *loadings[3:]]], wait_for=place)
+def test_every_form_of_two_servers_agrees_with_the_race(shapes, loadings, rank):
+    model = SplitMerge(shapes, (1, "r", 3, 2), [[1, *loadings[:3]], [1, *loadings[3:]]], wait_for=rank)
     exact = model.subs(r=R(17, 7)).completion_time
     for member, at in ((["mean"], {}), (["moment", 3], {}), (["laplace", R(1, 3)], {}), (["cdf", 2], {})):
         formula = model.completion_time.formula(*member)
@@ -29,23 +29,23 @@ def test_every_form_of_a_sum_or_a_duel_is_the_races(shapes, loadings, place):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("place", [1, 2])
-def test_the_inversion_and_the_convolution_meet_the_closed_forms(place):
-    """At symbolic shapes a formula is an integral, which whole values turn into a known number."""
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_inversion_and_the_convolution_meet_the_closed_forms(rank):
+    """At symbolic shapes a formula is an integral, which integer values turn into a known number."""
     rows = [[1.5, 1, 0.2], [1, 0.3, 0.5]]
-    dense, whole = (
-        SplitMerge(x, (1, 2, 3), rows, wait_for=place).completion_time for x in (["k", "m", "n"], (2, 1, 3))
+    dense, integer = (
+        SplitMerge(x, (1, 2, 3), rows, wait_for=rank).completion_time for x in (["k", "m", "n"], (2, 1, 3))
     )
     for order in (1, 2, 3):
         assert dense.moment(order).has(Quadrature)
-        assert str(evaluate(dense.moment(order), 40, k=2, m=1, n=3)) == str(evaluate(whole.moment(order), 40))
-    common, whole = (
-        SplitMerge(x, (1, 2, 3), COMMON, wait_for=place).completion_time for x in (["k", "m", "n"], (2, 1, 3))
+        assert str(evaluate(dense.moment(order), 40, k=2, m=1, n=3)) == str(evaluate(integer.moment(order), 40))
+    common, integer = (
+        SplitMerge(x, (1, 2, 3), COMMON, wait_for=rank).completion_time for x in (["k", "m", "n"], (2, 1, 3))
     )
     for kind, x in (("cdf", R(1, 1000)), ("sf", 30), ("pdf", 2)):
         formula = common.formula(kind, x)
         assert formula.rhs.has(Quadrature)
-        assert str(evaluate(formula, 20, k=2, m=1, n=3)) == str(evaluate(getattr(whole, kind)(x), 20))
+        assert str(evaluate(formula, 20, k=2, m=1, n=3)) == str(evaluate(getattr(integer, kind)(x), 20))
 
 
 def test_the_gap_of_two_servers_needs_no_distribution(switch_off):

@@ -14,9 +14,9 @@ import symsm
 
 
 def test_format_1_pickles():
-    model, queue, wait, twin, number = pickle.loads((DATA / "stored_format_1.pickle").read_bytes())
+    model, queue, wait, vectorized, number = pickle.loads((DATA / "stored_format_1.pickle").read_bytes())
     assert model == baseline() == queue.model and wait.mean() == R(513, 596)
-    assert twin.cdf(0) == 0.465625 and str(number) == "7.248509975754932940"
+    assert vectorized.cdf(0) == 0.465625 and str(number) == "7.248509975754932940"
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def stored():
     return pickle.loads((DATA / "objects_27e451d.pickle").read_bytes())
 
 
-def test_stored_models_queues_and_twins(stored):
+def test_stored_models_queues_and_numpy_versions(stored):
     assert stored["model"] == baseline() and stored["benchmark"] == baseline().independent()
     assert stored["symbolic model"].wait_for == 2 and stored["symbolic model"].conditions
     assert stored["symbolic queue"] == symsm.SplitMerge((2, 2)).queue() and stored["queue"].utilization() == R(171, 320)
@@ -62,7 +62,7 @@ def with_formulas():
     return pickle.loads((DATA / "objects_e443314.pickle").read_bytes())
 
 
-def test_stored_real_shapes_jobs_and_their_twins(with_formulas):
+def test_stored_real_shapes_jobs_and_their_numpy_versions(with_formulas):
     stored, real = with_formulas, symsm.SplitMerge((2.5, 1.3), (2, 3), [[1, 0.2], [0.3, 1]])
     assert stored["real model"] == real and stored["real queue"] == real.queue(0.3)
     assert stored["symbolic shapes"] == symsm.SplitMerge(("alpha1", "alpha2"))
@@ -134,13 +134,13 @@ def with_delays():
 
 
 def test_stored_delays_loads_and_symbolic_counts(with_delays):
-    stored, like = with_delays, symsm.SplitMerge.homogeneous
+    stored, homogeneous = with_delays, symsm.SplitMerge.homogeneous
     delayed = symsm.SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]], delay=0.25)
     assert stored["delayed"] == delayed and stored["loaded"] == delayed.queue(load=0.5)
-    assert stored["coded"] == like("n", [1], ["mu"], wait_for="k", delay="tau")
+    assert stored["coded"] == homogeneous("n", [1], ["mu"], wait_for="k", delay="tau")
     assert stored["coded queue"] == stored["coded"].queue(load="rho")
     assert stored["counted benchmark"] == stored["shared"].independent() != stored["shared"]
-    assert stored["many"] == like(100, [2], [3], wait_for=70, delay=1)
+    assert stored["many"] == homogeneous(100, [2], [3], wait_for=70, delay=1)
     assert stored["fitted"] == symsm.SplitMerge.from_moments([2, 3, 2.5], [1, 4, 2.25], 0.25)
     assert (stored["wait"].mean(), stored["jobs"].pmf(0), stored["subtask"].mean()) == (R(39, 46), R(1, 2), R(5, 4))
 

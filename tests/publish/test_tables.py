@@ -331,7 +331,7 @@ def test_percentiles_in_claims_and_in_derive(cli):
             symsm.table(FAMILY.subs(a=0.7).queue(0.2), [name])
 
 
-def test_a_table_stays_exact_for_many_like_servers_on_a_common_factor():
+def test_a_table_stays_exact_for_many_identical_servers_on_a_common_factor():
     model = SplitMerge.homogeneous(120, [2, 1], [1, 2])
     assert symsm.table(model, ["mean"], exact=True).rows[0]["mean"] == plain(model.completion_time.mean())
 

@@ -36,20 +36,20 @@ def test_dicts_and_data_frames():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
-def test_a_twin_has_every_result_of_a_table():
-    twin, point = family().queue().lambdify(), {"a": 0.75, "nu": 0.45}
+def test_a_numpy_version_has_every_result_of_a_table():
+    vectorized, point = family().queue().lambdify(), {"a": 0.75, "nu": 0.45}
     own = {
-        "corr": twin.correlation,
-        "variance": twin.completion_time.var,
-        "sojourn_p99": lambda **values: twin.sojourn_time.ppf(0.99, **values),
-        "mean_jobs": twin.mean_jobs,
-        "jobs_variance": twin.jobs.var,
-        "jobs_p99": lambda **values: twin.jobs.ppf(0.99, **values),
-        "independence_gap": twin.independence_gap,
-        "gap_percent": lambda **values: 100 * twin.independence_gap(**values),
-        "deciding_2": lambda **values: twin.deciding_probabilities(**values)[1],
+        "corr": vectorized.correlation,
+        "variance": vectorized.completion_time.var,
+        "sojourn_p99": lambda **values: vectorized.sojourn_time.ppf(0.99, **values),
+        "mean_jobs": vectorized.mean_jobs,
+        "jobs_variance": vectorized.jobs.var,
+        "jobs_p99": lambda **values: vectorized.jobs.ppf(0.99, **values),
+        "independence_gap": vectorized.independence_gap,
+        "gap_percent": lambda **values: 100 * vectorized.independence_gap(**values),
+        "deciding_2": lambda **values: vectorized.deciding_probabilities(**values)[1],
     }
-    for suffix, one in (("", twin), ("_independent", twin.independent())):
+    for suffix, one in (("", vectorized), ("_independent", vectorized.independent())):
         own[f"mean{suffix}"], own[f"utilization{suffix}"] = one.completion_time.mean, one.utilization
         own[f"second_moment{suffix}"] = lambda one=one, **values: one.completion_time.moment(2, **values)
         own[f"wait{suffix}"], own[f"sojourn{suffix}"] = one.waiting_time.mean, one.sojourn_time.mean

@@ -72,10 +72,10 @@ def test_no_arrivals():
     queue, M = baseline().queue(0), baseline().completion_time
     assert queue.waiting_time.mean() == queue.waiting_time.ppf(0.99) == queue.mean_jobs() == 0
     assert queue.waiting_time.cdf(0) == queue.jobs.pmf(0) == 1 and queue.sojourn_time.cdf() == M.cdf()
-    twin, rates = baseline().queue().lambdify(), np.linspace(0, 0.9, 4)
-    assert twin.waiting_time.mean(nu=rates)[[0, 3]].tolist() == [0, np.inf]
-    assert twin.sojourn_time.ppf(0.9, nu=rates)[0] == pytest.approx(float(M.ppf(0.9)), rel=1e-12)
-    assert twin.waiting_time.sf(1, nu=rates)[0] == 0
+    vectorized, rates = baseline().queue().lambdify(), np.linspace(0, 0.9, 4)
+    assert vectorized.waiting_time.mean(nu=rates)[[0, 3]].tolist() == [0, np.inf]
+    assert vectorized.sojourn_time.ppf(0.9, nu=rates)[0] == pytest.approx(float(M.ppf(0.9)), rel=1e-12)
+    assert vectorized.waiting_time.sf(1, nu=rates)[0] == 0
 
 
 def test_text_is_read_and_never_run():

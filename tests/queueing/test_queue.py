@@ -140,7 +140,7 @@ def test_a_queue_of_high_degree():
     assert symsm.verify(skewed(12, 12).queue(0.08), digits=15).ok
 
 
-def test_free_symbols_point_to_the_twin():
+def test_free_symbols_point_to_the_numpy_version():
     with pytest.raises(symsm.InputError, match="is nu; substitute values .* NumPy"):
         baseline().queue().waiting_time.sf()
     assert_allclose(baseline().queue().lambdify().waiting_time.sf(5, nu=[0.45, 0.45]), 0.018844940421610492, rtol=1e-12)

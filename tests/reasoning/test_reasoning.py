@@ -268,7 +268,7 @@ def test_every_verdict_lists_what_it_assumed(cli):
     assert "n is a positive integer" in prove(count < 2).method
 
 
-def test_an_integer_shape_takes_only_whole_values():
+def test_an_integer_shape_takes_only_integer_values():
     mean = SplitMerge([k], [1], [[1]]).completion_time.formula("mean")
     assert prove(mean >= 1).method == "proved by z3 for all k; assuming k is a positive integer"
     assert prove(mean > 1).counterexample == {"k": 1} and prove((mean - 2) * (mean - 3) >= 0).verdict == "passed"

@@ -17,9 +17,9 @@ A = np.linspace(0.55, 0.95, 50)
 def test_moments_sweep_in_doubles(switch_off, monkeypatch):
     switch_off(sweep, "_exact_value")
     monkeypatch.setattr(sweep, "_TYPES", (np.float64,))
-    twin = family().queue(0.45).lambdify()
-    assert twin.waiting_time.mean(a=[0.75, *A])[0] == pytest.approx(513 / 596, rel=1e-12)
-    assert twin.independence_gap(a=[0.75, 0.6])[0] == pytest.approx(699385 / 2582936, rel=1e-12)
+    vectorized = family().queue(0.45).lambdify()
+    assert vectorized.waiting_time.mean(a=[0.75, *A])[0] == pytest.approx(513 / 596, rel=1e-12)
+    assert vectorized.independence_gap(a=[0.75, 0.6])[0] == pytest.approx(699385 / 2582936, rel=1e-12)
 
 
 def test_either_server_may_be_the_slower_in_a_sweep(switch_off, monkeypatch):
@@ -39,10 +39,10 @@ def test_two_servers_sweep_without_the_race(switch_off):
 def test_distributions_and_quantiles_sweep_by_the_series(switch_off):
     switch_off(functions, "_exact_values")
     switch_off(Numbers, "float_quantile")
-    twin = family().queue(0.45).lambdify()
-    assert twin.completion_time.cdf(1, a=[0.75, *A])[0] == pytest.approx(0.4409331686573943, rel=1e-12)
-    assert twin.waiting_time.sf(5, a=[0.75, *A])[0] == pytest.approx(0.018844940421610492, rel=1e-12)
-    assert twin.sojourn_time.ppf(0.99, a=[0.75, *A])[0] == pytest.approx(7.248509975754933, rel=1e-12)
+    vectorized = family().queue(0.45).lambdify()
+    assert vectorized.completion_time.cdf(1, a=[0.75, *A])[0] == pytest.approx(0.4409331686573943, rel=1e-12)
+    assert vectorized.waiting_time.sf(5, a=[0.75, *A])[0] == pytest.approx(0.018844940421610492, rel=1e-12)
+    assert vectorized.sojourn_time.ppf(0.99, a=[0.75, *A])[0] == pytest.approx(7.248509975754933, rel=1e-12)
 
 
 def test_newtons_method_finds_a_quantile(switch_off):
@@ -51,12 +51,12 @@ def test_newtons_method_finds_a_quantile(switch_off):
 
 
 def test_a_long_array_goes_through_the_table(switch_off):
-    twin = baseline().completion_time.lambdify()
+    vectorized = baseline().completion_time.lambdify()
     switch_off(tabulation.Tabulation, "_at")
-    assert twin.cdf(np.linspace(1, 2, 1000))[0] == pytest.approx(0.4409331686573943, rel=1e-12)
+    assert vectorized.cdf(np.linspace(1, 2, 1000))[0] == pytest.approx(0.4409331686573943, rel=1e-12)
 
 
-def test_the_twin_of_many_servers_needs_no_exact_law(switch_off):
+def test_the_numpy_version_of_many_servers_needs_no_exact_law(switch_off):
     switch_off(part.Part, "staged")
     birthday = SplitMerge.homogeneous(365, [2], [R(1, 365)], wait_for=1).completion_time.lambdify()
     assert SplitMerge.homogeneous(500, [2], [1]).completion_time.lambdify().mean() == pytest.approx(9.0957318988542)

@@ -28,7 +28,7 @@ def close(values, truth):
     assert (np.asarray(values)[~counted] <= 1.1e-300).all() and (np.asarray(values) >= 0).all()
 
 
-def every_route(function, x, values):
+def every_method(function, x, values):
     """Point by point, through the tables, and as a sweep."""
     x = np.asarray(x, dtype=float)
     yield function(x, **values)
@@ -43,9 +43,11 @@ def certified(distribution, kind, x):
 
 @pytest.mark.parametrize("row", HARD_POINTS)
 def test_hard_points(row):
-    twin = SplitMerge((row["alpha1"], row["alpha2"])).completion_time.lambdify()
+    vectorized = SplitMerge((row["alpha1"], row["alpha2"])).completion_time.lambdify()
     for kind in KINDS:
-        for found in every_route(getattr(twin, kind), [row["t"]] * 2, {name: float(row[name]) for name in NAMES}):
+        for found in every_method(
+            getattr(vectorized, kind), [row["t"]] * 2, {name: float(row[name]) for name in NAMES}
+        ):
             close(found, [row[kind]] * 2)
 
 
@@ -62,27 +64,27 @@ def awkward_values(draw):
 
 
 @given(st.tuples(st.integers(1, 7), st.integers(1, 7)), awkward_values(), st.booleans(), st.sampled_from(KINDS))
-def test_twin_matches_certified_values(shapes, values, is_benchmark, kind):
+def test_numpy_version_matches_certified_values(shapes, values, is_benchmark, kind):
     model = SplitMerge(shapes).independent() if is_benchmark else SplitMerge(shapes)
-    exact, twin = model.subs(**values).completion_time, model.completion_time.lambdify()
+    exact, vectorized = model.subs(**values).completion_time, model.completion_time.lambdify()
     x = float(exact.mean()) * np.array([1e-20, 1e-7, 0.03, 0.6, 1, 2.5, 11, 90])
     truth = certified(exact, kind, x)
-    for found in every_route(getattr(twin, kind), x, values):
+    for found in every_method(getattr(vectorized, kind), x, values):
         close(found, truth)
     arrays = {name: [value] * 2 for name, value in values.items()}
-    close(twin.moment(3, **arrays), [exact.moment(3)] * 2)
-    close(twin.var(**arrays), [exact.var()] * 2)
+    close(vectorized.moment(3, **arrays), [exact.moment(3)] * 2)
+    close(vectorized.var(**arrays), [exact.var()] * 2)
 
 
 @given(models(), st.sampled_from(KINDS))
-def test_twin_of_any_model_in_any_time_unit(model, kind):
+def test_numpy_version_of_any_model_in_any_time_unit(model, kind):
     scaled = SplitMerge(model.shapes, [f"{rate}*k" for rate in model.rates], model.loadings, wait_for=model.wait_for)
-    x, twin = np.array([0, 1e-3, 0.7, 4, 60]), scaled.completion_time.lambdify()
+    x, vectorized = np.array([0, 1e-3, 0.7, 4, 60]), scaled.completion_time.lambdify()
     for k in (1.0, 2.0**-200):
         truth = np.array(certified(model.completion_time, kind, x), dtype=float) * (k if kind == "pdf" else 1)
-        for found in every_route(getattr(twin, kind), x / k, {"k": k}):
+        for found in every_method(getattr(vectorized, kind), x / k, {"k": k}):
             close(found, truth)
-    close(twin.mean(k=[1, 2]), [model.completion_time.mean() / k for k in (1, 2)])
+    close(vectorized.mean(k=[1, 2]), [model.completion_time.mean() / k for k in (1, 2)])
 
 
 @pytest.mark.slow
@@ -90,7 +92,7 @@ def test_large_shapes_with_a_near_tie():
     M = SplitMerge((100, 100), (1, 2), [[1, 0.5], [0.500000000000001, 1]]).completion_time
     x = [3, 60, 125, 200, 1000]
     for kind in ("cdf", "sf"):
-        for found in every_route(getattr(M.lambdify(), kind), x, {}):
+        for found in every_method(getattr(M.lambdify(), kind), x, {}):
             close(found, certified(M, kind, x))
 
 
@@ -113,46 +115,54 @@ def test_a_small_loading_that_cancels_is_not_trusted_to_floats():
 
 
 def test_a_standard_deviation_whose_variance_overflows():
-    twin = SplitMerge([4], ["r"], [[1]]).completion_time.lambdify()
-    close(twin.std(r=[1e-200, 1e-200, 1, 1e200]), [2e200, 2e200, 2, 2e-200])
+    vectorized = SplitMerge([4], ["r"], [[1]]).completion_time.lambdify()
+    close(vectorized.std(r=[1e-200, 1e-200, 1, 1e200]), [2e200, 2e200, 2, 2e-200])
 
 
 def test_parameters_that_are_other_functions():
-    twin = SplitMerge([1], [sympy.exp(sympy.Symbol("x", real=True))], [[sympy.sqrt(2)]]).completion_time.lambdify()
-    close(twin.sf(1.0, x=[-1, 0, 2]), np.exp(-np.exp([-1, 0, 2]) / np.sqrt(2)))
+    vectorized = SplitMerge(
+        [1], [sympy.exp(sympy.Symbol("x", real=True))], [[sympy.sqrt(2)]]
+    ).completion_time.lambdify()
+    close(vectorized.sf(1.0, x=[-1, 0, 2]), np.exp(-np.exp([-1, 0, 2]) / np.sqrt(2)))
 
 
 def test_probabilities_are_monotone_and_stay_in_range():
-    twin, x = skewed(5, 5).completion_time.lambdify(), np.linspace(0, 40, 200_001)
-    cdf, sf = twin.cdf(x), twin.sf(x)
+    vectorized, x = skewed(5, 5).completion_time.lambdify(), np.linspace(0, 40, 200_001)
+    cdf, sf = vectorized.cdf(x), vectorized.sf(x)
     assert (np.diff(cdf) >= 0).all() and (np.diff(sf) <= 0).all()
     assert (cdf[0], cdf[-1], sf[0]) == (0, 1, 1)
 
 
 def test_numpy_habits():
-    twin = baseline().completion_time.lambdify()
-    assert isinstance(twin.cdf(1), float) and isinstance(twin.ppf(0.5), float) and isinstance(twin.mean(), float)
-    assert twin.cdf(x=1) == twin.cdf([1])[0] == twin.cdf(np.array([1], dtype=np.uint8))[0]
-    assert twin.pdf([]).shape == (0,) and twin.isf(np.empty((0, 3))).shape == (0, 3)
+    vectorized = baseline().completion_time.lambdify()
+    assert (
+        isinstance(vectorized.cdf(1), float)
+        and isinstance(vectorized.ppf(0.5), float)
+        and isinstance(vectorized.mean(), float)
+    )
+    assert vectorized.cdf(x=1) == vectorized.cdf([1])[0] == vectorized.cdf(np.array([1], dtype=np.uint8))[0]
+    assert vectorized.pdf([]).shape == (0,) and vectorized.isf(np.empty((0, 3))).shape == (0, 3)
     strided = np.arange(1200).reshape(20, 60).T[::2] / 100
-    assert_allclose(twin.sf(strided)[3], twin.sf(strided[3]), rtol=1e-12)
+    assert_allclose(vectorized.sf(strided)[3], vectorized.sf(strided[3]), rtol=1e-12)
     for repeats in (1, 100):
         x = np.tile([np.nan, -np.inf, -1, -0.0, 5e-324, 1e308, np.inf], repeats)
-        assert_array_equal(twin.cdf(x)[:7], [np.nan, 0, 0, 0, 0, 1, 1])
-        assert_array_equal(twin.sf(x)[:7], [np.nan, 1, 1, 1, 1, 0, 0])
-        assert_array_equal(twin.pdf(x)[:7], [np.nan, 0, 0, 0, 0, 0, 0])
-    assert_array_equal(twin.ppf([np.nan, 0, 1]), [np.nan, 0, np.inf])
-    assert pickle.loads(pickle.dumps(twin)).cdf(1) == twin.cdf(1)
+        assert_array_equal(vectorized.cdf(x)[:7], [np.nan, 0, 0, 0, 0, 1, 1])
+        assert_array_equal(vectorized.sf(x)[:7], [np.nan, 1, 1, 1, 1, 0, 0])
+        assert_array_equal(vectorized.pdf(x)[:7], [np.nan, 0, 0, 0, 0, 0, 0])
+    assert_array_equal(vectorized.ppf([np.nan, 0, 1]), [np.nan, 0, np.inf])
+    assert pickle.loads(pickle.dumps(vectorized)).cdf(1) == vectorized.cdf(1)
 
 
 def test_broadcasting():
-    twin = SplitMerge([2], ["r"], [["a"]]).queue().lambdify()
+    vectorized = SplitMerge([2], ["r"], [["a"]]).queue().lambdify()
     M = SplitMerge([2], ["r"], [["a"]]).completion_time.lambdify()
     assert M.cdf(np.ones((4, 1, 1)), r=np.ones((3, 1)), a=[1, 2]).shape == (4, 3, 2)
     assert M.cdf(1, r=[[2]], a=1).shape == M.mean(r=[[2]], a=1).shape == (1, 1)
-    assert M.ppf(0.5, r=[], a=1).shape == M.cdf(1, r=[], a=1).shape == twin.mean_jobs(r=[], a=1, nu=1).shape == (0,)
+    assert (
+        M.ppf(0.5, r=[], a=1).shape == M.cdf(1, r=[], a=1).shape == vectorized.mean_jobs(r=[], a=1, nu=1).shape == (0,)
+    )
     assert_array_equal(M.sf([np.nan, -1, np.inf, 0], r=[1, 2, 3, 4], a=1), [np.nan, 1, 0, 1])
-    assert pickle.loads(pickle.dumps(twin)).utilization(r=2, a=1, nu="1/4") == 0.25
+    assert pickle.loads(pickle.dumps(vectorized)).utilization(r=2, a=1, nu="1/4") == 0.25
 
 
 @pytest.mark.parametrize(
@@ -174,14 +184,22 @@ def test_an_invalid_parameter_is_named(values, message):
 
 
 def test_a_sweep_through_instability():
-    twin = baseline().queue().lambdify()
+    vectorized = baseline().queue().lambdify()
     rates = [0.45, 0.842, 0.8421052, 0.842105263157894, 0.8421052631578948, 2]
-    close(twin.waiting_time.mean(nu=rates)[:4], [baseline().queue(rate).waiting_time.mean() for rate in rates[:4]])
-    for result in (twin.waiting_time.mean(nu=rates), twin.sojourn_time.var(nu=rates), twin.mean_jobs(nu=rates)):
+    close(
+        vectorized.waiting_time.mean(nu=rates)[:4], [baseline().queue(rate).waiting_time.mean() for rate in rates[:4]]
+    )
+    for result in (
+        vectorized.waiting_time.mean(nu=rates),
+        vectorized.sojourn_time.var(nu=rates),
+        vectorized.mean_jobs(nu=rates),
+    ):
         assert_array_equal(result[4:], np.inf)
-    assert (twin.sojourn_time.sf(1e9, nu=2), twin.waiting_time.ppf(0.5, nu=2)) == (1, np.inf)
-    assert_array_equal(twin.independence_gap(nu=[0.8, 2]), [np.inf, np.nan])
-    close(twin.independence_gap(nu=[0.45, 0.1]), [baseline().queue(rate).independence_gap() for rate in (0.45, 0.1)])
+    assert (vectorized.sojourn_time.sf(1e9, nu=2), vectorized.waiting_time.ppf(0.5, nu=2)) == (1, np.inf)
+    assert_array_equal(vectorized.independence_gap(nu=[0.8, 2]), [np.inf, np.nan])
+    close(
+        vectorized.independence_gap(nu=[0.45, 0.1]), [baseline().queue(rate).independence_gap() for rate in (0.45, 0.1)]
+    )
 
 
 def test_a_sweep_over_the_arrival_rate_of_a_large_model():
@@ -207,7 +225,7 @@ def test_quantiles(member, time):
     queue = baseline().queue(0.45)
     exact = {"M": queue.model.completion_time, "W": queue.waiting_time, "T": queue.sojourn_time}[time]
     truth = [getattr(exact, member)(q, 17) for q in LEVELS]
-    for found in every_route(getattr(exact.lambdify(), member), LEVELS, {}):
+    for found in every_method(getattr(exact.lambdify(), member), LEVELS, {}):
         close(found, truth)
 
 
@@ -232,12 +250,12 @@ def test_quantiles_in_a_sweep():
 
 
 def test_draws_and_scipy():
-    twin = skewed(3, 2).completion_time.lambdify()
-    frozen, draws = twin.to_scipy(), twin.rvs(20_000, rng=1)
-    assert_array_equal(draws, twin.rvs(20_000, np.random.default_rng(1)))
+    vectorized = skewed(3, 2).completion_time.lambdify()
+    frozen, draws = vectorized.to_scipy(), vectorized.rvs(20_000, rng=1)
+    assert_array_equal(draws, vectorized.rvs(20_000, np.random.default_rng(1)))
     assert scipy.stats.kstest(draws, frozen.cdf).pvalue > 0.01
     assert scipy.stats.kstest(1.03 * draws, frozen.cdf).pvalue < 0.01
-    assert (frozen.mean(), frozen.ppf(0.3)) == (twin.mean(), twin.ppf(0.3))
+    assert (frozen.mean(), frozen.ppf(0.3)) == (vectorized.mean(), vectorized.ppf(0.3))
     swept = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify().rvs((20_000, 2), 1, r=[1, 10])
     assert_allclose(swept.mean(axis=0), [1, 0.1], rtol=0.03)
     wait = baseline().queue(0.45).waiting_time.lambdify().to_scipy()
@@ -264,20 +282,20 @@ def test_just_above_a_delay(digits, exponent, bits, kind):
     delay = digits * Fraction(10) ** exponent
     x = float(delay) + 2**bits * math.ulp(delay)
     truth = gamma_truth(3, Fraction(x) - delay)[kind]
-    for found in every_route(getattr(gamma_time(3, delay="tau"), kind), [x, x], {"tau": float(delay)}):
+    for found in every_method(getattr(gamma_time(3, delay="tau"), kind), [x, x], {"tau": float(delay)}):
         close(found, [truth] * 2)
 
 
 def test_a_delay_that_is_a_formula_in_swept_symbols():
-    twin, u, v = gamma_time(2, delay="u - v/3"), ["0.1", "1000000.1", "0.1"], ["0", "3000000", "0.15"]
+    vectorized, u, v = gamma_time(2, delay="u - v/3"), ["0.1", "1000000.1", "0.1"], ["0", "3000000", "0.15"]
     delays = [Fraction(a) - Fraction(b) / 3 for a, b in zip(u, v, strict=True)]
     x = [float(delay) + 1e-15 for delay in delays]
-    close(twin.cdf(x, u=u, v=v), [gamma_truth(2, Fraction(t) - d)["cdf"] for t, d in zip(x, delays, strict=True)])
-    assert_array_equal(twin.ppf(0, u=u, v=v), list(map(float, delays)))
-    assert_array_equal(twin.cdf(twin.ppf(1e-200, u=u, v=v), u=u, v=v), 0)
-    assert twin.cdf(1, u=[], v=0).shape == (0,)
+    close(vectorized.cdf(x, u=u, v=v), [gamma_truth(2, Fraction(t) - d)["cdf"] for t, d in zip(x, delays, strict=True)])
+    assert_array_equal(vectorized.ppf(0, u=u, v=v), list(map(float, delays)))
+    assert_array_equal(vectorized.cdf(vectorized.ppf(1e-200, u=u, v=v), u=u, v=v), 0)
+    assert vectorized.cdf(1, u=[], v=0).shape == (0,)
     with pytest.raises(InputError, match="must not be negative"):
-        twin.cdf(1, u=[1, 0.3333333333333333], v=1)
+        vectorized.cdf(1, u=[1, 0.3333333333333333], v=1)
 
 
 def test_a_steep_tail_past_a_delay():
@@ -287,14 +305,14 @@ def test_a_steep_tail_past_a_delay():
 
 
 def test_a_delay_moves_the_sojourn_time_where_no_job_arrives():
-    twin = SplitMerge([1], [1], [[1]], delay=0.1).queue().sojourn_time.lambdify()
+    vectorized = SplitMerge([1], [1], [[1]], delay=0.1).queue().sojourn_time.lambdify()
     x = 0.1 + 1e-10
-    for found in every_route(twin.cdf, [x, x], {"nu": 0.0}):
+    for found in every_method(vectorized.cdf, [x, x], {"nu": 0.0}):
         close(found, [gamma_truth(1, Fraction(x) - Fraction(1, 10))["cdf"]] * 2)
-    assert twin.ppf(0, nu=0) == 0.1 and twin.to_scipy(nu=0).entropy() == pytest.approx(1)
+    assert vectorized.ppf(0, nu=0) == 0.1 and vectorized.to_scipy(nu=0).entropy() == pytest.approx(1)
     # With arrivals it has moments and a support, and no distribution.
-    frozen = twin.to_scipy(nu=0.5)
-    assert frozen.support() == (0.1, np.inf) and frozen.mean() == twin.mean(nu=0.5)
+    frozen = vectorized.to_scipy(nu=0.5)
+    assert frozen.support() == (0.1, np.inf) and frozen.mean() == vectorized.mean(nu=0.5)
     with pytest.raises(InputError, match="delay"):
         frozen.cdf(1)
 
@@ -370,9 +388,9 @@ def test_a_sweep_through_zero_loadings_is_each_point_alone(model):
 
 
 def test_a_narrow_float_means_its_decimal_in_an_array_too():
-    twin = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify()
+    vectorized = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify()
     for rates in (np.float32(0.1), np.float32([0.1, 0.1]), [np.float32(0.1)], np.float16([0.1])):
-        assert twin.sf(100, r=rates) == pytest.approx(np.exp(-10), rel=1e-12)
+        assert vectorized.sf(100, r=rates) == pytest.approx(np.exp(-10), rel=1e-12)
 
 
 def test_every_method_of_the_scipy_object_counts_the_atom():

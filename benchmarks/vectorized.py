@@ -1,4 +1,4 @@
-"""The NumPy twins and certified digits beside plain lambdify and mpmath."""
+"""The NumPy versions and certified digits beside plain lambdify and mpmath."""
 
 import tracemalloc
 from functools import partial
@@ -17,14 +17,14 @@ _POINTS = 10**6
 
 def _cdf(shape: int) -> None:
     M = example(shape).completion_time
-    formula, twin, x = M.cdf(), M.lambdify(), np.linspace(0.01, 3 * float(M.mean()), _POINTS)
-    own_setup, _ = timed(lambda: twin.cdf(x))
+    formula, vectorized, x = M.cdf(), M.lambdify(), np.linspace(0.01, 3 * float(M.mean()), _POINTS)
+    own_setup, _ = timed(lambda: vectorized.cdf(x))
     other_setup, plain = timed(lambda: sympy.lambdify(t, formula, "numpy", cse=True))
     other_setup += timed(lambda: plain(x))[0]
-    own, other, floor = best(lambda: twin.cdf(x), lambda: plain(x), lambda: (np.exp(x), np.exp(x), np.exp(x)))
+    own, other, floor = best(lambda: vectorized.cdf(x), lambda: plain(x), lambda: (np.exp(x), np.exp(x), np.exp(x)))
     sample = np.unique(np.geomspace(1, _POINTS, 300).astype(int) - 1)
     truth = [symsm.evaluate(formula, 17, t=sympy.Rational(x[i])) for i in sample]
-    errors = worst_error(twin.cdf(x)[sample], truth), worst_error(plain(x[sample]), truth)
+    errors = worst_error(vectorized.cdf(x)[sample], truth), worst_error(plain(x[sample]), truth)
     first = f"{seconds(own_setup)} / {seconds(other_setup)}"
     row((shape, shape), seconds(own), errors[0], seconds(other), errors[1], ratio(other, own), ratio(own, floor), first)
 
@@ -41,12 +41,12 @@ def _wait() -> None:
     }
     values = {name: rng.uniform(*limits, _POINTS) for name, limits in (ranges | {"nu": (0.05, 0.3)}).items()}
     mean, second = symsm.lemma1(model)
-    formula, twin = nu * second / (2 * (1 - nu * mean)), model.queue().lambdify().waiting_time
+    formula, vectorized = nu * second / (2 * (1 - nu * mean)), model.queue().lambdify().waiting_time
     truth = [symsm.evaluate(formula, 17, **{name: v[i] for name, v in values.items()}) for i in range(200)]
     for cse in (False, True):
         plain = sympy.lambdify(sympy.symbols(list(values), positive=True), formula, "numpy", cse=cse)
-        own, other = best(lambda: twin.mean(**values), lambda plain=plain: plain(*values.values()))
-        errors = worst_error(twin.mean(**values)[:200], truth), worst_error(plain(*values.values())[:200], truth)
+        own, other = best(lambda: vectorized.mean(**values), lambda plain=plain: plain(*values.values()))
+        errors = worst_error(vectorized.mean(**values)[:200], truth), worst_error(plain(*values.values())[:200], truth)
         name = f"E[W] at 1e6 parameter sets, (5, 5); lambdify of Lemma 1{' with cse' * cse}"
         row(name, seconds(own), errors[0], seconds(other), errors[1], ratio(other, own))
 
@@ -61,10 +61,12 @@ def _without_longdouble() -> None:
         (20, "variance", None),
         (2, "gap", (0.05, 0.3)),
     ):
-        twin = symsm.SplitMerge((shape, shape), RATES).queue().lambdify()
-        call = {"wait": twin.waiting_time.mean, "variance": twin.completion_time.var, "gap": twin.independence_gap}[
-            member
-        ]
+        vectorized = symsm.SplitMerge((shape, shape), RATES).queue().lambdify()
+        call = {
+            "wait": vectorized.waiting_time.mean,
+            "variance": vectorized.completion_time.var,
+            "gap": vectorized.independence_gap,
+        }[member]
         work = partial(call, **values, **({"nu": rng.uniform(*rates, count)} if rates else {}))
         with_it, result = timed(work)
         with mock.patch("symsm.vectorized.sweep._TYPES", (np.float64,)):
@@ -101,10 +103,10 @@ def _fifty_digits() -> None:
 
 def _scaling() -> None:
     M = example(5).completion_time
-    twin = M.lambdify()
+    vectorized = M.lambdify()
     for size in (10**6, 10**7):
         x = np.linspace(0.01, 3 * float(M.mean()), size)
-        (own,) = best(lambda x=x: twin.cdf(x))
+        (own,) = best(lambda x=x: vectorized.cdf(x))
         tracemalloc.start()
         require(M.lambdify().cdf(x).size == size, "size")
         peak = tracemalloc.get_traced_memory()[1]
