@@ -36,7 +36,7 @@ class Started(sympy.Function):
     """Started(value, x, before) is the value where x > 0: a distribution's formula does not hold before that."""
 
 
-class _Rule(NamedTuple):
+class _Resolution(NamedTuple):
     """A fixed `level` of ``tanhsinh``, with the `stretch` and the `reach` of the change of variable."""
 
     level: int
@@ -44,7 +44,7 @@ class _Rule(NamedTuple):
     reach: float
 
 
-_RULES = _Rule(4, 1.0, 1e3), _Rule(5, 1.4, 1e4), _Rule(5, 1.15, 1e5)
+_RULES = _Resolution(4, 1.0, 1e3), _Resolution(5, 1.4, 1e4), _Resolution(5, 1.15, 1e5)
 # Outside these odds a node is so near an end of the range that the integrand may overflow. It is left out.
 _LEAST_ODDS, _GREATEST_ODDS = 1e-45, 1e15
 _UNARY = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: np.abs}
@@ -69,7 +69,7 @@ def variables_of_integration(expression: sympy.Expr) -> set[sympy.Symbol]:
 class _Estimate:
     """An evaluator of expressions in floats by one rule, within the limit on work."""
 
-    def __init__(self, rule: _Rule, unit: float, constants: dict[sympy.Expr, float]) -> None:
+    def __init__(self, rule: _Resolution, unit: float, constants: dict[sympy.Expr, float]) -> None:
         self._rule = rule
         self._unit = unit
         self._constants = constants

@@ -1,5 +1,6 @@
 """From moments to a model, and from a log to moments. All logs here are drawn from seeded models."""
 
+import copy
 import io
 
 import numpy as np
@@ -83,7 +84,7 @@ def test_verify_checks_the_floats_by_its_own_method(monkeypatch):
     assert report.ok and "passed: the integrals, by numeric quadrature" in report.text(), report.text()
     exact = SharedFactor.moment
     monkeypatch.setattr(SharedFactor, "moment", lambda *x: exact(*x) * (1 + 1e-9))
-    assert "FAILED: the NumPy version's means" in verify(FOUR_FACTORS.subs().queue(0.2), 12).text()
+    assert "FAILED: the NumPy version's means" in verify(copy.deepcopy(FOUR_FACTORS).queue(0.2), 12).text()
 
 
 @settings(max_examples=6)

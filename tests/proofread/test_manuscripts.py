@@ -163,7 +163,7 @@ def test_two_definitions_on_one_line_are_ambiguous():
 
 def test_a_printed_formula_that_cannot_be_read_back_gets_a_line():
     report = verify(SplitMerge([2], ["t"], [[1]]), 10)
-    assert report.ok and "NOT APPLICABLE: the LaTeX of G_M, read back" in str(report)
+    assert report.ok and "NOT APPLICABLE: the LaTeX of G_M(t), read back" in str(report)
 
 
 def test_other_notation():
