@@ -186,7 +186,7 @@ def _independent_groups(subsystem: Subsystem, context: Context) -> Part | None:
 
 def _one_shared_factor(subsystem: Subsystem, context: Context) -> Part | None:
     is_open = subsystem.counts is None and part.suits(subsystem)
-    return part.OneSharedFactor(subsystem, context, StageRace) if is_open else None
+    return part.OneSharedFactor(subsystem, context, StageRace, choose) if is_open else None
 
 
 def _private_factors(subsystem: Subsystem, context: Context) -> Part | None:

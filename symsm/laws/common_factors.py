@@ -6,6 +6,7 @@ At integer shapes each U delays the Poisson terms of the tail of M′. Otherwise
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import sympy
@@ -22,14 +23,18 @@ from symsm.algebra.unevaluated import gamma
 from symsm.errors import LimitError, OutOfReach
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
+from symsm.laws.float_curves import SumCurve
 from symsm.laws.gamma import GammaTime, gamma_density_in_powers
 from symsm.laws.part import Context, Part
 from symsm.laws.phases import gamma_weighted, moments_of_sum
 from symsm.laws.poisson_terms import Delayed, Terms
 from symsm.laws.subsystem import Subsystem
+from symsm.numeric.curve import Curve
 
 # Each delay nests one more definition, and doubles the work of evaluating it.
 _MOST_DELAYS = 3
+# With more stages than this, floats come sooner from a convolution than from the closed form.
+_FEW_STAGES = 100
 
 
 class CommonFactors(Added):
@@ -72,6 +77,20 @@ class CommonFactors(Added):
     @cached_property
     def phases(self) -> Mixture:
         return self._added(self.rest.phases.on(self.rest.phases.numbers.fork()))
+
+    def curve(self) -> Curve:
+        return self.quick_curve if self.subsystem.counts is None else self.certified_curve()
+
+    @cached_property
+    def quick_curve(self) -> Curve:
+        if self.subsystem.counts is not None and self.subsystem.stages <= _FEW_STAGES and not self.is_long:
+            return self.certified_curve()
+        first, *others = self.addends
+        rest = self.rest
+        if others:
+            kept = tuple(factor for factor in self.subsystem.factors if factor is not first.subsystem.factors[0])
+            rest = CommonFactors(replace(self.subsystem, factors=kept), self.context, others, self.rest)
+        return SumCurve(first.table, rest.table, self.sketch)
 
     def _refuse_large_shapes(self, purpose: str) -> None:
         largest = max((x.shape for x in self.addends if sympy.S(x.shape).is_number), default=0)

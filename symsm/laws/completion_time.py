@@ -35,6 +35,7 @@ from symsm.models.notation import Notation
 from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array, Reals
 from symsm.numeric.curve import Curve
+from symsm.numeric.log_tables import TabulatedTime
 
 # The relative error that quadrature in floats leaves in a moment.
 _FLOAT_ERROR = 2e-15
@@ -350,6 +351,10 @@ class _TreeNumbers(Numbers):
 
     def _curve(self) -> Curve:
         return self._completion.tree.beyond_start.curve()
+
+    @cached_property
+    def table(self) -> TabulatedTime:
+        return self._completion.tree.beyond_start.table
 
 
 def _right_of_abscissa(z: Expr, scales: list[Expr]) -> list[sympy.Basic]:

@@ -25,10 +25,11 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.formulas.quantities import DistributionFunction, Moment, Quantity, Variance
 from symsm.models.notation import Notation
 from symsm.numeric.arrays import Array, Reals
-from symsm.numeric.balls import Certified, to_fmpq_exactly
+from symsm.numeric.balls import Certified, to_float, to_fmpq_exactly
 from symsm.numeric.constants import certified
 from symsm.numeric.curve import Curve
 from symsm.numeric.evaluator import Evaluator
+from symsm.numeric.log_tables import TabulatedTime
 from symsm.numeric.precision import refined
 from symsm.numeric.solve import quantile
 
@@ -198,6 +199,11 @@ class Numbers:
         raise OutOfReach("this law has moments, and no distribution")
 
     @cached_property
+    def table(self) -> TabulatedTime:
+        """The same distribution in tables of floats, for a time that has no atom."""
+        return TabulatedTime(self.curve, to_float(self.typical))
+
+    @cached_property
     def typical(self) -> fmpq:
         """A time of the order of those beyond the least value, from which a search for a quantile starts."""
 
@@ -212,11 +218,12 @@ class Numbers:
 
     def quantile(self, upper_tail: fmpq, digits: int) -> Certified:
         """Return the least x with P(Z > x) ≤ upper_tail, with every digit certified."""
-        if upper_tail >= self.curve.positive:
+        curve = self.curve.certified
+        if upper_tail >= curve.positive:
             return certified(self._law.start, {}, digits)
         if upper_tail == 0:
             return mpmath.inf
-        return quantile(self.curve, upper_tail, self.typical, digits, self._law.start)
+        return quantile(curve, upper_tail, self.typical, digits, self._law.start)
 
     def float_quantile(self, upper_tail: fmpq) -> float:
         """Return how far beyond the least value that x lies, as a float."""

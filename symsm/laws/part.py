@@ -21,11 +21,13 @@ from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import rounded
 from symsm.laws import phases
+from symsm.laws.float_curves import CompletionCurve, Sketch
 from symsm.laws.poisson_terms import PoissonTerms, Terms
 from symsm.laws.subsystem import Subsystem
 from symsm.models.notation import Notation
 from symsm.numeric.certified_curves import IntegralCurve, TailCurve
 from symsm.numeric.curve import Curve
+from symsm.numeric.log_tables import TabulatedTime
 
 _Stage = TypeVar("_Stage")
 
@@ -164,6 +166,15 @@ class Part:
 
     def curve(self) -> Curve:
         """Return the distribution of a numeric part that starts at 0."""
+        return self.certified_curve()
+
+    @cached_property
+    def quick_curve(self) -> Curve:
+        """The same distribution by the method that gives floats soonest."""
+        return self.curve()
+
+    def certified_curve(self) -> Curve:
+        """Return the distribution in ball arithmetic."""
         try:
             return TailCurve(self.exact_tail)
         except OutOfReach:
@@ -274,6 +285,22 @@ class Part:
             self.subsystem.counts and len(self.subsystem.factors) > 2 and len(self.subsystem.groups) == 1
         )
         return self.function(quantities, kind, x) if has_closed_form_only else self.integral(quantities, kind, x)
+
+    @cached_property
+    def table(self) -> TabulatedTime:
+        """The distribution of a numeric part in tables of floats."""
+        curve = self.quick_curve
+        return curve.table if isinstance(curve, CompletionCurve) else TabulatedTime(curve, self.sketch.unit)
+
+    @property
+    def sketch(self) -> Sketch:
+        """What a curve in floats needs to know of a numeric part beforehand."""
+        means = dict.fromkeys(self.subsystem.servers, 0.0)
+        for factor in self.subsystem.factors:
+            for server in factor.loadings:
+                means[server] += float(factor.shape * factor.scale(server))
+        rank = min(self.subsystem.rank, len(means))
+        return Sketch(sorted(means.values())[rank - 1], lambda: self.subsystem.lowest_power, self.certified_curve)
 
     def _integral_curve(self) -> Curve:
         subsystem, letters = self.subsystem, self.context.notation.letters

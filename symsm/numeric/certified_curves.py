@@ -31,6 +31,10 @@ class CertifiedCurve(Curve):
         self._last_bits = 0
         self._tables: dict[Side, Tabulation] = {}
 
+    @property
+    def certified(self) -> Curve:
+        return self
+
     def floats(self, side: Side, x: Array) -> Array:
         if side not in self._tables:
             self._tables[side] = Tabulation(self, side)

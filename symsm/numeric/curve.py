@@ -1,17 +1,19 @@
 """The distribution of a time Z ≥ 0 with numeric parameters, as a function that gives numbers.
 
-Every curve gives floats with a relative error of at most 1e-12. A `CertifiedCurve`, in certified_curves.py, also
-gives balls of any precision, and takes its floats from them. A `FloatCurve` has only the floats.
+Every curve gives floats. A `CertifiedCurve`, in certified_curves.py, also gives balls of any precision, and takes its
+floats from them. A `FloatCurve` works in floats, and may know a certified curve of the same distribution.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 from flint import arb, fmpq
 
-from symsm.errors import NotCertified, PrecisionError
+from symsm.errors import NotCertified, OutOfReach, PrecisionError
 from symsm.numeric.arrays import Array
 
 # "rise" is P(0 < Z ≤ x): the distribution function without its atom at zero.
@@ -46,11 +48,16 @@ class Curve(ABC):
     def float_quantile(self, upper_tail: fmpq, guess: fmpq) -> float:
         """Return the x with P(Z > x) = upper_tail, for 0 < upper_tail < P(Z > 0)."""
 
-    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
-        """Return the value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+    @property
+    def certified(self) -> "Curve":
+        """The same distribution in ball arithmetic, or a refusal."""
         raise NotCertified(
             "this distribution is known only in floats, with no error bound; the NumPy version from lambdify() gives it"
         )
+
+    def ball(self, side: Side, x: Time, accuracy: int, negligible: arb | None = None) -> arb:
+        """Return the value at an exact x ≥ 0 to `accuracy` bits, or as a ball below `negligible`."""
+        return self.certified.ball(side, x, accuracy, negligible)
 
     def log_density(self, log_time: float) -> float:
         """Return log f(x) from log x, also where x or f(x) is outside the range of floats."""
@@ -67,6 +74,20 @@ class Curve(ABC):
 
 class FloatCurve(Curve):
     """A curve from quadrature in floats, whose error is estimated and not proved."""
+
+    def __init__(self, positive: fmpq, certified: Callable[[], Curve] | None = None) -> None:
+        super().__init__(positive)
+        self._certified = certified
+
+    @cached_property
+    def certified(self) -> Curve:
+        return super().certified if self._certified is None else self._certified().certified
+
+    def _extreme_log_density(self, log_time: float) -> float:
+        try:
+            return self.certified.log_density(log_time)
+        except OutOfReach:
+            return super()._extreme_log_density(log_time)
 
     @abstractmethod
     def _inside(self, side: Side, x: Array) -> Array:

@@ -17,9 +17,10 @@ from symsm.algebra.exponential import ExponentialPolynomial
 from symsm.algebra.fields import Field
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
-from symsm.errors import OutOfReach
+from symsm.errors import NotCertified, OutOfReach
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws import phases
+from symsm.laws.float_curves import GroupCurves, OrderStatisticCurve
 from symsm.laws.gamma import GammaTime, gamma_tail
 from symsm.laws.independent_groups.order_statistics import (
     AnyProbability,
@@ -32,7 +33,7 @@ from symsm.laws.independent_groups.order_statistics import (
 from symsm.laws.part import FEW_STAGES, Context, Fallback, Part, SplitMoment, tail_integral
 from symsm.laws.poisson_terms import MomentTerms, Terms, Times
 from symsm.laws.subsystem import Subsystem
-from symsm.numeric.curve import Curve
+from symsm.numeric.curve import Curve, FloatCurve
 
 # A group's signature, and a rank in it.
 Key = tuple[Hashable, int]
@@ -156,6 +157,31 @@ class IndependentGroups(Part):
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         return self._function(quantities, kind, x, lambda part, wanted, t: part.at_any_shapes(quantities, wanted, t))
 
+    def curve(self) -> Curve:
+        is_in_floats = self.subsystem.counts is None and any(isinstance(x.curve(), FloatCurve) for x in self.children)
+        return self.quick_curve if is_in_floats else self.certified_curve()
+
+    @cached_property
+    def quick_curve(self) -> OrderStatisticCurve:
+        curves: dict[Hashable, dict[int, Curve]] = {signature: {} for signature in self._copies}
+        for (signature, rank), part in self._parts.items():
+            curves[signature][rank] = part.quick_curve
+        sizes = {group.signature: len(group.servers) for group in self.subsystem.groups}
+        groups = [
+            GroupCurves(sizes[signature], copies, curves[signature]) for signature, copies in self._copies.items()
+        ]
+        return OrderStatisticCurve(groups, self.subsystem.rank, self.sketch)
+
+    def float_moment(self, order: int) -> float:
+        if self.subsystem.symbols or self._group_without_bound is None:
+            return super().float_moment(order)
+        return self.quick_curve.moment(order)
+
+    @property
+    def _group_without_bound(self) -> Subsystem | None:
+        """A group whose tail is no integrand with a proved error bound, if there is one."""
+        return next((group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts), None)
+
     # ---- The tail, multiplied out.
 
     def _monomials(self) -> list[tuple[Expr, list[Part]]]:
@@ -231,13 +257,11 @@ class IndependentGroups(Part):
         return self._by_quadrature(quantities, order, s)
 
     def _by_quadrature(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
-        if deep := next(
-            (group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts), None
-        ):
-            raise OutOfReach(
+        if deep := self._group_without_bound:
+            raise NotCertified(
                 f"the part of {self.context.notation.listed(deep.servers)} has {len(deep.factors)} factors beside "
-                "other independent servers, and at shapes that are not integers the moments then need at most two in "
-                "each group; the distribution may still work, and symsm.simulate does for any numeric shapes"
+                "other independent servers, and at shapes that are not integers the exact moments need at most two in "
+                "each group; the NumPy version from lambdify() gives them in floats"
             )
         t = quantities.letters.variable("t")
         return self._integrated(self.integral(quantities, "sf", t), t, order, s)
@@ -286,7 +310,7 @@ class ManyIndependentGroups(IndependentGroups):
     def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:
         return self._by_quadrature(quantities, order, S.Zero)
 
-    def curve(self) -> Curve:
+    def certified_curve(self) -> Curve:
         return self._integral_curve()
 
 

@@ -1,4 +1,4 @@
-"""Servers with any loadings on one shared factor, and at most one private factor each, at any shapes.
+"""Servers with any loadings on one shared factor, and any private factors, at any shapes.
 
 Given the shared factor Z the servers are independent, so G(t) = ∫ f_Z(z) P(enough of X_i − b_i Z are ≤ t − b_i z) dz.
 """
@@ -24,24 +24,34 @@ from symsm.numeric.curve import Curve
 
 
 def suits(subsystem: Subsystem) -> bool:
-    """Tell whether there is exactly one shared factor, and no server has more than one private factor."""
-    owners = [server for factor in subsystem.factors if len(factor.loadings) == 1 for server in factor.loadings]
-    return len(subsystem.factors) == len(owners) + 1 and len(set(owners)) == len(owners)
+    """Tell whether there is exactly one shared factor."""
+    return sum(len(factor.loadings) > 1 for factor in subsystem.factors) == 1
 
 
 class OneSharedFactor(Part):
     """This part conditions on the one shared factor, and integrates over it."""
 
-    def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback) -> None:
+    def __init__(self, subsystem: Subsystem, context: Context, fallback: Fallback, choose: Fallback) -> None:
         super().__init__(subsystem, context, fallback)
         (self.shared,) = (factor for factor in subsystem.factors if len(factor.loadings) > 1)
-        self._private: dict[int, Factor] = {min(f.loadings): f for f in subsystem.factors if len(f.loadings) == 1}
+        self._private: dict[int, list[Factor]] = {}
+        for factor in subsystem.factors:
+            if factor is not self.shared:
+                self._private.setdefault(min(factor.loadings), []).append(factor)
+        self._choose = choose
+
+    def _private_time(self, server: int) -> Part:
+        """Return the part for the sum of a server's private factors."""
+        context = self.context.tagged(f"{self.context.notation.number(server)}_")
+        return self._choose(Subsystem.on(self._private[server], (), 1), context)
 
     @cached_property
     def _in_floats(self) -> SharedFactor | None:
         def server(i: int) -> Server:
-            shape, scale = (self._private[i].shape, self._private[i].scale(i)) if i in self._private else (0, 1)
-            return Server(float(self.shared.scale(i)), float(shape), float(scale))
+            factors = self._private.get(i, [])
+            shape, scales = sum(float(x.shape) for x in factors), {float(x.scale(i)) for x in factors}
+            table = self._private_time(i).table if len(scales) > 1 else None
+            return Server(float(self.shared.scale(i)), shape, max(scales, default=1.0), table)
 
         servers = () if self.subsystem.symbols else tuple(map(server, self.subsystem.servers))
         return SharedFactor(float(self.shared.shape), servers, self.subsystem.rank) if servers else None
@@ -61,9 +71,13 @@ class OneSharedFactor(Part):
         left = t - self.shared.scale(server) * z
         if server not in self._private:
             return sympy.S.One if is_in_range else sympy.Piecewise((1, left > 0), (0, True))
-        private, x = self._private[server], quantities.letters.variable("t")
+        (private, *others), x = self._private[server], quantities.letters.variable("t")
+        if others:
+            cdf = self._private_time(server).at_any_shapes(quantities, "cdf", x)
+        else:
+            cdf = GammaCdf(private.shape, x / private.scale(server))
         index = self.context.notation.number(server)
-        name = quantities.function("F", [x], GammaCdf(private.shape, x / private.scale(server)), index=index)
+        name = quantities.function("F", [x], cdf, index=index)
         return name(left if is_in_range else sympy.Max(left, 0, evaluate=False))
 
     def _cdf(self, quantities: NamedQuantities, t: Expr) -> Expr:

@@ -16,6 +16,7 @@ from symsm.errors import PrecisionError
 from symsm.inputs.values import Shape
 from symsm.numeric.arrays import Array
 from symsm.numeric.curve import FloatCurve, Side
+from symsm.numeric.log_tables import TabulatedTime
 
 _GOAL, _ACCEPTED = 2e-15, 2e-13
 _INSIDE = 5e-16
@@ -23,11 +24,29 @@ _POINTS_AT_ONCE = 512
 
 
 class Server(NamedTuple):
-    """A server's time is loading × Z + scale × Gamma(shape). The shape is 0 if it has no private part."""
+    """A server's time is loading × Z + scale × Gamma(shape). The shape is 0 if it has no private part.
+
+    If the private part is a sum of gamma times of several scales, `table` has it, and that gamma time only bounds it.
+    """
 
     loading: float
     shape: float
     scale: float
+    table: TabulatedTime | None = None
+
+    def tails(self, x: Array) -> tuple[Array, Array]:
+        """Return the probabilities that the private part is at most x × scale, and that it is more."""
+        if self.table is None:
+            return _tails(self.shape, x)
+        done, late = self.table.tails(np.maximum(x, 1e-280) * self.scale)
+        return np.where(x > 0, done, 0), np.where(x > 0, late, 1)
+
+    def slope(self, x: Array) -> Array:
+        """Return y f(y) at y = x × scale, for the density f of the private part."""
+        if self.table is None:
+            return _poisson(self.shape, x) if self.shape else np.zeros(x.shape)
+        y = np.maximum(x, 1e-280) * self.scale
+        return np.where(x > 0, y * self.table.values("pdf", y), 0)
 
 
 def _integral(
@@ -90,13 +109,13 @@ class SharedFactor:
         most = len(self.servers) - self.rank if counts_late else self.rank - 1
         counts = np.zeros((most + 1, *np.broadcast_shapes(t.shape, z.shape)))
         slopes, beyond, counts[0] = np.zeros_like(counts), np.zeros_like(counts[0]), 1
-        for loading, shape, scale in self.servers:
-            x = np.maximum(t - loading * z, 0) / scale
-            done, late = _tails(shape, x)
+        for server in self.servers:
+            x = np.maximum(t - server.loading * z, 0) / server.scale
+            done, late = server.tails(x)
             stays, moves = (done, late) if counts_late else (late, done)
             if with_slope:
                 slopes[1:], slopes[0] = slopes[1:] * stays + slopes[:-1] * moves, slopes[0] * stays
-                slopes += counts * _poisson(shape, x) if shape else 0
+                slopes += counts * server.slope(x)
             beyond += counts[-1] * moves
             counts[1:], counts[0] = counts[1:] * stays + counts[:-1] * moves, counts[0] * stays
         within = counts.sum(axis=0)

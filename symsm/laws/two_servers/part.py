@@ -211,6 +211,10 @@ class TwoServers(Part):
     def curve(self) -> Curve:
         return self.fallback.curve()
 
+    @cached_property
+    def quick_curve(self) -> Curve:
+        return self.fallback.quick_curve
+
     def slowest_stages(self) -> list[Expr]:
         return self.fallback.slowest_stages() if self.subsystem.counts else self.subsystem.scales
 
