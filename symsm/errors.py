@@ -27,6 +27,10 @@ class NotCertified(OutOfReach):
     """An integral has no proved error bound. The NumPy version may still give its value."""
 
 
+class MissedTarget(InputError):
+    """No arrival rate meets a target for the sojourn time."""
+
+
 class PoleError(InputError):
     """An expression is infinite at the values that were given."""
 

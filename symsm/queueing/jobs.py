@@ -2,8 +2,11 @@
 
 import itertools
 import math
+from contextlib import suppress
 from functools import cache, cached_property
+from typing import cast
 
+import numpy as np
 import sympy
 from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
@@ -14,9 +17,10 @@ from symsm.algebra.rational_functions import polynomial_in, to_rational
 from symsm.algebra.simplification import short_fraction
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
-from symsm.errors import InputError, LimitError
+from symsm.errors import InputError, LimitError, OutOfReach
 from symsm.formulas.core import Formula
 from symsm.formulas.quantities import JOBS, GeneratingFunction
+from symsm.numeric.balls import to_float
 from symsm.numeric.constants import sign
 from symsm.numeric.precision import refined
 from symsm.queueing.formulas import (
@@ -159,3 +163,31 @@ class JobsLaw:
         while (found := refined(lambda _: attempt(count))) == count:  # noqa: B023
             count *= 2
         return found
+
+    def floats(self, side: JobsFunction, counts: list[int]) -> list[float]:
+        """Return P(N = n), P(N ≤ n) or P(N > n) in a stable queue: from balls if they can be had."""
+
+        def attempt(_: int) -> list[float] | None:
+            values = self.balls(max(counts) + 1)
+            if side != "pmf":
+                values = [below if side == "cdf" else 1 - below for below in itertools.accumulate(values)]
+            chosen, tiny = [values[count] for count in counts], arb((1, -1100))
+            is_settled = all(value.rel_accuracy_bits() > 53 or abs(value) < tiny for value in chosen)
+            return [max(to_float(value), 0.0) for value in chosen] if is_settled else None
+
+        if self._sojourn.never_waits or self._sojourn.numbers.has_certified_moments:
+            with suppress(OutOfReach, LimitError):
+                return refined(attempt)
+        return cast(list[float], self._measures.in_floats.jobs(side, counts).tolist())
+
+    def float_quantile(self, level: fmpq) -> int | float:
+        """Return the least n with P(N ≤ n) ≥ level in a stable queue, from floats unless that is a close call."""
+        if self._sojourn.is_rational or self._sojourn.never_waits or level == 1:
+            return self.quantile(level)
+        tail, count = to_float(1 - level), 64
+        while (tails := self._measures.in_floats.jobs("sf", list(range(count)), floor=tail / 2))[-1] > tail:
+            count *= 4
+        if np.any(np.abs(tails - tail) < 1e-10 * tail):
+            with suppress(OutOfReach, LimitError):
+                return self.quantile(level)
+        return int(np.argmax(tails <= tail * (1 + 1e-15)))

@@ -21,6 +21,7 @@ from symsm.models.notation import Notation
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
 from symsm.queueing import formulas
+from symsm.queueing.any_service import AnyService
 from symsm.queueing.formulas import Evaluation, N, OfBenchmark, QueueingFormula, Step
 from symsm.queueing.stability import Stability
 from symsm.queueing.written_measures import FEW_MOMENTS, NO_GAP, moments_needed, written_measure
@@ -187,6 +188,12 @@ class QueueMeasures:
             return value
 
         return refined(attempt)
+
+    @cached_property
+    def in_floats(self) -> AnyService:
+        """The distributions of a stable queue in floats, by the method that serves any service time."""
+        self.stability.require()
+        return AnyService(self.service, self.sharp(formulas.UTILIZATION, 64))
 
     # ---- Formulas.
 

@@ -24,7 +24,7 @@ from symsm.algebra.simplification import short_fraction
 from symsm.algebra.strings import brief
 from symsm.algebra.tail import Tail, invert
 from symsm.algebra.trees import symbols_in
-from symsm.errors import LimitError, OutOfReach
+from symsm.errors import LimitError, NotCertified, OutOfReach
 from symsm.formulas.conditions import in_parameters, pruned
 from symsm.formulas.core import Formula
 from symsm.formulas.named_quantities import NamedQuantities
@@ -38,6 +38,7 @@ from symsm.numeric.balls import Certified
 from symsm.numeric.certified_curves import TailCurve
 from symsm.numeric.curve import Curve, Side, limit_values
 from symsm.queueing import formulas
+from symsm.queueing.any_service import LongRationalCurve, RenewalCurve
 from symsm.queueing.formulas import QueueingFormula, RandomTime
 from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.residues import written_out
@@ -50,6 +51,8 @@ _FEW_PHASES = 40
 # Up to this degree, finding the roots of the transform's denominator is quicker than uniformization.
 # It is a compromise: they cross near degree 20 at load 0.5, and at 80 or more at load 0.95.
 FEW_ROOTS = 45
+# With more stages than this, floats come sooner from the renewal equation than from the transform.
+_MANY_STAGES = 100
 
 
 class QueueLaw(Law):
@@ -181,12 +184,11 @@ class QueueLaw(Law):
             if not self.is_rational:
                 raise OutOfReach(f"{self.measures.arrivals.what} is {brief(self.measures.arrivals.value)}")
         except OutOfReach as reason:
-            way_on = (
-                "substitute values with model.subs(...).queue(rate), or use the NumPy version from lambdify()"
-                if self.symbols
-                else "its moments and its transform are exact, and symsm.simulate gives percentiles"
-            )
-            raise OutOfReach(
+            name = "sojourn_time" if self.is_sojourn else "waiting_time"
+            way_on = f"the NumPy version, queue.lambdify().{name}, gives it in floats"
+            if self.symbols:
+                way_on = f"substitute values with model.subs(...).queue(rate), or {way_on}"
+            raise NotCertified(
                 f"the distribution of the {'sojourn' if self.is_sojourn else 'waiting'} time is a sum over the "
                 f"roots of a polynomial, which needs rational parameters and a rational transform, but {reason}; "
                 f"{way_on}"
@@ -278,13 +280,15 @@ class _QueueNumbers(Numbers):
 
     def quantile(self, upper_tail: fmpq, digits: int) -> Certified:
         self._queue.measures.stability.require()
+        if not self._queue.never_waits:
+            self._queue.rational_service()  # It refuses before any work in floats is done.
         return super().quantile(upper_tail, digits)
 
     def _typical(self) -> fmpq | arb:
         law = self._queue
         if law.never_waits:
             return law.service.numbers.typical
-        return law.service.numbers.moment(1) * self.curve.positive / law.measures.ball(formulas.IDLE)
+        return law.service.numbers.moment(1) / law.measures.ball(formulas.IDLE)
 
     def _curve(self) -> Curve:
         law = self._queue
@@ -292,6 +296,13 @@ class _QueueNumbers(Numbers):
             return law.service.numbers.curve if law.is_sojourn else TailCurve(_ZERO)
         if not law.measures.stability.holds:
             return _Endless(fmpq(1))
+        if law.is_rational and (law.service.stages or 0) <= _MANY_STAGES:
+            return self._certified_curve()
+        kind = LongRationalCurve if law.is_rational else RenewalCurve
+        return kind(law.measures.in_floats, law.is_sojourn, self._certified_curve)
+
+    def _certified_curve(self) -> Curve:
+        law = self._queue
         if phase_count(phases := law.rational_service()) <= FEW_ROOTS:
             return TailCurve(law.tail)
         utilization = to_fmpq(law.utilization)

@@ -1,18 +1,14 @@
 """The NumPy version of the number of jobs."""
 
-import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
-from flint import arb
 from numpy.typing import ArrayLike
 
 from symsm.errors import InputError
 from symsm.inputs.values import probability
 from symsm.numeric.arrays import Array
-from symsm.numeric.balls import to_float
-from symsm.numeric.precision import refined
 from symsm.queueing.formulas import JOBS_VARIANCE, MEAN_JOBS, JobsFunction
 from symsm.vectorized.base import ABSENT, Vectorized, argument, quietly
 from symsm.vectorized.parameter_sets import Keywords, ModelQueue, Numeric, by_set, joint_shape, real_array
@@ -25,16 +21,8 @@ def _probabilities(queue: ModelQueue, side: JobsFunction, n: Array) -> Array:
     result = np.where(np.isnan(n), np.nan, np.where(is_above, side == "cdf", side == "sf"))
     wanted = counts[is_inside].astype(object).tolist()
 
-    def attempt(_: int) -> list[float] | None:
-        values = queue.jobs.balls(int(max(wanted)) + 1)
-        if side != "pmf":
-            values = [below if side == "cdf" else 1 - below for below in itertools.accumulate(values)]
-        chosen, tiny = [values[int(count)] for count in wanted], arb((1, -1100))
-        is_settled = all(value.rel_accuracy_bits() > 53 or abs(value) < tiny for value in chosen)
-        return [max(to_float(value), 0.0) for value in chosen] if is_settled else None
-
     if wanted:
-        result[is_inside] = refined(attempt)
+        result[is_inside] = queue.jobs.floats(side, list(map(int, wanted)))
     return result
 
 
@@ -83,7 +71,11 @@ class VectorizedJobs(Vectorized):
             if not 0 <= level <= 1:
                 raise InputError(f"q must be a probability from 0 to 1, not {level}")
             return (
-                queue.jobs.quantile(probability(level)) if queue.measures.stability.holds else math.inf if level else 0
+                queue.jobs.float_quantile(probability(level))
+                if queue.measures.stability.holds
+                else math.inf
+                if level
+                else 0
             )
 
         return self._each_set(q, "q", values, lambda queue, levels: [least(queue, level) for level in levels.tolist()])

@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import sympy
 
-from symsm.errors import Undefined
+from symsm.errors import MissedTarget, Undefined
 from symsm.laws import dependence
 from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array
 from symsm.numeric.bounded import bounded_value, unit_roundoff
 from symsm.numeric.constants import certified
+from symsm.queueing.capacity import largest_rate_in_floats
 from symsm.queueing.formulas import SERVICE
 from symsm.queueing.measures import TOLERANCE
 from symsm.queueing.mg1 import MG1Queue
 from symsm.vectorized.base import ABSENT, Origin, Vectorized, argument, quietly
 from symsm.vectorized.distribution import VectorizedDistribution
-from symsm.vectorized.parameter_sets import Keywords, ModelQueue, Numeric, ParameterSets
+from symsm.vectorized.parameter_sets import Keywords, ModelQueue, Numeric, ParameterSets, joint_shape, real_array
 
 
 class VectorizedModel(Vectorized):
@@ -89,3 +91,22 @@ class VectorizedModel(Vectorized):
             formulas = parameters.queue_at(index).service.deciding_formulas
             result[:, index] = [float(certified(formula.rhs, {}, 17, formula.where)) for formula in formulas]
         return result.reshape(len(result), *parameters.shape)
+
+    @quietly
+    def max_arrival_rate(self, sojourn: Numeric = ABSENT, probability: Numeric = ABSENT, /, **values: Numeric) -> Array:
+        """Return the largest ν with P(T ≤ sojourn) ≥ probability. In an array it is NaN where there is none.
+
+        >>> from symsm import SplitMerge
+        >>> print(SplitMerge.homogeneous(2, [1.5], [1]).lambdify().max_arrival_rate(12, 0.99).round(9))
+        0.207769381
+        """
+        given = {"sojourn": sojourn, "probability": probability}
+        target = {name: real_array(argument(x, name, values), name).astype(float) for name, x in given.items()}
+        parameters = self._model_parameters(values)
+        shape = joint_shape({name: x.shape for name, x in target.items()} | {"the parameters": parameters.shape})
+        times, levels = (np.broadcast_to(x, shape).ravel().tolist() for x in target.values())
+        result = np.full(len(times), np.nan)
+        for i, index in enumerate(parameters.spread(shape).tolist()):
+            with suppress(*([MissedTarget] if shape else [])):
+                result[i] = largest_rate_in_floats(parameters.queue_at(index).service, times[i], levels[i])
+        return result.reshape(shape)[()]
