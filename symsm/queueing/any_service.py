@@ -22,7 +22,7 @@ from flint import arb, fmpq
 from symsm import limits
 from symsm.errors import LimitError, PrecisionError
 from symsm.laws.law import Law
-from symsm.numeric.arrays import Array, Indices
+from symsm.numeric.arrays import Array
 from symsm.numeric.balls import to_float, to_fmpq_exactly
 from symsm.numeric.chebyshev import gauss_rule
 from symsm.numeric.constants import certified
@@ -34,7 +34,8 @@ from symsm.queueing.renewal import MARGIN, Renewal, ServiceTail
 ACCURACY = 1e-10
 # The tail of M is cut off at e^−depth, for each of these in turn.
 _DEPTHS = (72.0, 280.0, LOG_RANGE - 15)
-_LOG_OF_ZERO = -700.0
+# Once γt passes this, a tail is too small for a float.
+_LOG_OF_ZERO = 750.0
 # A probability above this is 1 less the other tail.
 _LARGE = 0.05
 _POINTS_WORTH_A_TABLE = 2000
@@ -58,32 +59,48 @@ class AnyService:
         """Return the density of M just above its least value."""
         return float(self._service.numbers.curve.floats("pdf", np.zeros(())))
 
-    def at_times(self, t: Array, compute: Callable[[Renewal, Indices], Array], is_upper_tail: bool = True) -> Array:
-        """Return a function of the solution, with the tail of M followed deep enough for each time.
+    def _last_known(self, renewal: Renewal, latest: float, is_deepest: bool) -> float:
+        """Return a time up to which cutting the tail of M off changes no digit, which is `latest` if that is one."""
+        if renewal.is_complete:
+            return latest
+        floor = MARGIN - renewal.tail.depth
+        # Lundberg's inequality, P(W > t) ≤ e^(−γt), bounds the search. A deeper tail is quicker than a long march.
+        end = min(latest, -floor / renewal.decay, math.inf if is_deepest else 4 * renewal.tail.end)
+        times = np.linspace(0, end, 200)
+        is_known = (np.log(renewal.waiting_tail(times)) > floor) | (times <= renewal.tail.mean)
+        return float(times[is_known][-1])
 
-        `compute` takes the solution and the positions of some of the times.
-        """
-        result, pending = np.zeros(t.shape), np.arange(t.size)
+    def at_times(self, x: Array, shift: float, compute: Callable[[Renewal, Array], Array]) -> Array:
+        """Return `compute` at some x, with the tail of M followed deep enough for each time x + shift."""
+        result, known = np.zeros(x.shape), -math.inf
         for depth in _DEPTHS:
             renewal = self.renewal(depth)
-            logs = -renewal.decay * t[pending]
-            # Lundberg's inequality: P(W > t) ≤ e^(−γt).
-            is_zero = logs < _LOG_OF_ZERO - MARGIN if renewal.is_complete or depth == _DEPTHS[-1] else logs > 0
-            is_known = ~is_zero & (renewal.is_complete | (logs > MARGIN - depth))
-            if not renewal.is_complete and is_known.any():
-                is_known[is_known] = np.log(renewal.waiting_tail(t[pending[is_known]])) > MARGIN - depth
-                is_known |= t[pending] <= renewal.tail.mean
-            known = pending if is_known.all() else pending[is_known]
-            if known.size:
-                result[known] = values = compute(renewal, known)
-                furthest = float(t[known].max(initial=0, where=values > 1e-300))
-                if is_upper_tail and renewal.error(furthest, self.error) > ACCURACY:
-                    raise PrecisionError(_TOO_FAR)
-            # A value that is not an upper tail is 1 less one, which needs no digits where it is tiny.
-            pending = pending[~(is_known | is_zero)] if is_upper_tail else pending[:0]
-            if not pending.size:
+            latest = min(float(x.max(initial=0)) + shift, _LOG_OF_ZERO / renewal.decay)
+            last = self._last_known(renewal, latest, depth == _DEPTHS[-1])
+            is_new = (x + shift > known) & (x + shift <= last)
+            if is_new.all():
+                result = compute(renewal, x)
+            elif is_new.any():
+                result[is_new] = compute(renewal, x[is_new])
+            furthest = float(x.max(initial=0, where=is_new & (result > 1e-300))) + shift
+            if renewal.error(furthest, self.error) > ACCURACY:
+                break
+            known = max(known, last)
+            # Later times have values that are too small for a float.
+            is_settled = renewal.is_complete or depth == _DEPTHS[-1]
+            horizon = _LOG_OF_ZERO / renewal.decay if is_settled else math.inf
+            if not np.any((x + shift > known) & (x + shift < horizon)):
                 return result
         raise PrecisionError(_TOO_FAR)
+
+    def roughly(self, x: Array, _: float, compute: Callable[[Renewal, Array], Array]) -> Array:
+        """Return an upper tail with a small absolute error, which is all that its complement needs."""
+        first = self.renewal(_DEPTHS[0])
+        last = max(first.tail.end, 40 / first.decay)
+        renewal = first if first.is_complete or last <= 4 * first.tail.end else self.renewal(_DEPTHS[1])
+        if renewal.error(0, self.error) > ACCURACY:
+            raise PrecisionError(_TOO_FAR)
+        return compute(renewal, np.minimum(x, last)) * (x < last)
 
     # ---- The number of jobs.
 
@@ -155,28 +172,22 @@ class RenewalCurve(FloatCurve):
         return queue.renewal(_DEPTHS[0]).rate * queue.idle
 
     def _tail(self, y: Array, *, needs_digits: bool) -> Array:
-        t = y + self._shift
-
-        def compute(renewal: Renewal, which: Indices) -> Array:
-            wait = renewal.waiting_tail(t[which])
-            return wait + renewal.density(t[which], y[which]) / renewal.rate if self._is_sojourn else wait
-
-        return np.minimum(self._queue.at_times(t, compute, needs_digits), to_float(self.positive))
+        find = self._queue.at_times if needs_digits else self._queue.roughly
+        tail = find(y, self._shift, Renewal.sojourn_tail if self._is_sojourn else Renewal.waiting_tail)
+        return np.minimum(tail, to_float(self.positive))
 
     def _by_convolution(self, side: Side, y: Array) -> Array:
         """Return the density or P(0 < Z ≤ y), as a sum of positive terms."""
         beyond = self._queue.beyond if self._is_sojourn else None
 
-        def compute(renewal: Renewal, which: Indices) -> Array:
+        def compute(renewal: Renewal, y: Array) -> Array:
             wait = Integrand(renewal.density, renewal.cuts)
             if beyond is None:
                 one = Integrand(np.ones_like, lambda low, high: np.zeros(0))
-                return renewal.density(y[which]) if side == "pdf" else convolution(one, wait, y[which])
-            return renewal.idle * beyond.values(side, y[which]) + convolution(
-                Integrand.of(beyond, side), wait, y[which]
-            )
+                return renewal.density(y) if side == "pdf" else convolution(one, wait, y)
+            return renewal.idle * beyond.values(side, y) + convolution(Integrand.of(beyond, side), wait, y)
 
-        return self._queue.at_times(y + self._shift, compute)
+        return self._queue.at_times(y, self._shift, compute)
 
     @cached_property
     def _tables(self) -> dict[Side, LogTable]:

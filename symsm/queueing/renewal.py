@@ -52,6 +52,12 @@ class ServiceTail:
             result[is_inside] = self.beyond.log_sf(np.maximum(y[is_inside], self.beyond.unit * 1e-280))
         return result
 
+    def beyond_tail(self, y: Array) -> Array:
+        """Return P(Y > y), for y > 0."""
+        if self.beyond is None:
+            return np.zeros(y.shape)
+        return self.beyond.values("sf", np.minimum(y, self.pieces[-1])) * (y < self.pieces[-1])
+
     def _integrals(self, low: Array, high: Array) -> Array:
         y, weights = gauss_rule(low, high)
         return np.asarray((weights * np.exp(self.log_beyond(y))).sum(axis=-1))
@@ -106,13 +112,14 @@ class Renewal:
         self.rate = utilization / tail.mean
         self.decay = _decay_rate(tail, self.rate, idle)
         edges = tail.edges(8 / self.decay)
-        is_large = self._kernel(edges[:-1]) * np.maximum(np.diff(edges), 1 / self.decay) > 1e-19 * idle
+        is_large = self._kernel(edges[:-1]) * edges[1:] > 1e-19 * idle
         # Whether the part of Ḡ that was cut off matters at no time at all.
         self.is_complete = tail.beyond is None or not is_large[-1]
         self._kernel_edges = edges[: np.flatnonzero(is_large)[-1] + 2]
         self._lock = threading.Lock()
         self._edges, self._width = [0.0], min(tail.mean, 1 / self.decay) / 4
-        # For each panel, the coefficients of e^(γt) times u, times w, and times the convolution in w's equation.
+        # For each panel, the coefficients of e^(γt) times u, times w, and times the convolution c in w's equation.
+        # The solution has those three functions, and then u + c/ν.
         self._panels: list[Array] = []
         self._solution: list[Piecewise] = []
         self._is_settled = False
@@ -183,7 +190,8 @@ class Renewal:
         self._edges.append(high)
         self._panels.append(coefficients)
         edges, panels = np.array(self._edges), np.array(self._panels)
-        self._solution = [Piecewise(edges, panels[:, :, column].T) for column in range(3)]
+        columns = [*panels.T, panels.T[0] + panels.T[2] / self.rate]
+        self._solution = [Piecewise(edges, column) for column in columns]
         # A solution that is constant over the whole reach of the kernel stays so.
         reach = self._kernel_edges[-1]
         if self.is_complete and high > 2 * reach:
@@ -207,9 +215,14 @@ class Renewal:
         """Return u(t) = P(W > t)."""
         return np.asarray(self._tilted(0, t) * np.exp(-self.decay * t))
 
-    def density(self, t: Array, y: Array | None = None) -> Array:
-        """Return w(t). `y` is t less the least service time, where that is known to more digits."""
-        first = self.rate * self.idle * np.exp(self.tail.log_beyond(t - self.tail.start if y is None else y))
+    def sojourn_tail(self, y: Array) -> Array:
+        """Return P(T > t) = u(t) + w(t)/ν, at the time `y` beyond the least service time."""
+        t = y + self.tail.start
+        return np.asarray(self.idle * self.tail.beyond_tail(y) + self._tilted(3, t) * np.exp(-self.decay * t))
+
+    def density(self, t: Array) -> Array:
+        """Return w(t)."""
+        first = self.rate * self.idle * np.exp(self.tail.log_beyond(t - self.tail.start))
         return np.asarray(first + self._tilted(2, t) * np.exp(-self.decay * t))
 
     def cuts(self, low: float, high: float) -> Array:
