@@ -42,7 +42,7 @@ def gamma_cdf(mp: MPContext, shape: Real, x: Real, log_gamma: Real) -> Real:
     return mp.ldexp(total, -bits) * gamma_term(mp, shape, x, log_gamma)
 
 
-def _pieces(lines: list[tuple[fmpq, fmpq]], rank: int) -> list[_Segment]:
+def lowest_lines(lines: list[tuple[fmpq, fmpq]], rank: int) -> list[_Segment]:
     """Return the pieces (from, to, line) of the `rank`-th lowest of the lines AZ + B(1 − Z), for Z from 0 to 1."""
     pieces, z = list[_Segment](), fmpq(0)
     while z < 1:
@@ -66,7 +66,7 @@ class BetaIntegral:
         self._shape = self._first + self._second
         self._log_gamma = mp.loggamma(self._shape + 1)
         self._log_beta = mp.loggamma(self._first) + mp.loggamma(self._second) - mp.loggamma(self._shape)
-        self._pieces = _pieces(self._rows, model.rank)
+        self._pieces = lowest_lines(self._rows, model.rank)
         self._node = cache(self._weighted)
         scales = [scale for *_, line in self._pieces for scale in line]
         # Then the integrands are smooth in Z itself, which takes far fewer nodes.

@@ -16,8 +16,9 @@ from symsm.algebra.trees import symbols_in
 from symsm.api.members import WithFormulas
 from symsm.api.model import SplitMerge
 from symsm.checks.description import Description
+from symsm.checks.nested import Nested
 from symsm.checks.quadrature import Real, context, real
-from symsm.checks.references import Reference, reference_for
+from symsm.checks.references import Reference, WithDelay, ZeroTime, reference_for
 from symsm.checks.report import Check, verdict_of
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
@@ -31,6 +32,8 @@ from symsm.symbols import s, t
 
 DRAWS = 200_000
 NUMPY_DIGITS = 12
+# What a reference law in floats supports.
+_FLOAT_DIGITS = 11
 STANDARD_ERRORS = 5
 _FUNCTION_NAMES = {"cdf": "G_{}({})", "sf": "P({} > {})", "pdf": "f_{}({})", "laplace": "the transform of {}"}
 
@@ -146,9 +149,30 @@ class ModelAtPoint:
         return reference_for(model, self.digits + 2, float(self.times[1] + self.times[2]) / 2)
 
     @cached_property
-    def _reference(self) -> Reference | LimitError:
+    def beyond_delay(self) -> Nested | ZeroTime:
+        """The reference law in floats of M less its delay."""
+        if self.description.is_constant:
+            return ZeroTime(NUMPY_DIGITS + 4)
+        model = self.description.undelayed
+        return Nested(model, max(float(np.median(draws_of(model, 200, 0)[0])), 1e-280))
+
+    @cached_property
+    def floats(self) -> Reference:
+        """The reference law of M in floats, which is quick at many times. It raises LimitError if there is none."""
+        delay = self.description.delay
+        return WithDelay(self.beyond_delay, delay) if delay else self.beyond_delay
+
+    @cached_property
+    def _precise(self) -> Reference | None:
         try:
             return self.reference_of(self.description)
+        except LimitError:
+            return None
+
+    @cached_property
+    def _reference(self) -> Reference | LimitError:
+        try:
+            return self._precise or self.floats
         except LimitError as error:
             return error
 
@@ -246,6 +270,8 @@ class ModelAtPoint:
     ) -> Check:
         """Return the check of the worst among some pairs of a derived value and its reference."""
         digits = digits or self.digits
+        if self.has_reference and not self._precise:
+            digits = min(digits, _FLOAT_DIGITS)
         derived, reference = max(pairs, key=lambda pair: relative_error(*pair))
         verdict = verdict_of(relative_error(derived, reference) <= sympy.Rational(1, 10**digits))
         return Check(name, method, verdict, as_mpf(derived), as_mpf(reference), digits)

@@ -109,7 +109,7 @@ class Description:
         return self._with([*self._factors, (fmpq(1), dict.fromkeys(servers, mean))], self.servers, self.rank)
 
     @cached_property
-    def groups(self) -> list["Description"]:
+    def linked(self) -> list[list[int]]:
         """The sets of servers that shared factors link. They are independent of each other."""
         leader = list(range(self.servers))
 
@@ -123,11 +123,16 @@ class Description:
             for other in others:
                 leader[other] = first
         members: dict[int, list[int]] = {}
-        factors: dict[int, list[tuple[fmpq, dict[int, fmpq]]]] = {}
         for i in range(self.servers):
             members.setdefault(find(i), []).append(i)
+        return list(members.values())
+
+    @cached_property
+    def groups(self) -> list["Description"]:
+        """The model of each set of linked servers."""
+        group_of = {i: number for number, servers in enumerate(self.linked) for i in servers}
+        factors: list[list[tuple[fmpq, dict[int, fmpq]]]] = [[] for _ in self.linked]
         for factor in self._factors:
-            factors.setdefault(find(next(iter(factor[1]))), []).append(factor)
-        return [
-            self._with(factors.get(first, []), self.servers, 1).among(servers) for first, servers in members.items()
-        ]
+            factors[group_of[next(iter(factor[1]))]].append(factor)
+        pairs = zip(factors, self.linked, strict=True)
+        return [self._with(own, self.servers, 1).among(servers) for own, servers in pairs]

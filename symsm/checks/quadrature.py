@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import TypeAlias
 
 import mpmath
+import numpy as np
 import sympy
 from flint import fmpq
 from mpmath import MPContext
@@ -13,11 +14,13 @@ from mpmath.calculus.quadrature import GaussLegendre
 
 from symsm import progress
 from symsm.errors import PrecisionError
+from symsm.numeric.arrays import Array
 
 # A number of some private mpmath context.
 Real: TypeAlias = mpmath.mpf
 
 GUARD_DIGITS = 8
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def context(digits: int) -> MPContext:
@@ -79,6 +82,12 @@ def integrate(mp: MPContext, function: Callable[[Real], Real], points: Sequence[
         else:
             raise PrecisionError("the quadrature does not converge")
     return total
+
+
+def gauss_panels(edges: Array) -> tuple[Array, Array]:
+    """Return the nodes and weights, in floats, of a Gauss–Legendre rule on each panel between the edges."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
 
 def graded(start: Real, end: Real, finest: Real) -> list[Real]:

@@ -16,6 +16,7 @@ from symsm.checks import inversion
 from symsm.checks.case import NUMPY_DIGITS, ModelAtPoint, NotApplicable, as_rational, attempted, short
 from symsm.checks.constant import constant_checks
 from symsm.checks.description import fraction
+from symsm.checks.float_queue import FloatQueueChecks
 from symsm.checks.model_checks import function_checks, moment_checks, numpy_functions, numpy_moments, quantile_check
 from symsm.checks.numpy_checks import Expected, numpy_check
 from symsm.checks.quadrature import Real, real
@@ -46,7 +47,8 @@ def arrival_rate(case: ModelAtPoint, queue: Queue) -> sympy.Expr:
     arrivals, law = queue.mg1.arrivals.subs(case.point), case.numeric.law
     if not arrivals.means_used(law) or law.numbers.has_certified_moments:
         return arrivals.exact_rate(law)
-    return arrivals.rate(law, sympy.S, lambda _: as_rational(case.moment(1)))
+    mean = case.moment(1) if case.has_reference else case.numeric.completion_time.lambdify().mean()
+    return arrivals.rate(law, sympy.S, lambda _: as_rational(mean))
 
 
 class QueueChecks:
@@ -149,11 +151,11 @@ class QueueChecks:
     def _tails(self, letter: str) -> Iterator[Check]:
         case, member = self._case, _TIMES[letter]
         if case.description.delay:
-            raise NotApplicable("with a delay its distribution has no closed form here")
+            raise NotApplicable("with a delay only the NumPy version gives it")
         if not self._numeric.mg1.waiting_time.is_rational and not (
             case.numeric.subtasks.is_rational and not self._rate
         ):
-            raise NotApplicable("its distribution needs integer shapes and rational parameters")
+            raise NotApplicable("its formula needs integer shapes and rational parameters")
         if not self._rate and letter == "W":
             raise NotApplicable("no job waits at arrival rate 0")
         distribution = getattr(self._numeric, member)
@@ -198,6 +200,11 @@ class QueueChecks:
         yield numpy_check(
             case, "N", self._queue, lambda queue: queue.lambdify().jobs, [*expected, ("ppf", (level,), float(n))]
         )
+
+    def _in_floats(self) -> Iterator[Check]:
+        """Check the distributions that only the NumPy version gives, if the queue has such."""
+        if self._rate and not self._numeric.mg1.waiting_time.is_rational:
+            yield from FloatQueueChecks(self._case, self._numeric, float(self._rate)).all()
 
     def _simulation(self) -> Iterator[Check]:
         case, vectorized = self._case, self._numeric.lambdify()
@@ -271,5 +278,6 @@ class QueueChecks:
             for letter in _TIMES:
                 yield from attempted(f"the distribution of {letter}", partial(self._tails, letter))
             yield from attempted("the number of jobs", self._jobs)
+            yield from attempted("the queue in floats", self._in_floats)
             yield from attempted("the queue by simulation", self._simulation)
             yield from attempted("Proposition 1", self._proposition)

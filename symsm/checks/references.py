@@ -11,7 +11,6 @@ from mpmath import MPContext
 
 from symsm.checks.beta_integral import BetaIntegral, GammaSum, gamma_cdf, gamma_term
 from symsm.checks.description import Description
-from symsm.checks.one_shared import OneShared, has_one_shared_factor
 from symsm.checks.quadrature import Real, TailQuadrature, context, integrate, real
 from symsm.checks.theorem import LatentFactors
 from symsm.checks.two_servers import TwoServerInversion
@@ -285,6 +284,4 @@ def _by_groups(model: Description, digits: int, unit: float) -> Reference:
             return TwoServerInversion(model, digits, [reference_for(server, digits, unit).cdf for server in apart])
         if len(model.shapes) <= 2:
             return BetaIntegral(model, digits)
-        if has_one_shared_factor(model):
-            return OneShared(model, unit)
         raise
