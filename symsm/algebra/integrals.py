@@ -2,8 +2,8 @@
 
     a wedge        ∫ z^(m−1) (1 − z)^(n−1) K(m + n, t / (Az + B(1 − z))) dz,  with K one of the kernels
     a tail         ∫₀^∞ tⁿ e^(−st) S(t) dt,  with S marked as a Survival or as the Slope of one
-    a convolution  ∫₀ᵗ (t − u)^(α−1) F(u) du,  with F made of wedges, kernels and exponentials
-    Kummer's       ∫₀¹ z^(m−1) (1 − z)^(n−1) e^(cz) dz,  a convolution that is B(m, n) ₁F₁(m; m + n; c)
+    a convolution  ∫₀ᵗ (t − u)^(α−1) F(u) du,  with F made of wedges, kernels, Φ₂ and exponentials
+    Kummer's       ∫₀¹ z^(m−1) (1 − z)^(n−1) e^(cz) dz,  which is B(m, n) ₁F₁(m; m + n; c), in stored results
     an inversion   ∫₀^∞ Im f(y) dy/y,  with f made of powers of a − iyδ
 
 The derivative of each is again made of such integrals, so it can be certified too.
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import sympy
 
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.evalf import certified_float
 from symsm.algebra.exponents import unwrapped
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
@@ -191,7 +192,8 @@ def inversion_parts(node: sympy.Integral) -> tuple[sympy.Expr, sympy.Expr] | Non
 
 def _shapes_in(expression: sympy.Expr) -> list[sympy.Expr]:
     exponents = [node.exp for node in expression.atoms(sympy.Pow)]
-    return [*exponents, *(kernel.args[0] for kernel in expression.atoms(*KERNELS))]
+    in_series = [x for node in expression.atoms(Phi2) for x in (*grouped(node.args)[0], grouped(node.args)[1])]
+    return [*exponents, *in_series, *(kernel.args[0] for kernel in expression.atoms(*KERNELS))]
 
 
 def _wedge_slopes(wedge: WedgeParts, symbol: sympy.Symbol) -> list[WedgeParts]:
@@ -251,7 +253,7 @@ class Quadrature(Coded, sympy.Integral):
         if self.function.has(sympy.Integral):
             raise language.refusal(self, "float quadrature of an integral inside another cannot be trusted")
         u = language.bound("u", self)
-        name, integrand = language(u), language(self._over_unit_interval(u, language))
+        name, integrand = language(u), self._over_unit_interval(u, language)
         if language.name == "Octave":
             at_each = language.call("arrayfun", f"@({name}) {integrand}, {name}")
             return language.call("quadcc", f"@({name}) {at_each}, 0, 1, [0, 1e-12]")
@@ -261,19 +263,37 @@ class Quadrature(Coded, sympy.Integral):
         points = f"{language.imported('mpmath.linspace')}(0, 1, {_PIECES + 1})"
         return f"{language.imported('mpmath.quad')}(lambda {name}: {integrand}, {points})"
 
-    def _over_unit_interval(self, u: sympy.Symbol, language: Language) -> sympy.Expr:
-        """Return an integrand with the same integral over (0, 1), and no pole at either end."""
+    def _over_unit_interval(self, u: sympy.Symbol, language: Language) -> str:
+        """Return the code of an integrand with the same integral over (0, 1), and no pole at either end."""
         x = self.limits[0][0]
         if (tail := tail_parts(self)) is not None:
             # P(Gamma(α) > 2α + 2b) < e^−b. Beyond that the integrand is only the noise of 1 − F.
             bits = sympy.Symbol(language.imported("mpmath.mp") + ".prec") if language.name == "mpmath" else 45
             far = 2 * tail.tail.args[2] * (tail.tail.args[1] + tail.order + bits)
-            return self.function.xreplace({x: far * u**3}) * 3 * far * u**2
+            return self._at(language, {x: far * u**3}, self.function, 3 * far * u**2)
         if (wedge := wedge_parts(self)) is None:
             raise language.refusal(self, "float quadrature of a convolution or an inversion cannot be trusted")
         half = (wedge.high - wedge.low) / 2
-        halves = []
+        # The share and its complement are bound apart, since 1 − (1 − ε) loses the digits of ε.
+        other = sympy.Dummy(positive=True)
+        function, halves = self.function.xreplace({1 - x: other}), []
         for end, direction, shape in ((wedge.low, 1, wedge.first), (wedge.high, -1, wedge.second)):
             n = sympy.ceiling(1 / shape) if end in (0, 1) else sympy.S.One
-            halves.append(self.function.xreplace({x: end + direction * half * u**n}) * n * u ** (n - 1))
-        return half * sympy.Add(*halves)
+            step = direction * half * u**n
+            point = {x: end + step, other: 1 - end - step}
+            halves.append(self._at(language, point, function, half * n * u ** (n - 1)))
+        return " + ".join(halves)
+
+    def _at(
+        self, language: Language, point: dict[sympy.Symbol, sympy.Expr], function: sympy.Expr, weight: sympy.Expr
+    ) -> str:
+        """Return the code of weight × function at a point.
+
+        The code binds the point, because SymPy would multiply out the powers of its coefficients.
+        """
+        names = {x: language.bound(letter, self) for x, letter in zip(point, "vw", strict=False)}
+        variables, values = (", ".join(map(language, row)) for row in (names.values(), point.values()))
+        body = language(function.xreplace(names))
+        if language.name == "Octave":
+            return f"({language(weight)}).*feval(@({variables}) {body}, {values})"
+        return f"({language(weight)})*(lambda {variables}: {body})({values})"

@@ -12,6 +12,7 @@ from flint import fmpq, fmpz
 
 from symsm import limits
 from symsm.algebra import unevaluated
+from symsm.algebra.confluent import Phi2
 from symsm.algebra.definitions import Name, applied, function, unfolded
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
@@ -88,6 +89,7 @@ _IN_FORMULAS: dict[str, Callable[..., sympy.Basic]] = {
     "betainc_regularized": lambda m, n, low, high: unevaluated.beta_cdf(high, m, n) - unevaluated.beta_cdf(low, m, n),
     "lowergamma": lambda shape, x: GammaCdf(shape, x) * applied(unevaluated.gamma, [shape]),
     "uppergamma": lambda shape, x: GammaTail(shape, x) * applied(unevaluated.gamma, [shape]),
+    "Phi2": Phi2,
     "Sum": _binding(unevaluated.Sum, integer=True, nonnegative=True),
     "Integral": _binding(Quadrature, positive=True),
     "RootSum": _root_sum,

@@ -1,30 +1,29 @@
 """Independent times added: M = U₁ + … + U_m + M′, for gamma times U that every server has in common.
 
 At integer shapes each U delays the Poisson terms of the tail of M′. Otherwise the distribution is the convolution
-∫ f_U(t − u) G_M′(u) du.
+∫ f_U(t − u) G_M′(u) du, with the sum U of them all. If M′ is such a sum too, it needs no integral.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 from sympy import Expr
 
 from symsm import limits
 from symsm.algebra.fields import Field
-from symsm.algebra.integrals import Quadrature, beta_weight
+from symsm.algebra.integrals import Quadrature
 from symsm.algebra.mixture import Mixture
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
-from symsm.algebra.trees import power
-from symsm.algebra.unevaluated import gamma
 from symsm.errors import LimitError, OutOfReach
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
 from symsm.laws.float_curves import SumCurve
-from symsm.laws.gamma import GammaTime, gamma_density_in_powers
+from symsm.laws.gamma import GammaTime
+from symsm.laws.gamma_sum import Addend, addends_of, has_long_series, sum_distribution
 from symsm.laws.part import Context, Part
 from symsm.laws.phases import gamma_weighted, moments_of_sum
 from symsm.laws.poisson_terms import Delayed, Terms
@@ -106,34 +105,29 @@ class CommonFactors(Added):
             terms = Delayed(quantities, terms.argument, terms, addend.shape, 1 / addend.scale)
         return sympy.Add(*tails, self.rest.tail(quantities, terms))
 
-    def _density(self, quantities: NamedQuantities, t: Expr) -> Expr:
-        """Return the density of the sum of the addends. With two, z is the share of t that the quicker takes."""
-        if quantities.are_equal(self.addends[0].scale, self.addends[-1].scale):
-            return gamma_density_in_powers(sum(addend.shape for addend in self.addends), 1 / self.addends[0].scale, t)
-        are_comparable = all(addend.scale.is_number for addend in self.addends)
-        quick, slow = sorted(self.addends, key=lambda addend: addend.scale) if are_comparable else self.addends
-        z = quantities.letters.variable("z")
-        weights = (power(addend.scale, -addend.shape) / gamma(addend.shape) for addend in self.addends)
-        shares = beta_weight(z, quick.shape, slow.shape) * sympy.exp((1 / slow.scale - 1 / quick.scale) * (t * z))
-        return sympy.Mul(
-            *weights, power(t, quick.shape + slow.shape - 1), sympy.exp(-t / slow.scale), Quadrature(shares, (z, 0, 1))
-        )
-
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
-        if len(self.addends) > 2:
-            raise OutOfReach(
-                "at shapes that are not integers, the distribution of a sum is certified for two common factors, or "
-                f"for one server on four factors, but {self.context.notation.listed(self.subsystem.servers)} would "
-                "need more integrals inside each other; its moments and its transform work, and so does symsm.simulate"
-            )
         self._refuse_large_shapes("for a convolution")
-        t, u = quantities.letters.variable("t"), quantities.letters.variable("u")
+        addends, whole = [Addend(addend.shape, addend.scale) for addend in self.addends], addends_of(self.subsystem)
+        # The density of two addends is Kummer's function, whose cost does not grow with the ratio of their scales.
+        has_quick_density = len(addends) <= 2
+        if whole and not (has_quick_density and has_long_series(whole)):
+            return sum_distribution(quantities, whole, kind, x)
+        t = quantities.letters.variable("t")
         body = self.rest.at_any_shapes(quantities, kind, t)
         rest = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
-        constant, density = self._density(quantities, t).as_independent(t, as_Add=False)
-        convolution = constant * Quadrature(density.xreplace({t: x - u}) * rest(u), (u, 0, x))
+        convolution = _convolution(quantities, addends, rest, x)
         if kind != "sf":
             return convolution
-        first, *others = self.addends
-        added = CommonFactors(self.subsystem, self.context, [first], *others) if others else first
-        return added.integral(quantities, "sf", x) + convolution
+        if len(addends) == 2 and has_long_series(addends):
+            first, second = (partial(sum_distribution, quantities, [addend], "sf") for addend in addends)
+            return first(x) + _convolution(quantities, addends[:1], second, x) + convolution
+        return sum_distribution(quantities, addends, "sf", x) + convolution
+
+
+def _convolution(
+    quantities: NamedQuantities, addends: Sequence[Addend], function: Callable[[Expr], Expr], x: Expr
+) -> Expr:
+    """Return ∫₀ˣ f(x − u) function(u) du, for the density f of the sum of the addends."""
+    t, u = quantities.letters.variable("t"), quantities.letters.variable("u")
+    constant, density = sum_distribution(quantities, addends, "pdf", t).as_independent(t, as_Add=False)
+    return constant * Quadrature(density.xreplace({t: x - u}) * function(u), (u, 0, x))

@@ -11,6 +11,7 @@ from sympy.core.function import UndefinedFunction
 
 from symsm import limits
 from symsm.algebra import unevaluated
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.definitions import Definitions, ResultSymbol, needed, unfolded
 from symsm.algebra.exponents import LongExponent
 from symsm.algebra.fields import Budget
@@ -31,6 +32,7 @@ from symsm.algebra.strings import brief
 from symsm.algebra.trees import fold, substitute, symbols_in
 from symsm.errors import InputError, LimitError, PoleError, PrecisionError
 from symsm.numeric import trapezoid
+from symsm.numeric.confluent_series import phi2
 from symsm.numeric.gamma_functions import Kernel, beta_cdf, kernel, kummer_integral, log_beta
 from symsm.numeric.gamma_integrals import Wedge, tail_integral
 from symsm.numeric.integrand_bounds import NearZero, Transform, no_error_bound
@@ -234,9 +236,14 @@ class Evaluator:
             if parts[1] < 0 or parts[0] <= -(node.func is PoissonTerm):
                 raise InputError(f"{brief(node)} is not real and finite at these values")
             return kernel(_KERNELS[node.func], arb(parts[0]), arb(parts[1]))
+        if node.func is Phi2:
+            return phi2(*grouped([arb(part) for part in parts]), self._spend_on_series)
         if node.func in self._definitions:
             return self._call(node.func, parts)
         return self._binder(node, bound)
+
+    def _spend_on_series(self, operations: int) -> None:
+        self._budget.spend(operations, "summing a series of gamma times, with a term for each least scale in t")
 
     def _symbol(self, symbol: sympy.Symbol) -> Number:
         if symbol in self._known:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import sympy
 from flint import arb
 
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.integrals import KummerParts, WedgeParts, kummer_parts, wedge_parts
 from symsm.algebra.kernels import GammaCdf, GammaTail, PoissonTerm
 from symsm.algebra.strings import brief
@@ -113,6 +114,8 @@ class NearZero(_Bounds):
         if node.func in (GammaCdf, GammaTail, PoissonTerm):
             shape, x = self._constant(node.args[0]), self._at_reach(node.args[1])
             return None if x is None else _kernel(node.func, shape, shape, x)
+        if isinstance(node, Phi2):
+            return self._confluent(node)
         if isinstance(node, sympy.Integral):
             if kummer := kummer_parts(node):
                 return self._kummer(kummer)
@@ -129,6 +132,14 @@ class NearZero(_Bounds):
     def _exponential(self, exponent: sympy.Expr) -> IntegrandBound | None:
         line = self._line(exponent)
         return line and IntegrandBound.of((line[0] + (line[1] * self._reach).max(0)).exp())
+
+    def _confluent(self, node: Phi2) -> IntegrandBound | None:
+        """Bound Φ₂, which is a mean of exp(Σ x_j Z_j) over shares with Σ Z_j ≤ 1. Its values check its shapes."""
+        shapes, total, points = grouped(node.args)
+        ends = [bound.size for x in points if (bound := self._exponential(x))]
+        if len(ends) < len(points) or any(shape.has(self._variable) for shape in (*shapes, total)):
+            return None
+        return IntegrandBound.of(reduce(arb.max, ends, arb(1)))
 
     def _kummer(self, kummer: KummerParts) -> IntegrandBound | None:
         """Bound Kummer's integral. For z from 0 to 1, |e^(cz)| lies between 1 and |e^c|."""

@@ -38,8 +38,8 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
         x = to_fmpq_exactly(y.exp())
 
         def attempt(accuracy: int) -> arb | None:
-            ratio = (function(x, accuracy - 32) / target).log()
-            return ratio if ratio.rel_accuracy_bits() > 8 else None
+            ratio = (function(x, accuracy - 44) / target).log()
+            return ratio if ratio.rel_accuracy_bits() > 4 else None
 
         ratio = refined(attempt, bits + 24)
         return x, (ratio if rising else -ratio).mid()
@@ -61,10 +61,12 @@ def crossing(function: Monotone, target: fmpq, rising: bool, guess: fmpq, bits: 
                 if width < 2 * tolerance:
                     return arb(ends[False][1]).union(arb(ends[True][1]))
                 old_y, old_value = history[-2]
-                step = (value * (old_y - y) / (value - old_value)).mid()
+                # It aims just past the root, because the sign at the root itself needs a higher precision.
+                step = (value * (old_y - y) / (value - old_value) + 0.75 * tolerance * direction).mid()
+                is_shrinking = len(steps) == 2 or abs(step) < abs(steps[-2]) / 2
                 if abs(step) < tolerance and abs(steps[-2]) > tolerance:
                     step = tolerance * direction
-                elif not (tolerance < step * direction < width and abs(step) < abs(steps[-2]) / 2):
+                elif not (tolerance < step * direction < width and is_shrinking):
                     step = width * direction / 2
             steps.append(step.mid())
             y = (y + step).mid()
@@ -81,7 +83,7 @@ def quantile(curve: Curve, upper_tail: fmpq, guess: fmpq, digits: int, shift: sy
 
     def root(bits: int) -> arb:
         """Return a ball no sharper than the digits need, since an integral's cost grows fast with precision."""
-        sharpness = max(bits_for(digits) + 8, bits // 2)
+        sharpness = max(bits_for(digits) + 4, bits // 2)
         return crossing(function, target, side == "rise", guess, sharpness) + Evaluator({})(shift)
 
     return certify(root, digits)

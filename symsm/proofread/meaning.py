@@ -8,6 +8,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra import unevaluated
+from symsm.algebra.confluent import Phi2
 from symsm.algebra.definitions import applied
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.simplification import equal
@@ -19,6 +20,7 @@ from symsm.proofread.definitions import Definition, TextDefinitions, with_power
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, items, name_of, parsed
 from symsm.proofread.names import Vocabulary, ingredient, target_of
 from symsm.proofread.quadrature import Integrated, Started, needs_quadrature
+from symsm.proofread.spelling import KUMMER
 from symsm.proofread.statements import Statement, Words
 
 BoundNames = Mapping[str, sympy.Expr]
@@ -368,6 +370,12 @@ class Meaning:
         """Read H_n^(r) as a harmonic number of order r, even if the author defines H_n."""
         return self.harmonic_number(name) if flat(name.items[0].above).startswith("(") else None
 
+    def confluent_series(self, name: _LeadingName) -> _Operand | None:
+        """Read ₁F₁(a; c; x) and Φ₂(b₁, …; c; x₁, …), even where the text defines them by their infinite series."""
+        count = len(name.group or ())
+        is_series = count == 3 if name.text == KUMMER else name.text == "Phi_2" and count > 3 and count % 2 == 1
+        return _Operand(self._apply(Phi2, *self._arguments_of(name)), 2) if is_series else None
+
     def function(self, name: _LeadingName) -> _Operand | None:
         if name.text == "exp" and len(name.items) > 1 and is_a(name.items[1].atom, "brace"):
             return _Operand(self._apply(sympy.exp, self._value(name.items[1].atom, name.bound)), 2)
@@ -444,6 +452,7 @@ _NAME_RULES: list[Callable[[Meaning, _LeadingName], _Operand | None]] = [
     Meaning.result,
     Meaning.statistic,
     Meaning.harmonic_of_an_order,
+    Meaning.confluent_series,
     Meaning.defined_power,
     Meaning.defined,
     Meaning.incomplete_beta,

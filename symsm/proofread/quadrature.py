@@ -17,6 +17,7 @@ import sympy
 from numpy.typing import NDArray
 
 from symsm import limits
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.integrals import Slope, Survival
 from symsm.algebra.kernels import KERNELS, GammaCdf, GammaTail
 from symsm.algebra.points import Point
@@ -44,6 +45,8 @@ class _Resolution(NamedTuple):
     reach: float
 
 
+# The nodes on one half of the contour that gives Φ₂.
+_CONTOUR_NODES = 48
 _RULES = _Resolution(4, 1.0, 1e3), _Resolution(5, 1.4, 1e4), _Resolution(5, 1.15, 1e5)
 # Outside these odds a node is so near an end of the range that the integrand may overflow. It is left out.
 _LEAST_ODDS, _GREATEST_ODDS = 1e-45, 1e15
@@ -162,11 +165,34 @@ def _applied(node: sympy.Expr, parts: list[FloatValues]) -> FloatValues:
 
     if isinstance(node, sympy.betainc_regularized):
         return special.betainc(*parts[:2], parts[3]) - special.betainc(*parts[:2], parts[2])
+    if isinstance(node, Phi2):
+        return special.hyp1f1(*parts) if len(parts) == 3 else lauricella(parts)
     if node.func in (GammaCdf, GammaTail):
         return (special.gammainc if node.func is GammaCdf else special.gammaincc)(*parts)
     if node.func in KERNELS:
         return np.exp(special.xlogy(*parts) - parts[1] - special.gammaln(parts[0] + 1))
     raise InputError(f"quadrature does not take {brief(node)}")
+
+
+def lauricella(parts: list[FloatValues]) -> FloatValues:
+    """Return Φ₂(b; c; x) = Γ(c)/(2πi) ∫ e^s s^(−c) Π (1 − x_j/s)^(−b_j) ds, along a parabola round its singularities.
+
+    The parabola crosses the axis c + 1 beyond the last of them. Where the sum cancels, the value is NaN.
+    """
+    from scipy import special
+
+    shapes, total, points = grouped([np.asarray(part, dtype=float) for part in parts])
+    last = reduce(np.maximum, points, np.zeros(()))
+    shapes, points = [*shapes, total - sum(shapes)], [*points, np.zeros(())]
+    reach, steps = total + 1, np.arange(0.5, _CONTOUR_NODES)
+    step, value, size = np.sqrt(45 / reach + 1) / _CONTOUR_NODES, np.zeros(()), np.zeros(())
+    for k in steps:
+        w = 1 + 1j * k * step
+        s = last + reach * w**2
+        logarithms = sum(b * np.log(s - x) for b, x in zip(shapes, points, strict=True))
+        term = w * np.exp(s - logarithms + special.gammaln(total))
+        value, size = value + term.real, size + np.abs(term)
+    return np.where(size <= 1e5 * value, value * 2 * reach * step / np.pi, np.nan)
 
 
 def estimates(expression: sympy.Expr, point: Point, unit: float) -> list[float]:

@@ -80,6 +80,9 @@ _OPERATOR_WORDS = {
     "max",
     "min",
 }
+# The one word that stands for ₁F₁, and how its LaTeX goes on after the first brace.
+KUMMER = "1F1"
+_KUMMER = re.compile(r"\}\s*_(1|\{1\})\s*F_(1|\{1\})")
 _CONNECTIVE = r"(?:and|where|with|for|all|any|every|each|if|only|iff|when|whenever|provided|that|so|then|thus|hence|or)"
 _REMARK = re.compile(r"\(?(by|from|using|since|because)\b.*|\(\S{1,6}\)|\(.*\b(law|formula|theorem|identity)\)")
 
@@ -120,11 +123,20 @@ class _Speller:
         while self._stack:
             given, self._line = self._stack.pop()
             word = _SAME.get(given, given)
-            if word in _RULES:
+            if word == "{" and self._takes_kummer():
+                self._add(f"@{KUMMER}")
+            elif word in _RULES:
                 _RULES[word](self, word)
             elif not _SILENT.fullmatch(word):
                 self._add(word)
         return self._result
+
+    def _takes_kummer(self) -> bool:
+        """Pop the rest of {}_1F_1, if that is what the last brace opened."""
+        following = [token.text for token in self._stack[:-20:-1]]
+        length = next((n for n in range(6, len(following) + 1) if _KUMMER.fullmatch("".join(following[:n]))), 0)
+        del self._stack[len(self._stack) - length :]
+        return length > 0
 
     def _add(self, *words: str) -> None:
         self._result += [Token(word, self._line) for word in words]

@@ -8,6 +8,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.by_hand import RealRoot, by_hand
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.definitions import Name, ResultSymbol, needed
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
@@ -126,9 +127,17 @@ _LEGENDS = {
     RealRoot: (RealRoot(_m, sympy.Symbol("Q")), "the real root of that rank, counted from the smallest"),
     sympy.rf: (sympy.rf(_m, _n), "the rising factorial"),
 }
+_a, _b, _c, _x, _y = sympy.symbols("a b c x y")
+_KUMMER = Phi2(_a, _c, _x), "Kummer's confluent hypergeometric function"
+_LAURICELLA = Phi2(_a, _b, _c, _x, _y), "the confluent Lauricella series (likewise in more variables)"
 
 
 def _spelled_out(example: sympy.Expr) -> sympy.Expr | None:
+    if isinstance(example, Phi2):
+        shapes, total, points = grouped(example.args)
+        counts = (_m, _n)[: len(shapes)]
+        factors = (sympy.rf(b, k) * x**k / sympy.factorial(k) for b, x, k in zip(shapes, points, counts, strict=True))
+        return sympy.Sum(sympy.Mul(*factors) / sympy.rf(total, sum(counts)), *((k, 0, sympy.oo) for k in counts[::-1]))
     if not isinstance(example, sympy.harmonic):
         return None
     return sympy.Sum(_j ** -(example.args[1:] or [sympy.S.One])[0], (_j, 1, _m))
@@ -250,11 +259,12 @@ def _legends(parts: Sequence[sympy.Expr]) -> list[tuple[sympy.Expr, str]]:
     legends = [legend for kind, legend in _LEGENDS.items() if any(isinstance(node, kind) for node in found)]
     if any(isinstance(node, sympy.harmonic) and len(node.args) > 1 for node in found):
         legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
-    return legends
+    are_kummers = {len(node.args) == 3 for node in found if isinstance(node, Phi2)}
+    return legends + [_KUMMER] * (True in are_kummers) + [_LAURICELLA] * (False in are_kummers)
 
 
 def _names_in_legend(example: sympy.Expr) -> list[str]:
-    letters = {sympy.betainc_regularized: ["I"], sympy.harmonic: ["H", _j.name]}
+    letters = {sympy.betainc_regularized: ["I"], sympy.harmonic: ["H", _j.name], Phi2: [_m.name, _n.name]}
     return [*symbols_in(example), *letters.get(example.func, [])]
 
 
@@ -318,7 +328,7 @@ class PageContents:
     def _legend(self) -> list[Element]:
         phrases: list[Sentence] = [
             [
-                Entry(example, _spelled_out(example), "=" if isinstance(example, sympy.harmonic) else ""),
+                Entry(example, _spelled_out(example), "" if _spelled_out(example) is None else "="),
                 f" is {meaning}" if position == 0 else f" {meaning}",
             ]
             for position, (example, meaning) in enumerate(self._legends)

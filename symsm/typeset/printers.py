@@ -9,6 +9,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symsm.algebra.by_hand import Indicator, OverRoots, RealRoot
+from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.definitions import ResultSymbol
 from symsm.algebra.integrals import Slope, Survival
 from symsm.algebra.kernels import GammaCdf, GammaTail, Special
@@ -312,6 +313,11 @@ class Latex(Printer):
             return before + (in_parentheses(self(term)) if has_signs else self(term)) + after
         if isinstance(base, Job):
             return self._job(*base.args)
+        if isinstance(base, Phi2):
+            shapes, total, points = grouped(base.args)
+            name = r"{}_{1}F_{1}" if len(shapes) == 1 else self.notation.reserved(r"\Phi", "Phi") + "_{2}"
+            rows = (", ".join(map(self.slashed, row)) for row in (shapes, [total], points))
+            return name + in_parentheses("; ".join(rows))
         if call := self._call(base):
             name, arguments = call
             return name + (in_parentheses(", ".join(map(self.slashed, arguments))) if arguments else "")

@@ -56,7 +56,5 @@ def test_the_density_at_0_follows_the_least_shape_that_ends_a_job(shapes, loadin
 
 def test_what_is_out_of_reach_names_the_part():
     model = SplitMerge((1.5, 1, 1, 2), [1] * 4, [[1, 2, 3, 0], [3, 2, 1, 0], [1, 1, 4, 0], [0, 0, 0, 1]])
-    with pytest.raises(InputError, match=r"servers 1, 2, 3 .*symsm\.simulate"):
+    with pytest.raises(InputError, match=r"servers 1, 2, 3 .*lambdify"):
         model.completion_time.mean()
-    with pytest.raises(InputError, match=r"two common factors.* servers 1, 2 would need"):
-        SplitMerge([0.5] * 5, range(1, 6), [[1, 1, 1, 1, 0], [1, 1, 1, 0, 1]]).completion_time.cdf(1)

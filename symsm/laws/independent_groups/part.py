@@ -22,6 +22,7 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws import phases
 from symsm.laws.float_curves import GroupCurves, OrderStatisticCurve
 from symsm.laws.gamma import GammaTime, gamma_tail
+from symsm.laws.gamma_sum import addends_of, has_long_series
 from symsm.laws.independent_groups.order_statistics import (
     AnyProbability,
     Group,
@@ -180,7 +181,8 @@ class IndependentGroups(Part):
     @property
     def _group_without_bound(self) -> Subsystem | None:
         """A group whose tail is no integrand with a proved error bound, if there is one."""
-        return next((group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts), None)
+        open_groups = (group for group in self.subsystem.groups if len(group.factors) > 2 and not group.counts)
+        return next((group for group in open_groups if not (sum_ := addends_of(group)) or has_long_series(sum_)), None)
 
     # ---- The tail, multiplied out.
 
@@ -261,7 +263,8 @@ class IndependentGroups(Part):
             raise NotCertified(
                 f"the part of {self.context.notation.listed(deep.servers)} has {len(deep.factors)} factors beside "
                 "other independent servers, and at shapes that are not integers the exact moments need at most two in "
-                "each group; the NumPy version from lambdify() gives them in floats"
+                "each group, or one sum of factors of like scales; the NumPy version from lambdify() gives them in "
+                "floats"
             )
         t = quantities.letters.variable("t")
         return self._integrated(self.integral(quantities, "sf", t), t, order, s)
