@@ -310,6 +310,12 @@ class SplitMerge(WithFormulas):
         """The model with independent subtasks. Unlike those of `independent`, its results are always marked as such."""
         return model_of(self.law.benchmark)
 
+    @cached_property
+    def rounded(self) -> "SplitMerge":
+        """The model with its irrational parameters rounded, whose work in floats serves every arrival rate."""
+        law = self.law.rounded()
+        return self if law is self.law else model_of(law)
+
     def queue(self, arrival_rate: Scalar | None = None, *, load: Scalar | None = None) -> Queue:
         """Return the M/G/1 queue with this service time. It is an error unless ρ = ν E[M] < 1.
 

@@ -33,7 +33,7 @@ class Queue(WithFormulas):
     (513/596, mpf('7.24850997575493'))
     """
 
-    exact_members = ("utilization", "mean_jobs", "independence_gap")
+    exact_members = ("utilization", "mean_jobs", "mean_jobs_waiting", "independence_gap")
 
     def __init__(self, model: Any, arrival_rate: Scalar | None, load: Scalar | None = None) -> None:
         self._start(model, MG1Queue(model.law, Arrivals.checked(arrival_rate, load)))
@@ -137,6 +137,9 @@ class Queue(WithFormulas):
     def _mean_jobs(self) -> ExactMember:
         return by_queueing_formula(self.mg1.measures, formulas.MEAN_JOBS)
 
+    def _mean_jobs_waiting(self) -> ExactMember:
+        return by_queueing_formula(self.mg1.measures, formulas.MEAN_JOBS_WAITING)
+
     def _independence_gap(self) -> ExactMember:
         return by_queueing_formula(self.mg1.measures, formulas.GAP)
 
@@ -157,6 +160,15 @@ class Queue(WithFormulas):
         3/2
         """
         return self._value(self._mean_jobs())
+
+    def mean_jobs_waiting(self) -> sympy.Expr:
+        """Return the mean number of jobs that wait for service, L_q = ν E[W].
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue(3).mean_jobs_waiting()
+        9/10
+        """
+        return self._value(self._mean_jobs_waiting())
 
     def independence_gap(self) -> sympy.Expr:
         """Return (E[W_ind] − E[W]) / E[W], the relative error of assuming independent subtasks.

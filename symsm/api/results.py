@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import TypeAlias, TypeVar
 
 import sympy
+from flint import arb
 
 from symsm.algebra.letters import Letters
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.api.distribution import Distribution
+from symsm.api.estimates import FloatValue, certified_or_in_floats
 from symsm.api.jobs import Jobs
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
-from symsm.errors import InputError
+from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError, Undefined
 from symsm.formulas.core import Formula
 from symsm.formulas.quantities import (
     Cdf,
@@ -31,11 +35,17 @@ from symsm.formulas.quantities import (
 from symsm.laws import dependence
 from symsm.models.arrivals import NO_ARRIVALS, Arrivals
 from symsm.models.notation import Notation
+from symsm.numeric.precision import working
 from symsm.queueing import formulas
 from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.mg1 import MG1Queue
+from symsm.queueing.written_measures import NO_GAP
 from symsm.symbols import s, t
 from symsm.vectorized.parameter_sets import ModelQueue
+
+_Reading = TypeVar("_Reading")
+# Below this, a float may have lost its digits to underflow.
+_LEAST_FLOAT = 1e-300
 
 
 class Subject:
@@ -79,6 +89,12 @@ class Subject:
         return self._arguments.get(letter, usual)
 
     @cached_property
+    def rounded(self) -> "Subject":
+        """The subject with its irrational parameters rounded, for use in floats. Symbolic arrivals are dropped."""
+        arrivals = None if self.arrivals is None or self.arrivals.symbols else self.arrivals.rounded()
+        return Subject(self.model.rounded, arrivals, **self._arguments)
+
+    @cached_property
     def benchmark(self) -> "Subject":
         """The subject with independent subtasks, at the same arrival rate."""
         subject = Subject(self.model.benchmark, self.arrivals and self.mg1.benchmark.arrivals, **self._arguments)
@@ -94,19 +110,38 @@ class Percentile:
     level: sympy.Rational
 
 
+Value: TypeAlias = sympy.Expr | Percentile | FloatValue
+
+
 @dataclass(frozen=True)
 class Result:
-    """This is one named result: its left side, and how to get its value and its Formula from a subject."""
+    """This is one named result: its left side, and how to get its values and its Formula from a subject."""
 
     name: str
     # Its left side, in the notation of a model.
     label: Callable[[Notation], Quantity]
-    # Its value for numeric parameters.
+    # Its value for numeric parameters, in a form that gives certified digits or refuses.
     value: Callable[[Subject], sympy.Expr | Percentile]
     formula: Callable[[Subject], Formula] | None = None
     needs_arrivals: bool = False
     # The letter of its argument, if it is a function.
     argument: str | None = None
+    # Its value in floats, if they reach further. It takes a subject that is rounded.
+    in_floats: Callable[[Subject], FloatValue] | None = None
+
+    def read(self, subject: Subject, reader: Callable[[Value], _Reading], *, floats_first: bool = False) -> _Reading:
+        """Return what `reader` makes of the certified value, or of the value in floats if that is out of reach.
+
+        A value may refuse only once its digits are asked for, so the reader is part of the attempt.
+        """
+        in_floats = self.in_floats
+        if in_floats is None or (subject.mg1.symbols if self.needs_arrivals else subject.model.law.symbols):
+            return reader(self.value(subject))
+        if floats_first:
+            # The certified method may reach further, and otherwise the same error comes again.
+            with suppress(OutOfReach, LimitError, PrecisionError):
+                return reader(in_floats(subject.rounded))
+        return certified_or_in_floats(lambda: reader(self.value(subject)), lambda: reader(in_floats(subject.rounded)))
 
     def heading(self, servers: int = 2) -> Quantity:
         """Return what heads its column in a table, for a model with so many servers."""
@@ -130,16 +165,44 @@ class Result:
         def label(notation: Notation) -> Quantity:
             return self.label(replace(notation, variable=notation.variable.for_benchmark()))
 
-        written = self.formula
+        written, in_floats = self.formula, self.in_floats
         formula = None if written is None else lambda x: written(x.benchmark)
         return Result(
-            f"{self.name}_independent", label, lambda x: self.value(x.benchmark), formula, self.needs_arrivals
+            f"{self.name}_independent",
+            label,
+            lambda x: self.value(x.benchmark),
+            formula,
+            self.needs_arrivals,
+            in_floats=None if in_floats is None else lambda x: in_floats(x.benchmark),
         )
+
+
+def _measure_in_floats(measure: formulas.QueueingFormula, needs_arrivals: bool, subject: Subject) -> FloatValue:
+    """Return a measure from the moments of M in floats. Balls carry their error through any cancellation."""
+    measures = (subject if needs_arrivals else subject.model).mg1.measures
+    for utilization in formulas.utilizations(measure):
+        measures.stability_of(utilization).require()
+    if measure in (formulas.GAP, formulas.GAP_PERCENT) and (measures.arrivals.value == 0 or measures.service.is_zero):
+        raise Undefined(NO_GAP)
+    with working(80):
+        ball = arb(measures.ball(measure))
+    return FloatValue.of(ball.mid(), 0 if ball.is_zero() else max(float(ball.rad()), _LEAST_FLOAT))
+
+
+def _function_in_floats(time: str, name: str, subject: Subject) -> FloatValue:
+    distribution, x = _DISTRIBUTIONS[time][1](subject), subject.argument("t")
+    assert isinstance(distribution, Distribution)
+    value = getattr(distribution.lambdify(), name)(float(x))
+    start = distribution.law.start
+    is_never_waiting = time == "wait" and subject.mg1.arrivals.value == 0
+    is_zero = not value and (is_never_waiting if name == "sf" else x <= start)
+    return FloatValue.of(value, 0 if is_zero else _LEAST_FLOAT)
 
 
 def _measure(name: str, measure: formulas.QueueingFormula, needs_arrivals: bool = True) -> Result:
     value, formula = lambda x: x.measures.quick_expression(measure), lambda x: x.measures.formula(measure)
-    return Result(name, partial(formulas.label_of, measure), value, formula, needs_arrivals)
+    in_floats = partial(_measure_in_floats, measure, needs_arrivals)
+    return Result(name, partial(formulas.label_of, measure), value, formula, needs_arrivals, in_floats=in_floats)
 
 
 def _function(name: str, label: OfOneVariable, letter: str = "t") -> Result:
@@ -152,6 +215,7 @@ def _function(name: str, label: OfOneVariable, letter: str = "t") -> Result:
         value,
         lambda x: x.model.completion_time.formula(name, x.argument(letter)),
         argument=letter,
+        in_floats=partial(_function_in_floats, "completion", name) if letter == "t" else None,
     )
 
 
@@ -164,6 +228,7 @@ def _queue_tail(name: str) -> Result:
         lambda x: distribution(x).formula("sf", x.argument("t")),
         needs_arrivals=True,
         argument="t",
+        in_floats=partial(_function_in_floats, name, "sf"),
     )
 
 
@@ -206,13 +271,22 @@ def percentile(name: str) -> Result | None:
         law = distribution(subject)
         return sympy.Integer(law.ppf(level)) if isinstance(law, Jobs) else Percentile(law, level)
 
+    def in_floats(subject: Subject) -> FloatValue:
+        law = distribution(subject)
+        if isinstance(law, Jobs):
+            if float(level) == 1:
+                raise PrecisionError(f"{name} is known only in floats, which cannot tell its level from 100%")
+            return FloatValue(float(law.lambdify().ppf(float(level))), 0)
+        twin = law.lambdify()
+        return FloatValue.of(twin.isf(float(1 - level)) if 2 * level > 1 else twin.ppf(float(level)))
+
     units, _, places = match[2].partition(".")
     decimal = f"0.{(units.zfill(2) + places).rstrip('0')}"
 
     def label(notation: Notation) -> Quantity:
         return Quantile(decimal, of=notation.variable._replace(letter=letter))
 
-    result = Result(name.removesuffix("_independent"), label, value, needs_arrivals=letter != "M")
+    result = Result(name.removesuffix("_independent"), label, value, needs_arrivals=letter != "M", in_floats=in_floats)
     return result.for_benchmark() if match[3] else result
 
 
@@ -234,6 +308,7 @@ _OF_THE_MODEL = [
     _queue_tail("wait"),
     _queue_tail("sojourn"),
     _measure("mean_jobs", formulas.MEAN_JOBS),
+    _measure("mean_jobs_waiting", formulas.MEAN_JOBS_WAITING),
     _measure("jobs_variance", formulas.JOBS_VARIANCE),
 ]
 BENCHMARKED = ("mean", "second_moment", "utilization", "wait", "sojourn")

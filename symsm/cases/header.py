@@ -23,6 +23,7 @@ _SPELLINGS = {
     "gap%": "gap_percent",
     "gap(%)": "gap_percent",
     "e[t]": "sojourn",
+    "lq": "mean_jobs_waiting",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import sympy
@@ -9,7 +10,8 @@ import sympy
 from symsm import progress
 from symsm.algebra.rational_functions import to_fmpq
 from symsm.api import results
-from symsm.api.model import model_of
+from symsm.api.estimates import FloatValue
+from symsm.api.model import SplitMerge, model_of
 from symsm.api.results import Subject
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
@@ -25,6 +27,7 @@ from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import Cell
 
 UNSTABLE, UNDEFINED = "unstable", "undefined"
+_KEPT_MODELS = 32
 _Work = TypeVar("_Work")
 
 
@@ -80,7 +83,7 @@ class QuantileValue(results.Percentile):
         return decimal_text(number + (self.side_of(halfway) >= 0), -places, fixed=True)
 
 
-Outcome = ExactValue | QuantileValue | str
+Outcome = ExactValue | QuantileValue | FloatValue | str
 
 
 def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -> Cell:
@@ -91,7 +94,16 @@ def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -
     return Cell(name, heading_latex(result.heading(servers), notation or PageNotation()))
 
 
-def subject_of(case: Case) -> Subject:
+def _model(subtasks: Subtasks) -> SplitMerge:
+    return model_of(CompletionLaw(subtasks))
+
+
+def shared_models() -> Callable[[Subtasks], SplitMerge]:
+    """Return a maker of models that keeps the latest, so that cases with one model share what it has derived."""
+    return lru_cache(_KEPT_MODELS)(_model)
+
+
+def subject_of(case: Case, model_for: Callable[[Subtasks], SplitMerge] = _model) -> Subject:
     """Build the two-server model of a case, with its arrivals if it has any.
 
     Its values were checked as they were read.
@@ -102,28 +114,33 @@ def subject_of(case: Case) -> Subject:
         tuple((i, p[x]) for i, x in enumerate(letters) if p[x] is not sympy.S.Zero) for letters in ("ac", "bd")
     )
     parameters = Subtasks(shapes, (p["lambda1"], p["lambda2"]), columns, servers=2, wait_for=2)
-    return Subject(model_of(CompletionLaw(parameters)), AtRate(p["nu"]) if "nu" in p else None)
+    return Subject(model_for(parameters), AtRate(p["nu"]) if "nu" in p else None)
+
+
+def outcome_of(value: results.Value) -> ExactValue | QuantileValue | FloatValue:
+    """Return a value in the form that can be rounded and compared."""
+    if isinstance(value, results.Percentile):
+        return QuantileValue(value.distribution, value.level)
+    return value if isinstance(value, FloatValue) else ExactValue(value)
+
+
+def read_outcome(
+    subject: Subject, name: str, reader: Callable[[Outcome], _Work], *, floats_first: bool = False
+) -> _Work:
+    """Return what `reader` makes of a result. One that does not exist is the text UNSTABLE or UNDEFINED."""
+    result = results.find(name, subject.model.subtasks.servers)
+    assert result is not None
+    try:
+        return result.read(subject, lambda value: reader(outcome_of(value)), floats_first=floats_first)
+    except UnstableQueueError:
+        return reader(UNSTABLE)
+    except Undefined:
+        return reader(UNDEFINED)
 
 
 def outcomes(subject: Subject, columns: Sequence[str]) -> dict[str, Outcome]:
-    """Compute the results named in `columns`. One that does not exist is the text UNSTABLE or UNDEFINED."""
-    found: dict[str, Outcome] = {}
-    for name in columns:
-        result = results.find(name, subject.model.subtasks.servers)
-        assert result is not None
-        try:
-            value = result.value(subject)
-        except UnstableQueueError:
-            found[name] = UNSTABLE
-        except Undefined:
-            found[name] = UNDEFINED
-        else:
-            found[name] = (
-                QuantileValue(value.distribution, value.level)
-                if isinstance(value, results.Percentile)
-                else ExactValue(value)
-            )
-    return found
+    """Compute the results named in `columns`, for a model whose digits can be certified."""
+    return {name: read_outcome(subject, name, lambda outcome: outcome) for name in columns}
 
 
 def require_arrivals(present: Sequence[str], wanted: Sequence[str]) -> None:

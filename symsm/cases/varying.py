@@ -14,8 +14,9 @@ from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
 from symsm.api.results import Result, Subject
 from symsm.cases.reading import Case
+from symsm.cases.results import shared_models
 from symsm.errors import InputError, LimitError
-from symsm.inputs.values import check_names, exact, is_one_value
+from symsm.inputs.values import bind, check_names, exact, is_one_value
 from symsm.models.arrivals import AtRate
 from symsm.symbols import nu
 from symsm.typeset.notation import PageNotation
@@ -74,6 +75,7 @@ class Varied:
         if not isinstance(vary, Mapping | None):
             raise InputError(f"vary must be a dict from names to lists of values, not {brief(vary)}")
         given = {str(getattr(name, "name", name)): values for name, values in (vary or {}).items()}
+        self._model_for = shared_models()
         in_model = self.model.law.symbols
         self.arrivals = queue.mg1.arrivals if queue else AtRate(nu) if "nu" in given and "nu" not in in_model else None
         self._symbols = dict(
@@ -119,7 +121,10 @@ class Varied:
 
     def subject(self, point: Mapping[str, sympy.Expr]) -> Subject:
         """Return the model, the arrivals and the arguments t and s at one point of the grid."""
-        model = self.model.subs(**{name: point[name] for name in self.model.law.symbols})
+        model, given = self.model, {symbol: point[name] for name, symbol in self.model.law.symbols.items()}
+        if given:
+            kept = model.subtasks.without_vanishing(given)
+            model = self._model_for(kept.subs(bind({x: point[x] for x in kept.symbols}, kept.symbols, complete=False)))
         values = {symbol: point[name] for name, symbol in self._symbols.items() if name in point}
         return Subject(
             model,

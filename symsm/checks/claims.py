@@ -1,10 +1,12 @@
 """Judge a printed table, each cell at the precision at which it was printed."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import sympy
 
 from symsm.algebra.strings import plain
+from symsm.api.estimates import FLOAT_DIGITS, FloatValue
 from symsm.cases.numerals import EMPTY, NO_RESULT, Convention, Numeral, tidy
 from symsm.cases.reading import Case, read_cases
 from symsm.cases.results import (
@@ -13,8 +15,9 @@ from symsm.cases.results import (
     ExactValue,
     Outcome,
     each_case,
-    outcomes,
+    read_outcome,
     require_arrivals,
+    shared_models,
     subject_of,
 )
 from symsm.errors import InputError
@@ -85,9 +88,15 @@ def judge(claim: ClaimedValue, outcome: Outcome, is_in_percent: bool) -> tuple[b
     agrees = outcome.side_of(value - half) >= 0 >= outcome.side_of(value + half)
     places = -claim.last_digit
     correct = outcome.fixed(places + shift)
-    if shift:
+    if shift and isinstance(outcome, FloatValue):
+        correct = FloatValue(100 * outcome.value, 100 * outcome.error).fixed(places)
+    elif shift:
         correct = ExactValue(100 * sympy.Rational(correct)).fixed(places)
     return agrees, f"{correct}%" if claim.is_percentage else correct
+
+
+def _first_few(cells: list[str]) -> str:
+    return "; ".join(cells[:5]) + (f" and {len(cells) - 5:,} more" if len(cells) > 5 else "")
 
 
 def check(claims: object, *, encoding: str | None = None, sheet: str | None = None) -> Audit:
@@ -119,9 +128,16 @@ def check(claims: object, *, encoding: str | None = None, sheet: str | None = No
         )
     require_arrivals(file.columns, sorted({name for claimed in read.values() for name in claimed}))
 
+    model_for, in_floats = shared_models(), list[str]()
+
+    def verdict(row: int, name: str, outcome: Outcome) -> tuple[bool, str]:
+        if isinstance(outcome, FloatValue):
+            in_floats.append(f"row {row}, column {name}")
+        return judge(read[row][name], outcome, name == "gap_percent")
+
     def wrong_cells(case: Case) -> list[WrongCell]:
-        found = outcomes(subject_of(case), list(read[case.row]))
-        verdicts = {name: judge(claim, found[name], name == "gap_percent") for name, claim in read[case.row].items()}
+        subject = subject_of(case, model_for)
+        verdicts = {name: read_outcome(subject, name, partial(verdict, case.row, name)) for name in read[case.row]}
         return [
             WrongCell(case.row, case.label, name, str(case.claims[name].strip()), correct)
             for name, (agrees, correct) in verdicts.items()
@@ -133,8 +149,12 @@ def check(claims: object, *, encoding: str | None = None, sheet: str | None = No
     cells = [(case.row, name, text.strip()) for case in file.cases for name, text in case.claims.items()]
     missing = [f"{text} in row {row}, column {name}" for row, name, text in cells if tidy(text).lower() in NO_RESULT]
     if missing:
-        more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
-        notes.append(f"These cells hold no result, and claim nothing: {'; '.join(missing[:5])}{more}.")
+        notes.append(f"These cells hold no result, and claim nothing: {_first_few(missing)}.")
+    if in_floats:
+        notes.append(
+            "These cells are judged against floats, which are not certified and say nothing of digits past the "
+            f"first {FLOAT_DIGITS}: {_first_few(in_floats)}."
+        )
     if empty := len(cells) - checked - len(missing):
         notes.append(f"Empty result cells, not checked: {empty:,}.")
     return Audit(checked, wrong, tuple(notes))

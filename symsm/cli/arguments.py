@@ -112,6 +112,8 @@ def parser() -> argparse.ArgumentParser:
         help="document is a complete .tex file with a proof and the checks (default: text)",
     )
     derive.add_argument("--show", nargs="+", metavar="RESULT", help="only these results, such as mean cdf wait")
+    derive.add_argument("--sojourn", metavar="TIME", help="add the largest arrival rate with P(T <= TIME) >= P")
+    derive.add_argument("--probability", metavar="P", help="with --sojourn: the share of jobs, such as 0.99")
     _add_layout(derive)
     derive.add_argument("--label", metavar="TEXT", help="for LaTeX: number the results, and label them")
     _add_names(derive)

@@ -114,10 +114,14 @@ def derive(options: Namespace) -> int:
     check_destination(options.output)
     layout, names = layout_named(options.layout or "article"), _names(options)
     chosen, report = _format(options, ("latex", "json"), ("layout", "label", "names")), None
+    if (options.sojourn is None) != (options.probability is None):
+        raise InputError("a target needs both a time and a probability, as in --sojourn 100 --probability 0.99")
+    target = None if options.sojourn is None else (options.sojourn, options.probability)
     with showing_progress():
         model, queue = _subject(options)
-        summary = Summary(model, queue, _words(options.show), options.digits, names, not options.no_exact)
+        summary = Summary(model, queue, _words(options.show), options.digits, names, not options.no_exact, target)
         if chosen == "document":
+            summary.require_formulas()
             report = symsm.verify(queue or model)
             text = document(summary, report, options.label)
         else:

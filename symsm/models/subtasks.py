@@ -232,6 +232,19 @@ class Subtasks:
         """Return the model at these values of its symbols, checked anew."""
         return self._mapped(lambda old: old.xreplace(values))
 
+    def without_vanishing(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Subtasks":
+        """Return the model without the factors whose shape is 0 at these values, if each server keeps a factor.
+
+        Such a factor is 0 itself, as the shared one of a model from moments is at the correlation 0.
+        """
+        kept = [j for j, x in enumerate(self.shapes) if isinstance(x, int) or not x.xreplace(values).is_zero]
+        if len(kept) in (0, len(self.shapes)) or self.symbolic_size:
+            return self
+        shapes, rates, columns = zip(*((self.shapes[j], self.rates[j], self.columns[j]) for j in kept), strict=True)
+        if len({i for column in columns for i, _ in column}) < self.servers:
+            return self
+        return replace(self, shapes=shapes, rates=rates, columns=columns).without_idle_near()
+
     def rounded(self) -> "Subtasks":
         """Return the model with its irrational parameters rounded, for use in floats."""
         return self if self.is_rational else self._mapped(rounded)

@@ -8,8 +8,9 @@ import numpy as np
 
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
+from symsm.api.estimates import FloatValue
 from symsm.cases.reading import Case
-from symsm.cases.results import UNSTABLE, each_case, heading, outcomes
+from symsm.cases.results import UNSTABLE, Outcome, each_case, heading, read_outcome
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
 from symsm.inputs.values import sequence
@@ -83,6 +84,12 @@ def mathematics(latex: str, name: str) -> str:
     return text
 
 
+def _height(outcome: Outcome) -> float:
+    if isinstance(outcome, str):
+        return np.inf if outcome == UNSTABLE else np.nan
+    return outcome.value if isinstance(outcome, FloatValue) else float(outcome.significant(17))
+
+
 class ResultCurves:
     """The curves of a plot with `vary`. The first varied symbol runs along each, and the others give a curve each."""
 
@@ -106,13 +113,10 @@ class ResultCurves:
         self._labels = {name: self._symbol(name) for name in (*axes, *self._others)}
 
         def point(case: Case) -> list[float]:
-            found = outcomes(grid.subject(case.parameters), wanted)
-            numbers = {
-                name: (np.inf if outcome == UNSTABLE else np.nan)
-                if isinstance(outcome, str)
-                else float(outcome.significant(17))
-                for name, outcome in found.items()
-            }
+            subject = grid.subject(case.parameters)
+            # No eye sees certified digits, and at these shapes they are slow.
+            is_slow = not all(isinstance(shape, int) for shape in subject.model.shapes)
+            numbers = {name: read_outcome(subject, name, _height, floats_first=is_slow) for name in wanted}
             return [numbers[name] if name in numbers else float(case.parameters[name]) for name in axes]
 
         points = np.array(list(each_case(grid.cases([*self._others, along]), point)))

@@ -11,12 +11,22 @@ import sympy
 from symsm import limits
 from symsm.algebra.strings import brief, integer_text, plain
 from symsm.api import results
+from symsm.api.estimates import FloatValue, uncertified_note
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
 from symsm.api.results import Subject
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
-from symsm.cases.results import ExactValue, Outcome, each_case, heading, outcomes, require_arrivals, subject_of
+from symsm.cases.results import (
+    ExactValue,
+    Outcome,
+    each_case,
+    heading,
+    read_outcome,
+    require_arrivals,
+    shared_models,
+    subject_of,
+)
 from symsm.cases.varying import Varied
 from symsm.errors import InputError
 from symsm.inputs.values import Scalars, integer, sequence
@@ -25,12 +35,13 @@ from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import FORMATS, Cell, as_latex, number_cell
 from symsm.typeset.width import layout_named
 
+_LISTED_RUNS = 20
 _USUAL = ("corr", "mean", "second_moment", "utilization", "wait", "wait_independent", "gap_percent", "sojourn")
 
 
 @dataclass(frozen=True)
 class Table:
-    """The result of ``table``: `columns` by name, and `notes` on how the cases were read.
+    """The result of ``table``: `columns` by name, and `notes` on how the cases were read and computed.
 
     >>> table([dict(alpha1=1, lambda1=1, alpha2=1, lambda2=2, a=1, b=0, c=0, d=1)], ["mean"], exact=True).rows
     ({'case': '1', 'mean': '7/6'},)
@@ -149,6 +160,7 @@ def table(
     For a model, `vary` gives the values of each symbol, and there is a row for each combination;
     `across` spreads one of them over the columns. Values are correctly rounded to `digits` significant
     digits (6 by default) or to `decimals` places, or are `exact`. An unstable case is marked in its cell.
+    A value that cannot be certified comes from floats, with at most 9 digits, and a note names it.
     `names` gives LaTeX for the symbols in the headings.
 
     >>> family = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
@@ -170,8 +182,11 @@ def table(
             return Cell(outcome)
         if (exact or name.startswith("jobs_p")) and isinstance(outcome, ExactValue) and outcome.is_printable:
             return _exact_cell(outcome.value)
-        rounded[name] = exact
+        if name.startswith("jobs_p") and isinstance(outcome, FloatValue):
+            return number_cell(outcome.fixed(0))
         text = str(outcome.significant(count)) if places is None else outcome.fixed(places)
+        if not isinstance(outcome, FloatValue):
+            rounded[name] = exact
         return number_cell(f"≈{text}" if exact else text)
 
     if isinstance(cases, SplitMerge | Queue):
@@ -180,28 +195,45 @@ def table(
         raise InputError("vary and across go with a model or a queue, not with a list of cases")
     else:
         source = _listed_cases(cases, chosen, encoding, sheet, names)
-    header, cells = tuple(column.heading for column in source.columns), _rows(source, cell)
+    header, (cells, in_floats) = tuple(column.heading for column in source.columns), _rows(source, cell)
     notes = [f"{name} has no plain closed form; it is given to 15 certified digits." for name in rounded if exact]
+    notes += uncertified_note(in_floats)
     return Table(tuple(top.text for top in header), (*source.notes, *notes), cells, source.unasked, header)
 
 
-def _rows(source: _Source, cell: Callable[[str, Outcome], Cell]) -> tuple[tuple[Cell, ...], ...]:
-    """Compute a row for each case, with `cell` to write each result."""
-    computed = [column for column in source.columns if isinstance(column, _ResultColumn)]
-    wanted: dict[int | None, list[str]] = {}
-    for column in sorted(computed, key=lambda column: column.level is None):
-        wanted.setdefault(column.level, []).append(column.name)
+def _rows(source: _Source, cell: Callable[[str, Outcome], Cell]) -> tuple[tuple[tuple[Cell, ...], ...], list[str]]:
+    """Compute a row for each case, with `cell` to write each result. Also say which cells come from floats."""
+    in_floats: dict[str, list[int]] = {}
+    rows: list[tuple[Cell, ...]] = []
+
+    def computed(column: _ResultColumn, subjects: list[Subject]) -> Cell:
+        def written(outcome: Outcome) -> Cell:
+            if isinstance(outcome, FloatValue):
+                in_floats.setdefault(column.heading.text, []).append(len(rows) + 1)
+            return cell(column.name, outcome)
+
+        # A result that is the same at every level is taken from the first.
+        return read_outcome(subjects[column.level or 0], column.name, written)
 
     def row(case: Case) -> tuple[Cell, ...]:
         subjects = source.subjects(case)
-        # A result that is the same at every level is taken from the first.
-        found = {level: outcomes(subjects[level or 0], names) for level, names in wanted.items()}
-        return tuple(
-            x.cell(case) if isinstance(x, _InputColumn) else cell(x.name, found[x.level][x.name])
-            for x in source.columns
-        )
+        return tuple(x.cell(case) if isinstance(x, _InputColumn) else computed(x, subjects) for x in source.columns)
 
-    return tuple(each_case(source.cases, row))
+    def where(cases: list[int]) -> str:
+        if len(cases) == len(source.cases):
+            return ""
+        # Runs of rows, counted from the first below the heading.
+        runs = [[n for _, n in run] for _, run in itertools.groupby(enumerate(cases), lambda pair: pair[1] - pair[0])]
+        listed = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs[:_LISTED_RUNS])
+        more = f" and {sum(map(len, runs[_LISTED_RUNS:])):,} more" if runs[_LISTED_RUNS:] else ""
+        return f" in {'rows' if cases[1:] else 'row'} {listed}{more} of the table"
+
+    for cells in each_case(source.cases, row):
+        rows.append(cells)
+    columns_at: dict[str, list[str]] = {}
+    for name, cases in in_floats.items():
+        columns_at.setdefault(where(cases), []).append(name)
+    return tuple(rows), [", ".join(names) + place for place, names in columns_at.items()]
 
 
 def _usual(has_arrivals: bool) -> list[str]:
@@ -232,6 +264,8 @@ def _listed_cases(
     chosen = list(dict.fromkeys(["case", *chosen]))
     require_arrivals(file.columns, chosen)
 
+    model_for = shared_models()
+
     def given(name: str, case: Case) -> Cell:
         if name == "case":
             return Cell(case.label)
@@ -244,7 +278,7 @@ def _listed_cases(
 
     return _Source(
         file.cases,
-        lambda case: [subject_of(case)],
+        lambda case: [subject_of(case, model_for)],
         list(map(column, chosen)),
         notes=(*file.notes, *file.convention.notes),
         unasked=PARAMETER_COLUMNS if columns is None else (),

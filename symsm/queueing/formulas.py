@@ -167,6 +167,10 @@ def _utilization(notation: Notation) -> Quantity:
     return Lettered(notation.letters.name("rho", notation.variable.subscript))
 
 
+def _queue_length(notation: Notation) -> Quantity:
+    return Lettered(notation.letters.name("L", "_".join(filter(None, ["q", notation.variable.subscript]))))
+
+
 RATE, MEAN = ArrivalRate(), Moment(1)
 UTILIZATION = Step((RATE, MEAN), lambda rate, mean: mean * rate, _utilization)
 # 1 − ρ, the probability that the system is empty.
@@ -244,6 +248,7 @@ SERVICE, WAIT, SOJOURN = RandomTime(), RandomTime("W"), RandomTime("T")
 MEAN_JOBS = Step(
     (RATE, sojourn(1)), lambda rate, mean: mean * rate, lambda notation: Moment(1, of=_variable("N", notation))
 )
+MEAN_JOBS_WAITING = Step((RATE, wait(1)), lambda rate, mean: mean * rate, _queue_length)
 JOBS_VARIANCE = Step(
     (RATE, sojourn(1), sojourn(2)),
     lambda rate, mean, second: mean * rate + rate**2 * (second - mean**2),

@@ -16,7 +16,7 @@ from symsm.typeset.rendering import LatexPage, as_text, for_notebook
 
 UNCERTIFIED = ""
 _BITS_IN_A_FEW_LINES = 600
-_NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy version gives its value."
+NO_DECIMALS = "No decimal is shown for an integral that has no proved error bound; the NumPy version gives its value."
 
 
 def decimal(formula: Formula, digits: int) -> str | None:
@@ -39,7 +39,7 @@ def page_of(formulas: Sequence[Formula], digits: int | None, *, with_decimals: b
     """Return the page that shows these formulas, each number with its certified decimal."""
     count = digit_count(15 if digits is None else digits)
     decimals: list[str | DecimalForm | None] = [decimal(formula, count) for formula in formulas if with_decimals]
-    page = Page(formulas, decimals=decimals, notes=[_NO_DECIMALS] if UNCERTIFIED in decimals else [], is_exact=exact)
+    page = Page(formulas, decimals=decimals, notes=[NO_DECIMALS] if UNCERTIFIED in decimals else [], is_exact=exact)
     for number, formula in enumerate(formulas if with_decimals else ()):
         is_wanted = not exact or (digits is not None and has_roots(formula))
         if not (is_wanted and is_sum_of_exponentials(formula)):

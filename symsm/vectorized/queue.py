@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from symsm.numeric.arrays import Array
-from symsm.queueing.formulas import GAP, MEAN_JOBS, SOJOURN, UTILIZATION, WAIT
+from symsm.queueing.formulas import GAP, MEAN_JOBS, MEAN_JOBS_WAITING, SOJOURN, UTILIZATION, WAIT
 from symsm.vectorized.base import Origin, quietly
 from symsm.vectorized.distribution import VectorizedDistribution
 from symsm.vectorized.jobs import VectorizedJobs
@@ -60,6 +60,16 @@ class VectorizedQueue(VectorizedModel):
         1.5
         """
         return self._measure(MEAN_JOBS, values)
+
+    @quietly
+    def mean_jobs_waiting(self, /, **values: Numeric) -> Array:
+        """Return L_q = ν E[W]; infinite where the queue is unstable.
+
+        >>> from symsm import SplitMerge
+        >>> SplitMerge([1], [5], [[1]]).queue().lambdify().mean_jobs_waiting(nu=[3, 6])
+        array([0.9, inf])
+        """
+        return self._measure(MEAN_JOBS_WAITING, values)
 
     @quietly
     def independence_gap(self, /, **values: Numeric) -> Array:

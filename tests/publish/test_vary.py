@@ -43,6 +43,7 @@ def test_a_numpy_version_has_every_result_of_a_table():
         "variance": vectorized.completion_time.var,
         "sojourn_p99": lambda **values: vectorized.sojourn_time.ppf(0.99, **values),
         "mean_jobs": vectorized.mean_jobs,
+        "mean_jobs_waiting": vectorized.mean_jobs_waiting,
         "jobs_variance": vectorized.jobs.var,
         "jobs_p99": lambda **values: vectorized.jobs.ppf(0.99, **values),
         "independence_gap": vectorized.independence_gap,
