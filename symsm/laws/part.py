@@ -91,7 +91,7 @@ class Part:
         if self._fallback is None:
             raise OutOfReach(
                 "with a delay, or a symbol for the number of servers, this result has no form; model.subs(...) and "
-                "symsm.simulate reach further"
+                "the NumPy version from lambdify() reach further"
             )
         return self._fallback(self.subsystem, self.context)
 

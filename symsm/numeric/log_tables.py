@@ -34,7 +34,7 @@ _LOG_RATIO, _LOG_CHANGE = math.log(4), 10.0
 _FIRST_EDGES = np.array([-660, -256, -96, -32, -12, -4, -1.5, 0, *np.arange(1, 20), 24, 32, 64, 128, 660], dtype=float)
 
 
-class _Panel(NamedTuple):
+class _LogPanel(NamedTuple):
     low: float
     high: float
     coefficients: Array
@@ -55,16 +55,16 @@ class LogTable:
         self.unit = unit
         self._edges = edges
         self._lock = threading.RLock()
-        self._panels: list[_Panel] = []
+        self._panels: list[_LogPanel] = []
         self._stretches = range(0)
         self._interpolant: Piecewise | None = None
 
-    def _fitted(self, low: float, high: float, depth: int = 0, earlier: float = math.inf) -> Iterator[_Panel]:
+    def _fitted(self, low: float, high: float, depth: int = 0, earlier: float = math.inf) -> Iterator[_LogPanel]:
         values = self._function(self.unit * np.exp(low + (high - low) * (1 + _NODES) / 2))
         if np.isnan(values).any() or depth > _DEEPEST:
             raise PrecisionError("this distribution cannot be tabulated in floats to the accuracy that is needed")
         if (values > LOG_RANGE).all() or (values < -LOG_RANGE).all():
-            yield _Panel(low, high, np.eye(len(_NODES))[0] * math.copysign(_ZERO, values[0]), 1)
+            yield _LogPanel(low, high, np.eye(len(_NODES))[0] * math.copysign(_ZERO, values[0]), 1)
             return
         error = math.inf
         if (np.abs(values) < _UNDERFLOW).all():
@@ -75,12 +75,12 @@ class LogTable:
             error = float(np.abs(coefficients[-2:]).sum())
             if error < _TOLERANCE + 2 * rounding or earlier / 4 < error < _NOISE:
                 pieces = max((high - low) / _LOG_RATIO, change / _LOG_CHANGE)
-                yield _Panel(low, high, coefficients, math.ceil(pieces))
+                yield _LogPanel(low, high, coefficients, math.ceil(pieces))
                 return
         yield from self._fitted(low, (low + high) / 2, depth + 1, error)
         yield from self._fitted((low + high) / 2, high, depth + 1, error)
 
-    def _stretch(self, index: int) -> list[_Panel]:
+    def _stretch(self, index: int) -> list[_LogPanel]:
         low, high = _FIRST_EDGES[index : index + 2]
         edges = [low, high] if self._edges is None else self._edges(low, high)
         return [panel for ends in itertools.pairwise(edges) for panel in self._fitted(*ends)]

@@ -14,7 +14,6 @@ No term is negative, so small probabilities keep their digits. The tail of M is 
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import Literal
 
 import numpy as np
 from flint import arb, fmpq
@@ -29,6 +28,7 @@ from symsm.numeric.constants import certified
 from symsm.numeric.convolution import Integrand, convolution
 from symsm.numeric.curve import Curve, FloatCurve, Side
 from symsm.numeric.log_tables import LOG_RANGE, LogTable
+from symsm.queueing.formulas import JobsFunction
 from symsm.queueing.renewal import MARGIN, Renewal, ServiceTail
 
 ACCURACY = 1e-10
@@ -104,29 +104,36 @@ class AnyService:
 
     # ---- The number of jobs.
 
-    def _more_arrivals(self, depth: float) -> Array:
-        """Return A_j = ν ∫ Ḡ(x) e^(−νx) (νx)^j / j! dx, for each j at which it is not negligible."""
+    def _more_arrivals(self, count: int, depth: float) -> Array:
+        """Return A_j = ν ∫ Ḡ(x) e^(−νx) (νx)^j / j! dx for j up to `count`, and last the sum of all later ones.
+
+        The list ends sooner if the later ones are too small for a float.
+        """
         from scipy import special
 
         tail, utilization = self.tail(depth), to_float(self.utilization)
         rate = utilization / tail.mean
         most = rate * tail.end
-        counts = np.arange(int(most + 40 * math.sqrt(most) + 200))
-        result = special.gammainc(counts + 1, rate * tail.start)
+        length = min(int(most + 40 * math.sqrt(most) + 200), count + 1)
+        # While the time is still below its least value, A_j is a Poisson tail.
+        fixed = special.gammainc(np.arange(length + 200) + 1, rate * tail.start)
+        result = np.append(fixed[:length], fixed[length:].sum())
         if self.beyond is not None:
-            parts = np.ceil(np.diff(tail.pieces) * rate).astype(int) + 3
-            steps = zip(tail.pieces[:-1], tail.pieces[1:], parts, strict=True)
+            # A piece is no wider than the spread of the number of arrivals.
+            widths = np.diff(tail.pieces) * rate / np.sqrt(1 + tail.pieces[:-1] * rate)
+            steps = zip(tail.pieces[:-1], tail.pieces[1:], np.ceil(widths).astype(int) + 3, strict=True)
             edges = np.concatenate([*(np.linspace(*step, endpoint=False) for step in steps), tail.pieces[-1:]])
             y, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:]))
-            means = rate * (tail.start + y)
-            logs, log_means = np.log(rate * weights) + tail.log_beyond(y) - means, np.log(means)
-            result += [np.exp(logs + j * log_means - math.lgamma(j + 1)).sum() for j in counts.tolist()]
+            means, logs = rate * (tail.start + y), np.log(rate * weights) + tail.log_beyond(y)
+            result[-1] += np.exp(logs) @ special.gammainc(length, means)
+            logs, log_means = logs - means, np.log(means)
+            result[:-1] += [np.exp(logs + j * log_means - math.lgamma(j + 1)).sum() for j in range(length)]
         return np.asarray(result * (utilization / math.fsum(result)))
 
-    def _jobs(self, side: Literal["pmf", "cdf", "sf"], count: int, depth: float) -> Array:
+    def _jobs(self, side: JobsFunction, count: int, depth: float) -> Array:
         from scipy.signal import lfilter
 
-        more = np.trim_zeros(self._more_arrivals(depth), "b")[: 10 * count + 1000]
+        more = self._more_arrivals(count, depth)
         if side == "sf":
             # The recurrence summed over all larger n.
             later = np.cumsum(more[::-1])[::-1]
@@ -140,7 +147,7 @@ class AnyService:
         return np.minimum(np.cumsum(result), 1) if side == "cdf" else result
 
     @np.errstate(all="ignore")
-    def jobs(self, side: Literal["pmf", "cdf", "sf"], counts: list[int], floor: float = 0) -> Array:
+    def jobs(self, side: JobsFunction, counts: list[int], floor: float = 0) -> Array:
         """Return P(N = n), P(N ≤ n) or P(N > n) for each of some counts. A value below `floor` needs no digits."""
         if (largest := max(counts)) > (most := limits.allowed(limits.JOBS_IN_FLOATS)):
             raise LimitError(f"the number of jobs passes the limit of {most:,} for this queue; {limits.WAY_ON}")

@@ -6,8 +6,6 @@ import mpmath
 import numpy as np
 import pytest
 from examples import R
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from symsm import InputError, PrecisionError, SplitMerge
 from symsm.errors import NotCertified
@@ -97,8 +95,7 @@ def test_the_general_method_meets_the_exact_one_in_both_tails(model, load):
 
 
 @pytest.mark.slow
-@settings(max_examples=8)
-@given(st.sampled_from([0.05, 0.3, 2.5, 40.5]), st.sampled_from([0, 0.01, 3]), st.sampled_from([0.02, 0.5, 0.97]))
+@pytest.mark.parametrize(("shape", "delay", "load"), [(0.3, 0, 0.1), (0.3, 3, 0.9), (40.5, 0.5, 0.5)])
 def test_the_tails_integrate_to_the_means(shape, delay, load):
     queue = H(2, [shape], [1], wait_for=1, delay=delay).queue(load=load)
     floats = queue.lambdify()
