@@ -46,9 +46,7 @@ def run() -> None:
     common = (0.7, 1.3, 2.5), (1, 2, 3), [[1, 1, 0], [1, 0, 1]]
     times = {
         "three fitted servers: the tail of T at 1e6 more points": best(lambda: sojourn.sf(x), repeats=4)[0],
-        "a table of its 99% point at 20 arrival rates": cold(
-            lambda: symsm.table(fitted(), ["sojourn_p99"], vary=rates), 1
-        )[0],
+        "a table of its 99% point at 20 arrival rates": cold(table, 1)[0],
         "the largest arrival rate for a target": cold(lambda: fitted().lambdify().max_arrival_rate(30, 0.99), 1)[0],
         "the certified median of M, with a common factor": cold(lambda: S(*common).completion_time.ppf(0.5), 1)[0],
     }

@@ -44,10 +44,9 @@ class StageRace(Part):
         if subsystem.counts is None:
             raise OutOfReach(
                 f"{self.context.notation.listed(subsystem.servers)} share {len(subsystem.factors)} factors, and for "
-                "that part this result needs integer shapes. At any shapes symsm has every result of servers on two "
-                "factors, alone, in independent groups or with a common factor, the moments and transform of two "
-                "servers on any factors, and the NumPy version of one shared factor with private ones; symsm.simulate "
-                "and the NumPy version's rvs work for any numeric shapes"
+                "that part this result needs integer shapes. At other shapes, servers may differ on only one shared "
+                "factor, unless they use two factors in all; two servers still have their moments and their "
+                "transform. symsm.simulate and the NumPy version's rvs work for any numeric shapes"
             )
         return subsystem.counts
 
