@@ -8,6 +8,7 @@ wherever the function is smooth, which with a delay is between the multiples of 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symsm.checks.nested import Tail
 from symsm.checks.quadrature import gauss_panels
@@ -33,7 +34,8 @@ class FourierSeries:
         self._period = period = _PERIOD * t
         self._mean = mean / period
         k = np.arange(terms)
-        self._s = s = damping + 2j * np.pi * k
+        s: NDArray[np.complex128] = damping + 2j * np.pi * k.astype(complex)
+        self._s = s
         self._transform = -np.expm1(-s * (delay / period)) / s
         if tail:
             # The first panel is graded towards 0. The others are even, so their sum is a discrete Fourier transform.
@@ -42,8 +44,8 @@ class FourierSeries:
             x, weights = gauss_panels(np.array([0, 1 / terms]))
             starts = k[:, None] / terms
             values = tail((starts + x) * period) * np.exp(-damping * starts) * (starts > 0)
-            beyond += (np.fft.fft(values, axis=0) * np.exp(-np.outer(s, x))) @ weights
-            self._transform += np.exp(-s * (delay / period)) * beyond
+            beyond = beyond + (np.fft.fft(values, axis=0) * np.exp(-np.outer(s, x))) @ weights
+            self._transform = self._transform + np.exp(-s * (delay / period)) * beyond
         turns = np.exp(2j * np.pi * (k % _PERIOD) / _PERIOD)
         self._weights = math.exp(damping / _PERIOD) * turns * special.erfc(12 * (k / terms - 0.5)) / np.where(k, 1, 2)
 

@@ -19,7 +19,7 @@ from symsm.checks.description import Description
 from symsm.checks.quadrature import Real, context, gauss_panels
 from symsm.checks.vertex_sum import VertexSum
 from symsm.errors import LimitError
-from symsm.numeric.arrays import Array
+from symsm.numeric.arrays import Array, Indices
 
 # Times ↦ P(M > t).
 Tail = Callable[[Array], Array]
@@ -81,7 +81,7 @@ class _Table:
     def edges(self) -> Array:
         return self._panels[0]
 
-    def _placed(self, t: Array) -> tuple[Array, Array]:
+    def _placed(self, t: Array) -> tuple[Indices, Array]:
         """Return the panel of each time, and its place there from −1 to 1."""
         edges = self.edges
         logs = np.minimum(np.log(np.maximum(t / self._unit, math.exp(edges[0]))), edges[-1])
@@ -195,7 +195,7 @@ class _Tails:
             # at_least[j] is the probability that more than j of the servers so far are late.
             at_least = np.zeros((enough, *np.broadcast_shapes(t.shape, z.shape)))
             for loading, tails in groups:
-                own = [1, *(tail(t - loading * z) for tail in tails), 0]
+                own: list[Array | float] = [1, *(tail(t - loading * z) for tail in tails), 0]
                 before, at_least = at_least, np.zeros_like(at_least)
                 for count, (these, more) in enumerate(itertools.pairwise(own)):
                     at_least[:count] += these - more

@@ -84,10 +84,11 @@ class QueueChecks:
                 expected = numpy_moments(case, self._moments(letter))
                 yield numpy_check(case, f"the moments of {letter}", queue, partial(_numpy_version_of, member), expected)
         yield case.exact("the mean number of jobs", _SERIES, queue, ("mean_jobs",), jobs)
+        waiting = self._rate * self._moments("W")[0]
+        yield case.exact("the mean number of jobs waiting", _SERIES, queue, ("mean_jobs_waiting",), waiting)
         if self._is_thorough:
-            yield numpy_check(
-                case, "the queue", queue, Queue.lambdify, [("utilization", (), self._load), ("mean_jobs", (), jobs)]
-            )
+            expected = [("utilization", (), self._load), ("mean_jobs", (), jobs), ("mean_jobs_waiting", (), waiting)]
+            yield numpy_check(case, "the queue", queue, Queue.lambdify, expected)
 
     def _gap(self) -> Iterator[Check]:
         case, queue = self._case, self._queue
@@ -264,6 +265,7 @@ class QueueChecks:
             yield from attempted(f"the constant {letter}", checks)
         yield case.exact("ρ", method, queue, ("utilization",), case.mp.zero)
         yield case.exact("the mean number of jobs", method, queue, ("mean_jobs",), case.mp.zero)
+        yield case.exact("the mean number of jobs waiting", method, queue, ("mean_jobs_waiting",), case.mp.zero)
         yield case.exact("P(N = 0)", method, queue.jobs, ("pmf", 0), case.mp.one)
 
     def all(self) -> Iterator[Check]:

@@ -43,6 +43,7 @@ def _means(case: ModelAtPoint, queue: Queue | None) -> Check:
             (floats.utilization(), rate * moments[0]),
             (floats.waiting_time.mean(), wait),
             (floats.sojourn_time.mean(), wait + moments[0]),
+            (floats.mean_jobs_waiting(), rate * wait),
             (floats.mean_jobs(), rate * (wait + moments[0])),
         ]
     return case.compared("the NumPy version's means", case.method, values, NUMPY_DIGITS)

@@ -1,7 +1,7 @@
 """Run every check that applies to a model or a queue, or judge the claims made about it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -94,13 +94,17 @@ def verify(
         if is_first or model.law.symbols:
             checks += case.marked(model_checks.point_checks(case, is_thorough=is_first))
         if queue:
-            checks += case.marked(QueueChecks(case, queue, is_thorough=is_first).all())
+            checks += case.marked(attempted("the queue", partial(_queue_checks, case, queue, is_first)))
         if is_first:
             checks += case.marked(attempted("the results in floats", partial(checks_in_floats, case, queue)))
             checks += case.marked(attempted("the printed formulas", partial(read_back, case, queue)))
             remarks += _reach(case)
         is_first = False
     return Report(tuple(checks), tuple(remarks))
+
+
+def _queue_checks(case: ModelAtPoint, queue: Queue, is_thorough: bool) -> Iterator[Check]:
+    return QueueChecks(case, queue, is_thorough).all()
 
 
 def _reach(case: ModelAtPoint) -> list[str]:

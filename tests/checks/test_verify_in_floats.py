@@ -5,6 +5,7 @@ import pytest
 from symsm import LimitError, SplitMerge, verify
 from symsm.checks.case import ModelAtPoint
 from symsm.checks.float_queue import FloatQueue, FloatQueueChecks
+from symsm.checks.nested import Nested
 from symsm.queueing.renewal import Renewal
 from symsm.vectorized.distribution import VectorizedDistribution
 from symsm.vectorized.jobs import VectorizedJobs
@@ -108,3 +109,14 @@ def test_a_mean_in_floats_is_checked_against_known_values():
 def test_light_traffic_is_verified_without_the_largest_arrival_rate():
     report = verify(H(2, [1], [1], delay=1).queue(1e-5), 12)
     assert report.ok and "hardly moves with the arrival rate" in report.text()
+
+
+@pytest.mark.slow
+def test_a_model_in_floats_that_no_reference_reaches_is_sampled(monkeypatch):
+    def refuse(*_):
+        raise LimitError("out of reach")
+
+    monkeypatch.setattr(Nested, "__init__", refuse)
+    report = verify(S([1.5] * 4, [1] * 4, NESTED).queue(load=0.5), 12)
+    assert report.ok and "only sampling is independent" in report.remarks[0]
+    assert {"E[M] by sampling", "E[T] by simulation"} <= {x.name for x in report.checks if x.verdict == "passed"}
