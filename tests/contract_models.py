@@ -16,20 +16,22 @@ PAPER = {"a": 0.95, "b": 0.2, "c": 0.4, "d": 0.9, "lambda1": 2.2, "lambda2": 1.8
 
 # Expected refusals: a pattern for "result/form", and words that the SymsmError must hold.
 SYMBOLIC_FORMS = "(member|formula|diff|arithmetic|pickle|text|latex|code|json)"
-NO_QUEUE_LAW = {r"[WT]\.(cdf|pdf)/.*": "needs rational"}
+CERTIFIED_QUEUE_LAW = rf"[WT]\.(cdf|pdf)/{SYMBOLIC_FORMS}|T\.isf/quantile"
+NO_QUEUE_LAW = {CERTIFIED_QUEUE_LAW: "needs rational"}
 WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_FORMS}": "needs rational"}
 ROOTS_IN_CODE = {r"[WT]\.(cdf|pdf)/code": "sum over roots cancels"}
 NESTED_IN_CODE = {r".*/code": "integral inside another|convolution or an inversion"}
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_FORMS}": "is an integer"}
-NO_DISTRIBUTION = NO_QUEUE_LAW | {r"M\.(cdf|sf|pdf)/.*": "needs integer shapes"}
+NO_DISTRIBUTION = NO_QUEUE_LAW | {
+    r"M\.(cdf|sf|pdf)/.*|[WT]\.(cdf|pdf)/(vectorized|sweep|to_scipy)": "needs integer shapes"
+}
 NO_DECIDING = {r"deciding/.*": "deciding probabilities need"}
 COUNTED = {r"deciding/.*": "probability 1/n"}
-DELAYED = {r"[WT]\.(cdf|pdf)/.*": "has a delay"}
-IN_FLOATS = NO_QUEUE_LAW | {
-    r"(?!M\.(mean|second|var|cdf|sf|pdf|ppf)/(vectorized|sweep)|([WT]\.mean|gap)/(vectorized|sweep)).*": (
-        "no error bound|only the NumPy version"
-    ),
-    r"deciding/.*": "needs integer shapes",
+DELAYED = {CERTIFIED_QUEUE_LAW: "has a delay"}
+IN_FLOATS = {
+    rf".*/(?!json){SYMBOLIC_FORMS}|.*/(quantile|solve|prove)": "no error bound|NumPy version",
+    r"M\.(cdf|sf|pdf)/json|M\.laplace/.*": "no error bound|NumPy version",
+    r"deciding/.*": "needs integer shapes|deciding probabilities need",
 }
 A_TIE = {rf"deciding/{SYMBOLIC_FORMS}": "do not meet"}
 A_POLE = {rf"(X|ind)\.cdf/{SYMBOLIC_FORMS}": "pole"}
@@ -132,6 +134,9 @@ ROWS = {
     "a fixed load": Row(S((2, 1), (2, 3), WITH_A), {"a": 1}, WITH_SYMBOLS, is_loaded=True),
     # From moments.
     "one shared factor, real": Row(S.from_moments([2, 3, 2.5], [1, 4, 2.25], 0.25), refusals=IN_FLOATS),
+    "a shared factor in one of two groups, real": Row(
+        S([1.5] * 4, [1] * 4, [[1, 1, 0, 0], [2, 0, 1, 0], [0, 0, 0, 1]]), refusals=IN_FLOATS
+    ),
     # Dense.
     "two servers, dense, real": Row(
         S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION | NESTED_IN_CODE, "r"

@@ -10,6 +10,7 @@ import sympy
 from symsm.checks import inversion
 from symsm.checks.case import ModelAtPoint, short
 from symsm.checks.description import fraction
+from symsm.checks.float_queue import FloatQueue
 from symsm.checks.model_checks import deciding_references, factor_covariance
 from symsm.checks.quadrature import real
 from symsm.checks.two_servers import TwoServerInversion
@@ -26,7 +27,10 @@ class Truth:
         self.case = case = ModelAtPoint(
             model, {model.law.symbols[name]: value for name, value in point.items()}, digits, 1
         )
-        self.at = neighbour.at if neighbour else {"t": case.times[1], "s": short(1 / case.times[2])}
+        # With a delay, the reference for W and T needs a time between its multiples.
+        delay = case.numeric.delay
+        time = delay * (case.times[1] // delay + sympy.S.Half) if delay else case.times[1]
+        self.at = neighbour.at if neighbour else {"t": time, "s": short(1 / case.times[2])}
         self.rate = neighbour.rate if neighbour else short(0.4 / max(case.moment(1), case.benchmark_moment(1)))
         self.t, self.s, self.nu = map(case.real, (self.at["t"], self.at["s"], self.rate))
         self.tilted = cache(lambda order, z: case.mp.mpf(case.reference.tilted(order, z)))
@@ -90,6 +94,8 @@ class Truth:
 
     @cached_property
     def inverted(self):
+        if not self.has_queue_law():
+            return FloatQueue(self.case, float(self.nu)).series(float(self.t)).at_rate(float(self.nu))
         method = VertexSum(self.case.description, self.case.digits + 5)
         lost = max(method.mp.dps - self.case.digits - 30, 0)
         return inversion.inverted(method.tail_transform, fraction(self.rate, 1), self.t, self.case.digits, lost)
@@ -111,6 +117,8 @@ class Result:
     applies: Callable = lambda _: True
     # The size against which an error counts, if that is not the value itself.
     scale: float = 0
+    # Whether, without a rational transform, only the general method gives it, to 1e-10.
+    is_general: bool = False
     # From a simulation and a time, the observations whose mean is the result.
     simulated: Callable | None = None
 
@@ -196,23 +204,25 @@ RESULTS = {
         W, ("mean",), lambda x: x.queue_moment(1), "wait", True, simulated=lambda run, _: run.waiting_times
     ),
     "W.laplace": Result(W, ("laplace", s), Truth.wait_transform, has_numpy_version=False),
-    "W.cdf": Result(W, ("cdf", t), lambda x: 1 - x.inverted["W"][0]),
+    "W.cdf": Result(W, ("cdf", t), lambda x: 1 - x.inverted["W"][0], is_general=True),
     "T.mean": Result(
         T, ("mean",), lambda x: x.queue_moment(1, True), "sojourn", True, simulated=lambda run, _: run.sojourn_times
     ),
     "T.second": Result(T, ("moment", 2), lambda x: x.queue_moment(2, True)),
-    "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1]),
+    "T.pdf": Result(T, ("pdf", t), lambda x: x.inverted["T"][1], is_general=True),
     "T.isf": Result(
         T,
         ("isf",),
         lambda x: x.t,
         level=lambda x: x.inverted["T"][0],
         percentile="sojourn",
-        applies=Truth.has_queue_law,
+        applies=has_distribution,
+        is_general=True,
     ),
     "N.pgf": Result(N, ("pgf", "1/2"), lambda x: x.generating_function(), has_numpy_version=False),
     "N.ppf": Result(N, ("ppf",), lambda _: 1, level=lambda x: sum(x.job_probabilities()) - 1e-9, percentile="jobs"),
     "N.mean": Result(N, ("mean",), lambda x: x.nu * x.queue_moment(1, True), "mean_jobs", True),
+    "waiting": Result(itself, ("mean_jobs_waiting",), lambda x: x.nu * x.queue_moment(1), "mean_jobs_waiting"),
     "N.var": Result(N, ("var",), Truth.jobs_variance, "jobs_variance"),
     "N.pmf": Result(N, ("pmf", 1), lambda x: x.job_probabilities()[1]),
     "N.sf": Result(N, ("sf", 1), lambda x: 1 - sum(x.job_probabilities())),

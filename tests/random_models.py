@@ -2,7 +2,8 @@
 
     python tests/random_models.py 0 3000
 
-runs the models with those seeds, and prints each fault that it finds.
+runs the models with those seeds, and prints each fault that it finds. Every sixth seed also gives the same nesting at
+shapes that are not integers, whose results in floats are compared.
 """
 
 import math
@@ -10,19 +11,24 @@ import random
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from sympy import Integral, Rational
+from sympy import Integral, Rational, sqrt
 
 import symsm
 from symsm import SplitMerge, evaluate
+from symsm.checks.case import ModelAtPoint
 from symsm.checks.description import Description
+from symsm.checks.float_queue import FloatQueue
+from symsm.checks.quadrature import gauss_panels
 from symsm.checks.references import reference_for
 from symsm.errors import LimitError, OutOfReach
 from symsm.inputs.values import formula_value
 
 DIGITS, TOLERANCE = 12, 1e-10
+REAL_SHAPES = [0.3, 0.5, 0.8, 1, 1.5, 1.5, 2, 2.25, 7.3]
 LOADINGS = [1, 1, 2, Rational(1, 2), Rational(3, 2)]
 RATES = [1, 1, 2, Rational(1, 2), Rational(3, 2)]
 # Letters that symsm's own sums, integrals and functions use, so that a capture would show.
@@ -80,6 +86,13 @@ class Trial:
         )
         return cls(model, point, rng.choice([Rational(1, 2), Rational(3, 10)]), rng.random() < 0.5)
 
+    def at_real_shapes(self, seed):
+        """The same nesting with numbers for its symbols, and with shapes of which some are not integers."""
+        rng, model = random.Random(f"shapes {seed}"), self.model.subs(**self.point)
+        shapes = [rng.choice(REAL_SHAPES) for _ in model.shapes]
+        shapes[rng.randrange(len(shapes))] = rng.choice([0.6, 1.5, 3.7])
+        return SplitMerge(shapes, model.rates, model.loadings, wait_for=model.wait_for, delay=model.delay)
+
     def results(self):
         """Each is (the owner, the name of a member, its arguments, the value of t, a function for the true value)."""
         numeric = self.model.subs(**self.point)
@@ -107,9 +120,81 @@ def forms(owner, name, arguments, reads_text):
         yield "text", (read := formula_value(str(formula), "the text")), read.free_symbols
 
 
+def integral_of_tail(time, delay):
+    """The mean of W or T, on panels that close in on 0 and on the first multiples of the delay."""
+    last = time.isf(1e-14)
+    graded = last * 0.3 ** np.arange(28)
+    edges = np.concatenate([np.linspace(0, last, 12), *(k * delay + graded for k in range(5)), delay * np.arange(12)])
+    x, weights = gauss_panels(np.unique(edges[edges <= last]))
+    return weights @ time.sf(x)
+
+
+def float_values(model, load):
+    """Each is (what it is, a value in floats, what it must be by another method)."""
+    M, case = model.completion_time.lambdify(), ModelAtPoint(model, {}, DIGITS, 1)
+    rate = Rational(f"{load / M.mean():.3g}")
+    # An irrational arrival rate sends even integer shapes through the general method.
+    queue = model.queue(rate + sqrt(2) / 10**20).lambdify()
+    times = {"W": queue.waiting_time, "T": queue.sojourn_time}
+    for letter, time in times.items():
+        yield f"the integral of the tail of {letter}", integral_of_tail(time, float(model.delay)), time.mean()
+    yield (
+        "the sum of the tail of N",
+        queue.jobs.sf(np.arange(int(queue.jobs.ppf(1 - 1e-13)) + 1)).sum(),
+        queue.mean_jobs(),
+    )
+    if model.subtasks.is_rational and not model.delay:
+        exact = model.queue(rate).lambdify()
+        for letter, time in (("W", exact.waiting_time), ("T", exact.sojourn_time)):
+            for name, x in (("cdf", M.mean() / 20), ("pdf", M.mean()), ("sf", 40 * M.mean())):
+                yield f"{letter}.{name}({x})", getattr(times[letter], name)(x), getattr(time, name)(x)
+        return
+    reference = FloatQueue(case, float(rate))
+    x = reference.time
+    yield "E[M]", M.mean(), reference.mean
+    yield f"M.cdf({x})", M.cdf(x), case.floats.cdf(x)
+    yield "P(N = 2)", queue.jobs.pmf(2), reference.job_probabilities(3)[2]
+    for letter, (tail, density) in reference.series(x).at_rate(float(rate)).items():
+        yield f"{letter}.sf({x})", times[letter].sf(x), tail
+        yield f"{letter}.pdf({x})", times[letter].pdf(x), density
+
+
+def float_faults(model, load, counts):
+    """What is wrong with the results in floats. If M has a distribution, then W, T and N must have one."""
+    try:
+        try:
+            model.completion_time.lambdify().cdf(1.0)
+        except OutOfReach:
+            counts["models whose M has no distribution"] += 1
+            # The reference reaches every nesting in which no servers differ on several shared factors.
+            with suppress(LimitError):
+                return [
+                    f"M has no distribution, though its mean is {FloatQueue(ModelAtPoint(model, {}, 12, 1), 0).mean}"
+                ]
+            return []
+        values = list(float_values(model, load))
+    except Exception as error:
+        return [f"the NumPy version raises {error!r}"]
+    counts["values compared in floats"] += len(values)
+    wrong = [entry for entry in values if not math.isclose(*entry[1:], rel_tol=TOLERANCE)]
+    return [f"{what} is {value}, where the truth is {truth}" for what, value, truth in wrong]
+
+
 def faults(seed, counts=None):
-    """What is wrong with the results of one model. `counts` collects how many were compared, and how many refused."""
-    trial, counts, found = Trial.seeded(seed), Counter() if counts is None else counts, []
+    """What is wrong with the results of one seed. `counts` collects how many were compared, and how many refused."""
+    trial, counts = Trial.seeded(seed), Counter() if counts is None else counts
+    found, numeric = exact_faults(trial, seed, counts), trial.model.subs(**trial.point)
+    models = [trial.at_real_shapes(seed)] if seed % 6 == 5 else []
+    if numeric.delay or not numeric.subtasks.is_rational or seed % 6 == 1:
+        models.append(numeric)
+    for model in models:
+        found += [f"seed {seed}: {model!r}: {fault}" for fault in float_faults(model, trial.load, counts)]
+    return found
+
+
+def exact_faults(trial, seed, counts):
+    """What is wrong with the certified results."""
+    found = []
     try:
         results = list(trial.results())
     except LimitError:

@@ -32,6 +32,8 @@ from symsm.publish.summary import Summary
 STEP = sympy.Rational(1, 10**5)
 # Plain floats cancel in a closed form, and the difference quotient is of second order.
 TOLERANCES = {"code": 1e-8, "diff": 1e-7, "simulate": 0.08}
+# What a table gives in place of a value that is not certified.
+NINE_DIGITS = 6e-9
 SIMULATED_JOBS = 60_000
 
 
@@ -93,6 +95,7 @@ class OutputForms:
         last = len(trial.row.model.loadings) - 1
         self.arguments = [last if argument == -1 else argument for argument in arguments]
         self.names = OUTPUT_FORMS
+        self.is_certified = True
         if result.level:
             self.arguments = [float(result.level(trial.truth))]
             self.names = ("quantile", "percentile", "vectorized", "sweep", "to_scipy")
@@ -203,7 +206,10 @@ class OutputForms:
             data = json.loads(Summary(self.trial.queue.model, self.trial.queue, [column]).json())
             owner, key = data.get("independent", data), column.removesuffix("_independent")
             yield from map(mpmath.mpf, owner.get("decimal", {}).values())
-            yield from self.same_value(formula_value(owner[key], "the JSON"))
+            if "floats" in owner:
+                yield from map(mpmath.mpf, owner["floats"].values())
+            else:
+                yield from self.same_value(formula_value(owner[key], "the JSON"))
 
     def pickle(self):
         owner, written = pickle.loads(pickle.dumps((self.owner, self.written)))
@@ -277,6 +283,7 @@ def fault_in(forms, key, form_name):
     try:
         found = list(getattr(forms, form_name)())
     except SymsmError as error:
+        forms.is_certified &= form_name not in ("member", "quantile")
         return None if trial.is_listed(key, error) else f"an unlisted refusal: {error}"
     except Exception as error:
         return f"a crash: {error!r}"
@@ -289,7 +296,10 @@ def fault_in(forms, key, form_name):
     if form_name == "diff":
         above, below = map(result.truth, trial.neighbours)
         true = (above - below) * int(1 / STEP) / 2
-    wrong = [x for x in found if not abs(float(x) - float(true)) <= TOLERANCES.get(form_name, 2e-12) * float(size)]
+    tolerance = TOLERANCES.get(form_name, 1e-10 if result.is_general and not trial.truth.has_queue_law() else 2e-12)
+    if form_name in ("table", "json", "percentile") and not forms.is_certified:
+        tolerance = NINE_DIGITS
+    wrong = [x for x in found if not abs(float(x) - float(true)) <= tolerance * float(size)]
     return f"{wrong[0]}, where the truth is {float(true)}" if wrong else None
 
 
