@@ -60,7 +60,7 @@ def test_one_shared_factor_has_a_numpy_version_and_refuses_to_certify(cli):
         with pytest.raises(InputError, match="no error bound.*NumPy"):
             refused()
     status, out, _ = cli("derive --means 2 3 4 --variances 1 4 4 --correlation 0.3 --arrival-rate 0.1")
-    assert status == 0 and "No decimal is shown" in out
+    assert status == 0 and "are not certified" in out
 
 
 @pytest.mark.parametrize("rank", [1, 2, 3])
