@@ -50,7 +50,7 @@ def _width(model: Description) -> float:
     return min(1, 2.5 / math.sqrt(float(sum(model.shapes))))
 
 
-class _Table:
+class _Interpolant:
     """A tail as Chebyshev series in log(t/unit), on panels that are halved until the series converge."""
 
     def __init__(self, tail: Tail, model: Description, unit: float) -> None:
@@ -160,8 +160,8 @@ class _Tails:
             self._known[key] = self.table(model)
         return self._known[key]
 
-    def table(self, model: Description) -> _Table:
-        return _Table(self._untabulated(model), model, self._unit)
+    def table(self, model: Description) -> _Interpolant:
+        return _Interpolant(self._untabulated(model), model, self._unit)
 
     def _untabulated(self, model: Description) -> Tail:
         if len(model.shapes) == 1:

@@ -73,7 +73,9 @@ class LogTable:
             change = np.abs(np.diff(values) / np.diff(_NODES)).max() * 2
             rounding = EPSILON * (np.abs(values).max() + change / (high - low) * (1 + abs(low)))
             error = float(np.abs(coefficients[-2:]).sum())
-            if error < _TOLERANCE + 2 * rounding or earlier / 4 < error < _NOISE:
+            # The function may rest on another table, whose step to 0 is noise in values that are almost as small.
+            step = 20 * math.exp(np.abs(values).min() - LOG_RANGE)
+            if error < _TOLERANCE + 2 * rounding + step or earlier / 4 < error < _NOISE:
                 pieces = max((high - low) / _LOG_RATIO, change / _LOG_CHANGE)
                 yield _LogPanel(low, high, coefficients, math.ceil(pieces))
                 return

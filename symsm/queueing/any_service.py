@@ -72,7 +72,8 @@ class AnyService:
 
     def at_times(self, x: Array, shift: float, compute: Callable[[Renewal, Array], Array]) -> Array:
         """Return `compute` at some x, with the tail of M followed deep enough for each time x + shift."""
-        result, known = np.zeros(x.shape), -math.inf
+        result: Array = np.zeros(x.shape)
+        known = -math.inf
         for depth in _DEPTHS:
             renewal = self.renewal(depth)
             latest = min(float(x.max(initial=0)) + shift, _LOG_OF_ZERO / renewal.decay)

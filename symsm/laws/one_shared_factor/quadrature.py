@@ -16,10 +16,11 @@ from symsm.errors import PrecisionError
 from symsm.inputs.values import Shape
 from symsm.numeric.arrays import Array
 from symsm.numeric.curve import FloatCurve, Side
-from symsm.numeric.log_tables import TabulatedTime
+from symsm.numeric.log_tables import LOG_RANGE, TabulatedTime
 
 _GOAL, _ACCEPTED = 2e-15, 2e-13
 _INSIDE = 5e-16
+_LEAST = 1e-307
 _POINTS_AT_ONCE = 512
 
 
@@ -49,9 +50,7 @@ class Server(NamedTuple):
         return np.where(x > 0, y * self.table.values("pdf", y), 0)
 
 
-def _integral(
-    integrand: Callable[..., Array], low: Array, high: Array, *arguments: Array, floor: float = 1e-307
-) -> Array:
+def _integral(integrand: Callable[..., Array], low: Array, high: Array, *arguments: Array, floor: float) -> Array:
     """Integrate from `low` to `high` by the tanh-sinh rule, and add the pieces along the first axis."""
     from scipy.integrate import tanhsinh
 
@@ -154,7 +153,9 @@ class SharedFactor:
             return np.asarray(density * given(t, np.clip(z, low * (1 + _INSIDE), high * (1 - _INSIDE))))
 
         low, high = ends[:-1], ends[1:]
-        return _integral(integrand, low**power, high**power, t, low, high), ends[-1]
+        # A table ends in a step to 0, which no quadrature resolves.
+        floor = math.exp(-LOG_RANGE) if any(server.table for server in self.servers) else _LEAST
+        return _integral(integrand, low**power, high**power, t, low, high, floor=floor), ends[-1]
 
     def _cdf(self, t: Array) -> Array:
         return self._averaged(t, lambda t, z: self._given(t, z, False)[0])[0]
