@@ -21,6 +21,7 @@ NO_QUEUE_LAW = {CERTIFIED_QUEUE_LAW: "needs rational"}
 WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_FORMS}": "needs rational"}
 ROOTS_IN_CODE = {r"[WT]\.(cdf|pdf)/code": "sum over roots cancels"}
 NESTED_IN_CODE = {r".*/code": "integral inside another|convolution or an inversion"}
+SERIES_IN_CODE = {r".*/code": "confluent hypergeometric series|integral inside another|convolution or an inversion"}
 NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_FORMS}": "is an integer"}
 NO_DISTRIBUTION = NO_QUEUE_LAW | {
     r"M\.(cdf|sf|pdf)/.*|[WT]\.(cdf|pdf)/(vectorized|sweep|to_scipy)": "needs integer shapes"
@@ -102,7 +103,10 @@ ROWS = {
         S((1.5, 1, 2), (1, 2, 3), COMMON, wait_for=1), refusals=NO_QUEUE_LAW | NESTED_IN_CODE
     ),
     "two common factors, real": Row(
-        S((0.7, 1.5, 1, 2), (1, 2.5, 2, 3), [[1, 1, 1, 0], [1, 1, 0, 1]]), refusals=NO_QUEUE_LAW | NESTED_IN_CODE
+        S((0.7, 1.5, 1, 2), (1, 2.5, 2, 3), [[1, 1, 1, 0], [1, 1, 0, 1]]), refusals=NO_QUEUE_LAW | SERIES_IN_CODE
+    ),
+    "one server on five factors, real": Row(
+        S((0.7, 1.5, 1, 2, 0.4), (1, 2.5, 2, 3, 1.5), [[1] * 5]), refusals=NO_QUEUE_LAW | SERIES_IN_CODE
     ),
     "common factor, symbolic shapes": Row(
         S(("k", "m", "m"), (1, 2, 3), COMMON), {"k": 2, "m": 1}, WITH_SYMBOLS | NESTED_IN_CODE
