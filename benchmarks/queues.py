@@ -37,9 +37,7 @@ def _matrix_tail(x: Any) -> Any:
     start, generator = _phase_type()
     exits, ladder = -generator.sum(axis=1), _RATE * start @ np.linalg.inv(-generator)
     idle = 1 - ladder.sum()
-    joint = np.subsystem(
-        [[generator + np.outer(exits, ladder), idle * np.outer(exits, start)], [0 * generator, generator]]
-    )
+    joint = np.block([[generator + np.outer(exits, ladder), idle * np.outer(exits, start)], [0 * generator, generator]])
     return (np.concatenate([ladder, idle * start]) @ scipy.linalg.expm(np.multiply.outer(x, joint))).sum(axis=-1)
 
 
