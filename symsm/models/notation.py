@@ -2,9 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import sympy
 
 from symsm.algebra.letters import Letters
 from symsm.formulas.quantities import COMPLETION, RandomVariable
+
+
+class NamedParameter(NamedTuple):
+    """This is a name for a long shape, rate or loading. It `replaces` a user's symbol, whose value is `solution`."""
+
+    name: sympy.Symbol
+    definition: sympy.Expr
+    replaces: sympy.Symbol
+    solution: sympy.Expr
 
 
 @dataclass(frozen=True)
@@ -17,6 +29,7 @@ class Notation:
     variable: RandomVariable = COMPLETION
     # Whether some factors have been set aside, so that a server's time here is only a part of it.
     is_partial: bool = False
+    parameters: tuple[NamedParameter, ...] = ()
 
     def number(self, server: int) -> int:
         """Return the number by which a page calls the server at this index."""

@@ -1,0 +1,198 @@
+"""Names for a model's long shapes and rates, such as k_i, θ_i and α in a model from moments.
+
+The names are read off the model itself, so they need no storing. Each replaces one of the user's symbols: with
+k = m²/v and θ = v/m, putting m = kθ and v = kθ² writes any result in k and θ, whatever form it was found in.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+import sympy
+from sympy import Expr
+
+from symsm import limits
+from symsm.algebra.definitions import Name, unfolded
+from symsm.algebra.letters import NAMING_LETTERS, Letters, spare, stem
+from symsm.algebra.relations import is_sharp, relation
+from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute
+from symsm.algebra.variables import Lambda
+from symsm.formulas.core import Formula
+from symsm.models.notation import NamedParameter, Notation
+from symsm.models.subtasks import Subtasks
+
+# An expression with this many symbols is long in any model.
+_MANY_SYMBOLS = 3
+# A sum of at most this effort is multiplied out, to see whether its terms cancel.
+_SMALL_SUM = 40
+
+
+def notation_of(subtasks: Subtasks) -> Notation:
+    """Return the notation of a model: its named parameters, and letters that give way to them and to its symbols."""
+    parameters = _named_parameters(subtasks) if subtasks.symbols else ()
+    letters = Letters([*subtasks.symbols, *(each.name.name for each in parameters)])
+    return Notation(letters, limits.SERVERS if subtasks.symbolic_size else subtasks.servers, parameters=parameters)
+
+
+def with_named_parameters(formula: Formula, notation: Notation) -> Formula:
+    """Return a finished formula in the named parameters of its model, or as it is if the model has none.
+
+    A law takes its notation from `notation_of(subtasks)`, and passes each formula through this as its last step. A
+    second pass does no harm. A part that is shorter in the user's symbols stays in them, as Corr(X, Y) = r does.
+
+    >>> from symsm.models.from_moments import cheriyan
+    >>> subtasks = cheriyan(["m1", "m2"], ["v1", "v2"], "r", None)
+    >>> print(with_named_parameters(Formula(None, subtasks.shapes[1]), notation_of(subtasks)).rhs)
+    -alpha + k_1
+    """
+    if not notation.parameters:
+        return formula
+    change = _change_of_symbols(notation.parameters)
+    where: dict[Name, Expr] = {each.name: each.definition for each in notation.parameters}
+    for name in where.keys() & formula.where.keys():
+        if change.plain(unfolded(name, formula.where)) != name:
+            return formula  # It has its own use for that name.
+    where |= {name: change.shorter(body) for name, body in formula.where.items() if name not in where}
+    stated = dict.fromkeys(map(change.condition, formula.stated))
+    return formula.written_as(change.shorter(formula.rhs), where, stated)
+
+
+def in_named_parameters(value: Expr, notation: Notation) -> Expr:
+    """Return a shape, rate or loading in the named parameters of its model."""
+    return _change_of_symbols(notation.parameters).shorter(value) if notation.parameters else value
+
+
+# ---- Which parameters get a name.
+
+
+def _is_long_shape(term: Expr) -> bool:
+    powers = [node for node in nodes(term) if node.is_Pow]
+    count = len(term.free_symbols)
+    has_root = any(not power.exp.is_integer for power in powers)
+    return count >= _MANY_SYMBOLS or (count == 2 and bool(powers)) or (count == 1 and has_root)
+
+
+def _long_parts(subtasks: Subtasks) -> Iterator[tuple[str, list[Expr]]]:
+    """Yield each letter with the expressions that deserve it: k for shapes, α for those that servers share."""
+    own: list[Expr] = []
+    shared: list[Expr] = []
+    for j in subtasks.used:
+        shape = sympy.S(subtasks.shapes[j])
+        terms = [-x if x.could_extract_minus_sign() else x for x in sympy.Add.make_args(shape)]
+        parts = [term for term in terms if _is_long_shape(term)] or [shape] * _is_long_shape(shape)
+        (shared if len(subtasks.columns[j]) > 1 else own).extend(parts)
+    fewest = 2 if own or shared else _MANY_SYMBOLS
+    loadings = subtasks.entries[len(subtasks.rates) : -1 if subtasks.delay != 0 else None]
+    yield "k", [part for part in own if part not in shared]
+    yield "theta", [x for x in loadings if len(x.free_symbols) >= fewest]
+    yield "beta", [subtasks.rates[j] for j in subtasks.used if len(subtasks.rates[j].free_symbols) >= fewest]
+    yield "alpha", shared
+
+
+def _named_parameters(subtasks: Subtasks) -> tuple[NamedParameter, ...]:
+    taken = set(map(stem, subtasks.symbols))
+    free = set(subtasks.symbols.values())
+    solved: dict[sympy.Symbol, Expr] = {}
+    names: dict[sympy.Symbol, sympy.Symbol] = {}
+    found = []
+    for wanted, parts in _long_parts(subtasks):
+        group = []
+        for part in [x for x in dict.fromkeys(parts) if x.is_positive]:
+            positive, definition = sympy.Dummy(positive=True), substitute(part, solved)
+            if (solution := _solved_for_one(definition, positive, free)) is not None:
+                symbol, value = solution
+                free.remove(symbol)
+                solved = {x: substitute(old, {symbol: value}) for x, old in solved.items()} | {symbol: value}
+                # It is defined in the names of earlier groups only if they replace all but one of its symbols.
+                is_in_names = definition.free_symbols - {symbol} <= names.keys()
+                shorter = min(part, definition, key=effort) if is_in_names else part
+                group.append((positive, substitute(shorter, names), symbol))
+        letter = spare(wanted, {*taken, *NAMING_LETTERS, "theta"}) if wanted in taken else wanted
+        taken |= {letter} if group else set()
+        for index, (positive, definition, symbol) in enumerate(group, 1):
+            names[positive] = sympy.Symbol(f"{letter}_{index}" if len(group) > 1 else letter)
+            found.append((names[positive], definition, symbol))
+    return tuple(NamedParameter(name, body, x, substitute(solved[x], names)) for name, body, x in found)
+
+
+def _solved_for_one(expression: Expr, value: Expr, symbols: set[sympy.Symbol]) -> tuple[sympy.Symbol, Expr] | None:
+    """Return the one of these symbols for which expression = value has the shortest solution, with that solution."""
+    candidates = sorted(expression.free_symbols & symbols, key=str)
+    solutions = [(x, solution) for x in candidates if (solution := _solved(expression, value, x)) is not None]
+    return min(solutions, key=lambda pair: effort(pair[1]), default=None)
+
+
+def _solved(expression: Expr, value: Expr, symbol: sympy.Symbol) -> Expr | None:
+    """Solve expression = value for a symbol that occurs once, if each step can be undone in just one way."""
+    while expression != symbol:
+        if expression.is_Pow and expression.exp.is_Rational and expression.base.is_positive:
+            expression, value = expression.base, value ** (1 / expression.exp)
+            continue
+        inside, others = sympy.sift(expression.args, lambda part: part.has(symbol), binary=True)
+        if len(inside) == 1 and expression.is_Add:
+            value -= sympy.Add(*others)
+        elif len(inside) == 1 and expression.is_Mul and all(factor.is_positive for factor in others):
+            value /= sympy.Mul(*others)
+        else:
+            return None
+        (expression,) = inside
+    return value
+
+
+# ---- Writing in them.
+
+
+class _ChangeOfSymbols:
+    """This writes expressions in named parameters. They are positive while it works, so that roots cancel."""
+
+    def __init__(self, parameters: tuple[NamedParameter, ...]) -> None:
+        positive = {each.name: sympy.Dummy(each.name.name, positive=True) for each in parameters}
+        self._names = {dummy: name for name, dummy in positive.items()}
+        self._values = positive | {each.replaces: substitute(each.solution, positive) for each in parameters}
+
+    def _inside(self, expression: Expr) -> Expr:
+        return fold(substitute(expression, self._values), self._collected)
+
+    def _collected(self, node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
+        """Rebuild a node, and cancel what cancels in a sum of parameters: θα + θ(k − α) is θk."""
+        if any(new is not old for new, old in zip(parts, node.args, strict=False)):
+            node = node.func(*parts)
+        if not node.is_Add:
+            return node
+        terms, others = sympy.sift(node.args, self._is_in_names, binary=True)
+        total = sympy.Add(*terms)
+        if len(terms) < 2 or effort(total) > _SMALL_SUM:
+            return node
+        shortest = min(total, sympy.expand_mul(total), key=effort)
+        return node if shortest is total else sympy.Add(shortest, *others)
+
+    def _is_in_names(self, term: Expr) -> bool:
+        return all(node in self._names or node.is_Rational or arithmetic_parts(node) for node in nodes(term))
+
+    def plain(self, expression: Expr) -> Expr:
+        """Return an expression in the names, however long that is."""
+        return substitute(self._inside(expression), self._names)
+
+    def shorter(self, expression: Expr) -> Expr:
+        """Return an expression in the names, unless it is shorter as it stands."""
+        if isinstance(expression, sympy.Lambda):
+            return Lambda(expression.variables, self.shorter(expression.expr))
+        return min(self.plain(expression), expression, key=effort)
+
+    def condition(self, condition: sympy.Basic) -> sympy.Basic:
+        """Return a condition in the names, without a positive factor of both sides: k − α > 0 becomes α < k."""
+        left, operator, right = condition.lhs, condition.rel_op, condition.rhs
+        if operator == "==":
+            return relation(self.shorter(left), operator, self.shorter(right), is_sharp(condition))
+        factors = sympy.Mul.make_args(sympy.factor_terms(self._inside(left - right)))
+        gap = sympy.Mul(*(factor for factor in factors if not factor.is_positive))
+        below, above = sympy.sift(sympy.Add.make_args(gap), lambda term: term.could_extract_minus_sign(), binary=True)
+        larger, smaller = (substitute(x, self._names) for x in (sympy.Add(*above), -sympy.Add(*below)))
+        if not gap.has(*self._names) or effort(larger) + effort(smaller) > effort(left) + effort(right):
+            return condition
+        if operator in _REVERSED and right == 0 and smaller != 0:
+            return relation(smaller, _REVERSED[operator], larger, is_sharp(condition))
+        return relation(larger, operator, smaller, is_sharp(condition))
+
+
+_REVERSED: Mapping[str, str] = {">": "<", ">=": "<="}
+_change_of_symbols = lru_cache(maxsize=32)(_ChangeOfSymbols)
