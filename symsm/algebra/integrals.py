@@ -18,7 +18,7 @@ import sympy
 from symsm.algebra.confluent import Phi2, grouped
 from symsm.algebra.evalf import certified_float
 from symsm.algebra.exponents import unwrapped
-from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special
+from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special, as_kernel
 from symsm.algebra.languages import Coded, Language
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import im
@@ -114,13 +114,14 @@ def wedge_parts(node: sympy.Integral) -> WedgeParts | None:
         return None
     ((z, low, high),) = node.limits
     constant, first, second, powers = _with_beta_weight(node.function, z)
-    if list(powers.values()) != [1] or (kernel := next(iter(powers))).func not in KERNELS:
+    if len(powers) != 1 or (found := as_kernel(power(*powers.popitem()))) is None:
         return None
-    time, inverse = kernel.args[1].as_independent(z, as_Add=False)
-    if (1 / inverse).diff(z).has(z) or sympy.expand(first + second - kernel.args[0]) != 0:
+    kernel, shape, argument = found
+    time, inverse = argument.as_independent(z, as_Add=False)
+    if (1 / inverse).diff(z).has(z) or sympy.expand(first + second - shape) != 0:
         return None
     long, short = ((1 / inverse).xreplace({z: end}) for end in (sympy.S.One, sympy.S.Zero))
-    return WedgeParts(constant, kernel.func, time, first, second, long, short, low, high)
+    return WedgeParts(constant, kernel, time, first, second, long, short, low, high)
 
 
 def tail_parts(node: sympy.Integral) -> TailParts | None:

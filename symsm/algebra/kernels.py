@@ -1,7 +1,7 @@
 """The gamma distribution's functions, regularized: P(α, x), Q(α, x) and the Poisson term.
 
 SymPy's incomplete gamma functions unfold into hundreds of terms at integer and half-integer orders. These keep their
-form, and print as SymPy's.
+form unless the value is one exponential, and print as SymPy's.
 """
 
 import sympy
@@ -42,6 +42,10 @@ class Special(Coded, sympy.Function):
 class PoissonTerm(Special):
     """The Poisson term x^k e^(−x) / Γ(k + 1), for any k > −1."""
 
+    @classmethod
+    def eval(cls, order: sympy.Expr, x: sympy.Expr) -> sympy.Expr | None:
+        return sympy.exp(-x) if order == 0 else None
+
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         order, x = self.args
         if evaluate or not order.is_number or abs(order) <= _LOW_ORDER:
@@ -73,6 +77,10 @@ class GammaCdf(Special):
         "Octave": ("gammainc", "{1}, {0}"),
     }
 
+    @classmethod
+    def eval(cls, shape: sympy.Expr, x: sympy.Expr) -> sympy.Expr | None:
+        return 1 - sympy.exp(-x) if shape == 1 else None
+
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         return sympy.lowergamma(*self.args, evaluate=evaluate) / gamma(self.args[0])
 
@@ -90,6 +98,10 @@ class GammaTail(Special):
         "Octave": ("gammainc", "{1}, {0}, 'upper'"),
     }
 
+    @classmethod
+    def eval(cls, shape: sympy.Expr, x: sympy.Expr) -> sympy.Expr | None:
+        return sympy.exp(-x) if shape == 1 else None
+
     def standard(self, evaluate: bool = False) -> sympy.Expr:
         return sympy.uppergamma(*self.args, evaluate=evaluate) / gamma(self.args[0])
 
@@ -98,3 +110,13 @@ class GammaTail(Special):
 
 
 KERNELS = (GammaCdf, GammaTail, PoissonTerm)
+
+
+def as_kernel(node: sympy.Expr) -> tuple[type[Special], sympy.Expr, sympy.Expr] | None:
+    """Return (K, α, x) if the node is a kernel K(α, x), or what P(1, x) or Q(1, x) reduces to."""
+    if node.func in KERNELS:
+        return node.func, node.args[0], node.args[1]
+    for kernel, tail in ((GammaTail, node), (GammaCdf, 1 - node)):
+        if isinstance(tail, sympy.exp):
+            return kernel, sympy.S.One, -tail.exp
+    return None

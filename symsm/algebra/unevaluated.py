@@ -1,7 +1,7 @@
 """Versions of SymPy's functions that stay unevaluated in a result.
 
 Each keeps its name, and so its look and its reading. It differs in two ways: it stays unevaluated unless its value
-is rational, since SymPy would bring in π or Catalan numbers, and it writes its own code.
+is rational or one elementary term, since SymPy would bring in π or Catalan numbers, and it writes its own code.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ import sympy
 
 from symsm import limits
 from symsm.algebra.languages import Coded, Language, product_in_logarithms, times
+from symsm.algebra.trees import nodes, power, substitute
 from symsm.algebra.variables import with_bound_limits
 
 
@@ -51,7 +52,10 @@ class beta(Coded, sympy.beta):
 
 
 class betainc_regularized(Coded, sympy.betainc_regularized):
-    """The regularized incomplete beta function I_z(m, n), with the arguments (m, n, 0, z)."""
+    """The regularized incomplete beta function I_z(m, n), with the arguments (m, n, 0, z).
+
+    It reduces by I_z(m, 1) = z^m, I_z(1, n) = 1 − (1 − z)^n and I_½(m, m) = ½, and at the ends z = 0 and z = 1.
+    """
 
     calls = {
         "mpmath": ("mpmath.betainc", "{0}, {1}, 0, {3}, regularized=True"),
@@ -59,6 +63,16 @@ class betainc_regularized(Coded, sympy.betainc_regularized):
         "Mathematica": ("BetaRegularized", "{3}, {0}, {1}"),
         "Octave": ("betainc", "{3}, {0}, {1}"),
     }
+
+    @classmethod
+    def eval(cls, m: sympy.Expr, n: sympy.Expr, low: sympy.Expr, z: sympy.Expr) -> sympy.Expr | None:
+        if low != 0:
+            return None
+        if z in (0, 1) or (z == sympy.S.Half and m == n):
+            return z
+        if z.is_number and any(x.is_Rational and abs(x) > limits.FACTORIAL for x in (m, n)):
+            return None  # SymPy would work out a huge power.
+        return power(z, m) if n == 1 else 1 - power(1 - z, n) if m == 1 else None
 
     def fdiff(self, argindex: int) -> sympy.Expr:
         m, n, _, z = self.args
@@ -69,7 +83,7 @@ class betainc_regularized(Coded, sympy.betainc_regularized):
 
 def beta_cdf(z: sympy.Expr, m: sympy.Expr | int, n: sympy.Expr | int) -> sympy.Expr:
     """Return I_z(m, n), the distribution function of Beta(m, n) at z."""
-    return sympy.S(z) if z in (0, 1) else betainc_regularized(m, n, 0, z)
+    return betainc_regularized(m, n, 0, z)
 
 
 class binomial(Coded, sympy.binomial):
@@ -95,10 +109,17 @@ class RisingFactorial(Coded, sympy.RisingFactorial):
 
 
 class Sum(Coded, sympy.Sum):
-    """A sum whose indices are bound variables."""
+    """A sum whose indices are bound variables. A sum of one term is that term."""
 
     def __new__(cls, function: sympy.Expr, *ranges: Sequence[sympy.Expr], **options: bool) -> sympy.Expr:
-        return with_bound_limits(partial(super().__new__, cls, **options), function, ranges)
+        general = partial(super().__new__, cls, **options)
+
+        def make(term: sympy.Expr, *indices: Sequence[sympy.Expr]) -> sympy.Expr:
+            if len(indices) == 1 and isinstance(indices[0], tuple) and indices[0][1:2] == indices[0][2:] != ():
+                return substitute(term, {indices[0][0]: indices[0][1]})
+            return general(term, *indices)
+
+        return with_bound_limits(make, function, ranges)
 
     def code(self, language: Language) -> str:
         return _summed(language, _term(language, self.function), self.limits)
@@ -159,3 +180,23 @@ class im(Coded, sympy.Function):
 
     def code(self, language: Language) -> str:
         return f"Im[{language(self.args[0])}]"
+
+
+def reducible(*expressions: sympy.Basic) -> list[sympy.Basic]:
+    """Return each special function or sum in these expressions that would reduce if it were built anew.
+
+    >>> x = sympy.Symbol("x")
+    >>> reducible(sympy.betainc_regularized(3, 1, 0, x) + beta_cdf(x, 3, 2))
+    [betainc_regularized(3, 1, 0, x)]
+    """
+    ours = {kind.__name__: kind for kind in (gamma, beta, betainc_regularized, binomial, RisingFactorial, harmonic)}
+
+    def reduces(node: sympy.Basic) -> bool:
+        if isinstance(node, sympy.Sum):
+            return any(low == high for _, low, high in node.limits)
+        if isinstance(node, sympy.lowergamma | sympy.uppergamma):
+            return bool(node.args[0] == 1)
+        kind = type(node) if isinstance(node, Coded) else ours.get(type(node).__name__)
+        return isinstance(kind, sympy.FunctionClass) and kind.eval(*node.args) is not None
+
+    return list(filter(reduces, nodes(*expressions)))
