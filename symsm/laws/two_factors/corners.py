@@ -6,7 +6,7 @@ and stages end at the rate r = K/(ad − bc).
 
 import math
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple, SupportsInt
 
 import sympy
@@ -73,6 +73,18 @@ class Corners:
     def line(self, piece: int) -> tuple[Expr, Expr]:
         """Return the mean stage lengths (A, B) of a piece's server."""
         return self.rows[piece][0] / self.rates[0], self.rows[piece][1] / self.rates[1]
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether there are two pieces, and to exchange the two factors only exchanges their servers."""
+        if len(self.rows) != 2 or self.shapes[0] != self.shapes[1]:
+            return False
+        return all(map(self.quantities.are_equal, self.line(0), self.line(1)[::-1]))
+
+    @property
+    def distinct_pieces(self) -> list[tuple[int, int]]:
+        """The pieces that differ in law, each with the number of its copies."""
+        return [(0, 2)] if self.is_symmetric else [(piece, 1) for piece in self.pieces]
 
     def index(self, corner: int) -> str:
         """Return the subscript of a corner's names."""

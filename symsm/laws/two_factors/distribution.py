@@ -80,25 +80,32 @@ def _crossing(g: Corners, corner: int, k: Expr, n: Expr, below: BetaCdf) -> Expr
 def tail(g: Corners, terms: Terms) -> Expr:
     """Return P(M > t) at integer shapes as finite sums, with `terms` in place of the Poisson terms."""
     first, second = g.shapes
-    k, n = g.quantities.counters(2)
-    below = partial(g.quantities.beta_cdf, as_polynomial=True)
+    counters = g.quantities.counters(2)
+    # An exponential factor has one stage, and needs no sum.
+    k, n = (S.Zero if shape == 1 else index for index, shape in zip(counters, g.shapes, strict=True))
+    ranges = [(index, 0, shape - 1) for index, shape in ((n, second), (k, first)) if index != 0]
+
+    def below(z: Expr, m: Expr, n: Expr) -> Expr:
+        if n == 1:
+            return z**m
+        return 1 - (1 - z) ** n if m == 1 else g.quantities.beta_cdf(z, m, n, as_polynomial=True)
 
     def single(mode: _PoissonSum, k: Expr) -> Expr:
         return terms([Stage(mode.offset + k, mode.rate)], mode.rate) * mode.height(k)
 
-    sums = [summed(partial(single, mode), k, mode.length) for mode in _single_sums(g, below)]
+    sums = [summed(partial(single, mode), counters[0], mode.length) for mode in _single_sums(g, below)]
     for corner in g.corners:
         p, q = g.shares(corner)
         r = g.named(corner).r
         height = _crossing(g, corner, k, n, below)
-        if height.is_Add:
+        if height.is_Add and len(ranges) == 2:
             variables, index = g.quantities.counters(2), g.index(corner)
             body = _crossing(g, corner, variables[0], variables[1], below)
             height = g.quantities.function("C", variables, body, 0 if index else 2, index)(k, n)
         if height != 0:
             sign, height = height.as_coeff_Mul()
             term = terms([Stage(k, p * r), Stage(n, q * r)], r) * height
-            sums.append(sign * Sum(term, (n, 0, second - 1), (k, 0, first - 1)))
+            sums.append(sign * (Sum(term, *ranges) if ranges else term))
     return sympy.Add(*sums)
 
 
@@ -132,14 +139,14 @@ def integral(g: Corners, kind: Kind, x: Expr) -> Expr:
     """Return the CDF, tail or density at any shapes, as an integral over Z on each piece of g."""
     first, second = map(S, g.shapes)
     shape, z, terms = first + second, g.quantities.letters.variable("z"), []
-    for piece in g.pieces:
+    for piece, copies in g.distinct_pieces:
         long, short = g.line(piece)
         if g.is_level(piece):
             stages = x / long
         else:
             # SymPy would spread a lone number over 1 − z.
             stages = x / short / (1 - z) if long == 0 else x / (long * z + short * (1 - z))
-        outside = shape / x if kind == "pdf" else S.One
+        outside = copies * (shape / x if kind == "pdf" else S.One)
         kernel = {"cdf": GammaCdf, "sf": GammaTail, "pdf": PoissonTerm}[kind](shape, stages)
         low, high = g.ends(piece)
         if g.is_level(piece):

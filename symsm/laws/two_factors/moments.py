@@ -21,22 +21,25 @@ from symsm.laws.two_factors.envelope import line_moment, race_counts, rising
 # No moment of a higher order is shorter by the race.
 _LOW_ORDER = 4
 _SHORT_MOMENT = 4
+# Up to this shape, a ratio of factorials is shorter as a fraction.
+_SHAPE_AS_A_NUMBER = 20
 
 
 def forms(g: Corners, order: int, s: Expr) -> Iterator[Expr]:
     """Yield equivalent forms of E[Mⁿ e^(−sM)]."""
-    has_race_form = g.has_polynomials and bool(g.turns) and order <= _LOW_ORDER
+    has_race_form = bool(g.turns) and order <= _LOW_ORDER
     if s != 0:
         yield _by_pieces(g, order, s)
-        if has_race_form:
+        if has_race_form and g.has_polynomials:
             for written_out in (True, False) if max(g.shapes) <= FEW_TERMS else (False,):
                 yield _raced_transform(g, order, s, written_out)
     elif not g.turns and order <= _LOW_ORDER:
         yield _server_moment(g, 0, order)
     else:
-        yield _by_servers(g, order) if order <= 2 else _by_pieces(g, order, s)
-        if has_race_form:
-            for is_mirrored in (False, True):
+        yield _by_pieces(g, order, s) if order > 2 else (_symmetric if g.is_symmetric else _by_servers)(g, order)
+        for is_mirrored, left in ((False, g.shapes[1]), (True, g.shapes[0])):
+            # Only the stages that are left need be counted.
+            if has_race_form and (g.has_polynomials or (isinstance(left, int) and left <= FEW_TERMS)):
                 yield from _by_races(g, order, is_mirrored)
 
 
@@ -76,6 +79,25 @@ def _by_servers(g: Corners, order: int) -> Expr:
     return sympy.Add(*terms)
 
 
+def _symmetric(g: Corners, order: int) -> Expr:
+    """Return the first or second moment of two servers that can be exchanged: M = (X + Y)/2 ± |X − Y|/2.
+
+    With w = E|X − Y|/2, they are E[X] ± w and E[X²] ± (2α + 1)(A + B)w.
+    """
+    shape, (turn,), (first, second) = g.shapes[0], g.turns, g.line(1)
+    gap, both = (min(x, sympy.factor(x), key=effort) for x in (turn * (first - second), first + second))
+    if g.has_polynomials and shape <= _SHAPE_AS_A_NUMBER:
+        half_range = sympy.Rational(shape * math.comb(2 * shape, shape), 4**shape) * gap
+    else:
+        divisor = g.quantities.beta(shape, shape, as_factorials=g.has_polynomials)
+        half_range = sympy.Mul(2, gap, power(S(4), -shape), 1 / divisor)
+    w = g.quantities.name("w", half_range, g.index(0))
+    if order == 1:
+        return shape * both + turn * w
+    square = shape * (shape + 1) * both**2 - sympy.Mul(2, shape, first, second)
+    return square + sympy.Mul(turn, 2 * shape + 1, both, w)
+
+
 def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
     """Yield the moment of the server at one end plus the excess at each corner: written out, and as a sum."""
     shapes, kept = (g.shapes[::-1], 0) if is_mirrored else (g.shapes, 1)
@@ -90,7 +112,7 @@ def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
             near, far = far, near
             probability, other = g.shares(corner)[1], p
         gap = near - far if g.turns[corner] > 0 else far - near
-        outside = g.turns[corner], gap, probability**spent, 1 / rate
+        outside = g.turns[corner], gap, power(probability, spent), 1 / rate
         weights = {
             i: sum(near**k * far ** (i - 1 - k) for k in range(i)) / rate ** (i - 1) / r ** (order - i)
             for i in range(1, order + 1)
@@ -99,15 +121,21 @@ def _by_races(g: Corners, order: int, is_mirrored: bool) -> Iterator[Expr]:
             sympy.Mul(math.comb(order, i), weight, rising(spent + j, order - i), rising(left + 1 - j, i - 1))
             for i, weight in weights.items()
         )
-        term = binomial(spent - 1 + j, j) * (left - j) * other**j * sympy.Add(*inside)
-        as_sum += sympy.Mul(*outside, Sum(term, (j, 0, left - 1)))
-        if left <= FEW_TERMS:
+        term = (left - j) * other**j * sympy.Add(*inside)
+        as_sum += sympy.Mul(*outside, Sum(binomial(spent - 1 + j, j) * term, (j, 0, left - 1)))
+        if not g.has_polynomials:
+            terms = (S(rising(spent, n)) / math.factorial(n) * term.xreplace({j: S(n)}) for n in range(left))
+            written_out += sympy.Mul(*outside, sympy.Add(*terms))
+        elif left <= FEW_TERMS:
             in_p = fmpz_poly([0, 1] if is_mirrored else [1, -1])
             counts = {i: fmpz_poly([*race_counts(shapes, order, i)])(in_p).coeffs() for i in weights}
             content = math.gcd(*(int(c) for coefficients in counts.values() for c in coefficients))
             parts = [sympy.Mul(weights[i], in_powers([c // content for c in counts[i]], p)) for i in weights]
             written_out += sympy.Mul(*outside, content, sympy.Add(*parts))
-    yield from [written_out, as_sum] if left <= FEW_TERMS else [as_sum]
+    if left <= FEW_TERMS:
+        yield written_out
+    if g.has_polynomials and left > 1:
+        yield as_sum
 
 
 def _product(coefficient: Expr | int, *powers: tuple[Expr, int]) -> Expr:
@@ -159,7 +187,7 @@ def _by_pieces(g: Corners, order: int, s: Expr) -> Expr:
     """
     first, second = g.shapes
     k, terms = g.quantities.letters.counter("k"), []
-    for piece in g.pieces:
+    for piece, copies in g.distinct_pieces:
         long, short = g.line(piece)
         u, v = _stretch(g, "u", piece, long, s), _stretch(g, "v", piece, short, s)
         sides = zip(g.ends(piece), (piece - 1, piece), strict=True)
@@ -168,5 +196,6 @@ def _by_pieces(g: Corners, order: int, s: Expr) -> Expr:
         low, high = (g.beta_cdf(z, first + used, second + order - used) for z in ends)
         ways = binomial(order, used) * RisingFactorial(first, used) * RisingFactorial(second, order - used)
         term = ways * (long / u) ** used * (short / v) ** (order - used) * (high - low)
-        terms.append((Sum(term, (k, 0, order)) if used is k else term) * power(u, -first) * power(v, -second))
+        term = Sum(term, (k, 0, order)) if used is k else term
+        terms.append(sympy.Mul(copies, term, power(u, -first), power(v, -second)))
     return sympy.Add(*terms)

@@ -23,6 +23,7 @@ from symsm.laws.two_factors import envelope as envelopes
 from symsm.laws.two_factors.corner_sums import corner_terms
 from symsm.laws.two_factors.corners import FEW_TERMS, Corners
 from symsm.laws.two_factors.envelope import Envelope
+from symsm.laws.two_factors.independent import IndependentPair
 
 # With more stages than this, a deciding probability is never shorter written out.
 _STAGES_WRITTEN_OUT = 8
@@ -49,6 +50,12 @@ class TwoFactors(Part):
         return Corners(self.subsystem.factors, self.envelope, self.context, quantities)
 
     @cached_property
+    def _pair(self) -> IndependentPair | None:
+        """The two servers, if they are independent."""
+        are_independent = len(self.subsystem.servers) == len(self.subsystem.groups) == 2 and self.envelope.corners
+        return IndependentPair(self.subsystem, self.context) if are_independent else None
+
+    @cached_property
     def _leads(self) -> list[Value]:
         if isinstance(self.numbers, Rationals):
             check_length(sum(corner.p.height_bits() for corner in self.envelope.corners) * self.subsystem.stages)
@@ -61,7 +68,22 @@ class TwoFactors(Part):
         return SplitMoment(base, self.numbers.total(excesses or [self.numbers.zero]))
 
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
-        return moments.forms(self._corners(quantities), order, s)
+        g = self._corners(quantities)
+        if self._pair is None or (g.is_symmetric and s == 0 and order <= 2):
+            return moments.forms(g, order, s)
+        forms = list(self._pair.forms(quantities, order, s))
+        # Other forms may be shorter, but single out a server. They serve where the shapes or the rates do so too.
+        integers = [shape for shape in g.shapes if isinstance(shape, int)]
+        if not forms or len(integers) == 1 or (integers and g.is_symmetric):
+            forms += moments.forms(g, order, s)
+        return iter(forms)
+
+    def written(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        form = super().written(quantities, order, s)
+        if self._pair and self.subsystem.symbols and (order or s != 0) and form is self.reduced(order, s):
+            # The fraction may start from one server's moment, so it must be the shorter to win.
+            return min([*self.closed_forms(quantities, order, s), form], key=quantities.effort)
+        return form
 
     def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         quantities.require_integers(self.subsystem.shapes)
@@ -72,7 +94,17 @@ class TwoFactors(Part):
         written_out = [distribution.written_out(self._corners(quantities), kind, x)] if is_small else []
         return [*written_out, *super().finite_sums(quantities, kind, x)]
 
+    def function(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        if self._pair is None:
+            return super().function(quantities, kind, x)
+        from_servers = self._pair.function(quantities, kind, x)
+        if self.subsystem.counts is None or kind == self._pair.product_kind == "cdf":
+            return from_servers
+        return quantities.shortest([super().function(quantities, kind, x), from_servers])
+
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
+        if self._pair:
+            return self._pair.function(quantities, kind, x, at_any_shapes=True)
         return distribution.integral(self._corners(quantities), kind, x)
 
     def slowest_stages(self) -> list[Expr]:
