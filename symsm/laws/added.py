@@ -14,9 +14,13 @@ import sympy
 from sympy import Expr, S
 
 from symsm.algebra.protocols import Value
+from symsm.algebra.trees import effort
 from symsm.formulas.named_quantities import NamedQuantities
 from symsm.laws.part import Context, Part, SplitMoment
 from symsm.laws.subsystem import Subsystem
+
+# A moment of the rest is used once, so it gets a name only if it takes more effort than this to read.
+_SHORT = 8
 
 
 class Added(Part, ABC):
@@ -41,6 +45,10 @@ class Added(Part, ABC):
     def children(self) -> list[Part]:
         return [self.rest]
 
+    @property
+    def summands(self) -> list[Part]:
+        return [summand for child in self.children for summand in child.summands]
+
     def moment(self, order: int) -> SplitMoment:
         numbers, added = self.context.numbers, self._added_moments(order)
         rest = {n: self.rest.moment(n) for n in range(1, order + 1)}
@@ -51,13 +59,15 @@ class Added(Part, ABC):
     def _with_rest(self, rest: Sequence[Expr], s: Expr) -> Expr:
         order = len(rest) - 1
         transform, added = self._added_tilted(order, s)
-        return transform * sympy.Add(*(sympy.Mul(math.comb(order, n), added[order - n], x) for n, x in enumerate(rest)))
+        terms = [sympy.Mul(math.comb(order, n), added[order - n], x) for n, x in enumerate(rest[:-1])]
+        return transform * sympy.Add(*terms, rest[-1])
 
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         rest = [self.rest.written(quantities, n, s) for n in range(order + 1)]
         if order > 1 or (order and s != 0):
             letter = self._letters[0] if s == 0 else self._letters[1]
-            rest = [quantities.name(letter, value, f"{self.context.tag}{n}") for n, value in enumerate(rest)]
+            tag = self.context.tag
+            rest = [quantities.name(letter, x, f"{tag}{n}") if effort(x) > _SHORT else x for n, x in enumerate(rest)]
         yield self._with_rest(rest, s)
 
     def quick_moment(self, quantities: NamedQuantities, order: int) -> Expr:

@@ -21,10 +21,11 @@ from symsm.algebra.tail import Kind
 from symsm.errors import LimitError, OutOfReach
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
+from symsm.laws.exponential_sums import with_exponentials
 from symsm.laws.float_curves import SumCurve
 from symsm.laws.gamma import GammaTime
 from symsm.laws.gamma_sum import Addend, addends_of, has_long_series, sum_distribution
-from symsm.laws.part import Context, Part
+from symsm.laws.part import FEW_STAGES, Context, Part
 from symsm.laws.phases import gamma_weighted, moments_of_sum
 from symsm.laws.poisson_terms import Delayed, Terms
 from symsm.laws.subsystem import Subsystem
@@ -105,6 +106,16 @@ class CommonFactors(Added):
             terms = Delayed(quantities, terms.argument, terms, addend.shape, 1 / addend.scale)
         return sympy.Add(*tails, self.rest.tail(quantities, terms))
 
+    def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
+        counts = self.subsystem.counts
+        is_exponential = counts and set(counts) == {1} and self.subsystem.symbolic_size is None
+        if is_exponential and len(self.addends) <= _MOST_DELAYS and len(counts) <= FEW_STAGES and not self.is_long:
+            rates = [1 / addend.scale for addend in self.addends]
+            if (form := with_exponentials(quantities, rates, self.rest.exact_tail, kind, x)) is not None:
+                quantities.fields.append(self.rest.exact_tail.numbers)
+                return [form]
+        return super().finite_sums(quantities, kind, x)
+
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         self._refuse_large_shapes("for a convolution")
         addends, whole = [Addend(addend.shape, addend.scale) for addend in self.addends], addends_of(self.subsystem)
@@ -114,7 +125,9 @@ class CommonFactors(Added):
             return sum_distribution(quantities, whole, kind, x)
         t = quantities.letters.variable("t")
         body = self.rest.at_any_shapes(quantities, kind, t)
-        rest = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=f"{self.context.tag}0")
+        # The index 0 is for the time that a delay, or the first common factor, is added to.
+        index = self.context.tag + ("R" if self.context.notation.is_partial else "0")
+        rest = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=index)
         convolution = _convolution(quantities, addends, rest, x)
         if kind != "sf":
             return convolution

@@ -1,8 +1,8 @@
 """The law of a job's completion time M. Its tree of parts gives each result; here they get their conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Literal, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from sympy import Expr
 from symsm import limits
 from symsm.algebra.definitions import needed
 from symsm.algebra.fields import ExactField, Rationals
-from symsm.algebra.letters import Letters
 from symsm.algebra.mixture import Erlangs, Mixture, from_erlangs
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.strings import brief
@@ -30,7 +29,8 @@ from symsm.laws.choose import choose
 from symsm.laws.law import Law, Numbers, Question
 from symsm.laws.part import Context, Part
 from symsm.laws.subsystem import Subsystem
-from symsm.laws.variance import variance_formula
+from symsm.laws.variance import second_moment_formula, variance_formula
+from symsm.models.named_parameters import notation_of, with_named_parameters
 from symsm.models.notation import Notation
 from symsm.models.subtasks import Subtasks
 from symsm.numeric.arrays import Array, Reals
@@ -49,8 +49,7 @@ class CompletionLaw(Law):
         self.subtasks = subtasks
         self.symbols = subtasks.symbols
         self.start = subtasks.delay
-        servers = limits.SERVERS if subtasks.symbolic_size else subtasks.servers
-        self.notation = notation or Notation(Letters(self.symbols), servers)
+        self.notation = notation or notation_of(subtasks)
         self._tag = tag
         self._moment = cache(self._plain_moment)
         self._quick_moment = cache(self._quickest_moment)
@@ -251,7 +250,9 @@ class CompletionLaw(Law):
     # ---- Formulas.
 
     def formula(self, quantity: Question) -> Formula:
-        quantity = quantity.about(self.notation.variable)
+        return with_named_parameters(self._formula(quantity.about(self.notation.variable)), self.notation)
+
+    def _formula(self, quantity: Question) -> Formula:
         if isinstance(quantity, Variance):
             return variance_formula(self)
         if isinstance(quantity, DistributionFunction):
@@ -259,30 +260,50 @@ class CompletionLaw(Law):
         return self._moment_formula(quantity.order) if quantity.s == 0 else self._tilted_formula(quantity)
 
     def unabridged_formula(self, moment: Moment) -> Formula:
-        return self._unabridged_moment(moment.order) if moment.s == 0 else self.formula(moment)
+        if moment.s != 0:
+            return self.formula(moment)
+        return with_named_parameters(self._unabridged_moment(moment.order), self.notation)
+
+    def moments_of_summands(self) -> list[tuple[Formula, Formula]]:
+        if not self._is_a_sum:
+            return [(self._unabridged_moment(1), self._unabridged_moment(2))]
+        return [(self._moment_of(part, 1), self._moment_of(part, 2)) for part in self.tree.summands]
+
+    @property
+    def _is_a_sum(self) -> bool:
+        return not self.is_zero and self.tree.summands != [self.tree]
 
     def _finished(self, label: Quantity, quantities: NamedQuantities, rhs: Expr, has_poles: bool = True) -> Formula:
         return without_idle_names(self.with_conditions(label, quantities, rhs, has_poles))
 
     def with_conditions(
-        self, label: Quantity, quantities: NamedQuantities, rhs: Expr, has_poles: bool = True
+        self, label: Quantity | None, quantities: NamedQuantities, rhs: Expr, has_poles: bool = True
     ) -> Formula:
         formula = reduced(Formula(label, rhs, quantities.where))
         extra = [*(relation for field in quantities.fields for relation in field.assumed), *quantities.conditions]
+        in_names = {}
         if self.symbols and has_poles and not self.subtasks.has_rational_entries:
             hidden = [1 / quantities.unnamed(denominator) for denominator in quantities.denominators]
             fields = [self.field, *self.tree.comparisons, *quantities.fields]
-            extra[:0] = apart([formula.rhs, *hidden], formula.where, fields, set(self.symbols.values()))
-        stated = pruned([*self.ordering, *extra]) if extra else self.ordering
+            poles = partial(apart, where=formula.where, fields=fields, parameters=set(self.symbols.values()))
+            extra[:0] = poles([formula.rhs, *hidden])
+            in_names = _poles_in_names(formula, quantities, poles)
+        kept = pruned([*self.ordering, *extra]) if extra else self.ordering
+        stated = [*(x for x in kept if x not in in_names), *(named for x, named in in_names.items() if x in kept)]
         return Formula(label, formula.rhs, arranged(needed([formula.rhs], formula.where)), stated)
 
     def _written_moment(self, order: int) -> Formula:
-        label, quantities = Moment(order, of=self.notation.variable), NamedQuantities(self.notation.letters)
+        label = Moment(order, of=self.notation.variable)
         if order == 0 or self.is_zero:
             return Formula(label, sympy.Integer(order == 0))
-        rhs = self.tree.written(quantities, order, sympy.S.Zero)
+        direct = self._moment_of(self.tree, order, label)
+        return second_moment_formula(self, direct) if order == 2 and self._is_a_sum else direct
+
+    def _moment_of(self, part: Part, order: int, label: Moment | None = None) -> Formula:
+        quantities = NamedQuantities(self.notation.letters)
+        rhs = part.written(quantities, order, sympy.S.Zero)
         # A moment in lowest terms has no pole where it is finite.
-        return self.with_conditions(label, quantities, rhs, rhs is not self.tree.reduced(order, sympy.S.Zero))
+        return self.with_conditions(label, quantities, rhs, rhs is not part.reduced(order, sympy.S.Zero))
 
     def _tilted_formula(self, moment: Moment) -> Formula:
         if self.is_zero:
@@ -323,7 +344,8 @@ class CompletionLaw(Law):
             is_quick = self.subsystem.counts is not None and len(self.symbols) <= 2
             plain = short_fraction(quantities.unnamed(forms[0])) if is_quick else None
             rhs = quantities.shortest(forms, plain)
-            return self._finished(label, quantities, rhs, has_poles=rhs is not plain).refusing_boundaries()
+            finished = self._finished(label, quantities, rhs, has_poles=rhs is not plain)
+            return with_named_parameters(finished, self.notation).refusing_boundaries()
 
         return tuple(map(formula, range(self.subtasks.servers)))
 
@@ -355,6 +377,17 @@ class _TreeNumbers(Numbers):
     @cached_property
     def table(self) -> TabulatedTime:
         return self._completion.tree.beyond_start.table
+
+
+def _poles_in_names(
+    formula: Formula, quantities: NamedQuantities, poles: Callable[[list[Expr]], list[sympy.Basic]]
+) -> dict[sympy.Basic, sympy.Basic]:
+    """Map each condition in the parameters that only keeps a name r of the formula from a number j to r ≠ j."""
+    found, names = {}, needed([formula.rhs], formula.where)
+    for number, name in sorted((x.as_coeff_Add() for x in quantities.denominators), key=lambda pair: -pair[0]):
+        if name in names and len(relations := poles([1 / quantities.unnamed(name + number)])) == 1:
+            found[relations[0]] = sympy.Ne(name, -number, evaluate=False)
+    return found
 
 
 def _right_of_abscissa(z: Expr, scales: list[Expr]) -> list[sympy.Basic]:

@@ -5,10 +5,14 @@ from sympy import Expr
 
 from symsm.algebra.protocols import Value
 from symsm.algebra.tail import Kind
+from symsm.algebra.trees import substitute
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
 from symsm.laws.part import Part
 from symsm.numeric.constants import sign
+
+# A function in which t occurs at most this often is written at t − τ, without a name.
+_FEW_USES = 2
 
 
 class Delay(Added):
@@ -31,7 +35,10 @@ class Delay(Added):
             side = sign(elapsed)
             return before if side < 0 else self.rest.distribution(quantities, kind, elapsed if side else sympy.S.Zero)
         body = self.rest.distribution(quantities, kind, t)
-        after = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed) if body.has(t) else body
+        if body.count(t) <= _FEW_USES and not body.has(sympy.Integral):
+            after = substitute(body, {t: elapsed})
+        else:
+            after = quantities.function(FUNCTION_LETTERS[kind], [t], body, index=0)(elapsed)
         return sympy.Piecewise((after, x >= self.subsystem.delay), (before, True))
 
     @property

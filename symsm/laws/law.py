@@ -66,6 +66,13 @@ class Law(ABC):
         """Return a moment with the names that it uses only once, which a result of several moments may use again."""
         return self.formula(moment)
 
+    def moments_of_summands(self) -> list[tuple[Formula, Formula]]:
+        """Return the first two moments of each of the independent times that add up to it, beside a constant.
+
+        They have labels only if the time is a single summand.
+        """
+        return [(self.unabridged_formula(Moment(1)), self.unabridged_formula(Moment(2)))]
+
     @property
     def is_constant(self) -> bool:
         """Whether it always takes its least value."""

@@ -112,6 +112,11 @@ class Part:
         """The part for the time less its least value."""
         return self
 
+    @property
+    def summands(self) -> list["Part"]:
+        """The independent parts whose times add up to its own, beside a constant."""
+        return [self]
+
     def moment(self, order: int) -> SplitMoment:
         """Return E[Mⁿ] in the field's own arithmetic, for n ≥ 1."""
         return self.fallback.moment(order)
@@ -231,7 +236,7 @@ class Part:
             return None
         if s == 0:
             is_quick = len(subsystem.factors) <= 2 or subsystem.stages <= (2 if subsystem.symbols else 40) * FEW_STAGES
-            return short_fraction(numbers.expression(self.exact_moment(order))) if is_quick else None
+            return self._in_its_unit(numbers.expression(self.exact_moment(order)), order) if is_quick else None
         is_quick = (
             not subsystem.symbols
             and subsystem.delay == 0
@@ -239,6 +244,17 @@ class Part:
             and len(subsystem.factors) <= 2
         )
         return short_fraction(phases.tilted(self.phases, order, s)) if is_quick else None
+
+    def _in_its_unit(self, moment: Expr, order: int) -> Expr | None:
+        """Return a moment in lowest terms. A sum such as 1 − w that scales every loading stays a factor."""
+        loadings = (sympy.S(x) for factor in self.subsystem.factors for x in factor.loadings.values())
+        unit, *others = {loading.as_content_primitive()[1] for loading in loadings} or {sympy.S.One}
+        if others or not unit.is_Add or self.subsystem.delay != 0:
+            return short_fraction(moment)
+        rest = short_fraction(moment / unit**order)
+        if rest is not None and rest.is_Rational and rest not in (0, 1) and order == 1:
+            return sympy.Mul(rest, unit, evaluate=False)  # SymPy would multiply the number into the sum.
+        return None if rest is None else rest * unit**order
 
     def written(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         """Return the shortest form of E[Mⁿ e^(−sM)]."""

@@ -17,6 +17,9 @@ from symsm.algebra.unevaluated import binomial
 from symsm.formulas.named_quantities import NamedQuantities, summed
 from symsm.inputs.values import Shape
 
+# The letter of a function in a tail, and that of its counterpart in a density.
+_DENSITY_LETTERS = {"D": "psi", "h": "f"}
+
 
 class Stage(NamedTuple):
     """A stage stands for the Poisson term π_count(rate × t)."""
@@ -56,6 +59,10 @@ class Terms(ABC):
         """Return the same rule at another argument."""
         return replace(self, argument=argument)
 
+    def naming(self, letter: str, index: object) -> tuple[str, object]:
+        """Return the letter and index of a function of these terms, given those that it has in a tail."""
+        return letter, index
+
     def named(
         self,
         letter: str,
@@ -68,6 +75,7 @@ class Terms(ABC):
 
         The argument is a variable too, so the letter means the same everywhere.
         """
+        letter, index = self.naming(letter, index)
         if self.argument == 0:
             return self.quantities.function(letter, variables, body(self), subscripts, index)
         variable = self.quantities.letters.variable("s" if isinstance(self, MomentTerms) else "t")
@@ -81,6 +89,9 @@ class PoissonTerms(Terms):
 
     is_density: bool = False
 
+    def naming(self, letter: str, index: object) -> tuple[str, object]:
+        return _DENSITY_LETTERS[letter] if self.is_density else letter, index
+
     def __call__(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         t = self.argument
         slope = rate - sum(stage.count for stage in stages) / t if self.is_density else 1
@@ -93,6 +104,10 @@ class MomentTerms(Terms):
 
     order: int = 1
     is_inline: bool = False
+
+    def naming(self, letter: str, index: object) -> tuple[str, object]:
+        marks = index, self.order or "", "s" if self.argument != 0 else ""
+        return letter, "_".join(str(mark) for mark in marks if mark != "")
 
     def _integral(self, stages: Sequence[Stage], rate: Expr) -> Expr:
         s, power = self.argument, sum(stage.count for stage in stages) + self.order
@@ -161,6 +176,9 @@ class Delayed(Terms):
 
     def at(self, argument: Expr) -> Self:
         return replace(self, argument=argument, outer=self.outer.at(argument))
+
+    def naming(self, letter: str, index: object) -> tuple[str, object]:
+        return self.outer.naming(letter, index)
 
     def is_regular_at(self, rate: Expr) -> bool:
         return not self.quantities.are_equal(rate, self.rate) and self.outer.is_regular_at(rate)
