@@ -105,7 +105,12 @@ class GammaTime(Part):
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         is_short = isinstance(self.shape, int) or order <= _LOW_ORDER
         ways = rising(self.shape, order) if is_short else RisingFactorial(self.shape, order)
-        yield ways * self.scale**order * power(1 + s * self.scale, -self.shape - order)
+        rate = 1 / self.scale
+        # A number raised to a large shape would be worked out, or would overflow.
+        if rate.is_Symbol and not (sympy.S(self.shape).is_number and self.shape > _SMALL_SHAPE):
+            yield ways * power(rate / (rate + s), self.shape) / (rate + s) ** order
+        else:
+            yield ways * self.scale**order * power(1 + s * self.scale, -self.shape - order)
 
     def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         # Its incomplete gamma function serves a symbolic shape at every value, so the sum is for integers alone.
@@ -140,6 +145,11 @@ class GammaTime(Part):
 
     def deciding_probabilities(self, quantities: NamedQuantities) -> dict[int, list[Expr]]:
         return _shared_equally(self.subsystem.servers)
+
+
+def is_exponential(part: Part) -> bool:
+    """Tell whether a part is one exponential time."""
+    return isinstance(part, GammaTime) and part.shape == 1
 
 
 def gamma_density(shape: Expr | int, rate: Expr, x: Expr) -> Expr:

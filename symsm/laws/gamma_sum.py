@@ -20,6 +20,8 @@ from symsm.laws.subsystem import Subsystem
 
 # At its mean, the series of a sum has about as many terms as the mean holds of the least scale.
 _MANY_TERMS = 2000
+# Each term of a hypoexponential tail has a factor for every other addend.
+_FEW_ADDENDS = 4
 
 
 class Addend(NamedTuple):
@@ -65,3 +67,22 @@ def sum_distribution(quantities: NamedQuantities, addends: Sequence[Addend], kin
         return (GammaCdf if kind == "cdf" else GammaTail)(total, rates[0] * t)
     cdf = weight * power(t, total) * Phi2(*shapes, total + 1, *(-rate * t for rate in rates)) / gamma(total + 1)
     return cdf if kind == "cdf" else 1 - cdf
+
+
+def hypoexponential(quantities: NamedQuantities, subsystem: Subsystem, kind: Kind, t: Expr) -> list[Expr]:
+    """Return the textbook's form for a sum of a few exponential times with distinct rates, and otherwise no form.
+
+    The tail is Σ_i e^(−λ_i t) Π_(j≠i) λ_j/(λ_j − λ_i).
+    """
+    if subsystem.delay != 0 or not 1 < len(subsystem.factors) <= _FEW_ADDENDS or set(subsystem.shapes) != {1}:
+        return []
+    if not (addends := addends_of(subsystem)) or len(_merged(quantities, addends)) < len(addends):
+        return []
+    rates = [1 / addend.scale for addend in addends]
+
+    def term(rate: Expr) -> Expr:
+        weights = (other / (other - rate) for other in rates if other != rate)
+        return sympy.Mul(rate if kind == "pdf" else 1, *weights, sympy.exp(-rate * t))
+
+    total = sympy.Add(*map(term, rates))
+    return [1 - total if kind == "cdf" else total]

@@ -18,11 +18,12 @@ from symsm.algebra.fields import Field
 from symsm.algebra.mixture import Mixture, from_erlangs
 from symsm.algebra.tail import Kind
 from symsm.errors import NotCertified, OutOfReach
-from symsm.formulas.named_quantities import NamedQuantities
+from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws import phases
 from symsm.laws.float_curves import GroupCurves, OrderStatisticCurve
-from symsm.laws.gamma import GammaTime, gamma_tail
+from symsm.laws.gamma import GammaTime, gamma_tail, is_exponential
 from symsm.laws.gamma_sum import addends_of, has_long_series
+from symsm.laws.identical_servers import IdenticalServers, exponential_moment
 from symsm.laws.independent_groups.order_statistics import (
     AnyProbability,
     Group,
@@ -43,7 +44,6 @@ Key = tuple[Hashable, int]
 _FEW_GAMMAS, _FEW_SERVERS, _MOST_TERMS = 5, 3, 100_000
 # A moment that takes more effort than this to read is better left as an integral or a fraction.
 _LONG_FORM = 300
-_SERVERS_IN_A_POLYNOMIAL = 60
 
 
 class IndependentGroups(Part):
@@ -82,6 +82,15 @@ class IndependentGroups(Part):
     @property
     def _has_identical_servers(self) -> bool:
         return len(self._copies) == 1 and len(self.subsystem.groups) == len(self.subsystem.servers)
+
+    @property
+    def _identical(self) -> IdenticalServers:
+        return IdenticalServers(S(len(self.subsystem.servers)), S(self.subsystem.rank))
+
+    @property
+    def _are_exponential(self) -> bool:
+        """Whether each group is one server with an exponential time."""
+        return len(self.subsystem.groups) == len(self.subsystem.servers) and all(map(is_exponential, self.children))
 
     def _groups(self, done: Mapping[Key, AnyProbability]) -> list[Group[AnyProbability]]:
         by_kind: dict[Hashable, dict[int, AnyProbability]] = {signature: {} for signature in self._copies}
@@ -128,24 +137,33 @@ class IndependentGroups(Part):
         t = quantities.letters.variable("t")
         rank = self.subsystem.rank
         servers = len(self.subsystem.servers)
+        # An exponential is as short as its name, unless the formula repeats it.
+        is_repeated = 1 < rank < servers or (kind == "pdf" and rank > 1 and len(self._parts) > _FEW_SERVERS)
 
-        def named(letter: str, wanted: Kind, key: Key) -> Expr:
+        def of_group(key: Key, wanted: Kind) -> Expr:
             part = self._parts[key]
-            return quantities.function(letter, [t], write(part, wanted, t), index=part.context.tag.removesuffix("_"))(x)
+            if is_exponential(part) and not is_repeated:
+                return part.integral(quantities, wanted, x)
+            index = (self if len(self._parts) == 1 else part).context.tag.removesuffix("_")
+            return quantities.function(FUNCTION_LETTERS[wanted], [t], write(part, wanted, t), index=index)(x)
 
-        done = {key: named("F", "cdf", key) for key in self._parts}
-        if self._has_identical_servers and 1 < rank < servers:
-            ((key, probability),) = done.items()
-            if kind == "pdf":
-                ways = rank * math.comb(servers, rank)
-                return ways * probability ** (rank - 1) * (1 - probability) ** (servers - rank) * named("f", "pdf", key)
-            is_short = self.subsystem.counts is not None and servers <= _SERVERS_IN_A_POLYNOMIAL
-            cdf = quantities.beta_cdf(probability, rank, servers + 1 - rank, as_polynomial=is_short)
-        else:
-            cdf = written_cdf(self._groups(done), rank)
+        if self._has_identical_servers:
+            return self._identical.distribution(kind, partial(of_group, *self._parts))
+        if rank == 1 and self._are_exponential:
+            rate = sympy.Add(*(1 / group.scales[0] for group in self.subsystem.groups))
+            return {"cdf": 1 - sympy.exp(-rate * x), "sf": sympy.exp(-rate * x), "pdf": rate * sympy.exp(-rate * x)}[
+                kind
+            ]
+        # The first to finish is written in the groups' tails, and any other in their distribution functions.
+        unknowns = {key: sympy.Dummy() for key in self._parts}
+        cdf = written_cdf(self._groups({key: 1 - y if rank == 1 else y for key, y in unknowns.items()}), rank)
+        if 1 < rank < servers <= _FEW_SERVERS:
+            cdf = sympy.expand(cdf)
+        values = {y: of_group(key, "sf" if rank == 1 else "cdf") for key, y in unknowns.items()}
         if kind == "pdf":
-            return sympy.Add(*(cdf.diff(probability) * named("f", "pdf", key) for key, probability in done.items()))
-        return cdf if kind == "cdf" else 1 - cdf
+            slopes = {key: (1 - cdf if rank == 1 else cdf).diff(y).xreplace(values) for key, y in unknowns.items()}
+            return sympy.Add(*(slope * of_group(key, "pdf") for key, slope in slopes.items()))
+        return (cdf if kind == "cdf" else 1 - cdf).xreplace(values)
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         def in_sums(part: Part, wanted: Kind, t: Expr) -> Expr:
@@ -224,11 +242,29 @@ class IndependentGroups(Part):
     def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
         return sympy.Add(*(weight * self._product(quantities, parts, terms) for weight, parts in self._monomials()))
 
+    def _exponential_moment(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+        """Return E[Mⁿ e^(−sM)] by inclusion and exclusion. The first of some exponential times is exponential."""
+        if self._has_identical_servers:
+            return self._identical.exponential_moment(quantities, self.subsystem.scales[0], order, s)
+        sets = [(S.One, self.subsystem.groups)]
+        if self.subsystem.rank > 1:
+            sets = [(weight, [part.subsystem for part in parts]) for weight, parts in self._monomials()]
+        rates = ((weight, sympy.Add(*(1 / server.scales[0] for server in servers))) for weight, servers in sets)
+        return sympy.Add(*(weight * exponential_moment(rate, order, s) for weight, rate in rates))
+
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         if self.subsystem.counts is None:
             return
         start, terms = sympy.Integer(order == 0), MomentTerms(quantities, s, order)
         try:
+            if self._are_exponential:
+                yield self._exponential_moment(quantities, order, s)
+                return
+            if self._has_identical_servers and s != 0 and self.subsystem.stages <= 2 * FEW_STAGES:
+                (server,) = self.children
+                if isinstance(server, GammaTime):
+                    yield self._identical.erlang_moment(int(server.shape), 1 / server.scale, order, s)
+                    return
             monomials = self._monomials()
             alone = [
                 weight * (parts[0].written(quantities, order, s) - start)

@@ -76,7 +76,10 @@ class OneSharedFactor(Part):
             cdf = self._private_time(server).at_any_shapes(quantities, "cdf", x)
         else:
             cdf = GammaCdf(private.shape, x / private.scale(server))
-        index = self.context.notation.number(server)
+        # If all private times have one gamma law, its name needs no index.
+        laws = {i: [(factor.shape, factor.scale(i)) for factor in own] for i, own in self._private.items()}
+        is_lone = not others and all(law == laws[server] for law in laws.values())
+        index = self.context.tag.removesuffix("_") if is_lone else self.context.notation.number(server)
         name = quantities.function("F", [x], cdf, index=index)
         return name(left if is_in_range else sympy.Max(left, 0, evaluate=False))
 
