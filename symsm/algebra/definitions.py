@@ -8,8 +8,9 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symsm import limits
 from symsm.algebra import unevaluated
+from symsm.algebra.letters import stem
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import fold, nodes, power, product, tree_size
+from symsm.algebra.trees import fold, nodes, power, product, tree_size, with_parts
 from symsm.algebra.variables import fresh_like
 from symsm.errors import InputError, LimitError
 
@@ -48,6 +49,11 @@ class ResultSymbol(sympy.Symbol):
         return str(self.name.removeprefix(str(self.label)))
 
 
+def is_result(name: Name) -> bool:
+    """Tell whether a name stands for a result, such as E[M] or ρ, and not for a letter that only shortens one."""
+    return isinstance(name, ResultSymbol) or stem(name.name) in ("rho", "varrho")
+
+
 def with_name(symbol: sympy.Symbol, name: str) -> sympy.Symbol:
     """Return a symbol of the same kind under another name."""
     return ResultSymbol(symbol.label, name) if isinstance(symbol, ResultSymbol) else sympy.Symbol(name)
@@ -82,7 +88,7 @@ def renamed(
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
         if node.func in changes:
             return new(node.func)(*parts)
-        return new(node) if node in changes else node if tuple(parts) == node.args else node.func(*parts)
+        return new(node) if node in changes else node if tuple(parts) == node.args else with_parts(node, parts)
 
     if not isinstance(expression, sympy.Basic):
         return new(expression) if expression in changes else expression
@@ -165,6 +171,8 @@ class _Unfolding:
         index = ranges[-1][0]
         low = self(ranges[-1][1], bound)
         high = self(ranges[-1][2], bound)
+        if high - low in (0, -1):
+            return self._sum(term, ranges[:-1], bound | {index: low}) if high == low else sympy.S.Zero
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
             opened = fresh_like(index)
             return unevaluated.Sum(self._sum(term, ranges[:-1], bound | {index: opened}), (opened, low, high))
@@ -176,6 +184,9 @@ class _Unfolding:
 def unfolded(
     expression: sympy.Expr, definitions: Definitions, *, keep_sums: bool = False, steps: float | None = None
 ) -> sympy.Expr:
-    """Return the expression with every name replaced by its definition, and sums with integer limits written out."""
+    """Return the expression with every name replaced by its definition, and sums with integer limits written out.
+
+    `keep_sums` keeps those of two terms or more.
+    """
     unfolding = _Unfolding(needed([expression], definitions), keep_sums, steps or limits.allowed(limits.STEPS))
     return unfolding(expression, {})

@@ -81,6 +81,23 @@ def symbols_in(*expressions: sympy.Basic) -> dict[str, sympy.Symbol]:
     return dict(sorted(found.items()))
 
 
+def is_multiple_of_a_sum(node: sympy.Basic) -> bool:
+    """Tell whether a node is a number times a sum, which SymPy keeps only if it is told to."""
+    return bool(node.is_Mul and len(node.args) == 2 and node.args[0].is_Rational and node.args[1].is_Add)
+
+
+def with_parts(node: sympy.Basic, parts: Sequence[sympy.Basic]) -> sympy.Basic:
+    """Return a node with these parts in place of its own.
+
+    A number times a sum, such as 2(1 − w), stays a product. SymPy would spread the number over the sum.
+    """
+    if all(new is old for new, old in zip(parts, node.args, strict=False)):
+        return node
+    if is_multiple_of_a_sum(node) and parts[0] == node.args[0] and parts[1].is_Add:
+        return sympy.Mul(*parts, evaluate=False)
+    return parts[0] ** wrapped(parts[1]) if node.is_Pow else node.func(*parts)
+
+
 def rewritten(
     expression: sympy.Basic,
     rule: Callable[[sympy.Basic, list[sympy.Basic]], sympy.Basic | None],
@@ -94,8 +111,7 @@ def rewritten(
     def rebuilt(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
         if (changed := rule(node, parts)) is not None:
             return changed
-        is_same = all(new is old for new, old in zip(parts, node.args, strict=False))
-        return node if is_same else parts[0] ** wrapped(parts[1]) if node.is_Pow else node.func(*parts)
+        return with_parts(node, parts)
 
     return fold(expression, rebuilt, dict(replacements or {}), lambda x: () if isinstance(x, sympy.RootSum) else x.args)
 

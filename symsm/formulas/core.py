@@ -18,7 +18,7 @@ from symsm.algebra.integrals import Survival
 from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.strings import brief
-from symsm.algebra.trees import effort, nodes, slope, substitute, symbols_in
+from symsm.algebra.trees import effort, is_multiple_of_a_sum, nodes, rewritten, slope, substitute, symbols_in
 from symsm.algebra.variables import Lambda
 from symsm.errors import InputError
 from symsm.formulas.quantities import Derivative, Quantity
@@ -84,7 +84,8 @@ class Formula:
         conditions = [(each.lhs, each.rel_op, each.rhs, is_sharp(each)) for each in self.stated]
         # Only a call of a public member can be stored; the named form gives the same value.
         expand = self._expand if isinstance(self._expand, partial) else None
-        return restored, (self.label, self.rhs, dict(self.where), conditions, expand)
+        where = {key: _shielded(body) for key, body in self.where.items()}
+        return restored, (self.label, _shielded(self.rhs), where, conditions, expand)
 
     def _key(self) -> tuple[Hashable, ...]:
         return self.label, self.rhs, tuple(self.where.items()), self.stated
@@ -317,4 +318,23 @@ def restored(
     expand: Callable[[], sympy.Expr] | None,
 ) -> Formula:
     """Rebuild a Formula from its pickle."""
-    return Formula(label, rhs, where, itertools.starmap(relation, conditions), expand)
+    where = {key: _unshielded(body) for key, body in where.items()}
+    return Formula(label, _unshielded(rhs), where, itertools.starmap(relation, conditions), expand)
+
+
+def _shielded(expression: sympy.Expr) -> sympy.Expr:
+    """Wrap the sum in each product such as 2(1 − w), which SymPy would multiply out as it unpickles it."""
+
+    def wrapped(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic | None:
+        return sympy.Mul(parts[0], sympy.UnevaluatedExpr(parts[1])) if is_multiple_of_a_sum(node) else None
+
+    return rewritten(expression, wrapped) if any(map(is_multiple_of_a_sum, nodes(expression))) else expression
+
+
+def _unshielded(expression: sympy.Expr) -> sympy.Expr:
+    def unwrapped(node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic | None:
+        is_shielded = node.is_Mul and isinstance(parts[-1], sympy.UnevaluatedExpr)
+        return sympy.Mul(*parts[:-1], parts[-1].args[0], evaluate=False) if is_shielded else None
+
+    is_plain = not any(isinstance(node, sympy.UnevaluatedExpr) for node in nodes(expression))
+    return expression if is_plain else rewritten(expression, unwrapped)

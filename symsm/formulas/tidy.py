@@ -5,15 +5,16 @@ from collections import Counter
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsm.algebra.definitions import Definitions, Name, ResultSymbol, needed
+from symsm.algebra.definitions import Definitions, Name, is_result, needed
 from symsm.algebra.fingerprints import Fingerprints
-from symsm.algebra.letters import stem
 from symsm.algebra.rational_functions import FunctionRing
 from symsm.algebra.simplification import factored
-from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute
+from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute, with_parts
 from symsm.algebra.variables import Lambda
 from symsm.errors import LimitError
 from symsm.formulas.core import Formula
+from symsm.formulas.orientation import oriented
+from symsm.formulas.special_cases import specialized
 
 # A rational part is reduced if it is at most this long, and is replaced if that leaves at most this share of it.
 _SMALL, _WORTHWHILE = 60, 0.75
@@ -58,7 +59,18 @@ def _is_as_short_as_a_name(body: sympy.Expr) -> bool:
     return bool(body.is_Symbol or (-body).is_Symbol)
 
 
+def in_its_special_case(formula: Formula) -> Formula:
+    """Return a reduced formula with its general forms specialized, and reduced again if that changed it."""
+    special = specialized(formula) if len(formula.where) <= _MANY_NAMES else formula
+    return formula if special is formula else reduced(special)
+
+
 def without_idle_names(formula: Formula) -> Formula:
+    """Return a reduced formula in its final form: specialized, with no idle letter, and with its factors positive."""
+    return oriented(_without_idle_letters(in_its_special_case(formula)))
+
+
+def _without_idle_letters(formula: Formula) -> Formula:
     """Return the formula with each short name that is used only once replaced by its definition.
 
     Results such as E[M] and ρ keep their names, which tell the reader what they are.
@@ -74,7 +86,7 @@ def without_idle_names(formula: Formula) -> Formula:
     arguments = {x for call in calls for x in call.args if x in where and where[x].free_symbols}
     kept = {*nodes(*stated), *(root.base for root in roots), *arguments}
     symbols = (key for key in where if key.is_Symbol is True)
-    letters = [key for key in symbols if not isinstance(key, ResultSymbol) and stem(key.name) != "rho"]
+    letters = [key for key in symbols if not is_result(key)]
     for name in [letter for letter in reversed(letters) if letter not in kept]:
         users = [key for key in hosts if name in uses[key]]
         if len(users) == 1 and uses[users[0]][name] == 1:
@@ -142,8 +154,7 @@ class _Reducer:
         return fold(expression, self._rebuilt, self._reduced, lambda x: () if isinstance(x, sympy.RootSum) else x.args)
 
     def _rebuilt(self, node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
-        if any(new is not old for new, old in zip(parts, node.args, strict=False)):
-            node = node.func(*parts)
+        node = with_parts(node, parts)
         if not (node.is_Add or node.is_Mul):
             return node
         rational, others = sympy.sift(node.args, self._is_rational, binary=True)

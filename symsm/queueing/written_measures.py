@@ -6,8 +6,9 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from symsm.algebra.definitions import needed
+from symsm.algebra.definitions import is_result, needed
 from symsm.algebra.relations import SharplyLess
+from symsm.algebra.trees import effort
 from symsm.errors import Undefined
 from symsm.formulas.composition import conditions_of, merged_definitions, reduced_if_shorter
 from symsm.formulas.conditions import in_parameters, pruned
@@ -15,7 +16,7 @@ from symsm.formulas.core import Formula
 from symsm.formulas.named_quantities import NamedQuantities, arranged
 from symsm.formulas.names import sharing_names
 from symsm.formulas.quantities import Moment, Quantity
-from symsm.formulas.tidy import tidied
+from symsm.formulas.tidy import in_its_special_case, tidied
 from symsm.laws.law import Law
 from symsm.models.arrivals import Arrivals
 from symsm.models.notation import Notation
@@ -24,6 +25,8 @@ from symsm.queueing.formulas import Evaluation, QueueingFormula, Step
 
 # A result that needs more moments than this is not reduced, step by step, to a fraction in its symbols.
 FEW_MOMENTS = 7
+# The effort of looking up a result that is stated elsewhere, and that of a full line.
+_STATED, _ONE_LINE = 3.5, 16
 NO_GAP = "the independence gap is undefined: no job waits, so E[W] is 0"
 
 
@@ -50,7 +53,9 @@ class _InNames(Evaluation[Expr]):
         self._notation = notation
         self._measure = measure
         wanted = moments_needed(service, arrivals, measure)
-        self.parts = dict(zip(wanted, sharing_names([law.unabridged_formula(x) for law, x in wanted]), strict=True))
+        # Each moment is specialized by itself, so that it has one form in every measure.
+        moments = [in_its_special_case(law.unabridged_formula(x)) for law, x in wanted]
+        self.parts = dict(zip(wanted, sharing_names(moments), strict=True))
         self.quantities = NamedQuantities(notation.letters, merged_definitions(self.parts.values()))
         has_symbols = arrivals.symbols or any(part.symbols for part in self.parts.values())
         self._may_reduce = not has_symbols or len(wanted) <= FEW_MOMENTS
@@ -62,6 +67,16 @@ class _InNames(Evaluation[Expr]):
     def _named(self, label: Quantity, body: Expr) -> Expr:
         return self.quantities.put(label, body) if body != 0 else body
 
+    def _room_for_a_fraction(self, body: Expr) -> float:
+        """Return the effort up to which a fraction is shorter on a page than the same step in named results.
+
+        A page has mostly stated those results already, so their definitions count for little. A fraction of one line
+        also wins if it halves the whole formula, as in the M/M/1 queue.
+        """
+        names = {x: self.quantities.effort(x) for x in body.free_symbols if x in self.quantities.where}
+        on_a_page = effort(body) + sum(min(size, _STATED) if is_result(x) else size for x, size in names.items())
+        return max(on_a_page + 1, min(self.quantities.effort(body) / 2, _ONE_LINE))
+
     def step(self, step: Step) -> Expr:
         body = super().step(step)
         if step.label is None:
@@ -69,7 +84,8 @@ class _InNames(Evaluation[Expr]):
         if body.has(sympy.zoo, sympy.nan):
             raise Undefined(NO_GAP)
         if self._may_reduce:
-            body = reduced_if_shorter(body, self.quantities, self.parts.values(), self._arrivals.symbols)
+            fraction = reduced_if_shorter(body, self.quantities, self.parts.values(), self._arrivals.symbols)
+            body = fraction if fraction.is_Rational or effort(fraction) <= self._room_for_a_fraction(body) else body
         if step is self._measure:
             return body
         return self._named(step.label(replace(self._notation, variable=self.service.notation.variable)), body)
