@@ -11,6 +11,8 @@ from flint import fmpz
 from sympy.printing.str import StrPrinter
 
 _READABLE_DIGITS = 4000
+# In text a name is a symbol, unless a closing sentence says that it is one of these.
+CONSTANTS = {sympy.pi: "the usual constant", sympy.I: "the imaginary unit"}
 
 
 def integer_text(number: int) -> str:

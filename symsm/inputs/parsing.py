@@ -18,7 +18,7 @@ from symsm.algebra.integrals import Quadrature
 from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.rational_functions import to_rational
 from symsm.algebra.root_sums import RootSum
-from symsm.algebra.strings import brief
+from symsm.algebra.strings import CONSTANTS, brief
 from symsm.algebra.trees import nodes, substitute
 from symsm.errors import InputError, LimitError
 
@@ -50,6 +50,8 @@ _NOT_FINITE = {"nan", "inf", "infinity", "oo", "zoo"}
 _BITS = int(limits.NUMBER_DIGITS * 3.33)
 # P(N = 1) has an equals sign of its own.
 _LEFT_SIDE = re.compile(r"^\s*(?:(?:d/d\S+ )*P\([^=\n]* = [^()\n]*\)|[^\n=]*?[A-Za-z][^\n]*?) = ")
+_CONSTANT = rf"(\w+)(?: is)? ({'|'.join(CONSTANTS.values())})"
+_LEGEND = re.compile(rf"(?m)^[ \t]*Here {_CONSTANT}(?: and {_CONSTANT})?\.?\s*$")
 
 
 def _root_sum(polynomial: sympy.Expr, body: sympy.Lambda) -> sympy.Expr:
@@ -249,13 +251,17 @@ def parse_formula(
     """Read an expression, or a whole printed Formula: "left = right", then "where" and one definition a line.
 
     `symbol` gives what a name stands for. SymPy rewrites by its assumptions as the text is read, so it must have none
-    that the thing named lacks. A name that the text itself defines has none.
+    that the thing named lacks. A name that the text itself defines has none. A line such as "Here i is the imaginary
+    unit" makes a name a constant.
     """
     _check_length(text, what, limits.allowed(limits.PRINTED_CHARACTERS))
+    values = {meaning: value for value, meaning in CONSTANTS.items()}
+    declared = (pair for line in _LEGEND.finditer(text) for pair in re.findall(_CONSTANT, line[0]))
+    defined: dict[str, sympy.Expr] = {name: values[meaning] for name, meaning in declared}
+    text = _LEGEND.sub("", text)
     result, *listing = re.split(r"(?m)^\s*where\s*$", re.split(r"(?m)^\s*provided that\b", text)[0], maxsplit=1)
     entries = re.split(r"(?m)^\s*([^\W\d][^=\n]*?) = ", "".join(listing))
     definitions: dict[Name, sympy.Expr] = {}
-    defined: dict[str, sympy.Symbol] = {}
     arguments: dict[str, sympy.Symbol] = {}
     reader = _ExpressionReader(text, what, True, lambda name: arguments.get(name) or defined.get(name) or symbol(name))
     reader.functions |= functions or {}

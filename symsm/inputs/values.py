@@ -216,7 +216,8 @@ def check_names(given: Iterable[str], known: Collection[str], *, complete: bool)
     if unknown := [name for name in given if name not in known]:
         raise InputError(f"unknown name {', '.join(unknown)}: {listing}")
     if complete and (missing := [name for name in known if name not in given]):
-        raise InputError(f"no value for {', '.join(missing)}: {listing}")
+        hint = "; in text, the constant π is acos(-1)" if {"π", "pi"} & set(missing) else ""
+        raise InputError(f"no value for {', '.join(missing)}: {listing}{hint}")
 
 
 def bind(

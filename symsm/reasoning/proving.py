@@ -23,6 +23,7 @@ from symsm.numeric.constants import certified
 from symsm.reasoning.deadline import before
 from symsm.reasoning.premises import GivenRelations, Premises, holds, written
 from symsm.reasoning.solver import NotAlgebraic, Problem, Requirement, Term, installed_z3
+from symsm.reasoning.statement import Proved, Statement
 
 _SMALL = [sympy.Rational(text) for text in "1 2 1/2 3 1/4 3/4 4 1/3 2/3 5 3/2 1/5 4/5 10 1/10 9/10 1/100".split()]  # noqa: SIM905
 _DENOMINATORS = [1, 2, 4, *(10**k for k in (1, 2, 3, 4, 6, 9, 15, 30, 55))]
@@ -63,6 +64,11 @@ class _Decision:
 
     def _check(self, verdict: Verdict, finding: str) -> Check:
         return Check(self._name, self._method(finding), verdict)
+
+    def _passed(self, finding: str, poles: Sequence[sympy.Expr] = ()) -> Check:
+        further = [*self._premises.given, *(relation(pole, "!=", 0) for pole in poles)]
+        statement = Statement(self._sides[0], self._claim.rel_op, self._sides[1], self._premises.ranges, further)
+        return Proved(self._name, self._method(finding), "passed", statement=statement)
 
     def _undecided(self) -> Check:
         return self._check("inconclusive", self._obstacle)
@@ -142,7 +148,7 @@ class _Decision:
         soon = now + _SHARE_FOR_POLES * (self._deadline - now)
         poles = [x.expression for x in denominators if self._problem.search_against(x, region, soon).status != "unsat"]
         excepted = f", except at the poles where {' or '.join(f'{plain(x)} = 0' for x in poles)}" if poles else ""
-        return self._check("passed", f"proved by z3 for all {', '.join(x.name for x in self._symbols)}{excepted}")
+        return self._passed(f"proved by z3 for all {', '.join(x.name for x in self._symbols)}{excepted}", poles)
 
     def _by_z3(self) -> Check:
         problem = self._problem
@@ -180,7 +186,8 @@ class _Decision:
         if not self._premises.are_met_at({}):
             raise InputError("the conditions of this claim do not hold, so there is nothing to prove")
         is_true = holds(self._claim, {}, self._difference)
-        return self._check("passed" if is_true else "inconclusive", "by certified values, since it has no symbols")
+        finding = "by certified values, since it has no symbols"
+        return self._passed(finding) if is_true else self._check("inconclusive", finding)
 
     def _decide(self) -> Check:
         try:

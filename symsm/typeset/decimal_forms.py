@@ -16,7 +16,7 @@ from symsm.numeric.balls import certify
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
 from symsm.numeric.roots import roots
-from symsm.typeset.page import DecimalTerm
+from symsm.typeset.elements import DecimalTerm
 
 # Terms that cancel in more digits than this make a form that nobody could use.
 _MOST_CANCELLED = 12

@@ -10,7 +10,8 @@ from symsm.formulas.core import Formula
 from symsm.formulas.evaluation import evaluate
 from symsm.numeric.balls import digit_count
 from symsm.typeset.decimal_forms import decimal_form, has_roots, is_sum_of_exponentials
-from symsm.typeset.page import DecimalForm, Page, PageContents
+from symsm.typeset.elements import DecimalForm
+from symsm.typeset.page import Page, PageContents
 from symsm.typeset.printers import Text
 from symsm.typeset.rendering import LatexPage, as_text, for_notebook
 

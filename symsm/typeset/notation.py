@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+import sympy
+
 from symsm import symbols as paper
 from symsm.algebra.letters import GREEK, NAMING_LETTERS, SUBJECTS, spare, spelled, stem
 from symsm.algebra.strings import brief
@@ -59,6 +61,16 @@ class PageNotation:
                 taken.add(self._stand_ins.setdefault(letter, spare(letter, taken)))
         self._shown = shown | set(map(_letter, self._stand_ins.values())) | {_letter(x) for x in letters if x != "pi"}
         self.euler = self.reserved("e", "e")
+        self.constants = {sympy.pi: "acos(-1)", sympy.I: "sqrt(-1)"}
+        # The Poisson term pi(k, z) is a function, and so cannot be taken for the constant.
+        self._stems = {*map(stem, users), *({*map(stem, ours), *self._stand_ins.values()} - {"pi"})}
+
+    def give_letter(self, constant: sympy.Expr) -> bool:
+        """Write π or √−1 as a letter in text, and tell whether one was free. The page must then say what it means."""
+        free = [letter for letter in ("π" if constant is sympy.pi else "ij") if spelled(letter) not in self._stems]
+        if free:
+            self.constants[constant] = free[0]
+        return bool(free)
 
     def reserved(self, usual: str, word: str) -> str:
         """Return the LaTeX of a constant or a function: as usual, or an upright word if a symbol has its letter."""

@@ -1,79 +1,29 @@
 """What a page says, in order: sentences and displays. Text, LaTeX and Jupyter set the same page."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import sympy
 
 from symsm import limits
-from symsm.algebra.by_hand import RealRoot, by_hand
-from symsm.algebra.confluent import Phi2, grouped
+from symsm.algebra.by_hand import by_hand
 from symsm.algebra.definitions import Name, ResultSymbol, needed
-from symsm.algebra.kernels import GammaCdf, GammaTail
 from symsm.algebra.letters import stem
 from symsm.algebra.relations import marked
+from symsm.algebra.strings import CONSTANTS, plain
 from symsm.algebra.trees import bound_in, nodes, symbols_in, tree_size
 from symsm.errors import LimitError
 from symsm.formulas.core import Formula
 from symsm.formulas.names import sharing_names
 from symsm.formulas.quantities import Lettered, Quantity, RandomVariable
 from symsm.formulas.tidy import with_sums_named
+from symsm.typeset.elements import DecimalForm, Display, Element, Entry, Sentence
+from symsm.typeset.legends import Legend, legends
 from symsm.typeset.notation import PageNotation
-from symsm.typeset.order import WritingOrder
-from symsm.typeset.printers import Erlang, Gamma, Job, Printer
-
-# What a printer makes of some mathematics that is no expression.
-Math = Callable[[Printer], str]
-
-
-class DecimalTerm(NamedTuple):
-    """This is weight × t^power × e^(−decay × t), perhaps times the cos or sin of frequency × t, in decimals."""
-
-    weight: str
-    power: int
-    decay: str
-    wave: str = ""
-    frequency: str = ""
-
-
-class DecimalForm(NamedTuple):
-    """A decimal form is a function of time written as a sum of decimal terms."""
-
-    terms: Sequence[DecimalTerm]
-    time: sympy.Symbol
-
-
-class Entry(NamedTuple):
-    """An entry reads "left relation right", perhaps with a decimal such as "≈ 0.86". `key` names a result's label."""
-
-    left: sympy.Expr | Math
-    right: sympy.Expr | None
-    relation: str = "="
-    decimal: str | DecimalForm | None = None
-    key: str | None = None
-
-    @property
-    def long_left(self) -> sympy.Expr | None:
-        """Return the left side if it may itself need line breaks, and otherwise None."""
-        is_arithmetic = isinstance(self.left, sympy.Add | sympy.Mul | sympy.Pow)
-        return self.left if is_arithmetic or (isinstance(self.left, sympy.Expr) and not self.relation) else None
-
-    def left_text(self, printer: Printer) -> str:
-        return printer(self.left) if isinstance(self.left, sympy.Expr) else self.left(printer)
-
-
-class Display(NamedTuple):
-    """A display is a group of entries set off from the text. `end` is the punctuation after the last."""
-
-    entries: list[Entry]
-    end: str = "."
-    are_results: bool = False
-
-
-# Words, and entries that run in with them.
-Sentence = list[str | Entry]
-Element = Sentence | Display
+from symsm.typeset.order import ARGUMENTS, WritingOrder
+from symsm.typeset.printers import Erlang, Exp, Gamma, Job, Members, Printer
+from symsm.typeset.provisos import ceilings, provisos
 
 
 @dataclass(frozen=True)
@@ -91,6 +41,13 @@ class Setting:
     symbols: Sequence[sympy.Symbol]
     # The opening of a sentence on the arrivals, and the value that ends it.
     arrivals: tuple[str, sympy.Expr] | None = None
+
+
+class Claim(NamedTuple):
+    """A claim is the `operator` between two `Sides`. `kinds` says in words what some symbols are, such as odd."""
+
+    operator: str
+    kinds: Sequence[tuple[sympy.Symbol, str]] = ()
 
 
 @dataclass
@@ -112,35 +69,11 @@ class Page:
     is_exact: bool = True
     # Results that have no formula: a label and a decimal for each key.
     numbers: Mapping[str, tuple[Quantity, str]] = field(default_factory=dict)
+    # If there is one, the only formula's value is its `Sides`.
+    claim: Claim | None = None
 
 
 _SMALL = 8
-_j, _m, _n, _z = sympy.symbols("j m n z")
-# For each kind of function that a page explains: how it is written, and what it is.
-_LEGENDS = {
-    sympy.betainc_regularized: (sympy.betainc_regularized(_m, _n, 0, _z), "the regularized incomplete beta function"),
-    sympy.beta: (sympy.beta(_m, _n), "the beta function"),
-    GammaCdf: (sympy.lowergamma(_m, _z), "the lower incomplete gamma function"),
-    GammaTail: (sympy.uppergamma(_m, _z), "the upper incomplete gamma function"),
-    sympy.gamma: (sympy.gamma(_m), "the gamma function"),
-    sympy.harmonic: (sympy.harmonic(_m), "the harmonic number"),
-    RealRoot: (RealRoot(_m, sympy.Symbol("Q")), "the real root of that rank, counted from the smallest"),
-    sympy.rf: (sympy.rf(_m, _n), "the rising factorial"),
-}
-_a, _b, _c, _x, _y = sympy.symbols("a b c x y")
-_KUMMER = Phi2(_a, _c, _x), "Kummer's confluent hypergeometric function"
-_LAURICELLA = Phi2(_a, _b, _c, _x, _y), "the confluent Lauricella series (likewise in more variables)"
-
-
-def _spelled_out(example: sympy.Expr) -> sympy.Expr | None:
-    if isinstance(example, Phi2):
-        shapes, total, points = grouped(example.args)
-        counts = (_m, _n)[: len(shapes)]
-        factors = (sympy.rf(b, k) * x**k / sympy.factorial(k) for b, x, k in zip(shapes, points, counts, strict=True))
-        return sympy.Sum(sympy.Mul(*factors) / sympy.rf(total, sum(counts)), *((k, 0, sympy.oo) for k in counts[::-1]))
-    if not isinstance(example, sympy.harmonic):
-        return None
-    return sympy.Sum(_j ** -(example.args[1:] or [sympy.S.One])[0], (_j, 1, _m))
 
 
 def _as_printed(formula: Formula) -> Formula:
@@ -171,38 +104,6 @@ def _for_latex(formula: Formula, taken: set[str]) -> Formula:
     return Formula(formula.label, rhs, {**formula.where, **polynomials}, formula.stated)
 
 
-def _relation(condition: sympy.Basic) -> Entry:
-    if condition.rel_op == "==" and condition.lhs == sympy.floor(condition.rhs, evaluate=False):
-        return Entry(condition.rhs, None, "integer")
-    left, right = condition.args
-    number, symbol = left.as_coeff_Mul()
-    if symbol.is_Symbol and right.is_Rational and number > 0:
-        left, right = symbol, right / number
-    return Entry(left, right, condition.rel_op)
-
-
-def _chained(lower: Entry, upper: Entry) -> Entry:
-    """Join two bounds: x > a and x < b as a < x < b, or x ≥ a and b ≥ x as a ≤ x ≤ b."""
-    relation, end = ("<", upper.right) if lower.relation == ">" else ("<=", upper.left)
-
-    def left(printer: Printer) -> str:
-        return f"{printer.slashed(lower.right)} {printer.relations.get(relation, relation)} {printer(lower.left)}"
-
-    return Entry(left, end, relation)
-
-
-def _conditions(relations: Sequence[sympy.Basic]) -> list[Entry]:
-    """Return the entries for some conditions. Two bounds on one symbol make a chain."""
-    entries = list(map(_relation, relations))
-    numeric = [entry for entry in entries if isinstance(entry.right, sympy.Rational)]
-    bounds = {(entry.left, entry.relation): entry for entry in numeric if isinstance(entry.left, sympy.Symbol)}
-    for (symbol, operator), lower in bounds.items():
-        at_least_it = next((x for x in entries if (x.right, x.relation) == (symbol, ">=")), None)
-        if upper := {">": bounds.get((symbol, "<")), ">=": at_least_it}.get(operator):
-            entries = [_chained(lower, upper) if x is lower else x for x in entries if x is not upper]
-    return entries
-
-
 def _definitions(where: Mapping[Name, sympy.Expr], end: str = ".") -> Display:
     sides = [(key(*x.variables), x.expr) if isinstance(x, sympy.Lambda) else (key, x) for key, x in where.items()]
     return Display([Entry(left, right) for left, right in sides], end)
@@ -214,26 +115,53 @@ def in_a_list(phrases: Sequence[Sentence]) -> Sentence:
     return [part for phrase, joint in zip(phrases, joints, strict=False) for part in (*phrase, joint)]
 
 
+def _runs_in(entries: list[Entry]) -> bool:
+    """Tell whether some entries are few and short enough to stand in a sentence."""
+    sides = [x for entry in entries for x in (entry.right, entry.long_left) if x is not None]
+    # A line cannot break at the commas of a set in a sentence.
+    is_narrow = all(len(plain(x.args)) <= 4 * _SMALL for x in sides if isinstance(x, Members))
+    is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
+    return len(entries) <= 4 and is_short and is_narrow
+
+
 def _in_line(before: str, entries: list[Entry], after: str) -> list[Element]:
     """Return entries between two pieces of text. A few short ones run in with the words; others are displayed."""
-    sides = [x for entry in entries for x in (entry.right, entry.long_left) if x is not None]
-    is_short = all(tree_size(x) <= (2 if x.is_Rational else 5) * _SMALL for x in nodes(*sides))
-    if len(entries) <= 4 and is_short:
+    if _runs_in(entries):
         return [[before, *in_a_list([[entry] for entry in entries]), after]]
     end = after[0] if after[:1] in (",", ".") else ""
     elements: list[Element] = [[before.strip()], Display(entries, end)]
     return [*elements, [closing]] if (closing := after[len(end) :].strip()) else elements
 
 
+def _indices(printer: Printer, count: sympy.Expr) -> str:
+    is_listed = count.is_Integer and count <= 3
+    listed = ", ".join(map(str, range(1, count + 1))) if is_listed else printer.counted(sympy.S.One, count)
+    return f"i = {listed}"
+
+
+def _distribution(shape: int | sympy.Expr, rate: sympy.Expr) -> sympy.Expr:
+    return Exp(rate) if shape == 1 else (Erlang if isinstance(shape, int) else Gamma)(shape, rate)
+
+
+def _supposing(conditions: list[Entry], is_further: bool, has_definitions: bool) -> list[Element]:
+    """Return the words that state some conditions and lead on to definitions, or else to results."""
+    if not _runs_in(conditions):
+        opening = "Suppose also that" if is_further else "Suppose that"
+        return [[opening], Display(conditions), ["Let" if has_definitions else "Then"]]
+    closing = ", let" if has_definitions else ", then" if is_further else ","
+    return _in_line("If, in addition, " if is_further else "For ", conditions, closing)
+
+
 def _model(setting: Setting) -> list[Element]:
     name, is_indexed = sympy.Symbol, len(setting.servers) != setting.count
-    laws = {u: (Erlang if isinstance(shape, int) else Gamma)(shape, rate) for u, shape, rate in setting.factors}
+    laws = {u: _distribution(shape, rate) for u, shape, rate in setting.factors}
     factors = [Entry(name(u), law, "~") for u, law in laws.items()]
     sums = dict(setting.servers)
     servers = [Entry(name(server), time) for server, time in sums.items()]
     job = Job(setting.wait_for, setting.count, *map(name, ["X_1"] if is_indexed else sums))
     ending: Sentence = [" be independent" if len(factors) > 1 or is_indexed else ""]
-    ending += [", for ", Entry(setting.count, None, ""), " servers"] if is_indexed else []
+    if is_indexed:
+        ending += [", for ", Entry(lambda printer: _indices(printer, setting.count), None, "")]
     *elements, last = _in_line("Let ", factors, "")
     elements += (
         [[*last, *ending, ", and let"]]
@@ -253,21 +181,6 @@ def _model(setting: Setting) -> list[Element]:
     return elements
 
 
-def _legends(parts: Sequence[sympy.Expr]) -> list[tuple[sympy.Expr, str]]:
-    """Return the legends of the special functions that these expressions use."""
-    found = list(nodes(*parts))
-    legends = [legend for kind, legend in _LEGENDS.items() if any(isinstance(node, kind) for node in found)]
-    if any(isinstance(node, sympy.harmonic) and len(node.args) > 1 for node in found):
-        legends.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
-    are_kummers = {len(node.args) == 3 for node in found if isinstance(node, Phi2)}
-    return legends + [_KUMMER] * (True in are_kummers) + [_LAURICELLA] * (False in are_kummers)
-
-
-def _names_in_legend(example: sympy.Expr) -> list[str]:
-    letters = {sympy.betainc_regularized: ["I"], sympy.harmonic: ["H", _j.name], Phi2: [_m.name, _n.name]}
-    return [*symbols_in(example), *letters.get(example.func, [])]
-
-
 def _parts(formulas: Sequence[Formula]) -> list[sympy.Expr]:
     return [part for formula in formulas for part in (formula.rhs, *formula.where.values())]
 
@@ -276,6 +189,12 @@ def _users_names(formulas: Sequence[Formula]) -> set[str]:
     arguments = [formula.argument for formula in formulas if formula.argument is not None]
     in_arguments = {node.name for node in nodes(*arguments) if node.is_Symbol}
     return in_arguments | {name for formula in formulas for name in formula.symbols}
+
+
+def _arguments(formulas: Sequence[Formula], users: set[str]) -> set[str]:
+    """Return the names of the variables of functions. τ is one if it stands in for t, and not if it is a delay."""
+    symbols = {formula.argument.name for formula in formulas if isinstance(formula.argument, sympy.Symbol)}
+    return {*ARGUMENTS, *symbols, *({"tau"} - users)}
 
 
 class PageContents:
@@ -292,10 +211,17 @@ class PageContents:
             formulas = [_for_latex(formula, set(map(stem, users))) for formula in formulas]
         self._page = page
         self._formulas = formulas
-        self._legends = _legends(_parts(formulas)) if is_latex else []
-        ours = [name for name in dict.fromkeys(self._our_names()) if name not in users]
+        parts = _parts(formulas)
+        self._legends = legends(parts, [*users, *self._our_names()]) if is_latex else []
+        dummies = [*(x.name for x in bound_in(*parts)), *(name for legend in self._legends for name in legend.names)]
+        ours = [name for name in dict.fromkeys([*self._our_names(), *dummies]) if name not in users]
         self.notation = PageNotation(users, ours, page.names)
-        self.order = WritingOrder(set(ours))
+        stated = [condition for formula in formulas for condition in formula.stated]
+        found = set() if is_latex else set(nodes(*parts, *stated))
+        lettered = [x for x in CONSTANTS if x in found and self.notation.give_letter(x)]
+        self._legends += [Legend(constant, None, CONSTANTS[constant]) for constant in lettered]
+        self._legends += [Legend(symbol, None, kind) for symbol, kind in (page.claim.kinds if page.claim else ())]
+        self.order = WritingOrder(set(ours), _arguments(formulas, users), ceilings(stated))
         self.setting = _model(page.setting) if page.setting else []
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:
@@ -303,13 +229,11 @@ class PageContents:
         self.notes: list[Element] = [[note] for note in page.notes]
 
     def _our_names(self) -> Iterator[str]:
-        """Yield every name on the page that symsm gave."""
+        """Yield every name on the page that symsm gave, but for those of dummies."""
         yield from (
             key.name for formula in self._formulas for key in formula.where if not isinstance(key, ResultSymbol)
         )
-        yield from (variable.name for variable in bound_in(*_parts(self._formulas)))
         yield from (formula.label.name for formula in self._formulas if isinstance(formula.label, Lettered))
-        yield from (name for example, _ in self._legends for name in _names_in_legend(example))
         if setting := self._page.setting:
             yield from (name for name, _, _ in setting.factors)
             yield from (name for name, _ in setting.servers)
@@ -321,6 +245,8 @@ class PageContents:
             return printer.left_side(formula.label) if page.lhs is None else page.lhs
 
         decimal, key = page.decimals[number] if page.decimals else None, page.keys[number] if page.keys else ""
+        if page.claim:
+            return Entry(*formula.rhs.args, page.claim.operator, None, key)
         if _is_decimal_alone(page, number):
             return Entry(left, None, "", decimal, key)
         return Entry(left, formula.rhs, "=" if page.lhs or formula.label else "", decimal, key)
@@ -328,10 +254,10 @@ class PageContents:
     def _legend(self) -> list[Element]:
         phrases: list[Sentence] = [
             [
-                Entry(example, _spelled_out(example), "" if _spelled_out(example) is None else "="),
+                Entry(example, definition, "" if definition is None else "="),
                 f" is {meaning}" if position == 0 else f" {meaning}",
             ]
-            for position, (example, meaning) in enumerate(self._legends)
+            for position, (example, definition, meaning) in enumerate(self._legends)
         ]
         return [["Here ", *in_a_list(phrases), "."]] if phrases else []
 
@@ -342,12 +268,12 @@ class PageContents:
         if formula.where:
             elements += [["where"], _definitions(formula.where, "," if formula.stated else ".")]
         if formula.stated:
-            elements += _in_line("provided that ", _conditions(formula.stated), ".")
+            elements += _in_line("provided that ", provisos(formula.stated), ".")
         return elements + self._legend()
 
     def _results(self) -> list[Element]:
         """Return the results in groups, each after the conditions and the definitions that it adds."""
-        elements: list[Element] = self._legend()
+        elements: list[Element] = []
         known: dict[Name, sympy.Expr] = {}
         assumed: list[sympy.Basic] = []
         for group in self._groups():
@@ -362,19 +288,18 @@ class PageContents:
             late = [relation for relation in added if needed([relation], fresh).keys() - earlier]
             early, verb = [relation for relation in added if relation not in late], "let" if fresh else ""
             if early:
-                opening = "If also " if assumed and is_continued else "For "
-                elements += _in_line(opening, _conditions(early), f", {verb}".rstrip())
+                elements += _supposing(provisos(early), bool(assumed) and is_continued, bool(fresh))
             elif fresh or not is_continued:
                 elements.append(["Let" if is_continued else f"For all values of the parameters, {verb}".rstrip()])
             if fresh:
                 elements.append(_definitions(with_sums_named(fresh)))
             if late:
-                elements += _in_line("Then, if ", _conditions(late), ",")
+                elements += _in_line("Then, provided that ", provisos(late), ",")
             elif fresh or (not early and is_continued and (elements or self.setting)):
-                elements.append(["Then" if fresh or not earlier else "Also"])
+                elements.append(["Then" if fresh or not earlier else "Moreover,"])
             elements.append(Display(list(map(self._result, group)), ".", True))
             assumed = list(stated)
-        return elements
+        return elements + self._legend()
 
     def _in_order(self) -> list[int]:
         """Return the results' indices as asked, but with each before any result that is written in terms of it."""

@@ -51,6 +51,22 @@ class Gamma(sympy.Function):
     """Gamma(shape, rate) stands for the distribution of a factor whose shape is not an integer."""
 
 
+class Exp(sympy.Function):
+    """Exp(rate) stands for the distribution of a factor with the shape 1."""
+
+
+class Sides(sympy.Function):
+    """Sides(left, right) holds the two sides of a claim."""
+
+
+class Members(sympy.Function):
+    """Members(x, y, …) stands for the set of those values."""
+
+
+class Run(sympy.Function):
+    """Run(first, last) stands for the set of the integers from the first to the last, which may be ∞."""
+
+
 def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
     pieces = [pieces[0]._replace(text=before + pieces[0].text), *pieces[1:]]
     return [*pieces[:-1], pieces[-1]._replace(text=pieces[-1].text + after)]
@@ -62,6 +78,7 @@ class Printer(ABC):
     relations: dict[str, str]
     # An ellipsis; then the first, the last and any other rank among some servers.
     _job_forms: tuple[str, str, str, str]
+    _braces: tuple[str, str]
 
     def __init__(self, notation: PageNotation, order: WritingOrder) -> None:
         self.notation = notation
@@ -104,6 +121,25 @@ class Printer(ABC):
         form = "{1}" if count == 1 else smallest if rank == 1 else largest if rank == count else ranked
         return form.format(self._of_server(f"({self.slashed(rank)})"), listed)
 
+    def counted(self, first: Expr, last: Expr) -> str:
+        """Return the integers from the first to the last, with an ellipsis."""
+        dots = self._job_forms[0]
+        parts = [self(first), self(first + 1), dots] if last is sympy.oo else [self(first), dots, self.slashed(last)]
+        return ", ".join(parts)
+
+    def _set(self, base: Expr) -> str:
+        listed = self.counted(*base.args) if isinstance(base, Run) else ", ".join(map(self.slashed, base.args))
+        return listed.join(self._braces)
+
+    def _set_pieces(self, members: Members, room: float, depth: int) -> list[Piece]:
+        """Return a set in pieces. It breaks between its members, and inside one only if that is wider than `room`."""
+        pieces: list[Piece] = []
+        for position, member in enumerate(members.args, 1):
+            unbroken = self.slashed(member)
+            first, *others = [Piece(unbroken)] if self.measure(unbroken) <= room else self.pieces(member, room, depth)
+            pieces += _enclosed("", [Piece(first.text), *others], "," if position < len(members.args) else "")
+        return _enclosed(self._braces[0], pieces, self._braces[1])
+
     @abstractmethod
     def _of_server(self, index: str) -> str: ...
 
@@ -125,6 +161,8 @@ class Printer(ABC):
     def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
         """Return an expression in pieces, one for each term. A term wider than `room` is split further."""
         result, room = [], max(room, _LEAST_ROOM)
+        if isinstance(expression, Members):
+            return self._set_pieces(expression, room, depth + 1)
         for sign, product in self._signed(expression):
             unbroken = sign + self._product(product)
             if self.measure(unbroken) <= room:
@@ -138,7 +176,8 @@ class Printer(ABC):
 class Text(Printer):
     """This printer writes plain text in SymPy's syntax."""
 
-    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "integer": "∈ ℕ"}
+    relations = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "integer": "∈ ℕ", "in": "∈", "not in": "∉"}
+    _braces = "{", "}"
     _job_forms = "...", "min({1})", "max({1})", "{0}"
 
     def measure(self, text: str) -> float:
@@ -163,14 +202,20 @@ class Text(Printer):
             return self._result(base)
         if base.is_Symbol:
             return self.notation.text(base.name)
-        if base is sympy.pi:
-            return "acos(-1)"  # In text, every name is a symbol.
+        if base in self.notation.constants:
+            return self.notation.constants[base]
+        if isinstance(base, Members | Run):
+            return self._set(base)
+        if isinstance(base, sympy.Piecewise):
+            cases = (f"({self(value)}, {self._base(condition)})" for value, condition in base.args)
+            return f"Piecewise({', '.join(cases)})"
         if base.is_Add or base.is_Mul or base.is_Pow or (base.is_Rational and not (base.is_Integer and base > 0)):
             return f"({self(base)})"
         if isinstance(base, Job):
             return self._job(*base.args)
         if isinstance(base, Special):
-            return f"({self(base.standard())})"
+            inner = base.standard()
+            return self(inner) if inner.is_Function else f"({self(inner)})"
         if isinstance(base, sympy.Sum | sympy.Integral):
             return self(base.function).join(self._around(base))
         if isinstance(base, sympy.RootSum):
@@ -182,6 +227,7 @@ class Text(Printer):
             name = self.notation.text(base.name) if isinstance(base, AppliedUndef) else base.func.__name__
             return f"{name}({', '.join(map(self, base.args))})"
         renamed = {x: sympy.Symbol(self._base(x), **x.assumptions0) for x in base.free_symbols}
+        renamed[sympy.pi] = sympy.Symbol(self._base(sympy.pi), positive=True)
         return plain(substitute(base, renamed))
 
     def _around(self, base: Expr) -> tuple[str, str]:
@@ -202,29 +248,40 @@ class Text(Printer):
         return text + ("" if not bottom else f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})")
 
     def _broken(self, product: WrittenProduct, room: float, depth: int) -> list[Piece]:
-        pieces = [Piece(integer_text(product.top), depth, "")] if product.top != 1 or not product.above else []
-        for sign, factors in (("*", product.above), ("/", product.below)):
-            for base, exponent in factors:
-                first, *others = self._factor_pieces(base, exponent, room, depth + 1)
-                pieces += [Piece(sign + first.text if pieces else first.text, depth, ""), *others]
-        if product.bottom != 1:
-            pieces.append(Piece(f"/{integer_text(product.bottom)}", depth, ""))
+        pieces = self._row_pieces(product.top, product.above, room, depth)
+        if not product.is_fraction:
+            return pieces
+        below = self._row_pieces(product.bottom, product.below, room, depth + 1)
+        is_one_factor = len(product.below) + (product.bottom != 1) == 1
+        first, *others = _enclosed("/", below, "") if is_one_factor else _enclosed("/(", below, ")")
+        return [*pieces, first._replace(depth=depth), *others]
+
+    def _row_pieces(self, number: int, factors: Sequence[Power], room: float, depth: int) -> list[Piece]:
+        pieces = [Piece(integer_text(number), depth, "")] if number != 1 or not factors else []
+        for base, exponent in factors:
+            first, *others = self._factor_pieces(base, exponent, room, depth + 1)
+            pieces += [Piece(f"*{first.text}" if pieces else first.text, depth, ""), *others]
         return pieces
 
     def _factor_pieces(self, base: Expr, exponent: Expr, room: float, depth: int) -> list[Piece]:
         unbroken = self._factor(base, exponent)
-        if len(unbroken) > room and base.is_Add:
+        if len(unbroken) > room and base.is_Add and exponent != sympy.S.Half:
             closing = ")" if exponent == 1 else f")**{self._operand(exponent)}"
             return _enclosed("(", self.pieces(base, room, depth), closing)
         if len(unbroken) > room and isinstance(base, sympy.Sum | sympy.Integral) and exponent == 1:
             before, after = self._around(base)
             return _enclosed(before, self.pieces(base.function, room - 20, depth), after)
+        if len(unbroken) > room and exponent == sympy.S.Half and base is not sympy.E:
+            return _enclosed("sqrt(", self.pieces(base, room, depth), ")")
+        if len(unbroken) > room and base.func.__name__ == "im" and exponent == 1:
+            return _enclosed("im(", self.pieces(base.args[0], room, depth), ")")
         return [Piece(unbroken)]
 
 
 _FUNCTIONS = {"log": r"\log", "beta": r"\mathrm{B}", "Max": r"\max", "Min": r"\min"}
 _FUNCTIONS |= {"cos": r"\cos", "sin": r"\sin"}
 _FUNCTIONS |= {"im": r"\operatorname{Im}", "Erlang": r"\mathrm{Erlang}", "Gamma": r"\mathrm{Gamma}"}
+_FUNCTIONS |= {"Exp": r"\mathrm{Exp}"}
 # Each is written as a Greek letter, or as a word where that letter is a parameter.
 _GREEK_FUNCTIONS = {
     "gamma": (r"\Gamma", "fullgamma"),
@@ -241,6 +298,8 @@ class Latex(Printer):
     """This printer writes LaTeX, and measures it in points."""
 
     relations = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "==": "=", "integer": r"\in \mathbb{N}", "~": r"\sim"}
+    relations |= {"in": r"\in", "not in": r"\notin"}
+    _braces = r"\{", r"\}"
     _job_forms = r"\dots", r"\min({1})", r"\max({1})", "{0}"
 
     def measure(self, text: str) -> float:
@@ -297,6 +356,8 @@ class Latex(Printer):
             return self.notation.reserved(r"\pi", "pi")
         if base is sympy.I:
             return r"\mathrm{i}"
+        if isinstance(base, Members | Run):
+            return self._set(base)
         if base.is_Integer and base > 0:
             return integer_text(int(base))
         if base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational:

@@ -9,9 +9,10 @@ import sympy
 from symsm.algebra.strings import brief
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
+from symsm.typeset.elements import DecimalForm, Display, Element, Entry, Sentence
 from symsm.typeset.escape import in_math, in_text
 from symsm.typeset.lines import BrokenLine, broken
-from symsm.typeset.page import DecimalForm, Display, Element, Entry, Page, PageContents, Sentence
+from symsm.typeset.page import Page, PageContents
 from symsm.typeset.printers import Latex, Piece, Printer, Text
 from symsm.typeset.width import LAYOUTS, Layout, width
 
@@ -236,7 +237,12 @@ class LatexPage:
         return "\n".join(lines)
 
     def fragment(self, extra: Sequence[str] = ()) -> str:
-        """Return the page as LaTeX to put in a manuscript. On a slide the type shrinks to fit."""
+        """Return the page as LaTeX to put in a manuscript. Its notes are for the author, and become comments."""
+        comments = (line for note in self._page.notes for line in textwrap.wrap(note, _COLUMNS))
+        return "".join(f"% {line}\n" for line in comments) + self._typeset(extra)
+
+    def _typeset(self, extra: Sequence[str]) -> str:
+        """Return the setting, the results and some extra LaTeX. On a slide the type shrinks to fit."""
         elements, settings = [*self.outline.setting, *self.outline.results], ""
         body = self.blocks(elements)
         if self._layout.is_slide:
@@ -245,10 +251,10 @@ class LatexPage:
                 if sum(map(_height, body.splitlines())) * scale <= _SLIDE_HEIGHT:
                     break
             settings += r"\setlength{\abovedisplayskip}{4pt}\setlength{\belowdisplayskip}{4pt}"
-        text = "\n".join(filter(None, [body, *extra, self.blocks(self.outline.notes)]))
+        text = "\n".join(filter(None, [body, *extra]))
         if any(display.count(r" \\") >= _ROWS_THAT_STAY_TOGETHER for display in body.split(r"\begin{")):
             settings += r"\allowdisplaybreaks"
-        if "$" in text or self.outline.notes:
+        if "$" in text:
             # Mathematics in a sentence leaves TeX few places to break a narrow line.
             return rf"\begingroup{settings}\emergencystretch=4em\relax" + f"\n{text}\n" + r"\par\endgroup"
         return rf"\begingroup{settings}" + f"\n{text}\n" + r"\endgroup" if settings else text
