@@ -26,8 +26,8 @@ _SHORT = 8
 class Added(Part, ABC):
     """This is the base of the parts that add an independent time U to the time of the part `rest`."""
 
-    # The letters for the moments of the rest, and for those under a weight e^(−sM′).
-    _letters: tuple[str, str]
+    # The letter for the moments of the rest under a weight e^(−sM′).
+    _tilted_letter: str
 
     def __init__(self, subsystem: Subsystem, context: Context, rest: Part) -> None:
         super().__init__(subsystem, context)
@@ -65,7 +65,8 @@ class Added(Part, ABC):
     def closed_forms(self, quantities: NamedQuantities, order: int, s: Expr) -> Iterator[Expr]:
         rest = [self.rest.written(quantities, n, s) for n in range(order + 1)]
         if order > 1 or (order and s != 0):
-            letter = self._letters[0] if s == 0 else self._letters[1]
+            # As in the variance, m is for a time that is no sum itself.
+            letter = self._tilted_letter if s != 0 else "m" if self.rest.summands == [self.rest] else "mu"
             tag = self.context.tag
             rest = [quantities.name(letter, x, f"{tag}{n}") if effort(x) > _SHORT else x for n, x in enumerate(rest)]
         yield self._with_rest(rest, s)

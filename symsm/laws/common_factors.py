@@ -21,13 +21,13 @@ from symsm.algebra.tail import Kind
 from symsm.errors import LimitError, OutOfReach
 from symsm.formulas.named_quantities import FUNCTION_LETTERS, NamedQuantities
 from symsm.laws.added import Added
-from symsm.laws.exponential_sums import with_exponentials
+from symsm.laws.exponential_sums import poisson_weights, with_exponentials
 from symsm.laws.float_curves import SumCurve
 from symsm.laws.gamma import GammaTime
 from symsm.laws.gamma_sum import Addend, addends_of, has_long_series, sum_distribution
 from symsm.laws.part import FEW_STAGES, Context, Part
 from symsm.laws.phases import gamma_weighted, moments_of_sum
-from symsm.laws.poisson_terms import Delayed, Terms
+from symsm.laws.poisson_terms import Delayed, PoissonTerms, Terms, from_tail
 from symsm.laws.subsystem import Subsystem
 from symsm.numeric.curve import Curve
 
@@ -40,7 +40,7 @@ _FEW_STAGES = 100
 class CommonFactors(Added):
     """This part adds the gamma times `addends`, which every server has in common, to the time of `rest`."""
 
-    _letters = "mu", "phi"
+    _tilted_letter = "phi"
 
     def __init__(self, subsystem: Subsystem, context: Context, addends: Sequence[GammaTime], rest: Part) -> None:
         super().__init__(subsystem, context, rest)
@@ -96,7 +96,7 @@ class CommonFactors(Added):
         largest = max((x.shape for x in self.addends if sympy.S(x.shape).is_number), default=0)
         limits.check_shape(largest, limits.SHAPE_IN_A_RACE, purpose, "the moments reach further")
 
-    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
+    def _delayed(self, quantities: NamedQuantities, terms: Terms, of_the_rest: Callable[[Terms], Expr]) -> Expr:
         if len(self.addends) > _MOST_DELAYS or not all(sympy.S(shape).is_integer for shape in self.subsystem.shapes):
             raise OutOfReach("this sum's tail is no short finite sum")
         self._refuse_large_shapes("for a distribution")
@@ -104,17 +104,32 @@ class CommonFactors(Added):
         for addend in self.addends:
             tails.append(addend.tail(quantities, terms))
             terms = Delayed(quantities, terms.argument, terms, addend.shape, 1 / addend.scale)
-        return sympy.Add(*tails, self.rest.tail(quantities, terms))
+        return sympy.Add(*tails, of_the_rest(terms))
+
+    def tail(self, quantities: NamedQuantities, terms: Terms) -> Expr:
+        return self._delayed(quantities, terms, partial(self.rest.tail, quantities))
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
-        counts = self.subsystem.counts
-        is_exponential = counts and set(counts) == {1} and self.subsystem.symbolic_size is None
-        if is_exponential and len(self.addends) <= _MOST_DELAYS and len(counts) <= FEW_STAGES and not self.is_long:
-            rates = [1 / addend.scale for addend in self.addends]
-            if (form := with_exponentials(quantities, rates, self.rest.exact_tail, kind, x)) is not None:
-                quantities.fields.append(self.rest.exact_tail.numbers)
-                return [form]
-        return super().finite_sums(quantities, kind, x)
+        subsystem = self.subsystem
+        is_small = subsystem.counts and subsystem.symbolic_size is None and subsystem.stages <= FEW_STAGES
+        is_few = is_small and len(self.addends) <= _MOST_DELAYS and not self.is_long
+        # The weights of a rest with Erlang times and several symbols are hardly ever numbers.
+        rest = self.rest.subsystem
+        has_plain_weights = is_few and (set(rest.shapes) == {1} or len(rest.symbols) <= 1)
+        if not (weights := poisson_weights(self.rest.exact_tail) if has_plain_weights else {}):
+            return super().finite_sums(quantities, kind, x)
+        quantities.fields.append(self.rest.exact_tail.numbers)
+        rates = [1 / addend.scale for addend in self.addends for _ in range(addend.shape)]
+        if len(rates) <= _MOST_DELAYS and (form := with_exponentials(quantities, rates, weights, kind, x)) is not None:
+            return [form]
+        if len(weights) > FEW_STAGES:
+            return super().finite_sums(quantities, kind, x)
+        tail = self._delayed(
+            quantities,
+            PoissonTerms(quantities, x, is_density=kind == "pdf"),
+            lambda terms: sympy.Add(*(weight * terms([stage], stage.rate) for stage, weight in weights.items())),
+        )
+        return [from_tail(tail, kind)]
 
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         self._refuse_large_shapes("for a convolution")

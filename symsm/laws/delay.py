@@ -18,7 +18,7 @@ _FEW_USES = 2
 class Delay(Added):
     """This part adds the constant delay τ to the time of `rest`."""
 
-    _letters = "m", "L"
+    _tilted_letter = "L"
 
     def _added_moments(self, order: int) -> list[Value]:
         numbers = self.context.numbers

@@ -22,7 +22,7 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import rounded
 from symsm.laws import phases
 from symsm.laws.float_curves import CompletionCurve, Sketch
-from symsm.laws.poisson_terms import PoissonTerms, Terms
+from symsm.laws.poisson_terms import PoissonTerms, Terms, from_tail
 from symsm.laws.subsystem import Subsystem
 from symsm.models.notation import Notation
 from symsm.numeric.certified_curves import IntegralCurve, TailCurve
@@ -148,7 +148,7 @@ class Part:
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         """Return equivalent forms of the CDF, tail or density as finite sums, at integer shapes."""
         tail = self.tail(quantities, PoissonTerms(quantities, x, is_density=kind == "pdf"))
-        return [sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail]
+        return [from_tail(tail, kind)]
 
     def integral(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> Expr:
         """Return the CDF, tail or density in a form that holds at any shapes."""

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import sympy
 from sympy import Expr, factorial
 
+from symsm.algebra.tail import Kind
 from symsm.algebra.unevaluated import binomial
 from symsm.formulas.named_quantities import NamedQuantities, summed
 from symsm.inputs.values import Shape
@@ -96,6 +97,11 @@ class PoissonTerms(Terms):
         t = self.argument
         slope = rate - sum(stage.count for stage in stages) / t if self.is_density else 1
         return sympy.Mul(*(self.quantities.poisson(stage.count, stage.rate * t) for stage in stages), slope)
+
+
+def from_tail(tail: Expr, kind: Kind) -> Expr:
+    """Return the CDF from a tail, term by term, or else the tail or density as it is."""
+    return sympy.Add(1, *(-term for term in sympy.Add.make_args(tail))) if kind == "cdf" else tail
 
 
 @dataclass(frozen=True)

@@ -119,21 +119,31 @@ def test_rates_in_one_long_unit_are_written_as_numbers():
         evaluate(tail, w=0.5, theta=2, t=1)
 
 
-@settings(max_examples=10)
+@pytest.mark.slow
+@settings(max_examples=25)
 @given(
     st.lists(st.sampled_from(["a", "2*a", "b", 1]), min_size=3, max_size=3),
     st.lists(st.sampled_from(["a", "c", "d", 2]), min_size=1, max_size=2),
     st.integers(1, 3),
+    st.integers(1, 3),
     st.sampled_from(["cdf", "sf", "pdf"]),
 )
-def test_exponential_times_meet_the_numbers(own, common, rank, kind):
+def test_exponential_times_meet_the_numbers(own, common, shape, rank, kind):
     rows = [row[:3] + [1] * len(common) for row in ON_THREE]
-    model = SplitMerge([1] * len(rows[0]), own + common, rows, wait_for=rank, delay=R(1, 4))
+    model = SplitMerge([1, 1, 1, shape, 1][: len(rows[0])], own + common, rows, wait_for=rank, delay=R(1, 4))
     point = {"a": R(7, 5), "b": R(3, 11), "c": R(13, 7), "d": R(1, 3)}
     numeric = model.subs(**{name: point[name] for name in model.law.symbols}).completion_time
     for asked, value in (((kind, 2), getattr(numeric, kind)(2)), (("var",), numeric.var())):
         formula = model.completion_time.formula(*asked)
         assert str(evaluate(formula, **{name: point[name] for name in formula.symbols})) == str(evaluate(value))
+
+
+@pytest.mark.parametrize("kind", ["sf", "pdf"])
+def test_identical_erlang_servers_need_no_nested_sums(kind):
+    model = SplitMerge([2, 2, 2, 1], ["mu"] * 3 + ["theta"], ON_THREE)
+    formula, numeric = model.completion_time.formula(kind, 2), model.subs(mu=2, theta=3).completion_time
+    assert not formula.rhs.has(sympy.Sum)
+    assert str(evaluate(formula, mu=2, theta=3)) == str(evaluate(getattr(numeric, kind)(2)))
 
 
 @pytest.mark.slow_after_the_first
