@@ -28,7 +28,7 @@ _a, _b, _c, _x, _y = sympy.symbols("a b c x y")
 _KUMMER = Phi2(_a, _c, _x), "Kummer's confluent hypergeometric function"
 _LAURICELLA = Phi2(_a, _b, _c, _x, _y), "the confluent Lauricella series (likewise in more variables)"
 _IMAGINARY = sympy.I, CONSTANTS[sympy.I]
-_OTHER_DUMMIES = "abcuvxyklpqh"
+_OTHER_PAIRS, _OTHER_DUMMIES = ("ab", "uv", "kl", "pq"), "kluvxyabcpqh"
 
 
 class Legend(NamedTuple):
@@ -65,7 +65,7 @@ def _used(parts: Sequence[sympy.Expr]) -> list[Legend]:
     found = list(nodes(*parts))
     used = [legend for kind, legend in _LEGENDS.items() if any(isinstance(node, kind) for node in found)]
     if any(isinstance(node, sympy.harmonic) and len(node.args) > 1 for node in found):
-        used.append((sympy.harmonic(_m, _z), "the harmonic number of that order"))
+        used.append((sympy.harmonic(_m, _z), "the generalized harmonic number"))
     are_kummers = {len(node.args) == 3 for node in found if isinstance(node, Phi2)}
     used += [legend for is_kummers, legend in ((True, _KUMMER), (False, _LAURICELLA)) if is_kummers in are_kummers]
     if any(node is sympy.I for node in found):
@@ -73,16 +73,22 @@ def _used(parts: Sequence[sympy.Expr]) -> list[Legend]:
     return [Legend(example, _spelled_out(example), meaning) for example, meaning in used]
 
 
+def _relettered(legend: Legend, in_use: set[str]) -> Legend:
+    """Return a legend whose dummies avoid the letters in use. The pair m, n gives way as a pair, if one is free."""
+    dummies = _dummies(legend)
+    taken, letters = in_use | set(dummies), dict[str, str]()
+    if legend.example.has(_m) and legend.example.has(_n) and not in_use.isdisjoint("mn"):
+        letters.update(zip("mn", next((pair for pair in _OTHER_PAIRS if taken.isdisjoint(pair)), ""), strict=False))
+    for name in dummies:
+        taken.update(letters.values())
+        if name in in_use and name not in letters:
+            letters[name] = next((x for x in _OTHER_DUMMIES if x not in taken), None) or spare(name, taken)
+    changes = {sympy.Symbol(name): sympy.Symbol(letter) for name, letter in letters.items()}
+    definition = None if legend.definition is None else legend.definition.xreplace(changes)
+    return Legend(legend.example.xreplace(changes), definition, legend.meaning)
+
+
 def legends(parts: Sequence[sympy.Expr], names: Iterable[str]) -> list[Legend]:
     """Return the legends of the special functions in some expressions. No dummy has the letter of one of `names`."""
-    used, in_use = _used(parts), {*map(stem, names), *SUBJECTS}
-    dummies = list(dict.fromkeys(name for legend in used for name in _dummies(legend)))
-    taken, changes = in_use | set(dummies), {}
-    for name in filter(in_use.__contains__, dummies):
-        letter = next((x for x in _OTHER_DUMMIES if x not in taken), None) or spare(name, taken)
-        taken.add(letter)
-        changes[sympy.Symbol(name)] = sympy.Symbol(letter)
-    return [
-        Legend(example.xreplace(changes), None if definition is None else definition.xreplace(changes), meaning)
-        for example, definition, meaning in used
-    ]
+    in_use = {*map(stem, names), *SUBJECTS}
+    return [_relettered(legend, in_use) for legend in _used(parts)]

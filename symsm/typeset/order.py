@@ -209,7 +209,7 @@ class WritingOrder:
         """
         powers = _powers(term)
         in_time = sum(n for base, n in powers if base.is_Symbol and base.name in self._arguments and n.is_Integer)
-        decays = [-n.as_coeff_Mul()[0] for base, n in powers if base is sympy.E]
+        decays = [abs(n.as_coeff_Mul()[0]) for base, n in powers if base is sympy.E]
         results = [base.name for base, _ in powers if isinstance(base, ResultSymbol)]
         size, is_numeric = effort(term), all(x.name in self._arguments for x in term.free_symbols)
         is_heavy = any(is_big(base) or (size > 5 and self.is_named(base)) for base, _ in powers) or bool(decays)

@@ -246,7 +246,7 @@ class PageContents:
 
         decimal, key = page.decimals[number] if page.decimals else None, page.keys[number] if page.keys else ""
         if page.claim:
-            return Entry(*formula.rhs.args, page.claim.operator, None, key)
+            return Entry(formula.rhs.args[0], formula.rhs.args[1], page.claim.operator, None, key)
         if _is_decimal_alone(page, number):
             return Entry(left, None, "", decimal, key)
         return Entry(left, formula.rhs, "=" if page.lhs or formula.label else "", decimal, key)

@@ -104,9 +104,12 @@ class Printer(ABC):
         return "" if label is None else label.written(self.labels)
 
     def _result(self, symbol: ResultSymbol) -> str:
-        """Return the symbol of a result as a factor."""
+        """Return the symbol of a result as a factor, which for a derivative needs parentheses."""
         written = self.left_side(symbol.label) + symbol.primes
-        return f"({written})" if isinstance(symbol.label, Derivative) else written
+        return self._grouped(written) if isinstance(symbol.label, Derivative) else written
+
+    def _grouped(self, text: str) -> str:
+        return f"({text})"
 
     def slashed(self, expression: Expr) -> str:
         """Return an expression as it is written inside a sentence, an exponent or an argument."""
@@ -152,6 +155,8 @@ class Printer(ABC):
         ]
 
     def __call__(self, expression: Expr) -> str:
+        if isinstance(expression, ResultSymbol) and not expression.primes:
+            return self.left_side(expression.label)
         if expression not in self._flat:
             self._flat[expression] = " ".join(
                 sign + self._product(product) for sign, product in self._signed(expression)
@@ -161,6 +166,8 @@ class Printer(ABC):
     def pieces(self, expression: Expr, room: float, depth: int = 0) -> list[Piece]:
         """Return an expression in pieces, one for each term. A term wider than `room` is split further."""
         result, room = [], max(room, _LEAST_ROOM)
+        if isinstance(expression, ResultSymbol):
+            return [Piece(self(expression), depth)]
         if isinstance(expression, Members):
             return self._set_pieces(expression, room, depth + 1)
         for sign, product in self._signed(expression):
@@ -321,6 +328,9 @@ class Latex(Printer):
 
     def _of_server(self, index: str) -> str:
         return subscripted(self.notation.subject("X"), index)
+
+    def _grouped(self, text: str) -> str:
+        return in_parentheses(text)
 
     def _call(self, base: Expr) -> tuple[str, Sequence[Expr]] | None:
         """Return a function's name with its subscripts, and the arguments that follow in parentheses."""

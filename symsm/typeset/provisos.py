@@ -12,17 +12,20 @@ from symsm.typeset.printers import Members, Printer, Run
 
 # The ways to read a condition "left ≠ right" as "subject ≠ value".
 Readings = Callable[[Expr, Expr], Iterable[tuple[Expr, Expr]]]
+_REVERSED = {"<": ">", ">": "<"}
 _SHORT, _SYMBOLS_A_LINE = 120, 9
 
 
 def _relation(condition: sympy.Basic) -> Entry:
     if condition.rel_op == "==" and condition.lhs == sympy.floor(condition.rhs, evaluate=False):
         return Entry(condition.rhs, None, "integer")
-    left, right = condition.args
+    (left, right), operator = condition.args, condition.rel_op
+    if left.is_Rational and operator in _REVERSED:
+        left, right, operator = right, left, _REVERSED[operator]
     number, symbol = left.as_coeff_Mul()
     if symbol.is_Symbol and right.is_Rational and number > 0:
         left, right = symbol, right / number
-    return Entry(left, right, condition.rel_op)
+    return Entry(left, right, operator)
 
 
 def _chained(lower: Entry, upper: Entry) -> Entry:
@@ -80,7 +83,7 @@ def _with_bounds_joined(entries: list[Entry]) -> list[Entry]:
         at_least_it = next((x for x in entries if (x.right, x.relation) == (symbol, ">=")), None)
         upper = {">": bounds.get((symbol, "<")), ">=": at_least_it}.get(operator)
         integer = Entry(symbol, None, "integer")
-        if operator == ">=" and integer in entries and lower.right.is_Integer and lower.right >= 0:
+        if operator == ">=" and integer in entries and isinstance(lower.right, sympy.Integer) and lower.right >= 0:
             joined = Entry(symbol, Run(lower.right, upper.left if upper else sympy.oo), "in")
             entries = [joined if x == integer else x for x in entries if x is not upper and x is not lower]
         elif upper:

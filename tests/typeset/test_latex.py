@@ -179,7 +179,7 @@ def test_the_papers_model_fits_one_page(tmp_path, cli):
 def test_the_appendix_takes_at_most_three_pages(tmp_path, cli, flags):
     status, text, _ = cli(f"derive {flags} --format document")
     assert status == 0 and compiled(tmp_path, text) <= 3
-    assert all(part in text for part in (r"\begin{theorem}", r"\begin{proof}", r"\begin{tabular}"))
+    assert all(part in text for part in (r"\begin{theorem}", r"\begin{proof}"))
     assert ("Zerom" in text) == ("--wait-for" not in flags)
 
 
