@@ -1,26 +1,31 @@
 """The appendix that an author would attach: the model, a theorem, its proof, and the checks."""
 
-from dataclasses import replace
+import re
+from contextlib import suppress
 
-from symsm.api import pages
+import sympy
+
+from symsm.api import pages, results
+from symsm.cases.results import outcome_of
 from symsm.checks.report import Report
-from symsm.publish import reports
-from symsm.publish.proof import Proof, listed
+from symsm.errors import InputError, LimitError, PrecisionError
+from symsm.publish.check_summary import sentences
+from symsm.publish.proof import Proof
+from symsm.publish.proof_writer import listed
 from symsm.publish.summary import Summary
 from symsm.typeset.rendering import LatexPage
-from symsm.typeset.width import Layout
+from symsm.typeset.width import LAYOUTS, Layout
+from symsm.verification.stated import DIGITS, verify_stated
 
 # On the narrower of A4 and letter paper.
-_LAYOUT = Layout(445)
-_PREAMBLE = r"""\documentclass{article}
-\usepackage[margin=1in]{geometry}
-\usepackage{amsmath,amssymb,amsthm}
+_FULL_PAGE = Layout(445)
+_PREAMBLE = r"""\usepackage{amsmath,amssymb,amsthm}
 \theoremstyle{definition}
 \newtheorem*{theorem}{Theorem}
 \allowdisplaybreaks
 \setlength{\emergencystretch}{3em}
 \begin{document}
-\section*{Appendix: the exact completion time of a split--merge job}
+\section*{\raggedright Appendix: the exact completion time of a split--merge job}
 """
 _PAPER = r"D.~Zerom, \emph{Exact analysis of a split--merge queue with latent Erlang-factor dependent subtask times}"
 _ITS_RESULTS = ("Theorem~1", "Corollary~1", "Lemma~1", "Proposition~1")
@@ -51,36 +56,88 @@ def _introduction(summary: Summary, page: LatexPage) -> str:
             f"The arrivals are Poisson, and jobs are served in order. In the steady state a job waits for a time "
             f"${subject('W')}$ and stays for a time ${subject('T')}$."
         )
-    if "cdf" in summary.formulas:
-        words.append(f"The distribution function of ${subject('M')}$ is ${subject('G')}_{{{subject('M')}}}$.")
+    words.append(f"We write ${subject('G')}$ for a distribution function.")
     if summary.has_benchmark:
         words.append(pages.LEGEND)
     return "\n".join(words)
 
 
-def document(summary: Summary, report: Report, label: str | None = None) -> str:
+def _paper(layout: Layout) -> str:
+    """Return the class and the geometry whose lines have the layout's width."""
+    if layout == _FULL_PAGE:
+        geometry = "margin=1in"
+    elif layout.is_slide:
+        geometry = "paperwidth=128mm,paperheight=96mm,margin=1cm,includefoot,footskip=5mm"
+    elif layout.across:
+        geometry = "margin=0.8in,columnsep=18pt"
+    elif layout == LAYOUTS["article"]:
+        geometry = "textwidth=345pt"
+    else:
+        geometry = f"paperwidth={layout.line + 146:.0f}pt,paperheight=11in,margin=72pt"
+    return f"\\documentclass{'[twocolumn]' if layout.across else ''}{{article}}\n\\usepackage[{geometry}]{{geometry}}\n"
+
+
+def _keys(summary: Summary) -> dict[str, str]:
+    """Return, by name, the last part of the label of each formula that the theorem states."""
+    pairs = list(zip(summary.page.formulas, summary.page.keys, strict=True))
+    return {name: key for name, formula in summary.formulas.items() for shown, key in pairs if shown is formula}
+
+
+def _tabled(summary: Summary) -> list[str]:
+    """Return the names of the quantiles in the table of the queue beside its benchmark."""
+    names = []
+    for percent, cells in re.findall(r"([0-9]+)\\% sojourn *&(.*)", "".join(summary.comparison_latex(_FULL_PAGE))):
+        columns = zip(("", "_independent"), cells.split("&"), strict=False)
+        names += [f"sojourn_p{percent}{suffix}" for suffix, cell in columns if re.search("[0-9]", cell)]
+    return names
+
+
+def checked(summary: Summary) -> Report:
+    """Check the results that the appendix states, and no others."""
+    numbers = {}
+    for name in (*summary.page.numbers, *_tabled(summary)):
+        if quantile := results.percentile(name):
+            # A number without so many digits is left out, and the appendix says that it was not checked.
+            with suppress(InputError, LimitError, PrecisionError):
+                numbers[name] = quantile.read(summary.subject, lambda x: str(outcome_of(x).significant(DIGITS + 2)))
+    formulas = {name: summary.formulas[name] for name in _keys(summary)}
+    return verify_stated(summary.model, summary.queue, formulas, numbers)
+
+
+def has_failed(report: Report) -> bool:
+    """Tell whether a check failed or could not be completed. A result that no method reaches is only said to be so."""
+    return any(check.verdict in ("failed", "inconclusive") for check in report.checks)
+
+
+def document(summary: Summary, report: Report, label: str | None = None, layout: Layout | None = None) -> str:
     """Return the appendix as a complete LaTeX document.
 
-    `report` is the result of verifying the summary's model or queue.
+    `report` is the result of `checked`. Without a `layout`, the text fills the page.
     """
+    layout, label = layout or _FULL_PAGE, label or "eq"
     summary.page.setting = summary.setting
-    page = LatexPage(summary.page, _LAYOUT, label or "eq")
+    page = LatexPage(summary.page, layout, label)
     introduction, theorem = _introduction(summary, page), page.blocks(page.outline.results).removeprefix("Then\n")
     opening = "In this model,\n" if theorem.startswith(r"\begin") else ""
-    proof = "\n\n".join(Proof(summary, page, introduction + theorem).steps())
-    report = replace(report, checks=tuple(check for check in report.checks if check.verdict != "not applicable"))
-    checks = reports.table(report, _LAYOUT)
+    keys = _keys(summary) | {name: name for name in summary.page.numbers}
+    labels = {name: f"{label}/{key}" if len(keys) > 1 else label for name, key in keys.items()}
+    labels = dict(sorted(labels.items(), key=lambda item: theorem.index(f"\\label{{{item[1]}}}")))
+    proof = "\n\n".join(Proof(summary, page, introduction + theorem, labels, layout).steps())
+    parameters = (summary.queue or summary.model).mg1.symbols
+    checks = sentences(
+        report,
+        {**labels, **{name: None for name in _tabled(summary) if name not in labels}},
+        lambda name: page.printer(parameters.get(name, sympy.Symbol(name))),
+    )
     body = [
         r"\subsection*{The model}",
         introduction,
         _credit(proof + checks),
         r"\subsection*{Results}",
         f"\\begin{{theorem}}\n{opening}{theorem}\n\\end{{theorem}}",
-        *summary.comparison_latex(_LAYOUT),
-        page.blocks(page.outline.notes),
+        *summary.comparison_latex(layout),
         "\\begin{proof}\n" + proof + "\n\\end{proof}",
-        r"\subsection*{Checks}",
-        f"Each result was computed again by a method that shares no derivation with it. {reports.conclusion(report)}",
-        "\\medskip\n" + checks,
+        r"\subsection*{Numerical checks}",
+        checks,
     ]
-    return _PREAMBLE + "\n\n".join(filter(None, body)) + "\n\\end{document}"
+    return _paper(layout) + _PREAMBLE + "\n\n".join(filter(None, body)) + "\n\\end{document}"

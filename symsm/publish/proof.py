@@ -1,14 +1,16 @@
-"""The appendix's proof: a step for each part of the law, in the model's own variables."""
+"""The appendix's proof: a step for each part of the law, in the model's own variables.
 
-import itertools
+A step about the completion time ends in the number of the equation that it proves. A step about a time within it ends
+in that time's own formulas, where they are short.
+"""
+
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import singledispatchmethod
 
 import sympy
 
-from symsm.algebra.definitions import ResultSymbol
-from symsm.algebra.letters import spare
+from symsm.algebra.trees import tree_size
 from symsm.laws.common_factors import CommonFactors
 from symsm.laws.delay import Delay
 from symsm.laws.gamma import GammaTime, NoTime
@@ -18,117 +20,28 @@ from symsm.laws.one_shared_factor.part import OneSharedFactor
 from symsm.laws.part import Part
 from symsm.laws.stage_race.part import StageRace
 from symsm.laws.stage_race.private_factors import PrivateFactors
-from symsm.laws.subsystem import Factor, Subsystem
+from symsm.laws.subsystem import Subsystem
 from symsm.laws.two_factors.part import TwoFactors
 from symsm.laws.two_servers.part import TwoServers
-from symsm.publish.summary import Summary
+from symsm.publish.proof_results import ResultSteps
+from symsm.publish.proof_writer import FEW, FUNCTIONS, MOMENT, MOMENTS, listed
 from symsm.typeset.notation import subscripted
-from symsm.typeset.page import Display, Entry, in_a_list
-from symsm.typeset.printers import Job
-from symsm.typeset.rendering import LatexPage
 
-# In these texts <x> is a letter of the proof's own, and <time> is the time that the step is about.
-_LETTERS = ("S", "Z", "g", "zeta", "h", "j", "u", "C", "A", "f")
-_MOMENT = r"\mathbb{E}[<time>^{<h>}]"
-_FROM_THE_TAIL = rf"{_MOMENT} = \int_0^\infty <h> \, <t>^{{<h>-1}} \bigl(1 - <G>_{{<time>}}(<t>)\bigr) \, d<t>"
 _RACE = (
-    "An Erlang factor is a run of exponential stages. Take two servers, one factor that puts the first ahead and "
+    "An Erlang factor is a sum of exponential stages. Take two servers, one factor that puts the first ahead and "
     "one that puts it behind, and use the two factors up together at speeds that keep the servers level. Each stage "
     "then belongs to the first factor with a fixed probability, so the number of stages that one factor has left "
-    "when the other runs out is negative binomial. Repeating this race settles the order of the servers, and makes "
-    "$<time>$ a mixture of sums of independent Erlang variables. Each has known moments, and partial fractions of its "
-    "transform give the distribution."
+    "when the other runs out is negative binomial. Repeating this until the order of the servers is settled makes "
+    "$<time>$ a finite mixture of sums of independent Erlang variables."
 )
 _VERTICES = (
     r"The event $<time> \le <t>$ is a union of polytopes in the space of the factors, whose density is a polynomial "
-    "times an exponential. Its integral is a sum over the vertices, by the formula of Brion and Lawrence."
+    "times an exponential. By the formula of Brion and Lawrence, its probability is a sum over their vertices."
 )
-_POLYGON = (
-    r"The factors with $<time> \le <t>$ form a polygon. Condition on the first factor, as in Theorem~1, "
-    "and integrate by parts along each edge. At integer shapes the integrand is a polynomial times an exponential, so "
-    "only the ends of the edges contribute: one exponential term for each corner."
-)
-_AVERAGE = "Given $<Z>$, the time $<time>$ is gamma with scale $<g>(<Z>)$. Averaging over $<Z>$ gives its distribution."
-_CLOSES = "At integer shapes the integrand is a sum of powers times exponentials, and closes term by term."
-# Longer lists of names, or of similar steps, are given in words.
-_FEW = 4
 
 
-def _displayed(*formulas: str) -> str:
-    return "\n\\[ " + r", \qquad ".join(formulas) + ". \\]\n"
-
-
-def _binomial_theorem(added: str, rest: str) -> str:
-    terms = rf"\binom{{<h>}}{{<j>}} {added} \, \mathbb{{E}}[{rest}^{{<j>}}]"
-    return rf"{_MOMENT} = \sum_{{<j>=0}}^{{<h>}} {terms}"
-
-
-def listed(words: Sequence[str]) -> str:
-    """Join words as a list in a sentence, with commas and "and"."""
-    return "".join(map(str, in_a_list([[word] for word in words])))
-
-
-class Proof:
-    """The proof of the appendix's theorem, in LaTeX.
-
-    Its steps use letters of their own, which the theorem has not taken.
-    """
-
-    def __init__(self, summary: Summary, page: LatexPage, theorem: str) -> None:
-        self._summary = summary
-        self._law = summary.model.law
-        self._page = page
-        self._print = page.printer
-        formulas = " ".join(map("".join, re.findall(r"(?s)\$(.*?)\$|\\begin\{[a-z*]+\}(.*?)\\end\{", theorem)))
-        letters = re.sub(r"\\(mathrm|mathbb|operatorname|label|begin|text)\{[^}]*\}|\[[0-9]+pt\]", "", formulas)
-        taken = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", letters))
-        taken |= {name.lstrip("\\") for name in taken}
-        self._letters = {x: page.outline.notation.subject(x) for x in "MG"}
-        self._letters["t"] = self._print(summary.subject.argument("t"))
-        # A variable of a sum or an integral may be used again.
-        defined = {
-            key.name
-            for formula in summary.formulas.values()
-            for key in formula.where
-            if not isinstance(key, ResultSymbol)
-        }
-        written = " ".join(map(page.outline.notation.latex, [*defined, *(summary.queue or summary.model).mg1.symbols]))
-        taken -= set("ju") - set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", written))
-        for wanted in _LETTERS:
-            letter = wanted if wanted not in taken else spare(wanted, taken)
-            taken.add(letter)
-            self._letters[wanted] = f"\\{letter}" if len(letter) > 1 else letter
-        self._times = (subscripted(self._letters["M"], str(number)) for number in itertools.count(1))
-
-    def _filled(self, text: str, time: str = "") -> str:
-        letters = self._letters | {"time": time}
-        return re.sub(r"<(\w+)>", lambda match: letters[match[1]], text)
-
-    def _server(self, number: int) -> str:
-        return self._print(sympy.Symbol(str(self._law.notation.server(number))))
-
-    def _factor(self, factor: Factor) -> sympy.Symbol:
-        names, subtasks = [name for name, *_ in self._summary.setting.factors], self._law.subtasks
-        if names[0] == "U_i":
-            return sympy.Symbol(names[-1] if len(factor.loadings) > 1 else names[0])
-        declared = zip(names, subtasks.shapes, subtasks.rates, subtasks.columns, strict=True)
-        law, loadings = (factor.shape, factor.rate), set(factor.loadings.items())
-        matches = [name for name, shape, rate, column in declared if (shape, rate) == law and loadings <= set(column)]
-        # Factors that are alike in everything differ only in their position.
-        equals = [x for x in self._law.subsystem.factors if x == factor]
-        return sympy.Symbol(matches[next((i for i, x in enumerate(equals) if x is factor), 0)])
-
-    def _time_of(self, subsystem: Subsystem, server: int) -> sympy.Expr:
-        return sympy.Add(*(x.loading(server) * self._factor(x) for x in subsystem.factors if server in x.loadings))
-
-    def _defined(self, time: str, subsystem: Subsystem, without: str) -> str:
-        """Return a clause that defines `time` as the subsystem's completion time, by a formula where that is short."""
-        count = len(subsystem.servers)
-        is_spelled_out = len(self._summary.setting.servers) == self._summary.setting.count == count <= 3
-        if not is_spelled_out or subsystem.rank not in (1, count) or len(subsystem.factors) > _FEW:
-            return f"${time}$ is the completion time without {without}"
-        job = Job(subsystem.rank, count, *(self._time_of(subsystem, server) for server in subsystem.servers))
-        return f"${time} = {self._print(job)}$"
+class Proof(ResultSteps):
+    """The proof of the appendix's theorem, in LaTeX. It has only the steps that the stated results need."""
 
     def _of(self, part: Part, time: str) -> Iterator[str]:
         return (self._filled(step, time) for step in self._step(part, time))
@@ -139,67 +52,137 @@ class Proof:
 
     @_step.register
     def _no_time(self, part: NoTime, time: str) -> Iterator[str]:
-        yield "Enough servers have nothing to do, so $<time> = 0$."
+        stated = self._cited(*MOMENTS, *FUNCTIONS) if time == self._letters["M"] else ""
+        yield "Enough servers have nothing to do, so $<time> = 0$" + (f", which gives {stated}." if stated else ".")
 
     @_step.register
     def _gamma(self, part: GammaTime, time: str) -> Iterator[str]:
         shape, scale = (self._print.slashed(sympy.S(x)) for x in (part.shape, part.scale))
-        yield (
-            f"The time $<time>$ is gamma with shape ${shape}$ and scale ${scale}$, so ${_MOMENT} = "
-            rf"({scale})^{{<h>}} \, \Gamma({shape} + <h>) / \Gamma({shape})$."
+        law = (
+            f"exponential with mean ${scale}$" if part.shape == 1 else f"gamma with shape ${shape}$ and scale ${scale}$"
+        )
+        yield f"The time $<time>$ is {law}." + self._both(
+            part, time, "Its moments give", "Its distribution function gives"
         )
 
     @_step.register
     def _delay(self, part: Delay, time: str) -> Iterator[str]:
         rest, delay = next(self._times), self._print.slashed(part.subsystem.delay)
         grouped = delay if part.subsystem.delay.is_Symbol or part.subsystem.delay.is_Integer else f"({delay})"
-        moved = f"<G>_{{<time>}}(<t>) = <G>_{{{rest}}}(<t> - {grouped})"
         yield (
-            f"Every subtask holds the constant ${delay}$, so $<time> = {delay} + {rest}$, where "
-            f"{self._defined(rest, part.rest.subsystem, 'it')}. For each order $<h>$,"
-            + _displayed(_binomial_theorem(f"{{{grouped}}}^{{<h>-<j>}}", rest), moved)
+            f"Every subtask contains the constant ${delay}$, so $<time> = {delay} + {rest}$, where "
+            f"{self._defined(rest, part.rest.subsystem, 'it')}."
         )
         yield from self._of(part.rest, rest)
+        spread = " and leaves the variance as it is" if self._needs_spread else ""
+        yield self._both(
+            part,
+            time,
+            f"Adding ${delay}$ to ${rest}$ raises the mean by as much{spread}{self._second(time)}. This gives",
+            f"The shift $<G>_{{<time>}}(<t>) = <G>_{{{rest}}}(<t> - {grouped})$ gives",
+        )
+
+    def _convolved(self, part: CommonFactors, time: str, added: str, rest: str) -> str:
+        """Return the passage from the tail of the rest to that of the sum, up to the words "This gives"."""
+        t, e = self._summary.subject.argument("t"), self._page.outline.notation.euler
+        first, *others = part.addends
+        tail = self._tail(part.rest) if first.shape == 1 and not others else None
+        if tail is not None:
+            terms = sympy.Add.make_args(sympy.expand_mul(tail))
+            decays = [sympy.cancel(-sympy.powsimp(x.diff(t) / x)) for x in terms]
+            if not any(x.has(t) or sympy.cancel(x * first.scale) == 1 for x in decays):
+                rate = 1 / first.scale
+                b = self._print(rate) if rate.is_Symbol else "<b>"
+                named = b if rate.is_Symbol else f"<b> = {self._print.slashed(rate)}"
+                term = rf"\frac{{{b} \, {e}^{{-<a> <t>}} - <a> \, {e}^{{-{b} <t>}}}}{{{b} - <a>}}"
+                return (
+                    f"The time ${added}$ is exponential with rate ${named}$. Adding it to an independent exponential "
+                    rf"time of rate $<a> \ne {b}$ turns the tail ${e}^{{-<a> <t>}}$ into"
+                    + self._displayed(time, term)
+                    + f"The tail of ${rest}$ is a linear combination of such tails, with coefficients that add up "
+                    "to~$1$. Making this replacement in each of its terms gives"
+                )
+        convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<t> - <u>) \, <G>_{{{rest}}}(<u>) \, \mathrm{{d}}<u>"
+        text = f"With $<f>$ the density of ${added}$," + self._displayed(time, convolution)
+        if part.subsystem.counts is None or part.subsystem.symbolic_size:
+            return text + "This gives"
+        return text + f"The integrand is a sum of terms $<u>^{{<j>}} {e}^{{<a> <u>}}$, and integration by parts gives"
 
     @_step.register
     def _common_factors(self, part: CommonFactors, time: str) -> Iterator[str]:
         addends, others, rest = part.addends, part.rest, next(self._times)
-        added = sympy.Add(*(self._time_of(x.subsystem, min(x.subsystem.factors[0].loadings)) for x in addends))
-        convolution = rf"<G>_{{<time>}}(<t>) = \int_0^{{<t>}} <f>(<u>) \, <G>_{{{rest}}}(<t> - <u>) \, d<u>"
+        value = sympy.Add(*(self._time_of(x.subsystem, min(x.subsystem.factors[0].loadings)) for x in addends))
+        added = self._letters["C"] + ("" if part is self._law.tree.beyond_start else "'")
         yield (
-            f"Every subtask holds $<C> = {self._print.slashed(added)}$, so $<time> = <C> + {rest}$, where "
-            f"{self._defined(rest, others.subsystem, 'it')}. The two terms share no factor, so they are independent. "
-            "With $<f>$ the density of $<C>$, and for each order $<h>$,"
-            + _displayed(_binomial_theorem(r"\mathbb{E}[<C>^{<h>-<j>}]", rest), convolution)
-            + (_CLOSES if part.subsystem.counts is not None else "")
+            f"Every subtask in $<time>$ contains ${added} = {self._print.slashed(value)}$, so "
+            f"$<time> = {added} + {rest}$, "
+            f"where {self._defined(rest, others.subsystem, 'it')}. The two terms share no factor, so they are "
+            "independent."
         )
-        if len(addends) == 1:
-            yield from self._of(addends[0], self._letters["C"])
         yield from self._of(others, rest)
+        sums = {rf"\mathbb{{E}}[{added}]": sympy.Add(*(x.shape * x.scale for x in addends))}
+        if self._needs_spread:
+            variance = sympy.Add(*(x.shape * x.scale**2 for x in addends))
+            sums[rf"\mathrm{{Var}}[{added}]"] = variance
+        source = f"As ${added}$ is {'a sum of independent gamma times' if addends[1:] else 'a gamma time'},"
+        moments = (
+            f"{source}{self._shown(time, sums)}The {'means and the variances' if self._needs_spread else 'means'} "
+            f"of ${added}$ and ${rest}$ add{self._second(time)}. This gives"
+        )
+        distribution = self._convolved(part, time, added, rest) if self._needs_distribution else ""
+        if self._needs_moments:
+            yield moments + self._moments(part, time)
+        if self._needs_distribution:
+            yield distribution + self._distribution(part, time)
 
     @_step.register
     def _k_of_n(self, part: KOfN, time: str) -> Iterator[str]:
         assert part.subsystem.symbolic_size is not None
         count, rank = part.subsystem.symbolic_size
-        n, k, late = (self._print.slashed(sympy.S(x)) for x in (count, rank, count - rank + 1))
-        if part.is_exponential:
-            scale = self._print.slashed(part.server.subsystem.scales[0])
-            cumulant = rf"(<h> - 1)! \, ({scale})^{{<h>}} \sum_{{<j>={late}}}^{{{n}}} <j>^{{-<h>}}"
+        is_exponential = part.is_exponential
+        if is_exponential and self._needs_moments:
+            scale, j = part.server.subsystem.scales[0], self._letters["j"]
+            n, late = (self._print.slashed(sympy.S(x)) for x in (count, count - rank + 1))
+            sums = []
+            for order, left in ((1, r"\mathbb{E}"), (2, r"\mathrm{Var}"))[: 1 + self._needs_spread]:
+                factor = "" if scale == 1 else self._print(scale**order)
+                factor = f"({factor})" if (scale**order).is_Add else factor
+                term = rf"\frac{{1}}{{{j}{'^2' if order == 2 else ''}}}"
+                sums.append(rf"{left}[<time>] = {factor} \sum_{{{j}={late}}}^{{{n}}} {term}")
+            stated = self._cited(*MOMENTS) if time == self._letters["M"] else ""
             yield (
-                f"The servers' times in $<time>$ are exponential with mean ${scale}$. While $<j>$ servers are at work, "
-                f"the next is done after an exponential time with mean $({scale})/<j>$, whatever went before "
-                r"(R\'enyi's representation). Cumulants of independent times add, so that of order $<h>$ of $<time>$ is"
-                + _displayed(cumulant)
-                + "The first is the mean, and the second the variance."
+                f"The servers' times in $<time>$ are exponential with mean ${self._print.slashed(scale)}$. While $<j>$ "
+                "servers are at work, the time until the next is done is exponential with $1/<j>$ of that mean, and "
+                r"independent of the past (R\'enyi's representation). As $<time>$ is the sum of these times,"
+                + self._displayed(time, *sums)
+                + (
+                    f"The sums can be written with harmonic numbers{self._second(time)}. This gives {stated}."
+                    if stated
+                    else ""
+                )
             )
-        probability = (
-            rf"<G>_{{<time>}}(<t>) = \sum_{{<j>={k}}}^{{{n}}} \binom{{{n}}}{{<j>}} <A>^{{<j>}} (1 - <A>)^{{{n}-<j>}}"
-        )
+        if is_exponential and not self._needs_distribution:
+            return
+        law = "exponential " if is_exponential else "gamma " if isinstance(part.server, GammaTime) else ""
         yield (
-            "Let $<A>$ be the probability that one server is done by time $<t>$. "
-            "The number that are done is binomial, so"
-            + (_displayed(probability) if part.is_exponential else _displayed(probability, _FROM_THE_TAIL))
-            + "The sum is an incomplete beta function of $<A>$."
+            f"Let $<A>$ be the {law}distribution function of one server's time in $<time>$. The servers are "
+            "independent, so "
+            "the number that are done by time $<t>$ is binomial, and"
+            + self._displayed(time, f"<G>_{{<time>}}(<t>) = {self._binomial_tail(part.subsystem)}")
+            + ("" if rank in (1, count) else "The sum is an incomplete beta function of $<A>(<t>)$. ")
+            + (f"This gives{self._distribution(part, time)}" if self._states_a_function(time) else "")
+            + ("" if is_exponential else self._from_the_tail(part, time))
+        )
+
+    def _product(self, part: TwoFactors, time: str) -> str:
+        """Return the step for the distribution of two servers that have a factor each."""
+        law = "exponential" if set(part.subsystem.shapes) == {1} else "gamma"
+        is_told = self._states_a_function(time) or self._tail(part) is not None
+        return (
+            f"The two servers in $<time>$ are independent. With $<G>_{{<j>}}$ the {law} distribution function of the "
+            "$<j>$th of them,"
+            + self._displayed(time, f"<G>_{{<time>}}(<t>) = {self._enough_done(part.subsystem, '<G>_{<j>}(<t>)')}")
+            + (f"This gives{self._distribution(part, time)}" if is_told else "")
         )
 
     @_step.register
@@ -211,137 +194,201 @@ class Proof:
             for tied in envelope.servers
         ]
         if not envelope.corners:
-            yield f"The order is the same for every job, so $<time>$ is {order[0]}, a sum of independent gamma times."
+            yield (
+                f"The same server ends every job, so $<time>$ equals {order[0]}, a sum of independent gamma times."
+                + self._both(part, time, "Their cumulants add, which gives", "Convolving their distributions gives")
+            )
+            return
+        are_independent = len(subsystem.groups) == len(subsystem.servers)
+        if are_independent and subsystem.counts:
+            yield self._product(part, time) + self._from_the_tail(part, time)
             return
         first, second = (factor.rate * self._factor(factor) for factor in subsystem.factors)
-        shapes = [self._print(sympy.S(shape)) for shape in (*subsystem.shapes, subsystem.stages)]
+        shapes = [self._print.slashed(sympy.S(shape)) for shape in (*subsystem.shapes, subsystem.stages)]
         in_turn = listed(order) if len(order) <= 6 else f"the times of {len(order)} servers"
         zeta, numbers, count = self._letters["zeta"], self._law.field, len(envelope.corners)
         names = [subscripted(zeta, str(i) if count > 1 else "") for i in range(1, count + 1)]
-        corners = [
-            Entry(lambda _, name=name: name, numbers.expression(corner.p))  # type: ignore[misc]
-            for name, corner in zip(names, envelope.corners, strict=True)
-        ]
+        corners = {name: numbers.expression(x.p) for name, x in zip(names, envelope.corners, strict=True)}
+        first_corner = corners[names[0]]
+        is_short = count == 1 and tree_size(first_corner) <= 3
+        where = f" ${zeta} = {self._print.slashed(first_corner)}$." if is_short else self._shown(time, corners)
         yield (
             f"Put $<S> = {self._print(first + second)}$ and $<Z> = {self._print.slashed(first)}/<S>$. Then $<S>$ is "
             f"gamma with shape ${shapes[2]}$ and rate~$1$, $<Z>$ is beta with shapes ${shapes[0]}$ and ${shapes[1]}$, "
             "and the two are independent. Each factor is $<S>$ times a linear function of $<Z>$, so "
             r"$<time> = <S> \, <g>(<Z>)$ with $<g>$ piecewise linear. As $<Z>$ runs from $0$ to $1$, $<time>$ equals "
-            f"{in_turn} in turn, and $<g>$ turns at\n" + self._page.blocks([Display(corners)])
+            f"{in_turn} in turn, and the slope of $<g>$ changes at{where}"
         )
+        if self._needs_moments:
+            ratio = rf"\frac{{\Gamma({shapes[2]} + <h>)}}{{\Gamma({shapes[2]})}}"
+            pieces = "polynomials in " + (f"${zeta}$" if count == 1 else "the ends of the piece")
+            pieces = pieces if subsystem.counts else "incomplete beta functions"
+            yield (
+                "By independence,"
+                + self._displayed(time, rf"{MOMENT} = {ratio} \, \mathbb{{E}}[<g>(<Z>)^{{<h>}}]")
+                + "On each piece $<g>(<Z>) = <a> <Z> + <b> (1 - <Z>)$, where $<a>$ and $<b>$ are that server's "
+                "loadings "
+                "divided by the rates. The binomial theorem leaves the integrals of $<Z>^{<j>} (1 - <Z>)^{<h>-<j>}$ "
+                f"against the beta density over the piece, which are {pieces}. "
+                + f"Adding the pieces{' (compare Lemma~1)' if is_outermost and self._is_the_papers else ''} gives"
+                + self._moments(part, time)
+            )
+        if not self._needs_distribution:
+            return
+        if are_independent:
+            yield self._product(part, time)
+            return
+        stated = [self._summary.formulas[name] for name in FUNCTIONS if name in self._labels]
+        has_integral = any(x.has(sympy.Integral) for formula in stated for x in (formula.rhs, *formula.where.values()))
+        if not subsystem.counts and (has_integral or not is_outermost or not stated):
+            average = r"<G>_{<time>}(<t>) = \mathbb{E}\bigl[<G>_{<S>}\bigl(<t>/<g>(<Z>)\bigr)\bigr]"
+            yield (
+                "Conditioning on $<Z>$ gives"
+                + self._displayed(time, average)
+                + "Written as an integral against the beta density, this yields"
+                + self._distribution(part, time)
+            )
+            return
         yield (
-            rf"By independence, ${_MOMENT} = \mathbb{{E}}[<S>^{{<h>}}] \, \mathbb{{E}}[<g>(<Z>)^{{<h>}}]$ for each "
-            "order $<h>$. On each piece of $<g>$ the last factor is a sum of incomplete beta functions, which are "
-            "polynomials at integer shapes. Adding the pieces gives the moments"
-            + (", which are those of Lemma~1" if is_outermost and self._is_the_papers else "")
-            + "."
+            r"The event $<time> \le <t>$ is a polygonal region in the plane of the two factors. At integer shapes "
+            "their joint density is a polynomial times an exponential. Condition on the first factor"
+            f"{', as in Theorem~1,' if self._law.subtasks.is_two_by_two else ''} and integrate by parts along "
+            "each edge. "
+            "Only the ends of the edges contribute, each a polynomial in $<t>$ times an exponential, and their "
+            "sum gives" + self._distribution(part, time)
         )
-        if "cdf" in self._summary.formulas:
-            yield _AVERAGE if self._summary.formulas["cdf"].rhs.has(sympy.Integral) else _POLYGON
-
-    @property
-    def _is_the_papers(self) -> bool:
-        """Whether this is the paper's model: two servers, two Erlang factors, and a job that waits for both."""
-        subtasks = self._law.subtasks
-        return subtasks.is_two_by_two and subtasks.waits_for_all and self._law.subsystem.counts is not None
-
-    def _enough_done(self, subsystem: Subsystem, done: str) -> str:
-        """Write the probability that enough independent servers are done, given `done`, that for server <j>."""
-        if subsystem.rank == len(subsystem.servers):
-            return rf"\prod_{{<j>}} {done}"
-        if subsystem.rank == 1:
-            return rf"\Bigl[1 - \prod_{{<j>}} \bigl(1 - {done}\bigr)\Bigr]"
-        products = rf"\prod_{{<j> \in <A>}} {done} \prod_{{<j> \notin <A>}} \bigl(1 - {done}\bigr)"
-        return rf"\sum_{{|<A>| \ge {subsystem.rank}}} \, {products}"
 
     @_step.register
     def _independent_groups(self, part: IndependentGroups, time: str) -> Iterator[str]:
         subsystem, are_single = part.subsystem, len(part.subsystem.groups) == len(part.subsystem.servers)
-        if are_single or subsystem.rank in (1, len(subsystem.servers)):
-            units = "servers" if are_single else "groups of servers"
-            probability = self._enough_done(subsystem, "<G>_{<j>}(<t>)")
-            yield (
-                f"In $<time>$ there are ${len(subsystem.groups)}$ {units} that share no factor, and so are "
-                "independent. Let $<G>_{<j>}$ be the distribution function of the time that number $<j>$ of them "
-                "takes. Then" + _displayed(f"<G>_{{<time>}}(<t>) = {probability}")
-            )
-        else:
-            yield (
-                "The servers fall into groups that share no factor, so the numbers that are done in each by time $<t>$ "
-                f"are independent. Their laws are convolved, and $<G>_{{<time>}}(<t>)$ is the probability of "
-                f"${subsystem.rank}$ or more."
-            )
-        closes = _CLOSES if subsystem.counts is not None else ""
-        yield "For each order $<h>$," + _displayed(_FROM_THE_TAIL) + closes
         groups = [child for child in part.children if len(child.subsystem.servers) > 1]
-        for child in groups[:_FEW]:
+        units = "servers" if are_single else "groups of servers"
+        text = f"The {units} in $<time>$ share no factor, and so are independent. "
+        if are_single or subsystem.rank in (1, len(subsystem.servers)):
+            text += "With $<G>_{<j>}$ the distribution function of the $<j>$th of them,"
+            text += self._displayed(time, f"<G>_{{<time>}}(<t>) = {self._enough_done(subsystem, '<G>_{<j>}(<t>)')}")
+            text += self._sets(subsystem)
+        else:
+            text += (
+                "The number of servers that are done by time $<t>$ is therefore a sum of independent counts, and "
+                f"$<G>_{{<time>}}(<t>)$ is the probability that it is at least~${subsystem.rank}$. "
+            )
+        if are_single and all(len(group.factors) == 1 for group in subsystem.groups):
+            rates = [f"${self._print.slashed(1 / group.scales[0])}$" for group in subsystem.groups]
+            law = "exponential" if set(subsystem.shapes) == {1} else "gamma"
+            rate = f" with rate {rates[0]}" if len(set(rates)) == 1 else f" with rates {listed(rates)}"
+            text += f"The $<G>_{{<j>}}$ are {law}{rate if len(set(rates)) == 1 or len(rates) <= FEW else ''}. "
+        elif are_single:
+            text += "Each $<G>_{<j>}$ is the convolution of the gamma laws of that server's terms. "
+        if groups:
+            yield text
+            text = ""
+        for child in groups[:FEW]:
             inner, servers = next(self._times), [f"${self._server(i)}$" for i in child.subsystem.servers]
             rank = child.subsystem.rank
-            yield f"Let ${inner}$ be the time in $<time>$ at which ${rank}$ of {listed(servers)} are done."
+            among = f"the parts of {listed(servers)} that enter $<time>$"
+            yield f"Let ${inner}$ be the order statistic of rank ${rank}$ among {among}."
+            # A group enters through its distribution alone.
+            needs = self._needs_moments, self._needs_distribution
+            self._needs_moments, self._needs_distribution = False, True
             yield from self._of(child, inner)
-        if groups[_FEW:]:
-            yield "The other groups go the same way."
+            self._needs_moments, self._needs_distribution = needs
+        if groups[FEW:]:
+            text = "The other groups are treated in the same way. "
+        verb = "Combining the groups" if groups else "Substituting them"
+        yield f"{text}{verb} gives{self._distribution(part, time)}{self._from_the_tail(part, time)}"
 
-    def _given_the_shared(self, subsystem: Subsystem) -> str:
+    def _given_the_shared(self, subsystem: Subsystem, time: str) -> str:
         shared = [f"${self._print(self._factor(x))}$" for x in subsystem.factors if len(x.loadings) > 1]
-        probability = self._enough_done(subsystem, "<G>_{<j>}(<t> - <C>_{<j>})")
+        probability = self._enough_done(subsystem, "<b>_{<j>}")
         return (
-            f"Let $<C>_{{<j>}}$ be the part of subtask $<j>$ that comes from {listed(shared)}, and $<G>_{{<j>}}$ the "
-            "distribution function of its private part. Given the $<C>_{<j>}$ the servers are independent, so"
-            + _displayed(rf"<G>_{{<time>}}(<t>) = \mathbb{{E}}\Bigl\{{{probability}\Bigr\}}")
+            f"Let $<B>_{{<j>}}$ be the part of subtask $<j>$ that comes from {listed(shared)}, let "
+            f"$<G>_{{<j>}}$ be the "
+            "distribution function of its private part, and put $<b>_{<j>} = <G>_{<j>}(<t> - <B>_{<j>})$. Given the "
+            "$<B>_{<j>}$ the servers are independent, so"
+            + self._displayed(time, rf"<G>_{{<time>}}(<t>) = \mathbb{{E}}\Bigl\{{{probability}\Bigr\}}")
+            + self._sets(subsystem)
         )
 
     @_step.register
     def _one_shared_factor(self, part: OneSharedFactor, time: str) -> Iterator[str]:
-        yield self._given_the_shared(part.subsystem) + "For each order $<h>$," + _displayed(_FROM_THE_TAIL)
+        yield (
+            self._given_the_shared(part.subsystem, time)
+            + f"Integrating against the density of the shared factor gives{self._distribution(part, time)}"
+            + self._from_the_tail(part, time)
+        )
 
     @_step.register
     def _private_factors(self, part: PrivateFactors, time: str) -> Iterator[str]:
-        yield self._given_the_shared(part.subsystem) + "Once the $<C>_{<j>}$ are in order, this closes term by term."
-        yield _RACE
+        yield (
+            self._given_the_shared(part.subsystem, time)
+            + "On each cone in which the $<B>_{<j>}$ keep their order, the integrand is a sum of polynomials times "
+            f"exponentials. Integrating by parts and adding the cones gives{self._distribution(part, time)}"
+            + self._from_the_tail(part, time)
+        )
 
     @_step.register
     def _two_servers(self, part: TwoServers, time: str) -> Iterator[str]:
-        first, second = (self._time_of(part.subsystem, server) for server in part.subsystem.servers)
-        lead = self._print.slashed(
-            sympy.collect(sympy.expand(second - first), list(map(self._factor, part.subsystem.factors)))
-        )
-        base, sign = (first, "+") if part.subsystem.rank == 2 else (second, "-")
-        yield rf"With $<A> = {lead}$, we have $<time> = {self._print.slashed(base)} {sign} \max(<A>, 0)$."
-        if part.subsystem.counts is not None:
-            yield _RACE
-            return
-        yield (
-            "The factors are independent, so the joint transform of $<A>$ and the first term is a product of gamma "
-            "transforms. Its derivatives give the terms of each moment, and inverting it in the argument for $<A>$ "
-            "restricts them to $<A> > 0$. The inversion is one integral along a line, or a finite sum of residues "
-            "where the poles on one side have integer orders."
-        )
-        if "cdf" in self._summary.formulas:
+        subsystem = part.subsystem
+        if len(subsystem.groups) == 2 and (subsystem.counts or all(len(x.factors) <= 2 for x in subsystem.groups)):
             yield from self._step(part.fallback, time)
+            return
+        if self._needs_moments:
+            first, second = (self._time_of(subsystem, server) for server in subsystem.servers)
+            lead = sympy.collect(sympy.expand(second - first), list(map(self._factor, subsystem.factors)))
+            base, sign = (first, "+") if subsystem.rank == 2 else (second, "-")
+            text = (
+                rf"With $<A> = {self._print.slashed(lead)}$, we have "
+                rf"$<time> = {self._print.slashed(base)} {sign} \max(<A>, 0)$. "
+            )
+            if subsystem.counts is not None:
+                text += self._once(_RACE, "As before, $<time>$ is a finite mixture of sums of Erlang variables.")
+                yield f"{text} Averaging the moments of these sums gives{self._moments(part, time)}"
+            else:
+                sign_of = (
+                    r"\operatorname{sgn} <A> = \frac{2}{\pi} \int_0^\infty \frac{\sin(<u> <A>)}{<u>} \, \mathrm{d}<u>"
+                )
+                yield (
+                    text + r"So $<time>^{<h>}$ is a polynomial in the factors plus another times "
+                    r"$\operatorname{sgn} <A>$, and"
+                    + self._displayed(time, sign_of)
+                    + "The factors are independent, so the expectation under the integral is a sum of products "
+                    "of gamma "
+                    "transforms and their derivatives. Integrating it gives" + self._moments(part, time)
+                )
+        if self._needs_distribution:
+            needs, self._needs_moments = self._needs_moments, False
+            yield from self._step(part.fallback, time)
+            self._needs_moments = needs
 
     @_step.register
     def _stage_race(self, part: StageRace, time: str) -> Iterator[str]:
-        yield _VERTICES if part.took_vertices else _RACE
+        if part.subsystem.counts is None:
+            text = r"Integrating the density of the factors over the event $<time> \le <t>$ gives"
+            yield text + self._distribution(part, time)
+        elif part.took_vertices:
+            yield f"{_VERTICES} This gives{self._distribution(part, time)}{self._from_the_tail(part, time)}"
+        else:
+            yield self._once(
+                _RACE, "As before, $<time>$ is a finite mixture of sums of Erlang variables."
+            ) + self._both(
+                part,
+                time,
+                "Averaging the moments of these sums gives",
+                "Inverting their transforms by partial fractions gives",
+            )
 
     def steps(self) -> list[str]:
         """Return the paragraphs of the proof: the completion time first, then the queue and its benchmark."""
-        law, summary = self._law, self._summary
-        idle = "Servers whose loadings are all zero are done first, and are left out below."
-        steps = [idle] if law.subsystem.idle and not law.is_zero else []
-        steps += self._of(law.tree, self._letters["M"])
-        if "corr" in summary.formulas:
-            steps.append("The factors are independent, so their variances add, and this gives the correlation.")
+        law, summary, steps = self._law, self._summary, []
+        if self._needs_moments or self._needs_distribution:
+            if law.subsystem.idle and not isinstance(law.tree.beyond_start, NoTime):
+                steps.append("Servers whose loadings are all zero are done first, and are left out below.")
+            steps += self._of(law.tree, self._letters["M"])
+        steps.append(self._of_the_model())
         if summary.queue is not None:
-            steps.append(
-                "Jobs are served one at a time, so the system is an M/G/1 queue with service time $<M>$. The "
-                "Pollaczek--Khinchine formula gives the mean wait, and the sojourn time is the wait plus the "
-                f"service{' (Corollary~1)' if self._is_the_papers else ''}."
-            )
+            steps.append(self._of_the_queue())
         if summary.has_benchmark:
-            steps.append(
-                "In the benchmark each server has its own copy of each factor, so the servers are independent, "
-                "and the moments are integrals of the tail."
-                + (" By Proposition~1 its wait is never the shorter." if self._is_the_papers else "")
-            )
-        return [self._filled(step).strip() for step in steps]
+            steps.append(self._of_the_benchmark())
+        steps.append(self._giving("We solved the defining equations numerically for", *summary.page.numbers))
+        return [re.sub(r"\n +", "\n", self._filled(step).strip()) for step in steps if step]

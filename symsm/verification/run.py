@@ -82,7 +82,7 @@ def verify(
     is_first = True
     for number, fixed in enumerate(_grid(model, bool((queue or model).mg1.symbols)), 1):
         try:
-            point = _point(model, queue, fixed, number - 1)
+            point = point_for(model, queue, fixed, number - 1)
         except UnstableQueueError as error:
             checks.append(Check(f"point {number}", f"at {fixed}, {error}", "not applicable"))
             continue
@@ -124,7 +124,7 @@ def _grid(model: SplitMerge, has_symbols: bool) -> list[Point]:
     return integer_points(model, _SHAPES) or [{}] * (_POINTS if has_symbols else 1)
 
 
-def _point(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
+def point_for(model: SplitMerge, queue: Queue | None, fixed: Point, seed: int) -> Point | None:
     """Return values for every symbol that extend `fixed` and meet the conditions, or None if none are found."""
     symbols = [x for x in (queue or model).mg1.symbols.values() if x not in fixed]
     fixed_model = model.subs(**{x.name: value for x, value in fixed.items()})
