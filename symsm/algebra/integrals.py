@@ -20,6 +20,7 @@ from symsm.algebra.evalf import certified_float
 from symsm.algebra.exponents import unwrapped
 from symsm.algebra.kernels import KERNELS, GammaCdf, PoissonTerm, Special, as_kernel
 from symsm.algebra.languages import Coded, Language
+from symsm.algebra.power_rule import with_powers_merged
 from symsm.algebra.trees import power
 from symsm.algebra.unevaluated import im
 from symsm.algebra.variables import with_bound_limits
@@ -39,10 +40,11 @@ class Survival(Special):
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         tail, shape, longest, *scales = self.args
+        slope = with_powers_merged(tail.diff(symbol))
         if shape.has(symbol) or not any(scale.has(symbol) for scale in scales):
-            return tail.diff(symbol)
+            return slope
         elasticity = sympy.Add(*(sympy.Abs(scale.diff(symbol) / scale, evaluate=False) for scale in scales))
-        return Slope(tail.diff(symbol), shape, longest, elasticity)
+        return Slope(slope, shape, longest, elasticity)
 
 
 class Slope(Special):
@@ -237,6 +239,7 @@ class Quadrature(Coded, sympy.Integral):
             # Over u/t the range is fixed, and the power of t − u is a power of t.
             function, stretch = convolution.function, high.diff(symbol) / high
             slope = function.diff(symbol) + (stretch * x * function.diff(x) if stretch != 0 else 0)
+            slope = with_powers_merged(slope)
             inner = Quadrature(power(high - x, convolution.shape - 1) * slope, *self.limits) if slope != 0 else 0
             return convolution.shape * stretch * self + inner
         if (wedge := wedge_parts(self)) is not None:

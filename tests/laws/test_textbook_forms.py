@@ -103,3 +103,11 @@ def test_a_sum_of_exponential_times_agrees_with_its_markov_chain():
         (form,) = forms(["a", "b", "c"], kind)
         assert float(form.subs({a: 2, b: 3, c: 5, t: R(1, 2)})) == pytest.approx(expected)
     assert forms(["a", "b", "a"], "sf") == []
+
+
+@pytest.mark.parametrize("rank", [None, 1])
+def test_the_derivative_of_an_integral_of_a_power_is_certified(rank):
+    """The mean is a multiple of 1/μ, so its derivative is −E[M]/μ."""
+    slope = identical("n", 2, rank).formula("mean").diff("mu")
+    expected = -identical(4, 2, rank).formula("mean").subs(mu=2).rhs / 2
+    assert str(evaluate(slope, n=4, mu=2)) == str(evaluate(expected))
