@@ -92,10 +92,10 @@ def test_a_long_array_agrees_with_certified_values(shapes):
 
 
 def test_what_has_no_certified_method_says_what_works():
-    with pytest.raises(InputError, match="moments .* symsm.simulate"):
+    with pytest.raises(InputError, match="not integers; the NumPy version"):
         skewed(2.5, 1.3).queue(0.2).waiting_time.cdf(1)
     three = SplitMerge((1.5, 1, 1), (1, 1, 1), [[1, 2, 3], [3, 1, 1]])
-    with pytest.raises(InputError, match="servers 1, 2 share 3 factors.*moments and transform.*symsm.simulate"):
+    with pytest.raises(InputError, match="servers 1, 2 share 3 factors.*moments and their transform.*symsm.simulate"):
         three.completion_time.cdf(1)
     assert symsm.simulate(three.queue(0.01), 1000, rng=0).sojourn_times.min() > 0
 

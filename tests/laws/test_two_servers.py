@@ -39,6 +39,10 @@ def test_the_inversion_and_the_convolution_meet_the_closed_forms(rank):
     for order in (1, 2, 3):
         assert dense.moment(order).has(Quadrature)
         assert str(evaluate(dense.moment(order), 40, k=2, m=1, n=3)) == str(evaluate(integer.moment(order), 40))
+    for s in (R(1, 3), 5):
+        formula = dense.formula("laplace", s)
+        assert str(evaluate(formula, 20, k=2, m=1, n=3)) == str(evaluate(integer.laplace(s), 20))
+        assert str(evaluate(dense.laplace(s), 20, k=2, m=1, n=3)) == str(evaluate(integer.laplace(s), 20))
     common, integer = (
         SplitMerge(x, (1, 2, 3), COMMON, wait_for=rank).completion_time for x in (["k", "m", "n"], (2, 1, 3))
     )

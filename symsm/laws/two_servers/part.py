@@ -22,10 +22,11 @@ from symsm import limits
 from symsm.algebra.fields import ExactField, Field
 from symsm.algebra.integrals import Quadrature
 from symsm.algebra.tail import Kind
-from symsm.algebra.trees import effort
+from symsm.algebra.trees import effort, power
 from symsm.algebra.unevaluated import Sum, im
 from symsm.errors import LimitError
 from symsm.formulas.named_quantities import NamedQuantities
+from symsm.formulas.quantities import Moment
 from symsm.inputs.values import Shape
 from symsm.laws.part import Part
 from symsm.laws.phases import gamma_moments, gamma_tilted
@@ -55,6 +56,11 @@ class _RaceTerm(NamedTuple):
     on_base: Expr
     on_rival: Expr
     delta: Expr
+
+
+def _inverted(transform: Expr, y: sympy.Symbol) -> Expr:
+    """Return (1/π) ∫₀^∞ Im transform(y) dy/y."""
+    return Quadrature(im(transform) / y, (y, 0, sympy.oo)) / sympy.pi
 
 
 class TwoServers(Part):
@@ -166,18 +172,21 @@ class TwoServers(Part):
                 return iter([start + self._sign * form for form in quantities.with_written_out(sums)])
         return super().closed_forms(quantities, order, s) if self.subsystem.counts else iter(())
 
-    def _by_inversion(self, quantities: NamedQuantities, s: Expr, weight: Callable[[list[Expr]], Expr]) -> Expr:
-        """Return E[h × sign(D)] / 2, from what e^(iyD) adds to the stretches.
+    def _turns(self, quantities: NamedQuantities, y: Expr) -> list[Expr]:
+        """Return what e^(iyD) adds to each factor's stretch."""
+        return [-sympy.I * y * delta for delta in self._deltas(quantities)]
 
-        `weight` gives E[h e^(iyD)]; at s = 0, without its factor φ(y) = E[e^(iyD)].
+    def _by_inversion(self, quantities: NamedQuantities, s: Expr, weight: Callable[[sympy.Symbol], Expr]) -> Expr:
+        """Return E[h × sign(D)] / 2.
+
+        `weight` gives E[h e^(iyD)] at y; at s = 0, without its factor φ(y) = E[e^(iyD)].
         """
         y = quantities.letters.variable("v")
-        turns = [-sympy.I * y * delta for delta in self._deltas(quantities)]
-        integrand = weight(turns)
+        turns, integrand = self._turns(quantities, y), weight(y)
         if s == 0:
             transform = sympy.Mul(*((1 + turn) ** -n for turn, n in zip(turns, self.subsystem.shapes, strict=True)))
             integrand *= quantities.function("phi", [y], transform, index=self.context.tag.removesuffix("_"))(y)
-        return Quadrature(im(integrand) / y, (y, 0, sympy.oo)) / sympy.pi
+        return _inverted(integrand, y)
 
     def long_form(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
         groups = self.subsystem.groups
@@ -187,23 +196,60 @@ class TwoServers(Part):
             raise LimitError(
                 f"the order {order} is past the limit of {most} for two servers at these shapes; {limits.WAY_ON}"
             )
+        if order == 0:
+            return self._transform_by_inversion(quantities, s)
         first, second = self.subsystem.servers
 
-        def difference(turns: list[Expr]) -> Expr:
-            if s != 0:
-                return self._tilted(second, order, s, turns) - self._tilted(first, order, s, turns)
+        def difference(y: sympy.Symbol) -> Expr:
+            if s == 0:
+                return self._turned_difference(quantities, order, y)
+            turns = self._turns(quantities, y)
+            return self._tilted(second, order, s, turns) - self._tilted(first, order, s, turns)
 
-            def moment(scales: Iterable[Expr]) -> Expr:
-                shortened = [scale / (1 + turn) for scale, turn in zip(scales, turns, strict=True)]
-                return gamma_moments(self.subsystem.shapes, shortened, order)[-1]
+        own = (self._own_moment(quantities, i, order) if s == 0 else self._tilted(i, order, s) for i in (first, second))
+        return sympy.Add(*own) / 2 + self._sign * self._by_inversion(quantities, s, difference)
 
-            if order == 1:
-                return moment(self._deltas(quantities))
-            later, earlier = (moment(factor.scale(i) for factor in self.subsystem.factors) for i in (second, first))
+    def _own_moment(self, quantities: NamedQuantities, server: int, order: int) -> Expr:
+        """Return E[Xⁿ] of one server, by that name if it is a formula for the server's whole time."""
+        value, notation = self._tilted(server, order, sympy.S.Zero), self.context.notation
+        if notation.is_partial or value.is_number:
+            return value
+        if order == 2:
+            variance = sympy.Add(*(factor.shape * factor.scale(server) ** 2 for factor in self.subsystem.factors))
+            value = self._own_moment(quantities, server, 1) ** 2 + variance
+        return quantities.define(Moment(order, of=notation.server(server)), value)
+
+    def _turned_difference(self, quantities: NamedQuantities, order: int, y: sympy.Symbol) -> Expr:
+        """Return E[(Yⁿ − Xⁿ) e^(iyD)]/φ(y). The second order is written as that of the product D(X + Y)."""
+        shapes, deltas, turns = self.subsystem.shapes, self._deltas(quantities), self._turns(quantities, y)
+        columns = [[factor.scale(i) for factor in self.subsystem.factors] for i in self.subsystem.servers]
+
+        def shortened(scales: Iterable[Expr]) -> list[Expr]:
+            return [scale / (1 + turn) for scale, turn in zip(scales, turns, strict=True)]
+
+        if order > 2:
+            earlier, later = (gamma_moments(shapes, shortened(scales), order)[-1] for scales in columns)
             return later - earlier
 
-        middle = (self._tilted(first, order, s) + self._tilted(second, order, s)) / 2
-        return middle + self._sign * self._by_inversion(quantities, s, difference)
+        def mean(scales: Iterable[Expr], index: int) -> Expr:
+            body = gamma_moments(shapes, shortened(scales), 1)[-1]
+            return quantities.function("psi", [y], body, index=f"{self.context.tag}{index}")(y)
+
+        if order == 1:
+            return mean(deltas, 1)
+        totals = [sympy.factor_terms(a + b) for a, b in zip(*columns, strict=True)]
+        covariances = map(sympy.Mul, shapes, shortened(deltas), shortened(totals))
+        return sympy.Add(mean(deltas, 1) * mean(totals, 2), *covariances)
+
+    def _transform_by_inversion(self, quantities: NamedQuantities, s: Expr) -> Expr:
+        """Return E[e^(−sM)] from the joint transform L(x, y) = E[e^(−xX − yY)]."""
+        letters, (first, second) = quantities.letters, self.subsystem.servers
+        x, y, v = letters.signed_variable("x"), letters.signed_variable("y"), letters.variable("v")
+        powers = (power(1 + x * f.scale(first) + y * f.scale(second), -f.shape) for f in self.subsystem.factors)
+        joint = quantities.function("L", [x, y], sympy.Mul(*powers), index=self.context.tag.removesuffix("_"))
+        turn = sympy.I * v
+        excess = _inverted(joint(turn, s - turn) - joint(s + turn, -turn), v)
+        return (joint(s, 0) + joint(0, s)) / 2 + self._sign * excess
 
     def finite_sums(self, quantities: NamedQuantities, kind: Kind, x: Expr) -> list[Expr]:
         return self.fallback.finite_sums(quantities, kind, x)
