@@ -23,6 +23,15 @@ def test_two_exponential_servers():
     assert M.formula("cdf").rhs == (1 - sympy.exp(-u * t)) * (1 - sympy.exp(-v * t))
 
 
+@pytest.mark.parametrize("shape", [1, 2])
+def test_a_loading_of_both_servers_stays_a_factor(shape):
+    model = SplitMerge((shape, shape), ("mu1", "mu2"), [["1 - w", 0], [0, "1 - w"]])
+    for order in (1, 2):
+        formula = model.completion_time.formula("moment", order)
+        assert model.loadings[0][0] ** order in sympy.Mul.make_args(formula.rhs)
+        assert identical(formula.expr, model.completion_time.moment(order))
+
+
 @pytest.mark.parametrize("shape", [2, 3, 6, 7])
 @pytest.mark.parametrize("rank", [1, 2])
 def test_equal_shapes_print_symmetrically(shape, rank):
@@ -44,6 +53,12 @@ def test_identical_gamma_servers():
     known = 0.7 / 3 + mpmath.gamma(1.2) / (mpmath.sqrt(mpmath.pi) * 3 * mpmath.gamma(0.7))
     assert float(evaluate(mean, alpha=R(7, 10), lam=3)) == pytest.approx(float(known), rel=1e-13)
     assert mean.expr.subs({alpha: 2, rate: 1}) == R(11, 4)
+
+
+@pytest.mark.parametrize("shape", [1, 2, 3])
+def test_the_transform_of_identical_erlang_servers(shape):
+    M = SplitMerge((shape, shape), ("mu", "mu"), APART).completion_time
+    assert identical(M.formula("laplace").expr, M.laplace())
 
 
 def by_quadrature(shapes, rates, rank):

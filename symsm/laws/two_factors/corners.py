@@ -96,8 +96,15 @@ class Corners:
         if self.turns[corner] < 0:
             ahead, behind, determinant = -ahead, -behind, -determinant
         name, index = self.quantities.name, self.index(corner)
-        K = name("K", self.rates[0] * behind + self.rates[1] * ahead, index)
-        return NamedCorner(K, name("p", self.rates[0] * behind / K, index), name("r", K / determinant, index))
+
+        def rate(letter: str, value: Expr) -> Expr:
+            """Name a rate, unless it is a multiple of a parameter, such as 2λ."""
+            multiple, rest = value.as_coeff_Mul()
+            is_plain = multiple.is_Integer and rest.is_Symbol and rest in self.rates
+            return value if is_plain else name(letter, value, index)
+
+        K = rate("K", self.rates[0] * behind + self.rates[1] * ahead)
+        return NamedCorner(K, name("p", self.rates[0] * behind / K, index), rate("r", K / determinant))
 
     def shares(self, corner: int) -> tuple[Expr, Expr]:
         """Return the names of p and q = 1 − p at a corner."""

@@ -58,6 +58,7 @@ class IndependentPair:
         self._is_later = subsystem.rank == 2
         self._shapes = [time.shape for time in self._times]
         self._rates = [1 / time.scale for time in self._times]
+        self._factors = [group.factors[0] for group in subsystem.groups]
         self._are_alike = len({(time.shape, time.scale) for time in self._times}) == 1
 
     # ---- Moments and the transform.
@@ -70,9 +71,13 @@ class IndependentPair:
         elif self._counts is None or (first == second > FEW_TERMS and s == 0):
             yield self._by_servers(quantities, order, s)
         elif first == second == 1 or (first == second <= FEW_TERMS and s == 0):
-            earlier = self._earlier(quantities, order, s)
-            both = sympy.Add(*(_tilted(first, rate, order, s) for rate in self._rates))
-            yield both - earlier if self._is_later else earlier
+            # A loading that the two servers have alike stays a factor of a moment.
+            loading, *others = {x for factor in self._factors for x in factor.loadings.values()}
+            unit = sympy.S.One if others or s != 0 else loading
+            rates = self._rates if unit == 1 else [factor.rate for factor in self._factors]
+            earlier = self._earlier(quantities, rates, order, s)
+            both = sympy.Add(*(_tilted(first, rate, order, s) for rate in rates))
+            yield unit**order * (both - earlier if self._is_later else earlier)
 
     def _beside_an_exponential(self, s: Expr) -> Expr:
         """Return the transform if one server is Exp(v): for the later, L(s) − sL(s + v)/(s + v) with the other's L."""
@@ -91,12 +96,12 @@ class IndependentPair:
             terms.append(_tilted(shape, rate, order, s) * decides)
         return sympy.Add(*terms)
 
-    def _earlier(self, quantities: NamedQuantities, order: int, s: Expr) -> Expr:
+    def _earlier(self, quantities: NamedQuantities, rates: list[Expr], order: int, s: Expr) -> Expr:
         """Return E[Zⁿ e^(−sZ)] of Z = min(X, Y) at equal shapes α. Unless α = 1, s is 0.
 
         The moment is n Σ (i + j + n − 1)! pⁱ qʲ/(i! j! rⁿ) over i, j < α, which is a polynomial in pq = uv/r².
         """
-        shape, rate = self._shapes[0], sympy.Add(*self._rates)
+        shape, rate = self._shapes[0], sympy.Add(*rates)
         if shape == 1:
             return _tilted(1, rate, order, s)
         sums, coefficients = _power_sums(shape), [0] * shape
@@ -105,7 +110,7 @@ class IndependentPair:
                 ways = math.comb(i + j, i) * order * math.perm(i + j + order - 1, order - 1)
                 for degree, c in (sums[i - j] if i > j else {0: 1}).items():
                     coefficients[j + degree] += ways * c
-        product = quantities.name("x", sympy.Mul(*self._rates) / rate**2, self._context.tag.removesuffix("_"))
+        product = quantities.name("x", sympy.Mul(*rates) / rate**2, self._context.tag.removesuffix("_"))
         content = math.gcd(*coefficients)
         return sympy.Mul(content, in_powers([c // content for c in coefficients], product), rate**-order)
 

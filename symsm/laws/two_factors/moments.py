@@ -12,6 +12,7 @@ from flint import fmpz_poly
 from sympy import Expr, S
 
 from symsm.algebra.canonical import monomial
+from symsm.algebra.simplification import short_fraction
 from symsm.algebra.trees import effort, power
 from symsm.algebra.unevaluated import RisingFactorial, Sum, binomial
 from symsm.formulas.quantities import Moment
@@ -32,7 +33,11 @@ def forms(g: Corners, order: int, s: Expr) -> Iterator[Expr]:
         yield _by_pieces(g, order, s)
         if has_race_form and g.has_polynomials:
             for written_out in (True, False) if max(g.shapes) <= FEW_TERMS else (False,):
-                yield _raced_transform(g, order, s, written_out)
+                yield (form := _raced_transform(g, order, s, written_out))
+                # Servers that can be exchanged have few poles, so that one fraction may be short.
+                has_few_poles = written_out and order == 0 and g.is_symmetric
+                if has_few_poles and (fraction := short_fraction(g.quantities.unnamed(form))) is not None:
+                    yield fraction
     elif not g.turns and order <= _LOW_ORDER:
         yield _server_moment(g, 0, order)
     else:
@@ -174,7 +179,7 @@ def _raced_transform(g: Corners, order: int, s: Expr, written_out: bool) -> Expr
 
 def _stretch(g: Corners, letter: str, piece: int, scale: Expr, s: Expr) -> Expr:
     """Return 1 + s × scale, as a function, so that its letter means the same at every argument."""
-    if not g.turns or scale == 0 or s == 0:
+    if not g.turns or s == 0 or effort(scale) == 0:
         return 1 + s * scale
     z = g.quantities.letters.signed_variable("z")
     return g.quantities.function(letter, (z,), 1 + z * scale, index=g.notation.number(g.servers[piece]))(s)
