@@ -174,7 +174,7 @@ class ProofWriter:
             return False
         rhs = self._summary.formulas[name].rhs
         is_free = not {x.name for x in rhs.free_symbols} & set(self._law.symbols)
-        return bool(rhs.has(ResultSymbol) and is_free and tree_size(rhs) <= 24)
+        return bool(rhs.has(ResultSymbol) and is_free and tree_size(rhs) <= _SHORT // 3)
 
     def _short(self, write: Callable[[NamedQuantities], sympy.Expr]) -> sympy.Expr | None:
         """Return a part's formula without names, if it is short, elementary and free of conditions of its own."""

@@ -21,6 +21,7 @@ MODELS = {
     "common factor": ("--shapes 2 2 2 --rates lambda lambda mu --loadings 1,0,1 0,1,1", r"M_{1} = \max(U_{1}, U_{2})"),
     "k of n": ("--servers n --wait-for k --shapes 1 --rates mu --delay tau --load rho", r"M = \tau + M_{1}"),
     "independent": ("--shapes 1 1 1 --loadings 1,0,0 0,1,0 0,0,1", r"\prod_{j} G_{j}(t)"),
+    "symbolic moments": ("--means m1 m2 --variances v1 v2 --correlation r --show corr mean", "The results agree"),
     "moments": ("--means 2 3 --variances 1 2 --correlation 0.3", r"\operatorname{sgn}"),
 }
 
