@@ -15,6 +15,7 @@ from symsm.formulas.quantities import Correlation, Covariance, JointPdf, Varianc
 from symsm.formulas.tidy import tidied
 from symsm.laws.completion_time import CompletionLaw
 from symsm.laws.gamma import gamma_density
+from symsm.models.named_parameters import with_named_parameters
 from symsm.models.subtasks import Subtasks
 
 # With more symbols than this, the two roots no longer fit a column, and the variances are named.
@@ -55,7 +56,8 @@ def _pair_formula(
     rhs: sympy.Expr,
 ) -> Formula:
     label = kind(law.notation.server(i), law.notation.server(j))
-    return tidied(Formula(label, rhs, quantities.where, pruned(law.validity)))
+    formula = Formula(label, rhs, quantities.where, pruned(law.validity))
+    return with_named_parameters(formula, law.notation) if law.notation.parameters else tidied(formula)
 
 
 def covariance_formula(law: CompletionLaw, i: int, j: int) -> Formula:
@@ -70,7 +72,7 @@ def correlation_formula(law: CompletionLaw, i: int, j: int) -> Formula:
     A factor that the covariance and both variances share is cancelled; it is positive, so the root allows that.
     """
     quantities, value = NamedQuantities(law.notation.letters), correlation(law.subtasks, i, j)
-    if not value.free_symbols:
+    if not value.free_symbols or law.notation.parameters:
         return _pair_formula(law, Correlation, i, j, quantities, value)
     if len(value.free_symbols) > _SYMBOLS_IN_ONE_FRACTION:
         spreads = [

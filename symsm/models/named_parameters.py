@@ -4,26 +4,28 @@ The names are read off the model itself, so they need no storing. Each replaces 
 k = m²/v and θ = v/m, putting m = kθ and v = kθ² writes any result in k and θ, whatever form it was found in.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
 import sympy
 from sympy import Expr
 
 from symsm import limits
-from symsm.algebra.definitions import Name, unfolded
+from symsm.algebra.definitions import Name, needed, unfolded
 from symsm.algebra.letters import NAMING_LETTERS, Letters, spare, stem
 from symsm.algebra.relations import is_sharp, relation
 from symsm.algebra.trees import arithmetic_parts, effort, fold, nodes, substitute
 from symsm.algebra.variables import Lambda
 from symsm.formulas.core import Formula
 from symsm.models.notation import NamedParameter, Notation
-from symsm.models.subtasks import Subtasks
+from symsm.models.subtasks import Equations, Subtasks
 
 # An expression with this many symbols is long in any model.
 _MANY_SYMBOLS = 3
 # A sum of at most this effort is multiplied out, to see whether its terms cancel.
 _SMALL_SUM = 40
+# One set of letters reads better than two, so the names may make an expression this many times as long.
+_LEEWAY = 1.5
 
 
 def notation_of(subtasks: Subtasks) -> Notation:
@@ -37,7 +39,7 @@ def with_named_parameters(formula: Formula, notation: Notation) -> Formula:
     """Return a finished formula in the named parameters of its model, or as it is if the model has none.
 
     A law takes its notation from `notation_of(subtasks)`, and passes each formula through this as its last step. A
-    second pass does no harm. A part that is shorter in the user's symbols stays in them, as Corr(X, Y) = r does.
+    second pass does no harm. A part that is much shorter in the user's symbols stays in them, as Corr(X, Y) = r does.
 
     >>> from symsm.models.from_moments import cheriyan
     >>> subtasks = cheriyan(["m1", "m2"], ["v1", "v2"], "r", None)
@@ -51,14 +53,34 @@ def with_named_parameters(formula: Formula, notation: Notation) -> Formula:
     for name in where.keys() & formula.where.keys():
         if change.plain(unfolded(name, formula.where)) != name:
             return formula  # It has its own use for that name.
-    where |= {name: change.shorter(body) for name, body in formula.where.items() if name not in where}
+    # A quantity that turns out to be one symbol, as E[X] is m₁, needs no name.
+    idle: dict[Name, Expr] = {}
+    for name, body in formula.where.items():
+        if name not in where:
+            where[name] = change.written(substitute(body, idle))
+            if where[name].is_Symbol and not needed(formula.stated, {name: body}):
+                idle[name] = where[name]
     stated = dict.fromkeys(map(change.condition, formula.stated))
-    return formula.written_as(change.shorter(formula.rhs), where, stated)
+    return formula.written_as(change.written(substitute(formula.rhs, idle)), where, stated)
 
 
-def in_named_parameters(value: Expr, notation: Notation) -> Expr:
-    """Return a shape, rate or loading in the named parameters of its model."""
-    return _change_of_symbols(notation.parameters).shorter(value) if notation.parameters else value
+def named_equations(
+    subtasks: Subtasks, notation: Notation, reserved: Iterable[str] = ()
+) -> tuple[Equations, dict[Name, Expr]]:
+    """Return the statement of a model in its named parameters, and their definitions.
+
+    It stays in the user's symbols if one of those in `reserved`, such as an arrival rate, has the letter of a name.
+    """
+    equations = subtasks.equations(notation)
+    where: dict[Name, Expr] = {each.name: each.definition for each in notation.parameters}
+    if not where or {*map(stem, reserved)} & {stem(name.name) for name in where}:
+        return equations, {}
+    written = _change_of_symbols(notation.parameters).written
+    factors = [(u, n if isinstance(n, int) else written(n), written(rate)) for u, n, rate in equations.factors]
+    times = [(name, written(time)) for name, time in equations.times]
+    times = [(name, min(time, sympy.factor_terms(time), key=effort)) for name, time in times]
+    parts = [sympy.S(part) for _, *rest in (*factors, *times) for part in rest]
+    return Equations(factors, times), needed(parts, where)
 
 
 # ---- Which parameters get a name.
@@ -71,14 +93,18 @@ def _is_long_shape(term: Expr) -> bool:
     return count >= _MANY_SYMBOLS or (count == 2 and bool(powers)) or (count == 1 and has_root)
 
 
+def _terms(shape: Expr) -> list[Expr]:
+    """Return the terms of a shape, without their signs."""
+    return [-x if x.could_extract_minus_sign() else x for x in sympy.Add.make_args(shape)]
+
+
 def _long_parts(subtasks: Subtasks) -> Iterator[tuple[str, list[Expr]]]:
     """Yield each letter with the expressions that deserve it: k for shapes, α for those that servers share."""
     own: list[Expr] = []
     shared: list[Expr] = []
     for j in subtasks.used:
         shape = sympy.S(subtasks.shapes[j])
-        terms = [-x if x.could_extract_minus_sign() else x for x in sympy.Add.make_args(shape)]
-        parts = [term for term in terms if _is_long_shape(term)] or [shape] * _is_long_shape(shape)
+        parts = [term for term in _terms(shape) if _is_long_shape(term)] or [shape] * _is_long_shape(shape)
         (shared if len(subtasks.columns[j]) > 1 else own).extend(parts)
     fewest = 2 if own or shared else _MANY_SYMBOLS
     loadings = subtasks.entries[len(subtasks.rates) : -1 if subtasks.delay != 0 else None]
@@ -90,35 +116,43 @@ def _long_parts(subtasks: Subtasks) -> Iterator[tuple[str, list[Expr]]]:
 
 def _named_parameters(subtasks: Subtasks) -> tuple[NamedParameter, ...]:
     taken = set(map(stem, subtasks.symbols))
-    free = set(subtasks.symbols.values())
+    terms = {term for shape in subtasks.shapes for term in _terms(sympy.S(shape))} | set(subtasks.entries)
+    # The symbols that no name replaces yet, each with the number of places that use it.
+    free = {x: sum(term.has(x) for term in terms) for x in subtasks.symbols.values()}
     solved: dict[sympy.Symbol, Expr] = {}
     names: dict[sympy.Symbol, sympy.Symbol] = {}
-    found = []
+    found: list[tuple[sympy.Symbol, Expr, sympy.Symbol | None]] = []
     for wanted, parts in _long_parts(subtasks):
-        group = []
+        group: list[tuple[sympy.Symbol, Expr, sympy.Symbol | None]] = []
         for part in [x for x in dict.fromkeys(parts) if x.is_positive]:
             positive, definition = sympy.Dummy(positive=True), substitute(part, solved)
             if (solution := _solved_for_one(definition, positive, free)) is not None:
                 symbol, value = solution
-                free.remove(symbol)
+                del free[symbol]
                 solved = {x: substitute(old, {symbol: value}) for x, old in solved.items()} | {symbol: value}
                 # It is defined in the names of earlier groups only if they replace all but one of its symbols.
                 is_in_names = definition.free_symbols - {symbol} <= names.keys()
-                shorter = min(part, definition, key=effort) if is_in_names else part
-                group.append((positive, substitute(shorter, names), symbol))
+                group.append((positive, min(part, definition, key=effort) if is_in_names else part, symbol))
+            elif definition.free_symbols <= names.keys() and _is_long_shape(definition):
+                group.append((positive, definition, None))
         letter = spare(wanted, {*taken, *NAMING_LETTERS, "theta"}) if wanted in taken else wanted
         taken |= {letter} if group else set()
-        for index, (positive, definition, symbol) in enumerate(group, 1):
+        for index, (positive, _, _) in enumerate(group, 1):
             names[positive] = sympy.Symbol(f"{letter}_{index}" if len(group) > 1 else letter)
-            found.append((names[positive], definition, symbol))
-    return tuple(NamedParameter(name, body, x, substitute(solved[x], names)) for name, body, x in found)
+        found += group
+    return tuple(
+        NamedParameter(names[name], substitute(body, names), x, None if x is None else substitute(solved[x], names))
+        for name, body, x in found
+    )
 
 
-def _solved_for_one(expression: Expr, value: Expr, symbols: set[sympy.Symbol]) -> tuple[sympy.Symbol, Expr] | None:
-    """Return the one of these symbols for which expression = value has the shortest solution, with that solution."""
-    candidates = sorted(expression.free_symbols & symbols, key=str)
+def _solved_for_one(
+    expression: Expr, value: Expr, uses: Mapping[sympy.Symbol, int]
+) -> tuple[sympy.Symbol, Expr] | None:
+    """Solve expression = value for the least used of these symbols that allows it. Return that with its solution."""
+    candidates = sorted(expression.free_symbols & uses.keys(), key=str)
     solutions = [(x, solution) for x in candidates if (solution := _solved(expression, value, x)) is not None]
-    return min(solutions, key=lambda pair: effort(pair[1]), default=None)
+    return min(solutions, key=lambda pair: (uses[pair[0]], effort(pair[1])), default=None)
 
 
 def _solved(expression: Expr, value: Expr, symbol: sympy.Symbol) -> Expr | None:
@@ -147,42 +181,53 @@ class _ChangeOfSymbols:
     def __init__(self, parameters: tuple[NamedParameter, ...]) -> None:
         positive = {each.name: sympy.Dummy(each.name.name, positive=True) for each in parameters}
         self._names = {dummy: name for name, dummy in positive.items()}
-        self._values = positive | {each.replaces: substitute(each.solution, positive) for each in parameters}
+        self._parameters = {*self._names, *(x for each in parameters for x in each.definition.free_symbols)}
+        replacing = [each for each in parameters if each.replaces is not None]
+        self._symbols = {each.solution: each.replaces for each in replacing}
+        self._values = positive | {each.replaces: substitute(each.solution, positive) for each in replacing}
+        # The names that follow from the others, with their definitions.
+        self._derived = {positive[x.name]: substitute(x.definition, positive) for x in parameters if x.replaces is None}
 
     def _inside(self, expression: Expr) -> Expr:
         return fold(substitute(expression, self._values), self._collected)
 
     def _collected(self, node: sympy.Basic, parts: list[sympy.Basic]) -> sympy.Basic:
-        """Rebuild a node, and cancel what cancels in a sum of parameters: θα + θ(k − α) is θk."""
+        """Rebuild a node, and multiply out what then cancels: θα + θ(k − α) is θk, and k(1 − α/k) is k − α."""
         if any(new is not old for new, old in zip(parts, node.args, strict=False)):
             node = node.func(*parts)
-        if not node.is_Add:
+        if node.is_Mul:
+            ratios = [name / definition for name, definition in self._derived.items()]
+            node = min([node, *(node * ratio for ratio in ratios), *(node / ratio for ratio in ratios)], key=effort)
+        if not (node.is_Add or node.is_Mul):
             return node
-        terms, others = sympy.sift(node.args, self._is_in_names, binary=True)
-        total = sympy.Add(*terms)
-        if len(terms) < 2 or effort(total) > _SMALL_SUM:
+        named, others = sympy.sift(node.args, self._is_in_parameters, binary=True)
+        part = node.func(*named)
+        if len(named) < 2 or effort(part) > _SMALL_SUM:
             return node
-        shortest = min(total, sympy.expand_mul(total), key=effort)
-        return node if shortest is total else sympy.Add(shortest, *others)
+        expanded = sympy.expand_mul(part)
+        shortest = min(part, expanded, sympy.factor_terms(expanded), key=effort)
+        return node if shortest is part else node.func(shortest, *others)
 
-    def _is_in_names(self, term: Expr) -> bool:
-        return all(node in self._names or node.is_Rational or arithmetic_parts(node) for node in nodes(term))
+    def _is_in_parameters(self, term: Expr) -> bool:
+        return all(node in self._parameters or node.is_Rational or arithmetic_parts(node) for node in nodes(term))
 
     def plain(self, expression: Expr) -> Expr:
         """Return an expression in the names, however long that is."""
         return substitute(self._inside(expression), self._names)
 
-    def shorter(self, expression: Expr) -> Expr:
-        """Return an expression in the names, unless it is shorter as it stands."""
+    def written(self, expression: Expr) -> Expr:
+        """Return an expression in the names, unless it is much shorter as it stands or is just one symbol."""
         if isinstance(expression, sympy.Lambda):
-            return Lambda(expression.variables, self.shorter(expression.expr))
-        return min(self.plain(expression), expression, key=effort)
+            return Lambda(expression.variables, self.written(expression.expr))
+        named = self.plain(expression)
+        named = self._symbols.get(named, named)
+        return named if effort(named) <= _LEEWAY * effort(expression) + 1 else expression
 
     def condition(self, condition: sympy.Basic) -> sympy.Basic:
         """Return a condition in the names, without a positive factor of both sides: k − α > 0 becomes α < k."""
         left, operator, right = condition.lhs, condition.rel_op, condition.rhs
         if operator == "==":
-            return relation(self.shorter(left), operator, self.shorter(right), is_sharp(condition))
+            return relation(self.written(left), operator, self.written(right), is_sharp(condition))
         factors = sympy.Mul.make_args(sympy.factor_terms(self._inside(left - right)))
         gap = sympy.Mul(*(factor for factor in factors if not factor.is_positive))
         below, above = sympy.sift(sympy.Add.make_args(gap), lambda term: term.could_extract_minus_sign(), binary=True)

@@ -11,12 +11,15 @@ from symsm.formulas.quantities import COMPLETION, RandomVariable
 
 
 class NamedParameter(NamedTuple):
-    """This is a name for a long shape, rate or loading. It `replaces` a user's symbol, whose value is `solution`."""
+    """This is a name for a long shape, rate or loading. It `replaces` a user's symbol, whose value is `solution`.
+
+    It replaces none if it follows from the other names.
+    """
 
     name: sympy.Symbol
     definition: sympy.Expr
-    replaces: sympy.Symbol
-    solution: sympy.Expr
+    replaces: sympy.Symbol | None = None
+    solution: sympy.Expr | None = None
 
 
 @dataclass(frozen=True)
