@@ -22,6 +22,7 @@ from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError, Und
 from symsm.formulas.core import Formula
 from symsm.formulas.quantities import (
     Cdf,
+    Correlation,
     Deciding,
     Moment,
     OfOneVariable,
@@ -232,6 +233,11 @@ def _queue_tail(name: str) -> Result:
     )
 
 
+def _correlation_label(notation: Notation) -> Quantity:
+    """Return Corr, which says of which two servers it is if there are more."""
+    return Worded("Corr") if notation.servers <= 2 else Correlation(notation.server(0), notation.server(1))
+
+
 def _correlation(subject: Subject) -> sympy.Expr:
     if subject.model.subtasks.servers < 2:
         raise InputError("the correlation needs two servers")
@@ -291,7 +297,7 @@ def percentile(name: str) -> Result | None:
 
 
 _OF_THE_MODEL = [
-    Result("corr", lambda _: Worded("Corr"), _correlation, lambda x: x.model.formula("correlation")),
+    Result("corr", _correlation_label, _correlation, lambda x: x.model.formula("correlation")),
     _measure("mean", formulas.SERVICE.moment(1), needs_arrivals=False),
     _measure("second_moment", formulas.SERVICE.moment(2), needs_arrivals=False),
     replace(

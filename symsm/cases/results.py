@@ -12,6 +12,7 @@ from symsm.algebra.rational_functions import to_fmpq
 from symsm.api import results
 from symsm.api.estimates import FloatValue
 from symsm.api.model import SplitMerge, model_of
+from symsm.api.result_names import Headings
 from symsm.api.results import Subject
 from symsm.cases.reading import Case
 from symsm.errors import InputError, LimitError, PrecisionError, Undefined, UnstableQueueError
@@ -22,8 +23,6 @@ from symsm.numeric.balls import Certified, decimal_text, nearest_integer
 from symsm.numeric.constants import certified, sign
 from symsm.numeric.evaluator import Evaluator
 from symsm.numeric.precision import refined
-from symsm.typeset.labels import heading_latex
-from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import Cell
 
 UNSTABLE, UNDEFINED = "unstable", "undefined"
@@ -86,12 +85,13 @@ class QuantileValue(results.Percentile):
 Outcome = ExactValue | QuantileValue | FloatValue | str
 
 
-def heading(name: str, servers: int = 2, notation: PageNotation | None = None) -> Cell:
+def heading(name: str, headings: Headings | None = None) -> Cell:
     """Return the table heading of a result, a parameter, or the cases' labels."""
-    result = results.find(name, servers)
+    headings = headings or Headings()
+    result = results.find(name, headings.servers)
     if result is None:
-        return Cell(name, r"\text{Case}" if name == "case" else (notation or PageNotation([name])).latex(name))
-    return Cell(name, heading_latex(result.heading(servers), notation or PageNotation()))
+        return Cell(name, r"\text{Case}" if name == "case" else headings.symbol(name))
+    return Cell(name, headings.result(result.heading(headings.servers)))
 
 
 def _model(subtasks: Subtasks) -> SplitMerge:

@@ -12,6 +12,7 @@ from symsm.algebra.strings import brief
 from symsm.api import results
 from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
+from symsm.api.result_names import Headings
 from symsm.api.results import Result, Subject
 from symsm.cases.reading import Case
 from symsm.cases.results import shared_models
@@ -19,7 +20,6 @@ from symsm.errors import InputError, LimitError
 from symsm.inputs.values import bind, check_names, exact, is_one_value
 from symsm.models.arrivals import AtRate
 from symsm.symbols import nu
-from symsm.typeset.notation import PageNotation
 
 _RANGES = "give numbers such as 0.25,0.45, or a range start:stop:step such as 0.55:1:0.05"
 
@@ -90,8 +90,8 @@ class Varied:
             raise LimitError(f"the grid has {size:,} cases, past the limit of {limits.CASES:,}")
         self.values = {name: _values(name, values) for name, values in given.items()}
 
-    def notation(self, names: Mapping[str, str] | None) -> PageNotation:
-        return PageNotation(self.values, names=names)
+    def headings(self, names: Mapping[str, str] | None) -> Headings:
+        return Headings(self.values, names, self.model.subtasks.servers)
 
     def result(self, name: object, what: str) -> Result:
         """Return the result called `name`, if this grid can give it. Errors call it a `what`, such as "column"."""

@@ -63,7 +63,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _add_names(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--names", nargs="+", metavar="NAME=LATEX", help=r"the manuscript's notation, as in lambda1='\mu_1'"
+        "--names", nargs="+", metavar="NAME=LATEX", help=r"the manuscript's notation, as in lambda1='\mu_1' wait=W_q"
     )
 
 
@@ -71,8 +71,11 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--layout", metavar="L", help="for LaTeX: article, twocolumn, slide, or a width such as 252pt")
 
 
-def _add_title(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--caption", metavar="TEXT", help="for LaTeX: make the table a float with this caption")
+def _add_title(parser: argparse.ArgumentParser, *, takes_latex: bool = False) -> None:
+    caption = parser.add_mutually_exclusive_group()
+    caption.add_argument("--caption", metavar="TEXT", help="for LaTeX: make the table a float with this caption")
+    if takes_latex:
+        caption.add_argument("--caption-latex", metavar="LATEX", help="the same, for a caption with mathematics")
     parser.add_argument("--label", metavar="TEXT", help="for LaTeX: make the table a float with this label")
 
 
@@ -174,7 +177,7 @@ def parser() -> argparse.ArgumentParser:
     _add_vary(table)
     table.add_argument("--across", metavar="NAME", help="spread this varied symbol over the columns")
     _add_layout(table)
-    _add_title(table)
+    _add_title(table, takes_latex=True)
     _add_names(table)
     table.add_argument(
         "--columns", nargs="+", metavar="NAME", help="results or parameters to show (default: the usual ones)"

@@ -16,13 +16,15 @@ from symsm.cli.output import check_destination, deliver, remark, replace_file, s
 from symsm.errors import InputError
 from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
-from symsm.publish.document import document
+from symsm.publish.document import checked, document
 from symsm.publish.plots import FILE_TYPES, figure_bytes, usual_kinds
 from symsm.publish.summary import Summary
+from symsm.publish.table import checked_caption
 from symsm.typeset.formula_pages import hints
 from symsm.typeset.width import layout_named
 
 _SUFFIXES = {".tex": "latex", ".json": "json", ".csv": "csv", ".md": "markdown"}
+_TITLE_FLAGS = ("caption", "caption_latex", "label")
 _MODEL_FLAGS = (
     "means",
     "shapes",
@@ -98,7 +100,7 @@ def _format(options: Namespace, formats: Collection[str], latex_flags: Sequence[
     if options.format is None and suggested in formats:
         remark([f"{options.output} gets plain text; add --format {suggested} if that is what it should hold"])
     elif chosen not in ("latex", "document") and (idle := [flag for flag in latex_flags if getattr(options, flag)]):
-        remark([f"--{idle[0]} shapes LaTeX only; add --format latex to see it"])
+        remark([f"--{idle[0].replace('_', '-')} shapes LaTeX only; add --format latex to see it"])
     return chosen
 
 
@@ -119,19 +121,20 @@ def derive(options: Namespace) -> int:
     target = None if options.sojourn is None else (options.sojourn, options.probability)
     with showing_progress():
         model, queue = _subject(options)
-        summary = Summary(model, queue, _words(options.show), options.digits, names, not options.no_exact, target)
+        show, is_latex = _words(options.show), chosen in ("latex", "document")
+        summary = Summary(model, queue, show, options.digits, names, not options.no_exact, target, is_latex)
         if chosen == "document":
             summary.require_formulas()
-            report = symsm.verify(queue or model)
-            text = document(summary, report, options.label)
+            report = checked(summary)
+            text = document(summary, report, options.label, layout if options.layout else None)
         else:
             text = summary.latex(layout, options.label) if chosen == "latex" else getattr(summary, chosen)()
     if chosen != "json":
-        remark(hints(summary.page))
+        remark([*hints(summary.page), *summary.remarks])
     if report and not report.ok and options.output:
         remark([f"a check failed, so {options.output} was not written", str(report)])
     else:
-        deliver(text, options.output)
+        deliver(summary.latex_comments + text if is_latex else text, options.output)
     return 1 if report and not report.ok else 0
 
 
@@ -201,8 +204,10 @@ def table(options: Namespace) -> int:
     if len(paths) == 2 and all(path.is_file() for path in paths) and paths[0].samefile(paths[1]):
         raise InputError(f"--output {options.output} is the case file itself; choose another name")
     layout_named(layout := options.layout or "article")
-    chosen = _format(options, ("latex", "markdown", "csv"), ("layout", "names", "caption", "label"))
-    title = {"caption": options.caption, "label": options.label} if chosen == "latex" else {}
+    chosen = _format(options, ("latex", "markdown", "csv"), ("layout", "names", *_TITLE_FLAGS))
+    title = {flag: getattr(options, flag) for flag in _TITLE_FLAGS} if chosen == "latex" else {}
+    if options.caption_latex is not None:
+        checked_caption(options.caption_latex)
     with showing_progress():
         model, queue = _subject(options) if options.file is None else (None, None)
         result = symsm.table(

@@ -9,6 +9,7 @@ import numpy as np
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
 from symsm.api.estimates import FloatValue
+from symsm.api.results import Subject
 from symsm.cases.reading import Case
 from symsm.cases.results import UNSTABLE, Outcome, each_case, heading, read_outcome
 from symsm.cases.varying import Varied
@@ -32,6 +33,9 @@ _WORDS = {
     "utilization": "utilization {}",
     "sojourn_p99": "99% point of the sojourn time",
 }
+_BOTH, _BENCHMARK, _MODEL = 1, 2, 3
+# What a shaded range is called, by which of the queues in the figure are unstable there.
+_UNSTABLE = {_BOTH: "unstable", _BENCHMARK: "benchmark unstable", _MODEL: "dependent model unstable"}
 _FEW_POINTS, _INTEGER_POINTS = 12, 60
 # A curve that rises to so many times its median is taken to run to a pole.
 _STEEP = 10
@@ -40,7 +44,8 @@ _STEEP = 10
 class _PlottedCurve(NamedTuple):
     """The points of one curve. `y` is infinite where the queue is unstable.
 
-    `setting` gives the values of the other symbols as text, and `level` numbers it.
+    `setting` gives the values of the other symbols as text, and `level` numbers it. `whose` holds a key of `_UNSTABLE`
+    for each point at which some curve of that level is unstable, and 0 for the others.
     """
 
     x: Array
@@ -48,6 +53,7 @@ class _PlottedCurve(NamedTuple):
     setting: str
     level: int
     result: int
+    whose: Array
 
     @property
     def finite(self) -> Array:
@@ -57,11 +63,11 @@ class _PlottedCurve(NamedTuple):
     def has_pole(self) -> bool:
         return bool(np.isinf(self.y).any() or self.finite.max() > _STEEP * np.median(self.finite) > 0)
 
-    def unstable_ranges(self) -> Iterator[tuple[float, float]]:
-        """Return the ranges of x where the queue is unstable. Each reaches halfway to the stable points beside it."""
+    def unstable_ranges(self, whose: int) -> Iterator[tuple[float, float]]:
+        """Return the ranges of x with this kind of instability. Each reaches halfway to the points beside it."""
         is_known = np.isfinite(self.x)
         order = np.argsort(self.x[is_known])
-        x, is_unstable = self.x[is_known][order], np.isinf(self.y[is_known][order])
+        x, is_unstable = self.x[is_known][order], self.whose[is_known][order] == whose
         edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
         changes = np.flatnonzero(np.diff(is_unstable, prepend=False, append=False))
         return zip(edges[changes[::2]], edges[changes[1::2]], strict=True) if x.size else iter(())
@@ -90,6 +96,16 @@ def _height(outcome: Outcome) -> float:
     return outcome.value if isinstance(outcome, FloatValue) else float(outcome.significant(17))
 
 
+def _whose_instability(subject: Subject, heights: Mapping[str, float], floats_first: bool) -> int:
+    """Return the key of `_UNSTABLE` for a point at which these results are drawn, or 0 if all of them are stable."""
+    if not np.isinf(list(heights.values())).any():
+        return 0
+    if read_outcome(subject, "utilization", _height, floats_first=floats_first) < 1:
+        return _BENCHMARK
+    of_benchmark = [y for name, y in heights.items() if name.endswith("_independent")]
+    return _MODEL if of_benchmark and np.isfinite(of_benchmark).all() else _BOTH
+
+
 class ResultCurves:
     """The curves of a plot with `vary`. The first varied symbol runs along each, and the others give a curve each."""
 
@@ -100,7 +116,7 @@ class ResultCurves:
             raise InputError("vary is empty; give the values of at least one symbol")
         along, *self._others = grid.values
         self._grid = grid
-        self._notation = grid.notation(names)
+        self._headings = grid.headings(names)
         self._is_counted = along in symbols_in(*grid.model.subtasks.size)
         y = ("mean" if grid.arrivals is None else "gap_percent") if y is None else y
         self._x = along if x is None else x
@@ -117,19 +133,26 @@ class ResultCurves:
             # No eye sees certified digits, and at these shapes they are slow.
             is_slow = not all(isinstance(shape, int) for shape in subject.model.shapes)
             numbers = {name: read_outcome(subject, name, _height, floats_first=is_slow) for name in wanted}
-            return [numbers[name] if name in numbers else float(case.parameters[name]) for name in axes]
+            values = [numbers[name] if name in numbers else float(case.parameters[name]) for name in axes]
+            heights = {self._results[name]: numbers[name] for name in self._ys if name in numbers}
+            return [*values, _whose_instability(subject, heights, is_slow)]
 
         points = np.array(list(each_case(grid.cases([*self._others, along]), point)))
-        self._curves = list(self._parted(points.reshape(-1, len(grid.values[along]), len(axes))))
+        self._curves = list(self._parted(points.reshape(-1, len(grid.values[along]), len(axes) + 1)))
 
     def _symbol(self, name: str) -> str:
         if name in self._grid.values:
-            return mathematics(self._notation.latex(name), name)
-        cell = heading(self._results[name], self._grid.model.subtasks.servers, self._notation)
+            return mathematics(self._headings.symbol(name), name)
+        cell = heading(self._results[name], self._headings)
         return mathematics(str(cell.math), name)
 
     def _axis_label(self, name: str) -> str:
-        return _WORDS.get(self._results.get(name, ""), "{}").format(self._labels[name])
+        result, servers = self._results.get(name, ""), self._headings.servers
+        words = _WORDS.get(result, "{}")
+        if "{}" not in words:
+            is_named = self._headings.results.is_named(self._grid.result(name, "result").heading(servers))
+            words += " {}" if is_named or (result == "corr" and servers > 2) else ""
+        return words.format(self._labels[name])
 
     def _parted(self, points: Array) -> Iterator[_PlottedCurve]:
         values = self._grid.values
@@ -137,7 +160,7 @@ class ResultCurves:
         settings = [[f"{self._labels[x]} = {written[x][value].text}" for value in values[x]] for x in self._others]
         for level, (setting, rows) in enumerate(zip(itertools.product(*settings), points, strict=True)):
             for result in range(len(self._ys)):
-                yield _PlottedCurve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result)
+                yield _PlottedCurve(rows[:, 0], rows[:, 1 + result], ", ".join(setting), level, result, rows[:, -1])
 
     def ceiling(self) -> float | None:
         """Return a top for the y axis at which a pole does not flatten the rest, or None if everything fits."""
@@ -161,7 +184,7 @@ class ResultCurves:
 
     def draw(self, ax: "Axes") -> None:
         """Draw the curves, shade the unstable ranges and label the axes."""
-        has_results, spans = len(self._ys) > 1, dict[tuple[float, float], _PlottedCurve]()
+        has_results = len(self._ys) > 1
         for curve in self._curves:
             marker = "o" if len(curve.x) <= (_INTEGER_POINTS if self._is_counted else _FEW_POINTS) else None
             x, y = (np.where(np.isinf(values), np.nan, values) for values in (curve.x, curve.y))
@@ -170,14 +193,23 @@ class ResultCurves:
                 label = self._labels[self._ys[curve.result]]
             style = self._style(curve.level, curve.result)
             ax.plot(x, y, label=label or None, linewidth=1.5, marker=marker, markersize=3, **style)
-            spans = dict.fromkeys(curve.unstable_ranges(), curve) | spans
         for result, name in enumerate(self._ys if has_results and self._has_levels else ()):
             ax.plot([], [], color="0.3", linestyle=self._style(0, result)["linestyle"], label=self._labels[name])
-        named = set[str]()
-        for span, curve in spans.items():
-            which = curve.setting if self._has_levels else self._labels[self._ys[curve.result]] if has_results else ""
-            label = f"unstable: {which}" if which else "unstable"
-            colour = self._style(curve.level, curve.result)["color"]
-            ax.axvspan(*span, color=colour, alpha=0.13, linewidth=0, label=None if label in named else label)
-            named.add(label)
+        self._shade(ax)
         ax.set(xlabel=self._axis_label(self._x), ylabel=", ".join(map(self._axis_label, self._ys)))
+
+    def _shade(self, ax: "Axes") -> None:
+        """Shade the unstable ranges, and say whose they are. A range that is the benchmark's alone is hatched."""
+        for curve, (whose, words) in itertools.product(self._curves[:: len(self._ys)], _UNSTABLE.items()):
+            label = f"{words}: {curve.setting}" if self._has_levels else words
+            colour = self._style(curve.level, 0)["color"] if self._has_levels else "0.3"
+            style: Style = {"color": colour, "alpha": 0.13}
+            if whose != _BOTH:
+                style = {
+                    "fill": False,
+                    "edgecolor": colour,
+                    "alpha": 0.3,
+                    "hatch": "////" if whose == _BENCHMARK else "...",
+                }
+            for number, span in enumerate(curve.unstable_ranges(whose)):
+                ax.axvspan(*span, linewidth=0, label=None if number else label, **style)

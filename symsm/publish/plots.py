@@ -11,14 +11,13 @@ import numpy as np
 from symsm.algebra.strings import brief
 from symsm.api.model import SplitMerge, model_and_queue
 from symsm.api.queue import Queue
+from symsm.api.result_names import Headings
 from symsm.cases.varying import Varied
 from symsm.errors import InputError, LimitError, OutOfReach, SymsmError, UnstableQueueError
 from symsm.formulas.quantities import Lettered, Moment, Probability, Quantity, RandomVariable, Sf
 from symsm.inputs.values import Scalars, rational, sequence
 from symsm.publish.curves import ResultCurves, Style, mathematics
 from symsm.symbols import t
-from symsm.typeset.labels import heading_latex
-from symsm.typeset.notation import PageNotation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +53,11 @@ def _both(ax: "Axes", model: SplitMerge, draw: Callable[[SplitMerge, Style], Non
         ax.plot([], [], linestyle="none", label=f"independent: {reason}")
 
 
-def _labels(notation: PageNotation, *labels: Quantity) -> list[str]:
-    return [mathematics(heading_latex(label, notation), str(label)) for label in labels]
+def _labels(headings: Headings, *labels: Quantity) -> list[str]:
+    return [mathematics(headings.result(label), str(label)) for label in labels]
 
 
-def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation) -> None:
+def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, headings: Headings) -> None:
     def draw(one: SplitMerge, style: Style) -> None:
         numeric = one.completion_time.lambdify()
         ends.append(float(numeric.ppf(0.999)))
@@ -67,11 +66,11 @@ def _cdf(ax: "Axes", model: SplitMerge, _: Queue | None, notation: PageNotation)
 
     ends: list[float] = []
     _both(ax, model, draw)
-    time, probability = _labels(notation, Lettered("t"), Probability(t, "<="))
+    time, probability = _labels(headings, Lettered("t"), Probability(t, "<="))
     ax.set(xlabel=f"time {time}", ylabel=probability, xlim=(0, min(max(ends), 1.5 * ends[0])), ylim=(0, 1.02))
 
 
-def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
+def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, headings: Headings) -> None:
     if queue is None:
         raise InputError("the sojourn plot needs an arrival rate: pass model.queue(rate), or --arrival-rate")
     x = np.linspace(0, queue.sojourn_time.lambdify().isf(_LOWEST_TAIL), 400)
@@ -81,11 +80,11 @@ def _sojourn(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageN
         ax.plot(x, Queue.of(one, mg1).sojourn_time.lambdify().sf(x), **style)
 
     _both(ax, model, draw)
-    time, probability = _labels(notation, Lettered("t"), Sf(t, of=RandomVariable("T")))
+    time, probability = _labels(headings, Lettered("t"), Sf(t, of=RandomVariable("T")))
     ax.set(xlabel=f"time {time}", ylabel=probability, yscale="log", xlim=(0, x[-1]), ylim=(_LOWEST_TAIL, 1.5))
 
 
-def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNotation) -> None:
+def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, headings: Headings) -> None:
     mean = model.completion_time.lambdify().mean()
     marked = float(queue.lambdify().utilization()) if queue else 0.0
 
@@ -102,7 +101,7 @@ def _wait(ax: "Axes", model: SplitMerge, queue: Queue | None, notation: PageNota
 
     _both(ax, model, draw)
     rate, load, service, wait = _labels(
-        notation, Lettered("nu"), Lettered("rho"), Moment(1), Moment(1, of=RandomVariable("W"))
+        headings, Lettered("nu"), Lettered("rho"), Moment(1), Moment(1, of=RandomVariable("W"))
     )
     if queue:
         ax.plot(
@@ -148,10 +147,11 @@ def plot(
     """Draw on a Matplotlib axis, and return the axis. Without `ax`, a new figure of column width is made.
 
     With `vary`, the results `y` are drawn against `x`, a result or a varied symbol. The first varied symbol
-    runs along the curve, the others give a curve each, and an unstable range is shaded. Otherwise the model is
+    runs along the curve, the others give a curve each, and an unstable range is shaded; the legend
+    says so if only the benchmark, or only the model, is unstable there. Otherwise the model is
     drawn beside its independence benchmark: `kind` is "cdf" for P(M ≤ t), "sojourn" for P(T > t) on a log
     scale (it needs a queue), or "wait" for E[W] against the load ρ = ν E[M].
-    `names` gives LaTeX for symbols, `log` is "x", "y" or "xy", and `ylim` is (bottom, top).
+    `names` gives LaTeX for symbols and results, `log` is "x", "y" or "xy", and `ylim` is (bottom, top).
 
     >>> from matplotlib.figure import Figure
     >>> model = SplitMerge((2, 2), (2, 2), [[0.75, 0.25], [0.25, 0.75]])
@@ -164,7 +164,7 @@ def plot(
         raise InputError(f"unknown kind of plot {brief(kind)}: choose from {', '.join(KINDS)}")
     if log not in (None, "x", "y", "xy"):
         raise InputError(f"log must be x, y or xy, not {brief(log)}")
-    log, notation = log or "", PageNotation(names=names if vary is None else None)
+    log, headings = log or "", Headings(names=names if vary is None else None)
     ends = None if ylim is None else _ends(ylim, "y" in log or (kind == "sojourn" and vary is None))
     curves = None if vary is None else ResultCurves(Varied(model_or_queue, vary, "plot"), x, y, names)
     if curves is None:
@@ -184,7 +184,7 @@ def plot(
     if curves:
         curves.draw(ax)
     else:
-        draw(ax, model, queue, notation)
+        draw(ax, model, queue, headings)
     for axis in log:
         _set_logarithmic(ax, axis)
     if ends:
@@ -217,8 +217,10 @@ def finish(ax: "Axes", corner: LegendCorner | None) -> None:
     if labels and corner:
         ax.legend(frameon=False, loc=corner)
     elif labels:
-        longest = max(len(re.sub(r"\\math\w+|[${}_^]", "", re.sub(r"\\(?!math)[a-z]+", "x", x))) for x in labels)
-        columns = max(1, min(len(labels), _LEGEND_CHARACTERS // (longest + 5)))
+        sizes = [len(re.sub(r"\\math\w+|[${}_^]", "", re.sub(r"\\(?!math)[a-z]+", "x", x))) + 5 for x in labels]
+        # Matplotlib fills the columns one after another, and each is as wide as its longest label.
+        widths = {n: sum(map(max, np.array_split(sizes, n))) for n in range(1, len(labels) + 1)}
+        columns = max((n for n, width in widths.items() if width <= _LEGEND_CHARACTERS), default=1)
         spacing = {"columnspacing": 1, "handlelength": 1.8, "borderaxespad": 0.2, "fontsize": "small"}
         ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
     ax.grid(color="0.9", linewidth=0.5)

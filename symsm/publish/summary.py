@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from symsm.api import pages, results
 from symsm.api.estimates import FloatValue, certified_or_in_floats, uncertified_note
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
+from symsm.api.result_names import ResultNames
 from symsm.api.results import Subject
 from symsm.cases.results import outcome_of
 from symsm.errors import (
@@ -35,6 +37,7 @@ from symsm.inputs.values import Scalar
 from symsm.numeric.balls import digit_count
 from symsm.queueing.capacity import checked_target, largest_rate_in_floats
 from symsm.typeset import tables
+from symsm.typeset.escape import in_text
 from symsm.typeset.formula_pages import NO_DECIMALS, UNCERTIFIED, decimal
 from symsm.typeset.rendering import LatexPage, as_text
 from symsm.typeset.tables import Cell, number_cell
@@ -72,7 +75,8 @@ class Summary:
     """The results for a model or a queue, ready to print.
 
     `show` names them; by default, all the usual ones available. A `target` is a sojourn time and a probability, and
-    adds the largest arrival rate that meets it.
+    adds the largest arrival rate that meets it. A summary `for_manuscript` has the user's names for results, and
+    keeps its notes off the page: they are its `remarks`, for the author.
     """
 
     def __init__(
@@ -84,6 +88,7 @@ class Summary:
         names: Mapping[str, str] | None = None,
         exact: bool = True,
         target: tuple[Scalar, Scalar] | None = None,
+        for_manuscript: bool = False,
     ) -> None:
         self.model = model
         self.queue = queue
@@ -92,6 +97,8 @@ class Summary:
         self._notes = list[str]()
         self._is_full = not show
         self._target = target
+        # What ν_max means, which a manuscript needs as much as its author does.
+        self._capacity_legend = list[str]()
         self.formulas: dict[str, Formula] = {}
         # The results that have no formula, and the digits of those whose formula gives none.
         self._numbers: dict[str, tuple[Quantity, _Digits]] = {}
@@ -111,7 +118,6 @@ class Summary:
         self._fill_decimals(list(shown))
         if target:
             self._take_capacity(*target)
-        self.page.names = names
         self.page.numbers = {
             name: (label, str(x)) for name, (label, x) in self._numbers.items() if self._is_shown(name)
         }
@@ -120,7 +126,20 @@ class Summary:
         self.page.reserved = self.setting.symbols
         self.has_benchmark = any(map(_mentions_benchmark, shown.values()))
         self._comparison = self._compared() if self._is_full and queue and not queue.mg1.symbols else None
-        self.page.notes = [*self.page.notes, *self._notes, *uncertified_note(self._uncertified())]
+        self._warnings = uncertified_note(self._uncertified())
+        notes = [*self.page.notes, *self._notes, *self._warnings]
+        self.remarks = notes if for_manuscript else []
+        self.page.notes = [] if for_manuscript else [*self._capacity_legend, *notes]
+        given = ResultNames(names, [x.name for x in self.setting.symbols], model.subtasks.servers)
+        self.page = given.page(self.page) if for_manuscript else replace(self.page, names=given.of_symbols or None)
+        if for_manuscript:
+            # An appendix proves and checks the very formulas that it prints.
+            self.formulas |= dict(zip(shown, self.page.formulas, strict=True))
+
+    @property
+    def latex_comments(self) -> str:
+        """The lines of LaTeX comment that say which numbers are not certified, for a manuscript's source."""
+        return "".join(f"% {line}\n" for note in self._warnings for line in textwrap.wrap(note, 100))
 
     def _is_shown(self, name: str) -> bool:
         return not (self._repeats_itself and "independen" in name)
@@ -161,7 +180,7 @@ class Summary:
                 if result.argument or (self.subject.mg1 if result.needs_arrivals else self.model.mg1).symbols:
                     raise
                 self._refusals[name] = refusal
-        self._numbers[name] = result.heading(), self._rounded(name)
+        self._numbers[name] = result.heading(self.model.subtasks.servers), self._rounded(name)
 
     def _take_usual(self) -> None:
         """Add the default results, and note why any is left out."""
@@ -228,7 +247,7 @@ class Summary:
             self._notes.append(f"No arrival rate meets the target, as {error}.")
         else:
             self._numbers[_CAPACITY] = Lettered("nu_max"), rate
-            self._notes.append(f"The max arrival rate is the largest at which {target}.")
+            self._capacity_legend.append(f"The max arrival rate is the largest at which {target}.")
 
     def _compared(self) -> tuple[list[Cell], list[list[Cell]]]:
         """Return the header and rows of a table of the queue beside its benchmark."""
@@ -272,13 +291,13 @@ class Summary:
         return as_text(self.page, [*extra, *self._legend])
 
     def comparison_latex(self, layout: Layout) -> list[str]:
-        """Return the table of the queue beside its benchmark as a list of one paragraph, or of none."""
-        comparison = self._shown_comparison()
-        return (
-            ["\\begin{center}\n" + tables.as_latex(*comparison, layout, booktabs=False) + "\n\\end{center}"]
-            if comparison
-            else []
-        )
+        """Return the paragraphs that follow the results: what ν_max means, and the queue beside its benchmark."""
+        paragraphs = [in_text(legend) for legend in self._capacity_legend]
+        if comparison := self._shown_comparison():
+            paragraphs.append(
+                "\\begin{center}\n" + tables.as_latex(*comparison, layout, booktabs=False) + "\n\\end{center}"
+            )
+        return paragraphs
 
     def latex(self, layout: Layout = LAYOUTS["article"], label: str | None = None) -> str:
         return LatexPage(self.page, layout, label).fragment([*self._legend, *self.comparison_latex(layout)])

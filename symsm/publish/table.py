@@ -1,6 +1,7 @@
 """A table of results, for cases from a file or from memory, or for a model whose symbols vary."""
 
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,6 +15,7 @@ from symsm.api import results
 from symsm.api.estimates import FloatValue, uncertified_note
 from symsm.api.model import SplitMerge
 from symsm.api.queue import Queue
+from symsm.api.result_names import Headings
 from symsm.api.results import Subject
 from symsm.cases.header import PARAMETER_COLUMNS, RESULT_COLUMNS, column_name, is_result
 from symsm.cases.reading import Case, read_cases
@@ -31,7 +33,6 @@ from symsm.cases.varying import Varied
 from symsm.errors import InputError
 from symsm.inputs.values import Scalars, integer, sequence
 from symsm.numeric.balls import digit_count
-from symsm.typeset.notation import PageNotation
 from symsm.typeset.tables import FORMATS, Cell, as_latex, number_cell
 from symsm.typeset.width import layout_named
 
@@ -61,20 +62,33 @@ class Table:
         return tuple({name: cell.text for name, cell in zip(self.columns, row, strict=True)} for row in self._cells)
 
     def render(
-        self, format: str = "text", layout: str = "article", *, caption: str | None = None, label: str | None = None
+        self,
+        format: str = "text",
+        layout: str = "article",
+        *,
+        caption: str | None = None,
+        caption_latex: str | None = None,
+        label: str | None = None,
     ) -> str:
         """The table as "text", "latex" (booktabs), "markdown" or "csv".
 
-        LaTeX fits `layout`, as in ``latex``. With a `caption`, which is plain text, or a `label`, it is a table float.
+        LaTeX fits `layout`, as in ``latex``. With a caption or a `label`, it is a table float. A `caption` is plain
+        text; a `caption_latex` is set as it stands, so it may hold mathematics.
         """
-        if format != "latex" and (caption is not None or label is not None):
+        if format != "latex" and (caption is not None or caption_latex is not None or label is not None):
             raise InputError(f"caption and label go with the format latex, not {brief(format)}")
+        if caption is not None and caption_latex is not None:
+            raise InputError("give either caption, which is plain text, or caption_latex, not both")
         if format not in FORMATS:
             raise InputError(f"unknown format {brief(format)}: the formats are {', '.join(FORMATS)}")
         size = layout_named(layout)
         shown = [i for i, x in enumerate(self.columns) if format == "csv" or x not in self._unasked]
         header = [self._header[i] if self._header else heading(self.columns[i]) for i in shown]
         rows = [[row[i] for i in shown] for row in self._cells]
+        if caption_latex is not None:
+            title = rf"\caption{{{checked_caption(caption_latex)}}}"
+            # A table's only unescaped \caption is its title.
+            return as_latex(header, rows, size, caption="", label=label).replace(r"\caption{}", title, 1)
         if format == "latex":
             return as_latex(header, rows, size, caption=caption, label=label)
         return FORMATS[format](header, rows)
@@ -85,6 +99,24 @@ class Table:
     def _repr_markdown_(self) -> str:
         shown = replace(self, _cells=self._cells[:50]).render("markdown")
         return shown + (f"\n\n… and {len(self._cells) - 50:,} more rows" if len(self._cells) > 50 else "")
+
+
+def checked_caption(latex: object) -> str:
+    """Return the LaTeX of a caption, after checking that it cannot swallow or break the table round it."""
+    if not isinstance(latex, str):
+        raise InputError(f"a caption must be text, not {brief(latex)}")
+    bare = re.sub(r"\\.", "x", latex, flags=re.S)
+    depths = [0, *itertools.accumulate((x == "{") - (x == "}") for x in bare)]
+    faults = {
+        "braces that do not pair up": min(depths) < 0 or depths[-1] > 0,
+        "a $ that is not closed": bare.count("$") % 2,
+        r"a % that would hide the rest of its line (write \%)": "%" in bare,
+        "a backslash at its end": bare.endswith("\\"),
+        "an empty line": re.search(r"\n\s*\n", latex),
+    }
+    if fault := next((fault for fault, is_found in faults.items() if is_found), None):
+        raise InputError(f"the LaTeX caption {brief(latex)} has {fault}; mend it, or give it as a plain caption")
+    return latex
 
 
 class _InputColumn(NamedTuple):
@@ -161,7 +193,7 @@ def table(
     `across` spreads one of them over the columns. Values are correctly rounded to `digits` significant
     digits (6 by default) or to `decimals` places, or are `exact`. An unstable case is marked in its cell.
     A value that cannot be certified comes from floats, with at most 9 digits, and a note names it.
-    `names` gives LaTeX for the symbols in the headings.
+    `names` gives LaTeX for the symbols and results in the headings, as in ``{"wait": "W_q"}``.
 
     >>> family = SplitMerge((2, 2), (2, 2), [["a", "1-a"], ["1-a", "a"]])
     >>> grid = {"a": [0.55, 0.75], "nu": [0.45, 0.8]}
@@ -256,7 +288,7 @@ def _listed_cases(
     names: Mapping[str, str] | None,
 ) -> _Source:
     """Read the cases of a file, a list of dicts or a DataFrame, and choose their columns."""
-    notation = PageNotation(PARAMETER_COLUMNS, names=names)
+    headings = Headings(PARAMETER_COLUMNS, names)
     chosen = None if columns is None else list(map(_known, columns))
     file = read_cases(cases, with_claims=False, encoding=encoding, sheet=sheet)
     if chosen is None:
@@ -273,7 +305,7 @@ def _listed_cases(
         return parameter_cells([value])[value]
 
     def column(name: str) -> _InputColumn | _ResultColumn:
-        top = heading(name, notation=notation)
+        top = heading(name, headings)
         return _ResultColumn(top, name) if is_result(name) else _InputColumn(top, partial(given, name))
 
     return _Source(
@@ -300,21 +332,26 @@ def _varied_model(
     down = [name for name in grid.values if name != across]
     spread = [name for name, result in wanted.items() if across and grid.depends(result, across)]
     points = [{across: value} for value in grid.values[across]] if across else [{}]
-    written, notation = {name: parameter_cells(values) for name, values in grid.values.items()}, grid.notation(names)
+    written, headings = {name: parameter_cells(values) for name, values in grid.values.items()}, grid.headings(names)
 
     def given(name: str, case: Case) -> Cell:
         return written[name][case.parameters[name]]
 
     shown: list[_InputColumn | _ResultColumn] = [
-        *(_InputColumn(Cell(name, notation.latex(name)), partial(given, name)) for name in down),
-        *(_ResultColumn(heading(name, servers, notation), name) for name in wanted if name not in spread),
+        *(_InputColumn(Cell(name, headings.symbol(name)), partial(given, name)) for name in down),
+        *(_ResultColumn(heading(name, headings), name) for name in wanted if name not in spread),
     ]
     for name, (level, point) in itertools.product(spread, enumerate(points)):
         ((symbol, value),) = point.items()
         text, math, _ = written[symbol][value]
-        group = heading(name, servers, notation).math
-        top = Cell(f"{name} {symbol}={text}", f"{notation.latex(symbol)} = {math}", group)
+        group = heading(name, headings).math
+        top = Cell(f"{name} {symbol}={text}", f"{headings.symbol(symbol)} = {math}", group)
         shown.append(_ResultColumn(top, name, level))
     if not shown:
         raise InputError("there are no columns to show")
-    return _Source(grid.cases(down), lambda case: [grid.subject(case.parameters | point) for point in points], shown)
+    notes = tuple(
+        f"{name} is that of servers 1 and 2." for name, x in wanted.items() if x.name == "corr" and servers > 2
+    )
+    return _Source(
+        grid.cases(down), lambda case: [grid.subject(case.parameters | point) for point in points], shown, notes
+    )
