@@ -171,8 +171,6 @@ class _Unfolding:
         index = ranges[-1][0]
         low = self(ranges[-1][1], bound)
         high = self(ranges[-1][2], bound)
-        if high - low in (0, -1):
-            return self._sum(term, ranges[:-1], bound | {index: low}) if high == low else sympy.S.Zero
         if self._keep_sums or not (low.is_Integer and high.is_Integer):
             opened = fresh_like(index)
             return unevaluated.Sum(self._sum(term, ranges[:-1], bound | {index: opened}), (opened, low, high))
@@ -184,9 +182,6 @@ class _Unfolding:
 def unfolded(
     expression: sympy.Expr, definitions: Definitions, *, keep_sums: bool = False, steps: float | None = None
 ) -> sympy.Expr:
-    """Return the expression with every name replaced by its definition, and sums with integer limits written out.
-
-    `keep_sums` keeps those of two terms or more.
-    """
+    """Return the expression with every name replaced by its definition, and sums with integer limits written out."""
     unfolding = _Unfolding(needed([expression], definitions), keep_sums, steps or limits.allowed(limits.STEPS))
     return unfolding(expression, {})

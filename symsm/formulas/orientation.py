@@ -1,6 +1,6 @@
 """The way round in which a difference is written: 2(1 − ρ)(3 − w) where w < 1 and ρ < 1, and not 2(ρ − 1)(w − 3)."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import sympy
 from sympy import Expr
@@ -16,9 +16,12 @@ _LONGEST = 30
 def oriented(formula: Formula) -> Formula:
     """Return the formula with each factor turned round that its conditions prove to be negative."""
     bounds = tuple(each for each in formula.stated if each.rel_op in ("<", ">"))
+    if not bounds:
+        return formula
     bounded = {node for node in nodes(*bounds) if node.is_Symbol}
-    known = {*bounded, *formula.symbols.values()} if bounds else set()
+    known = {*bounded, *formula.symbols.values()}
 
+    @cache
     def is_negative(factor: Expr) -> bool:
         if not (factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args)):
             return False
@@ -37,8 +40,6 @@ def oriented(formula: Formula) -> Formula:
         # An integral is recognised by the form of its integrand.
         return () if isinstance(node, sympy.RootSum | sympy.Integral) else node.args
 
-    if not bounds:
-        return formula
     done: dict[sympy.Basic, sympy.Basic] = {}
     where = {key: fold(body, turned, done, parts_of) for key, body in formula.where.items()}
     return formula.written_as(fold(formula.rhs, turned, done, parts_of), where, formula.stated)

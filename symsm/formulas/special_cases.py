@@ -1,4 +1,4 @@
-"""A general form at its special case: a sum of one term, or a named function that is called at one index.
+"""A general form at its special case: a named function that is called at one index, or with equal arguments.
 
 A letter keeps its meaning. A function that loses a parameter takes a subscript: D_0(u) is D_k(u) at k = 0.
 """
@@ -19,6 +19,8 @@ from symsm.formulas.core import Formula
 _SLIGHTLY = 3
 # At a larger index, factorials and binomial coefficients would become long numbers.
 _SMALL_INDEX = 12
+# More calls than these are not the shorter for being written out.
+_FEW_CALLS = 2
 # The subscript of a function whose arguments are equal.
 _EQUAL = "eq"
 
@@ -27,13 +29,13 @@ _Parts = dict[Name | None, Expr]
 
 
 def specialized(formula: Formula) -> Formula:
-    """Return the formula with its sums of one term and its named functions in the special cases that it uses.
+    """Return the formula with its named functions in the special cases that it uses.
 
     A formula that has no such case is returned itself.
     """
     given: _Parts = {**formula.where, None: formula.rhs}
+    parts = given
     try:
-        parts = {key: _without_single_terms(body) for key, body in given.items()}
         # A function calls only earlier ones, so all its calls are settled once the later ones are.
         for name in reversed([key for key, body in formula.where.items() if isinstance(body, sympy.Lambda)]):
             if not any(node.func == name for node in nodes(*formula.stated)):
@@ -43,13 +45,6 @@ def specialized(formula: Formula) -> Formula:
     if parts == given:
         return formula
     return formula.written_as(parts.pop(None), parts, formula.stated)
-
-
-def _without_single_terms(expression: Expr) -> Expr:
-    sums = (node for node in nodes(expression) if isinstance(node, sympy.Sum))
-    if not any(high - low in (0, -1) for node in sums for _, low, high in node.limits):
-        return expression
-    return unfolded(expression, {}, keep_sums=True)
 
 
 def _calls(name: UndefinedFunction, parts: _Parts, formula: Formula) -> list[AppliedUndef]:
@@ -129,14 +124,17 @@ def _at_its_indices(name: UndefinedFunction, parts: _Parts, formula: Formula) ->
         return parts
     pattern = _shared_pattern(parts[name], calls)
     dropped = [i for i, x in enumerate(pattern) if not (isinstance(x, int) and x == i)]
-    if not dropped or not _is_finite(special := _restricted(name, parts[name], pattern)):
+    # One with indices and arguments, such as b_j(m, z), is known by that look. It can only lose all its indices.
+    can_be_renamed = set(range(name.subscripts)) <= set(dropped)
+    if not dropped or not (can_be_renamed or len(calls) <= _FEW_CALLS):
+        return parts
+    if not _is_finite(special := _restricted(name, parts[name], pattern)):
         return parts
     forms = [parts]
     values = {call: _value(name, special, _others(call, pattern)) for call in calls}
     if all(map(_is_finite, values.values())):
         forms.append(_replaced(parts, values))
-    # One with indices and arguments, such as b_j(m, z), is known by that look. It can only lose all its indices.
-    if special.variables and set(range(name.subscripts)) <= set(dropped):
+    if special.variables and can_be_renamed:
         subscript = "_".join(
             dict.fromkeys(_EQUAL if isinstance(x, int) else str(x) for x in map(pattern.__getitem__, dropped))
         )
@@ -150,7 +148,6 @@ def _at_its_indices(name: UndefinedFunction, parts: _Parts, formula: Formula) ->
 
 def _length(parts: _Parts) -> float:
     """Return the effort of reading a formula, in which each argument of a call counts too."""
-
     used = [parts[None], *needed([parts[None]], parts).values()]
     calls = (node for node in nodes(*used) if isinstance(node, AppliedUndef))
     return sum(map(effort, used)) + sum(len(call.args) for call in calls) / 4

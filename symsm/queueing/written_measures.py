@@ -85,7 +85,8 @@ class _InNames(Evaluation[Expr]):
             raise Undefined(NO_GAP)
         if self._may_reduce:
             fraction = reduced_if_shorter(body, self.quantities, self.parts.values(), self._arrivals.symbols)
-            body = fraction if fraction.is_Rational or effort(fraction) <= self._room_for_a_fraction(body) else body
+            if fraction is not body and (fraction.is_Rational or effort(fraction) <= self._room_for_a_fraction(body)):
+                body = fraction
         if step is self._measure:
             return body
         return self._named(step.label(replace(self._notation, variable=self.service.notation.variable)), body)

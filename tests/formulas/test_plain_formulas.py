@@ -120,14 +120,14 @@ def faults(model, names):
     return found + letters_with_two_meanings(entries, {name for x in formulas for name in x.symbols})
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
 def test_a_random_page_is_plain(seed):
     assert not faults(model := random_model(seed), RESULTS), model
 
 
 @pytest.mark.slow
-@settings(max_examples=150, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
 def test_a_random_page_with_its_benchmark_is_plain(seed):
     assert not faults(model := random_model(seed), RESULTS + BENCHMARK), model

@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import mpmath
 import pytest
 import sympy
 from sympy import Rational, exp, factorial
@@ -18,6 +19,7 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.formulas.names import sharing_names
 from symsm.formulas.quantities import Moment
 from symsm.formulas.tidy import tidied
+from symsm.inputs.values import formula_value
 
 a, b, w, x, y, rho = sympy.symbols("a b w x y rho", positive=True)
 i, j, n = sympy.symbols("i j n", integer=True, nonnegative=True)
@@ -58,6 +60,7 @@ def test_a_function_with_equal_arguments_takes_one():
     where = {g: Lambda((x, y), exp(-x) * y / (x + y) + exp(-a * y) * x**2 / (1 + y) ** 3)}
     formula = tidied(Formula(None, g(a, a) + g(b, b) + g(w, w), where))
     assert names(formula) == ["H_eq"]
+    assert formula_value(str(formula), "the text") == formula.expr
     truth = sum(math.exp(-u) / 2 + math.exp(-2 * u) * u**2 / (1 + u) ** 3 for u in (2, 3, 4))
     assert float(formula.subs(a=2, b=3, w=4)) == pytest.approx(truth, rel=1e-14)
 
@@ -96,3 +99,20 @@ def test_a_result_of_another_model_is_not_taken_for_the_stated_one():
     assert sharing_names([mean, wait])[1].where[Moment(1).symbol] == mean.rhs
     shared = sharing_names([other.completion_time.formula("mean"), wait])[1]
     assert "E[M]'" in names(shared) and "E[M]" not in names(shared)
+
+
+@pytest.mark.parametrize("kind", ["cdf", "pdf"])
+def test_an_exponential_factor_beside_a_symbolic_shape_keeps_its_value(kind):
+    point = {"a": 3, "b": 1, "c": 1, "d": 2, "lambda1": 2, "lambda2": 1, "alpha": 3, "t": 4}
+    formula = SplitMerge((1, "alpha")).completion_time.formula(kind)
+    assert not {"I", "C"} & set(names(formula))
+
+    def cdf(t):
+        """Integrate, over V, the probability that U keeps both subtasks below t."""
+        return mpmath.quad(
+            lambda v: v**2 * mpmath.exp(-v) / 2 * -mpmath.expm1(-2 * min((t - v) / 3, t - 2 * v)), [0, 2 * t / 5, t / 2]
+        )
+
+    step = mpmath.mpf(10) ** -4
+    truth = cdf(mpmath.mpf(4)) if kind == "cdf" else (cdf(4 + step) - cdf(4 - step)) / (2 * step)
+    assert float(evaluate(formula, 15, **point)) == pytest.approx(float(truth), rel=1e-8)

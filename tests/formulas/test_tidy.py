@@ -11,6 +11,8 @@ from symsm import SplitMerge, latex
 from symsm.algebra.definitions import unfolded
 from symsm.algebra.trees import nodes
 from symsm.algebra.variables import Lambda
+from symsm.formulas.core import Formula
+from symsm.formulas.quantities import Moment
 from symsm.formulas.tidy import with_sums_named
 
 COMMON = [[1, 1, 0], [1, 0, 1]]
@@ -72,8 +74,9 @@ def test_a_named_sum_goes_by_its_name():
     model = SplitMerge((2, 2, 2), None, COMMON)
     cdf = model.completion_time.formula("cdf")
     assert str(cdf).partition("provided")[0].count("lambda2 + lambda3") == 1
-    general = SplitMerge(("k", "m", "n"), None, COMMON).completion_time
-    page = latex([general.formula("mean"), general.formula("moment", 2)])
+    first, second, p, K = sympy.symbols("lambda2 lambda3 p K", positive=True)
+    share, total = {p: first / (first + second)}, {K: first + second}
+    page = latex([Formula(Moment(1), p * (1 - p), share), Formula(Moment(2), K * sympy.exp(K), total)])
     assert page.count(r"\lambda_{2} + \lambda_{3}") == 1 and r"p = \frac{\lambda_{2}}{K}" in page
 
 
