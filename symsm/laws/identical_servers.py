@@ -17,6 +17,8 @@ from symsm.formulas.named_quantities import NamedQuantities
 
 # A polynomial or a product with so many terms is shorter than the special function that it equals.
 _FEW_TERMS = 3
+# With a given number of servers, so many factors of the transform fill two lines.
+_FEW_FACTORS = 10
 
 
 class IdenticalServers(NamedTuple):
@@ -49,18 +51,10 @@ class IdenticalServers(NamedTuple):
             cdf = unevaluated.beta_cdf(done, k, self.late)
         return cdf if kind == "cdf" else 1 - cdf
 
-    @property
-    def _at_work(self) -> list[Expr]:
-        """The numbers n, …, n − k + 1 of servers at work, or none if they are not to be listed."""
-        is_listed = self.rank.is_Integer and (self.servers.is_Integer or self.rank <= _FEW_TERMS)
-        return [self.servers - i for i in range(int(self.rank))] if is_listed else []
-
     def _cumulant(self, quantities: NamedQuantities, scale: Expr, order: int, s: Expr) -> Expr:
         """Return a cumulant of M under the weight e^(−sM), which adds s to each rate."""
         n, k = self
-        if s == 0 and n.is_Integer and self._at_work:
-            total = sympy.Add(*(j**-order for j in self._at_work)) * scale**order
-        elif s == 0:
+        if s == 0:
             total = (unevaluated.harmonic(n, order) - unevaluated.harmonic(n - k, order)) * scale**order
         else:
             (i,) = quantities.counters(1)
@@ -69,8 +63,9 @@ class IdenticalServers(NamedTuple):
 
     def _transform(self, scale: Expr, s: Expr) -> Expr:
         """Return Π jμ/(jμ + s) over the numbers j of servers at work, which is a ratio of beta functions."""
-        if self._at_work:
-            return sympy.Mul(*(j / scale / (j / scale + s) for j in self._at_work))
+        if self.rank.is_Integer and self.rank <= (_FEW_FACTORS if self.servers.is_Integer else _FEW_TERMS):
+            rates = ((self.servers - done) / scale for done in range(int(self.rank)))
+            return sympy.Mul(*(rate / (rate + s) for rate in rates))
         return unevaluated.beta(self.late + s * scale, self.rank) / unevaluated.beta(self.late, self.rank)
 
     def exponential_moment(self, quantities: NamedQuantities, scale: Expr, order: int, s: Expr) -> Expr:
@@ -78,12 +73,14 @@ class IdenticalServers(NamedTuple):
         if self.rank == 1:
             return exponential_moment(self.servers / scale, order, s)
         cumulants = [self._cumulant(quantities, scale, j, s) for j in range(1, order + 1)]
-        if order > 2:
+        # With a given number of servers, each moment is one term.
+        is_long = order > 2 and not (self.servers.is_Integer and self.rank.is_Integer and s == 0)
+        if is_long:
             cumulants = [quantities.name("C", value, j) for j, value in enumerate(cumulants, 1)]
         moments = [sympy.S.One]
         for n in range(order):
             moment = sympy.Add(*(math.comb(n, j) * cumulants[j] * moments[n - j] for j in range(n + 1)))
-            moments.append(quantities.name("m", moment, n + 1) if 2 <= n < order - 1 else moment)
+            moments.append(quantities.name("m", moment, n + 1) if is_long and 2 <= n < order - 1 else moment)
         return moments[-1] * self._transform(scale, s)
 
     def erlang_moment(self, stages: int, rate: Expr, order: int, s: Expr) -> Expr:

@@ -111,3 +111,11 @@ def test_the_derivative_of_an_integral_of_a_power_is_certified(rank):
     slope = identical("n", 2, rank).formula("mean").diff("mu")
     expected = -identical(4, 2, rank).formula("mean").subs(mu=2).rhs / 2
     assert str(evaluate(slope, n=4, mu=2)) == str(evaluate(expected))
+
+
+def test_many_exponential_servers_have_a_short_transform():
+    time = identical(40, 1, 30)
+    expected = sympy.prod(R(2 * j, 2 * j + 1) for j in range(11, 41))
+    assert str(evaluate(time.formula("laplace"), mu=2, s=1)) == str(evaluate(expected))
+    assert len(str(time.formula("laplace"))) < 80
+    assert time.formula("moment", 4).rhs == time.moment(4)

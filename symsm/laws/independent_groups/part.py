@@ -148,7 +148,7 @@ class IndependentGroups(Part):
             return quantities.function(FUNCTION_LETTERS[wanted], [t], write(part, wanted, t), index=index)(x)
 
         if self._has_identical_servers:
-            return self._identical.distribution(kind, partial(of_group, *self._parts))
+            return self._identical.distribution(kind, partial(of_group, next(iter(self._parts))))
         if rank == 1 and self._are_exponential:
             rate = sympy.Add(*(1 / group.scales[0] for group in self.subsystem.groups))
             return {"cdf": 1 - sympy.exp(-rate * x), "sf": sympy.exp(-rate * x), "pdf": rate * sympy.exp(-rate * x)}[
