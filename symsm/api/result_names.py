@@ -114,8 +114,8 @@ class ResultNames:
         letters += [key.name for x in formulas for key in x.where if not isinstance(key, ResultSymbol)]
         letters += [x.label.name for x in formulas if isinstance(x.label, Lettered)]
         letters += [x.name for x in (*page.reserved, *(page.setting.symbols if page.setting else ())) if x.is_Symbol]
-        letters += [x[0] for x in (*page.setting.factors, *page.setting.servers)] if page.setting else []
-        letters += [str(page.setting.completion)] if page.setting else []
+        if setting := page.setting:
+            letters += [*(u for u, _, _ in setting.factors), *(x for x, _ in setting.servers), str(setting.completion)]
         self.require_distinct(letters, PageContents(page, is_latex=True).notation)
         return page
 
