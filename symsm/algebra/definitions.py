@@ -104,7 +104,10 @@ def applied(operation: Callable[..., sympy.Expr], parts: Sequence[sympy.Expr]) -
         base, exponent = parts
         numbers = [factor for factor in sympy.Mul.make_args(base) if not factor.free_symbols or factor.is_Rational]
         bits = sum(3 * tree_size(number) for number in numbers if number not in (0, 1, -1))
-        if exponent.is_Rational and (bits * abs(exponent) > 8 * most or abs(exponent) > most):
+        # A power such as F(t)ⁿ or (1 − e^(−t))ⁿ stays as it is written.
+        is_kept = not base.is_Mul and base.has(AppliedUndef, sympy.exp) and exponent.is_Integer
+        size = abs(exponent) / 1000 if is_kept else max(bits / 8, 1) * abs(exponent)
+        if exponent.is_Rational and size > most:
             raise LimitError(f"the power {brief(exponent)} of {brief(base)} is past the limit on the size of a number")
         return power(base, exponent)
     is_growing = isinstance(operation, type) and issubclass(operation, _GROWING)

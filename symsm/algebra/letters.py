@@ -22,7 +22,7 @@ NAMING_LETTERS = "delta K p q r x y w P I B pi b C D H h F S A L psi mu phi m n 
 SUBJECTS = "M W T N X Y U V G f".split()  # noqa: SIM905
 _SPARE = "theta xi eta zeta sigma omega phi chi tau kappa gamma delta h g D J Q R S Z".split()  # noqa: SIM905
 # A stand-in should look like what it replaces.
-_FIRST_CHOICE = {"t": "tau", "rho": "varrho", "f": "g", "K": "kappa", "r": "theta", "x": "xi", "y": "eta", "b": "omega"}
+_FIRST_CHOICE = {"t": "tau", "rho": "varrho", "f": "g", "K": "kappa", "k": "kappa", "x": "xi", "y": "eta", "b": "omega"}
 
 
 def spelled(name: str) -> str:

@@ -15,6 +15,7 @@ from sympy.printing.printer import Printer
 from symsm import limits
 from symsm.algebra.definitions import Definitions, Name, needed, unfolded, with_name
 from symsm.algebra.integrals import Survival
+from symsm.algebra.power_rule import with_powers_merged
 from symsm.algebra.relations import is_sharp, marked, relation
 from symsm.algebra.simplification import FEW_SYMBOLS, short_fraction
 from symsm.algebra.strings import brief
@@ -275,7 +276,9 @@ class Formula:
             # The error bound of a tail's integral needs its whole slope, not one part for each name.
             tails = [node for node in nodes(plain) if isinstance(node, Survival)]
             plain = substitute(plain, {tail: unfolded(tail, self.where, keep_sums=True) for tail in tails})
-            return sympy.Add(*(slope(plain, x) * inner for x, inner in slopes.items() if plain.has(x)))
+            return sympy.Add(
+                *(with_powers_merged(slope(plain, x)) * inner for x, inner in slopes.items() if plain.has(x))
+            )
 
         for key in [key for key in self.where if key not in functions]:
             slopes[key] = derivative(self.where[key])

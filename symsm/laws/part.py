@@ -22,6 +22,7 @@ from symsm.formulas.named_quantities import NamedQuantities
 from symsm.inputs.values import rounded
 from symsm.laws import phases
 from symsm.laws.float_curves import CompletionCurve, Sketch
+from symsm.laws.gamma_sum import hypoexponential
 from symsm.laws.poisson_terms import PoissonTerms, Terms, from_tail
 from symsm.laws.subsystem import Subsystem
 from symsm.models.notation import Notation
@@ -282,7 +283,7 @@ class Part:
         """Return the shortest form of the distribution, for x > 0."""
         subsystem = self.subsystem
         try:
-            forms = self.finite_sums(quantities, kind, x)
+            forms = hypoexponential(quantities, subsystem, kind, x) or self.finite_sums(quantities, kind, x)
         except OutOfReach:
             if subsystem.counts is None:
                 quantities.conditions.clear()

@@ -125,8 +125,12 @@ class NearZero(_Bounds):
         base, exponent = node.as_base_exp()
         if base.func in (GammaCdf, GammaTail) and not exponent.has(self._variable) and self._constant(exponent) >= 0:
             return self(base).raised(self._constant(exponent))
-        if exponent.has(self._variable) or (size := self._at_reach(base)) is None:
+        if exponent.has(self._variable):
             return None
+        if (size := self._at_reach(base)) is None:
+            # A symbol such as the number of servers may have an integer value.
+            count = self._constant(exponent)
+            return self(base).raised(count) if node.is_Pow and count.is_integer() and count >= 0 else None
         return IntegrandBound.of(size ** self._constant(exponent), power=self._constant(exponent))
 
     def _exponential(self, exponent: sympy.Expr) -> IntegrandBound | None:

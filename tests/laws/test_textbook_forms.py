@@ -1,6 +1,7 @@
 """Independent servers print as in a textbook, and each such form has the value that SciPy gives."""
 
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -119,3 +120,22 @@ def test_many_exponential_servers_have_a_short_transform():
     assert str(evaluate(time.formula("laplace"), mu=2, s=1)) == str(evaluate(expected))
     assert len(str(time.formula("laplace"))) < 80
     assert time.formula("moment", 4).rhs == time.moment(4)
+
+
+@pytest.mark.parametrize("shape", [1, 2])
+@pytest.mark.parametrize("rank", [None, 1, "k"])
+@pytest.mark.parametrize("kind", ["cdf", "sf", "pdf"])
+def test_a_power_inside_a_convolution_is_certified(shape, rank, kind):
+    model = SplitMerge.homogeneous("n", [shape, 1], [2, 3], wait_for=rank)
+    point = {"n": 4, "k": 2} if rank == "k" else {"n": 4}
+    expected = evaluate(model.subs(**point).completion_time.formula(kind), t=1)
+    assert str(evaluate(model.completion_time.formula(kind), t=1, **point)) == str(expected)
+
+
+def test_the_derivative_of_a_power_has_no_pole_at_zero():
+    assert evaluate(identical("n", 1).formula("cdf").diff("t"), n=1, mu=2, t=0) == 2
+
+
+def test_a_power_of_a_distribution_function_takes_a_million_servers():
+    cdf = SplitMerge.homogeneous("n", [1], ["mu"]).completion_time.formula("cdf")
+    assert float(cdf.subs(n=10**6, mu=1, t=14)) == pytest.approx(math.exp(1e6 * math.log1p(-math.exp(-14))), rel=1e-13)
