@@ -18,6 +18,7 @@ from symsm.formulas.core import Formula
 from symsm.formulas.quantities import Correlation, Lettered, RandomVariable
 from symsm.laws.completion_time import CompletionLaw
 from symsm.models.arrivals import Arrivals
+from symsm.models.named_parameters import named_equations
 from symsm.symbols import t
 from symsm.typeset.formula_pages import page_of
 from symsm.typeset.page import Page, Setting
@@ -77,10 +78,11 @@ def by_name(subject: Subject, names: Sequence[str]) -> NamedResults:
 
 def setting_of(law: CompletionLaw, arrivals: Arrivals | None = None) -> Setting:
     """Return the statement of a model that opens its page."""
-    equations, (count, rank) = law.subtasks.equations(law.notation), law.subtasks.size
+    equations, where = named_equations(law.subtasks, law.notation, arrivals.symbols if arrivals else ())
+    count, rank = law.subtasks.size
     symbols = [*law.symbols.values(), *(arrivals.symbols.values() if arrivals else ())]
     sentence = (arrivals.sentence, arrivals.value) if arrivals else None
-    return Setting(equations.factors, equations.times, count, rank, law.notation.variable, symbols, sentence)
+    return Setting(equations.factors, equations.times, count, rank, law.notation.variable, symbols, sentence, where)
 
 
 def _of_distribution(distribution: Distribution, with_functions: bool) -> NamedResults:

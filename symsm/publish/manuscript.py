@@ -6,13 +6,15 @@ import sympy
 
 from symsm.algebra.strings import brief
 from symsm.api import pages
-from symsm.checks.report import Report
+from symsm.api.result_names import ResultNames
+from symsm.checks.report import Check, Report
 from symsm.errors import InputError
 from symsm.formulas.core import Formula
 from symsm.formulas.origins import origin
 from symsm.inputs.values import formula_value
 from symsm.numeric.balls import Certified
 from symsm.publish import reports
+from symsm.reasoning.statement import claim_latex
 from symsm.typeset.formula_pages import hints
 from symsm.typeset.rendering import LatexPage, number_alone
 from symsm.typeset.width import layout_named
@@ -43,7 +45,7 @@ def latex(
     digits: int | None = None,
     exact: bool = True,
 ) -> str:
-    r"""Return LaTeX for a Formula, an expression, a list of them, a model, a distribution, a queue or a report.
+    r"""Return LaTeX for a Formula, an expression, a list of them, a model, distribution, queue, report or proof.
 
     It needs amsmath and amssymb. Lines are broken to fit `layout`: "article", "twocolumn", "slide", or a
     width such as "252pt". `label` numbers the results, `names` gives LaTeX for any symbol, and `digits`
@@ -59,9 +61,11 @@ def latex(
     size = layout_named(layout)
     if not isinstance(lhs, str | None):
         raise InputError(f"lhs must be LaTeX text, not {brief(lhs)}")
-    is_composite = isinstance(obj, pages.PublicObject | Report | list | tuple)
+    is_composite = isinstance(obj, pages.PublicObject | Report | Check | list | tuple)
     if is_composite and (lhs is not None or conditions):
         raise InputError(f"lhs and conditions go with one expression or Formula; a {type(obj).__name__} has its own")
+    if isinstance(obj, Check):
+        return claim_latex(obj, size, label, names)
     if isinstance(obj, Report):
         return reports.as_latex(obj, size)
     if isinstance(obj, Certified):
@@ -75,6 +79,7 @@ def latex(
     else:
         with_decimals = isinstance(obj, Formula) or digits is not None or not exact
         page = pages.of_formulas([_as_formula(obj, conditions)], digits, with_decimals=with_decimals, exact=exact)
-    page.names = names
+    symbols = [*(name for x in page.formulas for name in x.symbols), *map(str, getattr(page.setting, "symbols", ()))]
+    page = ResultNames(names, symbols).page(page)
     page.lhs = lhs
     return "".join(f"% {hint}\n" for hint in hints(page)) + LatexPage(page, size, label).fragment()

@@ -23,7 +23,7 @@ from symsm.numeric.constants import certified
 from symsm.reasoning.deadline import before
 from symsm.reasoning.premises import GivenRelations, Premises, holds, written
 from symsm.reasoning.solver import NotAlgebraic, Problem, Requirement, Term, installed_z3
-from symsm.reasoning.statement import Proved, Statement
+from symsm.reasoning.statement import Proved, ProvedInequality
 
 _SMALL = [sympy.Rational(text) for text in "1 2 1/2 3 1/4 3/4 4 1/3 2/3 5 3/2 1/5 4/5 10 1/10 9/10 1/100".split()]  # noqa: SIM905
 _DENOMINATORS = [1, 2, 4, *(10**k for k in (1, 2, 3, 4, 6, 9, 15, 30, 55))]
@@ -67,7 +67,7 @@ class _Decision:
 
     def _passed(self, finding: str, poles: Sequence[sympy.Expr] = ()) -> Check:
         further = [*self._premises.given, *(relation(pole, "!=", 0) for pole in poles)]
-        statement = Statement(self._sides[0], self._claim.rel_op, self._sides[1], self._premises.ranges, further)
+        statement = ProvedInequality(self._sides[0], self._claim.rel_op, self._sides[1], self._premises.ranges, further)
         return Proved(self._name, self._method(finding), "passed", statement=statement)
 
     def _undecided(self) -> Check:

@@ -13,13 +13,13 @@ from symsm.errors import InputError
 from symsm.formulas.arithmetic import merged
 from symsm.formulas.core import Formula
 from symsm.formulas.ranges import Range
-from symsm.typeset.page import Claim, Page
+from symsm.typeset.page import Comparison, Page
 from symsm.typeset.printers import Sides
 from symsm.typeset.rendering import LatexPage
 from symsm.typeset.width import Layout
 
 
-class Statement(NamedTuple):
+class ProvedInequality(NamedTuple):
     """This is an inequality between two formulas, under their own conditions, the `ranges` and `further` ones."""
 
     left: Formula
@@ -33,7 +33,7 @@ class Statement(NamedTuple):
 class Proved(Check):
     """This is the Check of a claim that ``prove`` has proved. It keeps the `statement`, for ``latex``."""
 
-    statement: Statement | None = field(default=None, repr=False, compare=False)
+    statement: ProvedInequality | None = field(default=None, repr=False, compare=False)
 
 
 def _is_count(values: Range) -> bool:
@@ -48,7 +48,7 @@ def _conditions(values: Range) -> list[sympy.Basic]:
     return [relation(sympy.floor(symbol, evaluate=False), "==", symbol), relation(symbol, ">=", least)]
 
 
-def _page(statement: Statement) -> Page:
+def _page(statement: ProvedInequality) -> Page:
     """Return the page of a statement. A side that is a result goes by its name, and is defined below."""
     formulas = statement.left, statement.right
     sides, where, stated = merged(formulas)
@@ -61,7 +61,7 @@ def _page(statement: Statement) -> Page:
     others = [values for values in statement.ranges if values.kind != "real" and not _is_count(values)]
     kinds = [(values.symbol, str(values).removeprefix(f"{values.symbol.name} is ")) for values in others]
     formula = Formula(None, Sides(*sides), needed([*sides, *conditions], where), conditions)
-    return Page([formula], claim=Claim(statement.operator, kinds))
+    return Page([formula], claim=Comparison(statement.operator, kinds))
 
 
 def claim_latex(check: Check, layout: Layout, label: str | None = None, names: Mapping[str, str] | None = None) -> str:

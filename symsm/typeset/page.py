@@ -41,9 +41,11 @@ class Setting:
     symbols: Sequence[sympy.Symbol]
     # The opening of a sentence on the arrivals, and the value that ends it.
     arrivals: tuple[str, sympy.Expr] | None = None
+    # The named parameters in which the model is stated. The results do not define them again.
+    where: Mapping[Name, sympy.Expr] = field(default_factory=dict)
 
 
-class Claim(NamedTuple):
+class Comparison(NamedTuple):
     """A claim is the `operator` between two `Sides`. `kinds` says in words what some symbols are, such as odd."""
 
     operator: str
@@ -70,7 +72,7 @@ class Page:
     # Results that have no formula: a label and a decimal for each key.
     numbers: Mapping[str, tuple[Quantity, str]] = field(default_factory=dict)
     # If there is one, the only formula's value is its `Sides`.
-    claim: Claim | None = None
+    claim: Comparison | None = None
 
 
 _SMALL = 8
@@ -223,6 +225,8 @@ class PageContents:
         self._legends += [Legend(symbol, None, kind) for symbol, kind in (page.claim.kinds if page.claim else ())]
         self.order = WritingOrder(set(ours), _arguments(formulas, users), ceilings(stated))
         self.setting = _model(page.setting) if page.setting else []
+        if page.setting and page.setting.where:
+            self.setting[:0] = [["Define"], _definitions(page.setting.where)]
         self.results = self._one_result() if len(formulas) == 1 and not page.setting else self._results()
         if page.numbers:
             self.results.append(Display([_number(key, *number) for key, number in page.numbers.items()], ".", True))
@@ -237,6 +241,7 @@ class PageContents:
         if setting := self._page.setting:
             yield from (name for name, _, _ in setting.factors)
             yield from (name for name, _ in setting.servers)
+            yield from (key.name for key in setting.where)
 
     def _result(self, number: int) -> Entry:
         formula, page = self._formulas[number], self._page
@@ -274,7 +279,7 @@ class PageContents:
     def _results(self) -> list[Element]:
         """Return the results in groups, each after the conditions and the definitions that it adds."""
         elements: list[Element] = []
-        known: dict[Name, sympy.Expr] = {}
+        known = dict(self._page.setting.where if self._page.setting else {})
         assumed: list[sympy.Basic] = []
         for group in self._groups():
             stated, fresh = self._formulas[group[0]].stated, dict[Name, sympy.Expr]()
@@ -296,7 +301,7 @@ class PageContents:
             if late:
                 elements += _in_line("Then, provided that ", provisos(late), ",")
             elif fresh or (not early and is_continued and (elements or self.setting)):
-                elements.append(["Then" if fresh or not earlier else "Moreover,"])
+                elements.append(["Then" if fresh or not elements else "Moreover,"])
             elements.append(Display(list(map(self._result, group)), ".", True))
             assumed = list(stated)
         return elements + self._legend()

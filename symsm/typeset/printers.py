@@ -63,8 +63,8 @@ class Members(sympy.Function):
     """Members(x, y, …) stands for the set of those values."""
 
 
-class Run(sympy.Function):
-    """Run(first, last) stands for the set of the integers from the first to the last, which may be ∞."""
+class IntegerRange(sympy.Function):
+    """IntegerRange(first, last) stands for the set of the integers from the first to the last, which may be ∞."""
 
 
 def _enclosed(before: str, pieces: list[Piece], after: str) -> list[Piece]:
@@ -131,7 +131,7 @@ class Printer(ABC):
         return ", ".join(parts)
 
     def _set(self, base: Expr) -> str:
-        listed = self.counted(*base.args) if isinstance(base, Run) else ", ".join(map(self.slashed, base.args))
+        listed = self.counted(*base.args) if isinstance(base, IntegerRange) else ", ".join(map(self.slashed, base.args))
         return listed.join(self._braces)
 
     def _set_pieces(self, members: Members, room: float, depth: int) -> list[Piece]:
@@ -211,7 +211,7 @@ class Text(Printer):
             return self.notation.text(base.name)
         if base in self.notation.constants:
             return self.notation.constants[base]
-        if isinstance(base, Members | Run):
+        if isinstance(base, Members | IntegerRange):
             return self._set(base)
         if isinstance(base, sympy.Piecewise):
             cases = (f"({self(value)}, {self._base(condition)})" for value, condition in base.args)
@@ -366,7 +366,7 @@ class Latex(Printer):
             return self.notation.reserved(r"\pi", "pi")
         if base is sympy.I:
             return r"\mathrm{i}"
-        if isinstance(base, Members | Run):
+        if isinstance(base, Members | IntegerRange):
             return self._set(base)
         if base.is_Integer and base > 0:
             return integer_text(int(base))

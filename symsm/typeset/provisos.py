@@ -8,7 +8,7 @@ from sympy import Expr
 
 from symsm.algebra.trees import tree_size
 from symsm.typeset.elements import Entry
-from symsm.typeset.printers import Members, Printer, Run
+from symsm.typeset.printers import IntegerRange, Members, Printer
 
 # The ways to read a condition "left ≠ right" as "subject ≠ value".
 Readings = Callable[[Expr, Expr], Iterable[tuple[Expr, Expr]]]
@@ -84,7 +84,7 @@ def _with_bounds_joined(entries: list[Entry]) -> list[Entry]:
         upper = {">": bounds.get((symbol, "<")), ">=": at_least_it}.get(operator)
         integer = Entry(symbol, None, "integer")
         if operator == ">=" and integer in entries and isinstance(lower.right, sympy.Integer) and lower.right >= 0:
-            joined = Entry(symbol, Run(lower.right, upper.left if upper else sympy.oo), "in")
+            joined = Entry(symbol, IntegerRange(lower.right, upper.left if upper else sympy.oo), "in")
             entries = [joined if x == integer else x for x in entries if x is not upper and x is not lower]
         elif upper:
             entries = [_chained(lower, upper) if x is lower else x for x in entries if x is not upper]

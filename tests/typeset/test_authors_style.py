@@ -16,7 +16,6 @@ from symsm.algebra.relations import relation
 from symsm.algebra.strings import source
 from symsm.checks.report import Check
 from symsm.inputs.values import formula_value
-from symsm.reasoning.statement import claim_latex
 from symsm.typeset.legends import legends
 from symsm.typeset.page import Page
 from symsm.typeset.printers import Members
@@ -157,17 +156,17 @@ def wait():
 
 def test_a_proved_claim_is_set_with_all_that_it_assumes(wait):
     check = pickle.loads(pickle.dumps(prove(wait < 1, given="mu = 2, nu < 1")))
-    page = claim_latex(check, COLUMN, "eq:bound")
+    page = latex(check, layout="twocolumn", label="eq:bound")
     assert all(x in page for x in (r"\mathbb{E}[W] &< 1", r"\mu = 2", r"0 < \nu < 1", r"\label{eq:bound}"))
     y, odd = sympy.Symbol("y", real=True), sympy.Symbol("x", odd=True)
-    page = claim_latex(prove(1 / (y - 1) ** 2 > -(odd**2)), COLUMN)
+    page = latex(prove(1 / (y - 1) ** 2 > -(odd**2)), layout="twocolumn")
     assert r"y - 1 \ne 0" in page and "$x$ is an odd integer" in page
 
 
 def test_only_a_proved_claim_is_set(wait):
     for check in (prove(wait < 1), prove(sympy.exp(a) > a), Check("E[M]", "quadrature", "passed")):
         with pytest.raises(InputError, match="proved claim"):
-            claim_latex(check, COLUMN)
+            latex(check, layout="twocolumn")
 
 
 @needs_tex
@@ -175,5 +174,8 @@ def test_only_a_proved_claim_is_set(wait):
 def test_claims_and_long_sets_compile_in_a_column(tmp_path, wait):
     rates = sympy.symbols("mu1:6", positive=True)
     unequal = [relation(mu, "!=", x + y) for x, y in itertools.combinations(rates, 2)]
-    pages = [claim_latex(prove(wait.diff("nu", 2) > 0), COLUMN), latex(mu, conditions=unequal, layout="twocolumn")]
+    pages = [
+        latex(prove(wait.diff("nu", 2) > 0), layout="twocolumn"),
+        latex(mu, conditions=unequal, layout="twocolumn"),
+    ]
     assert compiled(tmp_path, "\n\n".join(pages), kind="IEEEtran") == 1
