@@ -16,7 +16,7 @@ from symsm.cli.output import check_destination, deliver, remark, replace_file, s
 from symsm.errors import InputError
 from symsm.fitting.figure import draw_tails
 from symsm.inputs.values import rational
-from symsm.publish.document import checked, document
+from symsm.publish.document import checked, document, has_failed
 from symsm.publish.plots import FILE_TYPES, figure_bytes, usual_kinds
 from symsm.publish.summary import Summary
 from symsm.publish.table import checked_caption
@@ -131,11 +131,12 @@ def derive(options: Namespace) -> int:
             text = summary.latex(layout, options.label) if chosen == "latex" else getattr(summary, chosen)()
     if chosen != "json":
         remark([*hints(summary.page), *summary.remarks])
-    if report and not report.ok and options.output:
+    is_failed = report is not None and has_failed(report)
+    if is_failed and options.output:
         remark([f"a check failed, so {options.output} was not written", str(report)])
     else:
         deliver(summary.latex_comments + text if is_latex else text, options.output)
-    return 1 if report and not report.ok else 0
+    return int(is_failed)
 
 
 def verify(options: Namespace) -> int:
