@@ -17,7 +17,7 @@ from symsm.algebra.rational_functions import polynomial_in, to_rational
 from symsm.algebra.simplification import short_fraction
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import symbols_in
-from symsm.errors import InputError, LimitError, OutOfReach
+from symsm.errors import InputError, LimitError, OutOfReach, PrecisionError
 from symsm.formulas.core import Formula
 from symsm.formulas.quantities import JOBS, GeneratingFunction
 from symsm.numeric.balls import to_float
@@ -48,6 +48,10 @@ def series_coefficient(top: fmpq_poly, bottom: fmpq_poly, n: int) -> fmpq:
         denominator = type(denominator)((denominator * mirrored).coeffs()[: n + 1 : 2])
         n //= 2
     return unit * numerator[0] / denominator[0]
+
+
+# Without a rational transform, each further job needs a derivation of its own; the tail of M serves them all.
+_FEW_JOBS = 8
 
 
 class JobsLaw:
@@ -175,18 +179,28 @@ class JobsLaw:
             is_settled = all(value.rel_accuracy_bits() > 53 or abs(value) < tiny for value in chosen)
             return [max(to_float(value), 0.0) for value in chosen] if is_settled else None
 
+        def from_the_tail() -> list[float]:
+            return cast(list[float], self._measures.in_floats.jobs(side, counts).tolist())
+
+        if not (self._sojourn.never_waits or self._sojourn.is_rational) and max(counts) > _FEW_JOBS:
+            with suppress(OutOfReach, PrecisionError):
+                return from_the_tail()
         if self._sojourn.never_waits or self._sojourn.numbers.has_certified_moments:
             with suppress(OutOfReach, LimitError):
                 return refined(attempt)
-        return cast(list[float], self._measures.in_floats.jobs(side, counts).tolist())
+        return from_the_tail()
 
     def float_quantile(self, level: fmpq) -> int | float:
         """Return the least n with P(N ≤ n) ≥ level in a stable queue, from floats unless that is a close call."""
         if self._sojourn.is_rational or self._sojourn.never_waits or level == 1:
             return self.quantile(level)
         tail, count = to_float(1 - level), 64
-        while (tails := self._measures.in_floats.jobs("sf", list(range(count)), floor=tail / 2))[-1] > tail:
-            count *= 4
+        try:
+            while (tails := self._measures.in_floats.jobs("sf", list(range(count)), floor=tail / 2))[-1] > tail:
+                count *= 4
+        except OutOfReach:
+            # M may have a transform and no distribution.
+            return self.quantile(level)
         if np.any(np.abs(tails - tail) < 1e-10 * tail):
             with suppress(OutOfReach, LimitError):
                 return self.quantile(level)

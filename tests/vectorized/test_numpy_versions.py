@@ -310,11 +310,9 @@ def test_a_delay_moves_the_sojourn_time_where_no_job_arrives():
     for found in every_method(vectorized.cdf, [x, x], {"nu": 0.0}):
         close(found, [gamma_truth(1, Fraction(x) - Fraction(1, 10))["cdf"]] * 2)
     assert vectorized.ppf(0, nu=0) == 0.1 and vectorized.to_scipy(nu=0).entropy() == pytest.approx(1)
-    # With arrivals it has moments and a support, and no distribution.
     frozen = vectorized.to_scipy(nu=0.5)
     assert frozen.support() == (0.1, np.inf) and frozen.mean() == vectorized.mean(nu=0.5)
-    with pytest.raises(InputError, match="delay"):
-        frozen.cdf(1)
+    assert frozen.cdf(0.1) == 0 and frozen.pdf(0.1 + 1e-12) == pytest.approx(1 - 0.5 * 1.1)
 
 
 @pytest.mark.parametrize(
