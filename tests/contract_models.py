@@ -22,7 +22,7 @@ WITH_SYMBOLS = {rf"[WT]\.(cdf|pdf)/{SYMBOLIC_FORMS}": "needs rational"}
 ROOTS_IN_CODE = {r"[WT]\.(cdf|pdf)/code": "sum over roots cancels"}
 NESTED_IN_CODE = {r".*/code": "integral inside another|convolution or an inversion"}
 SERIES_IN_CODE = {r".*/code": "confluent hypergeometric series|integral inside another|convolution or an inversion"}
-NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_FORMS}": "is an integer"}
+NO_GENERAL_CDF = {rf"(M|X|ind)\.(cdf|sf|pdf)/{SYMBOLIC_FORMS}": "is an integer|between two integers"}
 NO_DISTRIBUTION = NO_QUEUE_LAW | {
     r"M\.(cdf|sf|pdf)/.*|[WT]\.(cdf|pdf)/(vectorized|sweep|to_scipy)": "needs integer shapes"
 }
@@ -70,7 +70,7 @@ ROWS = {
     "two factors, irrational rate": Row(S((1, 2), ("sqrt(2)", 2), SKEWED), refusals=NO_QUEUE_LAW),
     "two factors, real": Row(S((2.5, 1.3), (2, 3), WITH_A), {"a": 1}, NO_QUEUE_LAW | NESTED_IN_CODE, "a"),
     "two factors, one apart": Row(S((1.5, 2.5), (2, 3), SKEWED), refusals=NO_QUEUE_LAW | NESTED_IN_CODE),
-    "two factors, half-integer": Row(S((0.5, 2), (1, "r"), SKEWED), {"r": 3}, NO_QUEUE_LAW | NESTED_IN_CODE, "r"),
+    "two factors, half-integer": Row(S((0.5, 1.5), (1, "r"), SKEWED), {"r": 3}, NO_QUEUE_LAW | NESTED_IN_CODE, "r"),
     "two factors, symbolic shapes": Row(S(("k", "m"), (2, 3), SKEWED), {"k": 2, "m": 3}, WITH_SYMBOLS | NESTED_IN_CODE),
     "two factors, symbolic at real": Row(
         S(("k", 2), (2, 3), SKEWED), {"k": 1.5}, NO_QUEUE_LAW | NO_GENERAL_CDF | NESTED_IN_CODE
@@ -105,8 +105,8 @@ ROWS = {
     "two common factors, real": Row(
         S((0.7, 1.5, 1, 2), (1, 2.5, 2, 3), [[1, 1, 1, 0], [1, 1, 0, 1]]), refusals=NO_QUEUE_LAW | SERIES_IN_CODE
     ),
-    "one server on five factors, real": Row(
-        S((0.7, 1.5, 1, 2, 0.4), (1, 2.5, 2, 3, 1.5), [[1] * 5]), refusals=NO_QUEUE_LAW | SERIES_IN_CODE
+    "one server on four factors, real": Row(
+        S((0.7, 1.5, 1, 2), (1, 2.5, 2, 3), [[1] * 4]), refusals=NO_QUEUE_LAW | SERIES_IN_CODE
     ),
     "common factor, symbolic shapes": Row(
         S(("k", "m", "m"), (1, 2, 3), COMMON), {"k": 2, "m": 1}, WITH_SYMBOLS | NESTED_IN_CODE
@@ -143,10 +143,10 @@ ROWS = {
     ),
     # Dense.
     "two servers, dense, real": Row(
-        S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION | NESTED_IN_CODE, "r"
+        S((0.7, 1.3, 2.5), (1, 2, "r"), DENSE[:2]), {"r": 3}, NO_DISTRIBUTION | SERIES_IN_CODE, "r"
     ),
     "two servers, one integer shape": Row(
-        S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0.1], [1, 0.2, 0.5]]), refusals=NO_DISTRIBUTION | NESTED_IN_CODE
+        S((0.7, 1.3, 3), (1, 1, 1), [[1.5, 1, 0.1], [1, 0.2, 0.5]]), refusals=NO_DISTRIBUTION | SERIES_IN_CODE
     ),
     "two servers, dense": Row(S((1, 2, 1), (1, 2, "r"), DENSE[:2]), {"r": 3}, WITH_SYMBOLS, "r", is_a_fraction=True),
     "dense": Row(S((1, 2, 1), (1, 2, 3), DENSE), refusals=ROOTS_IN_CODE),

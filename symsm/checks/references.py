@@ -269,6 +269,8 @@ def reference_for(model: Description, digits: int, unit: float) -> Reference:
             all(group.servers == 1 and len(group.shapes) <= 2 for group in rest.groups) and not model.has_integer_shapes
         )
         inner = _by_groups(rest, digits, unit) if is_simple else reference_for(rest, digits, unit)
+        if isinstance(inner, WithTwoCommon):
+            raise LimitError("a convolution inside another takes too long at this precision")
         if type(inner) is WithCommon and not model.has_integer_shapes:
             return WithTwoCommon(inner, model, model.common[0])
         return WithCommon(inner, model, model.common[0])

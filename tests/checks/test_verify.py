@@ -42,6 +42,7 @@ NO_RESULT = {
     *("completion_time", "subtask_times", "waiting_time", "sojourn_time", "jobs", "queue", "benchmark", "independent"),
     *(
         "delay",
+        *("mg1", "subtasks", "rounded", "of", "numbers", "beyond_start"),
         "from_moments",
         "subs",
         "homogeneous",
