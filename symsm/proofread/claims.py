@@ -11,19 +11,17 @@ from symsm.api.results import Subject
 from symsm.proofread.definitions import TextDefinitions, short_items
 from symsm.proofread.displays import stretches
 from symsm.proofread.files import Files, Source
-from symsm.proofread.grammar import Unreadable, flat, group_of
+from symsm.proofread.grammar import Unreadable
+from symsm.proofread.left_sides import LeftSide, left_side
 from symsm.proofread.macros import UNEXPANDED, expanded
 from symsm.proofread.meaning import BoundNames, Meaning, Reading
-from symsm.proofread.names import Target, Vocabulary, target_of
+from symsm.proofread.names import Target, Vocabulary
 from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
 from symsm.proofread.statements import Statement, Words, statements
 from symsm.proofread.tokens import SourceLine
 
 _RELATIONS = dict(zip((*INEQUALITIES, "="), (sympy.Lt, sympy.Gt, sympy.Le, sympy.Ge, sympy.Ne, sympy.Eq), strict=True))
 _DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")
-# Left sides that name a function by what it is. The group is its argument.
-_PHRASES = {r"P\(Mle(.*)\)": "G_M", r"P\(M<(.*)\)": "G_M", r"P\(M(?:>|ge)(.*)\)": "bar.G_M", r"E\(e\^-(\w+)M\)": "L_M"}
-_COMPLEMENTS = {"G_M": "bar.G_M", "bar.G_M": "G_M", "F_U": "bar.F_U", "F_V": "bar.F_V"}
 
 
 @dataclass(frozen=True)
@@ -57,14 +55,6 @@ class Aside(NamedTuple):
 
     def __str__(self) -> str:
         return f"line {self.line}, {written(self.left)} {self.relation} …"
-
-
-class _Left(NamedTuple):
-    """The side of a relation that names a result."""
-
-    label: str
-    target: Target
-    arguments: Words
 
 
 def written(words: Words) -> str:
@@ -114,24 +104,8 @@ class Reader:
 
     # ---- What a statement is about.
 
-    def _result(self, words: Words) -> _Left | None:
-        """Return the result that these words name, if they contain nothing else."""
-        is_complement = words[:2] == ("1", "-")
-        items = short_items(words[2:] if is_complement else words)
-        label, length = (self._vocabulary.label(items) if items else None) or ("", 0)
-        arguments = tuple(map(flat, group_of(items[length]) or ())) if len(items) == length + 1 > 1 else ()
-        has_scripts = any(item.above is not None and (length < 2 or group_of(item)) for item in items)
-        has_marks = any("!" in item.marks or item.operator for item in items) or any(x.marks for x in items[1:])
-        if not label or has_scripts or has_marks or len(items) != length + bool(arguments):
-            return None
-        if arguments and items[-1].below is not None:
-            return None
-        for phrase, name in _PHRASES.items():
-            if not arguments and (match := re.fullmatch(phrase, label)):
-                label, arguments = name, (match[1],)
-        label = _COMPLEMENTS.get(label, "") if is_complement else label
-        target = target_of(label, self._vocabulary.model)
-        return _Left(label, target, arguments) if target and target.arguments == len(arguments) else None
+    def _result(self, words: Words) -> LeftSide | None:
+        return left_side(words, self._vocabulary)
 
     def _is_a_new_name(self, words: Words) -> bool:
         items = short_items(words)
@@ -185,7 +159,7 @@ class Reader:
         is_approximate = r"\approx" in relations[min(position, other) : max(position, other)]
         return self._claim(statement, left, parts[other], is_approximate)
 
-    def _why_not_judged(self, statement: Statement, relation: str, left: _Left | None) -> str:
+    def _why_not_judged(self, statement: Statement, relation: str, left: LeftSide | None) -> str:
         if statement.trouble:
             return statement.trouble
         if relation == MARKED:
@@ -211,7 +185,7 @@ class Reader:
                 raise Unreadable("its argument is neither a free letter nor a number")
         return tuple(values), bound
 
-    def _claim(self, statement: Statement, left: _Left, words: Words, is_approximate: bool) -> Claim:
+    def _claim(self, statement: Statement, left: LeftSide, words: Words, is_approximate: bool) -> Claim:
         try:
             if statement.trouble:
                 raise Unreadable(statement.trouble)
