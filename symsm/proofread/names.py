@@ -46,6 +46,19 @@ class Target(NamedTuple):
     arguments: int = 0
     # The value of a distribution's function before time 0.
     before_zero: int | None = None
+    # Whether its argument is a number of jobs: 0, 1, 2, …
+    is_discrete: bool = False
+    # Whether `formula` may refuse symbols. If it does, `at` still gives the result at any point.
+    is_pointwise: bool = False
+
+    def at(self, subject: Subject, arguments: Sequence[sympy.Expr], point: Mapping[sympy.Symbol, sympy.Expr]) -> Formula:
+        """Return the result derived anew at these values of the parameters and of the letters in its arguments.
+
+        A point at which the model is not valid, or its queue not stable, is an InputError.
+        """
+        model = subject.model.subs(**{x.name: v for x, v in point.items() if x.name in subject.model.law.symbols})
+        there = Subject(model, subject.arrivals and subject.arrivals.subs(dict(point)))
+        return self.formula(there, *(argument.xreplace(point) for argument in arguments))
 
 
 def _joint_density(subject: Subject, x: sympy.Expr, y: sympy.Expr) -> Formula:
