@@ -54,10 +54,14 @@ class Check:
         return f"a formula in {', '.join(symbols)}" if symbols else f"≈ {evaluate(value, 30)} (held exactly)"
 
     @property
+    def outcome(self) -> str:
+        """The verdict as a report words it: a claim that has none is "not judged"."""
+        return "not judged" if self.line is not None and self.verdict == "not applicable" else self.verdict
+
+    @property
     def title(self) -> str:
         """The verdict and the name of the check."""
-        verdict = "not judged" if self.line is not None and self.verdict == "not applicable" else self.verdict
-        return f"{verdict if verdict == 'passed' else verdict.upper()}: {self.name}"
+        return f"{self.outcome if self.verdict == 'passed' else self.outcome.upper()}: {self.name}"
 
     def lines(self, verbose: bool = False) -> list[str]:
         """Return one line, and the two values below it if the check failed or they are asked for."""
@@ -90,6 +94,20 @@ class Report:
         return {check.verdict for check in self.checks} - {"not applicable"} == {"passed"}
 
     @property
+    def _unjudged(self) -> int:
+        return sum(check.line is not None and check.verdict == "not applicable" for check in self.checks)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every claim about a result was judged, as passed or as failed. It is true if there are no claims.
+
+        >>> report = Report((Check("E[M]", "proved", "passed", line=3), Check("E[W]", "", "not applicable", line=4)))
+        >>> report.ok, report.complete, report.conclusion
+        (True, False, '1 of 2 claims not judged: 1 passed, 1 not judged.')
+        """
+        return not self._unjudged
+
+    @property
     def _tally(self) -> str:
         verdicts: list[str] = [check.verdict for check in self.checks]
         if self.others is not None:
@@ -101,10 +119,14 @@ class Report:
 
     @property
     def conclusion(self) -> str:
-        """The overall verdict, with the count of checks and the remarks."""
-        is_partial = any(check.line is not None and check.verdict == "not applicable" for check in self.checks)
-        word = "NOT VERIFIED" if not self.ok else "Verified, as far as judged" if is_partial else "Verified"
-        return " ".join([f"{word}: {self._tally}.", *self.remarks])
+        """The overall verdict, with the count of checks and the remarks.
+
+        If some claims were not judged, it leads with how many, and never says "Verified".
+        """
+        lead = "Verified" if self.ok else "NOT VERIFIED"
+        if not self.complete:
+            lead = f"{self._unjudged} of {len(self.checks)} claims not judged" + ("" if self.ok else f", and {lead}")
+        return " ".join([f"{lead}: {self._tally}.", *self.remarks])
 
     def text(self, verbose: bool = False) -> str:
         """Return one line for each check. `verbose` adds both values to those that passed, and lists the `others`."""

@@ -133,6 +133,7 @@ def parser() -> argparse.ArgumentParser:
     verify.add_argument(
         "--lines", nargs="+", action="extend", metavar="RANGE", help="judge only these: 120:180, or model.tex:1:90"
     )
+    verify.add_argument("--strict", action="store_true", help="the status is 1 also if a claim was not judged")
     _add_names(verify)
     verify.add_argument(
         "--verbose", action="store_true", help="show both values of every check, and what was about something else"

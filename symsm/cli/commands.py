@@ -141,12 +141,14 @@ def derive(options: Namespace) -> int:
 
 def verify(options: Namespace) -> int:
     """Check a model's formulas, or those of a manuscript, by independent methods."""
+    if options.strict and options.claims is None:
+        raise InputError("--strict asks that every claim of a manuscript be judged, so it goes with --claims FILE")
     names = _names(options)
     with showing_progress():
         model, queue = _subject(options)
         report = symsm.verify(queue or model, options.digits, claims=options.claims, names=names, lines=options.lines)
     deliver(report.text(options.verbose))
-    return 0 if report.ok else 1
+    return 0 if report.ok and (report.complete or not options.strict) else 1
 
 
 def _claim_text(options: Namespace) -> str:

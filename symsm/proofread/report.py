@@ -26,9 +26,8 @@ from symsm.proofread.files import Files, Source
 from symsm.proofread.grammar import Unreadable
 from symsm.proofread.meaning import Meaning
 from symsm.proofread.names import Target
-from symsm.proofread.special_cases import excuse
 from symsm.proofread.statements import Statement
-from symsm.proofread.verdict import judged, unjudged
+from symsm.proofread.verdict import judged
 
 _SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (2, 4)]
 _WORSE = ("passed", "not applicable", "failed")
@@ -92,11 +91,9 @@ def _chosen(statements: Sequence[Statement], lines: object, files: Files) -> lis
     return [x for x in statements if any(x.line.file == file and x.line.number in span for file, span in ranges)]
 
 
-def _verdict(claim: Claim, case: _ModelToJudge, reader: Reader | None = None) -> Check:
+def _verdict(claim: Claim, case: _ModelToJudge) -> Check:
     progress.announce(f"judging {claim.heading}" + (f" on line {claim.line}" if claim.line else ""))
     check = judged(claim, case.subject)
-    if check.verdict == "failed" and reader and (reason := excuse(claim, reader)):
-        check = unjudged(claim, f"it differs from symsm's result, but {reason}")
     is_worth_saying = case.shapes and check.verdict != "passed" and claim.value is not None
     return replace(check, method=f"{check.method}, with {case.shapes}") if is_worth_saying else check
 
@@ -155,7 +152,7 @@ def proofread(
     for case in cases:
         reader = Reader(manuscript.statements, case.subject, case.symbols, names)
         entries = [entry for statement in chosen for entry in reader.entries(statement)]
-        runs.append([_verdict(entry, case, reader) for entry in entries if isinstance(entry, Claim)])
+        runs.append([_verdict(entry, case) for entry in entries if isinstance(entry, Claim)])
     unread = ", ".join(map(brief, list(manuscript.files.unread)[:20]))
     checks, missing = _worst(runs), [f"These included files were not read: {unread}."] if unread else []
     if all(check.verdict == "not applicable" for check in checks):

@@ -49,7 +49,7 @@ def _rows(report: Report) -> list[tuple[str, str, str]]:
     """
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for check in report.checks:
-        outcome = check.verdict + (f", {check.digits} digits" if check.digits else "")
+        outcome = check.outcome + (f", {check.digits} digits" if check.digits else "")
         name = re.sub(r" at point [0-9]+$", "", check.name)
         name = (
             re.sub(r"(?<=[(>−\-] )(?<!N > )[0-9][0-9.e+\-]*(?=\))|(?<=\()[0-9][0-9.e+\-]*(?=\))", "t", name)

@@ -53,7 +53,7 @@ def verify(
     |derived − reference| ≤ 10^−digits × |reference|. Symbols get values at seeded rational points that
     meet the conditions. With `claims`, a LaTeX or Markdown manuscript or a dict from results' names to
     expressions, only those are judged. `names` gives the manuscript's notation for symbols and results, and
-    `lines`, such as "120:180", the part of it to judge.
+    `lines`, such as "120:180", the part of it to judge. The report is `complete` if every claim was judged.
 
     >>> model = SplitMerge((2, 1), (2, 3), [[0.75, 0.25], [0.25, 0.75]])
     >>> report = verify(model, digits=10)
