@@ -191,7 +191,7 @@ def _measure_in_floats(measure: formulas.QueueingFormula, needs_arrivals: bool, 
 
 
 def _function_in_floats(time: str, name: str, subject: Subject) -> FloatValue:
-    distribution, x = _DISTRIBUTIONS[time][1](subject), subject.argument("t")
+    distribution, x = DISTRIBUTIONS[time][1](subject), subject.argument("t")
     assert isinstance(distribution, Distribution)
     value = getattr(distribution.lambdify(), name)(float(x))
     start = distribution.law.start
@@ -221,7 +221,7 @@ def _function(name: str, label: OfOneVariable, letter: str = "t") -> Result:
 
 
 def _queue_tail(name: str) -> Result:
-    letter, distribution = _DISTRIBUTIONS[name]
+    letter, distribution = DISTRIBUTIONS[name]
     return Result(
         f"{name}_sf",
         lambda notation: Sf(t, of=notation.variable._replace(letter=letter)),
@@ -256,13 +256,13 @@ def _deciding(server: int) -> Result:
     )
 
 
-_DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Distribution | Jobs]]] = {
+DISTRIBUTIONS: dict[str, tuple[str, Callable[[Subject], Distribution | Jobs]]] = {
     "completion": ("M", lambda x: x.model.completion_time),
     "wait": ("W", lambda x: x.queue.waiting_time),
     "sojourn": ("T", lambda x: x.queue.sojourn_time),
     "jobs": ("N", lambda x: x.queue.jobs),
 }
-_PERCENTILE = re.compile(rf"({'|'.join(_DISTRIBUTIONS)})_p([0-9]{{1,2}}(?:\.[0-9]{{1,20}})?)(_independent)?")
+_PERCENTILE = re.compile(rf"({'|'.join(DISTRIBUTIONS)})_p([0-9]{{1,2}}(?:\.[0-9]{{1,20}})?)(_independent)?")
 
 
 @lru_cache(maxsize=256)
@@ -271,7 +271,7 @@ def percentile(name: str) -> Result | None:
     match = _PERCENTILE.fullmatch(name)
     if match is None or not (level := sympy.Rational(match[2]) / 100):
         return None
-    letter, distribution = _DISTRIBUTIONS[match[1]]
+    letter, distribution = DISTRIBUTIONS[match[1]]
 
     def value(subject: Subject) -> Percentile | sympy.Integer:
         law = distribution(subject)
