@@ -7,6 +7,7 @@ The text is parsed, never executed. It passes through these modules in order:
     displays        the stretches of mathematics, with the prose round them
     spelling        one spelling for each thing
     statements      where each formula begins and ends
+    units           the values, without their units
     claims          which statements are about a result; `names` knows the notation
     meaning         the value of a right side, by `grammar` and the author's `definitions`
     verdict         whether that is the true value; `quadrature` takes the integrals

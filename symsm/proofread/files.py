@@ -1,6 +1,7 @@
 """Read a manuscript into one list of tokens, with the files that it includes spliced in.
 
-Only .tex and .sty files in the manuscript's own folder, or below it, are opened.
+Only .tex and .sty files in the manuscript's own folder, or below it, are opened, and the main file that a chapter of
+the subfiles class names, if that lies in a folder above.
 """
 
 import codecs
@@ -78,6 +79,8 @@ class Files:
         self.unread: dict[str, None] = {}
         self.included: set[str] = set()
         self._folder = path.parent.resolve() if path else None
+        # Where the names of included files start, from that folder.
+        self._start = Path()
         self._characters = len(text)
         self._count = 0
         self._conditionals = Conditionals()
@@ -98,6 +101,11 @@ class Files:
                 for package in joined(argument(stack)).split(","):
                     yield from self._included(package.strip() + ".sty", token, open_files) or ()
                 continue
+            if token.text == r"\documentclass" and len(open_files) <= 1:
+                main = joined(optional(stack) or []).strip()
+                if joined(argument(stack)).strip() == "subfiles":
+                    yield from self._preamble(main, token, open_files)
+                continue
             if token.text in _IMPORTS:
                 self.unread[_file_name(stack) + _file_name(stack)] = None
             elif token.text in _INCLUDES and (wanted := _file_name(stack)):
@@ -109,18 +117,30 @@ class Files:
             # A command that was not followed stays, so a formula that contains it is not judged as complete.
             yield token
 
-    def _find(self, name: str) -> Path | None:
+    def _preamble(self, main: str, command: Token, open_files: tuple[Path, ...]) -> Iterator[Token]:
+        """Yield the preamble of a chapter's main file. The names in it start from that file's folder."""
+        file = main.removesuffix(".tex") + ".tex"
+        if (tokens := self._included(file, command, open_files, is_main=True)) is None:
+            self.unread[main] = None
+            return
+        self._start = Path(file).parent
+        yield from tokens
+        self._start = Path()
+
+    def _find(self, name: str, is_main: bool) -> Path | None:
         if self._folder is None:
             return None
         try:
-            path = (self._folder / name).resolve()
-            is_allowed = path.is_relative_to(self._folder) and path.suffix in (".tex", ".sty")
-            return path if is_allowed and path.is_file() else None
+            path = (self._folder / self._start / name).resolve()
+            is_near = path.is_relative_to(self._folder) or (is_main and path.parent in self._folder.parents)
+            return path if is_near and path.suffix in (".tex", ".sty") and path.is_file() else None
         except (OSError, RuntimeError, ValueError):
             return None
 
-    def _included(self, name: str, command: Token, open_files: tuple[Path, ...]) -> Iterator[Token] | None:
-        path = self._find(name)
+    def _included(
+        self, name: str, command: Token, open_files: tuple[Path, ...], is_main: bool = False
+    ) -> Iterator[Token] | None:
+        path = self._find(name, is_main)
         if path is None or path in open_files or len(open_files) >= limits.INPUT_DEPTH:
             return None
         text = _text(path)
@@ -132,4 +152,5 @@ class Files:
                 f"{limits.FILE_BYTES // 10**6} MB or {limits.MANUSCRIPT_FILES:,} files"
             )
         self.included.add(name)
-        return self._spliced(tokens_of(text, name), (*open_files, path))
+        tokens = takewhile(lambda token: not is_main or token.text != r"\begin{document}", tokens_of(text, name))
+        return self._spliced(list(tokens), (*open_files, path))

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 from symsm import limits
-from symsm.proofread.spelling import depth_change
+from symsm.proofread.spelling import OTHER_UNIT, depth_change
 
 # A Lark tree, or one of its tokens, which is a str.
 Node: TypeAlias = Any
@@ -68,6 +68,8 @@ def parsed(tokens: tuple[str, ...]) -> Node:
         raise Unreadable("it has a sum in braces, which the page does not show")
     depth = 0
     for token in tokens:
+        if token.startswith(OTHER_UNIT):
+            raise Unreadable(token.removeprefix(OTHER_UNIT))
         depth += depth_change(token)
         if depth > limits.BRACKET_DEPTH:
             raise Unreadable(f"it nests deeper than the limit of {limits.BRACKET_DEPTH}")

@@ -27,6 +27,7 @@ from symsm.proofread.grammar import Unreadable
 from symsm.proofread.meaning import Meaning
 from symsm.proofread.names import Target
 from symsm.proofread.statements import Statement
+from symsm.proofread.units import without_units
 from symsm.proofread.verdict import judged
 
 _SHAPES = [(3, 2), (1, 1), (1, 3), (2, 2), (4, 1), (2, 4)]
@@ -148,9 +149,11 @@ def proofread(
         _require_a_verdict(checks, [], "they are empty")
         return Report(checks, tuple(remarks))
     manuscript, runs = Manuscript(claims), []
-    chosen = manuscript.statements if lines is None else _chosen(manuscript.statements, lines, manuscript.files)
+    renamed = [re.sub(r"\\[a-z]+(?=\{)|\W", "", str(x)) for x in names.values()] if isinstance(names, Mapping) else []
+    statements = list(without_units(manuscript.statements, [*cases[0].symbols, *renamed]))
+    chosen = statements if lines is None else _chosen(statements, lines, manuscript.files)
     for case in cases:
-        reader = Reader(manuscript.statements, case.subject, case.symbols, names)
+        reader = Reader(statements, case.subject, case.symbols, names)
         entries = [entry for statement in chosen for entry in reader.entries(statement)]
         runs.append([_verdict(entry, case) for entry in entries if isinstance(entry, Claim)])
     unread = ", ".join(map(brief, list(manuscript.files.unread)[:20]))

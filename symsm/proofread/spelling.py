@@ -53,6 +53,8 @@ _SILENT = re.compile(
     r"|footnotesize|protect|forall)|\\(?:begin|end)\{(?:split|aligned|gathered|multlined)\}|\\end\{(?:array|alignedat)\}"
 )
 _FONTS = _each("mathrm mathbb mathsf mathbf mathit operatorname mathds mathbbm mathnormal Bbb", "")
+# These set the rest of their group in a font.
+_FONT_SWITCHES = _each("rm bf sf it", "")
 _TEXT = _each("text textrm textit textup textnormal textsf textbf mbox hbox", "")
 _ACCENTS = {
     **_each("bar overline", "bar"),
@@ -85,6 +87,24 @@ KUMMER = "1F1"
 _KUMMER = re.compile(r"\}\s*_(1|\{1\})\s*F_(1|\{1\})")
 _CONNECTIVE = r"(?:and|where|with|for|all|any|every|each|if|only|iff|when|whenever|provided|that|so|then|thus|hence|or)"
 _REMARK = re.compile(r"\(?(by|from|using|since|because)\b.*|\(\S{1,6}\)|\(.*\b(law|formula|theorem|identity)\)")
+
+# The units of time, each with the ways to write it.
+TIMES = {
+    "microseconds": "microseconds?",
+    "milliseconds": "milliseconds?|msecs?|ms",
+    "seconds": "seconds?|secs?|s",
+    "minutes": "minutes?|mins?",
+    "hours": "hours?|hrs?|h",
+    **{f"{name}s": f"{name}s?" for name in ("day", "week", "month", "year")},
+}
+_COUNTS = "(?:job|customer|client|call|request|task|packet|message|patient|car|item|order|arrival|person|user)s?|people"
+# A unit as it is spelled: of time, of jobs, or of jobs in a time. No word that scales a number, as "million" does.
+UNIT = re.compile(
+    rf"(?=.*@)\(?(?:@\(?(?:{_COUNTS}|timeunits?|units?oftime)|(?:@\(?(?:{_COUNTS}))?@?\(?(?:per|/)?@?"
+    rf"(?P<time>{'|'.join(TIMES.values())})\.?(?:\^\{{(?:2|-1)\}})?)\)?[.,;]?"
+)
+# In front of the reason why a number in a unit cannot be read.
+OTHER_UNIT = "\1"
 
 
 class TooDeep(Exception):
@@ -274,7 +294,9 @@ class _Speller:
             self._add(":=" if mark in ("def", "def.", r"\Delta", r"\triangle") else MARKED)
 
     def _splice_or_group(self, inside: list[Token]) -> None:
-        if at_top(inside, RELATIONS | {ROW}) or (len(inside) == 1 and inside[0].text in OPERATORS | SPACES | {","}):
+        """Add the tokens, in braces if those group anything. Round one sign or one word they do not."""
+        word = inside[0].text if len(inside) == 1 else ""
+        if at_top(inside, RELATIONS | {ROW}) or word in {*OPERATORS, *SPACES, ",", "E", "P"} or word.startswith("@"):
             self._result += inside
         elif inside:
             self._add_group(inside)
@@ -307,7 +329,11 @@ class _Speller:
 
     def braces(self, word: str) -> None:
         self._stack.append(Token(word, self._line))
-        self._unseen_group(self._inner(argument(self._stack)))
+        inside = argument(self._stack)
+        if inside and inside[0].text in _FONT_SWITCHES and (letters := _letters(inside[1:])).isalpha():
+            self._add(f"@{letters}")
+        else:
+            self._unseen_group(self._inner(inside))
 
     def equals(self, word: str) -> None:
         if self._result and self._result[-1].text == ":":

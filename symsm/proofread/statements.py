@@ -31,6 +31,9 @@ Words = tuple[str, ...]
 
 _STOPS = {",", ".", BREAK}
 _TAG = re.compile(r"\((\w?\.?[0-9]+(\.[0-9]+)*[a-z']?|\*+|\\(star|dagger))\)")
+_WORDS = re.compile(r"@(?!(Var|Cov|Corr|exp|max|min)$)[^.]{3}|\\(eq|c|C|auto)?ref$")
+# A row looks back over so many statements for the one that it carries on.
+_BLOCK = 100
 _INTRODUCES = re.compile(r"\b(where|with|here|and|which|let|define[ds]?|denotes?|write|writing)\b|^\W*$", re.I)
 
 
@@ -54,6 +57,8 @@ class Statement:
     doubt: str | None = None
     conditions: tuple["Statement", ...] = ()
     unless: tuple[tuple["Statement", ...], ...] = ()
+    # The prose between the last stretch of mathematics and its own.
+    prose_before: str = ""
 
     @property
     def line(self) -> SourceLine:
@@ -70,6 +75,8 @@ class _Chunk(NamedTuple):
     tokens: list[Token]
     # What parts it from the chunk before.
     after: set[str]
+    # An alignment has two cells to a column, one on each side of the relation.
+    column: int = 0
 
     @property
     def has_relation(self) -> bool:
@@ -84,7 +91,7 @@ def _opening(tokens: list[Token], closing: int) -> int:
     return 0
 
 
-@dataclass
+@dataclass(eq=False)
 class _Run:
     """The chunks that make one statement."""
 
@@ -92,6 +99,8 @@ class _Run:
     after: set[str]
     trouble: str | None = None
     doubt: str | None = None
+    # The column of the alignment that it starts in.
+    column: int = 0
     has_relation: bool = field(init=False)
 
     def __post_init__(self) -> None:
@@ -137,13 +146,13 @@ def _trimmed(tokens: list[Token]) -> list[Token]:
 
 def _chunks(tokens: list[Token]) -> Iterator[_Chunk]:
     cuts = [x for x in at_top(tokens, {*_STOPS, GAP, COLUMN, ROW}) if not _is_within_a_number(tokens, x)]
-    start, after = 0, set[str]()
+    start, after, cell = 0, set[str](), 0
     for cut in [*cuts, len(tokens)]:
         if piece := _trimmed(tokens[start:cut]):
-            yield from _without_trailing_condition(piece, after)
+            yield from (chunk._replace(column=cell // 2) for chunk in _without_trailing_condition(piece, after))
             after = set()
-        after |= {token.text for token in tokens[cut : cut + 1]}
-        start = cut + 1
+        separator = joined(tokens[cut : cut + 1])
+        start, after, cell = cut + 1, after | {separator}, 0 if separator == ROW else cell + (separator == COLUMN)
 
 
 def _without_trailing_condition(tokens: list[Token], after: set[str]) -> Iterator[_Chunk]:
@@ -188,10 +197,20 @@ def _continues(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> boo
         if chunk.has_relation and first in "+-" and COLUMN not in chunk.after:
             runs[-1].trouble = "the row after it may continue it or start anew"
             return False
-    elif not (first in RELATIONS or is_awaited):
+    elif not (
+        first in RELATIONS or is_awaited or (chunk.after == {GAP} and spelling.UNIT.fullmatch(joined(chunk.tokens)))
+    ):
         return False
     runs[-1].extend(chunk)
     return True
+
+
+def _is_a_remark(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
+    """Drop words or a reference that end a row of an alignment, in a column to the right of the formula."""
+    is_beside = bool(runs) and runs[-1].has_relation and chunk.column > 0 and ROW not in chunk.after
+    is_last = following is None or ROW in following.after
+    is_words = BREAK in chunk.after or (COLUMN in chunk.after and any(_WORDS.match(x.text) for x in chunk.tokens[:2]))
+    return is_beside and is_last and is_words and not any(token.text in RELATIONS for token in chunk.tokens)
 
 
 def _starts_a_list(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
@@ -207,7 +226,7 @@ def _starts_a_list(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) ->
 
 def _is_left_over(runs: list[_Run], chunk: _Chunk, following: _Chunk | None) -> bool:
     """Set aside a chunk that has no relation and is not the left side of the next chunk."""
-    is_left_side = following is not None and following.tokens[0].text in RELATIONS
+    is_left_side = following is not None and following.tokens[0].text in RELATIONS and following.column >= chunk.column
     is_left_side = is_left_side or (following is not None and chunk.tokens[-1].text in OPERATORS and ROW in chunk.after)
     if chunk.has_relation or is_left_side or not runs or chunk.tokens[0].text == OTHERWISE:
         return False
@@ -230,18 +249,41 @@ _RULES: list[Callable[[list[_Run], _Chunk, _Chunk | None], bool]] = [
     _is_a_tag,
     _qualifies_in_words,
     _continues,
+    _is_a_remark,
     _starts_a_list,
     _is_left_over,
     _starts_anew,
 ]
 
 
+def _above(block: list[_Run], chunk: _Chunk) -> _Run:
+    """Return the run that a cell which starts with a sign carries on: the last one in its own column.
+
+    An equals sign at the start of a row carries on an equation, and not a condition that follows that.
+    """
+    is_link = ROW in chunk.after and chunk.tokens[0].text in EQUALS
+
+    def nearness(run: _Run) -> tuple[int, bool]:
+        is_condition = is_link and run.has_relation and not at_top(run.tokens, EQUALS)
+        return run.column if run.column <= chunk.column else -1, not is_condition
+
+    return max(reversed(block), key=nearness)
+
+
 def _runs(tokens: list[Token]) -> list[_Run]:
-    runs, chunks = list[_Run](), list(_chunks(tokens))
+    # The block has the runs since the last row that began with one. The rules see last the run that is being read.
+    runs, block, current, chunks = list[_Run](), list[_Run](), list[_Run](), list(_chunks(tokens))
     for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
-        for rule in _RULES:
-            if rule(runs, chunk, following):
-                break
+        starts_a_cell = bool(chunk.after & {ROW, COLUMN})
+        if block and starts_a_cell and chunk.tokens[0].text in RELATIONS | OPERATORS and not current[-1].is_unfinished:
+            current = [_above(block, chunk)]
+        before = len(current)
+        next(rule for rule in _RULES if rule(current, chunk, following))
+        for run in current[before:]:
+            run.column = chunk.column if starts_a_cell or not before else current[0].column
+            block = [run] if ROW in chunk.after else [*block, run][-_BLOCK:]
+            runs.append(run)
+        current = current[-1:]
     return runs
 
 
@@ -271,7 +313,8 @@ class _Splitter:
         words = tuple(tuple(token.text for token in part if token.text not in SPACES) for part in parts)
         is_introduced = bool(_INTRODUCES.search(stretch.prose_before[-200:]))
         doubt, lines = stretch.doubt or run.doubt, tuple(tokens[place].line for place in (0, *cuts[1:]))
-        return Statement(words, relations, lines, stretch.place, stretch.is_displayed, is_introduced, trouble, doubt)
+        found = Statement(words, relations, lines, stretch.place, stretch.is_displayed, is_introduced, trouble, doubt)
+        return replace(found, prose_before=stretch.prose_before)
 
     def _by_cases(self, run: _Run, start: int) -> Iterator[Statement]:
         """Yield a statement for each row of a cases environment. A row has a value and then its conditions."""
