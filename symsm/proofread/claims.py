@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from symsm.api.results import Subject
+from symsm.proofread.conditions import Conditions
 from symsm.proofread.definitions import TextDefinitions, short_items
 from symsm.proofread.displays import stretches
 from symsm.proofread.files import Files, Source
@@ -20,7 +21,6 @@ from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
 from symsm.proofread.statements import Statement, Words, statements
 from symsm.proofread.tokens import SourceLine
 
-_RELATIONS = dict(zip((*INEQUALITIES, "="), (sympy.Lt, sympy.Gt, sympy.Le, sympy.Ge, sympy.Ne, sympy.Eq), strict=True))
 _DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")
 
 
@@ -37,13 +37,11 @@ class Claim:
     value: sympy.Expr | None = None
     target: Target | None = None
     arguments: tuple[sympy.Expr, ...] = ()
-    # With a value, a reason not to call it wrong.
     doubt: str | None = None
     # If it is a plain decimal, its text.
     decimal: str | None = None
-    # Where it is claimed.
+    # Where it is claimed. The equations among these set values.
     conditions: tuple[sympy.Basic, ...] = ()
-    statement: Statement | None = None
 
 
 class Aside(NamedTuple):
@@ -98,9 +96,9 @@ class Reader:
         symbols: Mapping[str, sympy.Expr],
         names: Mapping[str, str] | None,
     ) -> None:
-        self._statements = found
         self._vocabulary = Vocabulary(subject, symbols, names)
         self.reading = Reading(subject, self._vocabulary, TextDefinitions(found, self._vocabulary))
+        self._conditions = Conditions(found, self.reading)
 
     # ---- What a statement is about.
 
@@ -172,77 +170,38 @@ class Reader:
 
     # ---- What it claims.
 
-    def _bound(self, texts: Words) -> tuple[tuple[sympy.Expr, ...], BoundNames]:
+    def _bound(self, left: LeftSide) -> tuple[tuple[sympy.Expr, ...], BoundNames]:
         """Return the arguments of a function, and the letters that stand for them."""
         values, bound = [], {}
-        for text, letter in zip(texts, "ty", strict=False):
+        for text, letter in zip(left.arguments, "ty", strict=False):
             if re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9})?", text):
                 values.append(sympy.Rational(text))
             elif text.isalpha() and text not in self._vocabulary.parameters and text not in bound:
-                bound[text] = self.reading.subject.argument(letter)
+                count = sympy.Symbol(text, integer=True, nonnegative=True)
+                bound[text] = count if left.target.is_discrete else self.reading.subject.argument(letter)
                 values.append(bound[text])
             else:
                 raise Unreadable("its argument is neither a free letter nor a number")
         return tuple(values), bound
 
     def _claim(self, statement: Statement, left: LeftSide, words: Words, is_approximate: bool) -> Claim:
+        """Return the claim that the words equal a result. Any doubt about its reading leaves it without a value."""
+        decimal = _DECIMAL.fullmatch("".join(words))
         try:
-            if statement.trouble:
-                raise Unreadable(statement.trouble)
+            if reason := statement.trouble or statement.doubt:
+                raise Unreadable(reason)
             if unknown := next((word for word in words if word[0] == UNEXPANDED), None):
                 raise Unreadable(f"the macro {unknown[1:]} cannot be expanded; is it recursive?")
-            arguments, bound = self._bound(left.arguments)
+            if is_approximate and not decimal:
+                raise Unreadable("it is only an approximation")
+            arguments, bound = self._bound(left)
             meaning = Meaning(self.reading, statement, left.label, bound)
             value = meaning.of(words)
+            if meaning.doubts and not decimal:
+                raise Unreadable(meaning.doubts[0])
+            conditions = self._conditions.stated(statement, bound)
+            conditions += self._conditions.around(statement, bound, words, value)
         except Unreadable as reason:
             return Claim(left.target.heading, statement.line, doubt=str(reason))
-        conditions, doubts = self._conditions(statement, bound)
-        decimal = _DECIMAL.fullmatch("".join(words))
-        doubts += [doubt for doubt in meaning.doubts if not (decimal and "decimals" in doubt)]
-        doubts += filter(None, [statement.doubt])
-        if is_approximate and not decimal:
-            doubts.append("it is only an approximation")
         text = decimal and decimal[1] + (f"e{decimal[2]}" if decimal[2] else "")
-        doubt = doubts[0] if doubts else None
-        return Claim(
-            left.target.heading, statement.line, value, left.target, arguments, doubt, text, conditions, statement
-        )
-
-    def relations(self, condition: Statement, bound: BoundNames) -> list[sympy.Basic]:
-        """Return the equations and inequalities of a condition, leaving out comparisons with infinity."""
-        if condition.trouble or not set(condition.relations) <= _RELATIONS.keys():
-            raise Unreadable("it is no plain equation or inequality")
-        sides = list(map(Meaning(self.reading, condition, arguments=bound).of, condition.parts))
-        links = zip(condition.relations, sides, sides[1:], strict=False)
-        return [_RELATIONS[sign](x, y, evaluate=False) for sign, x, y in links if sympy.oo not in (x, y, -x, -y)]
-
-    def _conditions(self, statement: Statement, bound: BoundNames) -> tuple[tuple[sympy.Basic, ...], list[str]]:
-        """Return the statement's conditions that can be read, and a doubt for each of the others."""
-        found, doubts = [], []
-        # A function is judged on its support, which is what "(x, y) ∈ W" says.
-        stated = [each for each in statement.conditions if each.relations != (r"\in",) or len(bound) < 2]
-        for group, is_negated in [*(([each], False) for each in stated), *((x, True) for x in statement.unless)]:
-            try:
-                relations = [relation for each in group for relation in self.relations(each, bound)]
-            except Unreadable:
-                doubts.append("it has a condition that cannot be read")
-                continue
-            found += [sympy.Not(sympy.And(*relations, evaluate=False), evaluate=False)] if is_negated else relations
-        return tuple(found), doubts
-
-    def nearby(self, claim: Statement) -> Iterator[tuple[Statement, sympy.Basic]]:
-        """Yield what the text says of the parameters, earlier in the section or in the claim's own paragraph."""
-        for statement in reversed(self._statements):
-            place, items = statement.place, short_items(statement.parts[0])
-            is_earlier = place.section == claim.place.section and place.number <= claim.place.number
-            is_setting = statement.relations[0] == "=" and is_earlier
-            if statement is claim or not (is_setting or place.is_beside(claim.place)):
-                continue
-            left = self._result(statement.parts[0])
-            is_defined = left is None and len(items) == 1 and self._is_a_new_name(statement.parts[0])
-            if is_defined or (left and left.label != "rho") or sum(map(len, statement.parts)) > 60:
-                continue
-            try:
-                yield from ((statement, relation) for relation in self.relations(statement, {}))
-            except Unreadable:
-                continue  # Then it sets no parameter.
+        return Claim(left.target.heading, statement.line, value, left.target, arguments, None, text, tuple(conditions))

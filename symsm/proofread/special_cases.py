@@ -1,77 +1,55 @@
-"""Decide whether a formula that is wrong in general may be meant for values that the text has just set."""
+"""Narrow a model to the special case that some equations between its parameters describe."""
 
-import itertools
-from dataclasses import replace
+from collections.abc import Iterable
 
 import sympy
 
-from symsm.algebra.strings import plain
+from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, tree_size
 from symsm.api.results import Subject
-from symsm.errors import SymsmError
-from symsm.proofread.claims import Claim, Reader
-from symsm.proofread.verdict import holds, judged
+from symsm.errors import InputError
 
 SetValues = dict[sympy.Symbol, sympy.Expr]
 
-_NEAREST = 8
 _SHORT = 400
 
 
-def _solved(equation: sympy.Basic, values: SetValues, subject: Subject) -> SetValues:
-    """Return the values, with one more symbol fixed if the equation is linear in it.
-
-    The arrival rate is tried first.
-    """
+def gap(equation: sympy.Basic, values: SetValues) -> sympy.Expr:
+    """Return an expression that is zero where the equation holds, with these values put in."""
     difference = substitute(equation.lhs - equation.rhs, values)
+    is_plain = tree_size(difference) < _SHORT and difference.is_rational_function()
+    return sympy.cancel(difference).as_numer_denom()[0] if is_plain else difference
+
+
+def solved(equations: Iterable[sympy.Basic], subject: Subject) -> SetValues:
+    """Return the values that the equations set. Each fixes a symbol in which it is linear, the arrival rate if it can.
+
+    It is an InputError if one has no such symbol, or contradicts those before it.
+    """
     of_rate = subject.arrivals.value.free_symbols if subject.arrivals else set()
-    candidates = sorted(difference.free_symbols, key=lambda x: (x != equation.lhs, x not in of_rate, x.name))
-    for symbol in candidates if tree_size(difference) < _SHORT else ():
-        if not (slope := difference.diff(symbol)).has(symbol) and slope != 0:
-            value = -difference.xreplace({symbol: sympy.S.Zero}) / slope
-            return {key: substitute(old, {symbol: value}) for key, old in values.items()} | {symbol: value}
+    values: SetValues = {}
+    for equation in equations:
+        if (difference := gap(equation, values)) == 0:
+            continue
+        symbols = sorted(difference.free_symbols, key=lambda x: (x != equation.lhs, x not in of_rate, x.name))
+        if (symbol := next((x for x in symbols if root(difference, x) is not None), None)) is None:
+            trouble = (
+                "cannot be solved for a symbol" if symbols else "does not hold for this model and the other values"
+            )
+            raise InputError(f"it is claimed at {brief(equation.lhs)} = {brief(equation.rhs)}, which {trouble}")
+        value = {symbol: root(difference, symbol)}
+        values = {key: substitute(old, value) for key, old in values.items()} | value
     return values
 
 
-def _is_right_at(claim: Claim, subject: Subject, values: SetValues) -> bool:
-    assert claim.value is not None and subject.arrivals is not None
-    try:
-        model = subject.model.subs(**{x.name: v for x, v in values.items() if x.name in subject.model.law.symbols})
-        conditions = tuple(condition for condition in claim.conditions if not condition.has(*values))
-        narrowed = replace(claim, value=substitute(claim.value, values), conditions=conditions)
-        return judged(narrowed, Subject(model, subject.arrivals.subs(values))).verdict == "passed"
-    except SymsmError:
-        return False
+def root(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr | None:
+    """Return the value of the symbol at which a short expression is zero, or None if it is not linear in it."""
+    if tree_size(expression) >= _SHORT or (slope := expression.diff(symbol)).has(symbol) or slope == 0:
+        return None
+    return -expression.xreplace({symbol: sympy.S.Zero}) / slope
 
 
-def excuse(claim: Claim, reader: Reader) -> str | None:
-    """Return a reason from the nearby text not to call a failed claim wrong, or None if there is none."""
-    assert claim.statement is not None
-    subject, place = reader.reading.subject, claim.statement.place
-    nearby = list(itertools.islice(reader.nearby(claim.statement), 4 * _NEAREST))
-    equations = [relation for _, relation in nearby if relation.rel_op == "==" and relation.free_symbols][:_NEAREST]
-    together: SetValues = {}
-    for equation in equations:
-        together = _solved(equation, together, subject)
-        for values in filter(None, (together, _solved(equation, {}, subject))):
-            if _is_right_at(claim, subject, values):
-                return (
-                    f"it is right at {', '.join(f'{x} = {plain(v)}' for x, v in values.items())}, which the text sets"
-                )
-    for statement, relation in nearby:
-        is_close = statement.place.is_beside(place) or statement.place.paragraph == place.paragraph - 1
-        if not is_close or (
-            statement.is_displayed and statement.is_equation and statement.place != place and relation.free_symbols
-        ):
-            continue
-        if not relation.free_symbols and not holds(relation, {}):
-            return f"line {statement.line} sets values that are not this model's"
-        is_narrowing = (
-            relation.free_symbols and relation.rel_op not in ("==", "!=") and statement.place.is_beside(place)
-        )
-        if (
-            is_narrowing
-            and judged(replace(claim, conditions=(*claim.conditions, relation)), subject).verdict != "failed"
-        ):
-            return f"it may be meant only where the condition on line {statement.line} holds"
-    return None
+def narrowed(subject: Subject, values: SetValues) -> Subject:
+    """Return the subject at these values. It is derived anew, so ties and other orderings come out right."""
+    model = subject.model.subs(**{x.name: value for x, value in values.items() if x.name in subject.model.law.symbols})
+    return Subject(model, subject.arrivals and subject.arrivals.subs(values))

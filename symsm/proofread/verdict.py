@@ -1,35 +1,35 @@
 """Judge one claim: prove a right one identical, and show a point at which a wrong one fails."""
 
 import itertools
-import random
-from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy
 
 from symsm.algebra.integrals import Quadrature
-from symsm.algebra.points import Point, find_point
+from symsm.algebra.points import Point
 from symsm.algebra.simplification import equal
 from symsm.algebra.standard_terms import in_standard_terms
 from symsm.algebra.strings import plain
 from symsm.algebra.trees import fold, substitute, symbols_in, tree_size
-from symsm.api.results import Subject
+from symsm.api.results import Subject, formula_of
 from symsm.checks.case import as_rational
 from symsm.checks.report import Check, Verdict
 from symsm.errors import InputError, LimitError, PoleError, PrecisionError, SymsmError
 from symsm.formulas.core import Formula
-from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.parsing import decimal_of
 from symsm.numeric.constants import certified, sign
 from symsm.proofread.claims import Claim
 from symsm.proofread.quadrature import Integrated, estimates, needs_quadrature, variables_of_integration
+from symsm.proofread.sampling import Sampler, holds, steps_in
+from symsm.proofread.special_cases import SetValues, narrowed, root, solved
 
 _DIGITS, _POINTS = 30, 3
-_SMALL = [sympy.Rational(text) for text in "1 2 3 4 5 1/2 1/4 3/4 1/3 2/3 1/5 1/10 1/20 1/100".split()]  # noqa: SIM905
+_ROUND_A_STEP = [sympy.Rational(999, 1000), sympy.Rational(1001, 1000)]
 # Written out, a formula longer than this takes too long to prove.
 _LONGEST_PROOF = 400_000
 # Quadrature passes a claim to so many digits, and fails one that is this many times its error away.
 _NUMERIC_DIGITS, _MARGIN = 9, 30
+_NO_POINT = "no point was found that meets its conditions and the model's, and gives it a value"
 
 
 def is_proved(claimed: sympy.Expr, true: sympy.Expr) -> bool:
@@ -54,16 +54,6 @@ def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
         return outside * Quadrature(inside, (x, low, high))
 
     return fold(expression, rebuilt)
-
-
-def holds(condition: sympy.Basic, point: Point) -> bool:
-    """Return whether a condition is true at the point."""
-    if isinstance(condition, sympy.Not):
-        return not holds(condition.args[0], point)
-    if not condition.is_Relational:
-        return all(holds(part, point) for part in condition.args) and condition is not sympy.false
-    gap = certified(condition.lhs - condition.rhs, point, 1)
-    return bool(condition.func((gap > 0) - (gap < 0), 0))
 
 
 def _shown(value: sympy.Expr, point: Point) -> object:
@@ -91,8 +81,12 @@ class _Trial:
         self._claimed = claimed
         self._truth = truth
         self._subject = subject
-        found = symbols_in(claimed, *truth.symbols.values(), *claim.conditions).values()
+        found = symbols_in(claimed, *truth.symbols.values(), *claim.arguments, *claim.conditions).values()
         self._symbols = [symbol for symbol in found if symbol not in variables_of_integration(claimed)]
+        steps = steps_in(claimed, *claim.conditions)
+        if claim.target and claim.target.before_zero is not None and subject.model.law.start != 0:
+            steps.append(claim.arguments[0] - subject.model.law.start)
+        self._sampler = Sampler(self._symbols, truth, claim.conditions, steps, dict(subject.model.subtasks.near))
 
     def _check(self, method: str, verdict: Verdict = "passed", **values: object) -> Check:
         check = Check(name_of(self._claim), method, verdict, self._claimed, self._truth.expr, line=line_of(self._claim))
@@ -102,41 +96,10 @@ class _Trial:
         method = (f"wrong at {_where(point)}" if point else "wrong") + how
         return self._check(method, "failed", derived=mine, reference=true, digits=digits, point=_where(point))
 
-    # ---- Where to look.
-
-    def _is_inside(self, point: Point) -> bool:
-        truth = self._truth
-        try:
-            require_conditions(truth, point)
-            strict = (certified(c.lhs - c.rhs, point, 1, truth.where) != 0 for c in truth.stated if c.rel_op != "==")
-            return all(strict) and all(holds(condition, point) for condition in self._claim.conditions)
-        except InputError:
-            return False
-
-    def _points(self) -> Iterator[Point]:
-        """Yield points strictly inside the conditions, those with small numbers first."""
-        rng = random.Random(0)
-        symbols = self._symbols
-        near = dict(self._subject.model.subtasks.near)
-        draws = ({x: rng.choice(_SMALL[: 4 + n // 12]) for x in symbols} for n in range(300 if symbols else 1))
-        yield from filter(self._is_inside, draws)
-        searched = (
-            find_point(self._truth.conditions, symbols, seed, near) for seed in range(_POINTS if symbols else 0)
-        )
-        yield from filter(self._is_inside, filter(None, searched))
-
-    def _general_points(self) -> Iterator[Point]:
-        """Yield the points moved at random, since small numbers could agree by accident."""
-        rng = random.Random(1)
-        for point in self._points():
-            moved = {x: value * sympy.Rational(rng.randrange(101, 120), 100) for x, value in point.items()}
-            if self._is_inside(moved):
-                yield moved
-
     def _true(self, point: Point, digits: int) -> sympy.Rational:
         return as_rational(certified(self._truth.rhs, point, digits, self._truth.where))
 
-    # ---- The three ways to judge.
+    # ---- The ways to judge.
 
     def decimal(self, text: str) -> Check:
         """Judge a decimal, which must be right to its last digit."""
@@ -154,9 +117,9 @@ class _Trial:
             x.has(sympy.Integral, sympy.betainc_regularized, sympy.beta, sympy.gamma) for x in (claimed, true)
         )
         is_decidable = not is_special and tree_size(claimed) + tree_size(true) < _LONGEST_PROOF
-        for point in itertools.chain(
-            itertools.islice(self._points(), _POINTS), itertools.islice(self._general_points(), 3 * _POINTS)
-        ):
+        sampler, sides = self._sampler, self._sampler.sides()
+        points = sides, itertools.islice(sampler.small(), _POINTS), itertools.islice(sampler.general(), 3 * _POINTS)
+        for number, point in enumerate(itertools.chain(*points)):
             try:
                 mine, value = as_rational(certified(claimed, point, _DIGITS + 5)), self._true(point, _DIGITS + 5)
             except PoleError:
@@ -166,6 +129,8 @@ class _Trial:
                     raise
                 return self._check("proved identical")
             is_close = abs(mine - value) <= abs(value) / 10**_DIGITS
+            if is_close and number < len(sides):
+                continue
             if is_close and not agreed and is_proved(claimed, true):
                 return self._check("proved identical")
             if not is_close or (is_decidable and _differs(claimed - true, point)):
@@ -174,13 +139,32 @@ class _Trial:
             if agreed >= (2 * _POINTS if self._symbols else 1):
                 method = f"no proof was found, but it agrees at {agreed} point{'s' if agreed > 1 else ''}"
                 return self._check(method, digits=_DIGITS)
-        raise InputError("no point was found that meets its conditions and the model's, and gives it a value")
+        raise InputError(_NO_POINT)
+
+    def pointwise(self) -> Check:
+        """Judge the claim against a result that has no general formula, and is derived anew at each point."""
+        claim, agreed = self._claim, 0
+        assert claim.target is not None
+        for point in [*self._sampler.sides(), *itertools.islice(self._sampler.general(), 2 * _POINTS)]:
+            true = claim.target.at(self._subject, claim.arguments, point).expr
+            try:
+                mine, value = (as_rational(certified(x, point, _DIGITS + 5)) for x in (self._claimed, true))
+            except PoleError:
+                continue
+            if abs(mine - value) > abs(value) / 10**_DIGITS:
+                return self._wrong(point, _shown(self._claimed, point), _shown(true, point), 20)
+            agreed += 1
+        if not agreed:
+            raise InputError(_NO_POINT)
+        method = f"no proof was found, but it agrees at {agreed} point{'s' if agreed > 1 else ''}"
+        return self._check(method, derived=mine, reference=value, digits=_DIGITS)
 
     def numerically(self) -> Check | None:
         """Judge the claim by quadrature in floats. Return None if the quadrature does not settle."""
         agreed, subtasks = 0, self._subject.model.subtasks
         unit = sympy.Max(*map(subtasks.mean_of, subtasks.loadings[:8]), evaluate=False)
-        for point in itertools.islice(self._general_points(), 2 * _POINTS):
+        sides = self._sampler.sides()
+        for number, point in enumerate([*sides, *itertools.islice(self._sampler.general(), 2 * _POINTS)]):
             try:
                 true = float(self._true(point, 17))
                 typical = float(certified(unit, dict.fromkeys(unit.free_symbols, sympy.S.One) | point, 3)) or 1.0
@@ -189,7 +173,7 @@ class _Trial:
             values = estimates(self._claimed, point, typical)
             errors, spread = [abs(value - true) for value in values], max(values) - min(values)
             if all(error <= abs(true) / 10**_NUMERIC_DIGITS for error in errors[1:]):
-                agreed += 1
+                agreed += number >= len(sides)
             elif all(error > _MARGIN * spread + 1e-7 * abs(true) for error in errors):
                 return self._wrong(point, values[-1], true, 0, ", by numeric quadrature")
             elif 10 * abs(true) < errors[0] < errors[1] / 3 < errors[2] / 9:
@@ -213,24 +197,41 @@ def unjudged(claim: Claim, reason: object) -> Check:
     return Check(name_of(claim), str(reason), "not applicable", line=line_of(claim))
 
 
-def _truth(claim: Claim, subject: Subject) -> tuple[Claim, Formula]:
-    """Return the claim as it is to be judged, and the true formula.
+def _at_its_values(claim: Claim, subject: Subject) -> tuple[Claim, Subject, SetValues]:
+    """Return the claim and the subject at the values that its equations set, and those of the values that matter."""
+    assert claim.value is not None and claim.target is not None
+    equations = [condition for condition in claim.conditions if isinstance(condition, sympy.Eq)]
+    if not equations:
+        return claim, subject, {}
+    values = solved(equations, subject)
+    others = tuple(condition for condition in claim.conditions if condition not in equations)
+    if not claim.target.is_pointwise:
+        truth = claim.target.formula(subject, *claim.arguments)
+        used = symbols_in(claim.value, *truth.symbols.values(), *others, *claim.arguments)
+        values = {x: value for x, value in values.items() if x.name in used}
+    there = replace(
+        claim,
+        value=substitute(claim.value, values),
+        arguments=tuple(substitute(argument, values) for argument in claim.arguments),
+        conditions=tuple(condition.xreplace(values) for condition in others),
+    )
+    return there, narrowed(subject, values), dict(sorted(values.items(), key=lambda item: item[0].name))
 
-    A function that is claimed only for negative times is a constant there.
-    """
-    target = claim.target
-    assert target is not None
-    time = claim.arguments[0] if target.before_zero is not None else None
-    on_time = [condition for condition in claim.conditions if time is not None and condition.free_symbols == {time}]
-    times = (sympy.Rational(1, 10**9), sympy.S.One, sympy.Integer(10**9))
-    is_only_before = on_time and all(holds(condition, {time: -sympy.S.One}) for condition in on_time)
-    if is_only_before and not any(all(holds(condition, {time: x}) for condition in on_time) for x in times):
-        others = tuple(condition for condition in claim.conditions if condition not in on_time)
-        return replace(claim, conditions=others), Formula(None, sympy.Integer(target.before_zero))
-    if time is not None and time.free_symbols and subject.model.law.start != 0:
-        # Before the least time any formula with an indicator would agree.
-        claim = replace(claim, conditions=(*claim.conditions, sympy.Gt(time, subject.model.law.start, evaluate=False)))
-    return claim, target.formula(subject, *claim.arguments)
+
+def _before_zero(claim: Claim) -> tuple[Claim, Formula] | None:
+    """Return a claim that is made only for negative times, with the constant that is true there, or else None."""
+    assert claim.target is not None
+    if claim.target.before_zero is None:
+        return None
+    time = claim.arguments[0]
+    on_time = [condition for condition in claim.conditions if condition.free_symbols == {time}]
+    cuts = filter(None, (root(step, time) for step in steps_in(*on_time)))
+    after = [x * k for x in (sympy.S.One, *cuts) if x.is_Rational and x > 0 for k in _ROUND_A_STEP]
+    is_claimed = [all(holds(condition, {time: x}) for condition in on_time) for x in (-sympy.S.One, *after)]
+    if not is_claimed[0] or any(is_claimed[1:]):
+        return None
+    others = tuple(condition for condition in claim.conditions if condition not in on_time)
+    return replace(claim, conditions=others), Formula(None, sympy.Integer(claim.target.before_zero))
 
 
 def _by_quadrature(claim: Claim, claimed: sympy.Expr, truth: Formula, subject: Subject) -> Check:
@@ -246,33 +247,51 @@ def _by_quadrature(claim: Claim, claimed: sympy.Expr, truth: Formula, subject: S
         return unjudged(claim, reason)
 
 
+def _compared(claim: Claim, subject: Subject) -> Check:
+    claimed, target = claim.value, claim.target
+    assert claimed is not None and target is not None
+    try:
+        claim, truth = _before_zero(claim) or (claim, target.formula(subject, *claim.arguments))
+        parameters, is_pointwise = list(truth.symbols.values()), False
+    except SymsmError:
+        if not target.is_pointwise:
+            raise
+        # The mean wait lends its conditions, which are the model's and stability.
+        truth = formula_of("wait", subject)
+        parameters, is_pointwise = list(truth.symbols.values()), True
+    if claimed.has(sympy.zoo, sympy.nan):
+        return Check(name_of(claim), "it divides by zero", "failed", "no number", truth.expr, line=line_of(claim))
+    if claim.line and parameters and not symbols_in(claimed, *claim.arguments):
+        unset = ", ".join(x.name for x in parameters)
+        return unjudged(claim, f"it is a number, but the result depends on {unset}, which the text does not set here")
+    trial = _Trial(claim, claimed, truth, subject)
+    if is_pointwise:
+        return trial.pointwise()
+    if claim.decimal and not truth.symbols:
+        return trial.decimal(claim.decimal)
+    return _by_quadrature(claim, claimed, truth, subject) if needs_quadrature(claimed) else trial.exactly()
+
+
+def _hint(claim: Claim, subject: Subject) -> str:
+    """Return words to add to a failure if the claim may be about another quantity, or an empty string."""
+    model = subject.model
+    may_be_correlation = claim.heading == "ρ" and model.subtasks.servers > 1 and all(map(any, model.loadings[:2]))
+    if claim.line and may_be_correlation and is_proved(claim.value, model.correlation()):
+        return r"; it equals the correlation, so if ρ means that, give --names corr='\rho'"
+    return ""
+
+
 def judged(claim: Claim, subject: Subject) -> Check:
-    """Return the verdict on a claim. One that differs but may have been misread is not called wrong."""
+    """Return the verdict on a claim, at the values and inside the conditions that it carries."""
     if claim.value is None:
         return unjudged(claim, claim.doubt)
     try:
-        narrowed, truth = _truth(claim, subject)
-        if claim.decimal and not truth.symbols:
-            check = _Trial(narrowed, claim.value, truth, subject).decimal(claim.decimal)
-        elif needs_quadrature(claim.value):
-            check = _by_quadrature(narrowed, claim.value, truth, subject)
-        else:
-            check = _Trial(narrowed, claim.value, truth, subject).exactly()
+        claim, subject, values = _at_its_values(claim, subject)
+        check = _compared(claim, subject)
     except SymsmError as error:
         return unjudged(claim, error)
-    doubt = claim.doubt or (_other_meaning(claim, claim.value, truth, subject) if check.verdict == "failed" else None)
-    return (
-        unjudged(claim, f"it differs from symsm's result, but {doubt}")
-        if check.verdict == "failed" and doubt
-        else check
-    )
-
-
-def _other_meaning(claim: Claim, value: sympy.Expr, truth: Formula, subject: Subject) -> str | None:
-    """Return why a failed claim may be about another quantity, or None."""
-    model = subject.model
-    if claim.line and not value.free_symbols and truth.symbols:
-        return "it is a number, but the result depends on the model's symbols"
-    if claim.line and claim.heading == "ρ" and model.subtasks.servers > 1 and all(map(any, model.loadings[:2])):
-        return "here ρ seems to be the correlation" if is_proved(value, model.correlation()) else None
-    return None
+    method = f"at {_where(values)}, as the text sets: {check.method}" if values else check.method
+    if check.verdict != "failed":
+        return replace(check, method=method)
+    point = ", ".join(filter(None, (_where(values), check.point)))
+    return replace(check, method=method + _hint(claim, subject), point=point)

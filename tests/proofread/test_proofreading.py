@@ -57,8 +57,8 @@ def verdicts(text, model=MM1, anchor=ANCHOR, **options):
         (r"\[ E[T] = 1/\theta \] where $\theta = \mu + \lambda$.", "F"),
         (r"\[ E[T] = 1/\theta \] The plot takes $\theta = 3$.", "-"),
         # Values that the text has set.
-        (r"Take $\mu = 2$. \[ E[T] = \frac{1}{2-\lambda} \] \[ E[T] = \frac{1}{3-\lambda} \]", "-F"),
-        (r"At $\rho = 1/2$, \[ E[T] = 2/\mu \] and \[ E[W] = \frac{1}{2\lambda}, \quad \mu = 2\lambda \]", "--"),
+        (r"Take $\mu = 2$. \[ E[T] = \frac{1}{2-\lambda} \] \[ E[T] = \frac{1}{3-\lambda} \]", "pF"),
+        (r"At $\rho = 1/2$, \[ E[T] = 2/\mu \] and \[ E[W] = \frac{1}{2\lambda}, \quad \mu = 2\lambda \]", "pp"),
         (r"\[ E[W] = \lambda/\mu^2 \quad \text{for light traffic} \] \[ E[W] \approx \lambda/\mu^2 \]", "--"),
         # What TeX would not show.
         (r"\iffalse \ifx\a\b \[E[M]=1/\mu^2\] \fi \[E[M]=3/\mu\] \else \[E[M]=2/\mu\] \fi", "F"),
@@ -112,7 +112,7 @@ def test_markdown_in_other_notation(cli):
     report = verify(MM1, claims=notes, names={"wait": r"\bar W", "mean_jobs": "L"})
     assert [check.line for check in report.checks] == [5, 16, 16, 21, 22] and "numeric" in report.checks[-1].method
     assert report.conclusion == "Verified: 5 passed, 0 failed, 0 not judged, 1 about something else."
-    assert verify(MM1, claims=notes).conclusion.startswith("Verified, as far as judged: 2 passed, 0 failed, 2 not")
+    assert verify(MM1, claims=notes).conclusion.startswith("2 of 4 claims not judged: 2 passed, 0 failed")
     assert "about something else: line 21, x \\ge …" in cli(f"verify {FLAGS} --verbose --claims", notes)[1]
     status, _, error = cli(f"verify {FLAGS} --lines 1:17 --claims", notes)
     assert status == 2 and r"--names wait='\bar{W}' mean_jobs=L" in error
