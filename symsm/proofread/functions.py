@@ -1,6 +1,6 @@
-"""The constants and special functions that a manuscript may use without defining them."""
+"""The constants and functions that a manuscript may use without defining them: special functions and the results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -8,15 +8,46 @@ import sympy
 from symsm.algebra import unevaluated
 from symsm.algebra.definitions import applied
 from symsm.algebra.kernels import GammaCdf, GammaTail
+from symsm.algebra.trees import substitute
+from symsm.api.results import Subject
+from symsm.errors import SymsmError
+from symsm.proofread.grammar import Unreadable
+from symsm.proofread.quadrature import Started
+from symsm.proofread.targets import Target
 
 CONSTANTS = {"e": sympy.E, "pi": sympy.pi, "infty": sympy.oo}
 # Set upright, these letters mean nothing else.
 UPRIGHT_CONSTANTS = {"e": sympy.E, "i": sympy.I, "pi": sympy.pi}
+# A function of an integer up to this is written out.
+_MOST_TERMS = 200
 
 
 class _KnownFunction(NamedTuple):
     value: Callable[..., sympy.Expr]
     arities: tuple[int, ...] = (1,)
+
+
+def _is_a_small_count(shape: sympy.Expr) -> bool:
+    return bool(shape.is_Integer and 0 < shape <= _MOST_TERMS)
+
+
+def _gamma_tail(shape: sympy.Expr, z: sympy.Expr) -> sympy.Expr:
+    """Return Γ(shape, z)/Γ(shape). At an integer shape it is a sum of Poisson terms, so a claim can be proved."""
+    if not _is_a_small_count(shape):
+        return GammaTail(shape, z)
+    return sympy.exp(-z) * sympy.Add(*(z**k / sympy.factorial(k) for k in range(shape)))
+
+
+def _gamma_cdf(shape: sympy.Expr, z: sympy.Expr) -> sympy.Expr:
+    return 1 - _gamma_tail(shape, z) if _is_a_small_count(shape) else GammaCdf(shape, z)
+
+
+def _beta(first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
+    """Return B(first, second). If either is an integer it is a rational function of the other."""
+    for count, other in ((first, second), (second, first)):
+        if _is_a_small_count(count):
+            return sympy.factorial(count - 1) / sympy.Mul(*(other + k for k in range(count)))
+    return applied(unevaluated.beta, [first, second])
 
 
 FUNCTIONS = {
@@ -26,9 +57,9 @@ FUNCTIONS = {
     "Im": _KnownFunction(unevaluated.im),
     "max": _KnownFunction(sympy.Max, (1, 2, 3, 4)),
     "min": _KnownFunction(sympy.Min, (1, 2, 3, 4)),
-    "B": _KnownFunction(lambda x, y: applied(unevaluated.beta, [x, y]), (2,)),
-    "gamma": _KnownFunction(lambda x, y: GammaCdf(x, y) * applied(unevaluated.gamma, [x]), (2,)),
-    "Gamma": _KnownFunction(lambda x, *y: (GammaTail(x, *y) if y else 1) * applied(unevaluated.gamma, [x]), (1, 2)),
+    "B": _KnownFunction(_beta, (2,)),
+    "gamma": _KnownFunction(lambda x, y: _gamma_cdf(x, y) * applied(unevaluated.gamma, [x]), (2,)),
+    "Gamma": _KnownFunction(lambda x, *y: (_gamma_tail(x, *y) if y else 1) * applied(unevaluated.gamma, [x]), (1, 2)),
 }
 # How symsm prints these where the model has taken their letters.
 FUNCTIONS |= {"lowergamma": FUNCTIONS["gamma"], "uppergamma": FUNCTIONS["Gamma"], "fullgamma": FUNCTIONS["Gamma"]}
@@ -43,3 +74,24 @@ def beta_cdf(z: sympy.Expr, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr
         return unevaluated.beta_cdf(z, first, second)
     trials = int(first + second - 1)
     return sympy.Add(*(sympy.binomial(trials, k) * z**k * (1 - z) ** (trials - k) for k in range(first, trials + 1)))
+
+
+def true_value(label: str, target: Target, subject: Subject, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
+    """Return the result that has this label, at any arguments, or raise Unreadable."""
+    is_direct = all(argument.is_Rational for argument in arguments)
+    kind = {"integer": True, "nonnegative": True} if target.is_discrete else {"positive": True}
+    variables = [sympy.Symbol(f"argument#{j}", **kind) for j in range(len(arguments))]
+    try:
+        value = target.formula(subject, *(arguments if is_direct else variables)).expr
+    except SymsmError as error:
+        raise Unreadable(f"it uses {target.heading}, which this model does not give: {error}") from None
+    if is_direct:
+        return value
+    value, first = substitute(value, dict(zip(variables, arguments, strict=True))), arguments[0]
+    if target.is_discrete and first.is_integer:
+        return sympy.Piecewise((value, first >= 0), (int(label.startswith(("sf:", "from:"))), True))
+    if first.is_positive and not target.is_discrete:
+        return value
+    if target.before_zero is None:
+        raise Unreadable(f"{target.heading} may be used outside its range")
+    return Started(value, first, target.before_zero)

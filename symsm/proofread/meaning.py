@@ -7,23 +7,26 @@ import sympy
 
 from symsm.algebra import unevaluated
 from symsm.algebra.confluent import Phi2
-from symsm.algebra.trees import nodes, substitute, tree_size
+from symsm.algebra.trees import nodes, tree_size
 from symsm.api.results import Subject
-from symsm.errors import InputError, LimitError, SymsmError
+from symsm.errors import InputError, LimitError
 from symsm.proofread.arithmetic import Arithmetic, BoundNames, Operand, OverBudget
 from symsm.proofread.definitions import Definition, TextDefinitions, general_name, with_power, with_primes
-from symsm.proofread.functions import CONSTANTS, FUNCTIONS, UPRIGHT_CONSTANTS, beta_cdf
+from symsm.proofread.functions import CONSTANTS, FUNCTIONS, UPRIGHT_CONSTANTS, beta_cdf, true_value
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, parsed
-from symsm.proofread.names import Vocabulary, ingredient, target_of
-from symsm.proofread.quadrature import Started, needs_quadrature
+from symsm.proofread.names import Vocabulary
+from symsm.proofread.quadrature import needs_quadrature
 from symsm.proofread.spelling import KUMMER
 from symsm.proofread.statements import Statement, Words
+from symsm.proofread.targets import function_in, ingredient, target_of
 
 __all__ = ["BoundNames", "Meaning", "Reading"]
 
 _DEEPEST_DEFINITION = 25
-# Each use of a definition costs an operation for so many characters of its value.
+# Each use of a definition or a result costs an operation for so many characters of its value.
 _CHARACTERS_PER_OPERATION = 20
+# In operations. Chains whose sides cannot be read would otherwise be tried in every combination.
+_COST_OF_A_DEAD_END = 500
 _RELATIONS = {"=": sympy.Eq, r"\ne": sympy.Ne, "<": sympy.Lt, ">": sympy.Gt, r"\le": sympy.Le, r"\ge": sympy.Ge}
 
 
@@ -74,7 +77,7 @@ class Meaning(Arithmetic):
         self._statement = statement
         self._about = about
         self._arguments = arguments or {}
-        # The value of each definition that has been used, with the cost of using it.
+        # The value of each definition and result that has been used, with the cost of using it.
         self._values: dict[tuple[object, ...], tuple[sympy.Expr, int]] = {}
         self._open: list[Definition] = []
 
@@ -129,26 +132,37 @@ class Meaning(Arithmetic):
     def result(self, name: _LeadingName) -> Operand | None:
         """Read a result's name as its true value, so that one slip is reported once. Only ρ may be the author's own."""
         label, length = self._vocabulary.label(name.items) or ("", 0)
-        if (target := target_of(label, self._vocabulary.model)) is None:
+        function, argument = self._function_at(label, name) or (label, None)
+        if (target := target_of(function, self._vocabulary.model)) is None:
             return None
-        if label == self._about:
+        if argument is None:
+            arguments = self._arguments_of(name) if target.arguments else []
+            length += bool(arguments)
+        else:
+            arguments = [self._value(argument, name.bound)]
+        is_one_value = argument is not None and arguments[0].is_number and self._arguments
+        if function == self._about and not is_one_value:
             raise Unreadable("it is given in terms of itself")
         if label == "rho" and (chosen := self._definitions.meant(label, self._statement, with_values=False)):
             return Operand(self._defined(label, chosen, []))
-        arguments = self._arguments_of(name) if target.arguments else []
         if len(arguments) != target.arguments:
             raise Unreadable(f"the function {name.text} has no argument here")
-        variables = [sympy.Symbol(f"argument#{j}", positive=True) for j in range(target.arguments)]
-        try:
-            value = target.formula(self._subject, *variables).expr
-        except SymsmError as error:
-            raise Unreadable(f"it uses {target.heading}, which this model does not give: {error}") from None
-        value = substitute(value, dict(zip(variables, arguments, strict=True)))
-        if arguments and not arguments[0].is_positive:
-            if target.before_zero is None:
-                raise Unreadable(f"{target.heading} may be used outside its range")
-            value = Started(value, arguments[0], target.before_zero)
-        return Operand(value, length + bool(arguments), has_power=length == 2 and name.group is None)
+        if (key := (function, *arguments)) not in self._values:
+            self._keep(key, true_value(function, target, self._subject, arguments))
+        return Operand(self._used(key), length, has_power=length == 2 and name.group is None)
+
+    def _function_at(self, label: str, name: _LeadingName) -> tuple[str, Node] | None:
+        """Return the function and the argument of a phrase such as P(N > n − 1), p_n or E[exp(−sM)]."""
+        if not label.startswith("P("):
+            if (phrase := function_in(label)) is None:
+                return None
+            is_command = len(phrase[1]) > 1 and phrase[1].isalpha()
+            return phrase[0], parsed(("\\" + phrase[1],) if is_command else tuple(phrase[1]))
+        event = name.group[0] if name.group and is_a(name.group[0], "relation") else None
+        argument = name.items[0].below or (event and event.children[-1])
+        head, _, tail = label.rpartition(f"{flat(argument)})")
+        phrase = function_in(f"{head}x){tail}")
+        return (phrase[0], argument) if phrase and argument else None
 
     def statistic(self, name: _LeadingName) -> Operand | None:
         """Read a moment such as E[X] or Var(U). The author's own definition comes first."""
@@ -251,7 +265,13 @@ class Meaning(Arithmetic):
                 raise _UnreadableDefinition(f"{error}, in the definition of {name}, on line {line}") from None
             finally:
                 self._open.pop()
-            self._values[key] = value, tree_size(value) // _CHARACTERS_PER_OPERATION
+            self._keep(key, value)
+        return self._used(key)
+
+    def _keep(self, key: tuple[object, ...], value: sympy.Expr) -> None:
+        self._values[key] = value, tree_size(value) // _CHARACTERS_PER_OPERATION
+
+    def _used(self, key: tuple[object, ...]) -> sympy.Expr:
         value, cost = self._values[key]
         self._spend(cost)
         return value
@@ -286,6 +306,7 @@ class Meaning(Arithmetic):
             try:
                 value = self._read(side, bound)
             except Unreadable as failure:
+                self._spend(_COST_OF_A_DEAD_END)
                 failures.append(failure)
                 continue
             if not needs_quadrature(value):
