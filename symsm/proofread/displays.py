@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from symsm.proofread.spelling import is_a_relation
 from symsm.proofread.tokens import Token, argument, is_conditional, joined, optional
 
 _DISPLAY = re.compile(
@@ -40,7 +41,7 @@ class Place(NamedTuple):
 
 @dataclass
 class Stretch:
-    """One display, or one piece of inline mathematics.
+    """One display, or one piece of inline mathematics with a relation.
 
     `trouble` says why it cannot be read, and `doubt` why TeX may not show it.
     """
@@ -117,6 +118,9 @@ def _stretches(tokens: list[Token]) -> Iterator[Stretch]:
                 stretch.trouble = None if is_closed else "its display is never closed"
             else:
                 stretch.tokens = _inline(stack, _CLOSERS[word])
+                if not any(is_a_relation(x.text) for x in stretch.tokens):
+                    prose.append(token._replace(text="x"))  # A mere mention of a symbol is a word of its sentence.
+                    continue
             stretch.doubt = "it stands in a conditional that TeX may skip" if conditionals > 0 else None
             prose = []
             yield stretch

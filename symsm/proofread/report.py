@@ -10,6 +10,7 @@ import sympy
 
 from symsm import progress
 from symsm.algebra.definitions import unfolded
+from symsm.algebra.points import Point
 from symsm.algebra.strings import brief
 from symsm.algebra.trees import substitute, symbols_in
 from symsm.api import results
@@ -45,11 +46,24 @@ class _ModelToJudge(NamedTuple):
     shapes: str
 
 
+def _grid(model: SplitMerge) -> list[Point]:
+    """Return the values of the shapes and counts at which claims are judged.
+
+    Shapes that are formulas, as in a model from its moments, may leave no model there. Then their symbols stay free.
+    """
+    points, of_shapes = integer_points(model, _SHAPES) or [{}], model.subtasks.shape_symbols
+    shapes = (substitute(sympy.S(shape), point) for point in points for shape in model.subtasks.shapes)
+    if not any(shape.is_positive is False for shape in shapes):
+        return points
+    counts = (tuple((x, value) for x, value in point.items() if x not in of_shapes) for point in points)
+    return [dict(point) for point in dict.fromkeys(counts)]
+
+
 def _cases(model: SplitMerge, queue: Queue | None) -> Iterator[_ModelToJudge]:
     free_rate = sympy.Symbol("nu" if "nu" not in model.law.symbols else "nu_0", positive=True)
     arrivals = queue.mg1.arrivals if queue else AtRate(free_rate)
     symbols = symbols_in(arrivals.value, *model.law.symbols.values())
-    for fixed in integer_points(model, _SHAPES) or [{}]:
+    for fixed in _grid(model):
         subject = Subject(model.subs(**{x.name: value for x, value in fixed.items()}), arrivals.subs(fixed))
         values = {name: fixed.get(symbol, symbol) for name, symbol in symbols.items()}
         yield _ModelToJudge(subject, values, ", ".join(f"{x} = {value}" for x, value in fixed.items()))

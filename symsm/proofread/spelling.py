@@ -116,6 +116,11 @@ def depth_change(word: str) -> int:
     return (word in ("{", "(", "[", r"\{", CASES)) - (word in ("}", ")", "]", r"\}", END_CASES))
 
 
+def is_a_relation(word: str) -> bool:
+    """Return whether a token, as the author typed it, is the sign of a relation."""
+    return _SAME.get(word, word) in RELATIONS
+
+
 def at_top(tokens: list[Token], words: Collection[str]) -> list[int]:
     """Return the indices at which these words stand outside every bracket."""
     depth, positions = 0, []

@@ -34,7 +34,6 @@ _TAG = re.compile(r"\((\w?\.?[0-9]+(\.[0-9]+)*[a-z']?|\*+|\\(star|dagger))\)")
 _WORDS = re.compile(r"@(?!(Var|Cov|Corr|exp|max|min)$)[^.]{3}|\\(eq|c|C|auto)?ref$")
 # A row looks back over so many statements for the one that it carries on.
 _BLOCK = 100
-_INTRODUCES = re.compile(r"\b(where|with|here|and|which|let|define[ds]?|denotes?|write|writing)\b|^\W*$", re.I)
 
 
 @dataclass(frozen=True)
@@ -51,14 +50,12 @@ class Statement:
     lines: tuple[SourceLine, ...]
     place: Place
     is_displayed: bool
-    # Whether the prose before it, such as "where", ties it to an earlier formula.
-    is_introduced: bool
+    # The prose between the last stretch of mathematics and its own.
+    prose_before: str
     trouble: str | None = None
     doubt: str | None = None
     conditions: tuple["Statement", ...] = ()
     unless: tuple[tuple["Statement", ...], ...] = ()
-    # The prose between the last stretch of mathematics and its own.
-    prose_before: str = ""
 
     @property
     def line(self) -> SourceLine:
@@ -311,10 +308,9 @@ class _Splitter:
         if any(relation not in EQUALS and _may_end_in_a_condition(_trimmed(part)) for part, relation in middles):
             trouble = "its last letter may be a factor or start a condition"
         words = tuple(tuple(token.text for token in part if token.text not in SPACES) for part in parts)
-        is_introduced = bool(_INTRODUCES.search(stretch.prose_before[-200:]))
         doubt, lines = stretch.doubt or run.doubt, tuple(tokens[place].line for place in (0, *cuts[1:]))
-        found = Statement(words, relations, lines, stretch.place, stretch.is_displayed, is_introduced, trouble, doubt)
-        return replace(found, prose_before=stretch.prose_before)
+        place, prose = stretch.place, stretch.prose_before
+        return Statement(words, relations, lines, place, stretch.is_displayed, prose, trouble, doubt)
 
     def _by_cases(self, run: _Run, start: int) -> Iterator[Statement]:
         """Yield a statement for each row of a cases environment. A row has a value and then its conditions."""

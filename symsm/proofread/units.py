@@ -42,7 +42,8 @@ def without_units(statements: Sequence[Statement], symbols: Collection[str]) -> 
     counted_in: dict[int, str] = {}
     for statement in statements:
         section, parts = statement.place.section, []
-        counted_in |= {section: _time(word) for word in _RATE.findall(statement.prose_before)}
+        if rates := _RATE.findall(statement.prose_before):
+            counted_in[section] = _time(rates[-1])
         for part in statement.parts:
             value, time = _value_and_time(part, taken)
             if time and time != (usual := counted_in.setdefault(section, time)):

@@ -122,3 +122,12 @@ def test_no_other_file_outside_the_folder_is_read(tmp_path, main, unread):
         (tmp_path / name).write_text(MACRO)
     report = verify(QUEUE, claims=chapter(tmp_path / "one", main))
     assert [check.verdict for check in report.checks].count(P) == 1 and unread in report.remarks[0]
+
+
+def test_a_where_clause_goes_on_past_a_symbol_that_it_mentions():
+    assert verdicts(r"\[ E[M] = k/\mu \] where $\mu$ is the rate and $k = 1$. \[ E[M^2] = k/\mu^2 \]") == [P, F]
+
+
+def test_shapes_that_the_grid_would_make_zero_stay_symbols():
+    model = SplitMerge(["alpha - 1"], ["mu"], [[1]])
+    assert verdicts(r"\[ E[M] = (\alpha - 1)/\mu \] \[ \mathrm{Var}[M] = \alpha/\mu^2 \]", model) == [P, F]
