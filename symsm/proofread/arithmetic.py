@@ -10,12 +10,14 @@ import sympy
 from symsm import limits
 from symsm.algebra import unevaluated
 from symsm.algebra.definitions import applied
+from symsm.algebra.trees import fold
 from symsm.inputs.parsing import parse_formula
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, items, name_of
 from symsm.proofread.quadrature import Integrated
 
 BoundNames = Mapping[str, sympy.Expr]
 
+_DEEPEST_POWER = 5
 _INEQUALITIES = {"<": sympy.Lt, ">": sympy.Gt, "`le": sympy.Le, "`ge": sympy.Ge}
 
 
@@ -33,6 +35,16 @@ class Operand(NamedTuple):
     has_primes: bool = False
 
 
+def _power_depth(expression: sympy.Expr, known: dict[sympy.Basic, int]) -> int:
+    """Return how deep squares and higher powers of sums nest. Each level at least doubles the degree."""
+
+    def depth(node: sympy.Basic, parts: list[int]) -> int:
+        is_raised = node.is_Pow and node.base.is_Add and node.exp.is_Rational and abs(node.exp) >= 2
+        return max(parts, default=0) + bool(is_raised)
+
+    return fold(expression, depth, known)
+
+
 class Arithmetic(ABC):
     """An evaluator of everything in a formula but its names. `parameters` are the letters that the model has taken."""
 
@@ -41,6 +53,7 @@ class Arithmetic(ABC):
         self._binders = itertools.count(1)
         self._operations = 0
         self._repeats = 1
+        self._depths: dict[sympy.Basic, int] = {}
         # Why a wrong value might be a misreading.
         self.doubts: list[str] = []
 
@@ -55,6 +68,8 @@ class Arithmetic(ABC):
 
     def _apply(self, operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Expr:
         self._spend(1)
+        if operation is sympy.Pow and _power_depth(parts[0], self._depths) >= _DEEPEST_POWER:
+            raise OverBudget(f"its powers of sums nest deeper than the limit of {_DEEPEST_POWER}")
         return applied(operation, parts)
 
     def _value(self, node: Node, bound: BoundNames) -> sympy.Expr:

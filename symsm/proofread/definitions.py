@@ -1,7 +1,8 @@
 """Collect the author's own definitions, and find which of them a formula means.
 
 There is one rule of scope. A name means what the claim's own "where" clause says, or else its nearest definition before
-the claim. A plain value, such as m = 1, holds only in its own section.
+the claim. A plain value, such as m = 1, holds only in its own section. A clause may leave the formulas for later:
+after "where each J_i is one term", J_1 has the next definition in the section.
 """
 
 import bisect
@@ -126,6 +127,15 @@ class TextDefinitions:
             return self._positions[id(statement)]
         return bisect.bisect_left(self._statements, statement.place.number, key=lambda x: x.place.number)
 
+    def _is_announced(self, name: str, position: int) -> bool:
+        """Return whether a "where" clause announces the family of a name, as "where each J_i is a term" does J_1."""
+        letter, mark, _ = name.partition("_")
+        place = self._statements[position].place if position < len(self._statements) else None
+        prose = next((x.prose_before for x in self._statements[position:] if x.place != place), "")
+        clause = _FULL_STOP.split(prose.lstrip(" \n\t,.;:"))[0]
+        is_named = re.search(rf"\$\\?{re.escape(letter)}_\{{?[a-z]\}}?\$", clause)
+        return bool(mark and is_named and _OPENS_CLAUSE.match(_NO_WORDS.sub(" ", clause)))
+
     def meant(self, name: str, claim: Statement, with_values: bool = True) -> list[Definition]:
         """Return the definition that a name has at a claim, as a list of its cases. It is empty if there is none.
 
@@ -146,6 +156,9 @@ class TextDefinitions:
         if chosen is None or chosen.statement.place != claim.place:
             clause = (x for x in found[cut:] if self._explained[self._position(x.statement)] <= position)
             chosen = next(in_force(clause), chosen)
+        if chosen is None and found and self._is_announced(name, position):
+            later = (x for x in found[cut:] if x.statement.place.section == claim.place.section)
+            chosen = next((x for x in in_force(later) if not all(map(_is_a_plain_value, x.right_sides))), None)
         if chosen is None or not (chosen.statement.conditions or chosen.statement.unless):
             return [chosen] if chosen else []
         cases = (x for x in found if x.statement.place == chosen.statement.place and x.statement is not claim)

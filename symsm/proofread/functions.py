@@ -76,6 +76,21 @@ def beta_cdf(z: sympy.Expr, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr
     return sympy.Add(*(sympy.binomial(trials, k) * z**k * (1 - z) ** (trials - k) for k in range(first, trials + 1)))
 
 
+class Pointwise(sympy.Function):
+    """A result that has no general formula. It is derived when its argument and the parameters have become numbers."""
+
+
+def _pointwise(label: str, target: Target, subject: Subject, argument: sympy.Expr) -> sympy.Expr:
+    symbols = list(subject.mg1.symbols.values())
+
+    def derived(_: type, x: sympy.Expr, *values: sympy.Expr) -> sympy.Expr | None:
+        if not all(value.is_number for value in (x, *values)):
+            return None
+        return target.at(subject, [x], dict(zip(symbols, values, strict=True))).expr
+
+    return type(label, (Pointwise,), {"eval": classmethod(derived)})(argument, *symbols)
+
+
 def true_value(label: str, target: Target, subject: Subject, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
     """Return the result that has this label, at any arguments, or raise Unreadable."""
     is_direct = all(argument.is_Rational for argument in arguments)
@@ -84,6 +99,8 @@ def true_value(label: str, target: Target, subject: Subject, arguments: Sequence
     try:
         value = target.formula(subject, *(arguments if is_direct else variables)).expr
     except SymsmError as error:
+        if target.is_pointwise and not is_direct:
+            return _pointwise(label, target, subject, arguments[0])
         raise Unreadable(f"it uses {target.heading}, which this model does not give: {error}") from None
     if is_direct:
         return value
