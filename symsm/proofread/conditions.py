@@ -22,6 +22,10 @@ _DOTS = {(r"\dots",), (r"\ldots",), (r"\cdots",)}
 # The least member of each set of integers. Authors differ on whether ℕ has 0, so nothing is claimed there.
 _INTEGERS = {"@N": 1, "@N_{0}": 0, "@Z_{+}": 1, "@Z^{+}": 1, "@Z": None}
 _REALS = {"@R": None, "@R_{+}": 0, "@R^{+}": 0}
+_FULL_STOP = re.compile(r"[.?!](?:\s|$)")
+_ASSUMES = re.compile(r"\b(let|take|put|set|fix|choose|consider|suppose|assume|here)\b", re.I)
+# The end of the sentence that leads to a claim, as in "When X and Y are independent,".
+_ASSUMES_INDEPENDENCE = re.compile(r"\bindependen(t|ce)\b[^.]*$", re.I)
 # How many statements of the text are looked at for one claim, and how many words each may have.
 _NEAREST, _SHORT = 32, 120
 
@@ -68,6 +72,16 @@ def _negated(relations: Sequence[sympy.Basic]) -> sympy.Basic:
     return sympy.Not(sympy.And(*relations, evaluate=False), evaluate=False)
 
 
+def _reaches(statement: Statement, leading: Sequence[Statement], claim: Statement) -> bool:
+    """Return whether a statement in the prose that leads to a claim introduces it. The prose is listed backwards.
+
+    "If μ = 2" ends with its sentence, but "Let μ = 2" goes on.
+    """
+    prose, number = {x.place.number: x.prose_before for x in (*reversed(leading), claim)}, statement.place.number
+    before, between = ("$".join(text for n, text in prose.items() if (n > number) == is_after) for is_after in (0, 1))
+    return not _FULL_STOP.search(between) or bool(_ASSUMES.search(_FULL_STOP.split(before)[-1]))
+
+
 class Conditions:
     """A reader of the conditions of the claims in one manuscript."""
 
@@ -94,9 +108,15 @@ class Conditions:
             found = [_membership(self._side(x, meaning), last, meaning) for x in _entries(first)]
             is_inside = condition.relations == (r"\in",)
             return [relation for each in found for relation in (each if is_inside else [_negated(each)])]
+        if condition.relations == ("=",) and "," in last and "".join(first) in bound:
+            # The statement n = 1, 2, … ends at its last number, and the dots are what troubles it.
+            dots = (",", r"\dots") if condition.trouble else ()
+            return _membership(meaning.of(first), (r"\{", *last, *dots, r"\}"), meaning)
         if condition.trouble or not set(condition.relations) <= _RELATIONS.keys():
             raise Unreadable("it is no plain equation, inequality or membership")
-        sides = [[self._side(x, meaning) for x in _entries(part)] for part in condition.parts]
+        # Only the left side may be a list, as in a, b > 0: a comma on the right may be a decimal comma.
+        lists = [_entries(first), *([part] for part in condition.parts[1:])]
+        sides = [[self._side(x, meaning) for x in entries] for entries in lists]
         links = zip(condition.relations, sides, sides[1:], strict=False)
         return [found for sign, xs, ys in links for x in xs for y in ys for found in _compared(sign, x, y)]
 
@@ -116,7 +136,7 @@ class Conditions:
     def _nearby(self, claim: Statement) -> Iterator[tuple[Statement, bool]]:
         """Yield the statements that may govern a claim, nearest first, each with whether it introduces the claim.
 
-        Those in its own display and in the prose that leads to it do. Then come those that close its paragraph, and
+        Those in its own display do, and those of the prose before it may. Then come those that close its paragraph, and
         then those earlier in its section.
         """
         section, here = self._sections[claim.place.section], claim.place
@@ -124,7 +144,7 @@ class Conditions:
         after = [x for x in section if x.place.number > here.number and x.place.paragraph == here.paragraph]
         leading = list(itertools.takewhile(lambda x: not x.is_displayed and x.place.is_beside(here), before))
         yield from ((x, True) for x in section if x.place == here and x is not claim and x.is_equation)
-        yield from ((x, True) for x in leading)
+        yield from ((x, _reaches(x, leading, claim)) for x in leading)
         yield from ((x, False) for x in ([] if any(x.is_displayed for x in after) else after))
         yield from ((x, False) for x in before[len(leading) :])
 
@@ -141,7 +161,9 @@ class Conditions:
         # A display of a result is a claim, and a longer equation in a display is a step of a derivation.
         result = left_side(left, vocabulary)
         is_one_parameter = re.sub(r"[\\{}]", "", "".join(left)) in vocabulary.parameters
-        if (statement.is_displayed and not is_one_parameter) or (result and result.label != "rho"):
+        if (statement.is_displayed and not is_one_parameter and "".join(left) not in bound) or (
+            result and result.label != "rho"
+        ):
             return []
         try:
             found = self._relations(statement, bound)
@@ -160,6 +182,10 @@ class Conditions:
         What introduces the claim governs it. Any other value of the section does so only if it is the nearest for its
         symbol, and the formula no longer has that symbol.
         """
+        model = self._reading.subject.model
+        is_of_subtasks = _ASSUMES_INDEPENDENCE.search(claim.prose_before[-200:]) and {"X", "Y"} <= set(words)
+        if is_of_subtasks and model.benchmark != model:
+            raise Unreadable("it is said of independent subtasks, and this model's are not")
         arguments, found, equations = set(bound.values()), list[sympy.Basic](), list[sympy.Basic]()
         said = ((x, introduces, self._said(x, bound)) for x, introduces in self._nearby(claim))
         overridden: set[Words] = set()
@@ -172,7 +198,7 @@ class Conditions:
                 if relation.free_symbols & arguments:
                     # Prose also speaks of earlier times, as in "it is 0 for t < 0", so only a start is taken from it.
                     is_a_start = getattr(relation, "gts", None) in arguments
-                    found += [relation] if is_a_start and is_beside else []
+                    found += [relation] if statement.place == claim.place or (is_a_start and is_beside) else []
                 elif not isinstance(relation, sympy.Eq):
                     found += [relation] if introduces and relation.free_symbols else []
                 elif (difference := gap(relation, {})).is_number:
