@@ -119,7 +119,8 @@ def _stretches(tokens: list[Token]) -> Iterator[Stretch]:
             else:
                 stretch.tokens = _inline(stack, _CLOSERS[word])
                 if not any(is_a_relation(x.text) for x in stretch.tokens):
-                    prose.append(token._replace(text="x"))  # A mere mention of a symbol is a word of its sentence.
+                    # A mere mention of a symbol is a word of its sentence.
+                    prose.append(token._replace(text=f"${joined(stretch.tokens)}$"))
                     continue
             stretch.doubt = "it stands in a conditional that TeX may skip" if conditionals > 0 else None
             prose = []

@@ -156,9 +156,9 @@ def test_files_that_multiply_are_refused(tmp_path):
         verify(baseline(), claims=saved(tmp_path, main=r"\input{f0}", f9="", **levels))
 
 
-def test_two_definitions_on_one_line_are_ambiguous():
-    with pytest.raises(InputError, match="h is ambiguous"):
-        judged(r"Let $h = 16$, or $h = 8$. \[ E[M] = 19/h \]", baseline())
+def test_the_nearer_of_two_definitions_on_one_line_holds():
+    assert judged(r"Let $h = 8$, or rather $h = 16$. \[ E[M] = 19/h \]", baseline()) == [(1, "passed")]
+    assert judged(r"Let $h = 16$, or rather $h = 8$. \[ E[M] = 19/h \]", baseline()) == [(1, "failed")]
 
 
 def test_a_printed_formula_that_cannot_be_read_back_gets_a_line():
