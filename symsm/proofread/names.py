@@ -166,7 +166,10 @@ class Vocabulary:
 
     def label(self, items: Sequence[Item]) -> tuple[str, int] | None:
         """Return the label that some items start with, and how many of them it takes. Any other name stays as it is."""
-        if (written := self._as_written(items)) is None:
+        first = name_of(items[0]) or ""
+        # A function that the user calls P is no probability.
+        written = (first, 1) if ":" in self._labels.get(first, "") else self._as_written(items)
+        if written is None:
             return None
         name, used = written
         if name in self._labels and name not in self.parameters:
@@ -211,8 +214,8 @@ class Vocabulary:
         heads = {re.split(r"[_(]", key)[0].rpartition(".")[2] for key in (*keys, *self._indexed)}
         times = {key.split("_")[0] for key, letter in self._subjects.items() if letter in "MWTN"} | {*"MWTN"}
         times -= self.parameters.keys()
-        # M itself is defined, and not claimed. So is L_M, which on symsm's pages is one value of the transform.
-        is_defined = re.fullmatch(r"(L_)?M[_^]?(ind)?", re.sub(r"[{}]", "", "".join(bare)))
+        # M itself is defined, and not claimed. So are the steps on symsm's pages, such as L_M and E[M]′.
+        is_defined = re.fullmatch(r"(L_)?M[_^]?(ind)?|[^=]*'", re.sub(r"[{}]", "", "".join(bare)))
         is_the_queue = "L_{q" in "".join(bare)
         words = {*bare, *(letter for word in bare if word.isupper() for letter in word)}
         return is_the_queue or not (is_defined or words.isdisjoint({*heads, *times, "Cov", "Corr", "cov", "corr"}))

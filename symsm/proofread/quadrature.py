@@ -1,4 +1,4 @@
-"""Integrals in floats, by SciPy's tanh-sinh quadrature.
+"""Integrals in floats, by SciPy's tanh-sinh quadrature, and infinite series.
 
 Each integral is mapped to 0 < u < 1. With the odds r = (u / (1 − u))^stretch,
 
@@ -7,6 +7,7 @@ Each integral is mapped to 0 < u < 1. With the odds r = (u / (1 − u))^stretch,
 
 Three rules with different nodes and reaches each give an estimate. The spread of the estimates is the error, and
 their growth shows divergence. SciPy's own error estimate is not used: it does not see the error of an inner integral.
+A series is summed to as many terms as the rule's reach.
 """
 
 from functools import reduce
@@ -33,6 +34,10 @@ class Integrated(sympy.Function):
     """Integrated(f, x, low, high) is an integral that SymPy never tries to evaluate."""
 
 
+class Summed(sympy.Function):
+    """Summed(f, k, first) is the infinite series of f over k = first, first + 1, …"""
+
+
 class Started(sympy.Function):
     """Started(value, x, before) is the value where x > 0: a distribution's formula does not hold before that."""
 
@@ -50,6 +55,8 @@ _CONTOUR_NODES = 48
 _RULES = _Resolution(4, 1.0, 1e3), _Resolution(5, 1.4, 1e4), _Resolution(5, 1.15, 1e5)
 # Outside these odds a node is so near an end of the range that the integrand may overflow. It is left out.
 _LEAST_ODDS, _GREATEST_ODDS = 1e-45, 1e15
+# A series may end at a term that is this small a share of its sum.
+_NEGLIGIBLE = 1e-15
 _UNARY = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: np.abs}
 _CHAINED = {
     sympy.Add: np.add,
@@ -61,12 +68,12 @@ _CHAINED = {
 
 
 def needs_quadrature(expression: sympy.Expr) -> bool:
-    """Return whether the expression contains an `Integrated` or a `Started`."""
-    return any(isinstance(node, Integrated | Started) for node in nodes(expression))
+    """Return whether the expression contains an `Integrated`, a `Summed` or a `Started`."""
+    return any(isinstance(node, Integrated | Summed | Started) for node in nodes(expression))
 
 
 def variables_of_integration(expression: sympy.Expr) -> set[sympy.Symbol]:
-    return {node.args[1] for node in nodes(expression) if isinstance(node, Integrated)}
+    return {node.args[1] for node in nodes(expression) if isinstance(node, Integrated | Summed)}
 
 
 class _Estimate:
@@ -122,6 +129,23 @@ class _Estimate:
         result = tanhsinh(integrand, np.zeros(shape), 1.0, minlevel=level, maxlevel=level, preserve_shape=True)
         return np.where(not_finite == 0, result.integral, not_finite)
 
+    def _series(
+        self, term: sympy.Expr, k: sympy.Symbol, first: FloatValues, bound: dict[sympy.Expr, FloatValues]
+    ) -> FloatValues:
+        """Return the sum at all values of the outer variables. It is NaN if a term that counts overflows."""
+        shape, count = np.broadcast_shapes(*map(np.shape, (first, *bound.values()))), int(self._rule.reach)
+        if count * np.prod(shape) > limits.CLAIM_FLOATS // 100:
+            raise LimitError("its series nest too deep for the limit on work")
+        indices = np.add.outer(np.arange(count, dtype=float), np.broadcast_to(first, shape))
+        terms = np.broadcast_to(self.value(term, {**bound, k: indices}), indices.shape)
+        kept = np.where(np.logical_and.accumulate(np.isfinite(terms), axis=0), terms, 0)
+        total = kept.sum(axis=0)
+        # An overflow in a denominator shows as a term of 0.
+        end = count - 1 - np.argmax(kept[::-1] != 0, axis=0)
+        last = np.take_along_axis(kept, np.expand_dims(end, 0), axis=0)[0]
+        is_whole = (end == count - 1) & np.isfinite(terms).all(axis=0)
+        return np.where(is_whole | (np.abs(last) < _NEGLIGIBLE * np.abs(total)), total, np.nan)
+
     def value(self, expression: sympy.Expr, bound: dict[sympy.Expr, FloatValues]) -> FloatValues:
         """Return the expression's values at the arrays that `bound` gives for the variables of integration."""
         known = dict(bound)
@@ -147,6 +171,8 @@ class _Estimate:
             if isinstance(node, Integrated | sympy.Integral):
                 function, x, *ends = node.args if isinstance(node, Integrated) else (node.function, *node.limits[0])
                 return self._integral(function, x, list(map(of, ends)), bound)
+            if isinstance(node, Summed):
+                return self._series(node.args[0], node.args[1], of(node.args[2]), bound)
             return _applied(node, list(map(of, node.args)))
 
         return of(expression)
@@ -163,6 +189,10 @@ def _applied(node: sympy.Expr, parts: list[FloatValues]) -> FloatValues:
         return parts[0]
     from scipy import special
 
+    if isinstance(node, sympy.factorial):
+        return special.gamma(np.add(parts[0], 1))
+    if isinstance(node, sympy.binomial):
+        return special.binom(*parts)
     if isinstance(node, sympy.betainc_regularized):
         return special.betainc(*parts[:2], parts[3]) - special.betainc(*parts[:2], parts[2])
     if isinstance(node, Phi2):

@@ -7,10 +7,11 @@ sf:T, or the name of a result that goes by a letter or a word, as rho does. The 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy
 
+from symsm.algebra.tail import Kind
 from symsm.api import results
 from symsm.api.distribution import Distribution
 from symsm.api.jobs import Jobs
@@ -92,7 +93,7 @@ def _law(variable: str, subject: Subject) -> Distribution | Jobs:
 
 
 def _is_of_the_job(variable: str, model: SplitMerge) -> bool:
-    """Return whether it is M, W, T, N or a subtask's time. Beside one server, X is as often the time between arrivals."""
+    """Return whether it is M, W, T, N or a subtask's time. With one server, X is often another time."""
     return variable in _TIMES or (model.subtasks.servers > 1 and _server(variable, model) is not None)
 
 
@@ -140,7 +141,7 @@ def _function(kind: str, variable: str, of: RandomVariable) -> Target | None:
         sign = {"pmf": "=", "cdf": "<=", "sf": ">", "below": "<", "from": ">="}[kind]
         label = quantities.Probability(sympy.Symbol("n") if is_discrete else t, sign)
     else:
-        label = {"cdf": quantities.Cdf, "sf": quantities.Sf, "pdf": quantities.Pdf}[kind](t)
+        label = quantities.DISTRIBUTION_FUNCTIONS[cast(Kind, kind)](t)
     heading = str(label.about(of))
     heading = heading.replace("G_", "F_") if variable in ("U", "V") else heading
     is_pointwise = variable in ("W", "T", "N") and before_zero is not None
@@ -201,10 +202,6 @@ def _unmarked(label: str, model: SplitMerge, mark: str) -> Target | None:
 
 def target_of(label: str, model: SplitMerge) -> Target | None:
     """Return the result that a label stands for, or None if the model has no such result."""
-    if (phrase := function_in(label)) and re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9})?", phrase[1]):
-        if (function := target_of(phrase[0], model)) is None:
-            return None
-        return Target(label, lambda x: function.formula(x, sympy.Rational(phrase[1])))
     bare = label.removesuffix(BENCHMARK)
     target = _unmarked(bare, model, "" if bare == label else quantities.BENCHMARK)
     if target is None or bare == label:
