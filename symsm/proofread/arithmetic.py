@@ -45,7 +45,7 @@ def _power_depth(expression: sympy.Expr, known: dict[sympy.Basic, int]) -> int:
     return fold(expression, depth, known)
 
 
-class Arithmetic(ABC):
+class RightSideReader(ABC):
     """An evaluator of everything in a formula but its names. `parameters` are the letters that the model has taken."""
 
     def __init__(self, parameters: Collection[str]) -> None:

@@ -10,7 +10,7 @@ from symsm.algebra.confluent import Phi2
 from symsm.algebra.trees import nodes, tree_size
 from symsm.api.results import Subject
 from symsm.errors import InputError, LimitError
-from symsm.proofread.arithmetic import Arithmetic, BoundNames, Operand, OverBudget
+from symsm.proofread.arithmetic import BoundNames, Operand, OverBudget, RightSideReader
 from symsm.proofread.definitions import Definition, TextDefinitions, general_name, with_power, with_primes
 from symsm.proofread.functions import CONSTANTS, FUNCTIONS, UPRIGHT_CONSTANTS, beta_cdf, true_value
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, parsed
@@ -63,7 +63,7 @@ class _LeadingName(NamedTuple):
         return group_of(self.items[1]) if len(self.items) > 1 else None
 
 
-class Meaning(Arithmetic):
+class Meaning(RightSideReader):
     """An evaluator of formulas, with the definitions that apply at one statement.
 
     A formula must not use the result `about`, with which it is to be compared.
