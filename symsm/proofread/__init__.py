@@ -8,10 +8,12 @@ The text is parsed, never executed. It passes through these modules in order:
     spelling        one spelling for each thing
     statements      where each formula begins and ends
     units           the values, without their units
-    claims          which statements are about a result; `names` knows the notation
-    meaning         the value of a right side, by `grammar` and the author's `definitions`
+    claims          which statements are about a result; `names` knows the notation, `targets` the results
+    meaning         the value of a right side, by `grammar`, `arithmetic`, the known `functions` and the author's
+                    `definitions`, which has the rule of scope
+    conditions      where it is claimed, and the values that the text sets for it
     verdict         whether that is the true value; `quadrature` takes the integrals
-    special_cases   whether a wrong formula is meant only for values that the text sets
+    sampling        the points at which it is tried; `special_cases` narrows the model to set values
     report          every displayed relation, accounted for
 
 No stage drops what it does not know. It passes it on, and the claim that contains it is not judged.

@@ -13,7 +13,7 @@ from symsm.algebra.definitions import applied
 from symsm.algebra.trees import fold
 from symsm.inputs.parsing import parse_formula
 from symsm.proofread.grammar import Item, Node, Unreadable, flat, group_of, is_a, items, name_of
-from symsm.proofread.quadrature import Integrated
+from symsm.proofread.quadrature import Integrated, Summed
 
 BoundNames = Mapping[str, sympy.Expr]
 
@@ -54,7 +54,7 @@ class RightSideReader(ABC):
         self._operations = 0
         self._repeats = 1
         self._depths: dict[sympy.Basic, int] = {}
-        # Why a wrong value might be a misreading.
+        # Why the value may not be what the author means.
         self.doubts: list[str] = []
 
     @abstractmethod
@@ -76,7 +76,8 @@ class RightSideReader(ABC):
         if isinstance(node, str):
             if not is_a(node, "NUMBER"):
                 raise Unreadable(f"it cannot be read at {node}")
-            if "." in node:
+            # A short decimal such as 0.6 or 0.75 is taken as exact.
+            if "." in node and len(node.replace(".", "").lstrip("0")) > 2:
                 self.doubts.append("its decimals may be rounded")
             return parse_formula(str(node), "a number")
         if node.data == "product":
@@ -169,9 +170,12 @@ class RightSideReader(ABC):
         index = flat(start[0].children[0])
         low, high = self._value(start[0].children[2], bound), self._value(sign.above, bound)
         row = [term[0]._replace(operator=""), *term[1:]]
-        if (high - low).free_symbols:
+        is_series = high is sympy.oo and sign.atom == "`sum" and low.is_integer and low.is_nonnegative
+        if is_series or (high - low).free_symbols:
             counter = sympy.Symbol(f"{index}#{next(self._binders)}", integer=True, nonnegative=True)
             general = self._product(row, {**bound, index: counter})
+            if is_series:
+                return Summed(general, counter, low)
             if sign.atom == "`sum":
                 return unevaluated.Sum(general, (counter, low, high))
             fixed, varying = general.as_independent(counter, as_Add=False)

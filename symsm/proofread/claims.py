@@ -16,9 +16,10 @@ from symsm.proofread.grammar import Unreadable
 from symsm.proofread.left_sides import LeftSide, left_side
 from symsm.proofread.macros import UNEXPANDED, expanded
 from symsm.proofread.meaning import BoundNames, Meaning, Reading
-from symsm.proofread.names import Target, Vocabulary
+from symsm.proofread.names import Vocabulary
 from symsm.proofread.spelling import EQUALS, INEQUALITIES, MARKED
 from symsm.proofread.statements import Statement, Words, statements
+from symsm.proofread.targets import Target
 from symsm.proofread.tokens import SourceLine
 
 _DECIMAL = re.compile(r"(-?[0-9]*\.[0-9]+|[0-9]+(?=\\cdot))(?:\\cdot10\^\{(-?[0-9]{1,5})\})?")

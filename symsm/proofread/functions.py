@@ -51,6 +51,7 @@ def _beta(first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
 
 
 FUNCTIONS = {
+    "abs": _KnownFunction(sympy.Abs),
     "exp": _KnownFunction(sympy.exp),
     "log": _KnownFunction(sympy.log),
     "ln": _KnownFunction(sympy.log),

@@ -135,6 +135,8 @@ class Meaning(RightSideReader):
         function, argument = self._function_at(label, name) or (label, None)
         if (target := target_of(function, self._vocabulary.model)) is None:
             return None
+        if label.startswith("laplace:") and any(not x.variables for x in self._meant(name.text)):
+            return None  # The page defines L_M as one value of the transform, so L_M (1 − ρ) is a product.
         if argument is None:
             arguments = self._arguments_of(name) if target.arguments else []
             length += bool(arguments)

@@ -17,11 +17,9 @@ from symsm.errors import InputError
 from symsm.formulas.quantities import Quantile
 from symsm.proofread.grammar import Item, Unreadable, flat, group_of, name_of, only_items, parsed
 from symsm.proofread.spelling import SPACES, TooDeep, spelled
-from symsm.proofread.targets import BENCHMARK, LETTERED, Target, ingredient, quantile_of, target_of
+from symsm.proofread.targets import BENCHMARK, LETTERED, quantile_of, target_of
 from symsm.proofread.tokens import tokens_of
 from symsm.typeset.notation import PageNotation
-
-__all__ = ["Target", "Vocabulary", "ingredient", "target_of"]
 
 _OPERATORS = {"E": "E", "P": "P", "Pr": "P", "V": "Var", "Var": "Var", "var": "Var", "Cov": "Cov", "cov": "Cov"}
 _OPERATORS |= dict.fromkeys(["Corr", "corr", "Cor"], "Corr") | {"SD": "SD", "Prob": "P"}

@@ -22,12 +22,12 @@ from symsm.checks.report import Check, Report
 from symsm.errors import InputError
 from symsm.inputs.values import formula_value
 from symsm.models.arrivals import AtRate
-from symsm.proofread.claims import Aside, Claim, Manuscript, Reader, written
+from symsm.proofread.claims import Claim, Manuscript, Reader, written
 from symsm.proofread.files import Files, Source
 from symsm.proofread.grammar import Unreadable
 from symsm.proofread.meaning import Meaning
-from symsm.proofread.names import Target
 from symsm.proofread.statements import Statement
+from symsm.proofread.targets import Target
 from symsm.proofread.units import without_units
 from symsm.proofread.verdict import judged
 
@@ -113,9 +113,10 @@ def _verdict(claim: Claim, case: _ModelToJudge) -> Check:
     return replace(check, method=f"{check.method}, with {case.shapes}") if is_worth_saying else check
 
 
-def _worst(runs: Sequence[Sequence[Check]]) -> tuple[Check, ...]:
-    """Return each claim's worst verdict over a grid of shapes."""
-    return tuple(max(checks, key=lambda x: _WORSE.index(x.verdict)) for checks in zip(*runs, strict=True))
+def _worst(runs: Sequence[Sequence[Check | None]]) -> tuple[Check, ...]:
+    """Return each claim's worst verdict over a grid. None stands for a relation that makes no claim at one point."""
+    claims = ([x for x in checks if x is not None] for checks in zip(*runs, strict=True))
+    return tuple(max(checks, key=lambda x: _WORSE.index(x.verdict)) for checks in claims if checks)
 
 
 def _suggested_names(statements: Sequence[Statement], reader: Reader) -> str:
@@ -169,12 +170,12 @@ def proofread(
     for case in cases:
         reader = Reader(statements, case.subject, case.symbols, names)
         entries = [entry for statement in chosen for entry in reader.entries(statement)]
-        runs.append([_verdict(entry, case) for entry in entries if isinstance(entry, Claim)])
+        runs.append([_verdict(entry, case) if isinstance(entry, Claim) else None for entry in entries])
     unread = ", ".join(map(brief, list(manuscript.files.unread)[:20]))
     checks, missing = _worst(runs), [f"These included files were not read: {unread}."] if unread else []
     if all(check.verdict == "not applicable" for check in checks):
         where = "it displays" if lines is None else "those lines display"
         nothing = f"{where} no formula for E[M], E[M^2], G_M(t), Var[M], E[W], E[T], E[N], ρ or the correlation"
         _require_a_verdict(checks, [*missing, _suggested_names(chosen, reader)], nothing)
-    asides = tuple(str(entry) for entry in entries if isinstance(entry, Aside))
+    asides = tuple(str(entry) for entry, *made in zip(entries, *runs, strict=True) if all(x is None for x in made))
     return Report(checks, (*missing, *remarks), asides)

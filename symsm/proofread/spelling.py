@@ -209,7 +209,10 @@ class _Speller:
         self._stack.clear()
 
     def delimiter(self, word: str) -> None:
-        """Drop \\left or \\right. A table between \\left\\{ and \\right. becomes a cases environment."""
+        """Drop \\left or \\right. A table between \\left\\{ and \\right. becomes a cases environment.
+
+        What stands between \\left| and \\right| becomes the argument of abs.
+        """
         following = [token.text for token in self._stack[:-8:-1] if token.text != " "]
         if (
             word == r"\left"
@@ -218,6 +221,11 @@ class _Speller:
         ):
             optional(self._stack, r"\{")
             self._add(CASES)
+        elif word == r"\right" and following[:1] == ["|"] and (bars := at_top(self._result[::-1], ["|"])):
+            optional(self._stack, "|")
+            opening = len(self._result) - 1 - bars[0]
+            self._result[opening : opening + 1] = [Token("@abs", self._line), Token("(", self._line)]
+            self._add(")")
         elif optional(self._stack, ".") and word == r"\right":
             words = [token.text for token in self._result]
             if words.count(CASES) > words.count(END_CASES):

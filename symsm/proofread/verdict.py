@@ -19,7 +19,8 @@ from symsm.formulas.core import Formula
 from symsm.inputs.parsing import decimal_of
 from symsm.numeric.constants import certified, sign
 from symsm.proofread.claims import Claim
-from symsm.proofread.quadrature import Integrated, estimates, needs_quadrature, variables_of_integration
+from symsm.proofread.functions import Pointwise
+from symsm.proofread.quadrature import Integrated, Summed, estimates, needs_quadrature, variables_of_integration
 from symsm.proofread.sampling import Sampler, holds, steps_in
 from symsm.proofread.special_cases import SetValues, narrowed, root, solved
 
@@ -47,6 +48,8 @@ def in_certified_form(expression: sympy.Expr) -> sympy.Expr:
     """
 
     def rebuilt(node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
+        if isinstance(node, Summed):
+            raise InputError("an infinite series has no certified value")
         if not isinstance(node, Integrated):
             return node if tuple(parts) == node.args else node.func(*parts)
         function, x, low, high = parts
@@ -99,6 +102,10 @@ class _Trial:
     def _true(self, point: Point, digits: int) -> sympy.Rational:
         return as_rational(certified(self._truth.rhs, point, digits, self._truth.where))
 
+    def _anew(self, point: Point) -> sympy.Expr:
+        assert self._claim.target is not None
+        return self._claim.target.at(self._subject, self._claim.arguments, point).expr
+
     # ---- The ways to judge.
 
     def decimal(self, text: str) -> Check:
@@ -143,30 +150,30 @@ class _Trial:
 
     def pointwise(self) -> Check:
         """Judge the claim against a result that has no general formula, and is derived anew at each point."""
-        claim, agreed = self._claim, 0
-        assert claim.target is not None
+        agreed = 0
         for point in [*self._sampler.sides(), *itertools.islice(self._sampler.general(), 2 * _POINTS)]:
-            true = claim.target.at(self._subject, claim.arguments, point).expr
+            true = self._anew(point)
+            claimed = substitute(self._claimed, point) if self._claimed.has(Pointwise) else self._claimed
             try:
-                mine, value = (as_rational(certified(x, point, _DIGITS + 5)) for x in (self._claimed, true))
+                mine, value = (as_rational(certified(x, point, _DIGITS + 5)) for x in (claimed, true))
             except PoleError:
                 continue
             if abs(mine - value) > abs(value) / 10**_DIGITS:
-                return self._wrong(point, _shown(self._claimed, point), _shown(true, point), 20)
+                return self._wrong(point, _shown(claimed, point), _shown(true, point), 20)
             agreed += 1
         if not agreed:
             raise InputError(_NO_POINT)
         method = f"no proof was found, but it agrees at {agreed} point{'s' if agreed > 1 else ''}"
         return self._check(method, derived=mine, reference=value, digits=_DIGITS)
 
-    def numerically(self) -> Check | None:
+    def numerically(self, *, is_pointwise: bool = False) -> Check | None:
         """Judge the claim by quadrature in floats. Return None if the quadrature does not settle."""
         agreed, subtasks = 0, self._subject.model.subtasks
         unit = sympy.Max(*map(subtasks.mean_of, subtasks.loadings[:8]), evaluate=False)
         sides = self._sampler.sides()
         for number, point in enumerate([*sides, *itertools.islice(self._sampler.general(), 2 * _POINTS)]):
             try:
-                true = float(self._true(point, 17))
+                true = float(certified(self._anew(point), point, 17) if is_pointwise else self._true(point, 17))
                 typical = float(certified(unit, dict.fromkeys(unit.free_symbols, sympy.S.One) | point, 3)) or 1.0
             except PoleError:
                 continue
@@ -264,7 +271,11 @@ def _compared(claim: Claim, subject: Subject) -> Check:
     if claim.line and parameters and not symbols_in(claimed, *claim.arguments):
         unset = ", ".join(x.name for x in parameters)
         return unjudged(claim, f"it is a number, but the result depends on {unset}, which the text does not set here")
+    is_pointwise = is_pointwise or claimed.has(Pointwise)
     trial = _Trial(claim, claimed, truth, subject)
+    is_pointwise = is_pointwise or bool(target.digits and not 0 < len(claim.decimal or "") < target.digits - 5)
+    if is_pointwise and needs_quadrature(claimed):
+        return trial.numerically(is_pointwise=True) or unjudged(claim, "its quadrature does not settle")
     if is_pointwise:
         return trial.pointwise()
     if claim.decimal and not truth.symbols:

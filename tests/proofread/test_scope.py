@@ -89,6 +89,8 @@ def test_the_rule_of_scope(text, expected):
     [
         (r"E[N] = \frac{\rho}{P(N = 0)}", r"E[N] = \frac{\rho}{P(N = 1)}"),
         (r"P(N = n) = \rho^n P(N = 0)", r"P(N = n) = \rho^n P(N > 0)"),
+        (r"P(N > n) = \frac{\rho}{1-\rho} P(N = n)", r"P(N > n) = \rho P(N = n)"),
+        (r"P(N = n) = P(N > n - 1) - P(N > n)", r"P(N = n) = P(N > n) - P(N > n + 1)"),
         (r"P(W > t) = \rho P(T > t)", r"P(W > t) = \rho P(T > 2t)"),
         (r"E[M] = \int_0^\infty P(M > x) dx", r"E[M] = \int_0^\infty P(M > 2x) dx"),
         (r"E[e^{-sT}] = E[e^{-sW}] E[e^{-sM}]", r"E[e^{-sT}] = E[e^{-sW}] E[e^{-sW}]"),

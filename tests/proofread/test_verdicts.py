@@ -66,7 +66,7 @@ def test_a_verdict_names_the_values_that_govern_it():
         (r"At $\mu^2 = 4$, \[ E[M] = 1/2 \]", "-"),
         # A doubt holds for a right formula too.
         (r"\[ E[M] \approx 1/\mu \] \[ E[M] = 1/\mu, \quad \mu \in S \]", "--"),
-        (r"\[ E[M] = 3 \cdot 0.333/\mu \]", "-"),
+        (r"\[ E[M] = 3 \cdot 0.333/\mu \] \[ E[M] = 2 \cdot 0.5/\mu \] \[ E[M] = 0.5/\mu \]", "-pF"),
     ],
 )
 def test_values_hold_where_they_are_set(text, expected):
