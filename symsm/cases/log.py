@@ -263,7 +263,16 @@ def _servers(columns: list[_LogColumn], rows: list[int], are_chosen: bool, notes
     return kept
 
 
-def read_log(source: object, wanted: Sequence[object] | None, encoding: str | None, sheet: str | None) -> Log:
+def read_log(
+    source: object,
+    wanted: Sequence[object] | None,
+    encoding: str | None,
+    sheet: str | None,
+    *,
+    job: object = None,
+    server: object = None,
+    time: object = None,
+) -> Log:
     """Read the times in the `wanted` columns, or by default in all that look like times.
 
     Rows with a missing time are dropped, with a note.
