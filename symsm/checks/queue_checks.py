@@ -36,6 +36,7 @@ _INVERSION = "mpmath's numerical Laplace inversion of the Pollaczek–Khinchine 
 _SIMULATED_JOBS, _BATCHES = 400_000, 40
 # The search for an arrival rate derives the queue anew at each step, so it is followed only this far.
 _CAPACITY_DEGREE = 40
+_LIGHT_LOAD = 0.05
 
 
 def _numpy_version_of(member: str, queue: Queue) -> Vectorized:
@@ -170,6 +171,11 @@ class QueueChecks:
         if letter == "T" and self._rate and self._degree <= _CAPACITY_DEGREE:
             found = case.numeric.max_arrival_rate(x, 1 - as_rational(tail), case.digits + 1)
             yield case.compared("the largest arrival rate", method, [(found, self._rate)])
+            # In light traffic the tail hardly moves with the rate, so a probability in floats does not fix it.
+            if self._load > _LIGHT_LOAD:
+                rate = case.numeric.lambdify().max_arrival_rate(float(x), float(1 - tail))
+                name = "the NumPy version's largest arrival rate"
+                yield case.compared(name, method, [(rate, self._rate)], min(10, case.digits))
 
     def _jobs(self) -> Iterator[Check]:
         case, jobs, rate = self._case, self._queue.jobs, self._rate
