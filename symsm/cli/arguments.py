@@ -71,6 +71,11 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--layout", metavar="L", help="for LaTeX: article, twocolumn, slide, or a width such as 252pt")
 
 
+def _add_target(parser: argparse.ArgumentParser, *, takes_latex: bool = False) -> None:
+    parser.add_argument("--sojourn", metavar="TIME", help="add the largest arrival rate with P(T <= TIME) >= P")
+    parser.add_argument("--probability", metavar="P", help="with --sojourn: the share of jobs, such as 0.99")
+
+
 def _add_title(parser: argparse.ArgumentParser, *, takes_latex: bool = False) -> None:
     caption = parser.add_mutually_exclusive_group()
     caption.add_argument("--caption", metavar="TEXT", help="for LaTeX: make the table a float with this caption")
@@ -115,8 +120,7 @@ def parser() -> argparse.ArgumentParser:
         help="document is a complete .tex file with a proof and the checks (default: text)",
     )
     derive.add_argument("--show", nargs="+", metavar="RESULT", help="only these results, such as mean cdf wait")
-    derive.add_argument("--sojourn", metavar="TIME", help="add the largest arrival rate with P(T <= TIME) >= P")
-    derive.add_argument("--probability", metavar="P", help="with --sojourn: the share of jobs, such as 0.99")
+    _add_target(derive)
     _add_layout(derive)
     derive.add_argument("--label", metavar="TEXT", help="for LaTeX: number the results, and label them")
     _add_names(derive)
@@ -198,9 +202,15 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit a model to measured times, and say how well it fits", "times.csv --load 0.7")
     _add_file(fit, "FILE")
     fit.add_argument("--columns", nargs="+", metavar="NAME", help="the servers' columns (default: all that hold times)")
+    fit.add_argument("--job", metavar="NAME", help="in a log with a row for each subtask: the column of the job")
+    fit.add_argument("--server", metavar="NAME", help="in such a log: the column of the server")
+    fit.add_argument("--time", metavar="NAME", help="in such a log: the column of the subtask's time")
     fit.add_argument("--wait-for", metavar="K", help="a job ends when K subtasks are done (default: all)")
-    fit.add_argument("--arrival-rate", metavar="RATE", help="also compare the mean wait at this rate")
+    fit.add_argument(
+        "--arrival-rate", metavar="RATE", help="add the wait and percentiles of T; in the log's unit of time"
+    )
     fit.add_argument("--load", metavar="RHO", help="or at the rate that gives the data this load")
+    _add_target(fit)
     fit.add_argument("--output", metavar="FILE", help="the three tails as .pdf, .svg or .png, or the table as .tex")
     _add_layout(fit)
     _add_title(fit)

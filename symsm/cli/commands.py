@@ -20,6 +20,7 @@ from symsm.publish.document import checked, document, has_failed
 from symsm.publish.plots import FILE_TYPES, figure_bytes, usual_kinds
 from symsm.publish.summary import Summary
 from symsm.publish.table import checked_caption
+from symsm.queueing.capacity import checked_target
 from symsm.typeset.formula_pages import hints
 from symsm.typeset.width import layout_named
 
@@ -111,14 +112,22 @@ def run(options: Namespace) -> int:
         return int(globals()[options.command](options))
 
 
+def _target(options: Namespace) -> tuple[str, str] | None:
+    """Return the time and the probability of the target for the sojourn time, if there is one."""
+    if (options.sojourn is None) != (options.probability is None):
+        raise InputError("a target needs both a time and a probability, as in --sojourn 100 --probability 0.99")
+    if options.sojourn is None:
+        return None
+    checked_target(options.sojourn, options.probability)
+    return options.sojourn, options.probability
+
+
 def derive(options: Namespace) -> int:
     """Print the exact results of a model or a queue."""
     check_destination(options.output)
     layout, names = layout_named(options.layout or "article"), _names(options)
     chosen, report = _format(options, ("latex", "json"), ("layout", "label", "names")), None
-    if (options.sojourn is None) != (options.probability is None):
-        raise InputError("a target needs both a time and a probability, as in --sojourn 100 --probability 0.99")
-    target = None if options.sojourn is None else (options.sojourn, options.probability)
+    target = _target(options)
     with showing_progress():
         model, queue = _subject(options)
         show, is_latex = _words(options.show), chosen in ("latex", "document")
@@ -239,11 +248,11 @@ def fit(options: Namespace) -> int:
     layout_named(layout := options.layout or "article")
     if (options.caption or options.label) and not (options.output and file_type == "tex"):
         raise InputError("--caption and --label go with the LaTeX table: add --output FILE.tex")
-    keywords = {
-        name: getattr(options, name) for name in ("columns", "wait_for", "arrival_rate", "load", "encoding", "sheet")
-    }
+    names = ("columns", "job", "server", "time", "wait_for", "arrival_rate", "load", "encoding", "sheet")
+    target = _target(options)
     with showing_progress():
-        found = symsm.fit(options.file, **keywords)
+        found = symsm.fit(options.file, **{name: getattr(options, name) for name in names})
+        found = found.with_target(*target) if target else found
         if options.output and file_type != "tex":
             replace_file(options.output, figure_bytes([partial(draw_tails, found)], file_type))
     if options.output and file_type == "tex":

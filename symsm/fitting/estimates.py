@@ -38,6 +38,19 @@ class Moments(NamedTuple):
             else sympy.S.Zero
         )
 
+    @property
+    def short_correlation(self) -> sympy.Rational:
+        """The correlation in a few digits that `from_moments` accepts. One that was cut to its bound is rounded down."""
+        if _rounded(float(self.correlation), 4) == self.correlation:
+            return self.correlation
+        unit, least = correlation_of_unit_shape(self.means, self.variances), sympy.Rational(limits.SMALLEST_SHAPE)
+        highest = unit * (min(self.shapes) - least)
+        if highest <= 0:
+            return sympy.S.Zero
+        step = sympy.Integer(10) ** (math.floor(math.log10(highest)) - 3)
+        short = sympy.floor(highest / step) * step
+        return short if short / unit >= least else sympy.S.Zero
+
     def law(self, rank: int) -> SharedFactor:
         """Return the law, in floats, of the subtask time of this rank under Cheriyan's model."""
         shared, scales = self.shared_shape, (float(v / m) for m, v in zip(self.means, self.variances, strict=True))

@@ -3,8 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy
@@ -12,64 +11,51 @@ import sympy
 from symsm import progress
 from symsm.algebra.strings import brief
 from symsm.api.model import SplitMerge
-from symsm.cases.log import Array, read_log
-from symsm.errors import InputError, UnstableQueueError
+from symsm.cases.log import read_log
+from symsm.errors import InputError, MissedTarget, UnstableQueueError
 from symsm.fitting.estimates import Moments, estimated, misfits
+from symsm.fitting.fitted_law import fitted_law
+from symsm.fitting.measures import LARGEST_RATE, Measure, largest_rate, misses, of_completions, of_queue
 from symsm.inputs.values import Scalar, sequence
 from symsm.laws.one_shared_factor.quadrature import SharedFactor
 from symsm.models.arrivals import Arrivals
-from symsm.publish.table import parameter_cells
+from symsm.numeric.arrays import Array
+from symsm.queueing.capacity import checked_target
 from symsm.typeset import tables
 from symsm.typeset.tables import Cell, number_cell
 from symsm.typeset.width import layout_named
 
-_PERCENTS = (50, 95, 99)
-
-
-class Measure(NamedTuple):
-    """One quantity in the data, the fitted model and independence. A wait is infinite where its queue is unstable."""
-
-    data: float
-    standard_error: float
-    fitted: float
-    independent: float
-
-
-def _quantile(ordered: Array, level: float) -> tuple[float, float]:
-    """Return a sample quantile and its standard error.
-
-    That is half the distance between the quantiles one binomial standard deviation to either side.
-    """
-    reach = math.sqrt(level * (1 - level) / len(ordered))
-    low, middle, high = np.quantile(ordered, np.clip([level - reach, level, level + reach], 0, 1))
-    return middle, (high - low) / 2
-
-
-def _mean(values: Array) -> tuple[float, float]:
-    return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
-
-
-def _wait(rate: float, mean: float, square: float) -> float:
-    return rate * square / (2 * (1 - rate * mean)) if rate * mean < 1 else math.inf
-
-
-def _measures(times: Array, laws: Sequence[SharedFactor], rate: float | None) -> dict[str, Measure]:
-    found = {
-        name: Measure(*_mean(times**n), *(law.moment(n) for law in laws)) for n, name in ((1, "E[M]"), (2, "E[M^2]"))
-    }
-    for percent in _PERCENTS:
-        points = (law.quantile(1 - percent / 100) for law in laws)
-        found[f"{percent}% point of M"] = Measure(*_quantile(times, percent / 100), *points)
-    if rate is not None:
-        data, _, *waits = (_wait(rate, x, y) for x, y in zip(found["E[M]"], found["E[M^2]"], strict=True))
-        # The delta method: how much each job adds to the estimate.
-        influence = rate * (times**2 / 2 + data * times) / (1 - rate * times.mean())
-        found["E[W]"] = Measure(data, _mean(influence)[1], *waits)
-    return found
+# From this load on, a rate in the wrong unit is the likely cause.
+_FAR_ABOVE_ONE = 2
 
 
 def _text(value: sympy.Expr) -> str:
-    return parameter_cells([value])[value].text
+    """Return a number of at most 12 digits exactly."""
+    return f"{float(value):.12g}"
+
+
+def _shown(name: str, value: float) -> str:
+    if math.isnan(value):
+        return "unknown"
+    return "unstable" if math.isinf(value) else "none" if name == LARGEST_RATE and not value else f"{value:.5g}"
+
+
+def _row(name: str, x: Measure) -> list[Cell]:
+    def cell(text: str) -> Cell:
+        return Cell(text) if text.isalpha() else number_cell(text)
+
+    def beside(value: float) -> list[Cell]:
+        has_error = x.data and math.isfinite(value)
+        return [
+            cell(_shown(name, value)),
+            number_cell(f"{100 * (value / x.data - 1):+.1f}%") if has_error else Cell(""),
+        ]
+
+    # The data's queue is solved on a grid, which leaves about three digits.
+    data = float(f"{x.data:.3g}") if name == LARGEST_RATE or name.endswith(" of T") else x.data
+    error = "unbounded" if math.isinf(x.standard_error) else f"{float(f'{x.standard_error:.2g}'):.5g}"
+    heading = Cell(name, rf"\mathbb{{E}}{name[1:]}" if name[0] == "E" else None)
+    return [heading, cell(_shown(name, data)), cell(error), *beside(x.fitted), *beside(x.independent)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,6 +74,8 @@ class Fit:
     arrival_rate: float | None
     _moments: Moments = field(repr=False)
     _completions: Array = field(repr=False)
+    _target: str = ""
+    _without_target: "Fit | None" = None
 
     @property
     def laws(self) -> list[SharedFactor]:
@@ -98,20 +86,58 @@ class Fit:
     def completion_times(self) -> Array:
         return self._completions
 
-    def _comparison(self) -> tuple[list[Cell], list[list[Cell]]]:
-        def beside(value: float, data: float) -> list[Cell]:
-            if not math.isfinite(value):
-                return [Cell("unstable"), Cell("")]
-            return [number_cell(f"{value:.5g}"), number_cell(f"{100 * (value / data - 1):+.1f}%") if data else Cell("")]
+    def max_arrival_rate(self, sojourn: Scalar, probability: Scalar) -> Measure:
+        """Return the largest ν with P(T ≤ sojourn) ≥ probability: in the data, the fitted model and independence.
 
-        rows = [
-            [
-                Cell(name, rf"\mathbb{{E}}{name[1:]}" if name[0] == "E" else None),
-                *(number_cell(f"{x.data:.5g}"), number_cell(f"{float(f'{x.standard_error:.2g}'):.5g}")),
-                *(*beside(x.fitted, x.data), *beside(x.independent, x.data)),
-            ]
-            for name, x in self.measures.items()
-        ]
+        If no rate meets the target in the data, that is an InputError. A model in which none does has the rate 0.
+        ``with_target`` gives the same with its notes.
+
+        >>> found = fit(np.random.default_rng(1).gamma(4, size=(500, 2)))
+        >>> rate = found.max_arrival_rate(30, 0.99)
+        >>> round(rate.data, 2), round(rate.fitted, 2)
+        (0.12, 0.12)
+        """
+        rate = self.with_target(sojourn, probability).measures[LARGEST_RATE]
+        if not rate.data:
+            raise MissedTarget(self._no_rate(sojourn, probability))
+        return rate
+
+    def _no_rate(self, sojourn: Scalar, probability: Scalar) -> str:
+        deadline, _ = checked_target(sojourn, probability)
+        in_time = int((self._completions <= float(deadline)).sum())
+        return (
+            f"no arrival rate meets the target in the data: even with no wait, only {in_time:,} of the "
+            f"{len(self._completions):,} jobs are done within {sojourn}, and the share must be above {probability}; "
+            "allow a longer time, in the log's unit, or a lower probability"
+        )
+
+    def with_target(self, sojourn: Scalar, probability: Scalar) -> "Fit":
+        """Return the fit with one more measure, the largest ν with P(T ≤ sojourn) ≥ probability, and the notes on it.
+
+        >>> found = fit(np.random.default_rng(1).gamma(4, size=(500, 2))).with_target(5, 0.99)
+        >>> found.measures["largest arrival rate"].data, found.notes[0][:32]
+        (0.0, 'No arrival rate meets the target')
+        """
+        plain = self._without_target or self
+        notes = list(plain.notes)
+        rate = largest_rate(self._completions, list(map(fitted_law, self.laws)), sojourn, probability, notes)
+        if not rate.data:
+            notes.append(f"N{self._no_rate(sojourn, probability)[1:]}.")
+            notes += ["The fitted model does meet the target. Plan by the data, not by the model."] * (rate.fitted > 0)
+        else:
+            notes += misses({f"the {LARGEST_RATE}": rate})
+            for model, value in (("in the fitted model", rate.fitted), ("with independent servers", rate.independent)):
+                notes += [f"No arrival rate meets the target {model}, not even with no wait."] * (value == 0)
+        return replace(
+            self,
+            notes=tuple(notes),
+            measures={**plain.measures, LARGEST_RATE: rate},
+            _target=f"P(T <= {sojourn}) >= {probability}",
+            _without_target=plain,
+        )
+
+    def _comparison(self) -> tuple[list[Cell], list[list[Cell]]]:
+        rows = [_row(name, x) for name, x in self.measures.items()]
         return list(map(Cell, ("", "data", "std. error", "fitted", "error", "independent", "error"))), rows
 
     def latex(self, layout: str = "article", *, caption: str | None = None, label: str | None = None) -> str:
@@ -120,27 +146,26 @@ class Fit:
 
     def __str__(self) -> str:
         means, variances = (list(map(_text, values)) for values in self._moments[:2])
-        correlation, rank = _text(self._moments.correlation), self.model.wait_for
-
-        def python(text: str) -> str:
-            return text if "/" not in text and len(text) < 16 else f'"{text}"'
-
-        arguments = [f"[{', '.join(map(python, values))}]" for values in (means, variances)]
-        arguments.append(python(correlation))
+        correlation, rank = _text(self._moments.short_correlation), self.model.wait_for
+        arguments = [*(f"[{', '.join(values)}]" for values in (means, variances)), correlation]
         flags = ["--means", *means, "--variances", *variances, "--correlation", correlation]
         if not self.model.subtasks.waits_for_all:
             arguments.append(f"wait_for={rank}")
             flags += ["--wait-for", str(rank)]
-        rate = (
-            []
-            if self.arrival_rate is None
-            else [f"All three waits are at the arrival rate {self.arrival_rate:.6g}, by the M/G/1 formula."]
-        )
+        remarks = []
+        if self.arrival_rate is not None:
+            remarks.append(f"All three queues are M/G/1, at the arrival rate {self.arrival_rate:.6g}.")
+        if self._target:
+            remarks.append(f"The largest arrival rate is that with {self._target}, in jobs per unit of the log's time.")
+        if self._moments.short_correlation != self._moments.correlation:
+            remarks.append(
+                f"For pasting, the model's correlation of {float(self._moments.correlation):.6g} is rounded down."
+            )
         paragraphs = [
             tables.printable(f"Fitted to {len(self._completions):,} jobs on the servers {', '.join(self.names)}."),
             f"  SplitMerge.from_moments({', '.join(arguments)})\n  {' '.join(flags)}",
             textwrap.indent(tables.as_text(*self._comparison()), "  "),
-            *(textwrap.fill(tables.printable(note), 100) for note in (*rate, *(f"Note: {x}" for x in self.notes))),
+            *(textwrap.fill(tables.printable(note), 100) for note in (*remarks, *(f"Note: {x}" for x in self.notes))),
         ]
         return "\n\n".join(paragraphs)
 
@@ -161,7 +186,13 @@ def _rate(arrival_rate: Scalar | None, load: Scalar | None, mean: float) -> floa
         raise InputError(f"a fit needs a number for {arrivals.what}, not {brief(arrivals.value)}")
     rate: float = arrivals.rate(None, float, lambda _: mean)
     if (arrivals.utilization or rate * mean) >= 1:
-        raise UnstableQueueError(f"the queue is unstable: the data's load is {rate * mean:.4g}, which is not below 1")
+        reason = f"the queue is unstable: the data's load is {rate * mean:.4g}, which is not below 1"
+        if arrival_rate is not None and rate * mean >= _FAR_ABOVE_ONE:
+            reason += (
+                f". The arrival rate must be in the log's unit of time, in which a job takes {mean:.4g} on average, so "
+                f"it must be below {1 / mean:.4g}; if the times are in milliseconds, divide a rate per second by 1000"
+            )
+        raise UnstableQueueError(reason)
     return rate
 
 
@@ -169,17 +200,23 @@ def fit(
     times: object,
     *,
     columns: Sequence[str | int] | None = None,
+    job: str | int | None = None,
+    server: str | int | None = None,
+    time: str | int | None = None,
     wait_for: int | None = None,
     arrival_rate: float | str | None = None,
     load: float | str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
-    """Fit `SplitMerge.from_moments` to a file, array or DataFrame with a row for each job and a column for each server.
+    """Fit `SplitMerge.from_moments` to a log of times in a file, an array or a DataFrame.
 
-    The model has the data's means and variances, and the mean of its correlations. `columns` chooses the servers, by
-    name or by number from 1. Printing the result compares the data, the model and independence; with an
-    `arrival_rate` or a `load`, in the mean wait too.
+    A wide log has a row for each job and a column for each server, and `columns` chooses the servers. A long one has a
+    row for each subtask, and `job`, `server` and `time` are its columns. A column goes by name or by number from 1.
+
+    The model has the data's means and variances, and the mean of its correlations. Printing the result compares the
+    data, the model and independence; with an `arrival_rate` or a `load`, in the mean wait and the percentiles of the
+    sojourn time T too. The rate is in jobs per unit of the log's time.
 
     >>> draws = np.random.default_rng(0).gamma(3, size=(2000, 3))
     >>> found = fit(draws[:, :2] + draws[:, 2:])
@@ -187,7 +224,8 @@ def fit(
     (0.5, ())
     """
     progress.announce("reading the log")
-    log = read_log(times, None if columns is None else sequence(columns, "columns"), encoding, sheet)
+    wanted = None if columns is None else sequence(columns, "columns")
+    log = read_log(times, wanted, encoding, sheet, job=job, server=server, time=time)
     if not 1e-100 < log.times.max(axis=0).min() <= log.times.max() < 1e100:
         raise InputError("the times lie outside 1e-100 to 1e100; give them in another unit")
     moments, notes = estimated(log)
@@ -197,14 +235,9 @@ def fit(
     if not completions.any():
         raise InputError(f"every job in the log takes no time, if it waits for {rank} of the servers")
     rate = _rate(arrival_rate, load, float(completions.mean()))
-    progress.announce("integrating over the shared factor")
-    measures = _measures(completions, _laws(moments, rank), rate)
-    return Fit(
-        model,
-        log.names,
-        (*log.notes, *notes, *misfits(log, moments, completions)),
-        measures,
-        rate,
-        moments,
-        completions,
-    )
+    laws = list(map(fitted_law, _laws(moments, rank)))
+    notes = [*log.notes, *notes, *misfits(log, moments, completions)]
+    measures = of_completions(completions, laws)
+    if rate is not None:
+        measures |= of_queue(completions, laws, rate, notes)
+    return Fit(model, log.names, (*notes, *misses(measures)), measures, rate, moments, completions)
