@@ -26,7 +26,7 @@ from symsm.formulas.evaluation import require_conditions
 from symsm.inputs.values import formula_value
 from symsm.models.arrivals import AtRate
 from symsm.proofread.claims import Manuscript
-from symsm.proofread.verdict import in_certified_form
+from symsm.proofread.verdict import in_certified_form, judged
 from symsm.publish.summary import Summary
 
 STEP = sympy.Rational(1, 10**5)
@@ -199,7 +199,12 @@ class OutputForms:
             claim = next(Manuscript(io.StringIO(printed)).claims(subject, queue.model.law.symbols | shapes, None))
             if claim.value is None:
                 raise symsm.InputError(claim.doubt)
-            yield from self.same_value(in_certified_form(claim.value))
+            # A named function that is itself a result, as F_X is, is read as its true value, in whatever form.
+            if any(key.name in ("F_X", "F_Y") for key in self.written.where):
+                self.heed_conditions()
+                yield self.trial.at_point(self.written) if judged(claim, subject).verdict == "passed" else 0
+            else:
+                yield from self.same_value(in_certified_form(claim.value))
 
     def json(self):
         if column := self.result.column:
