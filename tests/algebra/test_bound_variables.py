@@ -28,6 +28,7 @@ def test_the_distribution_and_the_jobs_of_nested_structures():
     assert float(jobs.formula("pmf", 1).subs(r=3)) == pytest.approx(jobs.lambdify().pmf(1, r=3), rel=1e-12)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("letter", "tuzksj")
 def test_a_value_may_bring_in_any_letter(letter):
     delayed = SplitMerge([1], ["r"], [[1]], delay=1).completion_time.formula("cdf").subs(r=letter)

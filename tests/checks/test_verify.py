@@ -231,7 +231,7 @@ def test_symbols_are_checked_at_seeded_points_inside_the_conditions():
     assert report.checks[0].method == "exact identity in a, r" and str(report).count("a = ") == 2
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -265,11 +265,13 @@ def test_a_check_that_does_not_apply_is_not_passed():
     assert report.ok and not symsm.Report(tuple(skipped)).ok
 
 
+@pytest.mark.slow
 def test_a_benchmark_that_is_too_fast_fails_proposition_1(monkeypatch):
     monkeypatch.setattr(SplitMerge, "independent", lambda self: SplitMerge(self.shapes, (3, 4), self.loadings))
     assert sum(failure.startswith("Proposition 1") for failure in failures(verify(skewed(2, 1).queue(0.2), 5))) == 4
 
 
+@pytest.mark.slow
 def test_the_command_shows_values_on_a_failure_or_on_request(monkeypatch, cli):
     line = "verify --shapes 2 --rates 1 --loadings 1"
     assert "reference:" not in cli(line)[1] and "reference:" in cli(f"{line} --verbose")[1]
@@ -286,6 +288,7 @@ CONSTANT = {
 }
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", CONSTANT)
 @pytest.mark.parametrize("rate", [0, 0.2])
 def test_a_constant_service_time_is_verified(name, rate):

@@ -180,6 +180,7 @@ def test_no_condition_follows_from_another():
 LEVELS = st.sampled_from([R(1, 3), R(5, 7), R(6, 5), R(19, 11), R(13, 5), R(10, 3)])
 
 
+@pytest.mark.slow
 @given(st.tuples(LEVELS, LEVELS, LEVELS), st.tuples(LEVELS, LEVELS, LEVELS), st.integers(1, 4))
 def test_a_formula_is_right_wherever_it_is_accepted(near, elsewhere, rank):
     loadings = [[2, R(1, 2)], [R(1, 4), R(3, 2)], ["x", "y"], ["z", 1]]

@@ -36,6 +36,7 @@ def lengths(model, *members):
     return [operations(model.completion_time.formula(*member)) for member in members]
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shapes", INTEGER_SHAPES)
 def test_the_next_model_is_short_at_every_shape(shapes):
     mean, square, cdf = ["mean"], ["moment", 2], ["cdf"]
@@ -90,6 +91,7 @@ def is_rational(expression):
     return all(x.is_Atom or x.is_Add or x.is_Mul or (x.is_Pow and x.exp.is_Integer) for x in nodes(expression))
 
 
+@pytest.mark.slow
 @given(models(servers=3, factors=3), st.sampled_from([("mean",), ("moment", 2), ("cdf",), ("laplace",)]))
 def test_every_formula_is_tidy(numeric, member):
     rates = [f"r{j}" if j < 2 else rate for j, rate in enumerate(numeric.rates)]

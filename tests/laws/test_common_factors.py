@@ -34,7 +34,7 @@ def test_a_common_factor_adds_to_a_law_that_only_floats_reach():
     assert vectorized.var() == pytest.approx(rest.var() + 0.2, rel=1e-12)
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [(1, 2, 3, 4), (2, 2, 3, 4), ("r", 1, 3, 4)])
 def test_two_common_factors_meet_the_closed_forms(rates):
     general, integer = (SplitMerge(x, rates, TWO_COMMON).completion_time for x in (["k", "m", 1, 2], (2, 1, 1, 2)))

@@ -28,6 +28,7 @@ def test_a_delay():
     assert list(constant.completion_time.lambdify().cdf([1.9, 2])) == [0, 1]
 
 
+@pytest.mark.slow
 @given(models(servers=3, factors=2), st.integers(1, 9))
 def test_a_delay_moves_the_law(model, quarters):
     delay, M = R(quarters, 4), model.completion_time

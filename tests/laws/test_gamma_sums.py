@@ -42,6 +42,7 @@ def one_server(shapes, rates):
     return SplitMerge(shapes, rates, [[1] * len(shapes)])
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(("kind", "x"), [("cdf", R(1, 1000)), ("cdf", 2), ("pdf", 3), ("sf", 50)])
 def test_one_server_on_five_factors(kind, x):
     value = evaluate(getattr(one_server(SHAPES, RATES).completion_time, kind)(x), digits=30)
@@ -49,6 +50,7 @@ def test_one_server_on_five_factors(kind, x):
     assert not agree(value, inverted(SHAPES, (1, 2, 3, 4, 5.000001), kind, x))
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("kind", ["cdf", "sf", "pdf"])
 def test_three_common_factors_over_a_race(kind):
     # The later of two exponential times of rate 4 is the sum of one of rate 8 and one of rate 4.

@@ -23,6 +23,7 @@ def test_exponential_servers_have_closed_forms():
     assert str(evaluate(mean, n=9, k=6, mu=1, tau=1)) == str(evaluate(1 + R(2509, 2520)))
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(("shapes", "rates"), [([1], [2]), ([2], [3]), ([1.5], [2]), ([1, 2], [2, 3])])
 @pytest.mark.parametrize(("n", "k"), [(1, 1), (5, 1), (5, 3), (6, 6)])
 def test_symbols_give_what_the_numbers_do(shapes, rates, n, k):

@@ -40,6 +40,7 @@ def test_permuting_changes_nothing(model, rng):
     assert changed(model, shapes=shapes, rates=rates, loadings=loadings).cdf() == model.completion_time.cdf()
 
 
+@pytest.mark.slow
 @given(models())
 def test_scaling_the_loadings_scales_m(model):
     scaled = changed(model, loadings=[[3 * x for x in row] for row in model.loadings])
@@ -153,6 +154,7 @@ def test_the_formula_holds_throughout_its_conditions_and_the_numpy_version_beyon
     assert_allclose(model.completion_time.lambdify().mean(**values), np.array(truth, dtype=float), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_sympy_is_not_left_to_find_the_sign_of_a_long_formula_in_one_symbol():
     loadings = [[0.5, 2, 0.52], ["a/(1+a)", 0.000287, 0.5], [0.932, "a/(1+a)", 1], [1, 0.000139, 0.00137]]
     model = SplitMerge([2, 1, 2], [0.351, 0.48, 1], loadings, near={"a": 0.37})
@@ -160,6 +162,7 @@ def test_sympy_is_not_left_to_find_the_sign_of_a_long_formula_in_one_symbol():
     assert wait == evaluate(model.subs(a=0.37).queue(0.01).waiting_time.mean())
 
 
+@pytest.mark.slow
 def test_past_the_limit_simulation_still_works():
     model = dense(30)
     with pytest.raises(symsm.LimitError, match="simulate"):

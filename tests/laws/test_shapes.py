@@ -100,6 +100,7 @@ def test_what_has_no_certified_method_says_what_works():
     assert symsm.simulate(three.queue(0.01), 1000, rng=0).sojourn_times.min() > 0
 
 
+@pytest.mark.slow
 def test_case_files_and_plots(cli, tmp_path):
     case = dict(alpha1=2.5, alpha2=1.3, **POINT)
     assert symsm.table([case], ["mean"], digits=10).rows[0]["mean"] == "1.393021830"

@@ -122,6 +122,7 @@ def test_many_exponential_servers_have_a_short_transform():
     assert time.formula("moment", 4).rhs == time.moment(4)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shape", [1, 2])
 @pytest.mark.parametrize("rank", [None, 1, "k"])
 @pytest.mark.parametrize("kind", ["cdf", "sf", "pdf"])

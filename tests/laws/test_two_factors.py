@@ -31,6 +31,7 @@ def test_moments_are_lemma_1(shapes):
     assert identical(model.completion_time.moment(2), second)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shapes", [(1, 1), (3, 2), (2, 5)])
 def test_symbolic_members_are_closed_forms_that_fit_together(shapes):
     M = SplitMerge(shapes).completion_time

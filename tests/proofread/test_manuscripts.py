@@ -27,6 +27,7 @@ def judged(text, model=MODEL, **options):
 RIGHT = [(line, "passed") for line in (13, 18, 19, 20, 23, 28)]
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_a_right_manuscript(encoding, end):
@@ -39,6 +40,7 @@ def test_symbolic_shapes_are_checked_over_a_grid(cli):
     assert status == 0 and "6 passed, 0 failed, 0 not judged" in out and "grid" in out
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     ("right", "wrong", "line"),
     [
@@ -181,7 +183,7 @@ def test_claims_in_a_dict():
         verify(baseline(), claims={"median": 1})
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["article", "twocolumn", "slide", "160pt"])
 @pytest.mark.parametrize(
     "flags",
@@ -198,6 +200,7 @@ def test_symsms_own_export_reads_back(cli, tmp_path, layout, flags):
     assert status == 0 and "NOT JUDGED" not in out and all(name in out for name in ("E[M]", "G_M(t)", "Corr")), out
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("model", [three_servers(2, 2), skewed(2.5, 1.3), SplitMerge((2, 2)).independent()])
 def test_other_models_read_back(model):
     assert {verdict for _, verdict in judged(symsm.latex(model, layout="twocolumn"), model)} == {"passed"}

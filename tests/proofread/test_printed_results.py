@@ -55,6 +55,7 @@ def printed():
 PRINTED = {name: case for name, *case in printed()}
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", PRINTED)
 def test_what_is_printed_passes_and_a_slip_in_it_fails(name, verdicts):
     queue, formula = PRINTED[name]
@@ -65,6 +66,7 @@ def test_what_is_printed_passes_and_a_slip_in_it_fails(name, verdicts):
     assert [check.verdict for check in verdicts(queue, slip)] == ["failed"] + ["passed"] * (len(checks) - 1)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     ("left", "right", "names"),
     [

@@ -92,6 +92,7 @@ Put $D = ad - bc$. Conditioning on $V$ gives
 """
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     ("right", "wrong", "expected"),
     [

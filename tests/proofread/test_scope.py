@@ -112,6 +112,7 @@ def ladder(step, rungs):
     return rf"Let $x_0 = \mu$, {' '.join(steps)} so \[ E[M] = x_{{{rungs}}} \]"
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     "text",
     [

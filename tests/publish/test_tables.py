@@ -285,6 +285,7 @@ def test_a_file_past_the_limit_is_refused():
         table(file(CLEAN * 100_000))
 
 
+@pytest.mark.slow_after_the_first
 @needs_tex
 @pytest.mark.parametrize(
     ("kind", "layout", "rows", "loads", "environment"),

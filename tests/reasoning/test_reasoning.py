@@ -94,6 +94,7 @@ def test_minimizing():
         Formula(None, ((x - 1) ** 2 + R(1, 100)) / (1 + x**4)).minimize(x)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shapes", [(1, 1), (2, 2), (3, 3)])
 def test_what_the_paper_says_of_its_family(shapes):
     queue = SplitMerge(shapes, shapes, family().loadings).queue()
@@ -101,6 +102,7 @@ def test_what_the_paper_says_of_its_family(shapes):
     assert {prove(claim).verdict for claim in (gap > 0, gap.diff("nu") > 0, wait.diff("nu", 2) > 0)} == {"passed"}
 
 
+@pytest.mark.slow
 def test_the_gap_grows_with_dependence_only_up_to_a_rate(cli):
     slope = GAP.diff("a")
     assert prove(slope < 0, given="nu <= 8/11").verdict == "passed"
@@ -146,6 +148,7 @@ def test_without_z3_the_error_gives_the_install_line(monkeypatch):
 FRACTIONS = st.builds(R, st.integers(1, 60), st.integers(1, 30))
 
 
+@pytest.mark.slow
 @given(
     FRACTIONS,
     FRACTIONS,
@@ -204,6 +207,7 @@ def formula(expression):
     return Formula(None, expression)
 
 
+@pytest.mark.slow
 def test_a_result_in_a_typed_claim_has_no_sign(cli):
     line = f"prove {FLAGS} --wait-for 1"
     for claim in ("Abs(gap_percent) < 1", "sqrt(gap_percent**2) < 1", "mean - mean + a < 3/4"):
@@ -325,6 +329,7 @@ SIGNS = {
 HALVES = st.builds(R, st.integers(-12, 12), st.just(2))
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=max(settings.default.max_examples // 3, 1))
 @given(st.sampled_from(list(SIGNS)), HALVES, HALVES, st.booleans())

@@ -70,6 +70,7 @@ def test_names_follow_the_manuscript_and_no_letter_has_two_meanings():
     assert latex(first / second).count(r"\lambda_{1}") == 1
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("shapes", [(1, 1), ("alpha1", "alpha2"), (2.5, 1.3), (20, 20)])
 def test_the_narrowest_width_loses_no_term(shapes):
     queue = SplitMerge(shapes).queue()
@@ -164,7 +165,7 @@ def test_the_papers_model_fits_one_page(tmp_path, cli):
     assert compiled(tmp_path, cli("derive --shapes 2 2 --format latex")[1]) == 1
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @needs_tex
 @pytest.mark.parametrize(
     "flags",
@@ -198,6 +199,7 @@ def displays():
     return [thing._repr_latex_() for thing in (*small, *large, large[0].completion_time, unordered, report)]
 
 
+@pytest.mark.slow
 def test_notebook_displays_are_short():
     assert all(len(text) < 5000 and text.count("\n") < 40 for text in displays())
     assert "G_{M}(t)" in SplitMerge((2, 2))._repr_latex_()

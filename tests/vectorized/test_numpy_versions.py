@@ -76,6 +76,7 @@ def test_numpy_version_matches_certified_values(shapes, values, is_benchmark, ki
     close(vectorized.var(**arrays), [exact.var()] * 2)
 
 
+@pytest.mark.slow
 @given(models(), st.sampled_from(KINDS))
 def test_numpy_version_of_any_model_in_any_time_unit(model, kind):
     scaled = SplitMerge(model.shapes, [f"{rate}*k" for rate in model.rates], model.loadings, wait_for=model.wait_for)
@@ -315,6 +316,7 @@ def test_a_delay_moves_the_sojourn_time_where_no_job_arrives():
     assert frozen.cdf(0.1) == 0 and frozen.pdf(0.1 + 1e-12) == pytest.approx(1 - 0.5 * 1.1)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     ("shape", "rate", "delay"), [(1, 1, 2), (0.01, 1, 0), (0.01, 1e-9, 0.1), (0.5, 1e30, 0), (150, 3, 1000)]
 )
@@ -370,6 +372,7 @@ def models_with_vanishing_loadings(draw):
     return SplitMerge(shapes, [1] * factors, loadings, wait_for=wait_for, delay=draw(st.sampled_from([0, 0, 1, "y"])))
 
 
+@pytest.mark.slow
 @given(models_with_vanishing_loadings())
 @example(SplitMerge([1] * 3, [1] * 3, [["x", 0, 0], [0, 1, 0], [0, 0, 1]], wait_for=1))
 def test_a_sweep_through_zero_loadings_is_each_point_alone(model):
