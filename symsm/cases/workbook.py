@@ -1,5 +1,6 @@
 """An .xlsx file as rows of text, each number as its cell's format shows it."""
 
+import datetime
 import io
 import warnings
 from decimal import localcontext
@@ -7,6 +8,7 @@ from typing import Any
 
 from symsm import limits
 from symsm.algebra.strings import brief
+from symsm.cases.durations import duration
 from symsm.cases.grid import CASES, FileKind, Grid, Row
 from symsm.cases.header import PARAMETER_COLUMNS, column_name, is_result
 from symsm.cases.number_formats import WIDE, FormattedNumber, shown
@@ -27,7 +29,8 @@ def _text(cell: Any, formula: Any) -> str:
             number = shown(value, "General")
             number.lacks_style = True
             return number
-    return value if isinstance(value, str) else f"(the date {value})"
+    text = value if isinstance(value, str) else f"(the date {value})"
+    return duration(text, value) if isinstance(value, datetime.timedelta | datetime.time) else text
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:
