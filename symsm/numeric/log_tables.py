@@ -167,12 +167,14 @@ class TabulatedTime:
 
     def tail_pieces(self, depth: float) -> Array:
         """Return the edges of pieces on which to integrate the tail, from 0 to where it has fallen to e^−depth."""
-        end = self.unit
+        start = end = self.unit
         while self.log_sf(np.array(end)) > -depth:
             end *= 2
-        cuts = np.append(self.cuts(self.unit * 1e-17, end), end)
+        # Before the first piece ends, the tail is too near 1 to change any integral of it, and needs no panels.
+        while start > self.unit * 1e-17 and self.tails(np.array(start))[0] * start > self.unit * 1e-18:
+            start /= 2
+        cuts = np.unique([start, *self.cuts(start, end), end])
         below, _ = self.tails(cuts)
-        # Before the first piece ends, the tail is too near 1 to change any integral of it.
         first = max(int(np.argmax(below * np.minimum(cuts / self.unit, 1) > 1e-18)) - 1, 0)
         last = int(np.argmax(self.log_sf(cuts) <= -depth))
         return np.concatenate([[0], cuts[first : last + 1]])

@@ -21,7 +21,12 @@ from symsm.numeric.log_tables import LOG_RANGE, TabulatedTime
 _GOAL, _ACCEPTED = 2e-15, 2e-13
 _INSIDE = 5e-16
 _LEAST = 1e-307
+_NEAR = 1.5
 _POINTS_AT_ONCE = 512
+# So many values of the counts of late servers stay in the processor's cache.
+_COUNTS_AT_ONCE = 65536
+# The range of Z may end where the rest changes the result by less than this share. It is probed in so many steps.
+_NEGLIGIBLE, _PROBES = 1e-17, 16
 
 
 class Server(NamedTuple):
@@ -55,9 +60,7 @@ def _integral(integrand: Callable[..., Array], low: Array, high: Array, *argumen
     from scipy.integrate import tanhsinh
 
     result = tanhsinh(integrand, low, high, args=arguments, rtol=_GOAL, atol=floor, minlevel=4, maxlevel=9)
-    # A piece between neighbouring floats has no room for a node.
-    has_room = high > low * (1 + 2 * _INSIDE)
-    values, errors = (np.where(has_room, part, 0) for part in (result.integral, result.error))
+    values, errors = (np.where(high > low, part, 0) for part in (result.integral, result.error))
     errors = np.where(np.isnan(errors) & (values == 0), 0, errors)
     if not np.all(errors.sum(axis=0) <= _ACCEPTED * np.abs(values).sum(axis=0) + 10 * floor):
         raise PrecisionError("the quadrature over the shared factor does not reach 1e-12 at these parameters")
@@ -77,14 +80,46 @@ def _poisson(shape: float, x: Array) -> Array:
     return np.asarray(np.exp(shape * (logarithm - excess) - stirling) * math.sqrt(shape / (2 * math.pi)))
 
 
+@lru_cache(maxsize=4096)
+def _median(shape: float) -> float:
+    from scipy import special
+
+    return float(special.gammaincinv(shape, 0.5))
+
+
+@lru_cache(maxsize=4096)
+def _series(shape: float) -> tuple[float, Array]:
+    """Return log Γ(1 + α), with all its digits at a small α, and the coefficients of `_upper_near_zero`."""
+    from scipy import special
+
+    n = np.arange(22, 0, -1)
+    # log Γ(1 + α) = −γα + Σ_k ζ(k) (−α)^k/k.
+    leading = math.fsum([-np.euler_gamma * shape, *(special.zeta(n + 1) * (-shape) ** (n + 1) / (n + 1))])
+    coefficients = np.append((-1.0) ** n / special.factorial(n) * shape / (shape + n), 0)
+    return leading if shape < 0.2 else float(special.gammaln(1 + shape)), coefficients
+
+
+def _upper_near_zero(shape: float, x: Array) -> Array:
+    """Return Q(α, x) = 1 − x^α/Γ(1 + α) × (1 + Σ_n (−x)ⁿ/n! × α/(α + n)), for x up to `_NEAR`.
+
+    SciPy sums the same series, but takes a hundred times as long, for it finds log Γ(1 + α) anew at each x.
+    """
+    log_gamma, coefficients = _series(shape)
+    logarithm = shape * np.log(x) - log_gamma
+    return np.asarray(-np.expm1(logarithm) - np.exp(logarithm) * np.polyval(coefficients, x))
+
+
 def _tails(shape: float, x: Array) -> tuple[Array, Array]:
     """Return P(α, x) and Q(α, x), each from whichever is smaller."""
     from scipy import special
 
     if not shape:
         return (x > 0).astype(float), (x <= 0).astype(float)
-    is_low, small = x < special.gammaincinv(shape, 0.5), np.empty(x.shape)
-    small[is_low], small[~is_low] = special.gammainc(shape, x[is_low]), special.gammaincc(shape, x[~is_low])
+    is_low, small = x < _median(shape), np.empty(x.shape)
+    is_near, is_far = ~is_low & (x <= _NEAR), ~is_low & ~(x <= _NEAR)
+    small[is_low], small[is_far] = special.gammainc(shape, x[is_low]), special.gammaincc(shape, x[is_far])
+    if is_near.any():
+        small[is_near] = _upper_near_zero(shape, x[is_near])
     return np.where(is_low, small, 1 - small), np.where(is_low, 1 - small, small)
 
 
@@ -102,11 +137,25 @@ class SharedFactor:
     def _given(self, t: Array, z: Array, with_slope: bool) -> tuple[Array, Array, Array]:
         """Return three values given Z = z: P(M ≤ t), P(M > t) and Σ_i x_i f_i(x_i) P(the job waits for server i).
 
-        It counts the late servers, or those that are done if that is shorter, up to the most that leave the job open.
+        Half the nodes of the rule are so near an end that no server's time tells them apart, and they count as one.
         """
+        is_unseen = t - max(server.loading for server in self.servers) * z == t
+        pairs = np.asarray(t + 1j * np.where(is_unseen, 0, z))
+        nodes, which = np.unique(pairs, return_inverse=True)
+        blocks = np.array_split(nodes, 1 + nodes.size * (self._most + 1) // _COUNTS_AT_ONCE)
+        values = np.concatenate([self._counted(block.real, block.imag, with_slope) for block in blocks], axis=1)
+        done, late, slope = values[:, which.reshape(pairs.shape)]
+        return done, late, slope
+
+    @property
+    def _most(self) -> int:
+        """The most servers that can be late in a job that is done, or done in one that is late, if that is fewer."""
+        return min(len(self.servers) - self.rank, self.rank - 1)
+
+    def _counted(self, t: Array, z: Array, with_slope: bool) -> tuple[Array, Array, Array]:
+        """Return the values of `_given` by counting the late servers, or those that are done if that is shorter."""
         counts_late = len(self.servers) - self.rank < self.rank
-        most = len(self.servers) - self.rank if counts_late else self.rank - 1
-        counts = np.zeros((most + 1, *np.broadcast_shapes(t.shape, z.shape)))
+        counts = np.zeros((self._most + 1, t.size))
         slopes, beyond, counts[0] = np.zeros_like(counts), np.zeros_like(counts[0]), 1
         for server in self.servers:
             x = np.maximum(t - server.loading * z, 0) / server.scale
@@ -116,7 +165,9 @@ class SharedFactor:
                 slopes[1:], slopes[0] = slopes[1:] * stays + slopes[:-1] * moves, slopes[0] * stays
                 slopes += counts * server.slope(x)
             beyond += counts[-1] * moves
-            counts[1:], counts[0] = counts[1:] * stays + counts[:-1] * moves, counts[0] * stays
+            moved = counts[:-1] * moves
+            counts *= stays
+            counts[1:] += moved
         within = counts.sum(axis=0)
         return (within, beyond, slopes[-1]) if counts_late else (beyond, within, slopes[-1])
 
@@ -135,33 +186,54 @@ class SharedFactor:
         peak = np.minimum(kinks[-1], max(self.shape, 1))
         return np.sort(np.concatenate([np.zeros((1, t.size)), kinks, [peak]]), axis=0)
 
-    def _averaged(self, t: Array, given: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
-        """Return E[given(t, Z); Z < end], and that end, beyond which the job is surely late."""
+    def _bounds(self, t: Array, ends: Array, side: Side) -> tuple[Array, Array]:
+        """Return a z beyond which the job may be taken to be late, and a lower bound on the CDF or the tail.
+
+        The chance that it is done falls with z. So P(Z > z) P(done | z) bounds what is lost, and P(Z ≤ z) P(done | z)
+        and P(Z > z) P(late | z) are lower bounds on the CDF and the tail.
+        """
+        z = np.concatenate([ends, np.arange(1, _PROBES)[:, None] / _PROBES * ends[-1]])
+        (done, late, _), (below, above) = self._given(t, z, False), _tails(self.shape, z)
+        least = (above * late if side == "sf" else below * done).max(axis=0)
+        return np.where(above * done <= _NEGLIGIBLE * least, z, ends[-1]).min(axis=0), least
+
+    def _averaged(self, t: Array, side: Side, given: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+        """Return E[given(t, Z); Z < end], and that end, beyond which the job counts as late."""
         if not self.shape:
             return given(t, np.zeros(t.shape)), np.full(t.shape, np.inf)
         ends, power = self._ends(t), min(self.shape, 1)
+        last, least = (ends[-1], np.zeros(t.shape)) if side == "pdf" else self._bounds(t, ends, side)
+        ends = np.minimum(ends, last)
 
-        def integrand(w: Array, t: Array, low: Array, high: Array) -> Array:
-            """Return the integrand in w = z^power, which takes the pole out of the density at a shape below 1."""
-            z = w ** (1 / power)
+        def integrand(share: Array, t: Array, low: Array, high: Array, lift: Array) -> Array:
+            """Return the integrand in w = z^power, which takes the pole out of the density at a shape below 1.
+
+            The rule runs over the share of the piece. In w itself, it would lose the nodes that round to the ends
+            of a narrow piece, and refine in vain.
+            """
+            width = high**power - low**power
+            z = (low**power + share * width) ** (1 / power)
             density = (
                 np.exp(-z) / math.gamma(self.shape + 1)
                 if self.shape <= 1
                 else _poisson(self.shape, z) / np.maximum(z, 1e-300)
             )
             # Rounding must not carry a node across a kink, where a server with no private part steps.
-            return np.asarray(density * given(t, np.clip(z, low * (1 + _INSIDE), high * (1 - _INSIDE))))
+            return np.asarray(lift + width * density * given(t, np.clip(z, low * (1 + _INSIDE), high * (1 - _INSIDE))))
 
         low, high = ends[:-1], ends[1:]
         # A table ends in a step to 0, which no quadrature resolves.
         floor = math.exp(-LOG_RANGE) if any(server.table for server in self.servers) else _LEAST
-        return _integral(integrand, low**power, high**power, t, low, high, floor=floor), ends[-1]
+        # Each piece is lifted by its part of the lower bound, so that a small one is not refined for its own digits.
+        lift, shares = least / len(low), 1.0 * (high > low)
+        lifted = _integral(integrand, np.zeros(low.shape), shares, t, low, high, lift, floor=floor)
+        return lifted - lift * shares.sum(axis=0), ends[-1]
 
     def _cdf(self, t: Array) -> Array:
-        return self._averaged(t, lambda t, z: self._given(t, z, False)[0])[0]
+        return self._averaged(t, "cdf", lambda t, z: self._given(t, z, False)[0])[0]
 
     def _sf(self, t: Array) -> Array:
-        inside, end = self._averaged(t, lambda t, z: self._given(t, z, False)[1])
+        inside, end = self._averaged(t, "sf", lambda t, z: self._given(t, z, False)[1])
         return inside + (_tails(self.shape, end)[1] if self.shape else 0)
 
     def _pdf(self, t: Array) -> Array:
@@ -178,11 +250,13 @@ class SharedFactor:
             _, not_done, slope = self._given(t, z, True)
             return np.asarray(slope + (z - self.shape) * not_done)
 
-        result, is_early = np.empty(t.shape), t < self.typical
+        # Each form cancels in the other's tail. Judged at the median of Z, the tail that is taken is below 3/4.
+        middle = np.full(t.shape, _median(self.shape) if self.shape else 0.0)
+        result, is_early = np.empty(t.shape), self._given(t, middle, False)[0] < 0.5
         if is_early.any():
-            result[is_early] = self._averaged(t[is_early], early)[0]
+            result[is_early] = self._averaged(t[is_early], "pdf", early)[0]
         if not is_early.all():
-            inside, end = self._averaged(t[~is_early], late)
+            inside, end = self._averaged(t[~is_early], "pdf", late)
             result[~is_early] = inside + (_poisson(self.shape, end) if self.shape else 0)
         return result / t
 
