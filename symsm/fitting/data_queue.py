@@ -30,7 +30,7 @@ _TIME_BIN, _RANK_BIN = 2e-3, 0.02
 _FULL_LOAD = 30.0
 
 
-class Estimate(NamedTuple):
+class SampledValue(NamedTuple):
     """A value from the data, with its standard error."""
 
     value: float
@@ -73,7 +73,7 @@ class Sample(NamedTuple):
         return Sample(self.times[counts > 0], counts[counts > 0].astype(float))
 
 
-class _Grid:
+class _GriddedWait:
     """The renewal equation of a sample on so many steps from 0 to `end`, for any arrival rate."""
 
     def __init__(self, sample: Sample, end: float, steps: int) -> None:
@@ -119,13 +119,13 @@ def _sojourn_quantile(sample: Sample, rate: float, upper_tail: float, steps: int
     if (1 - load) * sample.counts[sample.times == 0].sum() / sample.rows >= 1 - upper_tail:
         return 0.0
 
-    def excess(t: float, grid: _Grid, tail: Array) -> float:
+    def excess(t: float, grid: _GriddedWait, tail: Array) -> float:
         return sum(grid.late(tail, t)) - upper_tail
 
     # The quantile must lie in the upper part of the grid, where a step is a small share of it.
     end = 1.5 * (guess or sample.mean)
     for _ in range(2000):
-        grid = _Grid(sample, end, steps)
+        grid = _GriddedWait(sample, end, steps)
         tail = grid.waiting_tail(rate)
         if excess(end, grid, tail) > 0:
             end *= 2
@@ -145,7 +145,7 @@ def _largest_rate(sample: Sample, deadline: float, probability: fmpq, steps: int
         return 0.0
     if not (mean := sample.mean):
         return math.inf
-    grid = _Grid(sample, deadline, steps)
+    grid = _GriddedWait(sample, deadline, steps)
 
     def rate(log_odds: float) -> float:
         return math.exp(-np.logaddexp(0, -log_odds)) / mean
@@ -167,7 +167,7 @@ def _largest_rate(sample: Sample, deadline: float, probability: fmpq, steps: int
     return rate(brentq(excess, low, high, xtol=1e-6))
 
 
-def _estimate(sample: Sample, answer: Callable[[Sample, int, float], float]) -> Estimate:
+def _estimate(sample: Sample, answer: Callable[[Sample, int, float], float]) -> SampledValue:
     """Return what `answer` gives for a sample, a number of steps and a guess, on a grid that is fine enough.
 
     The standard error is half the range of the middle 68% of the answers for resampled rows. Unlike their standard
@@ -183,15 +183,15 @@ def _estimate(sample: Sample, answer: Callable[[Sample, int, float], float]) -> 
     rng = np.random.default_rng(_SEED)
     others = [answer(sample.resampled(rng), steps // 4, values[-1]) for _ in range(_RESAMPLES)]
     low, high = map(float, np.quantile(others, [0.1587, 0.8413], method="nearest"))
-    return Estimate(values[-1], (high - low) / 2 if high < math.inf else math.inf)
+    return SampledValue(values[-1], (high - low) / 2 if high < math.inf else math.inf)
 
 
-def sojourn_quantile(sample: Sample, rate: float, upper_tail: float) -> Estimate:
+def sojourn_quantile(sample: Sample, rate: float, upper_tail: float) -> SampledValue:
     """Return the least t with P(T > t) ≤ upper_tail at this arrival rate."""
     return _estimate(sample, lambda rows, steps, guess: _sojourn_quantile(rows, rate, upper_tail, steps, guess))
 
 
-def largest_rate(completions: Array, deadline: float, probability: fmpq) -> Estimate:
+def largest_rate(completions: Array, deadline: float, probability: fmpq) -> SampledValue:
     """Return the largest ν with P(T ≤ deadline) ≥ probability, or 0 if there is none."""
     sample = Sample.of(completions, deadline)
     return _estimate(sample, lambda rows, steps, guess: _largest_rate(rows, deadline, probability, steps, guess))

@@ -40,7 +40,7 @@ class Moments(NamedTuple):
 
     @property
     def short_correlation(self) -> sympy.Rational:
-        """The correlation in a few digits that `from_moments` accepts. One that was cut to its bound is rounded down."""
+        """The correlation in four digits that `from_moments` accepts. One cut to its bound is rounded down."""
         if _rounded(float(self.correlation), 4) == self.correlation:
             return self.correlation
         unit, least = correlation_of_unit_shape(self.means, self.variances), sympy.Rational(limits.SMALLEST_SHAPE)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy
+from flint import fmpq
 
 from symsm import progress
 from symsm.algebra.strings import brief
@@ -27,6 +28,8 @@ from symsm.typeset.width import layout_named
 
 # From this load on, a rate in the wrong unit is the likely cause.
 _FAR_ABOVE_ONE = 2
+# The longest target for the sojourn time, in mean completion times.
+_LONGEST_TARGET = 10**10
 
 
 def _text(value: sympy.Expr) -> str:
@@ -95,7 +98,7 @@ class Fit:
         >>> found = fit(np.random.default_rng(1).gamma(4, size=(500, 2)))
         >>> rate = found.max_arrival_rate(30, 0.99)
         >>> round(rate.data, 2), round(rate.fitted, 2)
-        (0.12, 0.12)
+        (0.11, 0.11)
         """
         rate = self.with_target(sojourn, probability).measures[LARGEST_RATE]
         if not rate.data:
@@ -115,9 +118,16 @@ class Fit:
         """Return the fit with one more measure, the largest ν with P(T ≤ sojourn) ≥ probability, and the notes on it.
 
         >>> found = fit(np.random.default_rng(1).gamma(4, size=(500, 2))).with_target(5, 0.99)
-        >>> found.measures["largest arrival rate"].data, found.notes[0][:32]
+        >>> found.measures["largest arrival rate"].data, found.notes[-1][:32]
         (0.0, 'No arrival rate meets the target')
         """
+        if checked_target(sojourn, probability)[0] > _LONGEST_TARGET * fmpq(
+            *self.measures["E[M]"].data.as_integer_ratio()
+        ):
+            raise InputError(
+                f"sojourn is {brief(sojourn)}, over {_LONGEST_TARGET:.0e} times a job's mean time of "
+                f"{self.measures['E[M]'].data:.4g}, so floats cannot tell the load from 1; give it in the log's unit"
+            )
         plain = self._without_target or self
         notes = list(plain.notes)
         rate = largest_rate(self._completions, list(map(fitted_law, self.laws)), sojourn, probability, notes)

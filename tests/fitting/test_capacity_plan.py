@@ -137,7 +137,11 @@ def test_the_command_says_when_no_rate_meets_the_target(cli, tmp_path):
     assert status == 0 and "No arrival rate meets the target in the data" in out and "only 0 of the 200" in out
     with pytest.raises(InputError, match="no arrival rate meets the target"):
         fit(times).max_arrival_rate(2, 0.99)
-    for flags, words in (("--sojourn 2", "needs both"), ("--sojourn 2 --probability 99", "between 0 and 1")):
+    for flags, words in (
+        ("--sojourn 1e30 --probability 0.5", "log's unit"),
+        ("--sojourn 2", "needs both"),
+        ("--sojourn 2 --probability 99", "between 0 and 1"),
+    ):
         status, _, error = cli(f"fit {flags}", path)
         assert status == 2 and words in error
 
@@ -155,6 +159,16 @@ def test_a_short_log_near_full_load_has_no_bound_on_its_error():
     found = fit(with_stragglers(30, 2), load=0.995)
     assert found.measures["99% point of T"].standard_error == math.inf and "unbounded" in str(found)
     assert any("cannot tell whether the queue is stable" in note for note in found.notes)
+
+
+@pytest.mark.slow
+def test_the_command_takes_the_columns_of_a_long_log(cli, tmp_path):
+    times = with_stragglers(40, 2).round(2)
+    rows = [f"{time},{server},{job}" for (job, server), time in np.ndenumerate(times)]
+    (path := tmp_path / "long.csv").write_text("\n".join(["x,y,z", *rows]))
+    status, out, _ = cli("fit --job z --server 2 --time x --load 0.5 --sojourn 200 --probability 0.9", path)
+    expected = str(fit(times, load=0.5).with_target(200, 0.9))
+    assert status == 0 and RATE in out and out.split("\n\n")[1:3] == expected.split("\n\n")[1:3]
 
 
 def test_a_load_far_above_one_points_to_the_unit():
