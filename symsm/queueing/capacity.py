@@ -25,6 +25,7 @@ from symsm.numeric.solve import crossing
 from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.mg1 import MG1Queue
 
+_LONGEST_TARGET = 1e10
 _NO_TIME = "jobs take no time in this model, so every arrival rate meets the target"
 
 
@@ -104,6 +105,11 @@ def largest_rate_in_floats(service: Law, sojourn: Scalar, probability: Scalar) -
         raise PrecisionError("an empty queue meets this target so narrowly that floats cannot give the rate to 1e-10")
     # The search starts in heavy traffic, from the rate at which an exponential tail would meet the target.
     mean, kept = to_float(QueueMeasures(service).sharp(Moment(1))), cache(at_odds)
+    if to_float(deadline) > _LONGEST_TARGET * mean:
+        raise PrecisionError(
+            f"the target {sojourn} is over {_LONGEST_TARGET:g} mean service times, where floats cannot follow the "
+            f"queue; the largest arrival rate is next to 1/E[M] = {1 / mean:.6g}"
+        )
     high = math.log(to_float(deadline) / mean / -math.log1p(-to_float(min(share, 1 - fmpq(1, 10**15))))) + 1
     while kept(high) < 0:
         high += 1

@@ -8,7 +8,7 @@ from examples import R
 import symsm
 from symsm import SplitMerge
 from symsm.algebra.letters import Letters
-from symsm.errors import OutOfReach
+from symsm.errors import OutOfReach, PrecisionError
 from symsm.formulas.core import Formula
 from symsm.formulas.quantities import Cdf, Moment, Variance
 from symsm.laws.law import Law
@@ -78,3 +78,11 @@ def test_a_load_with_a_symbol_for_the_number_of_servers():
     each = [H(n, [1, 1], [1, 2], delay=0.25).queue(load=0.5).lambdify() for n in (2, 3)]
     waits = [x.independent().waiting_time.mean() for x in each]
     assert queue.independent().waiting_time.mean(n=[2, 3]) == pytest.approx(waits, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_a_target_too_long_for_floats_is_refused():
+    vectorized = SplitMerge([1], [1], [[1]], delay=1).lambdify()
+    assert vectorized.max_arrival_rate(1e6, 0.99) == pytest.approx(0.5, rel=1e-4)
+    with pytest.raises(PrecisionError, match="next to 1/E\\[M\\] = 0.5"):
+        vectorized.max_arrival_rate(1e16, 0.99)
