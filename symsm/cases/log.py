@@ -9,7 +9,7 @@ from symsm.algebra.strings import brief
 from symsm.cases.log_columns import LogColumn, chosen, log_columns
 from symsm.cases.log_kinds import content
 from symsm.cases.log_times import Readings, in_one_unit, readings, row_units
-from symsm.cases.long_log import Layout, gathered, layout_of
+from symsm.cases.long_log import LongLayout, gathered, layout_of
 from symsm.cases.wide_log import servers_of
 from symsm.errors import InputError
 from symsm.numeric.arrays import Array
@@ -33,7 +33,7 @@ def _require_spread(noun: str, names: Sequence[str], times: Array, way_on: str) 
         )
 
 
-def _long(layout: Layout, columns: list[LogColumn], rows: Sequence[int], is_given: bool, notes: list[str]) -> Log:
+def _long(layout: LongLayout, columns: list[LogColumn], rows: Sequence[int], is_given: bool, notes: list[str]) -> Log:
     times = in_one_unit(readings([layout.time], rows, notes), row_units(columns, rows), rows, notes)
     names, times = gathered(layout, times[:, 0], rows, FEWEST_ROWS, notes)
     _require_spread("the time of server", names, times, "leave its rows out, or choose another --time")

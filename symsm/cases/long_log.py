@@ -33,7 +33,7 @@ class Key(NamedTuple):
     codes: NDArray[np.intp]
 
 
-class Layout(NamedTuple):
+class LongLayout(NamedTuple):
     """The three columns of a long log."""
 
     job: Key
@@ -87,7 +87,7 @@ def _time_columns(columns: list[LogColumn], contents: list[Content]) -> list[Log
     return list(filter(states_times, times)) or times + whole
 
 
-def layout_of(columns: list[LogColumn], contents: list[Content], given: Sequence[object]) -> Layout | None:
+def layout_of(columns: list[LogColumn], contents: list[Content], given: Sequence[object]) -> LongLayout | None:
     """Return the job, server and time columns, or None for a log with a row for each job.
 
     `given` has the user's choice of the three, with None for one that is to be found. It is found if the headings
@@ -96,7 +96,7 @@ def layout_of(columns: list[LogColumn], contents: list[Content], given: Sequence
     picked = iter(chosen(columns, [name for name in given if name is not None]))
     job, server, time = (None if name is None else next(picked) for name in given)
     if job and server and time:
-        return Layout(_key(job), _key(server), time)
+        return LongLayout(_key(job), _key(server), time)
     taken = {column.place for column in (job, server, time) if column}
     free = [column for column in columns if column.place not in taken]
     keys = [_key(column) for column in free if contents[column.place - 1] in (Content.LABELS, Content.WHOLE)]
@@ -120,7 +120,7 @@ def layout_of(columns: list[LogColumn], contents: list[Content], given: Sequence
     if found and (times := times_beside(*found[0])):
         a, b = found[0]
         if named and is_one and len(times) == 1:
-            return Layout(a, b, times[0])
+            return LongLayout(a, b, times[0])
         why = f"nearly every {brief(a.column.name)} has one row for each {brief(b.column.name)}"
         if len(times) > 1:
             why += f", and the time could be any of {brief([column.name for column in times], 200)}"
@@ -163,7 +163,7 @@ def _is_label(key: Key) -> NDArray[np.bool_]:
 
 
 def gathered(
-    layout: Layout, times: Array, rows: Sequence[int], fewest: int, notes: list[str]
+    layout: LongLayout, times: Array, rows: Sequence[int], fewest: int, notes: list[str]
 ) -> tuple[tuple[str, ...], Array]:
     """Return the servers' names, sorted, and a row of `times` for each job that has just one time for each server."""
     job, server, _ = layout
