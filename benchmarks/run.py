@@ -5,7 +5,7 @@ import importlib
 import os
 import platform
 
-SECTIONS = ("derivation", "vectorized", "queues", "any_service", "servers", "sizes", "tables", "fits")
+SECTIONS = ("derivation", "vectorized", "queues", "any_service", "servers", "sizes", "tables", "fits", "logs")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
