@@ -157,4 +157,4 @@ ROWS = {
 }
 
 # The README's test command runs these rows. The others are slow.
-QUICK = {"one stage", "two factors", "common factor", "two factors, delayed"}
+QUICK = {"one stage", "two factors, delayed"}

@@ -42,7 +42,7 @@ def test_script_passes_and_its_latex_compiles(name, tmp_path):
     assert compiled(tmp_path, (tmp_path / f"{name}.tex").read_text(encoding="utf-8")) >= 1
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SLIPS)
 def test_a_wrong_step_stops_the_script(name, tmp_path):
     shutil.copy(ROOT / "derivations" / "steps.py", tmp_path)

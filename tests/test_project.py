@@ -82,6 +82,7 @@ def test_every_exported_name_is_documented_with_an_example():
         assert ">>>" in getattr(symsm, name).__doc__ and f"`{name}" in interface
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
 def test_commands_in_the_docs(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -100,7 +101,7 @@ def test_commands_in_the_docs(page, cli, tmp_path, monkeypatch):
         assert compiled(tmp_path, source) <= 2 and "undefined" not in (tmp_path / "page.log").read_text("latin-1")
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_print_what_is_saved(path):
     def printed(notebook):

@@ -11,7 +11,7 @@ from symsm.vectorized.distribution import VectorizedDistribution
 from symsm.vectorized.jobs import VectorizedJobs
 
 # At seed 27, one form of a two-server transform has a pole at s = 1 that cancels only in the sum.
-QUICK = [0, 1, 2, 3, 4, 6, 7, 27]
+QUICK = [0, 1, 2, 27]
 
 
 @pytest.mark.parametrize("seed", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in range(150)])

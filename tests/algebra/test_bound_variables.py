@@ -40,6 +40,7 @@ def test_a_value_may_bring_in_any_letter(letter):
         assert str(evaluate(form, **{letter: 6, "t": 6})) == str(evaluate(general.cdf(), r=6, t=6))
 
 
+@pytest.mark.slow
 @given(st.lists(st.sampled_from("kli"), min_size=3, max_size=3))
 def test_sums_read_as_they_evaluate_whatever_their_letters(letters):
     outer, inner = (sympy.Dummy(letter, integer=True) for letter in letters[:2])

@@ -54,6 +54,7 @@ def truth(name):
     return pytest.approx(float(evaluate(results()[name], a=2)), rel=1e-10)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", NAMES)
 def test_mpmath(name):
     assert float(sympy.lambdify(a, results()[name], "mpmath")(2)) == truth(name)
@@ -111,6 +112,7 @@ def test_what_has_no_trustworthy_code_is_refused():
         sympy.octave_code(results()["roots"])
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("name", ["beta", "gamma", "betainc", "exp", "sum", "range", "gammainc", "scipy", "mpmath"])
 def test_a_symbol_hides_no_function(name):
     x = sympy.Symbol(name, positive=True)

@@ -119,6 +119,7 @@ def test_hints_and_notes_say_what_is_so(cli, tmp_path):
     assert cli("derive --shapes 2 2 --rates r r --loadings .75,.25 .25,.75 --arrival-rate r")[0] == 2
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()
     os.close(reader)

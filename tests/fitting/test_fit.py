@@ -49,6 +49,7 @@ def test_a_model_has_just_the_moments_that_it_was_given():
             SplitMerge.from_moments([2, 3], [1, 4], correlation)
 
 
+@pytest.mark.slow
 def test_one_shared_factor_has_a_numpy_version_and_refuses_to_certify(cli):
     M = FOUR_FACTORS.completion_time
     vectorized = M.lambdify()
@@ -87,6 +88,7 @@ def test_verify_checks_the_floats_by_its_own_method(monkeypatch):
     assert "FAILED: the NumPy version's means" in verify(copy.deepcopy(FOUR_FACTORS).queue(0.2), 12).text()
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.lists(st.sampled_from([0.7, 2, 9.5]), min_size=2, max_size=3), st.sampled_from([0.8, 3]), st.integers(0, 99))
 def test_a_known_model_is_recovered_from_its_draws(shapes, shared, seed):
@@ -96,6 +98,7 @@ def test_a_known_model_is_recovered_from_its_draws(shapes, shared, seed):
     assert all(abs(x.fitted - x.data) < 5 * x.standard_error for x in found.measures.values()) and not found.notes
 
 
+@pytest.mark.slow
 def test_the_report_can_be_pasted(cli, tmp_path):
     (path := tmp_path / "times.csv").write_text("a&b,$x$,c_1\n" + "\n".join(LINES))
     status, out, _ = cli("fit --load 0.7 --wait-for 2", path, "--output", tmp_path / "tails.pdf")
@@ -174,6 +177,7 @@ def test_a_log_past_the_limit_is_refused(monkeypatch):
             fit(source)
 
 
+@pytest.mark.slow
 def test_each_misfit_gets_a_note():
     x, y, z = drawn(600, shared=1e-9).T
     logs = {

@@ -41,7 +41,7 @@ def raced(model):
     return [*(mixture.numbers.expression(mixture.moment(n)) for n in (1, 2)), cones.expression("cdf", t)]
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [1, 2, 3, 4, 6, 7, 20, 40])
 def test_short_at_every_shape(first):
     for second in (1, 2, 3, 5, 6, 7, 40):
@@ -123,6 +123,7 @@ def test_the_printed_latex_reads_back_as_the_races_result(model, has_symbols, la
         assert identical(in_certified_form(claim.value), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [SplitMerge((8, 7)), SplitMerge((7, 7), None, [[1, 0], ["c", 1]])])
 def test_long_expressions_are_the_races_in_sympys_own_form(model):
     M = model.completion_time
@@ -296,6 +297,7 @@ def test_an_interrupted_derivation_loses_no_condition():
         assert model.completion_time.conditions == expected
 
 
+@pytest.mark.slow
 def test_threads_that_share_a_model_agree():
     def work(model):
         M = model.completion_time

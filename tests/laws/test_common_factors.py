@@ -146,7 +146,7 @@ def test_identical_erlang_servers_need_no_nested_sums(kind):
     assert str(evaluate(formula, mu=2, theta=3)) == str(evaluate(getattr(numeric, kind)(2)))
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("shapes", [(2, 3, 2, 2), (1, 1, 1, 1)])
 def test_a_letter_keeps_its_meaning(shapes):
     M = SplitMerge(shapes, ["mu1", "mu2", "mu3", "mu0"], ON_THREE).completion_time

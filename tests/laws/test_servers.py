@@ -57,6 +57,7 @@ def test_splitting_a_factor_changes_nothing(model):
     assert split.cdf() == whole.cdf()
 
 
+@pytest.mark.slow
 @given(models())
 def test_order_statistics_add_up_to_the_subtasks(model):
     ranked = [changed(model, wait_for=k + 1) for k in range(len(model.loadings))]

@@ -108,6 +108,7 @@ def test_case_files_and_plots(cli, tmp_path):
     assert cli(f"plot {flags} --output", tmp_path / "a.pdf") == (0, "", "")
 
 
+@pytest.mark.slow
 def test_the_long_fractions_of_a_fitted_model():
     shape, scale = 21866424129 / 3717340900, 37173409 / 36968250
     M = SplitMerge(["21866424129/3717340900"], [1], [["37173409/36968250"]]).completion_time

@@ -71,6 +71,7 @@ def by_quadrature(shapes, rates, rank):
     return tail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [1, 2])
 @pytest.mark.parametrize(
     "shapes",
@@ -100,6 +101,7 @@ def test_independent_servers_agree_with_quadrature(shapes, rank):
         assert float(evaluate(formula, u=2)) == pytest.approx(float(known), rel=1e-10, abs=0)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("rank", [1, 2])
 @pytest.mark.parametrize(
     ("shapes", "loadings"),

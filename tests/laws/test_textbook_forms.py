@@ -51,6 +51,7 @@ def assert_values(time, servers, rank, **point):
         assert float(evaluate(pickle.loads(pickle.dumps(formula)), **at)) == pytest.approx(value, rel=1e-5)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     "shape", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(1.5, marks=pytest.mark.slow)]
 )

@@ -200,7 +200,7 @@ def test_symsms_own_export_reads_back(cli, tmp_path, layout, flags):
     assert status == 0 and "NOT JUDGED" not in out and all(name in out for name in ("E[M]", "G_M(t)", "Corr")), out
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [three_servers(2, 2), skewed(2.5, 1.3), SplitMerge((2, 2)).independent()])
 def test_other_models_read_back(model):
     assert {verdict for _, verdict in judged(symsm.latex(model, layout="twocolumn"), model)} == {"passed"}

@@ -84,6 +84,7 @@ def test_the_rule_of_scope(text, expected):
     assert verdicts(text) == expected
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize(
     ("right", "slip"),
     [
@@ -112,7 +113,7 @@ def ladder(step, rungs):
     return rf"Let $x_0 = \mu$, {' '.join(steps)} so \[ E[M] = x_{{{rungs}}} \]"
 
 
-@pytest.mark.slow_after_the_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

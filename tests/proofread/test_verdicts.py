@@ -96,6 +96,7 @@ def test_a_formula_that_is_right_at_two_values(condition, expected):
     assert verdicts(rf"\[ E[M] = 1/\mu + (\mu - 2)(\mu - 7), \quad {condition} \]") == expected
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("delay", ["tau", "1/1000", 1000])
 @pytest.mark.parametrize(
     ("text", "expected"),

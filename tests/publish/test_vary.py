@@ -26,6 +26,7 @@ def test_every_ordering_and_unstable_points(cli):
     assert [row["mean"] for row in table(three, ["mean"], vary={"x": [0.25, 2]}, exact=True).rows] == ["3/2", "4"]
 
 
+@pytest.mark.slow
 def test_dicts_and_data_frames():
     assert (
         table([CASE], ["wait"]).rows

@@ -43,6 +43,7 @@ def test_mm1_is_the_textbook():
     assert identical(T.moment(5), 120 / (lambda1 - nu) ** 5)
 
 
+@pytest.mark.slow_after_the_first
 @pytest.mark.parametrize("rates", [(2.2, 1.8), (1, 2), (2, 1)])
 def test_benchmark_against_the_kronecker_form(rates):
     model = SplitMerge((2, 1), rates, [[1, 0.5], [0.5, 1]])
@@ -74,6 +75,7 @@ def test_only_the_benchmark_is_unstable(cli):
     assert status == 0 and "Only the independence benchmark is unstable" in out
 
 
+@pytest.mark.slow
 def test_moments_are_derivatives_of_the_transform():
     for time in ("waiting_time", "sojourn_time"):
         exact = getattr(baseline().queue(0.45), time)

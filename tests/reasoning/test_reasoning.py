@@ -237,6 +237,7 @@ def test_given_is_read_in_the_symbols_of_the_claim():
         prove(formula(u) > 0, abs(sympy.Symbol("u", positive=True)) > 1)
 
 
+@pytest.mark.slow
 def test_a_negative_radicand_is_not_passed_over():
     root = sympy.sqrt(x - 5)
     for claim in (
@@ -371,6 +372,7 @@ def test_the_time_limit_holds_while_a_point_is_confirmed():
     assert proofs_have_stopped() and (flint.ctx.prec, mpmath.mp.prec) == precisions
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_z3(monkeypatch, ctrl_c):
     """The search is replaced by one that z3 cannot finish: 14 pigeons in 13 holes."""
     z3, outcomes = installed_z3(), []
