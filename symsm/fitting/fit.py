@@ -21,15 +21,13 @@ from symsm.inputs.values import Scalar, sequence
 from symsm.laws.one_shared_factor.quadrature import SharedFactor
 from symsm.models.arrivals import Arrivals
 from symsm.numeric.arrays import Array
-from symsm.queueing.capacity import checked_target
+from symsm.queueing.capacity import LONGEST_TARGET, checked_target
 from symsm.typeset import tables
 from symsm.typeset.tables import Cell, number_cell
 from symsm.typeset.width import layout_named
 
 # From this load on, a rate in the wrong unit is the likely cause.
 _FAR_ABOVE_ONE = 2
-# The longest target for the sojourn time, in mean completion times.
-_LONGEST_TARGET = 10**10
 
 
 def _text(value: sympy.Expr) -> str:
@@ -121,11 +119,11 @@ class Fit:
         >>> found.measures["largest arrival rate"].data, found.notes[-1][:32]
         (0.0, 'No arrival rate meets the target')
         """
-        if checked_target(sojourn, probability)[0] > _LONGEST_TARGET * fmpq(
+        if checked_target(sojourn, probability)[0] > LONGEST_TARGET * fmpq(
             *self.measures["E[M]"].data.as_integer_ratio()
         ):
             raise InputError(
-                f"sojourn is {brief(sojourn)}, over {_LONGEST_TARGET:.0e} times a job's mean time of "
+                f"sojourn is {brief(sojourn)}, over {LONGEST_TARGET:.0e} times a job's mean time of "
                 f"{self.measures['E[M]'].data:.4g}, so floats cannot tell the load from 1; give it in the log's unit"
             )
         plain = self._without_target or self

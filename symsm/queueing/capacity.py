@@ -25,7 +25,8 @@ from symsm.numeric.solve import crossing
 from symsm.queueing.measures import QueueMeasures
 from symsm.queueing.mg1 import MG1Queue
 
-_LONGEST_TARGET = 1e10
+# The longest target for the sojourn time that floats can follow, in mean service times.
+LONGEST_TARGET = 10**10
 _NO_TIME = "jobs take no time in this model, so every arrival rate meets the target"
 
 
@@ -105,9 +106,9 @@ def largest_rate_in_floats(service: Law, sojourn: Scalar, probability: Scalar) -
         raise PrecisionError("an empty queue meets this target so narrowly that floats cannot give the rate to 1e-10")
     # The search starts in heavy traffic, from the rate at which an exponential tail would meet the target.
     mean, kept = to_float(QueueMeasures(service).sharp(Moment(1))), cache(at_odds)
-    if to_float(deadline) > _LONGEST_TARGET * mean:
+    if to_float(deadline) > LONGEST_TARGET * mean:
         raise PrecisionError(
-            f"the target {sojourn} is over {_LONGEST_TARGET:g} mean service times, where floats cannot follow the "
+            f"the target {sojourn} is over {LONGEST_TARGET:g} mean service times, where floats cannot follow the "
             f"queue; the largest arrival rate is next to 1/E[M] = {1 / mean:.6g}"
         )
     high = math.log(to_float(deadline) / mean / -math.log1p(-to_float(min(share, 1 - fmpq(1, 10**15))))) + 1
