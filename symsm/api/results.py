@@ -283,8 +283,8 @@ def percentile(name: str) -> Result | None:
             if float(level) == 1:
                 raise PrecisionError(f"{name} is known only in floats, which cannot tell its level from 100%")
             return FloatValue(float(law.lambdify().ppf(float(level))), 0)
-        twin = law.lambdify()
-        return FloatValue.of(twin.isf(float(1 - level)) if 2 * level > 1 else twin.ppf(float(level)))
+        vectorized = law.lambdify()
+        return FloatValue.of(vectorized.isf(float(1 - level)) if 2 * level > 1 else vectorized.ppf(float(level)))
 
     units, _, places = match[2].partition(".")
     decimal = f"0.{(units.zfill(2) + places).rstrip('0')}"

@@ -45,8 +45,8 @@ class VectorizedDistribution(Vectorized):
     Each free symbol is a keyword, and arrays broadcast against each other and the first argument.
 
     >>> from symsm import SplitMerge
-    >>> twin = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify()
-    >>> twin.sf(1, r=[1, 2]).round(6)
+    >>> vectorized = SplitMerge([1], ["r"], [[1]]).completion_time.lambdify()
+    >>> vectorized.sf(1, r=[1, 2]).round(6)
     array([0.367879, 0.135335])
     """
 
@@ -61,8 +61,8 @@ class VectorizedDistribution(Vectorized):
         """Return P(Z ≤ x).
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> twin.cdf([-1, 1, np.inf]).round(6)
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> vectorized.cdf([-1, 1, np.inf]).round(6)
         array([0.      , 0.632121, 1.      ])
         """
         return self._function("cdf", argument(x, "x", values), values)
@@ -72,8 +72,8 @@ class VectorizedDistribution(Vectorized):
         """Return P(Z > x), without the cancellation of 1 − cdf.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(f"{twin.sf(600):.6e}")
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(f"{vectorized.sf(600):.6e}")
         2.650397e-261
         """
         return self._function("sf", argument(x, "x", values), values)
@@ -83,8 +83,8 @@ class VectorizedDistribution(Vectorized):
         """Return the density d/dx P(Z ≤ x). It leaves out an atom at 0.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.pdf(0))
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.pdf(0))
         1.0
         """
         return self._function("pdf", argument(x, "x", values), values)
@@ -94,8 +94,8 @@ class VectorizedDistribution(Vectorized):
         """Return the least x with P(Z ≤ x) ≥ q.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> twin.ppf([0, 0.5, 1]).round(6)
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> vectorized.ppf([0, 0.5, 1]).round(6)
         array([0.      , 0.693147,      inf])
         """
         return self._quantiles(argument(q, "q", values), False, values)
@@ -105,8 +105,8 @@ class VectorizedDistribution(Vectorized):
         """Return the least x with P(Z > x) ≤ q.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.isf(1e-300).round(6))
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.isf(1e-300).round(6))
         690.775528
         """
         return self._quantiles(argument(q, "q", values), True, values)
@@ -116,8 +116,8 @@ class VectorizedDistribution(Vectorized):
         """Return the raw moment E[Z^order].
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.moment(3))
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.moment(3))
         6.0
         """
         order = integer(argument(order, "order", values), "the order", 0, limits.MOMENT_ORDER)
@@ -129,8 +129,8 @@ class VectorizedDistribution(Vectorized):
         """Return E[Z].
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.mean())
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.mean())
         1.0
         """
         return self.moment(1, **values)
@@ -140,8 +140,8 @@ class VectorizedDistribution(Vectorized):
         """Return the variance E[Z²] − E[Z]².
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.var())
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.var())
         1.0
         """
         return self._measure(self._time.variance, values)
@@ -151,8 +151,8 @@ class VectorizedDistribution(Vectorized):
         """Return the square root of the variance.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> print(twin.std())
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> print(vectorized.std())
         1.0
         """
         # The root is taken before rounding, since a variance can overflow where its root does not.
@@ -163,8 +163,8 @@ class VectorizedDistribution(Vectorized):
         """Return independent draws: of M from the latent factors, of W and T by inverting the tail.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
-        >>> twin.rvs((2, 3), rng=1).shape
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> vectorized.rvs((2, 3), rng=1).shape
         (2, 3)
         """
         size, rng = (argument(x, name, values, None, self._symbols) for x, name in ((size, "size"), (rng, "rng")))
@@ -199,9 +199,9 @@ class VectorizedDistribution(Vectorized):
         """Return a frozen ``scipy.stats`` distribution at one parameter set.
 
         >>> from symsm import SplitMerge
-        >>> twin = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
+        >>> vectorized = SplitMerge([1], [1], [[1]]).completion_time.lambdify()
         >>> from scipy.stats import kstest
-        >>> frozen = twin.to_scipy()
+        >>> frozen = vectorized.to_scipy()
         >>> bool(kstest(frozen.rvs(500, random_state=1), frozen.cdf).pvalue > 0.01)
         True
         """

@@ -15,8 +15,8 @@ class VectorizedQueue(VectorizedModel):
     """A queue in float64, with its model's members too. Each free symbol is a keyword, and arrays broadcast.
 
     >>> from symsm import SplitMerge
-    >>> twin = SplitMerge([1], [5], [[1]]).queue().lambdify()
-    >>> twin.waiting_time.mean(nu=[3, 4, 6])
+    >>> vectorized = SplitMerge([1], [5], [[1]]).queue().lambdify()
+    >>> vectorized.waiting_time.mean(nu=[3, 4, 6])
     array([0.3, 0.8, inf])
     """
 

@@ -27,7 +27,7 @@ def unequal(shapes, rank=None):
 
 
 def assert_values(time, servers, rank, **point):
-    """Compare the formulas with the chances of all the sets of servers that may be done."""
+    """Compare the formulas with the probabilities of all the sets of servers that may be done."""
 
     def cdf(x):
         done = [server.cdf(x) for server in servers]

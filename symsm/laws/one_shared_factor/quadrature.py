@@ -189,8 +189,8 @@ class SharedFactor:
     def _bounds(self, t: Array, ends: Array, side: Side) -> tuple[Array, Array]:
         """Return a z beyond which the job may be taken to be late, and a lower bound on the CDF or the tail.
 
-        The chance that it is done falls with z. So P(Z > z) P(done | z) bounds what is lost, and P(Z ≤ z) P(done | z)
-        and P(Z > z) P(late | z) are lower bounds on the CDF and the tail.
+        The probability that it is done falls with z. So P(Z > z) P(done | z) bounds what is lost, and
+        P(Z ≤ z) P(done | z) and P(Z > z) P(late | z) are lower bounds on the CDF and the tail.
         """
         z = np.concatenate([ends, np.arange(1, _PROBES)[:, None] / _PROBES * ends[-1]])
         (done, late, _), (below, above) = self._given(t, z, False), _tails(self.shape, z)
